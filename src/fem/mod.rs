@@ -1,0 +1,1 @@
+//! P1 finite elements on triangles and tetrahedra.

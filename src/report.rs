@@ -1,0 +1,103 @@
+//! What a solve tells its caller.
+
+use std::fmt;
+
+/// Why a solve stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StopReason {
+    /// The residual, recomputed from `x`, meets the tolerance.
+    Converged,
+    /// The iteration limit was reached.
+    MaxIterations,
+    /// The residual stopped falling: the restart length is too short, the system is singular, or
+    /// the tolerance is below what rounding allows.
+    Stagnated,
+    /// The residual keeps growing.
+    Diverged,
+    /// The recurrence met a zero divisor, and restarting it did not help.
+    Breakdown,
+    /// The monitor asked to stop.
+    Interrupted,
+}
+
+impl StopReason {
+    /// The name that the command line and the bindings use, such as `max-iterations`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::MaxIterations => "max-iterations",
+            Self::Stagnated => "stagnated",
+            Self::Diverged => "diverged",
+            Self::Breakdown => "breakdown",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+impl fmt::Display for StopReason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The outcome of one solve. A solve that does not converge returns it inside
+/// [`Error::NotConverged`](crate::Error::NotConverged).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// Why the solve stopped.
+    pub stop_reason: StopReason,
+    /// Iterations made. One of BiCGStab applies the preconditioner twice.
+    pub iterations: usize,
+    /// ‖b − Ax‖₂/‖b‖₂, recomputed from the `x` that the solve left behind.
+    pub relative_residual: f64,
+    /// The relative residual at the start and after each iteration. Between recomputations these
+    /// are the method's own estimates.
+    pub history: Vec<f64>,
+    /// Products with the operator, those for recomputed residuals included.
+    pub operator_applications: usize,
+    /// Applications of the preconditioner.
+    pub preconditioner_applications: usize,
+}
+
+impl Report {
+    /// Whether the recomputed residual meets the tolerance.
+    pub fn converged(&self) -> bool {
+        self.stop_reason == StopReason::Converged
+    }
+
+    /// The mean factor by which one iteration changed the residual; above 1 if it grew. `None` if
+    /// no iteration was made.
+    pub fn convergence_factor(&self) -> Option<f64> {
+        match self.history[..] {
+            [first, .., last] if first > 0.0 => {
+                Some((last / first).powf(1.0 / (self.history.len() - 1) as f64))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} after {} iteration{}, relative residual {:.2e}",
+            self.stop_reason,
+            self.iterations,
+            if self.iterations == 1 { "" } else { "s" },
+            self.relative_residual
+        )
+    }
+}
+
+/// What a monitor sees after each iteration.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Iterations made so far.
+    pub iteration: usize,
+    /// The method's estimate of ‖b − Ax‖₂/‖b‖₂.
+    pub relative_residual: f64,
+}
