@@ -1,1 +1,5 @@
 //! Files and coefficient expressions.
+
+mod output;
+
+pub use output::write_atomically;

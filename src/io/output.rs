@@ -1,0 +1,142 @@
+//! Output that replaces a file whole or not at all.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::{Error, Result};
+
+const BUFFER_BYTES: usize = 1 << 16;
+/// As many as Linux follows.
+const MAX_LINKS: usize = 40;
+
+/// Creates or replaces the file at `path` with what `write` produces.
+///
+/// The bytes go through a buffer to a temporary file in the same folder, which takes the place of
+/// `path` once it is complete. If `write` fails or panics, an existing file is left as it was. A
+/// replaced file keeps its permissions, a read-only one is refused, and a symbolic link keeps
+/// pointing at the new contents. Devices, pipes and open descriptors such as `/dev/stdout` cannot
+/// be replaced, and are written directly.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("history.csv");
+/// krylov_mg::io::write_atomically(&path, |out| writeln!(out, "iteration,residual"))?;
+/// assert_eq!(std::fs::read_to_string(&path)?, "iteration,residual\n");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn write_atomically(
+    path: impl AsRef<Path>,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let path = path.as_ref();
+    let written = replaceable_target(path).and_then(|target| match target {
+        Some(target) => replace(&target, write),
+        // Appending keeps what the process has already sent to a redirected standard output.
+        None => write_buffered(&OpenOptions::new().append(true).open(path)?, write),
+    });
+    written.map_err(|source| Error::Io {
+        path: path.to_owned(),
+        source,
+    })
+}
+
+/// The regular file, existing or not, at the end of `path`'s links; `None` for anything else.
+fn replaceable_target(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut target = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        if names_a_descriptor(&target) {
+            return Ok(None);
+        }
+        match fs::symlink_metadata(&target) {
+            Ok(found) if found.is_symlink() => {
+                target = folder_of(&target).join(fs::read_link(&target)?);
+            }
+            Ok(found) => return Ok(found.is_file().then_some(target)),
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Some(target)),
+            Err(error) => return Err(error),
+        }
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
+}
+
+/// `/dev/stdout` may lead to a regular file, but renaming over that would cut off its descriptor.
+fn names_a_descriptor(path: &Path) -> bool {
+    fs::canonicalize(folder_of(path))
+        .is_ok_and(|folder| folder.starts_with("/proc") || folder == Path::new("/dev/fd"))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    }
+}
+
+fn replace(target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let permissions = fs::metadata(target).ok().map(|old| old.permissions());
+    if permissions.as_ref().is_some_and(fs::Permissions::readonly) {
+        return Err(io::Error::new(
+            ErrorKind::PermissionDenied,
+            "the file is read-only",
+        ));
+    }
+    let (draft, file) = Draft::create_in(folder_of(target))?;
+    if let Some(permissions) = permissions {
+        file.set_permissions(permissions)?;
+    }
+    write_buffered(&file, write)?;
+    // Some file systems report a full disk only here.
+    file.sync_data()?;
+    drop(file);
+    draft.rename_to(target)
+}
+
+fn write_buffered(
+    file: &File,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+    write(&mut out)?;
+    out.flush()
+}
+
+/// A temporary file that is removed unless it is renamed.
+struct Draft {
+    path: PathBuf,
+    renamed: bool,
+}
+
+impl Draft {
+    fn create_in(folder: &Path) -> io::Result<(Self, File)> {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        loop {
+            let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
+            let path = folder.join(format!(".krylov-mg-{}-{serial}.tmp", std::process::id()));
+            match File::create_new(&path) {
+                Ok(file) => {
+                    let renamed = false;
+                    return Ok((Self { path, renamed }, file));
+                }
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    fn rename_to(mut self, target: &Path) -> io::Result<()> {
+        fs::rename(&self.path, target)?;
+        self.renamed = true;
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !self.renamed {
+            // The error that brought us here is the one worth reporting.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
