@@ -1,0 +1,205 @@
+//! From entries in any order to sorted, summed and mirrored rows.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::body::Entries;
+use super::symmetry::Symmetry;
+use crate::{Csr, Scalar};
+
+/// Every band of rows scans all the indices, so more bands than this gain nothing.
+const MAX_BANDS: usize = 8;
+const MIN_ENTRIES_PER_TASK: usize = 1 << 15;
+
+/// The matrix of `entries`, with those off the diagonal mirrored by `symmetry`.
+pub(super) fn into_csr<T: Scalar>(
+    mut entries: Entries<T>,
+    shape: (usize, usize),
+    symmetry: Symmetry,
+) -> Csr<T> {
+    if symmetry != Symmetry::General || !entries.positions().is_sorted_by(|a, b| a < b) {
+        return to_csr(&entries, shape, symmetry);
+    }
+    let mut offsets = row_starts(&entries, shape.0, symmetry);
+    offsets.remove(0);
+    offsets.push(entries.values.len());
+    entries.columns.shrink_to_fit();
+    entries.values.shrink_to_fit();
+    Csr::new(shape, offsets, entries.columns, entries.values)
+}
+
+/// As `into_csr`, but always into new memory. Repeated entries are summed in the file's order.
+pub(super) fn to_csr<T: Scalar>(
+    entries: &Entries<T>,
+    shape: (usize, usize),
+    symmetry: Symmetry,
+) -> Csr<T> {
+    let mut offsets = row_starts(entries, shape.0, symmetry);
+    let mirrored = |(row, column): &(u32, u32)| symmetry != Symmetry::General && row != column;
+    let total = entries.values.len() + entries.positions().filter(mirrored).count();
+    let mut columns = vec![0; total];
+    // Filling in parallel shares out the page faults.
+    let slots = (0..total)
+        .into_par_iter()
+        .with_min_len(MIN_ENTRIES_PER_TASK);
+    let mut values: Vec<T> = slots.map(|_| T::zero()).collect();
+
+    let whole = Band {
+        first_row: 0,
+        first_slot: 0,
+        next_slots: &mut offsets[1..],
+        columns: &mut columns,
+        values: &mut values,
+    };
+    let bands =
+        (total / MIN_ENTRIES_PER_TASK).clamp(1, rayon::current_num_threads().min(MAX_BANDS));
+    if whole.fill(entries, symmetry, bands) == Repeats::Some {
+        sum_repeats(&mut offsets, &mut columns, &mut values);
+    }
+    Csr::new(shape, offsets, columns, values)
+}
+
+/// A zero, then where each row starts. Advancing each start to its row's end gives CSR offsets.
+fn row_starts<T: Scalar>(entries: &Entries<T>, rows: usize, symmetry: Symmetry) -> Vec<usize> {
+    let mut offsets = vec![0; rows + 1];
+    let counts = &mut offsets[1..];
+    for (row, column) in entries.positions() {
+        counts[row as usize] += 1;
+        if symmetry != Symmetry::General && row != column {
+            counts[column as usize] += 1;
+        }
+    }
+    let mut start = 0;
+    for count in counts {
+        start += std::mem::replace(count, start);
+    }
+    offsets
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Repeats {
+    None,
+    Some,
+}
+
+/// Consecutive rows of the matrix being filled.
+struct Band<'a, T> {
+    first_row: usize,
+    first_slot: usize,
+    /// For each row, where in the whole matrix its next entry goes.
+    next_slots: &'a mut [usize],
+    columns: &'a mut [u32],
+    values: &'a mut [T],
+}
+
+impl<T: Scalar> Band<'_, T> {
+    /// Fills and sorts the rows, as `bands` parallel tasks.
+    fn fill(mut self, entries: &Entries<T>, symmetry: Symmetry, bands: usize) -> Repeats {
+        if bands == 1 || self.next_slots.len() < bands {
+            self.scatter(entries, symmetry);
+            return self.sort_rows();
+        }
+        let rows = self.next_slots.len() / bands * (bands / 2);
+        let (upper, lower) = self.split_at(rows);
+        let (above, below) = rayon::join(
+            || upper.fill(entries, symmetry, bands / 2),
+            || lower.fill(entries, symmetry, bands - bands / 2),
+        );
+        above.max(below)
+    }
+
+    fn split_at(self, rows: usize) -> (Self, Self) {
+        let slots = self.next_slots[rows] - self.first_slot;
+        let next_slots = self.next_slots.split_at_mut(rows);
+        let columns = self.columns.split_at_mut(slots);
+        let values = self.values.split_at_mut(slots);
+        let upper = Self {
+            first_row: self.first_row,
+            first_slot: self.first_slot,
+            next_slots: next_slots.0,
+            columns: columns.0,
+            values: values.0,
+        };
+        let lower = Self {
+            first_row: self.first_row + rows,
+            first_slot: self.first_slot + slots,
+            next_slots: next_slots.1,
+            columns: columns.1,
+            values: values.1,
+        };
+        (upper, lower)
+    }
+
+    fn scatter(&mut self, entries: &Entries<T>, symmetry: Symmetry) {
+        for ((row, column), value) in entries.positions().zip(&entries.values) {
+            self.place(row, column, || *value);
+            if symmetry != Symmetry::General && row != column {
+                self.place(column, row, || symmetry.mirror(*value));
+            }
+        }
+    }
+
+    /// Ignores rows of other bands, without loading their values.
+    #[inline]
+    fn place(&mut self, row: u32, column: u32, value: impl FnOnce() -> T) {
+        let local_row = (row as usize).wrapping_sub(self.first_row);
+        if let Some(next) = self.next_slots.get_mut(local_row) {
+            let slot = *next - self.first_slot;
+            self.columns[slot] = column;
+            self.values[slot] = value();
+            *next += 1;
+        }
+    }
+
+    fn sort_rows(self) -> Repeats {
+        let is_strictly_sorted = |columns: &[u32]| columns.is_sorted_by(|a, b| a < b);
+        let mut repeats = Repeats::None;
+        let mut pairs: Vec<(u32, T)> = Vec::new();
+        for slots in row_ranges(self.next_slots, self.first_slot) {
+            let columns = &mut self.columns[slots.clone()];
+            if is_strictly_sorted(columns) {
+                continue;
+            }
+            let values = &mut self.values[slots];
+            pairs.extend(columns.iter().copied().zip(values.iter().copied()));
+            pairs.sort_by_key(|pair| pair.0);
+            for (slot, pair) in pairs.drain(..).enumerate() {
+                (columns[slot], values[slot]) = pair;
+            }
+            if !is_strictly_sorted(columns) {
+                repeats = Repeats::Some;
+            }
+        }
+        repeats
+    }
+}
+
+/// The slots of each row, counted from `first_slot`.
+fn row_ranges(ends: &[usize], first_slot: usize) -> impl Iterator<Item = Range<usize>> {
+    let mut start = 0;
+    ends.iter().map(move |end| {
+        let end = end - first_slot;
+        std::mem::replace(&mut start, end)..end
+    })
+}
+
+fn sum_repeats<T: Scalar>(offsets: &mut [usize], columns: &mut Vec<u32>, values: &mut Vec<T>) {
+    let (mut start, mut kept) = (0, 0);
+    for end in &mut offsets[1..] {
+        for slot in start..*end {
+            let (column, value) = (columns[slot], values[slot]);
+            if slot > start && columns[kept - 1] == column {
+                values[kept - 1] += value;
+            } else {
+                (columns[kept], values[kept]) = (column, value);
+                kept += 1;
+            }
+        }
+        start = std::mem::replace(end, kept);
+    }
+    columns.truncate(kept);
+    columns.shrink_to_fit();
+    values.truncate(kept);
+    values.shrink_to_fit();
+}

@@ -1,0 +1,170 @@
+//! Words and numbers on the lines of a block. Errors are causes, for the caller to locate.
+
+pub(super) struct Cursor<'a> {
+    text: &'a str,
+    position: usize,
+    /// How many line ends lie behind.
+    pub(super) lines_passed: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        Self {
+            text,
+            position: 0,
+            lines_passed: 0,
+        }
+    }
+
+    pub(super) fn rest(&self) -> &'a str {
+        &self.text[self.position..]
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.position == self.text.len()
+    }
+
+    #[inline]
+    fn peek(&self) -> Option<u8> {
+        self.text.as_bytes().get(self.position).copied()
+    }
+
+    /// Skips blanks, and tells whether the line holds more than a comment from here on.
+    #[inline]
+    pub(super) fn has_word(&mut self) -> bool {
+        loop {
+            match self.peek() {
+                // Form feed and Ctrl-Z are left by old editors.
+                Some(b' ' | b'\t' | 0x0c | 0x1a) => self.position += 1,
+                None | Some(b'\n' | b'\r' | b'%') => return false,
+                Some(_) => return true,
+            }
+        }
+    }
+
+    /// Moves past the line's end, and returns what was left of the line.
+    #[inline]
+    pub(super) fn finish_line(&mut self) -> &'a str {
+        let start = self.position;
+        while !matches!(self.peek(), None | Some(b'\n' | b'\r')) {
+            self.position += 1;
+        }
+        let end = self.position;
+        for line_end in [b'\r', b'\n'] {
+            self.position += usize::from(self.peek() == Some(line_end));
+        }
+        self.lines_passed += usize::from(self.position > end);
+        &self.text[start..end]
+    }
+
+    /// The word that `has_word` found. It is never empty: a control character is part of it.
+    #[inline]
+    pub(super) fn word(&mut self) -> &'a str {
+        let start = self.position;
+        self.position += 1 + printable_prefix(&self.text.as_bytes()[start + 1..]);
+        &self.text[start..self.position]
+    }
+
+    /// A whole number, called `what` in errors.
+    #[inline]
+    pub(super) fn count(&mut self, what: &str) -> Result<usize, String> {
+        if !self.has_word() {
+            return Err(missing(what));
+        }
+        let start = self.position;
+        let mut count = 0_usize;
+        while let Some(digit @ b'0'..=b'9') = self.peek() {
+            count = count.wrapping_mul(10).wrapping_add((digit - b'0').into());
+            self.position += 1;
+        }
+        let digits = self.position - start;
+        let has_not_wrapped = (1..=usize::MAX.ilog10() as usize).contains(&digits);
+        if has_not_wrapped && self.peek().is_none_or(|next| next <= b' ') {
+            return Ok(count);
+        }
+        self.position = start;
+        unusual_count(self.word(), what)
+    }
+
+    /// A finite number, called `what` in errors.
+    #[inline]
+    pub(super) fn number(&mut self, what: &str) -> Result<f64, String> {
+        if !self.has_word() {
+            return Err(missing(what));
+        }
+        let word = self.word();
+        match word.parse::<f64>() {
+            Ok(number) if number.is_finite() => Ok(number),
+            _ => unusual_number(word, what),
+        }
+    }
+}
+
+/// How many bytes precede the first space or control character. Tests eight at a time.
+#[inline]
+fn printable_prefix(bytes: &[u8]) -> usize {
+    const EACH_BYTE: u64 = u64::from_le_bytes([1; 8]);
+    let (groups, tail) = bytes.as_chunks::<8>();
+    for (index, group) in groups.iter().enumerate() {
+        let group = u64::from_le_bytes(*group);
+        let below_0x21 = group.wrapping_sub(0x21 * EACH_BYTE) & !group & (0x80 * EACH_BYTE);
+        if below_0x21 != 0 {
+            return 8 * index + below_0x21.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * groups.len() + tail.iter().take_while(|&&byte| byte > b' ').count()
+}
+
+#[cold]
+fn missing(what: &str) -> String {
+    format!("the {what} is missing")
+}
+
+#[cold]
+fn unusual_count(word: &str, what: &str) -> Result<usize, String> {
+    word.parse().map_err(|_| {
+        let cause = if word.bytes().all(|byte| byte.is_ascii_digit()) {
+            "is too large"
+        } else if word.contains([',', ';']) {
+            "is not a whole number; separate numbers by spaces alone"
+        } else if word.starts_with('-') {
+            "is negative"
+        } else {
+            "is not a whole number"
+        };
+        format!("the {what} {} {cause}", quoted(word))
+    })
+}
+
+#[cold]
+fn unusual_number(word: &str, what: &str) -> Result<f64, String> {
+    let cause = match without_fortran_exponent(word).parse::<f64>() {
+        Ok(number) if number.is_finite() => return Ok(number),
+        Ok(_) if word.contains(|c: char| c.is_ascii_digit()) => "overflows double precision",
+        Ok(_) => "is not finite",
+        Err(_) if word.contains(',') => {
+            "has a comma; write a decimal point, and separate numbers by spaces alone"
+        }
+        Err(_) => "is not a number",
+    };
+    Err(format!("the {what} {} {cause}", quoted(word)))
+}
+
+/// Fortran writes `1.5D+03`, and leaves the letter out before three digits: `1.5-103`.
+fn without_fortran_exponent(word: &str) -> String {
+    if let [.., b'0'..=b'9', b'+' | b'-', b'1'..=b'9', _, _] = word.as_bytes()
+        && word.contains('.')
+    {
+        let (mantissa, exponent) = word.split_at(word.len() - "-103".len());
+        return format!("{mantissa}e{exponent}");
+    }
+    word.replace(['D', 'd'], "e")
+}
+
+/// The start of `text`, safe to print.
+pub(super) fn quoted(text: &str) -> String {
+    const SHOWN: usize = 40;
+    let start: String = text.chars().take(SHOWN).collect();
+    let ellipsis = if start.len() < text.len() { "…" } else { "" };
+    format!("`{}{ellipsis}`", start.escape_default())
+}

@@ -1,0 +1,153 @@
+//! Undoing compression and wide encodings, both recognised by a stream's first bytes.
+
+use std::io::{self, ErrorKind, Read};
+
+pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
+
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+/// Containers that matrices are shipped in: the offset of the magic bytes, the bytes, the name.
+const CONTAINERS: [(usize, &[u8], &str); 7] = [
+    (0, GZIP_MAGIC, "gzip data compressed twice"),
+    (0, b"BZh", "bzip2 data"),
+    (0, b"\xfd7zXZ", "xz data"),
+    (0, b"\x28\xb5\x2f\xfd", "Zstandard data"),
+    (0, b"PK\x03\x04", "a zip archive"),
+    (257, b"ustar\0", "a tar archive"),
+    (257, b"ustar  \0", "a tar archive"),
+];
+const HEAD_BYTES: u64 = 512;
+
+/// The text in `raw`, in an encoding that agrees with ASCII and without a byte-order mark. Faults
+/// in the data, now and on later reads, have the kind `InvalidData`.
+pub(super) fn text<'a>(mut raw: Stream<'a>) -> io::Result<Stream<'a>> {
+    let mut head = read_head(&mut raw)?;
+    if head.starts_with(GZIP_MAGIC) {
+        raw = gzip::decompress(rejoin(head, raw))?;
+        head = read_head(&mut raw)?;
+    }
+    for (offset, magic, name) in CONTAINERS {
+        if head.get(offset..).is_some_and(|at| at.starts_with(magic)) {
+            return Err(invalid(format!("this is {name}; unpack it first")));
+        }
+    }
+    let (mark_bytes, unit_bytes, big_endian) = match head[..] {
+        [0xef, 0xbb, 0xbf, ..] => (3, 1, false),
+        [0xff, 0xfe, 0, 0, ..] => (4, 4, false),
+        [0, 0, 0xfe, 0xff, ..] => (4, 4, true),
+        [0xff, 0xfe, ..] => (2, 2, false),
+        [0xfe, 0xff, ..] => (2, 2, true),
+        [1..=0x7f, 0, 1..=0x7f, 0, ..] => (0, 2, false),
+        [0, 1..=0x7f, 0, 1..=0x7f, ..] => (0, 2, true),
+        _ => (0, 1, false),
+    };
+    head.drain(..mark_bytes);
+    let units = rejoin(head, raw);
+    if unit_bytes == 1 {
+        return Ok(units);
+    }
+    Ok(Box::new(Narrowed {
+        units,
+        unit_bytes,
+        big_endian,
+    }))
+}
+
+fn read_head(stream: &mut Stream<'_>) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    stream.take(HEAD_BYTES).read_to_end(&mut head)?;
+    Ok(head)
+}
+
+fn rejoin(head: Vec<u8>, rest: Stream<'_>) -> Stream<'_> {
+    Box::new(io::Cursor::new(head).chain(rest))
+}
+
+fn invalid(message: impl Into<String>) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, message.into())
+}
+
+/// UTF-16 or UTF-32 as ASCII. Other characters are valid only in comments, and become `?`.
+struct Narrowed<'a> {
+    units: Stream<'a>,
+    unit_bytes: usize,
+    big_endian: bool,
+}
+
+impl Read for Narrowed<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let wanted = out.len() * self.unit_bytes;
+        let mut wide = Vec::with_capacity(wanted);
+        (&mut self.units)
+            .take(wanted as u64)
+            .read_to_end(&mut wide)?;
+        if !wide.len().is_multiple_of(self.unit_bytes) {
+            return Err(invalid("the file is cut short inside a wide character"));
+        }
+        for (unit, byte) in wide.chunks_exact_mut(self.unit_bytes).zip(out) {
+            if self.big_endian {
+                unit.reverse();
+            }
+            let is_ascii = unit[0].is_ascii() && unit[1..].iter().all(|&high| high == 0);
+            *byte = if is_ascii { unit[0] } else { b'?' };
+        }
+        Ok(wide.len() / self.unit_bytes)
+    }
+}
+
+#[cfg(not(feature = "gzip"))]
+mod gzip {
+    use super::{Stream, invalid};
+
+    pub(super) fn decompress(_: Stream<'_>) -> std::io::Result<Stream<'_>> {
+        Err(invalid(
+            "this is gzip data; unpack it first, or build with the feature `gzip`",
+        ))
+    }
+}
+
+#[cfg(feature = "gzip")]
+mod gzip {
+    use std::io::{self, Read, Take};
+
+    use flate2::read::MultiGzDecoder;
+
+    use super::{Stream, invalid};
+
+    /// Matrices shrink by a factor below 20. The free part is for constant vectors.
+    const FREE_BYTES: u64 = 128 << 20;
+    const MAX_RATIO: u64 = 100;
+
+    pub(super) fn decompress(compressed: Stream<'_>) -> io::Result<Stream<'_>> {
+        Ok(Box::new(Bounded {
+            decoder: MultiGzDecoder::new(compressed.take(u64::MAX)),
+            expanded: 0,
+        }))
+    }
+
+    struct Bounded<'a> {
+        /// `Take` serves to count the compressed bytes.
+        decoder: MultiGzDecoder<Take<Stream<'a>>>,
+        expanded: u64,
+    }
+
+    impl Read for Bounded<'_> {
+        fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+            let count = self.decoder.read(out).map_err(|error| {
+                if error.raw_os_error().is_some() {
+                    return error;
+                }
+                invalid(format!("the gzip data is damaged or cut short ({error})"))
+            })?;
+            self.expanded += count as u64;
+            let consumed = u64::MAX - self.decoder.get_ref().limit();
+            if self.expanded > FREE_BYTES + MAX_RATIO * consumed {
+                return Err(invalid(format!(
+                    "the gzip data expands beyond {} MiB plus {MAX_RATIO} times its size; if that \
+                     is intended, unpack it first",
+                    FREE_BYTES >> 20
+                )));
+            }
+            Ok(count)
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Matrix Market files, in and out.
+
+mod body;
+mod compress;
+mod cursor;
+mod decode;
+mod header;
+mod source;
+mod symmetry;
+mod values;
+mod write;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use num_complex::Complex64;
+
+use self::header::Header;
+use self::source::Source;
+use self::values::Values;
+pub use self::write::{write_matrix, write_vector};
+use crate::{Csr, Error, Result, Scalar};
+
+/// The checked contents of a Matrix Market file, ready to become a matrix or vectors.
+///
+/// Every format, field and symmetry is read, plain or gzipped. A symmetric, Hermitian or
+/// skew-symmetric matrix is mirrored, and repeated entries are summed. The file is streamed and
+/// parsed on the current rayon pool, with the same result for any number of threads.
+///
+/// ```
+/// use krylov_mg::io::MatrixMarket;
+///
+/// let text = "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 4\n2 1 -1\n";
+/// let file = MatrixMarket::parse(text, "example")?;
+/// assert_eq!(file.shape(), (2, 2));
+/// let a = file.into_csr::<f64>()?;
+/// assert_eq!(a.get(0, 1), Some(&-1.0));
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+///
+/// # Limits
+///
+/// So that a small file cannot claim a great deal of memory, each dimension is at most 2²⁵ plus 16
+/// for each entry in the file, and below 2³². A line is at most 1 MiB long. Gzip data may expand to
+/// 128 MiB plus 100 times its size.
+#[derive(Debug, Clone)]
+pub struct MatrixMarket {
+    origin: String,
+    header: Header,
+    contents: Contents,
+    warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+enum Contents {
+    Real(Values<f64>),
+    Complex(Values<Complex64>),
+}
+
+impl MatrixMarket {
+    /// Reads the file at `path`, which may be a pipe.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let file = File::open(path).map_err(|source| Error::Io {
+            path: path.to_owned(),
+            source,
+        })?;
+        Self::from_reader(file, &path.display().to_string())
+    }
+
+    /// Reads the bytes of a file from memory. Errors and warnings call it `origin`.
+    pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
+        Self::from_reader(bytes.as_ref(), origin)
+    }
+
+    fn from_reader(reader: impl Read + Send, origin: &str) -> Result<Self> {
+        let mut source = Source::new(reader, origin)?;
+        let header = Header::read(&mut source)?;
+        let mut warnings = Vec::new();
+        let contents = if header.is_complex() {
+            Contents::Complex(Values::read(&mut source, &header, &mut warnings)?)
+        } else {
+            Contents::Real(Values::read(&mut source, &header, &mut warnings)?)
+        };
+        for warning in &mut warnings {
+            *warning = format!("{origin}: {warning}");
+        }
+        Ok(Self {
+            origin: origin.to_owned(),
+            header,
+            contents,
+            warnings,
+        })
+    }
+
+    /// The numbers of rows and columns. A `vector` object is one column.
+    pub fn shape(&self) -> (usize, usize) {
+        self.header.shape
+    }
+
+    /// Whether the file's field is `complex`, even if every imaginary part is zero.
+    pub fn is_complex(&self) -> bool {
+        self.header.is_complex()
+    }
+
+    /// What was irregular in the file and how it was read. Each message names the file.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The matrix, with sorted rows. Zeros are kept from a coordinate file and dropped from an
+    /// array. Fails if `T` is real and an entry is not.
+    pub fn into_csr<T: Scalar>(self) -> Result<Csr<T>> {
+        let shape = self.shape();
+        Ok(self.into_values()?.into_csr(shape))
+    }
+
+    /// The one column or one row. Fails on any other shape, or if `T` is real and an entry is not.
+    pub fn into_vector<T: Scalar>(self) -> Result<Vec<T>> {
+        let shape @ (rows, columns) = self.shape();
+        if rows != 1 && columns != 1 {
+            return Err(Error::Shape(format!(
+                "{}: expected a vector, found a {rows} × {columns} matrix",
+                self.origin
+            )));
+        }
+        Ok(self.into_values()?.into_dense(shape))
+    }
+
+    /// Each column as a dense vector. Fails if `T` is real and an entry is not, or if rows times
+    /// columns exceeds the limit on a dimension.
+    pub fn into_columns<T: Scalar>(self) -> Result<Vec<Vec<T>>> {
+        let shape @ (rows, columns) = self.shape();
+        // A column costs memory even if it has no rows.
+        let column_cost = rows.max(size_of::<Vec<T>>() / size_of::<f64>());
+        if column_cost.saturating_mul(columns) > self.header.allowance() {
+            return Err(Error::TooLarge(format!(
+                "{}: a {rows} × {columns} matrix with {} entries is too sparse to be read as dense \
+                 columns",
+                self.origin, self.header.entries
+            )));
+        }
+        let dense = self.into_values()?.into_dense(shape);
+        let column = |j| dense[j * rows..][..rows].to_vec();
+        Ok((0..columns).map(column).collect())
+    }
+
+    fn into_values<T: Scalar>(self) -> Result<Values<T>> {
+        match self.contents {
+            Contents::Real(values) => Ok(values.cast()),
+            Contents::Complex(values) if T::IS_COMPLEX => Ok(values.cast()),
+            Contents::Complex(values) => match values.find(self.header.shape, |z| z.im != 0.0) {
+                None => Ok(values.cast()),
+                Some((row, column)) => Err(Error::Invalid(format!(
+                    "{}: entry ({row}, {column}) has an imaginary part, but real values are needed",
+                    self.origin
+                ))),
+            },
+        }
+    }
+}
+
+/// An error in the file `origin`, at `line` if one line is to blame.
+fn malformed(origin: &str, line: Option<usize>, message: impl Into<String>) -> Error {
+    Error::Parse {
+        origin: origin.to_owned(),
+        line,
+        message: message.into(),
+    }
+}

@@ -1,0 +1,144 @@
+//! Writing matrices and vectors.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::values::position_of;
+use crate::io::write_atomically;
+use crate::{Csr, Error, Result, Scalar};
+
+const LINES_PER_BLOCK: usize = 1 << 12;
+const BLOCKS_PER_BATCH: usize = 32;
+
+/// Writes `matrix` as a `coordinate general` Matrix Market file, gzipped if `path` ends in `.gz`.
+///
+/// Every stored entry reads back bit for bit. A NaN or an infinity is an error. The file is
+/// replaced as by [`write_atomically`].
+///
+/// ```
+/// use krylov_mg::Csr;
+/// use krylov_mg::io::{MatrixMarket, write_matrix};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("A.mtx");
+/// let a = Csr::new((2, 2), vec![0, 1, 2], vec![1, 0], vec![0.1, -3.0]);
+/// write_matrix(&path, &a)?;
+/// assert_eq!(MatrixMarket::read(&path)?.into_csr::<f64>()?, a);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn write_matrix<T: Scalar>(path: impl AsRef<Path>, matrix: &Csr<T>) -> Result<()> {
+    let (rows, columns) = matrix.shape();
+    let sizes = format!("{rows} {columns} {}", matrix.nnz());
+    let position = |slot| position_of(matrix, slot);
+    check_finite(path.as_ref(), matrix.data(), position)?;
+    write_file::<T>(
+        path.as_ref(),
+        "coordinate",
+        &sizes,
+        matrix.nnz(),
+        |text, slot| {
+            let (row, column) = position(slot);
+            write!(text, "{} {} ", row + 1, column + 1)?;
+            write_value(text, matrix.data()[slot])
+        },
+    )
+}
+
+/// Writes `vector` as a Matrix Market `array` of one column, in the manner of [`write_matrix`].
+pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, vector: &[T]) -> Result<()> {
+    let sizes = format!("{} 1", vector.len());
+    check_finite(path.as_ref(), vector, |row| (row, 0))?;
+    write_file::<T>(path.as_ref(), "array", &sizes, vector.len(), |text, row| {
+        write_value(text, vector[row])
+    })
+}
+
+fn check_finite<T: Scalar>(
+    path: &Path,
+    values: &[T],
+    position: impl Fn(usize) -> (usize, usize),
+) -> Result<()> {
+    let is_not_finite = |value: &T| !value.to_complex().is_finite();
+    match values.iter().position(is_not_finite).map(position) {
+        None => Ok(()),
+        Some((row, column)) => Err(Error::NonFinite(format!(
+            "{}: not written, because the value in row {row}, column {column} is not finite",
+            path.display()
+        ))),
+    }
+}
+
+/// `Debug` gives the shortest digits that read back exactly, with an exponent where it helps.
+fn write_value<T: Scalar>(text: &mut Vec<u8>, value: T) -> io::Result<()> {
+    let z = value.to_complex();
+    if T::IS_COMPLEX {
+        writeln!(text, "{:?} {:?}", z.re, z.im)
+    } else {
+        writeln!(text, "{:?}", z.re)
+    }
+}
+
+fn write_file<T: Scalar>(
+    path: &Path,
+    format: &str,
+    sizes: &str,
+    lines: usize,
+    write_line: impl Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync,
+) -> Result<()> {
+    let field = if T::IS_COMPLEX { "complex" } else { "real" };
+    let write_text = |out: &mut dyn Write| {
+        writeln!(
+            out,
+            "%%MatrixMarket matrix {format} {field} general\n{sizes}"
+        )?;
+        write_lines(out, lines, &write_line)
+    };
+    if path
+        .extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("gz"))
+    {
+        write_gzipped(path, write_text)
+    } else {
+        write_atomically(path, write_text)
+    }
+}
+
+/// Formats in parallel, a batch at a time, so that the text is never all in memory.
+fn write_lines(
+    out: &mut dyn Write,
+    lines: usize,
+    write_line: &(impl Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
+) -> io::Result<()> {
+    let starts: Vec<usize> = (0..lines).step_by(LINES_PER_BLOCK).collect();
+    for batch in starts.chunks(BLOCKS_PER_BATCH) {
+        let blocks = batch.par_iter().map(|&start| {
+            let mut text = Vec::new();
+            let end = lines.min(start + LINES_PER_BLOCK);
+            (start..end).try_for_each(|line| write_line(&mut text, line))?;
+            Ok(text)
+        });
+        for text in blocks.collect::<io::Result<Vec<_>>>()? {
+            out.write_all(&text)?;
+        }
+    }
+    Ok(())
+}
+
+#[cfg(feature = "gzip")]
+fn write_gzipped(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_atomically(path, |out| {
+        let mut encoder = flate2::write::GzEncoder::new(out, flate2::Compression::fast());
+        write(&mut encoder)?;
+        encoder.try_finish()
+    })
+}
+
+#[cfg(not(feature = "gzip"))]
+fn write_gzipped(path: &Path, _: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    Err(Error::Unsupported(format!(
+        "{}: writing gzip data needs the feature `gzip`",
+        path.display()
+    )))
+}
