@@ -14,14 +14,14 @@ use crate::{Complex64, Error, Result};
 /// An imbalance of the loads up to this share of their size is put down to quadrature and to the
 /// polygonal boundary, and removed. A greater one is an error.
 const GREATEST_IMBALANCE: f64 = 0.05;
-/// An imbalance below this share is removed without a notice.
+/// An imbalance below this share is removed without a warning.
 const NEGLIGIBLE_IMBALANCE: f64 = 1e-8;
 
 #[derive(Clone, Debug)]
 pub struct Floating {
     /// For each piece that floats, the constant to take from f so that its loads balance.
     excess: Vec<Option<Complex64>>,
-    pub notices: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Floating {
@@ -35,7 +35,7 @@ impl Floating {
         let floats = floating_pieces::<N, F>(mesh, equation, conditions)?;
         let mut result = Self {
             excess: vec![None; floats.len()],
-            notices: Vec::new(),
+            warnings: Vec::new(),
         };
         if !floats.contains(&true) {
             return Ok(result);
@@ -49,9 +49,9 @@ impl Floating {
                     format!(" on the piece of the mesh that has a node at {node}")
                 }
             };
-            let (excess, notice) = balance.settle(&place)?;
+            let (excess, warning) = balance.settle(&place)?;
             result.excess[piece] = Some(excess);
-            result.notices.extend(notice);
+            result.warnings.extend(warning);
         }
         Ok(result)
     }
@@ -170,11 +170,11 @@ impl Balance {
     /// The constant to take from f, and what the user should know.
     fn settle(&self, place: &str) -> Result<(Complex64, Option<String>)> {
         if self.has_convection {
-            let notice = format!(
+            let warning = format!(
                 "the problem is pure Neumann{place} and has convection, so its data cannot be \
                  checked for compatibility; if they are incompatible, no solver will converge"
             );
-            return Ok((Complex64::ZERO, Some(notice)));
+            return Ok((Complex64::ZERO, Some(warning)));
         }
         let total = self.load.sum;
         let imbalance = total.norm() / self.size;
@@ -187,13 +187,13 @@ impl Balance {
             )));
         }
         let excess = total / self.measure.sum.re;
-        let notice = (imbalance > NEGLIGIBLE_IMBALANCE).then(|| {
+        let warning = (imbalance > NEGLIGIBLE_IMBALANCE).then(|| {
             format!(
                 "the problem is pure Neumann{place}: {excess:.3e} was subtracted from the source \
                  to balance it with the boundary flux"
             )
         });
-        Ok((excess, notice))
+        Ok((excess, warning))
     }
 }
 

@@ -142,7 +142,7 @@ impl<'a> Problem<'a> {
             matrix: rows.matrix,
             rhs: rows.rhs,
             prolongations: rows.prolongations,
-            notices: rows.notices,
+            warnings: rows.warnings,
             expansion: Expansion::new(&self.mesh, &conditions, &numberings[0], floating)?,
         })
     }
@@ -250,7 +250,7 @@ impl<'a> Problem<'a> {
             matrix,
             rhs,
             prolongations,
-            notices: floating.notices.clone(),
+            warnings: floating.warnings.clone(),
         };
         Ok((rows, floating))
     }

@@ -32,7 +32,7 @@ pub struct System {
     /// unknowns are left out.
     pub prolongations: Vec<Csr<f64>>,
     /// What the user should be told about a pure Neumann problem.
-    pub notices: Vec<String>,
+    pub warnings: Vec<String>,
     pub(super) expansion: Expansion,
 }
 
@@ -64,8 +64,8 @@ pub struct SystemRows {
     pub rhs: Vec<Complex64>,
     /// The rows of each prolongation, finest first.
     pub prolongations: Vec<Csr<f64>>,
-    /// As [`System::notices`], and the same for any choice of rows.
-    pub notices: Vec<String>,
+    /// As [`System::warnings`], and the same for any choice of rows.
+    pub warnings: Vec<String>,
 }
 
 /// What turns values of the unknowns into values at all nodes.

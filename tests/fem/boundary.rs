@@ -84,7 +84,7 @@ fn a_pure_neumann_solution_has_zero_mean() {
         // Terms that are zero by value do not anchor the solution.
         let problem = problem.reaction(|_: Point| 0.0).robin(3, 0.0, 0.0);
         let system = problem.assemble().unwrap();
-        assert!(system.is_pure_neumann() && system.notices.is_empty());
+        assert!(system.is_pure_neumann() && system.warnings.is_empty());
         assert_solution(&mesh, &problem, |p| p[0] - 0.5);
 
         let in_one_corner = |p: Point| f64::from(p.x() > 0.8 && p.y() > 0.8);
@@ -108,7 +108,7 @@ fn a_slight_imbalance_is_removed_and_a_gross_one_is_refused() {
     };
     let system = problem(complex(0.0, -4.01)).assemble().unwrap();
     assert!(system.rhs.iter().sum::<Complex64>().norm() < 1e-14);
-    assert!(system.notices[0].contains("-1.000e-2i was subtracted"));
+    assert!(system.warnings[0].contains("-1.000e-2i was subtracted"));
 
     let error = failure(
         problem(complex(1.0, 0.0)).assemble(),
@@ -123,7 +123,7 @@ fn with_convection_pure_neumann_data_are_left_as_they_are() {
     let mesh = Mesh::square(6).unwrap();
     let problem = Problem::new(&mesh).neumann(1, -1.0).neumann(2, 1.0);
     let problem = problem.convection([3.0, 1.0]).source(3.0);
-    assert!(problem.assemble().unwrap().notices[0].contains("has convection"));
+    assert!(problem.assemble().unwrap().warnings[0].contains("has convection"));
     assert_solution(&mesh, &problem, |p| p[0] - 0.5);
 }
 

@@ -3,5 +3,10 @@
 mod assembly;
 mod boundary;
 mod convergence;
+mod gmsh;
+mod gmsh_collection;
+mod gmsh_errors;
+mod gmsh_fixtures;
 mod mesh;
 mod support;
+mod vtu;

@@ -122,6 +122,11 @@ impl MeshBuilder {
     /// - [`Error::Shape`] unless there is one cell group for each cell.
     /// - [`Error::TooLarge`] for over 2³¹ − 1 nodes or cells.
     pub fn build(self) -> Result<Mesh> {
+        if self.facets.iter().any(|&(group, _)| group == 0) {
+            return Err(Error::Invalid(
+                "a facet group cannot have the number 0, which stands for no group".into(),
+            ));
+        }
         let (mesh, strays) = self.build_leniently().map_err(|(error, _)| error)?;
         match strays.first() {
             None => Ok(mesh),
@@ -132,6 +137,7 @@ impl MeshBuilder {
     }
 
     /// [`build`](Self::build) for a file reader, which reports faults and strays in its own terms.
+    /// Facets of group 0 are only checked.
     pub(crate) fn build_leniently(mut self) -> Result<Built, Fault> {
         self.check_lists().map_err(|error| (error, None))?;
         self.check_cells()?;
@@ -203,11 +209,6 @@ impl MeshBuilder {
                 "node {node} has a coordinate that is not finite"
             )));
         }
-        if self.facets.iter().any(|&(group, _)| group == 0) {
-            return Err(Error::Invalid(
-                "a facet group cannot have the number 0, which stands for no group".into(),
-            ));
-        }
         Ok(())
     }
 
@@ -249,7 +250,7 @@ impl MeshBuilder {
             let is_side = nodes.len() == self.dimension
                 && nodes.iter().all(|&node| node < self.nodes.len())
                 && sides.binary_search_by_key(&key, |side| side.0).is_ok();
-            if is_side {
+            if is_side && *group != 0 {
                 groups.entry(key).or_default().insert(*group);
             }
             !is_side
