@@ -15,6 +15,7 @@ use crate::{Error, Result, Scalar};
 const BLOCKS_PER_BATCH: usize = 16;
 
 /// Entries in the file's order, counted from 0. Those of an array have values only.
+#[derive(Clone)]
 pub(super) struct Entries<T> {
     pub(super) rows: Vec<u32>,
     pub(super) columns: Vec<u32>,
@@ -176,6 +177,7 @@ impl<T: Scalar> Block<T> {
 }
 
 /// Tells whether the text stops at the very end of a number.
+#[inline(always)]
 fn parse_lines<T: Scalar>(
     cursor: &mut Cursor<'_>,
     header: &Header,
@@ -206,7 +208,7 @@ fn parse_lines<T: Scalar>(
     Ok(false)
 }
 
-#[inline]
+#[inline(always)]
 fn parse_entry<T: Scalar>(
     cursor: &mut Cursor<'_>,
     header: &Header,
@@ -233,7 +235,7 @@ fn parse_entry<T: Scalar>(
     Ok(())
 }
 
-#[inline]
+#[inline(always)]
 fn parse_index(cursor: &mut Cursor<'_>, what: &str, dimension: usize) -> Result<u32, String> {
     match cursor.count(what)? {
         0 => Err(format!("the {what} is 0, but indices count from 1")),

@@ -12,32 +12,31 @@ use crate::{Csr, Scalar};
 const MAX_BANDS: usize = 8;
 const MIN_ENTRIES_PER_TASK: usize = 1 << 15;
 
-/// The matrix of `entries`, with those off the diagonal mirrored by `symmetry`.
+/// The matrix of `entries`, with those off the diagonal mirrored by `symmetry`. Repeated entries
+/// are summed in the file's order.
 pub(super) fn into_csr<T: Scalar>(
     mut entries: Entries<T>,
     shape: (usize, usize),
     symmetry: Symmetry,
-) -> Csr<T> {
+) -> (Csr<T>, Repeats) {
     if symmetry != Symmetry::General || !entries.positions().is_sorted_by(|a, b| a < b) {
-        return to_csr(&entries, shape, symmetry);
+        return reorder(entries, shape, symmetry);
     }
-    let mut offsets = row_starts(&entries, shape.0, symmetry);
-    offsets.remove(0);
-    offsets.push(entries.values.len());
+    let (mut offsets, total) = row_starts(&entries, shape.0, symmetry);
+    offsets.rotate_left(1);
+    offsets[shape.0] = total;
     entries.columns.shrink_to_fit();
     entries.values.shrink_to_fit();
-    Csr::new(shape, offsets, entries.columns, entries.values)
+    let matrix = Csr::new(shape, offsets, entries.columns, entries.values);
+    (matrix, Repeats::None)
 }
 
-/// As `into_csr`, but always into new memory. Repeated entries are summed in the file's order.
-pub(super) fn to_csr<T: Scalar>(
-    entries: &Entries<T>,
+fn reorder<T: Scalar>(
+    entries: Entries<T>,
     shape: (usize, usize),
     symmetry: Symmetry,
-) -> Csr<T> {
-    let mut offsets = row_starts(entries, shape.0, symmetry);
-    let mirrored = |(row, column): &(u32, u32)| symmetry != Symmetry::General && row != column;
-    let total = entries.values.len() + entries.positions().filter(mirrored).count();
+) -> (Csr<T>, Repeats) {
+    let (mut offsets, total) = row_starts(&entries, shape.0, symmetry);
     let mut columns = vec![0; total];
     // Filling in parallel shares out the page faults.
     let slots = (0..total)
@@ -54,14 +53,25 @@ pub(super) fn to_csr<T: Scalar>(
     };
     let bands =
         (total / MIN_ENTRIES_PER_TASK).clamp(1, rayon::current_num_threads().min(MAX_BANDS));
-    if whole.fill(entries, symmetry, bands) == Repeats::Some {
+    let repeats = whole.fill(&entries, symmetry, bands);
+    if repeats == Repeats::Some {
         sum_repeats(&mut offsets, &mut columns, &mut values);
     }
-    Csr::new(shape, offsets, columns, values)
+    // Freeing takes about as long as the check in `new`.
+    let (matrix, ()) = rayon::join(
+        || Csr::new(shape, offsets, columns, values),
+        || drop(entries),
+    );
+    (matrix, repeats)
 }
 
-/// A zero, then where each row starts. Advancing each start to its row's end gives CSR offsets.
-fn row_starts<T: Scalar>(entries: &Entries<T>, rows: usize, symmetry: Symmetry) -> Vec<usize> {
+/// A zero followed by where each row starts, and the number of slots. Advancing each start to its
+/// row's end gives CSR offsets.
+fn row_starts<T: Scalar>(
+    entries: &Entries<T>,
+    rows: usize,
+    symmetry: Symmetry,
+) -> (Vec<usize>, usize) {
     let mut offsets = vec![0; rows + 1];
     let counts = &mut offsets[1..];
     for (row, column) in entries.positions() {
@@ -74,11 +84,12 @@ fn row_starts<T: Scalar>(entries: &Entries<T>, rows: usize, symmetry: Symmetry) 
     for count in counts {
         start += std::mem::replace(count, start);
     }
-    offsets
+    (offsets, start)
 }
 
+/// Whether any position occurred twice.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Repeats {
+pub(super) enum Repeats {
     None,
     Some,
 }

@@ -1,5 +1,7 @@
 //! Words and numbers on the lines of a block. Errors are causes, for the caller to locate.
 
+use super::decimal;
+
 pub(super) struct Cursor<'a> {
     text: &'a str,
     position: usize,
@@ -24,13 +26,13 @@ impl<'a> Cursor<'a> {
         self.position == self.text.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn peek(&self) -> Option<u8> {
         self.text.as_bytes().get(self.position).copied()
     }
 
     /// Skips blanks, and tells whether the line holds more than a comment from here on.
-    #[inline]
+    #[inline(always)]
     pub(super) fn has_word(&mut self) -> bool {
         loop {
             match self.peek() {
@@ -43,7 +45,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves past the line's end, and returns what was left of the line.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish_line(&mut self) -> &'a str {
         let start = self.position;
         while !matches!(self.peek(), None | Some(b'\n' | b'\r')) {
@@ -57,62 +59,67 @@ impl<'a> Cursor<'a> {
         &self.text[start..end]
     }
 
-    /// The word that `has_word` found. It is never empty: a control character is part of it.
-    #[inline]
+    /// The word that `has_word` found. It is never empty, even at a control character.
+    #[inline(always)]
     pub(super) fn word(&mut self) -> &'a str {
         let start = self.position;
-        self.position += 1 + printable_prefix(&self.text.as_bytes()[start + 1..]);
+        self.position += 1;
+        while self.peek().is_some_and(is_in_word) {
+            self.position += 1;
+        }
         &self.text[start..self.position]
     }
 
     /// A whole number, called `what` in errors.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count(&mut self, what: &str) -> Result<usize, String> {
-        if !self.has_word() {
-            return Err(missing(what));
+        self.require_word(what)?;
+        let found = decimal::whole(self.bytes())
+            .and_then(|(count, length)| Some((usize::try_from(count).ok()?, length)));
+        match self.accept(found) {
+            Some(count) => Ok(count),
+            None => unusual_count(self.word(), what),
         }
-        let start = self.position;
-        let mut count = 0_usize;
-        while let Some(digit @ b'0'..=b'9') = self.peek() {
-            count = count.wrapping_mul(10).wrapping_add((digit - b'0').into());
-            self.position += 1;
-        }
-        let digits = self.position - start;
-        let has_not_wrapped = (1..=usize::MAX.ilog10() as usize).contains(&digits);
-        if has_not_wrapped && self.peek().is_none_or(|next| next <= b' ') {
-            return Ok(count);
-        }
-        self.position = start;
-        unusual_count(self.word(), what)
     }
 
     /// A finite number, called `what` in errors.
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self, what: &str) -> Result<f64, String> {
-        if !self.has_word() {
-            return Err(missing(what));
+        self.require_word(what)?;
+        match self.accept(decimal::real(self.bytes())) {
+            Some(number) => Ok(number),
+            None => unusual_number(self.word(), what),
         }
-        let word = self.word();
-        match word.parse::<f64>() {
-            Ok(number) if number.is_finite() => Ok(number),
-            _ => unusual_number(word, what),
+    }
+
+    #[inline(always)]
+    fn require_word(&mut self, what: &str) -> Result<(), String> {
+        if self.has_word() {
+            Ok(())
+        } else {
+            Err(missing(what))
         }
+    }
+
+    #[inline(always)]
+    fn bytes(&self) -> &'a [u8] {
+        &self.text.as_bytes()[self.position..]
+    }
+
+    /// Moves past a value of the given length, if that is the whole word.
+    #[inline(always)]
+    fn accept<T>(&mut self, found: Option<(T, usize)>) -> Option<T> {
+        let (value, length) = found?;
+        if is_in_word(*self.bytes().get(length)?) {
+            return None;
+        }
+        self.position += length;
+        Some(value)
     }
 }
 
-/// How many bytes precede the first space or control character. Tests eight at a time.
-#[inline]
-fn printable_prefix(bytes: &[u8]) -> usize {
-    const EACH_BYTE: u64 = u64::from_le_bytes([1; 8]);
-    let (groups, tail) = bytes.as_chunks::<8>();
-    for (index, group) in groups.iter().enumerate() {
-        let group = u64::from_le_bytes(*group);
-        let below_0x21 = group.wrapping_sub(0x21 * EACH_BYTE) & !group & (0x80 * EACH_BYTE);
-        if below_0x21 != 0 {
-            return 8 * index + below_0x21.trailing_zeros() as usize / 8;
-        }
-    }
-    8 * groups.len() + tail.iter().take_while(|&&byte| byte > b' ').count()
+fn is_in_word(byte: u8) -> bool {
+    byte > b' '
 }
 
 #[cold]
@@ -138,7 +145,8 @@ fn unusual_count(word: &str, what: &str) -> Result<usize, String> {
 
 #[cold]
 fn unusual_number(word: &str, what: &str) -> Result<f64, String> {
-    let cause = match without_fortran_exponent(word).parse::<f64>() {
+    let parsed = word.parse::<f64>();
+    let cause = match parsed.or_else(|_| without_fortran_exponent(word).parse()) {
         Ok(number) if number.is_finite() => return Ok(number),
         Ok(_) if word.contains(|c: char| c.is_ascii_digit()) => "overflows double precision",
         Ok(_) => "is not finite",

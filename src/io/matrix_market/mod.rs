@@ -3,6 +3,7 @@
 mod body;
 mod compress;
 mod cursor;
+mod decimal;
 mod decode;
 mod header;
 mod source;

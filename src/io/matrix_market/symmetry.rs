@@ -2,7 +2,7 @@
 
 use super::body::Entries;
 use super::compress;
-use crate::{Csr, Scalar};
+use crate::{Complex64, Csr, Scalar};
 
 /// Assembly rounds the two triangles differently.
 const AGREEMENT: f64 = 1e-12;
@@ -92,7 +92,7 @@ impl Symmetry {
             return Ok(());
         }
         let name = self.name();
-        let listed = compress::to_csr(entries, shape, Self::General);
+        let (listed, _) = compress::into_csr(entries.clone(), shape, Self::General);
         if pairs(&listed).all(|(_, _, opposite)| opposite.is_none()) {
             warnings.push(format!(
                 "the banner says {name}, but entries lie on both sides of the diagonal; none faces \
@@ -134,7 +134,7 @@ fn pairs<T: Scalar>(matrix: &Csr<T>) -> impl Iterator<Item = ((u32, u32), T, Opt
 fn agree<T: Scalar>(a: T, b: T) -> bool {
     let (a, b) = (a.to_complex(), b.to_complex());
     // Unlike the modulus, the larger part cannot overflow.
-    let size = |z: crate::Complex64| z.re.abs().max(z.im.abs());
+    let size = |z: Complex64| z.re.abs().max(z.im.abs());
     size(a - b) <= AGREEMENT * size(a).min(size(b))
 }
 

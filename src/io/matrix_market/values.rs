@@ -3,10 +3,11 @@
 use std::any::Any;
 
 use super::body::{self, Entries};
+use super::compress::{self, Repeats};
 use super::header::{Format, Header};
+use super::malformed;
 use super::source::Source;
 use super::symmetry::Symmetry;
-use super::{compress, malformed};
 use crate::{Csr, Result, Scalar};
 
 #[derive(Debug, Clone)]
@@ -34,10 +35,13 @@ impl<T: Scalar> Values<T> {
         symmetry
             .keep_one_triangle(&mut entries, shape, warnings)
             .map_err(fault)?;
-        let matrix = compress::into_csr(entries, shape, symmetry);
+        let (matrix, repeats) = compress::into_csr(entries, shape, symmetry);
         let diagonal = (0..shape.0).map(|k| matrix.get(k, k).copied().unwrap_or(T::zero()));
         warnings.extend(symmetry.check_diagonal(diagonal));
         let values = Self::Sparse(matrix);
+        if repeats == Repeats::None {
+            return Ok(values);
+        }
         match values.find(shape, |value| !value.to_complex().is_finite()) {
             None => Ok(values),
             Some((row, column)) => Err(fault(format!(
@@ -90,7 +94,7 @@ impl<T: Scalar> Values<T> {
                         entries.push((k % rows) as u32, (k / rows) as u32, value);
                     }
                 }
-                compress::into_csr(entries, shape, Symmetry::General)
+                compress::into_csr(entries, shape, Symmetry::General).0
             }
         }
     }
