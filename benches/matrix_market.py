@@ -34,7 +34,7 @@ class Timing(NamedTuple):
 def build_driver() -> str:
     """Compile our side, and return the path of the executable."""
     command = ["cargo", "bench", "--bench", "read_matrix_market", "--no-run"]
-    command += ["--no-default-features", "--message-format=json"]
+    command += ["--message-format=json"]
     messages = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     executables = [json.loads(message).get("executable") for message in messages]
     return str(next(path for path in executables if path))

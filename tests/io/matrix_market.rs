@@ -208,6 +208,22 @@ fn entries_are_sorted_and_summed_and_zeros_stay() {
 }
 
 #[test]
+fn every_small_pattern_is_read_from_the_order_by_columns() {
+    for pattern in 0..512_u32 {
+        let mut expected = [[0; 3]; 3];
+        let mut body = format!("3 3 {}", pattern.count_ones());
+        for k in (0..9).filter(|k| pattern >> k & 1 == 1) {
+            expected[k % 3][k / 3] = k as i32 + 1;
+            write!(body, "; {} {} {}", k % 3 + 1, k / 3 + 1, k + 1).unwrap();
+        }
+        assert_eq!(
+            rows_of(&file("coordinate real general", &body)),
+            real(expected)
+        );
+    }
+}
+
+#[test]
 fn every_form_of_vector_is_read() {
     for text in [
         file("array real general", "3 1; 1; 0; 3"),

@@ -19,10 +19,19 @@ pub(super) fn into_csr<T: Scalar>(
     shape: (usize, usize),
     symmetry: Symmetry,
 ) -> (Csr<T>, Repeats) {
-    if symmetry != Symmetry::General || !entries.positions().is_sorted_by(|a, b| a < b) {
-        return reorder(entries, shape, symmetry);
-    }
+    let by_rows = || entries.positions().is_sorted_by(|a, b| a < b);
+    let by_columns = || {
+        entries
+            .positions()
+            .is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0))
+    };
+    let is_general = symmetry == Symmetry::General;
+    let is_ready = is_general && by_rows();
+    let may_transpose = is_general && !is_ready && shape.0 == shape.1 && by_columns();
     let (mut offsets, total) = row_starts(&entries, shape.0, symmetry);
+    if !(is_ready || may_transpose && transpose_in_place(&mut entries, &offsets[1..])) {
+        return reorder(entries, shape, symmetry, offsets, total);
+    }
     offsets.rotate_left(1);
     offsets[shape.0] = total;
     entries.columns.shrink_to_fit();
@@ -31,12 +40,36 @@ pub(super) fn into_csr<T: Scalar>(
     (matrix, Repeats::None)
 }
 
+/// Turns the order by columns into the order by rows without new memory, if the pattern is
+/// symmetric, as those of finite elements are. Tells whether it is.
+fn transpose_in_place<T: Scalar>(entries: &mut Entries<T>, row_starts: &[usize]) -> bool {
+    let mut next_slots = row_starts.to_vec();
+    // Each entry must belong in the slot that its mirror image holds now.
+    let is_symmetric = entries.positions().all(|(row, column)| {
+        let slot = next_slots[row as usize];
+        next_slots[row as usize] += 1;
+        (entries.rows[slot], entries.columns[slot]) == (column, row)
+    });
+    if is_symmetric {
+        next_slots.copy_from_slice(row_starts);
+        for (slot, (&row, &column)) in entries.rows.iter().zip(&entries.columns).enumerate() {
+            if row > column {
+                entries.values.swap(slot, next_slots[row as usize]);
+                next_slots[row as usize] += 1;
+            }
+        }
+        std::mem::swap(&mut entries.rows, &mut entries.columns);
+    }
+    is_symmetric
+}
+
 fn reorder<T: Scalar>(
     entries: Entries<T>,
     shape: (usize, usize),
     symmetry: Symmetry,
+    mut offsets: Vec<usize>,
+    total: usize,
 ) -> (Csr<T>, Repeats) {
-    let (mut offsets, total) = row_starts(&entries, shape.0, symmetry);
     let mut columns = vec![0; total];
     // Filling in parallel shares out the page faults.
     let slots = (0..total)
