@@ -62,11 +62,12 @@ impl<const N: usize> Shape<N> {
             0 => from_fn(|axis| -(1..N).map(|j| adjugate[j - 1][axis]).sum::<f64>()),
             _ => adjugate[i - 1],
         });
+        let reciprocal = determinant.recip();
         let factorial = if N == 3 { 2.0 } else { 6.0 };
         let divisor = factorial * determinant.abs();
         Self {
             measure: determinant.abs() / factorial,
-            gradients: from_fn(|i| from_fn(|axis| normals[i][axis] / determinant)),
+            gradients: from_fn(|i| from_fn(|axis| normals[i][axis] * reciprocal)),
             laplacian: from_fn(|i| from_fn(|j| dot(normals[i], normals[j]) / divisor)),
         }
     }

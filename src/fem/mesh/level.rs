@@ -120,22 +120,29 @@ impl Level {
     #[inline]
     pub fn visit_cells<const N: usize>(
         &self,
-        indices: impl Iterator<Item = usize>,
+        mut indices: impl Iterator<Item = usize>,
         mut visit: impl FnMut(&Simplex<N>, &Shape<N>) -> Result<()>,
     ) -> Result<()> {
-        let repeating = match self {
-            Self::Grid(grid) => grid.shapes(),
-            Self::Unstructured(_) => Vec::new(),
-        };
-        for index in indices {
-            let cell = self.cell(index);
-            let shape = match index.checked_rem(repeating.len()) {
-                Some(kind) => &repeating[kind],
-                None => &Shape::new(&cell.corners),
-            };
-            visit(&cell, shape)?;
+        match self {
+            Self::Grid(grid) => {
+                let shapes = grid.shapes();
+                indices
+                    .try_for_each(|index| visit(&grid.cell(index), &shapes[index % shapes.len()]))
+            }
+            Self::Unstructured(_) => {
+                // Fetching a batch of scattered cells at once lets the cache misses overlap.
+                const BATCH: usize = 64;
+                let mut batch = Vec::with_capacity(BATCH);
+                loop {
+                    batch.extend(indices.by_ref().take(BATCH).map(|index| self.cell(index)));
+                    if batch.is_empty() {
+                        return Ok(());
+                    }
+                    (batch.iter()).try_for_each(|cell| visit(cell, &Shape::new(&cell.corners)))?;
+                    batch.clear();
+                }
+            }
         }
-        Ok(())
     }
 
     /// A facet, as a member of `group`.
