@@ -73,6 +73,20 @@ impl Error {
         Self::Custom(error.into())
     }
 
+    /// The same error with `place` before its message, as in "level 2: …".
+    pub(crate) fn at(mut self, place: impl std::fmt::Display) -> Self {
+        if let Self::Shape(message)
+        | Self::Invalid(message)
+        | Self::NonFinite(message)
+        | Self::Singular(message)
+        | Self::Unsupported(message)
+        | Self::TooLarge(message) = &mut self
+        {
+            *message = format!("{place}: {message}");
+        }
+        self
+    }
+
     /// The report of a solve that did not converge, or any other error unchanged. Use it as
     /// `solver.solve(..).or_else(Error::into_report)?` where not converging is an outcome like any
     /// other.

@@ -1,0 +1,158 @@
+//! Advice in plain words. Every cure that it names has been measured.
+
+use super::analyze::{STEPS, rounded};
+use super::levels::{self, DOUBTFUL};
+use super::{Analysis, Options, Plan, contraction};
+use crate::multilevel::{Hierarchy, SmootherKind};
+use crate::scalar::Scalar;
+
+/// A cycle with a larger factor gets cures tried on it.
+const SLOW: f64 = 0.6;
+
+pub(super) struct Adviser<'a, T: Scalar> {
+    pub analysis: &'a Analysis,
+    pub plan: Plan,
+    pub hierarchy: &'a Hierarchy<T>,
+    pub options: &'a Options,
+}
+
+impl<T: Scalar> Adviser<'_, T> {
+    /// `obstacle` is why the cycle could not be set up, if it could not.
+    pub fn advise(&self, obstacle: Option<String>) -> Vec<String> {
+        let mut advice = Vec::new();
+        let factor = self.analysis.convergence_factor.unwrap_or(f64::INFINITY);
+        advice.push(obstacle.map_or_else(
+            || self.verdict(factor),
+            |cause| format!("The cycle cannot be set up: {cause}."),
+        ));
+        if factor > SLOW {
+            let cures: Vec<String> = self
+                .finer_coarsest(factor)
+                .into_iter()
+                .chain(self.other_smoother(factor))
+                .collect();
+            if cures.is_empty() && factor > DOUBTFUL {
+                advice.push("Neither a finer coarsest level nor another smoother cures it. Try the cycle under GMRES, or the preconditioners ilu and direct.".into());
+            } else if factor >= 1.0 && factor.is_finite() {
+                advice.push("GMRES or BiCGStab may converge with this cycle as it is, if few modes diverge.".into());
+            }
+            advice.splice(1..1, cures);
+        }
+        advice.extend(self.remarks());
+        advice
+    }
+
+    fn verdict(&self, factor: f64) -> String {
+        if self.plan.levels == 1 {
+            "There is one level only, so the cycle is a direct solve.".into()
+        } else if factor >= 1.0 {
+            format!(
+                "The cycle diverges on its own: the error grows by a factor of about {} each time.",
+                rounded(factor)
+            )
+        } else {
+            let cycles = (1e-8f64.ln() / factor.ln()).ceil().max(1.0);
+            let manner = if factor > SLOW { "slowly" } else { "well" };
+            format!(
+                "The cycle converges {manner}: about {cycles} cycles gain eight digits, and fewer under a Krylov method."
+            )
+        }
+    }
+
+    /// The most levels that cure the cycle, checked on the whole hierarchy.
+    fn finer_coarsest(&self, factor: f64) -> Option<String> {
+        let all = self.hierarchy.levels();
+        for count in (2..all.len())
+            .rev()
+            .take_while(|&count| levels::can_factor(&all[count - 1], self.options.budget() / 8))
+        {
+            let cured =
+                contraction::of_cycle(&self.plan, &self.hierarchy.truncated(count).ok()?, STEPS)
+                    .ok()?;
+            if is_cure(cured, factor) {
+                return Some(format!(
+                    "Level {count} ({} unknowns) is too coarse for this problem. With {count} levels, so that level {} ({} unknowns) is the coarsest, the factor is {}.",
+                    all[count].total_unknowns(),
+                    count - 1,
+                    all[count - 1].total_unknowns(),
+                    rounded(cured)
+                ));
+            }
+        }
+        None
+    }
+
+    fn other_smoother(&self, factor: f64) -> Option<String> {
+        use SmootherKind::{GaussSeidel, Ilu, Jacobi, Multicolor};
+        let candidates = [Multicolor, Jacobi, Ilu]
+            .into_iter()
+            .filter(|&kind| Some(kind) != self.plan.smoother);
+        let (kind, cured) = candidates
+            .filter_map(|kind| {
+                let plan = self.plan.with_smoother(kind, &Options::new());
+                Some((
+                    kind,
+                    contraction::of_cycle(&plan, self.hierarchy, STEPS).ok()?,
+                ))
+            })
+            .find(|&(_, cured)| is_cure(cured, factor))?;
+        let culprit = if (self.plan.smoother, kind) == (Some(GaussSeidel), Multicolor) {
+            "node order"
+        } else {
+            "smoother"
+        };
+        Some(format!(
+            "The {culprit} is at fault: with the {kind} smoother, on the same levels, the factor is {}.",
+            rounded(cured)
+        ))
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let mut remarks = Vec::new();
+        let amplified = self
+            .analysis
+            .levels
+            .iter()
+            .enumerate()
+            .filter(|(_, level)| level.smoother_amplifies());
+        let amplified: Vec<String> = amplified.map(|(k, _)| k.to_string()).collect();
+        if !amplified.is_empty() {
+            let plural = if amplified.len() > 1 { "s" } else { "" };
+            remarks.push(format!("The smoother amplifies some errors on level{plural} {}, so more sweeps there can do harm.", amplified.join(", ")));
+        }
+        if self.hierarchy.coarsest.is_direct()
+            && self
+                .hierarchy
+                .last()
+                .factors()
+                .is_ok_and(|factors| factors.is_singular())
+        {
+            remarks.push("The coarsest level is singular, as for a pure Neumann problem. If the matrix is too, the right-hand side has to lie in its range.".into());
+        }
+        if let Some(sizes) = self
+            .hierarchy
+            .finest()
+            .matrix()
+            .map(|a| a.row_size_range())
+            .filter(|s| s.most() > 1e8 * s.least())
+        {
+            remarks.push(format!(
+                "Row sizes differ by a factor of {:.0e}, so a small residual may hide errors. The solvers check a row-scaled residual too.",
+                sizes.most() / sizes.least()
+            ));
+        }
+        if self
+            .analysis
+            .operator_complexity
+            .is_some_and(|complexity| complexity > 2.5)
+        {
+            remarks.push("The coarse operators are dense, which makes each cycle dear.".into());
+        }
+        remarks
+    }
+}
+
+/// Whether a cycle converges, and in half the iterations.
+fn is_cure(cured: f64, factor: f64) -> bool {
+    cured < DOUBTFUL && cured < factor * factor
+}

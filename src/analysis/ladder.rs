@@ -1,0 +1,172 @@
+//! What the one-call solver tries first, and what next: each rung costs more and fails less often.
+
+use super::levels::{self, can_factor};
+use super::{Levels, Options, Plan, PreconditionerKind};
+use crate::error::Result;
+use crate::factor::Ilu;
+use crate::krylov::Method;
+use crate::multilevel::{Hierarchy, Precision, SmootherKind};
+use crate::scalar::Scalar;
+use crate::sparse::Symmetry;
+
+/// A step of the solver's work costs more than a pair of sweeps, so it pays to make several.
+const SWEEPS: usize = 2;
+
+/// A plan, and why it is tried.
+pub(super) type Rung = (Plan, String);
+
+pub(super) struct Ladder<'a, T: Scalar> {
+    pub hierarchy: &'a Hierarchy<T>,
+    pub options: &'a Options,
+}
+
+impl<T: Scalar> Ladder<'_, T> {
+    pub fn levels(&self) -> Levels {
+        self.options.levels.unwrap_or(Levels::Auto)
+    }
+
+    /// The first plan, on all levels, and why.
+    pub fn first(&self) -> Rung {
+        let (hierarchy, options) = (self.hierarchy, self.options);
+        let has_one_level = hierarchy.levels().len() == 1 && hierarchy.coarsest.is_direct();
+        let preconditioner =
+            options
+                .preconditioner
+                .unwrap_or(if has_one_level && !options.describes_cycle() {
+                    PreconditionerKind::Direct
+                } else {
+                    PreconditionerKind::V
+                });
+        let mut plan = Plan::textbook(preconditioner, hierarchy, options);
+        if preconditioner.is_multilevel() {
+            let is_packed = matches!(
+                plan.smoother,
+                Some(SmootherKind::Multicolor | SmootherKind::Jacobi | SmootherKind::Richardson)
+            );
+            plan.precision = options.precision.unwrap_or(if is_packed {
+                Precision::Mixed
+            } else {
+                Precision::Double
+            });
+            if options.preconditioner.is_none() {
+                plan.sweeps = options.sweeps.unwrap_or(SWEEPS);
+            }
+        }
+        let (method, reason) = self.method(&plan);
+        (self.with_method(plan, method), reason)
+    }
+
+    /// The cheapest method that the matrix and the plan's preconditioner allow, and why.
+    pub fn method(&self, plan: &Plan) -> (Method, String) {
+        use PreconditionerKind::{Additive, Jacobi, V, VariableV, W};
+        if let Some(method) = self
+            .options
+            .method
+            .or(self.options.restart.map(|_| Method::Gmres))
+        {
+            return (method, "as asked".into());
+        }
+        let keeps_symmetry = matches!(
+            plan.preconditioner,
+            PreconditionerKind::None | Jacobi | V | VariableV | W | Additive
+        ) && plan.smoother != Some(SmootherKind::Normal);
+        if !keeps_symmetry || plan.preconditioner == PreconditionerKind::None {
+            return (Method::Gmres, "GMRES takes any preconditioner".into());
+        }
+        match self.hierarchy.finest().operator().symmetry() {
+            Some(Symmetry::General) | None => {
+                (Method::Gmres, "the matrix has no known symmetry".into())
+            }
+            Some(symmetry) => (Method::Cg, format!("the matrix is {symmetry}")),
+        }
+    }
+
+    pub fn with_method(&self, plan: Plan, method: Method) -> Plan {
+        let vector_bytes = self.hierarchy.finest().total_unknowns().max(1) * size_of::<T>();
+        let affordable = (self.options.budget() / (2 * vector_bytes)).clamp(10, 100);
+        Plan {
+            method,
+            restart: (method == Method::Gmres).then(|| self.options.restart.unwrap_or(affordable)),
+            ..plan
+        }
+    }
+
+    /// The plan with its levels chosen, if they are automatic.
+    pub fn with_measured_levels(&self, (plan, reason): Rung) -> Result<Rung> {
+        if plan.levels <= 2 || self.levels() != Levels::Auto {
+            return Ok((plan, reason));
+        }
+        let choice = levels::choose(&plan, self.hierarchy, self.options)?;
+        let reason = format!(
+            "{reason}; with {} levels the cycle's factor measures {:.2}",
+            choice.levels, choice.factor
+        );
+        Ok((plan.on_levels(self.hierarchy, choice.levels), reason))
+    }
+
+    /// The plan to try after `failed`, if the options leave one. If that `ran`, its set-up worked.
+    pub fn next(&self, failed: &Plan, ran: bool) -> Option<Rung> {
+        let (hierarchy, options) = (self.hierarchy, self.options);
+        let robust = |plan: Plan| self.with_method(plan, options.method.unwrap_or(Method::Gmres));
+        let alone = |kind| robust(Plan::textbook(kind, hierarchy, options));
+        let is_free = options.preconditioner.is_none() && !options.describes_cycle();
+        let finest = hierarchy.finest();
+
+        if ran && robust(*failed).method != failed.method {
+            return Some((
+                robust(*failed),
+                format!("GMRES converges where {} may not", failed.method),
+            ));
+        }
+        if failed.levels > 2
+            && self.levels() == Levels::Auto
+            && ran
+            && can_factor(&hierarchy.levels()[failed.levels - 2], options.budget())
+        {
+            let plan = failed.on_levels(hierarchy, failed.levels - 1);
+            return Some((
+                plan,
+                "a finer coarsest level leaves less to the smoother".into(),
+            ));
+        }
+        let is_matrix = finest.matrix().is_some();
+        if is_matrix
+            && failed.levels > 1
+            && options.smoother.is_none()
+            && failed.smoother != Some(SmootherKind::Ilu)
+        {
+            let plan = Plan {
+                sweeps: options.sweeps.unwrap_or(1),
+                precision: options.precision.unwrap_or(Precision::Double),
+                ..*failed
+            };
+            return Some((
+                robust(plan.with_smoother(SmootherKind::Ilu, options)),
+                "incomplete LU is a stronger smoother".into(),
+            ));
+        }
+        let ilu_bytes = finest
+            .matrix()
+            .map(|a| a.nonzeros() as f64 * Ilu::<T>::DEFAULT_FILL * (size_of::<T>() + 4) as f64);
+        if is_free
+            && failed.smoother.is_some()
+            && ilu_bytes.is_some_and(|bytes| bytes <= options.budget() as f64)
+        {
+            return Some((
+                alone(PreconditionerKind::Ilu),
+                "multigrid does not suit this matrix".into(),
+            ));
+        }
+        if is_free
+            && is_matrix
+            && failed.preconditioner != PreconditionerKind::Direct
+            && can_factor(finest, options.budget())
+        {
+            return Some((
+                alone(PreconditionerKind::Direct),
+                "no iterative method worked, and sparse LU fits the memory budget".into(),
+            ));
+        }
+        None
+    }
+}

@@ -1,0 +1,19 @@
+//! Measurements on a hierarchy, and the choices that follow from them.
+
+mod advice;
+mod analyze;
+mod compare;
+mod comparison;
+mod contraction;
+mod ladder;
+mod levels;
+mod options;
+mod plan;
+mod solver;
+
+pub use analyze::{Analysis, LevelAnalysis, analyze};
+pub use compare::{Compare, compare};
+pub use comparison::{Cell, Comparison, Row};
+pub use options::{Levels, Options, PreconditionerKind};
+pub use plan::Plan;
+pub use solver::{Attempt, Solver};

@@ -1,0 +1,191 @@
+//! The methods by name, as the command line and the bindings choose them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{Error, Result};
+use crate::krylov::{Method, Stopping, check_damping};
+use crate::multilevel::{Aggregation, MAX_SWEEPS, Precision, SmootherKind};
+use crate::named::named_enum;
+
+named_enum! {
+    /// A built-in preconditioner, by name.
+    pub enum PreconditionerKind: "preconditioner" {
+        /// [`Identity`](crate::Identity).
+        None = "none",
+        /// [`Jacobi`](crate::Jacobi).
+        Jacobi = "jacobi",
+        /// The thresholded [`Ilu`](crate::Ilu).
+        Ilu = "ilu",
+        /// [`Direct`](crate::Direct).
+        Direct = "direct",
+        /// The V-cycle V(1,1), or V(ν,ν) with ν sweeps.
+        V = "v",
+        /// The multiplicative method V(1,0), or V(ν,0) with ν sweeps.
+        V10 = "v10",
+        /// The V-cycle whose sweeps double on each coarser level.
+        VariableV = "variable-v",
+        /// The W-cycle.
+        W = "w",
+        /// The F-cycle.
+        F = "f",
+        /// The additive multilevel preconditioner.
+        Additive = "additive",
+    }
+}
+
+impl PreconditionerKind {
+    /// Whether it works on a hierarchy, and so has levels and a smoother.
+    pub fn is_multilevel(self) -> bool {
+        !matches!(self, Self::None | Self::Jacobi | Self::Ilu | Self::Direct)
+    }
+}
+
+/// How many levels of a hierarchy to use. It parses from `auto`, `all` or a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Levels {
+    /// As many as measurements show the cycle to contract with. A coarsest level that is too large
+    /// to factor is first coarsened algebraically.
+    Auto,
+    /// All that there are.
+    All,
+    /// The finest so many.
+    Count(usize),
+}
+
+impl FromStr for Levels {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match (text, text.parse()) {
+            ("auto", _) => Ok(Self::Auto),
+            ("all", _) => Ok(Self::All),
+            (_, Ok(count @ 1..)) => Ok(Self::Count(count)),
+            _ => Err(Error::Invalid(format!(
+                "the levels must be auto, all or a number from 1, not `{text}`"
+            ))),
+        }
+    }
+}
+
+impl fmt::Display for Levels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.pad("auto"),
+            Self::All => f.pad("all"),
+            Self::Count(count) => count.fmt(f),
+        }
+    }
+}
+
+/// Options for [`Solver`](crate::Solver), [`compare`](crate::compare) and
+/// [`analyze`](crate::analyze).
+///
+/// An option that is set is obeyed exactly. What is left out is chosen, and a `Solver` may change
+/// it when convergence stalls. Each setter also takes an `Option`, where `None` leaves it out.
+///
+/// ```
+/// use krylov_mg::{Method, Options, PreconditionerKind};
+///
+/// let options = Options::new().method(Method::Gmres).preconditioner(PreconditionerKind::W).tolerance(1e-10);
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub(super) method: Option<Method>,
+    pub(super) preconditioner: Option<PreconditionerKind>,
+    pub(super) smoother: Option<SmootherKind>,
+    pub(super) damping: Option<f64>,
+    pub(super) sweeps: Option<usize>,
+    pub(super) levels: Option<Levels>,
+    pub(super) precision: Option<Precision>,
+    pub(super) restart: Option<usize>,
+    pub(super) aggregation: Option<Aggregation>,
+    tolerance: Option<f64>,
+    max_iterations: Option<usize>,
+    memory_budget: Option<usize>,
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
+        $(#[$doc])*
+        #[must_use]
+        pub fn $name(self, $name: impl Into<Option<$type>>) -> Self {
+            Self { $name: $name.into(), ..self }
+        }
+    )*};
+}
+
+impl Options {
+    /// Leaves everything out.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    setters! {
+        /// The iterative method.
+        method: Method,
+        /// The preconditioner.
+        preconditioner: PreconditionerKind,
+        /// The smoother of a multilevel preconditioner.
+        smoother: SmootherKind,
+        /// The smoother's damping. With a preconditioner that has no smoother, it damps the
+        /// stationary iteration.
+        damping: f64,
+        /// The sweeps on each side of the coarse correction.
+        sweeps: usize,
+        /// The levels to use. Left out, a `Solver` takes [`Levels::Auto`] and the others all.
+        levels: Levels,
+        /// The precision inside a cycle. Left out, a `Solver` takes mixed and the others double.
+        precision: Precision,
+        /// The restart length of GMRES.
+        restart: usize,
+        /// How to coarsen a matrix that comes without coarser levels.
+        aggregation: Aggregation,
+        /// The relative residual to reach. The default is 10⁻⁸.
+        tolerance: f64,
+        /// The most iterations of one solve, over all its attempts. The default is 1000, and 300 for
+        /// each cell of a comparison.
+        max_iterations: usize,
+        /// The bytes that a factorisation or a GMRES basis may take when it is chosen, not asked
+        /// for. The default is 4 GB.
+        memory_budget: usize,
+    }
+
+    pub(super) fn stopping(&self, default_iterations: usize) -> Stopping {
+        Stopping {
+            tolerance: self.tolerance.unwrap_or(Stopping::default().tolerance),
+            max_iterations: self.max_iterations.unwrap_or(default_iterations),
+        }
+    }
+
+    pub(super) fn budget(&self) -> usize {
+        self.memory_budget.unwrap_or(4_000_000_000)
+    }
+
+    /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.
+    pub(super) fn describes_cycle(&self) -> bool {
+        self.smoother.is_some()
+            || self.sweeps.is_some()
+            || self.damping.is_some()
+            || matches!(self.levels, Some(Levels::All | Levels::Count(_)))
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        self.stopping(0).check()?;
+        self.damping.map_or(Ok(()), check_damping)?;
+        if let Some(sweeps) = self
+            .sweeps
+            .filter(|sweeps| !(1..=MAX_SWEEPS).contains(sweeps))
+        {
+            return Err(Error::Invalid(format!(
+                "the sweeps must be from 1 to {MAX_SWEEPS}, not {sweeps}"
+            )));
+        } else if self.restart == Some(0) {
+            return Err(Error::Invalid(
+                "the restart length must be at least 1".into(),
+            ));
+        }
+        Ok(())
+    }
+}

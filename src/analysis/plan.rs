@@ -1,0 +1,205 @@
+//! One complete choice of method, and the preconditioner that it describes.
+
+use std::fmt;
+
+use super::{Options, PreconditionerKind};
+use crate::error::Result;
+use crate::factor::{Direct, Ilu};
+use crate::krylov::{AnySolver, Method};
+use crate::multilevel::{Cycle, Hierarchy, Multigrid, Origin, Precision, SmootherKind, Smoothing};
+use crate::operator::{Identity, Preconditioner};
+use crate::scalar::Scalar;
+use crate::smoother::Jacobi;
+
+/// A method with nothing left open. It displays as a line such as
+/// `cg with V(2,2), multicolor smoother, 7 levels down to 225 unknowns, mixed precision`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The iterative method.
+    pub method: Method,
+    /// The restart length, if the method is GMRES.
+    pub restart: Option<usize>,
+    /// The preconditioner.
+    pub preconditioner: PreconditionerKind,
+    /// The smoother, if the preconditioner is multilevel.
+    pub smoother: Option<SmootherKind>,
+    /// The sweeps on each side of the coarse correction; 0 without a smoother.
+    pub sweeps: usize,
+    /// The damping of the smoother, or without one, of the stationary iteration.
+    pub damping: f64,
+    /// The levels in use; 1 unless the preconditioner is multilevel.
+    pub levels: usize,
+    /// The unknowns of the coarsest of them.
+    pub coarsest_unknowns: usize,
+    /// Whether any of them comes from algebraic coarsening.
+    pub algebraic: bool,
+    /// The precision of the preconditioner.
+    pub precision: Precision,
+}
+
+impl Plan {
+    /// GMRES with a preconditioner on all levels, as `options` describe it or else in its textbook
+    /// form: one sweep, in double precision.
+    pub(super) fn textbook<T: Scalar>(
+        preconditioner: PreconditionerKind,
+        hierarchy: &Hierarchy<T>,
+        options: &Options,
+    ) -> Self {
+        let plan = Self {
+            method: Method::Gmres,
+            restart: options.restart,
+            preconditioner,
+            smoother: None,
+            sweeps: 0,
+            damping: options.damping.unwrap_or(1.0),
+            levels: 1,
+            coarsest_unknowns: 0,
+            algebraic: false,
+            precision: Precision::Double,
+        };
+        if !preconditioner.is_multilevel() {
+            return plan.on_levels(hierarchy, 1);
+        }
+        let smoother = options
+            .smoother
+            .unwrap_or_else(|| plan.cycle().default_smoother(hierarchy));
+        let plan = Self {
+            sweeps: options.sweeps.unwrap_or(1),
+            precision: options.precision.unwrap_or(Precision::Double),
+            ..plan
+        };
+        plan.with_smoother(smoother, options)
+            .on_levels(hierarchy, hierarchy.levels().len())
+    }
+
+    pub(super) fn with_smoother(self, smoother: SmootherKind, options: &Options) -> Self {
+        Self {
+            smoother: Some(smoother),
+            damping: options.damping.unwrap_or(smoother.default_damping()),
+            ..self
+        }
+    }
+
+    /// The same on the finest `levels` levels.
+    pub(super) fn on_levels<T: Scalar>(self, hierarchy: &Hierarchy<T>, levels: usize) -> Self {
+        Self {
+            levels,
+            coarsest_unknowns: hierarchy.levels()[levels - 1].total_unknowns(),
+            algebraic: hierarchy.links[..levels - 1]
+                .iter()
+                .any(|link| link.origin == Origin::Aggregated),
+            ..self
+        }
+    }
+
+    pub(super) fn cycle<T: Scalar>(&self) -> Cycle<T> {
+        let sweeps = self.sweeps;
+        let cycle = match self.preconditioner {
+            PreconditionerKind::V10 => Cycle::v(sweeps, 0),
+            PreconditionerKind::VariableV => Cycle::variable_v(sweeps, sweeps),
+            PreconditionerKind::W => Cycle::w(sweeps, sweeps),
+            PreconditionerKind::F => Cycle::f(sweeps, sweeps),
+            PreconditionerKind::Additive => Cycle::additive(sweeps),
+            _ => Cycle::v(sweeps, sweeps),
+        };
+        let smoothing = self
+            .smoother
+            .map(|kind| Smoothing::from(kind).damping(self.damping));
+        smoothing
+            .into_iter()
+            .fold(cycle, Cycle::smoothing)
+            .precision(self.precision)
+    }
+
+    pub(super) fn solver<T: Scalar>(&self) -> AnySolver<T> {
+        AnySolver::new(
+            self.method,
+            self.restart,
+            self.smoother.is_none().then_some(self.damping),
+        )
+    }
+
+    pub(super) fn build<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Built<T>> {
+        let finest = hierarchy.finest();
+        let other = || -> Result<Box<dyn Preconditioner<T> + Send>> {
+            Ok(match self.preconditioner {
+                PreconditionerKind::Jacobi => Box::new(Jacobi::new(finest.operator())?),
+                PreconditionerKind::Ilu => Box::new(Ilu::new(&finest.operator.assemble()?)?),
+                PreconditionerKind::Direct => Box::new(Direct::sharing(finest.factors()?)),
+                _ => Box::new(Identity),
+            })
+        };
+        Ok(if self.preconditioner.is_multilevel() {
+            Built::Multigrid(Box::new(
+                self.cycle().build(&hierarchy.truncated(self.levels)?)?,
+            ))
+        } else {
+            Built::Other(finest.team().all_ok(other())?)
+        })
+    }
+
+    /// The preconditioner in words: the part of the display after "with".
+    pub fn describe_preconditioner(&self) -> String {
+        let (Some(smoother), sweeps) = (self.smoother, self.sweeps) else {
+            return match self.preconditioner {
+                PreconditionerKind::None => "no preconditioner".into(),
+                PreconditionerKind::Ilu => "incomplete LU".into(),
+                PreconditionerKind::Direct => "a direct solve".into(),
+                other => other.to_string(),
+            };
+        };
+        let cycle = match self.preconditioner {
+            _ if self.levels == 1 => return "one level, which is a direct solve".into(),
+            PreconditionerKind::V10 => format!("V({sweeps},0)"),
+            PreconditionerKind::VariableV => format!("variable V({sweeps},{sweeps})"),
+            PreconditionerKind::Additive => format!("additive({sweeps})"),
+            other => format!("{}({sweeps},{sweeps})", other.name().to_uppercase()),
+        };
+        let damping = if self.damping == 1.0 {
+            String::new()
+        } else {
+            format!(" damped by {}", self.damping)
+        };
+        format!(
+            "{cycle}, {smoother} smoother{damping}, {} {}levels down to {} unknowns, {} precision",
+            self.levels,
+            if self.algebraic { "algebraic " } else { "" },
+            self.coarsest_unknowns,
+            self.precision
+        )
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.method)?;
+        if let Some(restart) = self.restart {
+            write!(f, "({restart})")?;
+        }
+        write!(f, " with {}", self.describe_preconditioner())
+    }
+}
+
+/// A preconditioner made from a plan.
+pub(super) enum Built<T: Scalar> {
+    Multigrid(Box<Multigrid<T>>),
+    Other(Box<dyn Preconditioner<T> + Send>),
+}
+
+impl<T: Scalar> Built<T> {
+    pub fn as_mut(&mut self) -> &mut dyn Preconditioner<T> {
+        match self {
+            Self::Multigrid(multigrid) => &mut **multigrid,
+            Self::Other(other) => &mut **other,
+        }
+    }
+
+    pub fn precision(&self) -> Precision {
+        if let Self::Multigrid(multigrid) = self {
+            multigrid.precision()
+        } else {
+            Precision::Double
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! A direct solve that also gives a sensible answer for a singular matrix.
+
+use std::sync::Arc;
+
+use faer::dyn_stack::MemBuffer;
+
+use super::scaling::Scaling;
+use super::sparse_lu::{self, SparseLu};
+use crate::error::{Error, Result};
+use crate::kernel::{Rows, vector};
+use crate::operator::{Preconditioner, check_lengths};
+use crate::scalar::{Scalar, noise};
+use crate::sparse::{Matrix, ToMatrix};
+
+/// An equilibrated matrix whose least singular value is below this is singular but for rounding.
+const SINGULAR_BELOW: f64 = 16.0 * f64::EPSILON;
+/// √ε balances the two errors of the filter below.
+const SHIFT: f64 = 1.5e-8;
+
+/// The preconditioner B = A⁻¹, by sparse LU with partial pivoting.
+///
+/// For a singular matrix, such as that of a pure Neumann problem, B inverts A on its range and
+/// nearly ignores the null space. So a consistent system is solved, and no other is called solved.
+///
+/// ```
+/// use krylov_mg::{Direct, Gmres, Matrix};
+///
+/// let a = Matrix::from_csr((2, 2), &[0, 1, 3], &[1, 0, 1], &[2.0, 1.0, 3.0])?;
+/// let mut x = [0.0; 2];
+/// let report = Gmres::new().solve(&a, &mut Direct::new(&a)?, &[2.0, 4.0], &mut x)?;
+/// assert_eq!(report.iterations, 1);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub struct Direct<T: Scalar> {
+    factors: Arc<Factors<T>>,
+    scratch: Option<MemBuffer>,
+    filtered: Vec<T>,
+}
+
+impl<T: Scalar> Direct<T> {
+    /// Factors a square matrix.
+    pub fn new(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
+        Ok(Self::sharing(Arc::new(Factors::new(
+            &a.to_matrix()?.square()?,
+        )?)))
+    }
+
+    pub(crate) fn sharing(factors: Arc<Factors<T>>) -> Self {
+        let filtered = vec![T::zero(); factors.singular.as_ref().map_or(0, Rows::rows)];
+        Self {
+            scratch: factors.lu.as_ref().map(|lu| lu.scratch()),
+            filtered,
+            factors,
+        }
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Direct<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let Factors {
+            scaling,
+            lu,
+            singular,
+            ..
+        } = &*self.factors;
+        check_lengths(
+            "the factored matrix",
+            (scaling.rows.len(), scaling.rows.len()),
+            r,
+            z,
+        )?;
+        let (Some(lu), Some(scratch)) = (lu, &mut self.scratch) else {
+            return Ok(());
+        };
+        for ((z, r), &scale) in z.iter_mut().zip(r).zip(&scaling.rows) {
+            *z = r.scaled(scale);
+        }
+        lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
+        if let Some(a) = singular {
+            // With M = (A + δ)⁻¹, MAM has the eigenvalues λ/(λ + δ)²: about 1/λ, and 0 for λ = 0.
+            a.apply(z, &mut self.filtered);
+            z.copy_from_slice(&self.filtered);
+            lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
+        }
+        z.iter_mut()
+            .zip(&scaling.columns)
+            .for_each(|(z, &scale)| *z = z.scaled(scale));
+        Ok(())
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Direct<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Direct")
+            .field("singular", &self.factors.is_singular())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The part of a [`Direct`] that cycles on one hierarchy share.
+pub(crate) struct Factors<T: Scalar> {
+    scaling: Scaling,
+    /// `None` for a matrix of no rows.
+    lu: Option<Box<dyn SparseLu>>,
+    /// The scaled matrix, if it is singular and the factors are those of a shifted one.
+    singular: Option<Rows<T>>,
+    /// An estimate, from above, of the least singular value of the scaled matrix.
+    pub least_singular_value: f64,
+}
+
+impl<T: Scalar> Factors<T> {
+    pub fn new(a: &Matrix<T>) -> Result<Self> {
+        let a = a.by_rows();
+        let scaling = Scaling::of(a);
+        if a.rows() == 0 {
+            return Ok(Self {
+                scaling,
+                lu: None,
+                singular: None,
+                least_singular_value: 1.0,
+            });
+        }
+        let scaled = scaling.apply(a, 0.0);
+        if let Some((lu, least_singular_value)) = factor_if_regular(&scaled)? {
+            return Ok(Self {
+                scaling,
+                lu: Some(lu),
+                singular: None,
+                least_singular_value,
+            });
+        }
+        let (lu, _) = factor_if_regular(&scaling.apply(a, SHIFT))?.ok_or_else(|| {
+            Error::Singular(format!(
+                "the matrix of {} unknowns is singular, and stays so when its diagonal is shifted",
+                a.rows()
+            ))
+        })?;
+        Ok(Self {
+            scaling,
+            lu: Some(lu),
+            singular: Some(scaled),
+            least_singular_value: 0.0,
+        })
+    }
+
+    pub fn is_singular(&self) -> bool {
+        self.singular.is_some()
+    }
+}
+
+/// The factors, and ‖Av‖/‖v‖ after two steps of inverse iteration, unless that is rounding.
+fn factor_if_regular<T: Scalar>(a: &Rows<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
+    let Some(lu) = sparse_lu::factor(a)? else {
+        return Ok(None);
+    };
+    let mut v: Vec<T> = (0..a.rows()).map(noise).collect();
+    let (mut image, mut scratch, mut least) = (v.clone(), lu.scratch(), f64::INFINITY);
+    for _ in 0..2 {
+        lu.solve_in_place(bytemuck::cast_slice_mut(&mut v), &mut scratch);
+        let size = vector::largest(&v);
+        if !size.is_normal() {
+            return Ok(None);
+        }
+        v.iter_mut()
+            .for_each(|entry| *entry = entry.scaled(1.0 / size));
+        a.apply(&v, &mut image);
+        least = least.min(vector::largest(&image));
+    }
+    Ok((least >= SINGULAR_BELOW).then_some((lu, least)))
+}

@@ -1,0 +1,161 @@
+//! Zeroed, aligned arrays whose first touch is cheap.
+
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+const CACHE_LINE: usize = 64;
+const HUGE_PAGE: usize = 2 << 20;
+/// Below this many bytes, clearing one huge page costs more than faulting in small ones.
+const MAPPED_FROM: usize = 512 << 10;
+
+/// An array of plain data that starts on a cache line. Large ones lie on huge pages, since faults
+/// on small pages would be a large share of a fast solve, and take no memory until touched.
+pub(crate) struct Buffer<T> {
+    start: NonNull<T>,
+    len: usize,
+    capacity: usize,
+    _owner: Owner,
+}
+
+#[expect(dead_code, reason = "the fields are only held to be dropped")]
+enum Owner {
+    Heap(Vec<u8>),
+    Mapped(MmapMut),
+}
+
+// SAFETY: a buffer owns its elements alone, as a `Vec` does.
+unsafe impl<T: Send> Send for Buffer<T> {}
+// SAFETY: a shared buffer only gives out shared slices.
+unsafe impl<T: Sync> Sync for Buffer<T> {}
+
+impl<T: Pod> Buffer<T> {
+    pub fn zeroed(len: usize) -> Self {
+        let bytes = len.saturating_mul(size_of::<T>());
+        let (start, owner) = map(bytes).unwrap_or_else(|| allocate(bytes));
+        Self {
+            start: start.cast(),
+            len,
+            capacity: len,
+            _owner: owner,
+        }
+    }
+
+    /// An empty buffer. A generous `capacity` costs address space only.
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self {
+            len: 0,
+            ..Self::zeroed(capacity)
+        }
+    }
+
+    pub fn from_slice(values: &[T]) -> Self {
+        let mut buffer = Self::zeroed(values.len());
+        buffer.copy_from_slice(values);
+        buffer
+    }
+
+    pub fn from_fn(len: usize, mut value: impl FnMut(usize) -> T) -> Self {
+        let mut buffer = Self::zeroed(len);
+        for (index, slot) in buffer.iter_mut().enumerate() {
+            *slot = value(index);
+        }
+        buffer
+    }
+
+    /// Gives the buffer `len` elements of no particular value, in the same memory if they fit.
+    pub fn fit(&mut self, len: usize) -> &mut [T] {
+        if len > self.capacity {
+            *self = Self::zeroed(len);
+        }
+        self.len = len;
+        self
+    }
+
+    /// Appends `count` zeros, provided that the buffer was never shortened, and returns them.
+    #[inline]
+    pub fn grow(&mut self, count: usize) -> &mut [T] {
+        let old = self.len;
+        if count > self.capacity - old {
+            self.relocate(2 * (old + count));
+        }
+        self.len = old + count;
+        &mut self[old..]
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: T) {
+        self.grow(1)[0] = value;
+    }
+
+    #[cold]
+    fn relocate(&mut self, capacity: usize) {
+        let mut larger = Self::with_capacity(capacity);
+        larger.fit(self.len).copy_from_slice(self);
+        *self = larger;
+    }
+}
+
+fn map(bytes: usize) -> Option<(NonNull<u8>, Owner)> {
+    if bytes < MAPPED_FROM {
+        return None;
+    }
+    // Arrays that all began on a page boundary would compete for the same cache sets.
+    static MAPPINGS: AtomicUsize = AtomicUsize::new(0);
+    let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % 16 * 69 * CACHE_LINE;
+    let pages = bytes.checked_add(stagger)?.div_ceil(HUGE_PAGE) + 1;
+    let mut mapping = MmapMut::map_anon(pages.checked_mul(HUGE_PAGE)?).ok()?;
+    // Only a hint: small pages work too.
+    #[cfg(target_os = "linux")]
+    let _ = mapping.advise(memmap2::Advice::HugePage);
+    let skip = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE + stagger;
+    Some((
+        NonNull::from(&mut mapping[skip..]).cast(),
+        Owner::Mapped(mapping),
+    ))
+}
+
+fn allocate(bytes: usize) -> (NonNull<u8>, Owner) {
+    let mut heap = vec![0u8; bytes.saturating_add(CACHE_LINE)];
+    let skip = heap.as_ptr().addr().wrapping_neg() % CACHE_LINE;
+    (NonNull::from(&mut heap[skip..]).cast(), Owner::Heap(heap))
+}
+
+impl<T: Pod> Default for Buffer<T> {
+    fn default() -> Self {
+        Self {
+            start: NonNull::dangling(),
+            len: 0,
+            capacity: 0,
+            _owner: Owner::Heap(Vec::new()),
+        }
+    }
+}
+
+impl<T: Pod> Clone for Buffer<T> {
+    fn clone(&self) -> Self {
+        Self::from_slice(self)
+    }
+}
+
+impl<T> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: `start` is aligned and points at `capacity >= len` initialised elements that the
+        // owner keeps alive; the constructors admit only types for which any bytes are valid.
+        unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
+    }
+}
+
+impl<T> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`, and `&mut self` makes the access exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.start.as_ptr(), self.len) }
+    }
+}

@@ -1,0 +1,336 @@
+//! Storage by lines, for prolongations between grids that are numbered line by line.
+//!
+//! Along a grid line every second fine node takes the same weight from the next coarse node. So
+//! such a matrix is a short list of lines of entries, needs no transpose, and has a Galerkin
+//! product with a stencil that is a few strided sums of diagonals.
+
+use std::sync::atomic::{AtomicIsize, Ordering};
+
+use super::diagonals::{Diagonal, MAX_DIAGONALS, plane_stride};
+use super::simd::with_simd;
+use super::source::{Index, Source};
+use super::threads::{self, Shared};
+use super::{Buffer, Diagonals, Rows};
+use crate::scalar::Field;
+
+/// Lines that are shorter on average save nothing.
+const MIN_MEAN_LENGTH: usize = 3;
+/// No interpolation stencil is wider, and the search for a line to continue stays short.
+const MAX_ROW_LENGTH: usize = 27;
+
+/// The entries (row + 2t, column + t) for t < len, all equal to `weight`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Line {
+    pub row: usize,
+    pub column: usize,
+    pub len: usize,
+    pub weight: f64,
+}
+
+impl Line {
+    /// The part whose columns lie in `first..end`, which may be empty.
+    #[inline]
+    pub fn within_columns(self, first: usize, end: usize) -> Self {
+        let skipped = first.saturating_sub(self.column);
+        let len = self
+            .len
+            .min(end.saturating_sub(self.column))
+            .saturating_sub(skipped);
+        Self {
+            row: self.row + 2 * skipped,
+            column: self.column + skipped,
+            len,
+            ..self
+        }
+    }
+
+    /// The first `steps` entries and the others.
+    pub fn split(self, steps: usize) -> (Self, Self) {
+        let cut = self.column + steps;
+        (
+            self.within_columns(0, cut),
+            self.within_columns(cut, usize::MAX),
+        )
+    }
+}
+
+/// A real matrix as lines that do not overlap, sorted by their first row.
+#[derive(Clone)]
+pub(crate) struct Lines {
+    pub(super) rows: usize,
+    pub(super) cols: usize,
+    pub(super) lines: Vec<Line>,
+}
+
+impl Lines {
+    /// Packs a caller's rows, or returns `None` unless they are valid, real and mostly long lines.
+    pub fn pack<T: Field, I: Index, J: Index>(source: Source<T, I, J>) -> Option<Self> {
+        if source.rows <= source.cols {
+            return None;
+        }
+        let mut lines: Vec<Line> = Vec::new();
+        // For even and for odd rows, the lines that reached the last such row.
+        let mut open: [Vec<usize>; 2] = Default::default();
+        let mut continued = Vec::new();
+        let mut close = |lines: &mut Vec<Line>, row: usize, columns: &[J], values: &[T]| {
+            let open = &mut open[row % 2];
+            open.iter()
+                .for_each(|&k| lines[k].len = (row - lines[k].row) / 2);
+            let mut least_column = 0;
+            for (&column, value) in columns.iter().zip(values) {
+                let (column, value) = (source.column(column), value.to_complex());
+                if !(least_column..source.cols).contains(&column)
+                    || value.im != 0.0
+                    || !value.is_finite()
+                {
+                    return None;
+                }
+                least_column = column + 1;
+                let leads_here = |&&k: &&usize| {
+                    lines[k].column + lines[k].len == column && lines[k].weight == value.re
+                };
+                continued.push(open.iter().find(leads_here).copied().unwrap_or_else(|| {
+                    lines.push(Line {
+                        row,
+                        column,
+                        len: 1,
+                        weight: value.re,
+                    });
+                    lines.len() - 1
+                }));
+            }
+            std::mem::swap(open, &mut continued);
+            continued.clear();
+            Some(())
+        };
+        for row in 0..source.rows {
+            let (columns, values) = source.row(row);
+            if row >= 2 && repeats(&source, source.row(row - 2), (columns, values)) {
+                continue;
+            }
+            let entries_so_far = source.span(0..row).end;
+            if columns.len() > MAX_ROW_LENGTH
+                || lines.len() > 1024 + entries_so_far / MIN_MEAN_LENGTH
+            {
+                return None;
+            }
+            close(&mut lines, row, columns, values)?;
+        }
+        close(&mut lines, source.rows, &[], &[])?;
+        close(&mut lines, source.rows + 1, &[], &[])?;
+        let worthwhile = lines.len() * MIN_MEAN_LENGTH <= source.values.len();
+        lines.retain(|line| line.weight != 0.0);
+        worthwhile.then_some(Self {
+            rows: source.rows,
+            cols: source.cols,
+            lines,
+        })
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    pub fn entries(&self) -> usize {
+        self.lines.iter().map(|line| line.len).sum()
+    }
+
+    pub fn to_rows<T: Field>(&self) -> Rows<T> {
+        let mut matrix = Rows::with_capacity(self.rows, self.cols, self.entries());
+        let mut waiting = self.lines.iter().peekable();
+        let mut open: [Vec<&Line>; 2] = Default::default();
+        let mut entries = Vec::new();
+        for row in 0..self.rows {
+            let open = &mut open[row % 2];
+            open.retain(|line| row < line.row + 2 * line.len);
+            open.extend(std::iter::from_fn(|| {
+                waiting.next_if(|line| line.row == row)
+            }));
+            entries.clear();
+            entries.extend(
+                open.iter()
+                    .map(|l| (l.column + (row - l.row) / 2, T::from_real(l.weight))),
+            );
+            matrix.push_unsorted_row(&mut entries);
+        }
+        matrix
+    }
+
+    /// PᵀAP, or `None` if it has too many diagonals.
+    pub fn galerkin<T: Field>(&self, a: &Diagonals<T>) -> Option<Diagonals<T>> {
+        let (symmetric, stride) = (a.is_symmetric(), plane_stride(self.cols));
+        let planes = Planes::new(if symmetric {
+            MAX_DIAGONALS / 2
+        } else {
+            MAX_DIAGONALS
+        });
+        planes.find(0)?;
+        let mut values = Buffer::<T>::zeroed(planes.offsets.len() * stride);
+        let shared = Shared::new(&mut values);
+        let by_parity = [0, 1].map(|p| {
+            self.lines
+                .iter()
+                .filter(|l| l.row % 2 == p)
+                .copied()
+                .collect()
+        });
+        let longest = self.lines.iter().map(|line| line.len).max().unwrap_or(0) as isize;
+        let parts = threads::map_parts(self.rows, self.cols, |coarse_rows| {
+            let mut search = Search {
+                by_parity: &by_parity,
+                longest,
+                cursors: [[0; 2]; MAX_DIAGONALS],
+            };
+            for whole in &self.lines {
+                let left = whole.within_columns(coarse_rows.start, coarse_rows.end);
+                if left.len == 0 {
+                    continue;
+                }
+                for (k, diagonal) in a.diagonals.iter().enumerate() {
+                    let reached = left.row as isize + diagonal.offset;
+                    for right in
+                        search.candidates(k, whole.row as isize + diagonal.offset, whole.len)
+                    {
+                        // Step t of `left` reaches step t + lead of `right`.
+                        let lead = (reached - right.row as isize) / 2;
+                        let first = (-lead).max(0);
+                        let len = (left.len as isize).min(right.len as isize - lead) - first;
+                        let offset = right.column as isize + lead - left.column as isize;
+                        if len <= 0 || (symmetric && offset < 0) {
+                            continue;
+                        }
+                        let (row, len) = (left.row + 2 * first as usize, len as usize);
+                        let fine = a.stretch(diagonal, row..row + 2 * len - 1);
+                        // Where a diagonal wraps round the grid's edge it is zero, and must not
+                        // open a coarse diagonal.
+                        if fine.iter().step_by(2).all(T::is_zero) {
+                            continue;
+                        }
+                        let start = planes.find(offset)? * stride + left.column + first as usize;
+                        // SAFETY: these are rows of this part alone.
+                        let coarse = unsafe { shared.slice(start..start + len) };
+                        with_simd!(|_simd| add_every_second(
+                            coarse,
+                            left.weight * right.weight,
+                            fine
+                        ));
+                    }
+                }
+            }
+            Some(())
+        });
+        parts.into_iter().collect::<Option<()>>()?;
+        Some(Diagonals {
+            rows: self.cols,
+            diagonals: planes.into_diagonals(symmetric),
+            values,
+            symmetric,
+        })
+    }
+}
+
+/// Whether a row is the one before it, moved one column to the right.
+#[inline(always)]
+fn repeats<T: Field, I: Index, J: Index>(
+    source: &Source<T, I, J>,
+    before: (&[J], &[T]),
+    row: (&[J], &[T]),
+) -> bool {
+    before.0.len() == row.0.len()
+        && (0..row.0.len()).all(|k| {
+            let column = source.column(row.0[k]);
+            column == source.column(before.0[k]) + 1
+                && column < source.cols
+                && row.1[k] == before.1[k]
+        })
+}
+
+#[inline(always)]
+fn add_every_second<T: Field>(to: &mut [T], weight: f64, from: &[T]) {
+    let (pairs, last) = from.as_chunks::<2>();
+    for (to, pair) in to.iter_mut().zip(pairs) {
+        *to += pair[0].scaled(weight);
+    }
+    to[pairs.len()] += last[0].scaled(weight);
+}
+
+/// Finds the lines that a shifted line may meet. The questions for one diagonal and parity come in
+/// ascending order, so each has a cursor that only moves on.
+struct Search<'a> {
+    by_parity: &'a [Vec<Line>; 2],
+    longest: isize,
+    cursors: [[usize; 2]; MAX_DIAGONALS],
+}
+
+impl<'a> Search<'a> {
+    #[inline]
+    fn candidates(
+        &mut self,
+        diagonal: usize,
+        row: isize,
+        len: usize,
+    ) -> impl Iterator<Item = &'a Line> + use<'a> {
+        let parity = (row & 1) as usize;
+        let (lines, cursor) = (&self.by_parity[parity], &mut self.cursors[diagonal][parity]);
+        while lines
+            .get(*cursor)
+            .is_some_and(|line| line.row as isize + 2 * self.longest <= row)
+        {
+            *cursor += 1;
+        }
+        lines[*cursor..]
+            .iter()
+            .take_while(move |line| (line.row as isize) < row + 2 * len as isize)
+    }
+}
+
+/// Gives each coarse diagonal a plane when some thread first needs it.
+struct Planes {
+    offsets: Vec<AtomicIsize>,
+}
+
+impl Planes {
+    const FREE: isize = isize::MIN;
+
+    fn new(count: usize) -> Self {
+        Self {
+            offsets: (0..count).map(|_| AtomicIsize::new(Self::FREE)).collect(),
+        }
+    }
+
+    #[inline]
+    fn find(&self, offset: isize) -> Option<usize> {
+        self.offsets
+            .iter()
+            .position(|slot| match slot.load(Ordering::Relaxed) {
+                Self::FREE => slot
+                    .compare_exchange(Self::FREE, offset, Ordering::Relaxed, Ordering::Relaxed)
+                    .map_or_else(|taken| taken == offset, |_| true),
+                taken => taken == offset,
+            })
+    }
+
+    fn into_diagonals(self, symmetric: bool) -> Vec<Diagonal> {
+        let mut diagonals = Vec::new();
+        let offsets = self.offsets.into_iter().map(AtomicIsize::into_inner);
+        for (plane, offset) in offsets
+            .take_while(|&offset| offset != Self::FREE)
+            .enumerate()
+        {
+            diagonals.push(Diagonal {
+                offset,
+                plane,
+                mirrored: false,
+            });
+            if symmetric && offset > 0 {
+                diagonals.push(Diagonal {
+                    offset: -offset,
+                    plane,
+                    mirrored: true,
+                });
+            }
+        }
+        diagonals.sort_by_key(|diagonal| diagonal.offset);
+        diagonals
+    }
+}

@@ -1,0 +1,34 @@
+//! Packed storage, SIMD and threads. The only module of the core with `unsafe` code.
+//!
+//! Matrices are held by [`Rows`], by [`Diagonals`] or by [`Lines`], in the caller's order. A cycle
+//! repacks them as a [`Relaxation`] or a [`Transfer`], in a [`Layout`] and a precision of its own.
+#![allow(unsafe_code)]
+
+mod buffer;
+mod colouring;
+mod diagonals;
+mod front;
+mod layout;
+mod lines;
+pub(crate) mod product;
+mod relaxation;
+mod rows;
+mod simd;
+mod sliced;
+mod source;
+mod stencil;
+#[cfg(test)]
+mod tests;
+pub(crate) mod threads;
+mod transfer;
+pub(crate) mod vector;
+
+pub(crate) use buffer::Buffer;
+pub(crate) use diagonals::Diagonals;
+pub(crate) use layout::Layout;
+pub(crate) use lines::Lines;
+pub(crate) use relaxation::{Relaxation, Square, Sweeps};
+pub(crate) use rows::Rows;
+pub use source::Index;
+pub(crate) use source::{RowSizes, Source};
+pub(crate) use transfer::Transfer;

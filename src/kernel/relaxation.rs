@@ -1,0 +1,379 @@
+//! Point relaxation xᵢ ← xᵢ + wᵢ(b − Ax)ᵢ on packed storage: colour by colour, or all at once.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pulp::Simd;
+
+use super::front::Front;
+use super::layout::{Interleaved, Permuted};
+use super::simd::{MAX_LANES, lane_count, lanes, load, store, with_simd};
+use super::sliced::{Original, Sliced};
+use super::stencil::Stencil;
+use super::threads::Shared;
+use super::{Buffer, Diagonals, Layout, Rows};
+use crate::scalar::Field;
+
+/// A square matrix in either storage.
+#[derive(Clone, Copy)]
+pub(crate) enum Square<'a, T: Field> {
+    Diagonals(&'a Diagonals<T>),
+    Rows(&'a Rows<T>),
+}
+
+/// A run of sweeps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sweeps {
+    pub count: usize,
+    pub backward: bool,
+    /// x is to be taken as zero, whatever it holds.
+    pub from_zero: bool,
+    /// r ← b − Ax at the end. Otherwise r is scratch space.
+    pub residual: bool,
+}
+
+/// A level's matrix and weights in precision `V`, in the layout that suits them.
+pub(crate) struct Relaxation<V: Field> {
+    layout: Arc<Layout>,
+    coloured: bool,
+    matrix: Packed<V>,
+    weights: Buffer<V>,
+}
+
+enum Packed<V: Field> {
+    Stencil(Stencil<V>),
+    Sliced {
+        others: Sliced<V>,
+        diagonal: Buffer<V>,
+    },
+}
+
+/// What one stage of the front does to each register.
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    /// x ← 0.
+    Clear,
+    /// x ← w(b − Ax), where x was zero.
+    Begin,
+    /// x ← x + w(b − Ax).
+    Relax,
+    /// r ← b − Ax.
+    Residual,
+    /// x ← x + wr.
+    Update,
+}
+
+/// A step for the rows of the colours `writing`. Only the colours `reading` can be non-zero in x.
+struct Stage {
+    step: Step,
+    writing: Range<usize>,
+    reading: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Vectors<'a, V> {
+    weights: &'a [V],
+    b: &'a [V],
+    x: Shared<'a, V>,
+    r: Shared<'a, V>,
+}
+
+impl<V: Field> Relaxation<V> {
+    /// Packs `factor`·A; the weights are still zero. An `inherited` layout must come from a
+    /// relaxation of this same kind, on this pattern or its transpose.
+    pub fn new<T: Field>(
+        a: Square<T>,
+        coloured: bool,
+        factor: f64,
+        inherited: Option<&Arc<Layout>>,
+    ) -> Self {
+        let (layout, matrix) = match a {
+            Square::Diagonals(a) => {
+                let layout = Interleaved::for_stencil(a, coloured);
+                let mut stencil = Stencil::empty();
+                stencil.fill(a, layout, factor);
+                (
+                    Arc::new(Layout::Interleaved(layout)),
+                    Packed::Stencil(stencil),
+                )
+            }
+            Square::Rows(matrix) => {
+                let height = lane_count::<V>();
+                let fits = |layout: &&Arc<Layout>| matches!(&***layout, Layout::Permuted(p) if p.height % height == 0);
+                let layout = inherited.filter(fits).cloned().unwrap_or_else(|| {
+                    Arc::new(Layout::Permuted(Permuted::for_rows(
+                        matrix, coloured, height,
+                    )))
+                });
+                let mut diagonal = Buffer::zeroed(layout.len());
+                let original = Original {
+                    matrix,
+                    input: &layout,
+                    output: &layout,
+                    factor,
+                };
+                let others = Sliced::pack(original, height, Some(&mut diagonal));
+                (layout, Packed::Sliced { others, diagonal })
+            }
+        };
+        Self {
+            weights: Buffer::zeroed(layout.len()),
+            layout,
+            coloured,
+            matrix,
+        }
+    }
+
+    /// Takes the values of `factor`·A in place of those of `old`, if it can keep its layout.
+    pub fn refill<T: Field>(&mut self, old: Square<T>, a: Square<T>, factor: f64) -> bool {
+        let layout = &*self.layout;
+        match (&mut self.matrix, layout, old, a) {
+            (Packed::Stencil(stencil), Layout::Interleaved(own), _, Square::Diagonals(a))
+                if *own == Interleaved::for_stencil(a, self.coloured) =>
+            {
+                stencil.fill(a, *own, factor);
+            }
+            (Packed::Sliced { others, diagonal }, _, Square::Rows(old), Square::Rows(matrix))
+                if old.same_pattern(matrix) =>
+            {
+                others.refill(
+                    Original {
+                        matrix,
+                        input: layout,
+                        output: layout,
+                        factor,
+                    },
+                    Some(diagonal),
+                );
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Sets wᵢ to `weight(of[i])`. Returns the largest size in `of`.
+    pub fn set_weights<T: Field>(&mut self, of: &[T], weight: impl Fn(T) -> T + Sync) -> f64 {
+        self.layout
+            .import(of, &mut self.weights, |value| weight(value).cast())
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+
+    /// The size of the matrix and the weights.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.weights)
+            + match &self.matrix {
+                Packed::Stencil(stencil) => stencil.bytes(),
+                Packed::Sliced { others, diagonal } => others.bytes() + size_of_val(&**diagonal),
+            }
+    }
+
+    /// Makes the sweeps in one pass over the matrix.
+    pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
+        assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
+        let vectors = Vectors {
+            weights: &self.weights,
+            b,
+            x: Shared::new(x),
+            r: Shared::new(r),
+        };
+        let stages = (0..)
+            .take_while(|&index| self.stage(sweeps, index).is_some())
+            .count();
+        self.front().run(stages, &|index, blocks| {
+            let Some(stage) = self.stage(sweeps, index) else {
+                return;
+            };
+            // SAFETY: the vectors are of this layout. Calls that run side by side are of one stage
+            // on different blocks, where a stage writes nothing that it reads for other rows, or
+            // are farther apart than any coupling.
+            with_simd!(|simd| unsafe { self.work(simd, &stage, blocks.clone(), vectors) });
+        });
+    }
+
+    fn front(&self) -> Front {
+        let rows = self.layout.rows();
+        match &*self.layout {
+            Layout::Interleaved(l) => Front {
+                rows,
+                blocks: l.extent / MAX_LANES,
+                lag: l.guard / MAX_LANES,
+                stride: 32,
+            },
+            Layout::Permuted(l) => Front {
+                rows,
+                blocks: (l.groups.len() - 1) / l.colours,
+                lag: l.lag,
+                stride: 1,
+            },
+        }
+    }
+
+    /// Stage `index` of a run of sweeps, or `None` after the last.
+    fn stage(&self, sweeps: Sweeps, index: usize) -> Option<Stage> {
+        let colours = self.layout.colours();
+        let everywhere = |step| Stage {
+            step,
+            writing: 0..colours,
+            reading: 0..colours,
+        };
+        // Slices mix the colours of their neighbours, so they cannot leave the stale ones unread.
+        let mixes_colours = colours > 1 && matches!(self.matrix, Packed::Sliced { .. });
+        let clears = sweeps.from_zero && (mixes_colours || sweeps.count == 0);
+        let Some(index) = index.checked_sub(usize::from(clears)) else {
+            return Some(everywhere(Step::Clear));
+        };
+        // From zero, the first simultaneous sweep needs no residual.
+        let skipped = usize::from(!self.coloured && sweeps.from_zero && sweeps.count > 0);
+        let per_sweep = if self.coloured { colours } else { 2 };
+        let (sweep, turn) = ((index + skipped) / per_sweep, (index + skipped) % per_sweep);
+        if sweep >= sweeps.count {
+            let is_next = sweep == sweeps.count && turn == 0;
+            return (sweeps.residual && is_next).then(|| everywhere(Step::Residual));
+        }
+        let begins = sweeps.from_zero && sweep == 0;
+        Some(if self.coloured {
+            // Forward ends on colour 0. On grids it holds the coarse nodes, and relaxing those
+            // next to the coarse correction saves a fifth of the iterations.
+            let colour = if sweeps.backward {
+                turn
+            } else {
+                colours - 1 - turn
+            };
+            let visited = if sweeps.backward {
+                0..colour
+            } else {
+                colour + 1..colours
+            };
+            let (step, reading) = if begins {
+                (Step::Begin, visited)
+            } else {
+                (Step::Relax, 0..colours)
+            };
+            Stage {
+                step,
+                writing: colour..colour + 1,
+                reading,
+            }
+        } else if begins {
+            Stage {
+                reading: 0..0,
+                ..everywhere(Step::Begin)
+            }
+        } else {
+            everywhere(if turn == 0 {
+                Step::Residual
+            } else {
+                Step::Update
+            })
+        })
+    }
+
+    /// # Safety
+    /// The vectors must be of this layout, nothing else may touch the places written, and nothing
+    /// may be writing those that they are coupled to.
+    #[inline(always)]
+    unsafe fn work<S: Simd>(
+        &self,
+        simd: S,
+        stage: &Stage,
+        blocks: Range<usize>,
+        vectors: Vectors<V>,
+    ) {
+        let x = vectors.x.pointer().cast_const();
+        for colour in stage.writing.clone() {
+            match (&self.matrix, &*self.layout) {
+                (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
+                    let (rows, start) = (
+                        stencil.view(colour, stage.reading.clone()),
+                        layout.start(colour),
+                    );
+                    let places = start + blocks.start * MAX_LANES..start + blocks.end * MAX_LANES;
+                    // SAFETY: the places lie in this colour's extent; the rest is the caller's promise.
+                    unsafe {
+                        vectors.step(
+                            simd,
+                            stage.step,
+                            places,
+                            #[inline(always)]
+                            |place| rows.product(simd, place, x),
+                        );
+                    }
+                }
+                (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
+                    assert!(others.height == lanes::<V, S>(simd));
+                    let (rows, diagonal) = (others.view(), diagonal.as_ptr());
+                    let is_zero = stage.reading.is_empty();
+                    for group in blocks.clone().map(|block| block * layout.colours + colour) {
+                        let places = layout.groups[group]..layout.groups[group + 1];
+                        // SAFETY: groups are whole slices; the rest is the caller's promise.
+                        unsafe {
+                            vectors.step(
+                                simd,
+                                stage.step,
+                                places,
+                                #[inline(always)]
+                                |place| {
+                                    if is_zero {
+                                        return V::pack_splat(simd, V::zero());
+                                    }
+                                    let own = V::pack_mul(
+                                        simd,
+                                        load(simd, diagonal.add(place)),
+                                        load(simd, x.add(place)),
+                                    );
+                                    rows.add_product(simd, place, x, own)
+                                },
+                            );
+                        }
+                    }
+                }
+                _ => unreachable!("a packed matrix keeps the layout it was made for"),
+            }
+        }
+    }
+}
+
+impl<V: Field> Vectors<'_, V> {
+    /// Applies a step to whole registers, given the `product` Ax at a place.
+    ///
+    /// # Safety
+    /// `places` must lie in the vectors, and nothing else may touch them.
+    #[inline(always)]
+    unsafe fn step<S: Simd>(
+        self,
+        simd: S,
+        step: Step,
+        places: Range<usize>,
+        product: impl Fn(usize) -> V::Pack<S>,
+    ) {
+        let zero = V::pack_splat(simd, V::zero());
+        for place in places.step_by(lanes::<V, S>(simd)) {
+            // SAFETY: the caller's promise.
+            unsafe {
+                let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
+                let residual = match step {
+                    Step::Clear => zero,
+                    Step::Update => load(simd, r.cast_const()),
+                    _ => V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product(place)),
+                };
+                let weight = self.weights.as_ptr().add(place);
+                match step {
+                    Step::Clear => store(simd, x, zero),
+                    Step::Residual => store(simd, r, residual),
+                    Step::Begin => store(simd, x, V::pack_mul(simd, load(simd, weight), residual)),
+                    Step::Relax | Step::Update => {
+                        let old = load(simd, x.cast_const());
+                        store(
+                            simd,
+                            x,
+                            V::pack_mul_add(simd, load(simd, weight), residual, old),
+                        );
+                    }
+                }
+            }
+        }
+    }
+}

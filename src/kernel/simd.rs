@@ -1,0 +1,149 @@
+//! The choice of instruction set at run time, and loads and stores of whole registers.
+
+use std::sync::OnceLock;
+
+use bytemuck::Zeroable;
+use pulp::{Arch, Simd};
+
+use crate::scalar::Field;
+
+/// The most scalars that any register holds.
+pub(super) const MAX_LANES: usize = 16;
+
+/// The best instruction set of this processor, or the one that `KRYLOV_MG_SIMD` caps it to.
+pub(super) fn arch() -> Arch {
+    static ARCH: OnceLock<Arch> = OnceLock::new();
+    *ARCH.get_or_init(|| match std::env::var("KRYLOV_MG_SIMD").as_deref() {
+        Ok("scalar") => Arch::Scalar,
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    })
+}
+
+/// Evaluates `$body` with `$simd` bound to the chosen instruction set, and compiled for it.
+/// Whatever it calls has to be `#[inline(always)]` to be compiled for it too.
+macro_rules! with_simd {
+    (|$simd:ident| $body:expr) => {
+        match $crate::kernel::simd::arch() {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            pulp::Arch::V4($simd) => with_simd!(@in $simd, $body),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            pulp::Arch::V3($simd) => with_simd!(@in $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => with_simd!(@in $simd, $body),
+            _ => {
+                let $simd = pulp::Scalar;
+                with_simd!(@in $simd, $body)
+            }
+        }
+    };
+    (@in $simd:ident, $body:expr) => {
+        pulp::Simd::vectorize($simd, #[inline(always)] || $body)
+    };
+}
+pub(super) use with_simd;
+
+/// How many `T` a register holds.
+#[inline(always)]
+pub(super) fn lanes<T: Field, S: Simd>(_: S) -> usize {
+    size_of::<T::Pack<S>>() / size_of::<T>()
+}
+
+/// How many `T` a register of the chosen instruction set holds.
+pub(crate) fn lane_count<T: Field>() -> usize {
+    with_simd!(|simd| lanes::<T, _>(simd))
+}
+
+/// # Safety
+/// A whole register must be readable at `from`.
+#[inline(always)]
+pub(super) unsafe fn load<T: Field, S: Simd>(_: S, from: *const T) -> T::Pack<S> {
+    // SAFETY: the caller's promise.
+    unsafe { from.cast::<T::Pack<S>>().read_unaligned() }
+}
+
+/// # Safety
+/// A whole register must be writable at `to`.
+#[inline(always)]
+pub(super) unsafe fn store<T: Field, S: Simd>(_: S, to: *mut T, pack: T::Pack<S>) {
+    // SAFETY: the caller's promise.
+    unsafe { to.cast::<T::Pack<S>>().write_unaligned(pack) }
+}
+
+/// Hints that the cache line at `address` is needed soon.
+#[inline(always)]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0)
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// The register whose lane k is `lane(k)`.
+#[inline(always)]
+pub(super) fn pack_from<T: Field, S: Simd>(_: S, lane: impl Fn(usize) -> T) -> T::Pack<S> {
+    let mut pack = T::Pack::<S>::zeroed();
+    let slots: &mut [T] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut pack));
+    for (k, slot) in slots.iter_mut().enumerate() {
+        *slot = lane(k);
+    }
+    pack
+}
+
+/// A place in equally long slices: a whole register, or the shorter tail.
+#[derive(Clone, Copy)]
+pub(super) struct Place<S, const WHOLE: bool> {
+    pub simd: S,
+    pub index: usize,
+}
+
+impl<S: Simd, const WHOLE: bool> Place<S, WHOLE> {
+    #[inline(always)]
+    pub fn load<T: Field>(self, from: &[T]) -> T::Pack<S> {
+        if WHOLE {
+            let from = &from[self.index..self.index + lanes::<T, S>(self.simd)];
+            // SAFETY: the slice is one register long.
+            unsafe { load(self.simd, from.as_ptr()) }
+        } else {
+            T::pack_load_some(self.simd, &from[self.index..])
+        }
+    }
+
+    #[inline(always)]
+    pub fn store<T: Field>(self, to: &mut [T], pack: T::Pack<S>) {
+        if WHOLE {
+            let to = &mut to[self.index..self.index + lanes::<T, S>(self.simd)];
+            // SAFETY: the slice is one register long.
+            unsafe { store(self.simd, to.as_mut_ptr(), pack) }
+        } else {
+            T::pack_store_some(self.simd, &mut to[self.index..], pack)
+        }
+    }
+}
+
+/// Runs `$body` with `$at` at each [`Place`] in slices of `$len` values of type `$scalar`.
+macro_rules! for_each_place {
+    ($simd:ident, $scalar:ty, $len:expr, |$at:ident| $body:expr) => {{
+        use $crate::kernel::simd::{Place, lanes};
+        let (len, step) = ($len, lanes::<$scalar, _>($simd));
+        for pack in 0..len / step {
+            let $at = Place::<_, true> {
+                simd: $simd,
+                index: pack * step,
+            };
+            $body;
+        }
+        if len % step != 0 {
+            let $at = Place::<_, false> {
+                simd: $simd,
+                index: len - len % step,
+            };
+            $body;
+        }
+    }};
+}
+pub(super) use for_each_place;

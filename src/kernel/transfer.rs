@@ -1,0 +1,238 @@
+//! Prolongation and restriction between the layouts of two levels.
+
+use pulp::Simd;
+
+use super::layout::Interleaved;
+use super::lines::Line;
+use super::simd::{for_each_place, lane_count, lanes, with_simd};
+use super::sliced::{Original, Sliced};
+use super::threads::{self, Shared};
+use super::{Layout, Lines, Rows};
+use crate::scalar::Field;
+
+/// A rectangular matrix, packed to act on vectors of precision `V`. Real weights stay real.
+pub(crate) struct Transfer<V: Field> {
+    input_len: usize,
+    output_len: usize,
+    storage: Storage<V>,
+}
+
+enum Storage<V: Field> {
+    Strands(Strands<V::Real>),
+    Real(Sliced<V::Real>),
+    Complex(Sliced<V>),
+}
+
+impl<V: Field> Transfer<V> {
+    pub fn from_rows<W: Field>(matrix: &Rows<W>, input: &Layout, output: &Layout) -> Self {
+        let (original, height) = (
+            Original {
+                matrix,
+                input,
+                output,
+                factor: 1.0,
+            },
+            lane_count::<V>(),
+        );
+        let storage = if W::IS_COMPLEX {
+            Storage::Complex(Sliced::pack(original, height, None))
+        } else {
+            Storage::Real(Sliced::pack(original, height, None))
+        };
+        Self {
+            input_len: input.len(),
+            output_len: output.len(),
+            storage,
+        }
+    }
+
+    /// The matrix or its transpose, or `None` if the layouts break the lines up.
+    pub fn from_lines(
+        lines: &Lines,
+        transposed: bool,
+        input: &Layout,
+        output: &Layout,
+    ) -> Option<Self> {
+        let (Layout::Interleaved(from), Layout::Interleaved(to)) = (input, output) else {
+            return None;
+        };
+        let (fine, coarse) = if transposed { (from, to) } else { (to, from) };
+        let storage = Storage::Strands(Strands::new(lines, transposed, fine, coarse)?);
+        Some(Self {
+            input_len: input.len(),
+            output_len: output.len(),
+            storage,
+        })
+    }
+
+    pub fn bytes(&self) -> usize {
+        match &self.storage {
+            Storage::Strands(strands) => {
+                strands.bands.iter().map(|band| size_of_val(&**band)).sum()
+            }
+            Storage::Real(sliced) => sliced.bytes(),
+            Storage::Complex(sliced) => sliced.bytes(),
+        }
+    }
+
+    /// y ← Mx, or with `add`, y ← y + Mx.
+    pub fn apply(&self, x: &[V], y: &mut [V], add: bool) {
+        assert!(x.len() == self.input_len && y.len() == self.output_len);
+        match &self.storage {
+            // SAFETY: the vectors are as long as the layouts that the strands were made for.
+            Storage::Strands(strands) => unsafe { strands.apply(x, y, add) },
+            Storage::Real(sliced) => apply_sliced(sliced, x, y, add),
+            Storage::Complex(sliced) => apply_sliced(sliced, x, y, add),
+        }
+    }
+}
+
+fn apply_sliced<V: Field, W: Field>(matrix: &Sliced<W>, x: &[V], y: &mut [V], add: bool) {
+    #[inline(always)]
+    fn leaf<V: Field, W: Field, S: Simd>(
+        simd: S,
+        matrix: &Sliced<W>,
+        first: usize,
+        x: &[V],
+        y: &mut [V],
+        add: bool,
+    ) {
+        assert!(matrix.height == lanes::<V, S>(simd));
+        let matrix = matrix.view();
+        for_each_place!(simd, V, y.len(), |at| {
+            let old = if add {
+                at.load(y)
+            } else {
+                V::pack_splat(simd, V::zero())
+            };
+            // SAFETY: `Transfer::apply` has checked the length of x, which nothing writes.
+            at.store(y, unsafe {
+                matrix.add_product(simd, first + at.index, x.as_ptr(), old)
+            });
+        });
+    }
+    threads::for_leaves(y.len(), y, |places, y| {
+        with_simd!(|simd| leaf(simd, matrix, places.start, x, y, add));
+    });
+}
+
+/// The part of a line that stays within one fine and one coarse colour.
+#[derive(Clone, Copy)]
+struct Strand<W> {
+    from: u32,
+    to: u32,
+    len: u32,
+    weight: W,
+}
+
+struct Strands<W> {
+    from_step: usize,
+    to_step: usize,
+    /// Different bands write different places.
+    bands: Vec<Vec<Strand<W>>>,
+}
+
+impl<W: Field> Strands<W> {
+    fn new(
+        lines: &Lines,
+        transposed: bool,
+        fine: &Interleaved,
+        coarse: &Interleaved,
+    ) -> Option<Self> {
+        const BAND: usize = 1 << 14;
+        assert!(lines.shape() == (fine.rows, coarse.rows));
+        // After this many steps along a line, both colours are the same again.
+        let period = (1..)
+            .map(|k| k * coarse.colours)
+            .find(|t| 2 * t % fine.colours == 0)?;
+        if 2 * period * lines.lines.len() > lines.entries() {
+            return None;
+        }
+        let oriented = |fine: usize, coarse: usize| {
+            if transposed {
+                (fine, coarse)
+            } else {
+                (coarse, fine)
+            }
+        };
+        let mut bands = vec![Vec::new(); oriented(fine.rows, coarse.rows).1.div_ceil(BAND)];
+        for &line in &lines.lines {
+            let mut rest = line;
+            while rest.len > 0 {
+                let (written, step) = if transposed {
+                    (rest.column, 1)
+                } else {
+                    (rest.row, 2)
+                };
+                let piece: Line;
+                (piece, rest) = rest.split((BAND - written % BAND).div_ceil(step));
+                for t in 0..period.min(piece.len) {
+                    let (from, to) = oriented(
+                        fine.place(piece.row + 2 * t),
+                        coarse.place(piece.column + t),
+                    );
+                    bands[written / BAND].push(Strand {
+                        from: from as u32,
+                        to: to as u32,
+                        len: (piece.len - t).div_ceil(period) as u32,
+                        weight: W::from_real(piece.weight),
+                    });
+                }
+            }
+        }
+        let (from_step, to_step) = oriented(2 * period / fine.colours, period / coarse.colours);
+        Some(Self {
+            from_step,
+            to_step,
+            bands,
+        })
+    }
+
+    /// # Safety
+    /// x and y must be vectors of the layouts that the strands were made for.
+    unsafe fn apply<V: Field<Real = W>>(&self, x: &[V], y: &mut [V], add: bool) {
+        if !add {
+            threads::for_leaves(y.len(), &mut *y, |_, y| y.fill(V::zero()));
+        }
+        let (rows, y) = (x.len().max(y.len()), Shared::new(y));
+        threads::for_each(rows, self.bands.len(), &|band| {
+            let (band, x, y) = (&self.bands[band][..], x.as_ptr(), y.pointer());
+            // SAFETY: the caller's promise, and no other band writes these places. Constant steps
+            // let the common cases be vectorised.
+            with_simd!(|_simd| unsafe {
+                match (self.from_step, self.to_step) {
+                    (2, 1) => add_strands(band, x, 2, y, 1),
+                    (1, 2) => add_strands(band, x, 1, y, 2),
+                    (from_step, to_step) => add_strands(band, x, from_step, y, to_step),
+                }
+            });
+        });
+    }
+}
+
+/// # Safety
+/// The strands must lie within x and y, and nothing else may touch the places that they write.
+#[inline(always)]
+unsafe fn add_strands<V: Field>(
+    strands: &[Strand<V::Real>],
+    x: *const V,
+    from_step: usize,
+    y: *mut V,
+    to_step: usize,
+) {
+    for &Strand {
+        from,
+        to,
+        len,
+        weight,
+    } in strands
+    {
+        for t in 0..len as usize {
+            // SAFETY: the caller's promise.
+            unsafe {
+                *y.add(to as usize + t * to_step) +=
+                    (*x.add(from as usize + t * from_step)).times_real(weight);
+            }
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! The loop around every method: recompute the residual, judge it, run the recurrence again.
+
+use std::ops::ControlFlow;
+
+use super::judge::System;
+use super::session::{Exit, Session, Workspace};
+use crate::error::{Error, Result};
+use crate::kernel::Buffer;
+use crate::operator::{LinearOperator, Preconditioner};
+use crate::report::{Progress, Report, StopReason};
+use crate::scalar::Scalar;
+
+/// Runs in a row that may bring no progress before the solve is given up.
+const PATIENCE: usize = 2;
+
+pub(crate) type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stopping {
+    pub tolerance: f64,
+    pub max_iterations: usize,
+}
+
+impl Default for Stopping {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-8,
+            max_iterations: 1000,
+        }
+    }
+}
+
+impl Stopping {
+    pub fn check(self) -> Result<()> {
+        if self.tolerance > 0.0 && self.tolerance.is_finite() {
+            return Ok(());
+        }
+        Err(Error::Invalid(format!(
+            "the tolerance must be positive and finite, not {}",
+            self.tolerance
+        )))
+    }
+}
+
+/// The part of a solver that is the method itself.
+pub(crate) trait Recurrence<T: Scalar>: Send {
+    /// Checks the options, and readies the method for a new solve.
+    fn prepare(&mut self, session: &mut Session<T>, unknowns: usize) -> Result<()>;
+
+    /// Takes the residual `r` down as `session.run` asks, and adds `session.run.unit` times the
+    /// correction to `x`. It may leave anything in `r`.
+    fn run(&mut self, session: &mut Session<T>, r: &mut [T], x: &mut [T]) -> Result<Exit>;
+}
+
+pub(crate) struct Driver<T: Scalar> {
+    pub stopping: Stopping,
+    residual: Buffer<T>,
+    work: Workspace<T>,
+}
+
+impl<T: Scalar> Driver<T> {
+    pub fn new() -> Self {
+        Self {
+            stopping: Stopping::default(),
+            residual: Buffer::default(),
+            work: Workspace::default(),
+        }
+    }
+
+    pub fn solve(
+        &mut self,
+        recurrence: &mut dyn Recurrence<T>,
+        (a, preconditioner): (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
+        (b, x): (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        let team = a.team();
+        let matrix = team.all_ok(self.check(a, b, x))?;
+        let a = matrix.as_ref().map_or(a, |matrix| matrix);
+        let system = System {
+            a,
+            matrix: matrix.as_ref(),
+            team,
+            b,
+        };
+        let mut session = Session::new(
+            system,
+            preconditioner,
+            monitor,
+            self.stopping,
+            &mut self.work,
+        );
+        team.agree(recurrence.prepare(&mut session, b.len()))?;
+        let report = iterate(recurrence, &mut session, self.residual.fit(b.len()), x)?;
+        if report.converged() {
+            Ok(report)
+        } else {
+            Err(Error::NotConverged(Box::new(report)))
+        }
+    }
+
+    fn check(
+        &self,
+        a: &dyn LinearOperator<T>,
+        b: &[T],
+        x: &[T],
+    ) -> Result<Option<crate::Matrix<T>>> {
+        self.stopping.check()?;
+        let matrix = a.matrix()?.map(|matrix| matrix.square()).transpose()?;
+        let unknowns = matrix
+            .as_ref()
+            .map_or(a.unknowns(), |matrix| matrix.shape().0);
+        for (name, len) in [("right-hand side", b.len()), ("solution", x.len())] {
+            if len != unknowns {
+                return Err(Error::Shape(format!(
+                    "the system has {unknowns} unknowns, but the {name} has length {len}"
+                )));
+            }
+        }
+        Ok(matrix)
+    }
+}
+
+fn iterate<T: Scalar>(
+    recurrence: &mut dyn Recurrence<T>,
+    session: &mut Session<T>,
+    r: &mut [T],
+    x: &mut [T],
+) -> Result<Report> {
+    let Some(mut verdict) = session.begin(x, r)? else {
+        return Ok(session.report(StopReason::Converged, 0.0));
+    };
+    let (mut idle_runs, mut margin) = (0, 1.0);
+    let reason = loop {
+        if verdict.converged {
+            return Ok(session.report(StopReason::Converged, verdict.relative));
+        } else if session.is_spent() {
+            break StopReason::MaxIterations;
+        } else if !verdict.norm.is_finite() {
+            break StopReason::Diverged;
+        }
+        session.start_run(r, verdict, margin / verdict.excess);
+        let exit = recurrence.run(session, r, x)?;
+        verdict = session.measure(x, r)?;
+        session.correct_history(verdict);
+        let ratio = session.keep_if_best(x, verdict, false);
+        // A restart may creep. An estimate that was wrong, or a breakdown, must at least have helped.
+        let is_progress = ratio
+            < if exit == Exit::Restart {
+                1.0 - 1e-6
+            } else {
+                0.8
+            };
+        idle_runs = if is_progress || exit == Exit::Renewed {
+            0
+        } else {
+            idle_runs + 1
+        };
+        if exit == Exit::Reached {
+            margin = 0.25;
+        }
+        let reason = match exit {
+            _ if verdict.converged => continue,
+            Exit::Stop(reason @ (StopReason::Interrupted | StopReason::MaxIterations)) => {
+                break reason;
+            }
+            Exit::Stop(reason) => reason,
+            _ if !verdict.norm.is_finite() => StopReason::Diverged,
+            _ if idle_runs < PATIENCE => continue,
+            Exit::Breakdown => StopReason::Breakdown,
+            _ => StopReason::Stagnated,
+        };
+        if !session.raise_precision()? {
+            break reason;
+        }
+        session.restore_best(x, r, verdict)?;
+        (verdict, idle_runs) = (session.measure(x, r)?, 0);
+    };
+    verdict = session.restore_best(x, r, verdict)?;
+    Ok(session.report(
+        if verdict.converged {
+            StopReason::Converged
+        } else {
+            reason
+        },
+        verdict.relative,
+    ))
+}
+
+/// The options and calls that every solver has. `$solver` has the fields `driver` and `recurrence`.
+macro_rules! solver_interface {
+    ($solver:ident) => {
+        impl<T: $crate::Scalar> $solver<T> {
+            /// Sets the relative residual ‖b − Ax‖₂/‖b‖₂ to reach. The default is 10⁻⁸.
+            #[must_use]
+            pub fn tolerance(mut self, tolerance: f64) -> Self {
+                self.driver.stopping.tolerance = tolerance;
+                self
+            }
+
+            /// Sets the most iterations to make. The default is 1000.
+            #[must_use]
+            pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+                self.driver.stopping.max_iterations = max_iterations;
+                self
+            }
+
+            /// Solves Ax = b, starting from the `x` given. The solver keeps its workspace for the
+            /// next call.
+            ///
+            /// # Errors
+            /// [`Error::NotConverged`](crate::Error::NotConverged) holds the report, and leaves the
+            /// best iterate in `x`. Other errors are bad input, or come from `a` or the
+            /// preconditioner.
+            pub fn solve(
+                &mut self,
+                a: &dyn $crate::LinearOperator<T>,
+                preconditioner: &mut dyn $crate::Preconditioner<T>,
+                b: &[T],
+                x: &mut [T],
+            ) -> $crate::Result<$crate::Report> {
+                self.solve_monitored(a, preconditioner, b, x, |_| {
+                    std::ops::ControlFlow::Continue(())
+                })
+            }
+
+            /// As [`solve`](Self::solve), and calls `monitor` after each iteration. If that breaks,
+            /// the solve stops as [`Interrupted`](crate::StopReason::Interrupted).
+            pub fn solve_monitored(
+                &mut self,
+                a: &dyn $crate::LinearOperator<T>,
+                preconditioner: &mut dyn $crate::Preconditioner<T>,
+                b: &[T],
+                x: &mut [T],
+                mut monitor: impl FnMut($crate::Progress) -> std::ops::ControlFlow<()>,
+            ) -> $crate::Result<$crate::Report> {
+                self.driver.solve(
+                    &mut self.recurrence,
+                    (a, preconditioner),
+                    (b, x),
+                    &mut monitor,
+                )
+            }
+
+            pub(super) fn erased(self) -> super::AnySolver<T> {
+                super::AnySolver {
+                    driver: self.driver,
+                    recurrence: Box::new(self.recurrence),
+                }
+            }
+        }
+
+        impl<T: $crate::Scalar> Default for $solver<T> {
+            fn default() -> Self {
+                Self::new()
+            }
+        }
+
+        impl<T: $crate::Scalar> std::fmt::Debug for $solver<T> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($solver))
+                    .field("tolerance", &self.driver.stopping.tolerance)
+                    .field("max_iterations", &self.driver.stopping.max_iterations)
+                    .finish_non_exhaustive()
+            }
+        }
+    };
+}
+pub(super) use solver_interface;

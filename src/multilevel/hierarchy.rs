@@ -1,0 +1,383 @@
+//! The operators of all levels, and the transfers between them.
+
+use std::fmt;
+
+use super::{Aggregation, Coarsest, Level};
+use crate::error::{Error, Result};
+use crate::operator::LinearOperator;
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, Symmetry, ToMatrix, Weights};
+
+/// Cycles recurse once per level. No real hierarchy comes near this.
+const MAX_LEVELS: usize = 64;
+
+/// A sequence of ever coarser operators, with a prolongation and a restriction between each two.
+///
+/// It is immutable, and a clone shares everything. Any number of [`Multigrid`](crate::Multigrid)
+/// preconditioners can be built on one, also from other threads. It need not come from the matrix
+/// being solved: a shifted or an older one often serves.
+///
+/// ```
+/// use krylov_mg::{Hierarchy, Matrix};
+///
+/// // −u″ on three nodes, and linear interpolation from the middle one.
+/// let values = [2.0, -1.0, -1.0, 2.0, -1.0, -1.0, 2.0];
+/// let a = Matrix::from_csr((3, 3), &[0, 2, 5, 7], &[0, 1, 0, 1, 2, 1, 2], &values)?;
+/// let p = Matrix::from_csr((3, 1), &[0, 1, 2, 3], &[0, 0, 0], &[0.5, 1.0, 0.5])?;
+///
+/// let hierarchy = Hierarchy::galerkin(&a, &[p])?;
+/// assert_eq!(hierarchy.levels()[1].operator().diagonal(), Some(vec![1.0]));
+/// println!("{hierarchy}");
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Hierarchy<T: Scalar> {
+    levels: Vec<Level<T>>,
+    /// `links[k]` joins level k to level k + 1.
+    pub(crate) links: Vec<Link<T>>,
+    pub(crate) coarsest: Coarsest<T>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Link<T: Scalar> {
+    pub prolongation: Weights<T>,
+    pub restriction: Weights<T>,
+    pub origin: Origin,
+}
+
+/// Where the coarser level of a link came from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Origin {
+    Given,
+    Galerkin,
+    Aggregated,
+}
+
+impl<T: Scalar> Hierarchy<T> {
+    /// The hierarchy whose coarse operators are RAP, from prolongations listed finest first.
+    ///
+    /// Prolongations may be real where A is complex. R is Pᵀ; only if P is complex and A is not
+    /// complex symmetric is it Pᴴ. A list that is coarsest first, or of transposed matrices, is
+    /// recognised by its shapes.
+    pub fn galerkin<P>(a: &impl ToMatrix<Scalar = T>, prolongations: &[P]) -> Result<Self>
+    where
+        P: ToMatrix<Scalar: Into<T>>,
+    {
+        let a = a.to_matrix()?.square()?;
+        let checked = prolongations.iter().enumerate().map(|(k, p)| {
+            p.to_matrix()
+                .map(Weights::new)
+                .map_err(|error| error.at(format_args!("prolongation {}", k + 1)))
+        });
+        let prolongations = arrange(a.shape().0, checked.collect::<Result<_>>()?)?;
+        let finest = a.clone();
+        prolongations
+            .into_iter()
+            .try_fold(Self::new(a)?, |hierarchy, prolongation| {
+                let restriction = restriction_for(&prolongation, || Some(finest.symmetry()));
+                hierarchy.with_product(Link {
+                    prolongation,
+                    restriction,
+                    origin: Origin::Galerkin,
+                })
+            })
+    }
+
+    /// A hierarchy from the matrix alone, by smoothed aggregation with the defaults of
+    /// [`Aggregation`].
+    pub fn algebraic(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
+        Aggregation::new().coarsen(&Self::new(a.to_matrix()?)?)
+    }
+
+    /// A hierarchy of one level, to which [`with_level`](Self::with_level) adds the caller's own
+    /// coarser operators. They need not be matrices.
+    pub fn new(operator: impl LinearOperator<T> + Send + Sync + 'static) -> Result<Self> {
+        Ok(Self {
+            levels: vec![Level::new(0, operator)?],
+            links: Vec::new(),
+            coarsest: Coarsest::direct(),
+        })
+    }
+
+    /// Adds a coarser level, with the prolongation from it. The restriction is as in
+    /// [`galerkin`](Self::galerkin).
+    pub fn with_level(
+        self,
+        operator: impl LinearOperator<T> + Send + Sync + 'static,
+        prolongation: &impl ToMatrix<Scalar: Into<T>>,
+    ) -> Result<Self> {
+        let prolongation = Weights::new(prolongation.to_matrix()?);
+        let restriction = restriction_for(&prolongation, || self.finest().operator().symmetry());
+        self.with_given(operator, prolongation, restriction)
+    }
+
+    /// Adds a coarser level, with the prolongation from it and the restriction to it.
+    pub fn with_level_and_restriction(
+        self,
+        operator: impl LinearOperator<T> + Send + Sync + 'static,
+        prolongation: &impl ToMatrix<Scalar: Into<T>>,
+        restriction: &impl ToMatrix<Scalar: Into<T>>,
+    ) -> Result<Self> {
+        self.with_given(
+            operator,
+            Weights::new(prolongation.to_matrix()?),
+            Weights::new(restriction.to_matrix()?),
+        )
+    }
+
+    fn with_given(
+        self,
+        operator: impl LinearOperator<T> + Send + Sync + 'static,
+        prolongation: Weights<T>,
+        restriction: Weights<T>,
+    ) -> Result<Self> {
+        let index = self.levels.len();
+        let level =
+            Level::new(index, operator).map_err(|error| error.at(format_args!("level {index}")))?;
+        let (fine, coarse) = (self.last().unknowns(), level.unknowns());
+        for (name, weights, needed) in [
+            ("prolongation", &prolongation, (fine, coarse)),
+            ("restriction", &restriction, (coarse, fine)),
+        ] {
+            let (rows, cols) = weights.shape();
+            if (rows, cols) != needed {
+                return Err(Error::Shape(format!(
+                    "the {name} between levels {} and {index} is {rows} × {cols}, but has to be {} × {}",
+                    index - 1,
+                    needed.0,
+                    needed.1
+                )));
+            }
+        }
+        self.with(
+            Link {
+                prolongation,
+                restriction,
+                origin: Origin::Given,
+            },
+            level,
+        )
+    }
+
+    /// Adds the level RAP.
+    pub(crate) fn with_product(self, link: Link<T>) -> Result<Self> {
+        let index = self.levels.len();
+        let product = Weights::galerkin(
+            &link.restriction,
+            &self.last().operator.assemble()?,
+            &link.prolongation,
+        )
+        .map_err(|error| {
+            error.at(format_args!(
+                "the Galerkin product for level {index} overflows"
+            ))
+        })?;
+        self.with(link, Level::from_matrix(index, product))
+    }
+
+    pub(crate) fn with(mut self, link: Link<T>, level: Level<T>) -> Result<Self> {
+        if self.levels.len() == MAX_LEVELS {
+            return Err(Error::TooLarge(format!(
+                "a hierarchy may have at most {MAX_LEVELS} levels"
+            )));
+        }
+        self.links.push(link);
+        self.levels.push(level);
+        Ok(self)
+    }
+
+    /// Sets how the coarsest level is solved. The default is [`Coarsest::direct`].
+    #[must_use]
+    pub fn with_coarsest(self, coarsest: Coarsest<T>) -> Self {
+        Self { coarsest, ..self }
+    }
+
+    /// The finest `levels` levels, of which the last becomes the coarsest.
+    pub fn truncated(&self, levels: usize) -> Result<Self> {
+        if !(1..=self.levels.len()).contains(&levels) {
+            return Err(Error::Invalid(format!(
+                "the number of levels must be from 1 to {}, which is all that the hierarchy has, not {levels}",
+                self.levels.len()
+            )));
+        }
+        Ok(self.section(0, levels - 1))
+    }
+
+    /// The levels from `finest` to `coarsest`, which keep their indices.
+    pub(crate) fn section(&self, finest: usize, coarsest: usize) -> Self {
+        Self {
+            levels: self.levels[finest..=coarsest].to_vec(),
+            links: self.links[finest..coarsest].to_vec(),
+            coarsest: self.coarsest.clone(),
+        }
+    }
+
+    /// The hierarchy with the same transfers for a new matrix, as in a frequency sweep. Pass it to
+    /// [`Multigrid::refresh`](crate::Multigrid::refresh).
+    ///
+    /// # Errors
+    /// A matrix of another size, or coarse operators that are the caller's and so cannot be formed.
+    pub fn refreshed(&self, a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
+        let a = a.to_matrix()?.square()?;
+        if a.shape().0 != self.finest().unknowns() {
+            return Err(Error::Shape(format!(
+                "the hierarchy has {} unknowns, but the new matrix has {}",
+                self.finest().unknowns(),
+                a.shape().0
+            )));
+        } else if self.links.iter().any(|link| link.origin == Origin::Given) {
+            return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
+        }
+        let finest = Self::new(a)?.with_coarsest(self.coarsest.clone());
+        self.links
+            .iter()
+            .cloned()
+            .try_fold(finest, Self::with_product)
+    }
+
+    /// Whether the two share their very prolongations and restrictions.
+    pub(crate) fn has_transfers_of(&self, other: &Self) -> bool {
+        let is_same = |(a, b): (&Link<T>, &Link<T>)| {
+            a.prolongation.is_same(&b.prolongation) && a.restriction.is_same(&b.restriction)
+        };
+        self.links.len() == other.links.len() && self.links.iter().zip(&other.links).all(is_same)
+    }
+
+    /// The hierarchy of Aᴴ, in which P and R change places.
+    pub(crate) fn adjoint(&self) -> Self {
+        let link = |link: &Link<T>| Link {
+            prolongation: link.restriction.adjoint(),
+            restriction: link.prolongation.adjoint(),
+            origin: link.origin,
+        };
+        Self {
+            levels: self.levels.iter().map(Level::adjoint).collect(),
+            links: self.links.iter().map(link).collect(),
+            coarsest: self.coarsest.clone(),
+        }
+    }
+
+    /// The levels, finest first. There is at least one.
+    pub fn levels(&self) -> &[Level<T>] {
+        &self.levels
+    }
+
+    /// The finest level, which is the system itself.
+    pub fn finest(&self) -> &Level<T> {
+        &self.levels[0]
+    }
+
+    pub(crate) fn last(&self) -> &Level<T> {
+        &self.levels[self.links.len()]
+    }
+
+    /// The prolongation to `level` from the next coarser one, if there is one.
+    pub fn prolongation(&self, level: usize) -> Option<Matrix<T>> {
+        Some(self.links.get(level)?.prolongation.to_matrix())
+    }
+
+    /// The restriction from `level` to the next coarser one, if there is one.
+    pub fn restriction(&self, level: usize) -> Option<Matrix<T>> {
+        Some(self.links.get(level)?.restriction.to_matrix())
+    }
+
+    /// The unknowns of all levels over those of the finest.
+    pub fn grid_complexity(&self) -> f64 {
+        complexity(
+            &self
+                .levels
+                .iter()
+                .map(Level::total_unknowns)
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// The non-zero entries of all levels over those of the finest, if all are matrices.
+    pub fn operator_complexity(&self) -> Option<f64> {
+        let nonzeros: Option<Vec<_>> = self
+            .levels
+            .iter()
+            .map(|level| Some(level.matrix()?.nonzeros()))
+            .collect();
+        Some(complexity(&nonzeros?))
+    }
+}
+
+fn complexity(counts: &[usize]) -> f64 {
+    1.0 + counts[1..].iter().sum::<usize>() as f64 / counts[0].max(1) as f64
+}
+
+/// For A = Aᵀ only Pᵀ keeps the symmetry; otherwise Pᴴ keeps the field of values.
+fn restriction_for<T: Scalar>(
+    p: &Weights<T>,
+    symmetry: impl FnOnce() -> Option<Symmetry>,
+) -> Weights<T> {
+    match p {
+        Weights::Complex(_) if symmetry() != Some(Symmetry::ComplexSymmetric) => p.adjoint(),
+        _ => p.transpose(),
+    }
+}
+
+/// Orders and orients the prolongations so that they chain down from `unknowns`.
+fn arrange<T: Scalar>(
+    unknowns: usize,
+    mut prolongations: Vec<Weights<T>>,
+) -> Result<Vec<Weights<T>>> {
+    // The first misfit, and the unknowns of the level that it does not fit.
+    let misfit = |prolongations: &[Weights<T>]| {
+        let mut fine = unknowns;
+        prolongations
+            .iter()
+            .map(Weights::shape)
+            .enumerate()
+            .find_map(|(k, (rows, cols))| {
+                let expected = std::mem::replace(&mut fine, rows.min(cols));
+                (rows.max(cols) != expected).then_some((k, expected, rows, cols))
+            })
+    };
+    if let Some((level, fine, rows, cols)) = misfit(&prolongations) {
+        prolongations.reverse();
+        if misfit(&prolongations).is_some() {
+            return Err(Error::Shape(format!(
+                "prolongation {} is {rows} × {cols}, but the matrix of level {level} is {fine} × {fine}; \
+                 it needs {fine} rows and at most as many columns",
+                level + 1
+            )));
+        }
+    }
+    let upright = |p: Weights<T>| {
+        if p.shape().0 < p.shape().1 {
+            p.transpose()
+        } else {
+            p
+        }
+    };
+    Ok(prolongations.into_iter().map(upright).collect())
+}
+
+/// A table of the levels.
+impl<T: Scalar> fmt::Display for Hierarchy<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "level    unknowns    nonzeros")?;
+        for level in &self.levels {
+            let nonzeros = level
+                .matrix()
+                .map_or("-".into(), |matrix| matrix.nonzeros().to_string());
+            write!(
+                f,
+                "\n{:>5} {:>11} {nonzeros:>11}",
+                level.index(),
+                level.unknowns()
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> fmt::Debug for Hierarchy<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hierarchy")
+            .field("levels", &self.levels)
+            .finish_non_exhaustive()
+    }
+}

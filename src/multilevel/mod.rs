@@ -1,0 +1,23 @@
+//! Hierarchies, and the preconditioners on them.
+
+mod additive;
+mod aggregation;
+mod coarsest;
+mod cycle;
+mod hierarchy;
+mod level;
+mod multigrid;
+mod multiplicative;
+mod smoothing;
+mod stack;
+mod stage;
+
+pub use aggregation::Aggregation;
+pub use coarsest::Coarsest;
+pub(crate) use cycle::MAX_SWEEPS;
+pub use cycle::{Cycle, Precision};
+pub use hierarchy::Hierarchy;
+pub(crate) use hierarchy::Origin;
+pub use level::Level;
+pub use multigrid::Multigrid;
+pub use smoothing::{SmootherKind, Smoothing};

@@ -1,0 +1,252 @@
+//! A cycle built on a hierarchy: the preconditioner itself.
+
+use super::cycle::Shape;
+use super::stack::{Heritage, Stack};
+use super::{Cycle, Hierarchy, Precision, Smoothing};
+use crate::error::{Error, Result};
+use crate::kernel::RowSizes;
+use crate::operator::{Preconditioner, check_finite, check_lengths};
+use crate::scalar::{Field, Scalar, power_of_two_near};
+
+/// Single precision is tried only if row sizes span less than this over all levels.
+const SINGLE_RANGE: f64 = 1e16;
+/// A coarsest level with a smaller singular value would magnify single-precision rounding too much.
+const SINGLE_CONDITIONING: f64 = 1e-6;
+
+/// A multigrid cycle or the additive multilevel method, as a [`Preconditioner`].
+///
+/// The functions here make the common ones, in double precision; [`Cycle`] makes any other.
+///
+/// ```
+/// # let values = [2.0, -1.0, -1.0, 2.0, -1.0, -1.0, 2.0];
+/// # let a = krylov_mg::Matrix::from_csr((3, 3), &[0, 2, 5, 7], &[0, 1, 0, 1, 2, 1, 2], &values)?;
+/// # let prolongations = [krylov_mg::Matrix::from_csr((3, 1), &[0, 1, 2, 3], &[0; 3], &[0.5, 1.0, 0.5])?];
+/// # let (b, mut x) = ([1.0; 3], [0.0; 3]);
+/// use krylov_mg::{Gmres, Hierarchy, Multigrid};
+///
+/// let hierarchy = Hierarchy::galerkin(&a, &prolongations)?;
+/// let mut v_cycle = Multigrid::v_cycle(&hierarchy)?;
+/// let report = Gmres::new().solve(&a, &mut v_cycle, &b, &mut x)?;
+/// assert!(report.relative_residual <= 1e-8);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub struct Multigrid<T: Scalar> {
+    hierarchy: Hierarchy<T>,
+    cycle: Cycle<T>,
+    smoothing: Smoothing<T>,
+    is_adjoint: bool,
+    /// `None` only if a refresh has failed.
+    engine: Option<Engine<T>>,
+}
+
+enum Engine<T: Scalar> {
+    Double(Stack<T, T>),
+    Single(Stack<T, T::Single>),
+}
+
+/// Evaluates `$body` with `$stack` bound to the stack of either precision.
+macro_rules! with_stack {
+    ($engine:expr, |$stack:ident| $body:expr) => {
+        match $engine {
+            Engine::Double($stack) => $body,
+            Engine::Single($stack) => $body,
+        }
+    };
+}
+
+impl<T: Scalar> Multigrid<T> {
+    /// The symmetric cycle V(1,1).
+    pub fn v_cycle(hierarchy: &Hierarchy<T>) -> Result<Self> {
+        Cycle::v(1, 1).build(hierarchy)
+    }
+
+    /// The multiplicative method V(1,0), or backslash cycle: no sweep after the correction.
+    pub fn v10(hierarchy: &Hierarchy<T>) -> Result<Self> {
+        Cycle::v(1, 0).build(hierarchy)
+    }
+
+    /// The additive multilevel preconditioner, with one damped Jacobi step on each level. It needs a
+    /// Krylov solver, or a damped stationary one.
+    pub fn additive(hierarchy: &Hierarchy<T>) -> Result<Self> {
+        Cycle::additive(1).build(hierarchy)
+    }
+
+    pub(super) fn new(
+        hierarchy: Hierarchy<T>,
+        cycle: Cycle<T>,
+        smoothing: Smoothing<T>,
+    ) -> Result<Self> {
+        let mut multigrid = Self {
+            hierarchy,
+            cycle,
+            smoothing,
+            is_adjoint: false,
+            engine: None,
+        };
+        multigrid.set_up(None)?;
+        Ok(multigrid)
+    }
+
+    /// Builds the engine, in the memory of `old` where that has the right precision.
+    fn set_up(&mut self, old: Option<Engine<T>>) -> Result<()> {
+        let factor = match self.cycle.precision {
+            Precision::Mixed => single_precision_factor(&self.hierarchy)?,
+            Precision::Double => None,
+        };
+        self.engine = Some(match (factor, old) {
+            (Some(factor), Some(Engine::Single(old))) => {
+                Engine::Single(self.stack(factor, Heritage::Memory(old))?)
+            }
+            (Some(factor), _) => Engine::Single(self.stack(factor, Heritage::Nothing)?),
+            (None, Some(Engine::Double(old))) => {
+                Engine::Double(self.stack(1.0, Heritage::Memory(old))?)
+            }
+            (None, _) => Engine::Double(self.stack(1.0, Heritage::Nothing)?),
+        });
+        Ok(())
+    }
+
+    fn stack<V: Field>(&self, factor: f64, heritage: Heritage<T, V>) -> Result<Stack<T, V>> {
+        Stack::new(
+            &self.hierarchy,
+            &self.smoothing,
+            (factor, self.is_adjoint),
+            heritage,
+        )
+    }
+
+    /// Moves to another hierarchy. If that is a [`refreshed`](Hierarchy::refreshed) one on the same
+    /// pattern, the orderings, colours, packed transfers and memory are all kept.
+    ///
+    /// After an error the preconditioner refuses to work until a refresh succeeds.
+    pub fn refresh(&mut self, hierarchy: &Hierarchy<T>) -> Result<()> {
+        let old = self
+            .engine
+            .take()
+            .filter(|_| self.hierarchy.has_transfers_of(hierarchy));
+        self.hierarchy = hierarchy.clone();
+        self.set_up(old)
+    }
+
+    /// The preconditioner Bᴴ, in double precision. It corrects first where this one smooths first.
+    ///
+    /// Custom smoothers and coarsest solvers are made anew for the levels Aᴴ. For the result to be
+    /// the adjoint, a backward sweep on Aᴴ must be the adjoint of a forward sweep on A.
+    pub fn adjoint(&self) -> Result<Self> {
+        let layouts = self.engine.as_ref().map_or(Vec::new(), |engine| {
+            with_stack!(engine, |stack| stack.layouts())
+        });
+        let mut adjoint = Self {
+            hierarchy: self.hierarchy.adjoint(),
+            cycle: self.cycle.reversed().precision(Precision::Double),
+            smoothing: self.smoothing.clone(),
+            is_adjoint: !self.is_adjoint,
+            engine: None,
+        };
+        adjoint.engine = Some(Engine::Double(
+            adjoint.stack(1.0, Heritage::Layouts(layouts))?,
+        ));
+        Ok(adjoint)
+    }
+
+    /// Sets `x` to an initial guess for Ax = b by nested iteration (full multigrid).
+    ///
+    /// b is restricted to the coarsest level and solved there. Each solution is prolonged to the
+    /// next level, and on every level but the finest it is improved by `cycles` cycles. The additive
+    /// preconditioner is no cycle, and uses V-cycles with its smoother.
+    pub fn nested_start(&mut self, b: &[T], x: &mut [T], cycles: usize) -> Result<()> {
+        self.hierarchy
+            .finest()
+            .team()
+            .agree(check_finite("the right-hand side has", b))?;
+        self.run(b, x, Some(cycles))
+    }
+
+    fn run(&mut self, b: &[T], x: &mut [T], nested_cycles: Option<usize>) -> Result<()> {
+        let (finest, cycle) = (self.hierarchy.finest(), &self.cycle);
+        check_lengths(
+            "the multigrid preconditioner",
+            (finest.unknowns(), finest.unknowns()),
+            b,
+            x,
+        )?;
+        let engine = self.engine.as_mut().ok_or_else(|| {
+            Error::Invalid("the last refresh of this preconditioner failed".into())
+        })?;
+        with_stack!(engine, |stack| {
+            let factor = stack.load(b, !finest.team().is_distributed());
+            match (nested_cycles, cycle.shape) {
+                (Some(cycles), _) => stack.nested_iteration(cycle, cycles)?,
+                (None, Shape::Additive) => {
+                    stack.additive(cycle.pre, self.smoothing.has_direction())?
+                }
+                (None, shape) => stack.cycle(cycle, shape, 0, true)?,
+            }
+            stack.store(x, factor);
+        });
+        Ok(())
+    }
+
+    /// The hierarchy that it works on.
+    pub fn hierarchy(&self) -> &Hierarchy<T> {
+        &self.hierarchy
+    }
+
+    /// The precision in use now, which is double if mixed precision has given way.
+    pub fn precision(&self) -> Precision {
+        if matches!(self.engine, Some(Engine::Single(_))) {
+            Precision::Mixed
+        } else {
+            Precision::Double
+        }
+    }
+}
+
+/// The power of two that centres the entries in single precision's range, if they fit it.
+fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option<f64>> {
+    let matrices = hierarchy.levels().iter().filter_map(|level| level.matrix());
+    let sizes = matrices
+        .map(|matrix| matrix.row_size_range())
+        .fold(RowSizes::NONE, RowSizes::merge);
+    let (least, most) = (sizes.least(), sizes.most());
+    let coarsest = hierarchy.last();
+    let is_ill_conditioned = hierarchy.coarsest.is_direct()
+        && coarsest.naming(|| coarsest.factors())?.least_singular_value < SINGLE_CONDITIONING;
+    let fits = least.is_normal() && most <= SINGLE_RANGE * least && !hierarchy.links.is_empty();
+    Ok((fits && !is_ill_conditioned).then(|| 1.0 / power_of_two_near(least.sqrt() * most.sqrt())))
+}
+
+impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.run(r, z, None)
+    }
+
+    fn is_linear(&self) -> bool {
+        matches!(&self.engine, Some(Engine::Double(stack)) if stack.stages.iter().all(|stage| stage.is_linear()))
+    }
+
+    fn raise_precision(&mut self) -> Result<bool> {
+        let Some(Engine::Single(single)) = &self.engine else {
+            return Ok(false);
+        };
+        let layouts = single.layouts();
+        self.engine = None;
+        self.engine = Some(Engine::Double(self.stack(1.0, Heritage::Layouts(layouts))?));
+        Ok(true)
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Multigrid<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let bytes = self
+            .engine
+            .as_ref()
+            .map_or(0, |engine| with_stack!(engine, |stack| stack.bytes()));
+        f.debug_struct("Multigrid")
+            .field("cycle", &self.cycle)
+            .field("levels", &self.hierarchy.levels().len())
+            .field("precision", &self.precision())
+            .field("packed_bytes", &bytes)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,193 @@
+//! All levels of a hierarchy, set up for cycling in one precision.
+
+use std::sync::Arc;
+
+use super::coarsest::{self, BoxedSolver};
+use super::stage::{Stage, Task};
+use super::{Hierarchy, Smoothing};
+use crate::error::Result;
+use crate::factor::Direct;
+use crate::kernel::{Layout, Sweeps, Transfer};
+use crate::scalar::{Field, Scalar, power_of_two_near};
+
+/// Inputs whose largest entry is in this range need no scaling for single precision.
+const SINGLE_INPUTS: std::ops::Range<f64> = 1e-12..1e12;
+
+pub(super) struct Stack<T: Scalar, V: Field> {
+    pub stages: Vec<Stage<T, V>>,
+    /// The restriction from each level but the coarsest, and the prolongation to it.
+    transfers: Vec<[Transfer<V>; 2]>,
+    factor: f64,
+    coarsest_sweeps: Sweeps,
+}
+
+/// What a new stack may take over from an earlier one.
+pub(super) enum Heritage<T: Scalar, V: Field> {
+    Nothing,
+    /// The orders and colours of a stack with the same smoother, on the same or transposed patterns.
+    Layouts(Vec<Arc<Layout>>),
+    /// A stack with the same smoother and transfers.
+    Memory(Stack<T, V>),
+}
+
+impl<T: Scalar, V: Field> Stack<T, V> {
+    /// Sets up `factor` times the hierarchy's operators. `adjoint` reverses the coarsest sweeps.
+    pub fn new(
+        hierarchy: &Hierarchy<T>,
+        smoothing: &Smoothing<T>,
+        (factor, adjoint): (f64, bool),
+        heritage: Heritage<T, V>,
+    ) -> Result<Self> {
+        let (layouts, old_stages, old_transfers) = match heritage {
+            Heritage::Nothing => Default::default(),
+            Heritage::Layouts(layouts) => (layouts, Vec::new(), Vec::new()),
+            Heritage::Memory(old) => (Vec::new(), old.stages, old.transfers),
+        };
+        let old_layouts: Vec<_> = old_stages
+            .iter()
+            .map(|stage| stage.layout.clone())
+            .collect();
+        let (mut old_stages, mut old_transfers) =
+            (old_stages.into_iter(), old_transfers.into_iter());
+
+        let mut stages = Vec::new();
+        for (k, level) in hierarchy.levels().iter().enumerate() {
+            let stage = level.naming(|| match coarsest_solver(hierarchy, k)? {
+                Some(solver) => Ok(Stage::plain(level, Task::Solve(solver), factor)),
+                None => Stage::smoothing(
+                    level,
+                    smoothing.recipe(level)?,
+                    factor,
+                    old_stages.next(),
+                    layouts.get(k),
+                ),
+            });
+            stages.push(level.team().all_ok(stage)?);
+        }
+        let is_unchanged = |k: usize| {
+            old_layouts
+                .get(k)
+                .is_some_and(|old| old.is_same(&stages[k].layout))
+        };
+        let transfers = hierarchy.links.iter().enumerate().map(|(k, link)| {
+            let (fine, coarse) = (&stages[k].layout, &stages[k + 1].layout);
+            let kept = old_transfers
+                .next()
+                .filter(|_| is_unchanged(k) && is_unchanged(k + 1));
+            kept.unwrap_or_else(|| {
+                [
+                    link.restriction.pack(fine, coarse),
+                    link.prolongation.pack(coarse, fine),
+                ]
+            })
+        });
+        let transfers = transfers.collect();
+        let count = if let coarsest::Kind::Sweeps(count) = hierarchy.coarsest.0 {
+            count
+        } else {
+            1
+        };
+        let coarsest_sweeps = Sweeps {
+            count,
+            backward: adjoint,
+            from_zero: true,
+            residual: false,
+        };
+        Ok(Self {
+            stages,
+            transfers,
+            factor,
+            coarsest_sweeps,
+        })
+    }
+
+    pub fn layouts(&self) -> Vec<Arc<Layout>> {
+        self.stages
+            .iter()
+            .map(|stage| stage.layout.clone())
+            .collect()
+    }
+
+    /// The index of the coarsest level.
+    pub fn coarsest(&self) -> usize {
+        self.transfers.len()
+    }
+
+    /// The size of the packed matrices, weights and transfers.
+    pub fn bytes(&self) -> usize {
+        let transfers = self.transfers.iter().flatten().map(Transfer::bytes);
+        self.stages.iter().map(Stage::bytes).chain(transfers).sum()
+    }
+
+    /// Makes `b` the finest right-hand side, and returns the factor that [`Self::store`] needs.
+    /// Ranks would have to agree on a scale, and rely on the solver's instead.
+    pub fn load(&mut self, b: &[T], may_scale: bool) -> f64 {
+        let finest = &mut self.stages[0];
+        let size = finest.layout.import(b, &mut finest.b, T::cast);
+        let is_single = size_of::<V>() < size_of::<T>();
+        if !(is_single && may_scale && size.is_normal()) || SINGLE_INPUTS.contains(&size) {
+            return self.factor;
+        }
+        let unit = power_of_two_near(size);
+        finest
+            .layout
+            .import(b, &mut finest.b, |value| value.scaled(1.0 / unit).cast());
+        unit * self.factor
+    }
+
+    pub fn store(&self, x: &mut [T], factor: f64) {
+        self.stages[0].layout.export(&self.stages[0].x, x, factor);
+    }
+
+    /// The next level's b ← R times this level's residual, or times its b.
+    pub fn restrict(&mut self, level: usize, residual: bool) {
+        let [fine, coarse] = self
+            .stages
+            .get_disjoint_mut([level, level + 1])
+            .expect("a level and the next");
+        self.transfers[level][0].apply(
+            if residual { &fine.r } else { &fine.b },
+            &mut coarse.b,
+            false,
+        );
+    }
+
+    /// This level's x ← P times the next level's x, or with `add`, += that.
+    pub fn prolong(&mut self, level: usize, add: bool) {
+        let [fine, coarse] = self
+            .stages
+            .get_disjoint_mut([level, level + 1])
+            .expect("a level and the next");
+        self.transfers[level][1].apply(&coarse.x, &mut fine.x, add);
+    }
+
+    pub fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
+        let (sweeps, coarsest) = (
+            Sweeps {
+                from_zero,
+                ..self.coarsest_sweeps
+            },
+            self.coarsest(),
+        );
+        let stage = &mut self.stages[coarsest];
+        if stage.is_solver() && !from_zero {
+            Ok(())
+        } else {
+            stage.run(sweeps)
+        }
+    }
+}
+
+/// The solver for level k, unless that level is smoothed.
+fn coarsest_solver<T: Scalar>(
+    hierarchy: &Hierarchy<T>,
+    k: usize,
+) -> Result<Option<BoxedSolver<T>>> {
+    let level = &hierarchy.levels()[k];
+    Ok(match &hierarchy.coarsest.0 {
+        _ if k < hierarchy.links.len() => None,
+        coarsest::Kind::Sweeps(_) => None,
+        coarsest::Kind::Direct => Some(Box::new(Direct::sharing(level.factors()?))),
+        coarsest::Kind::Custom(make) => Some(make(level)?),
+    })
+}

@@ -1,0 +1,93 @@
+//! Sparse matrices as operators.
+
+use std::ops::Deref;
+
+use sprs::{CsMatBase, SpIndex, TriMatI};
+
+use super::{LinearOperator, check_lengths};
+use crate::error::Result;
+use crate::kernel::Index;
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, Symmetry, ToMatrix};
+
+/// `apply` and `apply_adjoint` work for a rectangular matrix too.
+impl<T: Scalar> LinearOperator<T> for Matrix<T> {
+    fn unknowns(&self) -> usize {
+        self.shape().1
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        check_lengths("the matrix", self.shape(), x, y)?;
+        self.multiply(x, y);
+        Ok(())
+    }
+
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        self.kept_adjoint().apply(x, y)
+    }
+
+    fn diagonal(&self) -> Option<Vec<T>> {
+        Some(self.main_diagonal().into_owned())
+    }
+
+    fn symmetry(&self) -> Option<Symmetry> {
+        Some(self.symmetry())
+    }
+
+    fn matrix(&self) -> Result<Option<Matrix<T>>> {
+        Ok(Some(self.clone()))
+    }
+}
+
+/// The methods for a matrix of another library. A solver converts it once, through `matrix`.
+macro_rules! by_conversion {
+    ($columns:ident) => {
+        fn unknowns(&self) -> usize {
+            self.$columns()
+        }
+
+        fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+            self.to_matrix()?.apply(x, y)
+        }
+
+        fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<()> {
+            self.to_matrix()?.apply_adjoint(x, y)
+        }
+
+        fn matrix(&self) -> Result<Option<Matrix<T>>> {
+            self.to_matrix().map(Some)
+        }
+    };
+}
+
+impl<T, J, I, Offsets, Columns, Values> LinearOperator<T>
+    for CsMatBase<T, J, Offsets, Columns, Values, I>
+where
+    T: Scalar,
+    J: SpIndex + Index,
+    I: SpIndex + Index,
+    Offsets: Deref<Target = [I]>,
+    Columns: Deref<Target = [J]>,
+    Values: Deref<Target = [T]>,
+{
+    by_conversion!(cols);
+}
+
+impl<T: Scalar, J: SpIndex + Index> LinearOperator<T> for TriMatI<T, J> {
+    by_conversion!(cols);
+}
+
+#[cfg(feature = "nalgebra")]
+impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::CsrMatrix<T> {
+    by_conversion!(ncols);
+}
+
+#[cfg(feature = "nalgebra")]
+impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::CscMatrix<T> {
+    by_conversion!(ncols);
+}
+
+#[cfg(feature = "nalgebra")]
+impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::CooMatrix<T> {
+    by_conversion!(ncols);
+}

@@ -1,0 +1,214 @@
+//! The three traits that users implement, and the one through which ranks act together.
+
+mod closures;
+mod matrices;
+mod team;
+
+pub use closures::{operator_fn, preconditioner_fn, smoother_fn};
+pub(crate) use team::{Alone, Team};
+
+use crate::error::{Error, Result};
+use crate::kernel::vector;
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, Symmetry, ToMatrix, kind_of_non_finite};
+
+/// A square linear map. Sparse matrices are operators; implement the first two methods, or use
+/// [`operator_fn`], for one that has no matrix.
+///
+/// ```
+/// use krylov_mg::{Cg, Identity, LinearOperator, Result};
+///
+/// /// −u″ by differences, with u = 0 at both ends.
+/// struct SecondDifference(usize);
+///
+/// impl LinearOperator<f64> for SecondDifference {
+///     fn unknowns(&self) -> usize {
+///         self.0
+///     }
+///
+///     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+///         for i in 0..self.0 {
+///             let neighbours = x.get(i.wrapping_sub(1)).into_iter().chain(x.get(i + 1));
+///             y[i] = 2.0 * x[i] - neighbours.sum::<f64>();
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// let mut x = [0.0; 3];
+/// Cg::new().solve(&SecondDifference(3), &mut Identity, &[1.0, 0.0, 1.0], &mut x)?;
+/// approx::assert_relative_eq!(x[..], [1.0; 3][..], epsilon = 1e-12);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub trait LinearOperator<T: Scalar> {
+    /// The length of the vectors that it acts on.
+    fn unknowns(&self) -> usize;
+
+    /// y ← Ax. All of `y` must be written; it holds anything beforehand.
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()>;
+
+    /// y ← Aᴴx. Only the normal-equation smoother, adjoint cycles and norm estimates need it.
+    fn apply_adjoint(&self, _x: &[T], _y: &mut [T]) -> Result<()> {
+        Err(Error::Unsupported(
+            "this operator does not implement `apply_adjoint`".into(),
+        ))
+    }
+
+    /// The main diagonal, if it is known. Jacobi's method needs it, and the solvers use it to
+    /// notice badly scaled rows.
+    fn diagonal(&self) -> Option<Vec<T>> {
+        None
+    }
+
+    /// The symmetry, if it is known. [`Cg`](crate::Cg) chooses its form by it.
+    fn symmetry(&self) -> Option<Symmetry> {
+        None
+    }
+
+    /// The operator as a sparse matrix, if it is one. Solvers and smoothers then use that matrix in
+    /// its place.
+    fn matrix(&self) -> Result<Option<Matrix<T>>> {
+        Ok(None)
+    }
+
+    /// The entries, for a factorisation. Unless the operator is a matrix, the default applies it to
+    /// each unit vector, which it refuses beyond 10,000 unknowns.
+    fn assemble(&self) -> Result<Matrix<T>> {
+        if let Some(matrix) = self.matrix()? {
+            return matrix.square();
+        }
+        let n = self.unknowns();
+        if n > 10_000 {
+            return Err(Error::TooLarge(format!(
+                "an operator of {n} unknowns that has no matrix is too large to factor; \
+                 implement `assemble`, add a coarser level, or choose another coarsest solver"
+            )));
+        }
+        let mut entries = sprs::TriMat::new((n, n));
+        let (mut unit, mut column) = (vec![T::zero(); n], vec![T::zero(); n]);
+        for j in 0..n {
+            unit[j] = T::one();
+            self.apply(&unit, &mut column)?;
+            unit[j] = T::zero();
+            for (i, &value) in column
+                .iter()
+                .enumerate()
+                .filter(|(_, value)| !value.is_zero())
+            {
+                entries.add_triplet(i, j, value);
+            }
+        }
+        entries.to_matrix()
+    }
+
+    /// The ranks that share the operator's rows.
+    #[doc(hidden)]
+    fn team(&self) -> &dyn Team {
+        &Alone
+    }
+}
+
+/// An approximate inverse B of an operator. Implement `apply`, or use [`preconditioner_fn`].
+///
+/// ```
+/// use krylov_mg::{Preconditioner, Result};
+///
+/// struct Diagonal(Vec<f64>);
+///
+/// impl Preconditioner<f64> for Diagonal {
+///     fn apply(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
+///         for i in 0..r.len() {
+///             z[i] = r[i] / self.0[i];
+///         }
+///         Ok(())
+///     }
+/// }
+/// ```
+pub trait Preconditioner<T: Scalar> {
+    /// z ← Br. All of `z` must be written; it holds anything beforehand.
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()>;
+
+    /// Whether B is one fixed linear map, to double precision. If not, GMRES becomes flexible.
+    fn is_linear(&self) -> bool {
+        true
+    }
+
+    /// Switches from single to double precision, and says whether that changed anything. A solver
+    /// asks for it when progress is poor.
+    fn raise_precision(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Whether B = I, which the solvers replace by a row scaling where rows are badly scaled.
+    #[doc(hidden)]
+    fn is_identity(&self) -> bool {
+        false
+    }
+}
+
+/// The preconditioner that does nothing: B = I.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Identity;
+
+impl<T: Scalar> Preconditioner<T> for Identity {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        check_lengths("the preconditioner", (r.len(), r.len()), r, z)?;
+        vector::copy(z, r);
+        Ok(())
+    }
+
+    fn is_identity(&self) -> bool {
+        true
+    }
+}
+
+/// The order of a sweep: forward before the coarse correction, and backward after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From the first unknown to the last.
+    Forward,
+    /// From the last unknown to the first.
+    Backward,
+}
+
+/// One level's relaxation. Implement `sweep`, or use [`smoother_fn`], and hand it to a cycle with
+/// [`Smoothing::custom`](crate::Smoothing::custom), which has an example.
+pub trait Smoother<T: Scalar> {
+    /// Improves `x` as a solution of Ax = b, by one sweep. The cycle is symmetric if the backward
+    /// sweep is the transpose of the forward one.
+    fn sweep(&mut self, b: &[T], x: &mut [T], direction: Direction) -> Result<()>;
+
+    /// The same for x = 0, whatever `x` holds. Override it if that case is cheaper.
+    fn sweep_from_zero(&mut self, b: &[T], x: &mut [T], direction: Direction) -> Result<()> {
+        x.fill(T::zero());
+        self.sweep(b, x, direction)
+    }
+}
+
+/// Checks the vectors of y ← Mx, where M is `what` and has the given shape.
+pub(crate) fn check_lengths<T>(
+    what: &str,
+    (rows, cols): (usize, usize),
+    x: &[T],
+    y: &[T],
+) -> Result<()> {
+    if (y.len(), x.len()) == (rows, cols) {
+        return Ok(());
+    }
+    Err(Error::Shape(format!(
+        "{what} is {rows} × {cols}, but was given an input of length {} and an output of length {}",
+        x.len(),
+        y.len()
+    )))
+}
+
+/// Names the first NaN or infinity in `x`. `subject` is, say, "the right-hand side has".
+pub(crate) fn check_finite<T: Scalar>(subject: impl std::fmt::Display, x: &[T]) -> Result<()> {
+    match x.iter().position(|value| !value.is_finite()) {
+        None => Ok(()),
+        Some(index) => Err(Error::NonFinite(format!(
+            "{subject} {} at index {index} (counting from 0)",
+            kind_of_non_finite(x[index])
+        ))),
+    }
+}

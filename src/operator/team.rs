@@ -1,0 +1,51 @@
+//! What the ranks of a distributed solve do together. On one machine each of these is nothing.
+
+use crate::error::Result;
+
+/// The ranks that share a system. Every rank must make the same calls in the same order.
+pub trait Team {
+    /// Replaces each value by its sum over the ranks.
+    fn sum(&self, values: &mut [f64]);
+
+    /// The largest `value` of any rank.
+    fn max(&self, value: f64) -> f64;
+
+    /// The error of the first rank that has one, on every rank.
+    fn agree(&self, outcome: Result<()>) -> Result<()>;
+
+    /// Whether there are other ranks, which an early return would leave waiting.
+    fn is_distributed(&self) -> bool;
+}
+
+impl dyn Team + '_ {
+    /// This rank's value if every rank has one, and otherwise the same error on all.
+    pub(crate) fn all_ok<V>(&self, outcome: Result<V>) -> Result<V> {
+        let mut value = None;
+        self.agree(outcome.map(|own| value = Some(own)))?;
+        Ok(value.expect("a rank's own error is never lost"))
+    }
+
+    pub(crate) fn total(&self, value: f64) -> f64 {
+        let mut values = [value];
+        self.sum(&mut values);
+        values[0]
+    }
+}
+
+pub(crate) struct Alone;
+
+impl Team for Alone {
+    fn sum(&self, _: &mut [f64]) {}
+
+    fn max(&self, value: f64) -> f64 {
+        value
+    }
+
+    fn agree(&self, outcome: Result<()>) -> Result<()> {
+        outcome
+    }
+
+    fn is_distributed(&self) -> bool {
+        false
+    }
+}

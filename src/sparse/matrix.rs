@@ -1,0 +1,344 @@
+//! The matrix type that everything else works with.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex64;
+
+use super::{Symmetry, check};
+use crate::error::{Error, Result};
+use crate::kernel::{Diagonals, Index, Lines, RowSizes, Rows, Source, Square};
+use crate::scalar::Scalar;
+
+/// The sprs matrix, in compressed rows, that the file readers and the finite elements return.
+pub type Csr<T> = sprs::CsMatI<T, u32, usize>;
+
+/// A sparse matrix that has been checked, and packed in the way that suits its pattern.
+///
+/// Matrices from sprs and nalgebra-sparse are accepted wherever this type is, and are converted on
+/// each call; convert them once with [`ToMatrix`](crate::ToMatrix) to save that work. A clone
+/// shares its entries. There may be up to 2³¹ − 1 rows and columns.
+///
+/// ```
+/// use krylov_mg::{LinearOperator, Matrix};
+///
+/// // [2 1]
+/// // [0 3]
+/// let a = Matrix::from_csr((2, 2), &[0, 2, 3], &[0, 1, 1], &[2.0, 1.0, 3.0])?;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [3.0, 3.0]);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Matrix<T: Scalar>(Arc<Shared<T>>);
+
+struct Shared<T: Scalar> {
+    storage: Storage<T>,
+    /// The matrix by rows, once something has needed that of another storage.
+    unpacked: OnceLock<Rows<T>>,
+    adjoint: OnceLock<Matrix<T>>,
+    sizes: OnceLock<RowSizes>,
+    symmetry: OnceLock<Symmetry>,
+}
+
+pub(crate) enum Storage<T: Scalar> {
+    Rows(Rows<T>),
+    Diagonals(Diagonals<T>),
+    Lines { lines: Arc<Lines>, transposed: bool },
+}
+
+impl<T: Scalar> Matrix<T> {
+    /// Checks and copies CSR arrays whose indices count from 0. Row i has the entries from
+    /// `offsets[i]` up to `offsets[i + 1]`. Its columns may be in any order, and repeated ones are
+    /// summed.
+    ///
+    /// # Errors
+    /// Arrays of the wrong length, offsets that fall, a column out of range, a NaN or an infinity.
+    pub fn from_csr<I: Index, J: Index>(
+        shape: (usize, usize),
+        offsets: &[I],
+        columns: &[J],
+        values: &[T],
+    ) -> Result<Self> {
+        Self::from_csr_with_base(shape, offsets, columns, values, 0)
+    }
+
+    /// As [`from_csr`](Self::from_csr), for offsets and columns that count from `base`: 1 for
+    /// Fortran's arrays.
+    pub fn from_csr_with_base<I: Index, J: Index>(
+        (rows, cols): (usize, usize),
+        offsets: &[I],
+        columns: &[J],
+        values: &[T],
+        base: usize,
+    ) -> Result<Self> {
+        if let Some(first) = offsets.first().filter(|first| first.widen() != base) {
+            return Err(Error::Invalid(format!(
+                "the first row offset is {first}, but indices count from {base}"
+            )));
+        }
+        Self::from_source(Source {
+            rows,
+            cols,
+            offsets,
+            columns,
+            values,
+            base,
+        })
+    }
+
+    pub(crate) fn from_source<I: Index, J: Index>(source: Source<T, I, J>) -> Result<Self> {
+        check::structure(&source)?;
+        if let Some(lines) = Lines::pack(source) {
+            return Ok(Self::new(Storage::Lines {
+                lines: Arc::new(lines),
+                transposed: false,
+            }));
+        }
+        let (storage, sizes) = if let Some((diagonals, sizes)) = Diagonals::pack(source) {
+            (Storage::Diagonals(diagonals), sizes)
+        } else if let Some((rows, sizes)) = Rows::copy_sorted(source) {
+            (Storage::Rows(rows), sizes)
+        } else {
+            return Self::new(Storage::Rows(check::sort_and_sum(source)?)).finite();
+        };
+        let matrix = Self::new(storage);
+        matrix.0.sizes.get_or_init(|| sizes);
+        matrix.finite()
+    }
+
+    /// A matrix that this crate has computed, which may have overflowed.
+    pub(crate) fn from_product(storage: Storage<T>) -> Result<Self> {
+        let mut storage = match storage {
+            Storage::Rows(rows) => match Diagonals::pack(rows.source()) {
+                Some((diagonals, _)) => Storage::Diagonals(diagonals),
+                None => Storage::Rows(rows),
+            },
+            packed => packed,
+        };
+        if let Storage::Diagonals(diagonals) = &mut storage {
+            diagonals.drop_rounding();
+        }
+        Self::new(storage).finite()
+    }
+
+    pub(crate) fn new(storage: Storage<T>) -> Self {
+        let (unpacked, adjoint, sizes, symmetry) = Default::default();
+        Self(Arc::new(Shared {
+            storage,
+            unpacked,
+            adjoint,
+            sizes,
+            symmetry,
+        }))
+    }
+
+    fn finite(self) -> Result<Self> {
+        if self.row_size_range().most().is_finite() {
+            Ok(self)
+        } else {
+            Err(check::non_finite(self.by_rows()))
+        }
+    }
+
+    /// The numbers of rows and of columns.
+    pub fn shape(&self) -> (usize, usize) {
+        match self.storage() {
+            Storage::Rows(rows) => (rows.rows(), rows.cols()),
+            Storage::Diagonals(diagonals) => (diagonals.rows(), diagonals.rows()),
+            Storage::Lines {
+                lines,
+                transposed: false,
+            } => lines.shape(),
+            Storage::Lines {
+                lines,
+                transposed: true,
+            } => (lines.shape().1, lines.shape().0),
+        }
+    }
+
+    /// The number of entries that are not zero.
+    pub fn nonzeros(&self) -> usize {
+        match self.storage() {
+            Storage::Rows(rows) => rows
+                .values()
+                .iter()
+                .filter(|value| !value.is_zero())
+                .count(),
+            Storage::Diagonals(diagonals) => diagonals.entries(),
+            Storage::Lines { lines, .. } => lines.entries(),
+        }
+    }
+
+    /// The symmetry of the entries, up to rounding.
+    pub fn symmetry(&self) -> Symmetry {
+        // Not `get_or_init`: a pool thread that waited there could be given a job that asks too.
+        let known = self
+            .0
+            .symmetry
+            .get()
+            .copied()
+            .unwrap_or_else(|| Symmetry::of(self));
+        *self.0.symmetry.get_or_init(|| known)
+    }
+
+    /// The entries as an sprs matrix. Stored zeros may have been dropped.
+    pub fn to_csr(&self) -> Csr<T> {
+        let rows = self.by_rows();
+        let (offsets, columns) = (rows.offsets().to_vec(), rows.columns().to_vec());
+        Csr::new(self.shape(), offsets, columns, rows.values().to_vec())
+    }
+
+    /// The same matrix with complex entries, as a complex right-hand side needs it.
+    pub fn to_complex(&self) -> Matrix<Complex64> {
+        self.map(T::to_complex)
+    }
+
+    /// Aᴴ.
+    pub fn adjoint(&self) -> Self {
+        self.flipped(true)
+    }
+
+    /// Aᴴ, made once.
+    pub(crate) fn kept_adjoint(&self) -> &Self {
+        self.0.adjoint.get_or_init(|| self.adjoint())
+    }
+
+    pub(crate) fn transpose(&self) -> Self {
+        self.flipped(false)
+    }
+
+    fn flipped(&self, conjugate: bool) -> Self {
+        let entry = |value: T| if conjugate { value.conj() } else { value };
+        Self::new(match self.storage() {
+            Storage::Rows(rows) if conjugate && T::IS_COMPLEX => {
+                Storage::Rows(rows.map(entry).transpose())
+            }
+            Storage::Rows(rows) => Storage::Rows(rows.transpose()),
+            Storage::Diagonals(diagonals) => Storage::Diagonals(diagonals.map(entry).transposed()),
+            Storage::Lines { lines, transposed } => Storage::Lines {
+                lines: lines.clone(),
+                transposed: !transposed,
+            },
+        })
+    }
+
+    /// The same numbers in another type.
+    pub(crate) fn map<U: Scalar>(&self, convert: impl Fn(T) -> U) -> Matrix<U> {
+        if let Some(same) = (self as &dyn std::any::Any).downcast_ref::<Matrix<U>>() {
+            return same.clone();
+        }
+        Matrix::new(match self.storage() {
+            Storage::Rows(rows) => Storage::Rows(rows.map(convert)),
+            Storage::Diagonals(diagonals) => Storage::Diagonals(diagonals.map(convert)),
+            Storage::Lines { lines, transposed } => Storage::Lines {
+                lines: lines.clone(),
+                transposed: *transposed,
+            },
+        })
+    }
+
+    pub(crate) fn storage(&self) -> &Storage<T> {
+        &self.0.storage
+    }
+
+    pub(crate) fn by_rows(&self) -> &Rows<T> {
+        if let Some(rows) = self.0.unpacked.get() {
+            return rows;
+        }
+        let rows = match self.storage() {
+            Storage::Rows(rows) => return rows,
+            Storage::Diagonals(diagonals) => diagonals.to_rows(),
+            Storage::Lines {
+                lines,
+                transposed: false,
+            } => lines.to_rows(),
+            Storage::Lines {
+                lines,
+                transposed: true,
+            } => lines.to_rows().transpose(),
+        };
+        self.0.unpacked.get_or_init(|| rows)
+    }
+
+    pub(crate) fn as_square(&self) -> Square<'_, T> {
+        match self.storage() {
+            Storage::Diagonals(diagonals) => Square::Diagonals(diagonals),
+            _ => Square::Rows(self.by_rows()),
+        }
+    }
+
+    /// The matrix, if it is square.
+    pub(crate) fn square(self) -> Result<Self> {
+        match self.shape() {
+            (rows, cols) if rows == cols => Ok(self),
+            (rows, cols) => Err(Error::Shape(format!(
+                "the matrix is {rows} × {cols}, not square"
+            ))),
+        }
+    }
+
+    pub(crate) fn is_real(&self) -> bool {
+        let is_real = |values: &[T]| values.iter().all(|value| value.to_complex().im == 0.0);
+        !T::IS_COMPLEX
+            || match self.storage() {
+                Storage::Rows(rows) => is_real(rows.values()),
+                Storage::Diagonals(diagonals) => diagonals.stored().all(is_real),
+                Storage::Lines { .. } => true,
+            }
+    }
+
+    /// Calls `visit(column, value)` for the entries of a row.
+    #[inline]
+    pub(crate) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, T)) {
+        match self.as_square() {
+            Square::Diagonals(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
+            Square::Rows(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
+        }
+    }
+
+    pub(crate) fn main_diagonal(&self) -> Cow<'_, [T]> {
+        match self.as_square() {
+            Square::Diagonals(a) => a.main_diagonal().into(),
+            Square::Rows(a) => (0..a.rows()).map(|row| a.get(row, row)).collect(),
+        }
+    }
+
+    /// The size of the largest entry of a row.
+    pub(crate) fn row_size(&self, row: usize) -> f64 {
+        let mut bits = 0;
+        self.visit_row(row, |_, value| bits = value.size_bits().max(bits));
+        f64::from_bits(bits)
+    }
+
+    pub(crate) fn row_size_range(&self) -> RowSizes {
+        let known = self
+            .0
+            .sizes
+            .get()
+            .copied()
+            .unwrap_or_else(|| match self.as_square() {
+                Square::Diagonals(a) => a.row_sizes(),
+                Square::Rows(a) => a.row_sizes(),
+            });
+        *self.0.sizes.get_or_init(|| known)
+    }
+
+    /// y ← Ax, for vectors of the right lengths.
+    pub(crate) fn multiply(&self, x: &[T], y: &mut [T]) {
+        match self.as_square() {
+            Square::Diagonals(a) => a.apply(x, y),
+            Square::Rows(a) => a.apply(x, y),
+        }
+    }
+}
+
+impl<T: Scalar> fmt::Debug for Matrix<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Matrix")
+            .field("shape", &self.shape())
+            .finish_non_exhaustive()
+    }
+}

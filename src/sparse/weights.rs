@@ -1,0 +1,110 @@
+//! Prolongations and restrictions, and the Galerkin product with them.
+
+use super::{Matrix, Storage};
+use crate::error::Result;
+use crate::kernel::{Layout, Transfer, product};
+use crate::scalar::{Field, Scalar};
+
+/// A transfer between two levels whose scalar is `T`. Real weights are kept real, whatever type
+/// they came in.
+#[derive(Clone)]
+pub(crate) enum Weights<T: Scalar> {
+    Real(Matrix<f64>),
+    Complex(Matrix<T>),
+}
+
+impl<T: Scalar> Weights<T> {
+    /// `W` must fit into `T`.
+    pub fn new<W: Scalar>(matrix: Matrix<W>) -> Self {
+        if matrix.is_real() {
+            Self::Real(matrix.map(W::cast))
+        } else {
+            Self::Complex(matrix.map(W::cast))
+        }
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Real(matrix) => matrix.shape(),
+            Self::Complex(matrix) => matrix.shape(),
+        }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Real(a), Self::Real(b)) => std::ptr::eq(a.storage(), b.storage()),
+            (Self::Complex(a), Self::Complex(b)) => std::ptr::eq(a.storage(), b.storage()),
+            _ => false,
+        }
+    }
+
+    pub fn transpose(&self) -> Self {
+        match self {
+            Self::Real(matrix) => Self::Real(matrix.transpose()),
+            Self::Complex(matrix) => Self::Complex(matrix.transpose()),
+        }
+    }
+
+    pub fn adjoint(&self) -> Self {
+        match self {
+            Self::Real(matrix) => Self::Real(matrix.transpose()),
+            Self::Complex(matrix) => Self::Complex(matrix.adjoint()),
+        }
+    }
+
+    pub fn to_matrix(&self) -> Matrix<T> {
+        match self {
+            Self::Real(matrix) => matrix.map(T::from),
+            Self::Complex(matrix) => matrix.clone(),
+        }
+    }
+
+    /// RAP.
+    pub fn galerkin(r: &Self, a: &Matrix<T>, p: &Self) -> Result<Matrix<T>> {
+        Matrix::from_product(match (r, p) {
+            (Self::Real(r), Self::Real(p)) => stencil_galerkin(r, a, p).unwrap_or_else(|| {
+                Storage::Rows(product::triple(r.by_rows(), a.by_rows(), p.by_rows()))
+            }),
+            _ => Storage::Rows(product::triple(
+                r.to_matrix().by_rows(),
+                a.by_rows(),
+                p.to_matrix().by_rows(),
+            )),
+        })
+    }
+
+    pub fn pack<V: Field>(&self, input: &Layout, output: &Layout) -> Transfer<V> {
+        match self {
+            Self::Real(matrix) => {
+                if let Storage::Lines { lines, transposed } = matrix.storage()
+                    && let Some(packed) = Transfer::from_lines(lines, *transposed, input, output)
+                {
+                    return packed;
+                }
+                Transfer::from_rows(matrix.by_rows(), input, output)
+            }
+            Self::Complex(matrix) => Transfer::from_rows(matrix.by_rows(), input, output),
+        }
+    }
+}
+
+fn stencil_galerkin<T: Scalar>(
+    r: &Matrix<f64>,
+    a: &Matrix<T>,
+    p: &Matrix<f64>,
+) -> Option<Storage<T>> {
+    match (r.storage(), a.storage(), p.storage()) {
+        (
+            Storage::Lines {
+                lines: left,
+                transposed: true,
+            },
+            Storage::Diagonals(a),
+            Storage::Lines {
+                lines,
+                transposed: false,
+            },
+        ) if std::sync::Arc::ptr_eq(left, lines) => lines.galerkin(a).map(Storage::Diagonals),
+        _ => None,
+    }
+}
