@@ -1,6 +1,7 @@
 //! Krylov solvers with pluggable multigrid preconditioners for complex sparse systems.
 
 pub mod fem;
+pub mod gallery;
 pub mod io;
 
 mod analysis;
@@ -17,7 +18,7 @@ mod smoother;
 mod sparse;
 
 pub use analysis::{
-    Analysis, Attempt, Cell, Compare, Comparison, LevelAnalysis, Levels, Options, Plan,
+    Analysis, Attempt, Cell, Compare, Comparison, Estimates, LevelAnalysis, Levels, Options, Plan,
     PreconditionerKind, Row, Solver, analyze, compare,
 };
 pub use error::{Error, Result};

@@ -3,6 +3,7 @@
 //!
 //! A [`Mesh`] carries the coarser meshes that it was refined from. A [`Problem`] on it assembles to
 //! a [`System`]: the matrix, the right-hand side and the prolongations between those meshes.
+//! [`Exterior`] is a problem on an unbounded domain.
 //!
 //! ```
 //! use krylov_mg::Complex64;
@@ -22,6 +23,7 @@ mod assembly;
 mod boundary;
 mod coefficient;
 mod element;
+mod exterior;
 mod floating;
 mod limits;
 mod mesh;
@@ -35,6 +37,7 @@ mod system;
 
 pub use boundary::Boundary;
 pub use coefficient::{Coefficient, Point};
+pub use exterior::{Exterior, ExteriorSystem};
 pub use mesh::{Cell, Group, Mesh, MeshBuilder};
 pub use problem::Problem;
 pub use system::{System, SystemRows};

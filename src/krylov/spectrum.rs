@@ -87,22 +87,108 @@ impl<'a, T: Scalar> Ritz<'a, T> {
             .map(|value| value.norm())
             .fold(0.0, f64::max))
     }
+
+    /// The steps made so far.
+    pub fn steps(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// The Ritz value at one end of the spectrum, after at least one step.
+    pub fn extreme(&mut self, end: End) -> Result<Extreme> {
+        self.check_definite()?;
+        let (h, unit) = hessenberg(&self.columns);
+        let k = self.steps();
+        // Each Ritz value, and the last entry of its unit eigenvector of H.
+        let pairs: Vec<(f64, f64)> = if !h.norm_max().is_normal() {
+            vec![(0.0, 1.0)]
+        } else if end == End::Outermost {
+            let eigen = h.eigen().map_err(no_ritz_values)?;
+            let last = |j| eigen.U()[(k - 1, j)].norm() / eigen.U().col(j).norm_l2();
+            (0..k).map(|j| (eigen.S()[j].norm(), last(j))).collect()
+        } else {
+            // H is real, symmetric and tridiagonal, up to rounding.
+            let eigen = faer::Mat::from_fn(k, k, |i, j| h[(i, j)].re)
+                .self_adjoint_eigen(faer::Side::Lower)
+                .map_err(no_ritz_values)?;
+            (0..k)
+                .map(|j| (eigen.S()[j], eigen.U()[(k - 1, j)].abs()))
+                .collect()
+        };
+        let sign = if end == End::Least { -1.0 } else { 1.0 };
+        let (value, last) = (pairs.iter().copied())
+            .max_by(|a, b| (sign * a.0).total_cmp(&(sign * b.0)))
+            .expect("a step has been made");
+        Ok(Extreme {
+            value: unit * value,
+            residual: self.columns[k - 1][k].norm() * last,
+            radius: unit * pairs.iter().fold(0.0, |most, pair| pair.0.abs().max(most)),
+        })
+    }
+
+    /// A vector with vᴴGv < 0 ends the basis as an invariant space does, and is told from one here.
+    fn check_definite(&mut self) -> Result<()> {
+        let mut space = Space {
+            team: self.team,
+            gram: self.gram,
+            scratch: &mut self.dual,
+        };
+        let steps = self.columns.len();
+        if self.is_invariant && (steps == 0 || space.norm(&self.basis.vectors()[steps])?.is_nan()) {
+            return Err(Error::Invalid(
+                "the inner product is not positive definite".into(),
+            ));
+        }
+        Ok(())
+    }
 }
 
-fn hessenberg_eigenvalues(columns: &[Vec<Complex64>]) -> Result<Vec<Complex64>> {
+/// Which Ritz value is wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum End {
+    /// The least, of a self-adjoint operator.
+    Least,
+    /// The greatest, of a self-adjoint operator.
+    Greatest,
+    /// The largest modulus, of any operator.
+    Outermost,
+}
+
+/// A Ritz value θ at one end of the spectrum.
+pub(crate) struct Extreme {
+    /// θ, or |θ| for [`End::Outermost`].
+    pub value: f64,
+    /// ‖Mu − θu‖ for its unit Ritz vector u. A normal M has an eigenvalue this close to θ.
+    pub residual: f64,
+    /// The largest modulus of any Ritz value.
+    pub radius: f64,
+}
+
+/// The square Hessenberg matrix H divided by its largest entry, and that divisor.
+fn hessenberg(columns: &[Vec<Complex64>]) -> (faer::Mat<Complex64>, f64) {
     let size = columns
         .iter()
         .flatten()
         .map(|h| h.norm())
         .fold(0.0, f64::max);
-    if !size.is_normal() {
+    let unit = if size.is_normal() { size } else { 1.0 };
+    let entry = |i: usize, j: usize| columns[j].get(i).map_or(Complex64::ZERO, |h| h / unit);
+    (
+        faer::Mat::from_fn(columns.len(), columns.len(), entry),
+        unit,
+    )
+}
+
+fn hessenberg_eigenvalues(columns: &[Vec<Complex64>]) -> Result<Vec<Complex64>> {
+    let (h, unit) = hessenberg(columns);
+    if !h.norm_max().is_normal() {
         return Ok(vec![Complex64::ZERO; columns.len()]);
     }
-    let entry = |i: usize, j: usize| columns[j].get(i).map_or(Complex64::ZERO, |h| h / size);
-    let values = faer::Mat::from_fn(columns.len(), columns.len(), entry)
-        .eigenvalues()
-        .map_err(|_| Error::NonFinite("the QR algorithm found no Ritz values".into()))?;
-    Ok(values.into_iter().map(|value| value * size).collect())
+    let values = h.eigenvalues().map_err(no_ritz_values)?;
+    Ok(values.into_iter().map(|value| value * unit).collect())
+}
+
+fn no_ritz_values(_: faer::linalg::evd::EvdError) -> Error {
+    Error::NonFinite("the QR algorithm found no Ritz values".into())
 }
 
 /// An estimate of the spectral radius of M from `steps` steps. For a normal M it is a lower bound.
