@@ -1,0 +1,156 @@
+//! The options that say which system to work on.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use krylov_mg::{Error, Result};
+
+use super::{EquationArguments, given};
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "System (one of --matrix, --grid, --mesh and --exterior)")]
+pub struct SystemArguments {
+    /// The matrix, as a Matrix Market file
+    #[arg(long, value_name = "A.mtx")]
+    pub matrix: Option<PathBuf>,
+
+    /// Its right-hand side [default: b = A·1]
+    #[arg(long, value_name = "b.mtx")]
+    pub rhs: Option<PathBuf>,
+
+    /// Its prolongations, finest first [default: algebraic coarsening]
+    #[arg(long, value_name = "P.mtx", num_args = 1..)]
+    pub prolongation: Vec<PathBuf>,
+
+    /// For algebraic coarsening: vectors that A nearly annihilates, one in each column
+    #[arg(long, value_name = "B.mtx")]
+    pub near_null: Option<PathBuf>,
+
+    /// For algebraic coarsening: the unknowns at each node [default: 1]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub block_size: Option<usize>,
+
+    /// The unit square or cube with N cells a side, halved down to 4
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub grid: Option<usize>,
+
+    /// The grid's dimension [default: 2]
+    #[arg(long, value_name = "2|3", allow_negative_numbers = true)]
+    pub dim: Option<usize>,
+
+    /// A Gmsh file of triangles or tetrahedra
+    #[arg(long, value_name = "M.msh")]
+    pub mesh: Option<PathBuf>,
+
+    /// How many times to refine the mesh, each of which adds a level [default: 0]
+    #[arg(long, value_name = "R", allow_negative_numbers = true)]
+    pub refine: Option<usize>,
+
+    /// −Δu = f outside the unit disc, closed exactly on a circle of so many arcs
+    #[arg(long, value_name = "ARCS", allow_negative_numbers = true)]
+    pub exterior: Option<usize>,
+
+    #[command(flatten)]
+    pub equation: EquationArguments,
+}
+
+/// Where the system comes from.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    Matrix(&'a Path),
+    Grid(usize),
+    Mesh(&'a Path),
+    Exterior(usize),
+}
+
+impl SystemArguments {
+    /// The one source that was given, if all other options go with it.
+    pub fn source(&self) -> Result<Source<'_>> {
+        let (name, source) = match self.sources()[..] {
+            [only] => only,
+            [(first, _), (second, _), ..] => {
+                return Err(Error::Invalid(format!(
+                    "--{first} and --{second} do not go together: each gives a whole system"
+                )));
+            }
+            [] => {
+                self.check_dependents(None)?;
+                return Err(Error::Invalid(
+                    "a system is needed: give --matrix, --grid, --mesh or --exterior".into(),
+                ));
+            }
+        };
+        self.check_dependents(Some(name))?;
+        if let (Some(option), [_, ..]) = (self.coarsening_options().first(), &self.prolongation[..])
+        {
+            return Err(Error::Invalid(format!(
+                "--{option} and --prolongation do not go together: it guides algebraic \
+                 coarsening, which the prolongations replace"
+            )));
+        }
+        Ok(source)
+    }
+
+    /// Whether no option at all speaks of a system.
+    pub fn is_empty(&self) -> bool {
+        self.sources().is_empty() && self.check_dependents(None).is_ok()
+    }
+
+    /// The files that will be read.
+    pub fn inputs(&self) -> Vec<&Path> {
+        let single = [&self.matrix, &self.rhs, &self.near_null, &self.mesh];
+        let all = single.into_iter().flatten().chain(&self.prolongation);
+        all.map(PathBuf::as_path).collect()
+    }
+
+    /// The options given that guide algebraic coarsening.
+    pub fn coarsening_options(&self) -> Vec<&'static str> {
+        given([
+            ("near-null", self.near_null.is_some()),
+            ("block-size", self.block_size.is_some()),
+        ])
+    }
+
+    /// The options given that speak of coarser levels of a matrix.
+    pub(super) fn level_options(&self) -> Vec<&'static str> {
+        let prolongation = given([("prolongation", !self.prolongation.is_empty())]);
+        [prolongation, self.coarsening_options()].concat()
+    }
+
+    fn sources(&self) -> Vec<(&'static str, Source<'_>)> {
+        let all = [
+            ("matrix", self.matrix.as_deref().map(Source::Matrix)),
+            ("grid", self.grid.map(Source::Grid)),
+            ("mesh", self.mesh.as_deref().map(Source::Mesh)),
+            ("exterior", self.exterior.map(Source::Exterior)),
+        ];
+        let given = |(name, source): (_, Option<_>)| Some((name, source?));
+        all.into_iter().filter_map(given).collect()
+    }
+
+    fn check_dependents(&self, source: Option<&str>) -> Result<()> {
+        let equation = &self.equation;
+        let dependents: [(_, &[&str]); 6] = [
+            (given([("rhs", self.rhs.is_some())]), &["matrix"]),
+            (self.level_options(), &["matrix"]),
+            (given([("dim", self.dim.is_some())]), &["grid"]),
+            (given([("refine", self.refine.is_some())]), &["mesh"]),
+            (equation.operator_options(), &["grid", "mesh"]),
+            (
+                given([("source", equation.source.is_some())]),
+                &["grid", "mesh", "exterior"],
+            ),
+        ];
+        for (options, owners) in dependents {
+            let fits = source.is_some_and(|source| owners.contains(&source));
+            if let Some(option) = options.first().filter(|_| !fits) {
+                let owners = owners.join(" or --");
+                return Err(Error::Invalid(match source {
+                    Some(source) => format!("--{option} goes with --{owners}, not with --{source}"),
+                    None => format!("--{option} needs --{owners}"),
+                }));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! `compare`: every preconditioner, alone and under each Krylov solver.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use clap::Args;
+use krylov_mg::{
+    Comparison, Method, PreconditionerKind, Result, Scalar, SmootherKind, StopReason, compare,
+};
+
+use super::Verdict;
+use crate::arguments::{Alpha, MethodArguments, Purpose, SystemArguments};
+use crate::console::Console;
+use crate::system::{self, System, Task};
+use crate::{destination, json, plot};
+
+const DEMONSTRATION_CELLS: usize = 128;
+const DEMONSTRATION_ALPHA: Alpha = Alpha::Layered(100.0);
+
+#[derive(Args)]
+pub struct Compare {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Draw the residual histories
+    #[arg(long, value_name = "history.svg")]
+    plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    system: SystemArguments,
+
+    #[command(flatten)]
+    method: MethodArguments,
+
+    #[arg(skip)]
+    is_demonstration: bool,
+}
+
+impl Compare {
+    pub fn start(mut self, console: &Console) -> Result<Verdict> {
+        if let Some(path) = &self.plot {
+            if !destination::ends_in(path, ".svg") {
+                return Err(destination::refusal(
+                    path,
+                    "--plot needs a name that ends in .svg",
+                ));
+            }
+            destination::check(path, &self.system.inputs())?;
+        }
+        self.method
+            .note_idle(Purpose::Compare, &self.system, console);
+        if self.system.is_empty() {
+            self.choose_demonstration(console);
+        }
+        system::run(&self, &self.system, console)
+    }
+
+    fn choose_demonstration(&mut self, console: &Console) {
+        self.is_demonstration = true;
+        self.system.grid = Some(DEMONSTRATION_CELLS);
+        self.system.equation.alpha = Some(DEMONSTRATION_ALPHA);
+        let smoother = self.method.smoother.unwrap_or(SmootherKind::GaussSeidel);
+        console.note(format_args!(
+            "no system was given, so this is the demonstration: --grid {DEMONSTRATION_CELLS} \
+             --alpha {DEMONSTRATION_ALPHA} --smoother {smoother}"
+        ));
+    }
+
+    fn print(&self, comparison: &Comparison, console: &Console) -> Result<()> {
+        if self.method.uses_levels() {
+            let sizes: Vec<_> = comparison
+                .level_unknowns
+                .iter()
+                .map(usize::to_string)
+                .collect();
+            console.field("levels", sizes.join(", "))?;
+        }
+        console.print("\nPreconditioners")?;
+        for row in &comparison.rows {
+            console.print(format_args!("{:14} {}", row.name, row.description))?;
+        }
+        console.print(format_args!("\nEach solve\n{comparison:#}"))?;
+        console.print(format_args!("\nIterations to converge\n{comparison}"))?;
+        match contrast(comparison).filter(|_| self.is_demonstration) {
+            Some(sentence) => console.print(format_args!("\n{sentence}")),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Task for Compare {
+    fn needs_levels(&self) -> bool {
+        self.method.uses_levels()
+    }
+
+    fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
+        console.status("setting up");
+        let default = self.is_demonstration.then_some(SmootherKind::GaussSeidel);
+        let options = (self.method.options())
+            .smoother(self.method.smoother.or(default))
+            .aggregation(system.aggregation.take());
+        let comparison = compare(&system.hierarchy, &system.rhs)
+            .options(&options)
+            .monitor(|name, method, progress| {
+                console.iteration(format_args!("{method} with {name}"), progress);
+                ControlFlow::Continue(())
+            })
+            .run()?;
+        self.method
+            .note_idle_on(comparison.level_unknowns.len(), console);
+        if self.json {
+            console.print(json::merged([
+                system.to_json(),
+                json::comparison(&comparison),
+            ]))?;
+        } else {
+            system.introduce(console)?;
+            self.print(&comparison, console)?;
+        }
+        if let Some(path) = &self.plot {
+            plot::write(path, &system.description, &comparison)?;
+            console.note(format_args!("wrote {}", path.display()));
+        }
+        Ok(Verdict::Passed)
+    }
+}
+
+/// How the V-cycle fared alone and under the Krylov solvers, if both were run.
+fn contrast(comparison: &Comparison) -> Option<String> {
+    let report = |method| comparison.report(PreconditionerKind::V.name(), method);
+    let fate = |method| {
+        report(method).map(|report| match report.stop_reason {
+            StopReason::Converged => format!("converges in {} iterations", report.iterations),
+            StopReason::Diverged => "diverges".into(),
+            _ => format!("has not converged after {} iterations", report.iterations),
+        })
+    };
+    Some(format!(
+        "Alone, the V-cycle {}.\nAs a preconditioner, the same cycle {} under GMRES, and {} under BiCGStab.",
+        fate(Method::Stationary)?,
+        fate(Method::Gmres)?,
+        fate(Method::BiCgStab)?
+    ))
+}

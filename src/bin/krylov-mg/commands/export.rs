@@ -1,0 +1,156 @@
+//! `export`: a system as a set of Matrix Market files, which replaces an earlier set whole.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use krylov_mg::io::{write_matrix, write_vector};
+use krylov_mg::{Error, Result, Scalar};
+
+use super::Verdict;
+use crate::arguments::SystemArguments;
+use crate::console::Console;
+use crate::destination::{self, refusal};
+use crate::system::{self, System, Task, is_real, real_part};
+
+const MATRIX: &str = "A.mtx";
+const RHS: &str = "b.mtx";
+
+#[derive(Args)]
+pub struct Export {
+    /// The directory, which is made if need be. An earlier export in it is replaced whole
+    #[arg(long, value_name = "D")]
+    dir: PathBuf,
+
+    #[command(flatten)]
+    system: SystemArguments,
+}
+
+impl Export {
+    pub fn start(self, console: &Console) -> Result<Verdict> {
+        self.system.source()?;
+        if let Some(option) = self.system.coarsening_options().first() {
+            return Err(Error::Invalid(format!(
+                "--{option} does not go with export, which does not coarsen algebraically"
+            )));
+        }
+        let nearest = self.dir.ancestors().find(|path| path.exists());
+        if let Some(file) = nearest.filter(|path| !path.is_dir()) {
+            return Err(refusal(file, "this is not a directory"));
+        }
+        if self.dir.is_dir() {
+            for name in [MATRIX.into()].into_iter().chain(exported_in(&self.dir)?) {
+                destination::check(&self.dir.join(name), &self.system.inputs())?;
+            }
+        }
+        system::run(&self, &self.system, console)
+    }
+}
+
+impl Task for Export {
+    fn needs_levels(&self) -> bool {
+        true
+    }
+
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict> {
+        let staging = Staging::create(&self.dir)?;
+        let mut names = Vec::new();
+        let mut staged = |name: String| {
+            console.status(format_args!("writing {name}"));
+            names.push(name.clone());
+            staging.0.join(name)
+        };
+        let hierarchy = &system.hierarchy;
+        let matrix = hierarchy.finest().operator().assemble()?;
+        write_matrix(staged(MATRIX.into()), &matrix.to_csr())?;
+        write_vector(staged(RHS.into()), &system.rhs)?;
+        let prolongations = (0..).map_while(|level| hierarchy.prolongation(level));
+        for (prolongation, number) in prolongations.zip(1..) {
+            let (path, csr) = (staged(prolongation_name(number)), prolongation.to_csr());
+            if is_real(csr.data()) {
+                write_matrix(path, &real_part(csr))?;
+            } else {
+                write_matrix(path, &csr)?;
+            }
+        }
+
+        let earlier = exported_in(&self.dir)?;
+        staging.swap(&self.dir, &earlier, &names)?;
+        for stale in earlier.iter().filter(|name| !names.contains(name)) {
+            let path = self.dir.join(stale);
+            console.note(format_args!(
+                "removed {}, a level of an earlier export",
+                path.display()
+            ));
+        }
+        system.introduce(console)?;
+        console.field(
+            "wrote",
+            format_args!("{} in {}", names.join(" "), self.dir.display()),
+        )?;
+        Ok(Verdict::Passed)
+    }
+}
+
+fn prolongation_name(number: usize) -> String {
+    format!("P{number}.mtx")
+}
+
+/// The names in `dir` that an export writes, with the matrix first.
+fn exported_in(dir: &Path) -> Result<Vec<String>> {
+    let is_prolongation = |name: &str| {
+        let number = name.trim_matches(|c: char| !c.is_ascii_digit()).parse();
+        number.is_ok_and(|number| number > 0 && name == prolongation_name(number))
+    };
+    let mut names = Vec::new();
+    for entry in fs::read_dir(dir).map_err(|error| refusal(dir, error))? {
+        let name = entry.map_err(|error| refusal(dir, error))?.file_name();
+        let is_exported = |name: &String| name == MATRIX || name == RHS || is_prolongation(name);
+        names.extend(name.into_string().ok().filter(is_exported));
+    }
+    names.sort();
+    Ok(names)
+}
+
+/// A hidden directory in which the new set is completed. It is removed with whatever it holds.
+struct Staging(PathBuf);
+
+impl Staging {
+    fn create(dir: &Path) -> Result<Self> {
+        let path = dir.join(format!(".krylov-mg-export-{}", std::process::id()));
+        fs::create_dir_all(&path).map_err(|error| refusal(dir, error))?;
+        Ok(Self(path))
+    }
+
+    /// Moves the `earlier` files out of `dir` and the `new` ones in, or changes nothing. The matrix
+    /// leaves first and arrives last, so that even a killed run leaves no set that looks whole.
+    fn swap(self, dir: &Path, earlier: &[String], new: &[String]) -> Result<()> {
+        let leaving =
+            (earlier.iter()).map(|name| (dir.join(name), self.0.join(format!("old-{name}"))));
+        let arriving = (new.iter().rev()).map(|name| (self.0.join(name), dir.join(name)));
+        let moves: Vec<_> = leaving.chain(arriving).collect();
+        for (done, (from, to)) in moves.iter().enumerate() {
+            let Err(error) = fs::rename(from, to) else {
+                continue;
+            };
+            let mut undoing = moves[..done].iter().rev();
+            if undoing.all(|(from, to)| fs::rename(to, from).is_ok()) {
+                return Err(refusal(from, format_args!("{error}; nothing was changed")));
+            }
+            let cause = format!(
+                "{error}; the earlier files are kept in {}",
+                self.0.display()
+            );
+            std::mem::forget(self);
+            return Err(refusal(from, cause));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Staging {
+    fn drop(&mut self) {
+        // The outcome of the export is the one worth reporting.
+        let _ = fs::remove_dir_all(&self.0);
+    }
+}

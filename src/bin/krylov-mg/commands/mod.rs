@@ -1,0 +1,50 @@
+//! The commands, one in each file.
+
+mod analyze;
+mod compare;
+mod export;
+mod solve;
+
+use clap::Subcommand;
+use krylov_mg::Result;
+
+use crate::console::Console;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run every preconditioner, alone and under each Krylov solver; with no system, a demonstration
+    Compare(compare::Compare),
+    /// Solve one system, choosing whatever the options leave open
+    Solve(solve::Solve),
+    /// Measure a cycle level by level, and say why it converges badly if it does
+    Analyze(analyze::Analyze),
+    /// Write a system as A.mtx, b.mtx, P1.mtx, P2.mtx, ...
+    Export(export::Export),
+}
+
+/// How a command ended, given good input.
+pub enum Verdict {
+    Passed,
+    Failed,
+}
+
+impl Verdict {
+    fn of(has_passed: bool) -> Self {
+        if has_passed {
+            Self::Passed
+        } else {
+            Self::Failed
+        }
+    }
+}
+
+impl Command {
+    pub fn run(self, console: &Console) -> Result<Verdict> {
+        match self {
+            Self::Compare(command) => command.start(console),
+            Self::Solve(command) => command.start(console),
+            Self::Analyze(command) => command.start(console),
+            Self::Export(command) => command.start(console),
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! `solve`: one system, by the one-call solver.
+
+use std::hint::black_box;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use krylov_mg::io::write_vector;
+use krylov_mg::{Error, Level, Options, Report, Result, Scalar, Solver};
+use serde_json::{Value, json};
+
+use super::Verdict;
+use crate::arguments::{MethodArguments, Purpose, Source, SystemArguments};
+use crate::console::Console;
+use crate::destination::{self, ends_in, refusal};
+use crate::json;
+use crate::system::{self, System, Task};
+
+#[derive(Args)]
+pub struct Solve {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Write the solution, if it converged: the unknowns as .mtx or .mtx.gz, or the mesh and u as .vtu
+    #[arg(long, value_name = "x.mtx|u.vtu")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    system: SystemArguments,
+
+    #[command(flatten)]
+    method: MethodArguments,
+}
+
+impl Solve {
+    pub fn start(self, console: &Console) -> Result<Verdict> {
+        if let Some(path) = &self.output {
+            self.check_output(path)?;
+        }
+        self.method.note_idle(Purpose::Solve, &self.system, console);
+        system::run(&self, &self.system, console)
+    }
+
+    fn check_output(&self, path: &Path) -> Result<()> {
+        let has_mesh = matches!(self.system.source()?, Source::Grid(_) | Source::Mesh(_));
+        if self.needs_domain() && !has_mesh {
+            return Err(refusal(
+                path,
+                "a VTU file needs --grid or --mesh; write .mtx instead",
+            ));
+        } else if ![".mtx", ".mtx.gz", ".vtu"]
+            .iter()
+            .any(|end| ends_in(path, end))
+        {
+            return Err(refusal(
+                path,
+                "--output needs a name that ends in .mtx, .mtx.gz or .vtu",
+            ));
+        }
+        destination::check(path, &self.system.inputs())
+    }
+}
+
+impl Task for Solve {
+    fn needs_levels(&self) -> bool {
+        self.method.uses_levels()
+    }
+
+    fn needs_domain(&self) -> bool {
+        self.output
+            .as_ref()
+            .is_some_and(|path| ends_in(path, ".vtu"))
+    }
+
+    fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
+        let options = self.method.options().aggregation(system.aggregation.take());
+        let solution = Solution::find(&system, &options, console)?;
+        self.method
+            .note_idle_on(solution.solver.plan().levels, console);
+        if self.json {
+            console.print(json::merged([system.to_json(), solution.to_json()?]))?;
+        } else {
+            system.introduce(console)?;
+            solution.print(console)?;
+        }
+        // The solver's memory is freed here, before writing takes more.
+        let Solution { x, outcome, .. } = { solution };
+        let converged = outcome.is_ok_and(|report| report.converged());
+        match &self.output {
+            Some(path) if converged => {
+                console.status(format_args!("writing {}", path.display()));
+                match &system.domain {
+                    Some(domain) => domain.write_vtu(path, &x)?,
+                    None => write_vector(path, &x)?,
+                }
+                console.note(format_args!("wrote {}", path.display()));
+            }
+            Some(path) => console.note(format_args!(
+                "{} was not written, because the solve did not converge",
+                path.display()
+            )),
+            None => {}
+        }
+        Ok(Verdict::of(converged))
+    }
+}
+
+struct Solution<T: Scalar> {
+    x: Vec<T>,
+    solver: Solver<T>,
+    outcome: Result<Report, String>,
+    setup_time: Duration,
+    solve_time: Duration,
+}
+
+impl<T: Scalar> Solution<T> {
+    fn find(system: &System<T>, options: &Options, console: &Console) -> Result<Self> {
+        console.status("setting up");
+        // Writing zeros that the compiler cannot see maps the pages now, off the clock.
+        let mut x = Vec::new();
+        x.resize(system.rhs.len(), black_box(T::zero()));
+
+        let start = Instant::now();
+        let mut solver = Solver::with_hierarchy(&system.hierarchy, options)?;
+        let outcome = solver.solve_monitored(&system.rhs, &mut x, |progress| {
+            console.iteration("solving", progress);
+            ControlFlow::Continue(())
+        });
+        let elapsed = start.elapsed();
+
+        let outcome = match outcome.or_else(Error::into_report) {
+            Ok(report) => Ok(report),
+            // The input was finite, so it is the method that failed.
+            Err(error @ Error::NonFinite(_)) => Err(error.to_string()),
+            Err(error) => return Err(error),
+        };
+        Ok(Self {
+            setup_time: system.setup_time + solver.setup_time(),
+            solve_time: elapsed.saturating_sub(solver.setup_time()),
+            x,
+            solver,
+            outcome,
+        })
+    }
+
+    fn print(&self, console: &Console) -> Result<()> {
+        let attempts = self.solver.attempts();
+        if attempts.len() > 1 {
+            for (attempt, number) in attempts.iter().zip(1..) {
+                console.field(&format!("try {number}"), attempt.plan)?;
+                console.field("  why", &attempt.reason)?;
+                console.field("  ended", describe(&attempt.outcome))?;
+            }
+        }
+        console.field("plan", self.solver.plan())?;
+        if let [only] = attempts {
+            console.field("why", &only.reason)?;
+        }
+        console.field("result", describe(&self.outcome))?;
+        let (setup, solve) = (self.setup_time.as_secs_f64(), self.solve_time.as_secs_f64());
+        console.field(
+            "time",
+            format_args!("{setup:.3} s to set up, {solve:.3} s to solve"),
+        )
+    }
+
+    fn to_json(&self) -> Result<Value> {
+        let plan = self.solver.plan();
+        let used = self.solver.hierarchy().truncated(plan.levels)?;
+        let statistics = json!({
+            "level_unknowns": Value::from_iter(used.levels().iter().map(Level::unknowns)),
+            "operator_complexity": used.operator_complexity(),
+            "setup_seconds": self.setup_time.as_secs_f64(),
+            "solve_seconds": self.solve_time.as_secs_f64(),
+        });
+        let attempts = Value::from_iter(self.solver.attempts().iter().map(json::attempt));
+        Ok(json::merged([
+            json::plan(&plan),
+            statistics,
+            json::outcome(&self.outcome),
+            json!({ "attempts": attempts }),
+        ]))
+    }
+}
+
+fn describe(outcome: &Result<Report, String>) -> String {
+    match outcome {
+        Ok(report) if report.converged() => report.to_string(),
+        Ok(report) => format!("not converged: {report}"),
+        Err(cause) => format!("failed: {cause}"),
+    }
+}

@@ -1,0 +1,125 @@
+//! All printing: results to standard output, messages and progress to standard error.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use krylov_mg::{Error, Progress, Result};
+
+/// Work that ends sooner shows no progress, which would only flicker.
+const QUIET_TIME: Duration = Duration::from_millis(400);
+const TICK: Duration = Duration::from_millis(100);
+
+pub struct Console {
+    /// Present only on a terminal.
+    spinner: Option<Spinner>,
+}
+
+impl Console {
+    pub fn new() -> Self {
+        Self {
+            spinner: io::stderr().is_terminal().then(Spinner::start).flatten(),
+        }
+    }
+
+    /// Prints a result. A reader that has gone away, as `head` does, is no error.
+    pub fn print(&self, text: impl Display) -> Result<()> {
+        let text = format!("{text}\n");
+        match self.above_progress(|| io::stdout().write_all(text.as_bytes())) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::custom(format!(
+                "standard output cannot be written: {error}"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Prints one line of a result, aligned with the other labelled lines.
+    pub fn field(&self, label: &str, text: impl Display) -> Result<()> {
+        self.print(format_args!("{:10}{text}", format!("{label}:")))
+    }
+
+    pub fn note(&self, text: impl Display) {
+        self.message("note", text);
+    }
+
+    pub fn warnings(&self, warnings: &[String]) {
+        for warning in warnings {
+            self.message("warning", warning);
+        }
+    }
+
+    pub fn error(&self, text: impl Display) {
+        self.message("error", text);
+    }
+
+    /// Prints the help, the version or a fault in the arguments.
+    pub fn usage(&self, usage: &clap::Error) {
+        let _ = self.above_progress(|| usage.print());
+    }
+
+    /// Says what is being worked on. The text is formatted only on a terminal.
+    pub fn status(&self, text: impl Display) {
+        if let Some(spinner) = &self.spinner {
+            spinner.bar.set_message(text.to_string());
+        }
+    }
+
+    pub fn iteration(&self, solve: impl Display, progress: Progress) {
+        self.status(format_args!(
+            "{solve}: iteration {}, residual {:.1e}",
+            progress.iteration, progress.relative_residual
+        ));
+    }
+
+    fn message(&self, kind: &str, text: impl Display) {
+        // There is nowhere left to report a failure of standard error.
+        let _ = self.above_progress(|| writeln!(io::stderr(), "{kind}: {text}"));
+    }
+
+    fn above_progress<R>(&self, write: impl FnOnce() -> R) -> R {
+        match &self.spinner {
+            Some(spinner) => spinner.bar.suspend(write),
+            None => write(),
+        }
+    }
+}
+
+impl Drop for Console {
+    fn drop(&mut self) {
+        if let Some(Spinner { bar, stop, ticker }) = self.spinner.take() {
+            drop(stop);
+            let _ = ticker.join();
+            bar.finish_and_clear();
+        }
+    }
+}
+
+/// A status line that appears after [`QUIET_TIME`], and keeps moving while the work is silent.
+struct Spinner {
+    bar: ProgressBar,
+    stop: mpsc::Sender<()>,
+    ticker: JoinHandle<()>,
+}
+
+impl Spinner {
+    fn start() -> Option<Self> {
+        let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_msg}").ok()?;
+        let bar = ProgressBar::hidden().with_style(style);
+        let (stop, stopped) = mpsc::channel();
+        let shown = bar.clone();
+        let tick = move || {
+            let outlasts = |time| stopped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+            if outlasts(QUIET_TIME) {
+                shown.set_draw_target(ProgressDrawTarget::stderr());
+                while outlasts(TICK) {
+                    shown.tick();
+                }
+            }
+        };
+        let ticker = thread::Builder::new().spawn(tick).ok()?;
+        Some(Self { bar, stop, ticker })
+    }
+}

@@ -1,0 +1,46 @@
+//! Checks on an output file, made before the work so that none of it is wasted.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::{fs, io};
+
+use krylov_mg::io::write_atomically;
+use krylov_mg::{Error, Result};
+
+/// Whether the file's name ends in `ending`, in any letter case.
+pub fn ends_in(path: &Path, ending: &str) -> bool {
+    let name = path.to_string_lossy().to_ascii_lowercase();
+    name.ends_with(ending)
+}
+
+/// An error about the file at `path`.
+pub fn refusal(path: &Path, cause: impl Display) -> Error {
+    Error::Invalid(format!("{}: {cause}", path.display()))
+}
+
+/// Fails if `path` is one of the `inputs` or cannot be written. It changes nothing.
+pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
+    if let Ok(target) = fs::canonicalize(path) {
+        let is_target = |input: &&Path| fs::canonicalize(input).is_ok_and(|input| input == target);
+        if inputs.iter().any(is_target) {
+            return Err(refusal(path, "this is an input, and would be overwritten"));
+        } else if target.is_dir() {
+            return Err(refusal(path, "this is a directory, not a file"));
+        } else if !target.is_file() {
+            // Opening a pipe to try it would end its reader's input.
+            return Ok(());
+        }
+    }
+    let folder = path.parent().filter(|folder| *folder != Path::new(""));
+    if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+        let cause = format!("there is no directory {}", folder.display());
+        return Err(refusal(path, cause));
+    }
+    // A write that is abandoned meets every obstacle of a real one, and leaves no trace.
+    let mut is_writable = false;
+    let trial = write_atomically(path, |_| {
+        is_writable = true;
+        Err(io::Error::other("only a trial"))
+    });
+    if is_writable { Ok(()) } else { trial }
+}

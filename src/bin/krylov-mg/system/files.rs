@@ -1,0 +1,135 @@
+//! A system from Matrix Market files.
+
+use std::path::Path;
+
+use krylov_mg::io::MatrixMarket;
+use krylov_mg::{Aggregation, Complex64, Csr, Result, Scalar};
+
+use super::matrices::Matrices;
+use super::{System, Task};
+use crate::arguments::SystemArguments;
+use crate::commands::Verdict;
+use crate::console::Console;
+use crate::destination::refusal;
+
+struct Files<'a> {
+    path: &'a Path,
+    matrix: MatrixMarket,
+    rhs: Option<MatrixMarket>,
+    prolongations: Vec<MatrixMarket>,
+    near_null: Option<MatrixMarket>,
+    block_size: Option<usize>,
+}
+
+pub fn run(
+    task: &impl Task,
+    path: &Path,
+    arguments: &SystemArguments,
+    console: &Console,
+) -> Result<Verdict> {
+    let files = Files::read(path, arguments, console)?;
+    let is_complex = files.matrix.is_complex()
+        || files
+            .rhs
+            .iter()
+            .chain(&files.near_null)
+            .any(MatrixMarket::is_complex);
+    if files.prolongations.iter().any(MatrixMarket::is_complex) {
+        task.run(files.load::<Complex64, Complex64>(task, console)?, console)
+    } else if is_complex {
+        task.run(files.load::<Complex64, f64>(task, console)?, console)
+    } else {
+        task.run(files.load::<f64, f64>(task, console)?, console)
+    }
+}
+
+impl<'a> Files<'a> {
+    fn read(path: &'a Path, arguments: &SystemArguments, console: &Console) -> Result<Self> {
+        let read = |path: &Path| {
+            console.status(format_args!("reading {}", path.display()));
+            MatrixMarket::read(path).inspect(|file| console.warnings(file.warnings()))
+        };
+        let matrix = read(path)?;
+        let (n, columns) = matrix.shape();
+        if n != columns {
+            let cause = format!("the matrix is {n} × {columns}, but has to be square");
+            return Err(refusal(path, cause));
+        }
+        let read_fitting = |path: Option<&Path>, need: &str, fits: &dyn Fn(_) -> bool| {
+            let Some(path) = path else { return Ok(None) };
+            let file = read(path)?;
+            let shape @ (rows, columns) = file.shape();
+            if fits(shape) {
+                return Ok(Some(file));
+            }
+            let cause =
+                format!("this is {rows} × {columns}, but a matrix of {n} unknowns needs {need}");
+            Err(refusal(path, cause))
+        };
+        Ok(Self {
+            path,
+            matrix,
+            rhs: read_fitting(
+                arguments.rhs.as_deref(),
+                &format!("one right-hand side of {n} values"),
+                &|shape| shape == (n, 1) || shape == (1, n),
+            )?,
+            near_null: read_fitting(
+                arguments.near_null.as_deref(),
+                &format!("near-null vectors as columns of {n} values"),
+                &|(rows, columns)| rows == n && columns > 0,
+            )?,
+            prolongations: (arguments.prolongation.iter())
+                .map(|path| read(path))
+                .collect::<Result<_>>()?,
+            block_size: arguments.block_size,
+        })
+    }
+
+    /// `W` is the scalar type of the prolongations.
+    fn load<T: Scalar, W: Scalar + Into<T>>(
+        self,
+        task: &impl Task,
+        console: &Console,
+    ) -> Result<System<T>> {
+        let mut aggregation = self
+            .block_size
+            .map(|size| Aggregation::new().block_size(size));
+        if let Some(file) = self.near_null {
+            let add = |aggregation: Aggregation, vector: Vec<T>| aggregation.near_null(&vector);
+            let vectors = file.into_columns()?.into_iter();
+            aggregation = Some(vectors.fold(aggregation.unwrap_or_default(), add));
+        }
+        let matrix = self.matrix.into_csr()?;
+        let has_default_rhs = self.rhs.is_none();
+        let matrices = Matrices::<T, W> {
+            rhs: match self.rhs {
+                Some(file) => file.into_vector()?,
+                None => row_sums(&matrix, self.path, console)?,
+            },
+            matrix,
+            prolongations: (self.prolongations.into_iter())
+                .map(MatrixMarket::into_csr)
+                .collect::<Result<_>>()?,
+            description: self.path.display().to_string(),
+        };
+        Ok(System {
+            aggregation,
+            has_default_rhs,
+            ..matrices.pack(task, console)?
+        })
+    }
+}
+
+/// A·1.
+fn row_sums<T: Scalar>(matrix: &Csr<T>, path: &Path, console: &Console) -> Result<Vec<T>> {
+    let sum = |values: &[T]| values.iter().fold(T::zero(), |sum, &value| sum + value);
+    let sums: Vec<T> = matrix.outer_iterator().map(|row| sum(row.data())).collect();
+    if !sums.iter().all(|sum| sum.is_finite()) {
+        return Err(refusal(path, "b = A·1 overflows; give --rhs"));
+    }
+    if !sums.is_empty() && sums.iter().all(T::is_zero) {
+        console.note("b = A·1 is zero, so x = 0 solves the system; give --rhs for a real test");
+    }
+    Ok(sums)
+}

@@ -1,0 +1,107 @@
+//! Loading: from the arguments to a hierarchy and a right-hand side, in the scalar type they need.
+
+mod assembled;
+mod exterior;
+mod files;
+mod matrices;
+
+use std::time::Duration;
+
+use krylov_mg::{Aggregation, Hierarchy, Result, Scalar};
+use serde_json::{Value, json};
+
+pub use assembled::Domain;
+pub use matrices::{is_real, real_part};
+
+use crate::arguments::{Source, SystemArguments};
+use crate::commands::Verdict;
+use crate::console::Console;
+
+/// A system that is ready to be solved.
+pub struct System<T: Scalar> {
+    /// The finest level alone, unless coarser ones were both given and wanted.
+    pub hierarchy: Hierarchy<T>,
+    pub rhs: Vec<T>,
+    /// How to coarsen, if the arguments say.
+    pub aggregation: Option<Aggregation>,
+    /// The mesh and its problem, if there is one and it was wanted.
+    pub domain: Option<Domain>,
+    /// The time from sprs matrices to the hierarchy: checks, packing and Galerkin products.
+    pub setup_time: Duration,
+    /// The system in words.
+    pub description: String,
+    /// Whether b = A·1, for want of another.
+    pub has_default_rhs: bool,
+}
+
+/// What a command does with a system, whichever its scalar type turns out to be.
+pub trait Task {
+    /// Whether it uses coarser levels. If not, their Galerkin products are saved.
+    fn needs_levels(&self) -> bool;
+
+    /// Whether it uses the mesh. If not, its memory is freed.
+    fn needs_domain(&self) -> bool {
+        false
+    }
+
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict>;
+}
+
+/// Loads the system and runs `task` on it: in `f64`, unless some part of it is complex.
+pub fn run(task: &impl Task, arguments: &SystemArguments, console: &Console) -> Result<Verdict> {
+    match arguments.source()? {
+        Source::Matrix(path) => files::run(task, path, arguments, console),
+        Source::Grid(cells) => {
+            let mesh = assembled::grid(cells, arguments)?;
+            assembled::run(task, mesh, &arguments.equation, console)
+        }
+        Source::Mesh(path) => {
+            let mesh = assembled::gmsh(path, arguments, console)?;
+            assembled::run(task, mesh, &arguments.equation, console)
+        }
+        Source::Exterior(arcs) => {
+            task.run(exterior::load(arcs, &arguments.equation, console)?, console)
+        }
+    }
+}
+
+impl<T: Scalar> System<T> {
+    const SCALAR: &str = if T::IS_COMPLEX { "complex" } else { "real" };
+
+    fn new(hierarchy: Hierarchy<T>, rhs: Vec<T>, description: String) -> Self {
+        Self {
+            hierarchy,
+            rhs,
+            aggregation: None,
+            domain: None,
+            setup_time: Duration::ZERO,
+            description,
+            has_default_rhs: false,
+        }
+    }
+
+    /// Prints the lines that open a result.
+    pub fn introduce(&self, console: &Console) -> Result<()> {
+        console.field("system", &self.description)?;
+        console.field(
+            "unknowns",
+            format_args!("{} ({})", self.rhs.len(), Self::SCALAR),
+        )?;
+        if self.has_default_rhs {
+            console.field("rhs", "b = A·1, since no --rhs was given")?;
+        }
+        Ok(())
+    }
+
+    /// The keys that open a result in JSON.
+    pub fn to_json(&self) -> Value {
+        json!({
+            "system": self.description,
+            "unknowns": self.rhs.len(),
+            "scalar": Self::SCALAR,
+            "rhs": if self.has_default_rhs { "A·1" } else { "given" },
+            "ranks": 1,
+            "threads": rayon::current_num_threads(),
+        })
+    }
+}

@@ -1,0 +1,11 @@
+//! The `krylov-mg` command, run as a user runs it.
+
+mod analyze;
+mod bad_input;
+mod collection;
+mod compare;
+mod equation;
+mod export;
+mod output;
+mod solve;
+mod support;
