@@ -7,5 +7,6 @@ mod compare;
 mod equation;
 mod export;
 mod output;
+mod published;
 mod solve;
 mod support;

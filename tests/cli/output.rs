@@ -40,7 +40,7 @@ fn a_destination_is_checked_before_any_input_is_read() {
     fs::set_permissions(folder.path("locked.mtx"), permissions).unwrap();
     for (command, cause) in [
         ("solve --output x.txt", "ends in .mtx"),
-        ("solve --output u.vtu", "needs --grid or --mesh"),
+        ("solve --output u.vtu", "needs a mesh"),
         ("solve --output nowhere/x.mtx", "no directory nowhere"),
         ("solve --output folder.mtx", "is a directory"),
         ("solve --output locked.mtx", "read-only"),

@@ -1,5 +1,6 @@
 //! The library's results as JSON. serde_json writes NaN and infinity as `null`.
 
+use krylov_mg::gallery::Reproduction;
 use krylov_mg::{Analysis, Attempt, Comparison, Plan, PreconditionerKind, Report};
 use serde_json::{Map, Value, json};
 
@@ -97,5 +98,26 @@ pub fn analysis(analysis: &Analysis) -> Value {
         "operator_complexity": analysis.operator_complexity,
         "convergence_factor": analysis.convergence_factor,
         "advice": analysis.advice,
+    })
+}
+
+pub fn reproduction(reproduction: &Reproduction) -> Value {
+    let cells = reproduction.cells.iter().map(|cell| {
+        json!({
+            "table": cell.table,
+            "row": cell.row,
+            "column": cell.column,
+            "computed": cell.computed,
+            "reference": cell.reference,
+            "tolerance": cell.tolerance,
+            "passed": cell.passed,
+            "published": cell.published,
+            "discrepancy": cell.discrepancy,
+        })
+    });
+    json!({
+        "experiment": reproduction.experiment.name(),
+        "passed": reproduction.passed(),
+        "cells": Value::from_iter(cells),
     })
 }

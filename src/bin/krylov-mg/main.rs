@@ -3,8 +3,8 @@
 mod arguments;
 mod commands;
 mod console;
-mod destination;
 mod json;
+mod paths;
 mod plot;
 mod system;
 

@@ -26,7 +26,7 @@ pub struct EquationArguments {
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     pub reaction: Option<Expression>,
 
-    /// f [default: 1]
+    /// f [default: 1, and the published source for --exterior]
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     pub source: Option<Expression>,
 

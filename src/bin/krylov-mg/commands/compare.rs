@@ -12,7 +12,7 @@ use super::Verdict;
 use crate::arguments::{Alpha, MethodArguments, Purpose, SystemArguments};
 use crate::console::Console;
 use crate::system::{self, System, Task};
-use crate::{destination, json, plot};
+use crate::{json, paths, plot};
 
 const DEMONSTRATION_CELLS: usize = 128;
 const DEMONSTRATION_ALPHA: Alpha = Alpha::Layered(100.0);
@@ -40,13 +40,13 @@ pub struct Compare {
 impl Compare {
     pub fn start(mut self, console: &Console) -> Result<Verdict> {
         if let Some(path) = &self.plot {
-            if !destination::ends_in(path, ".svg") {
-                return Err(destination::refusal(
+            if !paths::ends_in(path, ".svg") {
+                return Err(paths::refusal(
                     path,
                     "--plot needs a name that ends in .svg",
                 ));
             }
-            destination::check(path, &self.system.inputs())?;
+            paths::check_destination(path, &self.system.inputs())?;
         }
         self.method
             .note_idle(Purpose::Compare, &self.system, console);

@@ -10,7 +10,7 @@ use krylov_mg::{Error, Result, Scalar};
 use super::Verdict;
 use crate::arguments::SystemArguments;
 use crate::console::Console;
-use crate::destination::{self, refusal};
+use crate::paths::{self, refusal};
 use crate::system::{self, System, Task, is_real, real_part};
 
 const MATRIX: &str = "A.mtx";
@@ -40,7 +40,7 @@ impl Export {
         }
         if self.dir.is_dir() {
             for name in [MATRIX.into()].into_iter().chain(exported_in(&self.dir)?) {
-                destination::check(&self.dir.join(name), &self.system.inputs())?;
+                paths::check_destination(&self.dir.join(name), &self.system.inputs())?;
             }
         }
         system::run(&self, &self.system, console)

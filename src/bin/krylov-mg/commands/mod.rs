@@ -3,6 +3,7 @@
 mod analyze;
 mod compare;
 mod export;
+mod reproduce;
 mod solve;
 
 use clap::Subcommand;
@@ -20,6 +21,8 @@ pub enum Command {
     Analyze(analyze::Analyze),
     /// Write a system as A.mtx, b.mtx, P1.mtx, P2.mtx, ...
     Export(export::Export),
+    /// Recompute the tables of the published experiments
+    Reproduce(reproduce::Reproduce),
 }
 
 /// How a command ended, given good input.
@@ -45,6 +48,7 @@ impl Command {
             Self::Solve(command) => command.start(console),
             Self::Analyze(command) => command.start(console),
             Self::Export(command) => command.start(console),
+            Self::Reproduce(command) => command.start(console),
         }
     }
 }

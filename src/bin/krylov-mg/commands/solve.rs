@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 use super::Verdict;
 use crate::arguments::{MethodArguments, Purpose, Source, SystemArguments};
 use crate::console::Console;
-use crate::destination::{self, ends_in, refusal};
 use crate::json;
+use crate::paths::{self, ends_in, refusal};
 use crate::system::{self, System, Task};
 
 #[derive(Args)]
@@ -44,11 +44,11 @@ impl Solve {
     }
 
     fn check_output(&self, path: &Path) -> Result<()> {
-        let has_mesh = matches!(self.system.source()?, Source::Grid(_) | Source::Mesh(_));
+        let has_mesh = !matches!(self.system.source()?, Source::Matrix(_));
         if self.needs_domain() && !has_mesh {
             return Err(refusal(
                 path,
-                "a VTU file needs --grid or --mesh; write .mtx instead",
+                "a VTU file needs a mesh, which --matrix lacks; write .mtx instead",
             ));
         } else if ![".mtx", ".mtx.gz", ".vtu"]
             .iter()
@@ -59,7 +59,7 @@ impl Solve {
                 "--output needs a name that ends in .mtx, .mtx.gz or .vtu",
             ));
         }
-        destination::check(path, &self.system.inputs())
+        paths::check_destination(path, &self.system.inputs())
     }
 }
 
@@ -92,7 +92,7 @@ impl Task for Solve {
             Some(path) if converged => {
                 console.status(format_args!("writing {}", path.display()));
                 match &system.domain {
-                    Some(domain) => domain.write_vtu(path, &x)?,
+                    Some(domain) => domain.write_vtu(path, x)?,
                     None => write_vector(path, &x)?,
                 }
                 console.note(format_args!("wrote {}", path.display()));

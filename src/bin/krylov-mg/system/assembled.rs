@@ -4,11 +4,11 @@ use std::array::from_fn;
 use std::path::Path;
 
 use krylov_mg::fem::{Boundary, Coefficient, Mesh, Point, Problem};
-use krylov_mg::io::{Expression, Gmsh, write_vtu};
-use krylov_mg::{Complex64, Error, Result, Scalar};
+use krylov_mg::io::{Expression, Gmsh};
+use krylov_mg::{Complex64, Error, Result, gallery};
 
 use super::matrices::{Matrices, is_real, real_part, real_values};
-use super::{System, Task};
+use super::{Domain, System, Task};
 use crate::arguments::{Alpha, EquationArguments, Rule, SystemArguments};
 use crate::commands::Verdict;
 use crate::console::Console;
@@ -19,19 +19,6 @@ const COARSEST_CELLS: usize = 4;
 pub struct NamedMesh {
     mesh: Mesh,
     name: String,
-}
-
-/// What turns a solution into a function on the mesh.
-pub struct Domain {
-    mesh: Mesh,
-    problem: Problem<'static>,
-}
-
-impl Domain {
-    pub fn write_vtu<T: Scalar>(&self, path: &Path, x: &[T]) -> Result<()> {
-        let x: Vec<_> = x.iter().map(|value| value.to_complex()).collect();
-        write_vtu(path, &self.mesh, &self.problem.expand(&x)?)
-    }
 }
 
 pub fn grid(cells: usize, arguments: &SystemArguments) -> Result<NamedMesh> {
@@ -73,7 +60,9 @@ pub fn run(
         console.warnings(&assembled.warnings);
         (assembled.matrix, assembled.rhs, assembled.prolongations)
     };
-    let domain = task.needs_domain().then_some(Domain { mesh, problem });
+    let domain = task
+        .needs_domain()
+        .then_some(Domain::Bounded(mesh, problem.into()));
     let description = name + &equation.describe();
     if is_real(matrix.data()) && is_real(&rhs) {
         let (matrix, rhs) = (real_part(matrix), real_values(rhs));
@@ -107,10 +96,8 @@ fn problem(
     let mut problem = Problem::new(mesh).source(source);
     problem = match &equation.alpha {
         None => problem,
-        Some(Alpha::Layered(contrast)) => {
-            problem.alpha(scalar(&format!("1+{contrast}i*sin(pi*(2*y-1)/2)").parse()?))
-        }
-        Some(Alpha::Winding) => problem.alpha(scalar(&"(1-r)^2+r^4*exp(4i*theta)".parse()?)),
+        Some(Alpha::Layered(contrast)) => problem.alpha(gallery::layered(*contrast)),
+        Some(Alpha::Winding) => problem.alpha(gallery::winding),
         Some(Alpha::Written(list)) => match &list.0[..] {
             [alpha] => problem.alpha(scalar(alpha)),
             entries => problem.alpha_tensor(tensor(entries, dimension)?),
@@ -154,7 +141,7 @@ fn value(expression: Option<&Expression>, point: Point) -> Complex64 {
     })
 }
 
-fn scalar(expression: &Expression) -> Coefficient<'static> {
+pub fn scalar(expression: &Expression) -> Coefficient<'static> {
     let expression = expression.clone();
     match expression.constant() {
         Some(constant) => constant.into(),

@@ -10,7 +10,7 @@ use super::{System, Task};
 use crate::arguments::SystemArguments;
 use crate::commands::Verdict;
 use crate::console::Console;
-use crate::destination::refusal;
+use crate::paths::refusal;
 
 struct Files<'a> {
     path: &'a Path,

@@ -1,6 +1,7 @@
 //! Loading: from the arguments to a hierarchy and a right-hand side, in the scalar type they need.
 
 mod assembled;
+mod domain;
 mod exterior;
 mod files;
 mod matrices;
@@ -10,7 +11,7 @@ use std::time::Duration;
 use krylov_mg::{Aggregation, Hierarchy, Result, Scalar};
 use serde_json::{Value, json};
 
-pub use assembled::Domain;
+pub use domain::Domain;
 pub use matrices::{is_real, real_part};
 
 use crate::arguments::{Source, SystemArguments};
@@ -24,7 +25,7 @@ pub struct System<T: Scalar> {
     pub rhs: Vec<T>,
     /// How to coarsen, if the arguments say.
     pub aggregation: Option<Aggregation>,
-    /// The mesh and its problem, if there is one and it was wanted.
+    /// Present if the system has a mesh and the task needs it.
     pub domain: Option<Domain>,
     /// The time from sprs matrices to the hierarchy: checks, packing and Galerkin products.
     pub setup_time: Duration,
@@ -59,9 +60,7 @@ pub fn run(task: &impl Task, arguments: &SystemArguments, console: &Console) -> 
             let mesh = assembled::gmsh(path, arguments, console)?;
             assembled::run(task, mesh, &arguments.equation, console)
         }
-        Source::Exterior(arcs) => {
-            task.run(exterior::load(arcs, &arguments.equation, console)?, console)
-        }
+        Source::Exterior(arcs) => exterior::run(task, arcs, &arguments.equation, console),
     }
 }
 

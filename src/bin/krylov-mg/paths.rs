@@ -1,4 +1,4 @@
-//! Checks on an output file, made before the work so that none of it is wasted.
+//! Errors about files, and the checks on an output file that are made before the work.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -19,7 +19,7 @@ pub fn refusal(path: &Path, cause: impl Display) -> Error {
 }
 
 /// Fails if `path` is one of the `inputs` or cannot be written. It changes nothing.
-pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
+pub fn check_destination(path: &Path, inputs: &[&Path]) -> Result<()> {
     if let Ok(target) = fs::canonicalize(path) {
         let is_target = |input: &&Path| fs::canonicalize(input).is_ok_and(|input| input == target);
         if inputs.iter().any(is_target) {
