@@ -83,8 +83,8 @@ impl<T: Scalar> Adviser<'_, T> {
     }
 
     fn other_smoother(&self, factor: f64) -> Option<String> {
-        use SmootherKind::{GaussSeidel, Ilu, Jacobi, Multicolor};
-        let candidates = [Multicolor, Jacobi, Ilu]
+        use SmootherKind::{GaussSeidel, Ilu0, Jacobi, Multicolor};
+        let candidates = [Multicolor, Jacobi, Ilu0]
             .into_iter()
             .filter(|&kind| Some(kind) != self.plan.smoother);
         let (kind, cured) = candidates

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::{Levels, Options, Plan, PreconditionerKind, advice, contraction, levels};
+use super::{Options, PreconditionerKind, advice, contraction};
 use crate::error::{Error, Result};
-use crate::multilevel::Hierarchy;
+use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::sparse::Symmetry;
 
@@ -43,9 +43,9 @@ pub struct LevelAnalysis {
     pub unknowns: usize,
     /// The number of non-zero entries, if the level is a matrix.
     pub nonzeros: Option<usize>,
-    /// The estimated spectral radius of one sweep's error propagation.
+    /// The estimated factor by which one sweep can change an error, over a forward and a backward one.
     pub smoother_factor: Option<f64>,
-    /// The same for the cycle from this level down.
+    /// The estimated convergence factor of the cycle from this level down.
     pub cycle_factor: Option<f64>,
 }
 
@@ -72,26 +72,11 @@ impl LevelAnalysis {
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub fn analyze<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
-    options.check()?;
-    let kind = match options.preconditioner.unwrap_or(PreconditionerKind::V) {
-        PreconditionerKind::Additive => PreconditionerKind::V,
-        kind if kind.is_multilevel() => kind,
-        kind => {
-            return Err(Error::Invalid(format!(
-                "analyze measures multilevel preconditioners, and `{kind}` is not one"
-            )));
-        }
-    };
-    let hierarchy = levels::chosen(
-        hierarchy,
-        kind,
-        options.levels.unwrap_or(Levels::All),
-        options,
-    )?;
-    let plan = Plan {
-        precision: crate::Precision::Double,
-        ..Plan::textbook(kind, &hierarchy, options)
-    };
+    let (mut plan, hierarchy) = options.multilevel_plan(hierarchy)?;
+    plan.precision = Precision::Double;
+    if plan.preconditioner == PreconditionerKind::Additive {
+        plan.preconditioner = PreconditionerKind::V;
+    }
     let coarsest = hierarchy.levels().len() - 1;
 
     let mut obstacle = None;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::{Cell, Comparison, Levels, Options, Plan, PreconditionerKind, Row, levels};
 use crate::error::{Error, Result};
-use crate::krylov::{AnySolver, Method};
+use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
 use crate::multilevel::Hierarchy;
 use crate::operator::{Identity, LinearOperator, Preconditioner};
 use crate::report::{Progress, StopReason};
@@ -107,7 +107,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
         let a = matrix.as_ref().map_or(self.a, |matrix| matrix);
         let mut x = vec![T::zero(); self.b.len()];
         // A solve of no iterations finds whatever is wrong with the input.
-        let no_steps = crate::krylov::Stopping {
+        let no_steps = Stopping {
             max_iterations: 0,
             ..options.stopping(0)
         };
@@ -193,6 +193,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
         Ok(Comparison {
             level_unknowns,
             methods,
+            restart: options.restart.unwrap_or(DEFAULT_RESTART),
             rows,
         })
     }

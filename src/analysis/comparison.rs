@@ -17,6 +17,8 @@ pub struct Comparison {
     pub level_unknowns: Vec<usize>,
     /// The columns. CG is among them if the matrix is symmetric or Hermitian.
     pub methods: Vec<Method>,
+    /// The restart length of GMRES.
+    pub restart: usize,
     /// One row for each preconditioner.
     pub rows: Vec<Row>,
 }

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::Gram;
 use crate::krylov::spectrum::Ritz;
-use crate::multilevel::{Coarsest, Hierarchy, Precision};
+use crate::multilevel::{Hierarchy, Precision};
 use crate::operator::Preconditioner;
 use crate::scalar::{Scalar, noise};
 
@@ -30,20 +30,21 @@ pub(super) fn of_cycle<T: Scalar>(
     }
 }
 
-/// The factor of one sweep of the plan's smoother on one level.
+/// The factor of one sweep of the plan's smoother on one level: the root of that of a forward and a
+/// backward sweep. For a definite matrix it is the sweep's energy norm, and so it sees the growth
+/// that the eigenvalues of a one-sided sweep hide.
 pub(super) fn of_smoother<T: Scalar>(
     plan: &Plan,
     hierarchy: &Hierarchy<T>,
     level: usize,
     steps: usize,
 ) -> Result<f64> {
-    of_cycle(
-        plan,
-        &hierarchy
-            .section(level, level)
-            .with_coarsest(Coarsest::sweeps(1)),
-        steps,
-    )
+    let plan = Plan {
+        preconditioner: PreconditionerKind::V,
+        sweeps: 1,
+        ..*plan
+    };
+    Ok(of_cycle(&plan, &hierarchy.without_correction(level)?, steps)?.sqrt())
 }
 
 fn radius<T: Scalar>(

@@ -1,13 +1,13 @@
 //! What the one-call solver tries first, and what next: each rung costs more and fails less often.
 
 use super::levels::{self, can_factor};
-use super::{Levels, Options, Plan, PreconditionerKind};
+use super::{Levels, Options, Plan, PreconditionerKind, contraction};
 use crate::error::Result;
 use crate::factor::Ilu;
-use crate::krylov::Method;
+use crate::krylov::{DEFAULT_RESTART, Method};
 use crate::multilevel::{Hierarchy, Precision, SmootherKind};
 use crate::scalar::Scalar;
-use crate::sparse::Symmetry;
+use crate::sparse::{Matrix, Symmetry};
 
 /// A step of the solver's work costs more than a pair of sweeps, so it pays to make several.
 const SWEEPS: usize = 2;
@@ -52,7 +52,10 @@ impl<T: Scalar> Ladder<'_, T> {
                 plan.sweeps = options.sweeps.unwrap_or(SWEEPS);
             }
         }
-        let (method, reason) = self.method(&plan);
+        let (method, mut reason) = self.method(&plan);
+        if options.preconditioner.is_none() && preconditioner == PreconditionerKind::Direct {
+            reason = "the matrix is too small to coarsen, or does not coarsen".into();
+        }
         (self.with_method(plan, method), reason)
     }
 
@@ -69,7 +72,10 @@ impl<T: Scalar> Ladder<'_, T> {
         let keeps_symmetry = matches!(
             plan.preconditioner,
             PreconditionerKind::None | Jacobi | V | VariableV | W | Additive
-        ) && plan.smoother != Some(SmootherKind::Normal);
+        ) && !matches!(
+            plan.smoother,
+            Some(SmootherKind::Normal | SmootherKind::Ilu)
+        );
         if !keeps_symmetry || plan.preconditioner == PreconditionerKind::None {
             return (Method::Gmres, "GMRES takes any preconditioner".into());
         }
@@ -83,7 +89,7 @@ impl<T: Scalar> Ladder<'_, T> {
 
     pub fn with_method(&self, plan: Plan, method: Method) -> Plan {
         let vector_bytes = self.hierarchy.finest().total_unknowns().max(1) * size_of::<T>();
-        let affordable = (self.options.budget() / (2 * vector_bytes)).clamp(10, 100);
+        let affordable = (self.options.budget() / (2 * vector_bytes)).clamp(10, DEFAULT_RESTART);
         Plan {
             method,
             restart: (method == Method::Gmres).then(|| self.options.restart.unwrap_or(affordable)),
@@ -91,17 +97,50 @@ impl<T: Scalar> Ladder<'_, T> {
         }
     }
 
-    /// The plan with its levels chosen, if they are automatic.
-    pub fn with_measured_levels(&self, (plan, reason): Rung) -> Result<Rung> {
-        if plan.levels <= 2 || self.levels() != Levels::Auto {
-            return Ok((plan, reason));
+    /// The plan with what the options leave to measurement: its smoother and its levels.
+    pub fn measured(&self, (mut plan, mut reason): Rung) -> Result<Rung> {
+        // On a small matrix of unknown origin, SIMD gains nothing and a stronger smoother may.
+        if self.options.smoother.is_none()
+            && plan.algebraic
+            && self.hierarchy.finest().unknowns() <= levels::SMALL
+        {
+            let factor = |plan: &Plan| contraction::of_cycle(plan, self.hierarchy, levels::STEPS);
+            let rival = self.with_smoother(plan, SmootherKind::Ilu0);
+            if let (Ok(own), Ok(rivals)) = (factor(&plan), factor(&rival))
+                && rivals < own.min(levels::DOUBTFUL)
+            {
+                reason += &format!(
+                    "; the cycle's factor measures {rivals:.2} with ilu0 and {own:.2} without"
+                );
+                plan = Plan {
+                    sweeps: plan.sweeps,
+                    ..rival
+                };
+            }
         }
-        let choice = levels::choose(&plan, self.hierarchy, self.options)?;
-        let reason = format!(
-            "{reason}; with {} levels the cycle's factor measures {:.2}",
-            choice.levels, choice.factor
+        if plan.levels > 2 && self.levels() == Levels::Auto {
+            let choice = levels::choose(&plan, self.hierarchy, self.options)?;
+            reason += &format!(
+                "; with {} levels the cycle's factor measures {:.2}",
+                choice.levels, choice.factor
+            );
+            plan = plan.on_levels(self.hierarchy, choice.levels);
+        }
+        Ok((plan, reason))
+    }
+
+    /// The plan with a smoother that is not packed, and so gains nothing from single precision.
+    fn with_smoother(&self, plan: Plan, smoother: SmootherKind) -> Plan {
+        let (sweeps, precision) = (
+            self.options.sweeps.unwrap_or(1),
+            self.options.precision.unwrap_or(Precision::Double),
         );
-        Ok((plan.on_levels(self.hierarchy, choice.levels), reason))
+        Plan {
+            sweeps,
+            precision,
+            ..plan
+        }
+        .with_smoother(smoother, self.options)
     }
 
     /// The plan to try after `failed`, if the options leave one. If that `ran`, its set-up worked.
@@ -130,28 +169,25 @@ impl<T: Scalar> Ladder<'_, T> {
             ));
         }
         let is_matrix = finest.matrix().is_some();
-        if is_matrix
-            && failed.levels > 1
-            && options.smoother.is_none()
-            && failed.smoother != Some(SmootherKind::Ilu)
-        {
-            let plan = Plan {
-                sweeps: options.sweeps.unwrap_or(1),
-                precision: options.precision.unwrap_or(Precision::Double),
-                ..*failed
-            };
+        let fits = |fill: f64| {
+            let bytes = |a: &Matrix<T>| a.nonzeros() as f64 * fill * (size_of::<T>() + 4) as f64;
+            finest
+                .matrix()
+                .is_some_and(|a| bytes(a) <= options.budget() as f64)
+        };
+        let stronger = match failed.smoother {
+            _ if failed.levels == 1 || options.smoother.is_some() => None,
+            Some(SmootherKind::Ilu) => None,
+            Some(SmootherKind::Ilu0) => Some((SmootherKind::Ilu, Ilu::<T>::DEFAULT_FILL)),
+            _ => Some((SmootherKind::Ilu0, 1.0)),
+        };
+        if let Some((smoother, _)) = stronger.filter(|&(_, fill)| fits(fill)) {
             return Some((
-                robust(plan.with_smoother(SmootherKind::Ilu, options)),
-                "incomplete LU is a stronger smoother".into(),
+                robust(self.with_smoother(*failed, smoother)),
+                format!("{smoother} is a stronger smoother"),
             ));
         }
-        let ilu_bytes = finest
-            .matrix()
-            .map(|a| a.nonzeros() as f64 * Ilu::<T>::DEFAULT_FILL * (size_of::<T>() + 4) as f64);
-        if is_free
-            && failed.smoother.is_some()
-            && ilu_bytes.is_some_and(|bytes| bytes <= options.budget() as f64)
-        {
+        if is_free && failed.smoother.is_some() && fits(Ilu::<T>::DEFAULT_FILL) {
             return Some((
                 alone(PreconditionerKind::Ilu),
                 "multigrid does not suit this matrix".into(),

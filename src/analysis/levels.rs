@@ -10,7 +10,8 @@ use crate::factor::estimated_bytes;
 use crate::multilevel::{Hierarchy, Level};
 use crate::scalar::Scalar;
 
-const STEPS: usize = 10;
+/// Arnoldi steps for a factor that a choice rests on.
+pub(super) const STEPS: usize = 10;
 /// A cycle that contracts by this much is left as it is.
 const GOOD: f64 = 0.4;
 /// Estimates above this may stand for a cycle that does not converge.
@@ -18,7 +19,7 @@ pub(super) const DOUBTFUL: f64 = 0.9;
 /// A converging cycle gets a finer coarsest level only if that makes it this much faster.
 const WORTHWHILE_GAIN: f64 = 1.3;
 /// A level of this many unknowns is factored in a moment.
-const SMALL: usize = 5_000;
+pub(super) const SMALL: usize = 5_000;
 /// Cycles are measured from a level of about this many unknowns, or of this share of the finest.
 const MEASURED_FROM: (usize, usize) = (20_000, 256);
 

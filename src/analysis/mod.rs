@@ -11,6 +11,7 @@ mod levels;
 mod options;
 mod plan;
 mod solver;
+mod watch;
 
 pub use analyze::{Analysis, LevelAnalysis, analyze};
 pub use compare::{Compare, compare};

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::{Plan, levels};
 use crate::error::{Error, Result};
 use crate::krylov::{Method, Stopping, check_damping};
-use crate::multilevel::{Aggregation, MAX_SWEEPS, Precision, SmootherKind};
+use crate::multilevel::{Aggregation, Hierarchy, MAX_SWEEPS, Multigrid, Precision, SmootherKind};
 use crate::named::named_enum;
+use crate::scalar::Scalar;
 
 named_enum! {
     /// A built-in preconditioner, by name.
@@ -152,6 +154,29 @@ impl Options {
         memory_budget: usize,
     }
 
+    /// The multilevel preconditioner that these options name, by default V(1,1) on all levels in
+    /// double precision. A hierarchy of one level is coarsened algebraically.
+    pub fn multigrid<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
+        let (plan, hierarchy) = self.multilevel_plan(hierarchy)?;
+        plan.cycle().build(&hierarchy)
+    }
+
+    /// The plan for [`multigrid`](Self::multigrid), and the levels that it uses.
+    pub(super) fn multilevel_plan<T: Scalar>(
+        &self,
+        hierarchy: &Hierarchy<T>,
+    ) -> Result<(Plan, Hierarchy<T>)> {
+        self.check()?;
+        let kind = self.preconditioner.unwrap_or(PreconditionerKind::V);
+        if !kind.is_multilevel() {
+            return Err(Error::Invalid(format!(
+                "a multilevel preconditioner is needed here, and `{kind}` is not one"
+            )));
+        }
+        let hierarchy = levels::chosen(hierarchy, kind, self.levels.unwrap_or(Levels::All), self)?;
+        Ok((Plan::textbook(kind, &hierarchy, self), hierarchy))
+    }
+
     pub(super) fn stopping(&self, default_iterations: usize) -> Stopping {
         Stopping {
             tolerance: self.tolerance.unwrap_or(Stopping::default().tolerance),
@@ -171,7 +196,8 @@ impl Options {
             || matches!(self.levels, Some(Levels::All | Levels::Count(_)))
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    /// Finds the values that are out of range, which every use of the options does too.
+    pub fn check(&self) -> Result<()> {
         self.stopping(0).check()?;
         self.damping.map_or(Ok(()), check_damping)?;
         if let Some(sweeps) = self

@@ -159,7 +159,7 @@ impl Plan {
         let damping = if self.damping == 1.0 {
             String::new()
         } else {
-            format!(" damped by {}", self.damping)
+            format!(" damped by {:?}", self.damping)
         };
         format!(
             "{cycle}, {smoother} smoother{damping}, {} {}levels down to {} unknowns, {} precision",

@@ -5,16 +5,15 @@ use std::time::{Duration, Instant};
 
 use super::ladder::{Ladder, Rung};
 use super::plan::Built;
+use super::watch::Watch;
 use super::{Levels, Options, Plan, levels};
 use crate::error::{Error, Result};
-use crate::krylov::{AnySolver, Monitor, Stopping};
+use crate::kernel::vector;
+use crate::krylov::{AnySolver, Method, Monitor, Stopping};
 use crate::multilevel::Hierarchy;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::sparse::ToMatrix;
-
-/// A plan has stalled when it needs more iterations than this to gain a digit.
-const ITERATIONS_PER_DIGIT: usize = 20;
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
 ///
@@ -87,7 +86,7 @@ impl<T: Scalar> Solver<T> {
         };
         let (first, mut attempts) = (ladder.first(), Vec::new());
         // A smoother that cannot be set up for the measurement fails again, and is reported, below.
-        let first = ladder.with_measured_levels(first.clone()).unwrap_or(first);
+        let first = ladder.measured(first.clone()).unwrap_or(first);
         let (rung, preconditioner) = build_from(&ladder, first, &mut attempts)?;
         let (iteration, options) = (rung.0.solver(), options.clone());
         Ok(Self {
@@ -126,7 +125,7 @@ impl<T: Scalar> Solver<T> {
                 build_from(&ladder, self.rung.clone(), &mut self.attempts)?;
         }
         // The new matrix may lack the symmetry that the method relies on.
-        if self.rung.0.method == crate::Method::Cg {
+        if self.rung.0.method == Method::Cg {
             self.rung.0 = ladder.with_method(self.rung.0, ladder.method(&self.rung.0).0);
         }
         if self.rung.0.method != plan.method {
@@ -163,16 +162,35 @@ impl<T: Scalar> Solver<T> {
 
     fn climb(&mut self, b: &[T], x: &mut [T], monitor: Monitor) -> Result<Report> {
         let limit = self.options.stopping(Stopping::default().max_iterations);
-        let mut total: Option<Report> = None;
+        let (mut total, mut watch) = (None::<Report>, Watch::default());
         loop {
             let done = total.as_ref().map_or(0, |report| report.iterations);
             let stopping = Stopping {
                 max_iterations: limit.max_iterations - done,
                 ..limit
             };
-            let mut next = None;
-            let outcome = self.attempt(stopping, (b, x), done, monitor, &mut next);
-            self.rung.0.precision = self.preconditioner.precision();
+            let ladder = Ladder {
+                hierarchy: &self.hierarchy,
+                options: &self.options,
+            };
+            watch.begin(self.rung.0);
+            let mut watched = |progress: Progress| {
+                monitor(Progress {
+                    iteration: done + progress.iteration,
+                    ..progress
+                })?;
+                watch.observe(progress, &ladder)
+            };
+            let system = (
+                self.hierarchy.finest().operator() as _,
+                self.preconditioner.as_mut(),
+            );
+            let outcome = self
+                .iteration
+                .solve(stopping, system, (b, x), &mut watched)
+                .or_else(Error::into_report)
+                .map(|report| watch.explain(report));
+            self.rung.0 = self.plan();
             let (plan, reason) = self.rung.clone();
             self.attempts.push(Attempt {
                 plan,
@@ -181,86 +199,41 @@ impl<T: Scalar> Solver<T> {
             });
             let error = match outcome {
                 Ok(report) => {
-                    let report = total.insert(joined(total.clone(), report));
+                    let report = joined(total.take(), report);
                     let is_final = matches!(
                         report.stop_reason,
                         StopReason::Converged | StopReason::Interrupted
                     );
                     if is_final
                         || report.iterations >= limit.max_iterations
-                        || self.is_at_rounding(b, x, report)
+                        || self.is_at_rounding(b, x, &report)
                     {
-                        return Ok(report.clone());
+                        return Ok(report);
                     }
+                    total = Some(report);
                     None
                 }
                 // A preconditioner that overflows is one more way for a plan to fail.
-                Err(error @ Error::NonFinite(_))
-                    if b.iter().chain(&*x).all(|value| value.is_finite()) =>
-                {
+                Err(error @ Error::NonFinite(_)) if self.is_finite(b) && self.is_finite(x) => {
                     Some(error)
                 }
                 Err(error) => return Err(error),
             };
-            let ladder = Ladder {
-                hierarchy: &self.hierarchy,
-                options: &self.options,
-            };
-            if !next
-                .or_else(|| ladder.next(&plan, true))
-                .is_some_and(|rung| self.move_to(rung))
+            let next = watch.successor(&ladder);
+            if !(next.is_some_and(|rung| self.move_to(rung))
+                || watch.retreat().is_some_and(|rung| self.move_to(rung)))
             {
                 return total.ok_or_else(|| error.expect("an attempt has a report or an error"));
             }
         }
     }
 
-    /// Runs the current plan. If it stalls and another is left, stops it and puts that in `next`.
-    fn attempt(
-        &mut self,
-        stopping: Stopping,
-        vectors: (&[T], &mut [T]),
-        done: usize,
-        monitor: Monitor,
-        next: &mut Option<Rung>,
-    ) -> Result<Report> {
-        let (ladder, plan) = (
-            Ladder {
-                hierarchy: &self.hierarchy,
-                options: &self.options,
-            },
-            self.rung.0,
-        );
-        let (mut milestone, mut is_last) = ((0, f64::INFINITY), false);
-        let mut watch = |progress: Progress| {
-            monitor(Progress {
-                iteration: done + progress.iteration,
-                ..progress
-            })?;
-            if progress.relative_residual <= 0.1 * milestone.1 {
-                milestone = (progress.iteration, progress.relative_residual);
-            } else if !is_last && progress.iteration >= milestone.0 + ITERATIONS_PER_DIGIT {
-                *next = ladder.next(&plan, true);
-                is_last = next.is_none();
-            }
-            if next.is_some() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        let system = (
-            self.hierarchy.finest().operator() as _,
-            self.preconditioner.as_mut(),
-        );
-        let mut report = self
-            .iteration
-            .solve(stopping, system, vectors, &mut watch)
-            .or_else(Error::into_report)?;
-        if next.is_some() && !report.converged() {
-            report.stop_reason = StopReason::Stagnated;
-        }
-        Ok(report)
+    fn is_finite(&self, v: &[T]) -> bool {
+        self.hierarchy
+            .finest()
+            .team()
+            .total(vector::largest(v))
+            .is_finite()
     }
 
     /// Sets up `rung`, or the first after it that can be set up, and says whether there was one.
@@ -295,7 +268,7 @@ impl<T: Scalar> Solver<T> {
         let Some(a) = self.hierarchy.finest().matrix() else {
             return false;
         };
-        let unit = crate::kernel::vector::largest(b);
+        let unit = vector::largest(b);
         let norm = |size: &dyn Fn(usize) -> f64| {
             (0..b.len())
                 .map(|i| (size(i) / unit).powi(2))

@@ -1,1 +1,409 @@
+//! The packed kernels against plain reference ones, for each scalar type.
 
+use num_complex::{Complex32, Complex64};
+
+use super::vector::{self, Form};
+use super::*;
+use crate::scalar::{Field, mix, noise};
+
+/// A matrix as plain lists of (column, value).
+type Lists<T> = Vec<Vec<(usize, T)>>;
+
+mod reference {
+    use super::{Field, Lists};
+
+    pub fn product<T: Field>(a: &Lists<T>, x: &[T]) -> Vec<T> {
+        a.iter()
+            .map(|row| {
+                row.iter()
+                    .fold(T::zero(), |sum, &(j, value)| sum + value * x[j])
+            })
+            .collect()
+    }
+
+    /// xᵢ += wᵢ(b − Ax)ᵢ for each group of rows in turn, and within a group for all at once.
+    pub fn sweep<T: Field>(
+        a: &Lists<T>,
+        weights: &[T],
+        groups: &[Vec<usize>],
+        b: &[T],
+        x: &mut [T],
+    ) {
+        for group in groups {
+            let residual = |&i: &usize| {
+                a[i].iter()
+                    .fold(b[i], |sum, &(j, value)| sum - value * x[j])
+            };
+            let residuals: Vec<T> = group.iter().map(residual).collect();
+            group
+                .iter()
+                .zip(residuals)
+                .for_each(|(&i, r)| x[i] += weights[i] * r);
+        }
+    }
+}
+
+fn packed<T: Field>(lists: &Lists<T>, cols: usize) -> Rows<T> {
+    let mut rows = Rows::with_capacity(0, cols, 0);
+    lists
+        .iter()
+        .for_each(|row| rows.push_unsorted_row(&mut row.clone()));
+    rows
+}
+
+/// A diagonally dominant matrix with the columns that `neighbours` gives each row.
+fn matrix<T: Field>(
+    n: usize,
+    symmetric: bool,
+    neighbours: impl Fn(usize) -> Vec<usize>,
+) -> Lists<T> {
+    let row = |i: usize| {
+        let scale = 1.0 / (1 + neighbours(i).len()) as f64;
+        let others: Vec<usize> = neighbours(i)
+            .into_iter()
+            .filter(|&j| j < n && j != i)
+            .collect();
+        let value = |j: usize| {
+            noise::<T>(if symmetric {
+                i.min(j) * n + i.max(j)
+            } else {
+                i * n + j
+            })
+        };
+        let diagonal = (i, value(i) + T::from_real(2.0 + 2.0 * others.len() as f64));
+        others
+            .iter()
+            .map(|&j| (j, value(j)))
+            .chain([diagonal])
+            .map(|(j, v)| (j, v.scaled(scale)))
+            .collect()
+    };
+    (0..n).map(row).collect()
+}
+
+fn stencil<T: Field>(n: usize, symmetric: bool, offsets: &[isize]) -> Lists<T> {
+    matrix(n, symmetric, |i| {
+        offsets.iter().map(|&d| i.wrapping_add_signed(d)).collect()
+    })
+}
+
+fn noisy<T: Field>(n: usize, seed: usize) -> Vec<T> {
+    (0..n).map(|k| noise(k + seed * n)).collect()
+}
+
+#[track_caller]
+fn assert_close<T: Field, V: Field>(computed: &[T], expected: &[T]) {
+    let tolerance = if size_of::<V::Real>() == 4 {
+        1e-5
+    } else {
+        1e-13
+    } * vector::largest(expected);
+    assert_eq!(computed.len(), expected.len());
+    let wrong = computed
+        .iter()
+        .zip(expected)
+        .position(|(&a, &b)| !(0.0..=tolerance).contains(&(a - b).size()));
+    assert_eq!(wrong, None, "of {}", expected.len());
+}
+
+fn imported<T: Field, V: Field>(layout: &Layout, values: &[T]) -> Vec<V> {
+    let mut placed = vec![V::zero(); layout.len()];
+    layout.import(values, &mut placed, T::cast);
+    placed
+}
+
+fn exported<T: Field, V: Field>(layout: &Layout, placed: &[V]) -> Vec<T> {
+    let mut values = vec![T::zero(); layout.rows()];
+    layout.export(placed, &mut values, 1.0);
+    values
+}
+
+fn check_relaxation<T: Field, V: Field>(
+    lists: &Lists<T>,
+    a: Square<T>,
+    runs: &[(usize, bool, bool)],
+) {
+    let n = lists.len();
+    let (b, start) = (noisy::<T>(n, 1), noisy::<T>(n, 2));
+    let weights: Vec<T> = lists
+        .iter()
+        .map(|row| row[row.len() - 1].1.inverse().scaled(0.9))
+        .collect();
+    for coloured in [true, false] {
+        let mut relaxation = Relaxation::<V>::new(a, coloured, 1.0, None);
+        relaxation.set_weights(&weights, |weight| weight);
+        let layout = relaxation.layout().clone();
+        let colour_of = |i: usize| match &*layout {
+            Layout::Interleaved(l) => i % l.colours,
+            Layout::Permuted(l) => {
+                (l.groups.partition_point(|&start| start <= layout.place(i)) - 1) % l.colours
+            }
+        };
+        let is_proper = (0..n).all(|i| {
+            lists[i]
+                .iter()
+                .all(|&(j, _)| i == j || colour_of(i) != colour_of(j))
+        });
+        assert!(is_proper || !coloured);
+        for &(count, backward, from_zero) in runs {
+            let mut groups = vec![Vec::new(); layout.colours()];
+            (0..n).for_each(|i| {
+                groups[if backward {
+                    colour_of(i)
+                } else {
+                    layout.colours() - 1 - colour_of(i)
+                }]
+                .push(i)
+            });
+            let mut expected = if from_zero {
+                vec![T::zero(); n]
+            } else {
+                start.clone()
+            };
+            (0..count).for_each(|_| reference::sweep(lists, &weights, &groups, &b, &mut expected));
+            let (mut x, mut r) = (imported::<T, V>(&layout, &start), imported(&layout, &start));
+            relaxation.run(
+                Sweeps {
+                    count,
+                    backward,
+                    from_zero,
+                    residual: true,
+                },
+                &imported(&layout, &b),
+                &mut x,
+                &mut r,
+            );
+            assert_close::<T, V>(&exported(&layout, &x), &expected);
+            let sum: Vec<T> = reference::product(lists, &expected)
+                .into_iter()
+                .zip(exported::<T, V>(&layout, &r))
+                .map(|(ax, r)| ax + r)
+                .collect();
+            assert_close::<T, V>(&sum, &b);
+        }
+    }
+}
+
+fn check_square<T: Field, V: Field>(
+    lists: &Lists<T>,
+    is_stencil: bool,
+    runs: &[(usize, bool, bool)],
+) {
+    let (rows, x) = (packed(lists, lists.len()), noisy(lists.len(), 3));
+    let (expected, mut y) = (reference::product(lists, &x), x.clone());
+    rows.apply(&x, &mut y);
+    assert_close::<T, T>(&y, &expected);
+    check_relaxation::<T, V>(lists, Square::Rows(&rows), runs);
+    let diagonals = Diagonals::pack(rows.source());
+    assert_eq!(diagonals.is_some(), is_stencil);
+    if let Some((diagonals, _)) = diagonals {
+        diagonals.apply(&x, &mut y);
+        assert_close::<T, T>(&y, &expected);
+        assert_eq!(diagonals.to_rows().values(), rows.values());
+        check_relaxation::<T, V>(lists, Square::Diagonals(&diagonals), runs);
+    }
+}
+
+fn check_patterns<T: Field, V: Field>() {
+    let runs = [
+        (0, false, true),
+        (1, false, true),
+        (1, true, true),
+        (2, true, false),
+        (3, false, true),
+    ];
+    for (n, symmetric, offsets) in [
+        (961, true, &[-31, -1, 1, 31][..]),
+        (4200, true, &[-33, -32, -1, 1, 32, 33]),
+        (333, false, &[-70, -2, 1, 6]),
+    ] {
+        check_square::<T, V>(&stencil(n, symmetric, offsets), true, &runs);
+    }
+    let scattered = |n: usize| {
+        matrix(n, false, |i| {
+            (0..i % 6)
+                .map(|k| mix((7 * i + k) as u64) as usize % n)
+                .collect()
+        })
+    };
+    for lists in [
+        scattered(1),
+        scattered(37),
+        scattered(3000),
+        matrix(150, false, |_| (0..150).collect()),
+    ] {
+        check_square::<T, V>(&lists, false, &runs);
+    }
+}
+
+#[test]
+fn products_and_sweeps_match_the_reference() {
+    check_patterns::<f64, f64>();
+    check_patterns::<f64, f32>();
+    check_patterns::<Complex64, Complex64>();
+    check_patterns::<Complex64, Complex32>();
+}
+
+#[test]
+fn threaded_fronts_match_the_reference() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(3)
+        .build()
+        .unwrap();
+    // The wider stencil leaves room for only a few stages in each front.
+    for offsets in [[-255, -1, 1, 255], [-5001, -1, 1, 5001]] {
+        pool.install(|| {
+            check_square::<f64, f32>(&stencil(66_000, true, &offsets), true, &[(3, false, true)])
+        });
+    }
+}
+
+#[test]
+fn one_unsymmetric_entry_is_found_wherever_threads_divide_the_rows() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(2)
+        .build()
+        .unwrap();
+    for (row, entry) in [(1, 0), (20_000, 0), (20_099, 0), (19_999, 3), (39_999, 1)] {
+        let mut lists = stencil::<f64>(40_000, true, &[-100, -1, 1, 100]);
+        let is_symmetric = |lists: &Lists<f64>| {
+            pool.install(|| {
+                Diagonals::pack(packed(lists, 40_000).source())
+                    .unwrap()
+                    .0
+                    .is_symmetric()
+            })
+        };
+        assert!(is_symmetric(&lists));
+        lists[row].remove(entry);
+        assert!(!is_symmetric(&lists), "row {row}");
+    }
+}
+
+/// Bilinear interpolation onto a grid of (2m + 1)² nodes.
+fn bilinear(m: usize) -> Lists<f64> {
+    let line = |i: usize| {
+        (0..m)
+            .map(move |c| (c, 1.0 - i.abs_diff(2 * c + 1) as f64 / 2.0))
+            .filter(|p| p.1 > 0.0)
+    };
+    let row = |k: usize| {
+        line(k / (2 * m + 1))
+            .flat_map(|(y, v)| line(k % (2 * m + 1)).map(move |(x, w)| (y * m + x, v * w)))
+            .collect()
+    };
+    (0..(2 * m + 1).pow(2)).map(row).collect()
+}
+
+#[test]
+fn lines_transfer_and_multiply_as_rows_do() {
+    let (m, w) = (70, 141);
+    let p = packed(&bilinear(m), m * m);
+    let (lines, r) = (Lines::pack(p.source()).unwrap(), p.transpose());
+    assert!(
+        lines.to_rows::<f64>().same_pattern(&p) && lines.to_rows::<f64>().values() == p.values()
+    );
+    for (symmetric, offsets) in [
+        (true, vec![-w, -1, 1, w]),
+        (false, vec![-w - 1, -w, -1, 1, w]),
+    ] {
+        let a = packed(
+            &stencil::<Complex64>(p.rows(), symmetric, &offsets),
+            p.rows(),
+        );
+        let fine = Diagonals::pack(a.source()).unwrap().0;
+        let coarse = lines.galerkin(&fine).unwrap();
+        let (x, mut y) = (noisy::<Complex64>(m * m, 1), vec![Complex64::ZERO; m * m]);
+        let (mut px, mut apx, mut expected) = (noisy(p.rows(), 0), noisy(p.rows(), 0), y.clone());
+        p.apply(&x, &mut px);
+        a.apply(&px, &mut apx);
+        r.apply(&apx, &mut expected);
+        coarse.apply(&x, &mut y);
+        assert_close::<_, f64>(&y, &expected);
+        product::triple(&r, &a, &p).apply(&x, &mut y);
+        assert_close::<_, f64>(&y, &expected);
+
+        let layout_of = |a| {
+            Relaxation::<Complex32>::new(Square::Diagonals(a), true, 1.0, None)
+                .layout()
+                .clone()
+        };
+        let fine = layout_of(&fine);
+        for coarse in [layout_of(&coarse), Layout::natural(m * m).into()] {
+            let check = |transfer: Transfer<Complex32>,
+                         from: (&Layout, &[Complex64]),
+                         to: (&Layout, &[Complex64])| {
+                let mut y = imported(to.0, &noisy::<Complex64>(to.1.len(), 5));
+                for (add, factor) in [(false, 1.0), (true, 2.0)] {
+                    transfer.apply(&imported(from.0, from.1), &mut y, add);
+                    assert_close::<_, f32>(
+                        &exported(to.0, &y),
+                        &to.1.iter().map(|v| v * factor).collect::<Vec<_>>(),
+                    );
+                }
+            };
+            check(
+                Transfer::from_lines(&lines, false, &coarse, &fine).unwrap(),
+                (&coarse, &x),
+                (&fine, &px),
+            );
+            check(
+                Transfer::from_rows(&p, &coarse, &fine),
+                (&coarse, &x),
+                (&fine, &px),
+            );
+            check(
+                Transfer::from_lines(&lines, true, &fine, &coarse).unwrap(),
+                (&fine, &apx),
+                (&coarse, &expected),
+            );
+            check(
+                Transfer::from_rows(&r, &fine, &coarse),
+                (&fine, &apx),
+                (&coarse, &expected),
+            );
+        }
+    }
+}
+
+#[test]
+fn vector_passes_match_plain_loops() {
+    for n in [1, 7, 4096, 9001] {
+        let basis: Vec<Buffer<Complex64>> =
+            (0..6).map(|k| Buffer::from_slice(&noisy(n, k))).collect();
+        let (c, mut w) = (noisy::<Complex64>(6, 9), noisy::<Complex64>(n, 7));
+        let expected: Vec<Complex64> = (0..n)
+            .map(|i| w[i] + (0..6).map(|k| c[k] * basis[k][i]).sum::<Complex64>())
+            .collect();
+        let dot = |u: &[Complex64]| {
+            u.iter()
+                .zip(&expected)
+                .map(|(u, v)| u.conj() * v)
+                .sum::<Complex64>()
+        };
+        let mut sums = [Complex64::ZERO; 7];
+        vector::project(&mut w, &c, None, &basis, &mut Buffer::default(), &mut sums);
+        assert_close::<_, f64>(&w, &expected);
+        assert_close::<_, f64>(
+            &sums,
+            &basis
+                .iter()
+                .map(|v| dot(v))
+                .chain([dot(&expected)])
+                .collect::<Vec<_>>(),
+        );
+
+        let [bilinear] = vector::products(Form::Bilinear, [(&w, &w)]);
+        assert!(
+            (bilinear.value - w.iter().map(|w| w * w).sum::<Complex64>()).norm()
+                < 1e-13 * bilinear.magnitude
+        );
+        assert_close::<_, f64>(
+            &[bilinear.magnitude],
+            &[w.iter().map(|w| (w * w).size()).sum()],
+        );
+        w.fill(Complex64::new(f64::NAN, 0.0));
+        let squares = vector::combine(&mut w, Complex64::ZERO, [(Complex64::I, &expected)]);
+        assert_close::<_, f64>(&[squares, vector::sum_of_squares(&w)], &[sums[6].re; 2]);
+    }
+}

@@ -81,7 +81,7 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
                 Some(symmetry) if symmetry.is_hermitian() => Form::Sesquilinear,
                 None if !T::IS_COMPLEX => Form::Sesquilinear,
                 None => return Err(Error::Invalid(
-                    "the operator does not tell its symmetry; use `Cg::hermitian` or `Cg::complex_symmetric`".into(),
+                    "cg cannot tell whether this operator is Hermitian or complex symmetric; name the form, or use gmres".into(),
                 )),
                 Some(_) => return Err(Error::Unsupported(
                     "cg needs a symmetric or Hermitian matrix, and this one is neither; use gmres or bicgstab".into(),

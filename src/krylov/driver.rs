@@ -149,7 +149,7 @@ fn iterate<T: Scalar>(
             < if exit == Exit::Restart {
                 1.0 - 1e-6
             } else {
-                0.8
+                0.5
             };
         idle_runs = if is_progress || exit == Exit::Renewed {
             0

@@ -11,6 +11,7 @@ use crate::operator::LinearOperator;
 use crate::report::StopReason;
 use crate::scalar::Scalar;
 
+pub(crate) const DEFAULT_RESTART: usize = 100;
 /// In another norm than the residual's, the true residual is computed at each step from this far
 /// above the target.
 const VERIFY_WITHIN: f64 = 1e3;
@@ -40,7 +41,7 @@ impl<T: Scalar> Gmres<T> {
     /// GMRES(100), preconditioned on the right.
     pub fn new() -> Self {
         let recurrence = Minimisation {
-            restart: 100,
+            restart: DEFAULT_RESTART,
             left: false,
             flexible: false,
             gram: None,

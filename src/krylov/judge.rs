@@ -3,7 +3,8 @@
 //! x is converged when ‖b − Ax‖ ≤ tol·‖b‖, with the residual recomputed from x. A few huge rows, as
 //! penalty boundary conditions make, can satisfy that while every other row is still wrong. So once
 //! it holds, the residual is measured again with each row divided by its size. If that measure is
-//! far behind, the solve goes on in the scaled norm until both meet the tolerance.
+//! far behind, or if most rows are dwarfed by others, the
+//! solve goes on in the scaled norm until both meet the tolerance.
 
 use super::space::{Gram, Space};
 use crate::error::Result;
@@ -14,6 +15,8 @@ use crate::sparse::Matrix;
 
 /// How far the scaled relative residual may lag behind the tolerance unnoticed.
 const SLACK: f64 = 1e3;
+/// Where most rows are this much smaller than the largest, no lag is allowed.
+const OVERSHADOWED_BELOW: f64 = 1e-7;
 /// Below this weight, its square would underflow.
 const LEAST_WEIGHT: f64 = 1e-140;
 
@@ -98,7 +101,11 @@ impl Judge {
         };
         let allowance = (SLACK * tolerance).min(tolerance.sqrt()).max(tolerance);
         if plain.converged && self.scaling == Scaling::Unexamined {
-            self.examine(system, allowance / relative, scratch)?;
+            self.examine(
+                system,
+                (allowance / relative).min(1.0 / OVERSHADOWED_BELOW),
+                scratch,
+            )?;
         }
         match self.scaling {
             Scaling::Watched if plain.converged => {}
@@ -168,6 +175,27 @@ impl Judge {
             .filter(is_usable)
             .fold(f64::MAX, f64::min);
         let least = -system.team.max(-least);
+        let most = system.team.max(
+            self.weights
+                .iter()
+                .copied()
+                .filter(is_usable)
+                .fold(0.0, f64::max),
+        );
+        let vote = |size: &f64| {
+            if *size < OVERSHADOWED_BELOW * most {
+                1.0
+            } else {
+                -1.0
+            }
+        };
+        let is_overshadowed = system.team.total(
+            self.weights
+                .iter()
+                .filter(|size| is_usable(size))
+                .map(vote)
+                .sum(),
+        ) > 0.0;
         for size in self.weights.iter_mut() {
             *size = if is_usable(size) {
                 (least / *size).max(LEAST_WEIGHT)
@@ -181,7 +209,14 @@ impl Judge {
             scratch,
         };
         self.scaled_b_norm = space.norm(system.b)?;
-        (self.least_row_size, self.scaling) = (least, Scaling::Watched);
+        (self.least_row_size, self.scaling) = (
+            least,
+            if is_overshadowed {
+                Scaling::Enforced
+            } else {
+                Scaling::Watched
+            },
+        );
         Ok(())
     }
 }

@@ -10,7 +10,7 @@ use crate::scalar::Scalar;
 
 named_enum! {
     /// An iterative method, by name.
-    pub enum Method: "solver" {
+    pub enum Method: "method" {
         /// [`Stationary`]: the preconditioner alone.
         Stationary = "stationary",
         /// [`Gmres`], preconditioned on the right.

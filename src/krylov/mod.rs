@@ -19,6 +19,7 @@ mod stationary;
 pub use bicgstab::BiCgStab;
 pub use cg::Cg;
 pub(crate) use driver::{Monitor, Stopping};
+pub(crate) use gmres::DEFAULT_RESTART;
 pub use gmres::Gmres;
 pub(crate) use method::AnySolver;
 pub use method::Method;

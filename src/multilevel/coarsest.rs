@@ -51,6 +51,15 @@ impl<T: Scalar> Coarsest<T> {
         })))
     }
 
+    /// The same choice for another scalar, unless it is the caller's own solver.
+    pub(super) fn cast<U: Scalar>(&self) -> Option<Coarsest<U>> {
+        match self.0 {
+            Kind::Direct => Some(Coarsest::direct()),
+            Kind::Sweeps(sweeps) => Some(Coarsest::sweeps(sweeps)),
+            Kind::Custom(_) => None,
+        }
+    }
+
     pub(crate) fn is_direct(&self) -> bool {
         matches!(self.0, Kind::Direct)
     }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use num_complex::Complex64;
+
 use super::{Aggregation, Coarsest, Level};
 use crate::error::{Error, Result};
 use crate::operator::LinearOperator;
@@ -212,6 +214,56 @@ impl<T: Scalar> Hierarchy<T> {
         }
     }
 
+    /// One level above an empty one, so that a cycle only smooths.
+    pub(crate) fn without_correction(&self, level: usize) -> Result<Self> {
+        let empty =
+            |rows: usize| Matrix::<T>::from_csr((rows, 0), &vec![0u32; rows + 1], &[0u32; 0], &[]);
+        let prolongation = Weights::new(empty(self.levels[level].unknowns())?);
+        let link = Link {
+            restriction: prolongation.transpose(),
+            prolongation,
+            origin: Origin::Given,
+        };
+        self.section(level, level)
+            .with_coarsest(Coarsest::direct())
+            .with(link, Level::from_matrix(level + 1, empty(0)?))
+    }
+
+    /// The same hierarchy with complex entries, as a complex right-hand side needs it.
+    ///
+    /// # Errors
+    /// A level that is no matrix, or a coarsest solver of the caller's.
+    pub fn to_complex(&self) -> Result<Hierarchy<Complex64>> {
+        let level = |level: &Level<T>| {
+            Some(Level::from_matrix(
+                level.index(),
+                level.matrix()?.to_complex(),
+            ))
+        };
+        let link = |link: &Link<T>| Link {
+            prolongation: link.prolongation.to_complex(),
+            restriction: link.restriction.to_complex(),
+            origin: link.origin,
+        };
+        let parts = self
+            .levels
+            .iter()
+            .map(level)
+            .collect::<Option<_>>()
+            .zip(self.coarsest.cast());
+        let (levels, coarsest) = parts.ok_or_else(|| {
+            Error::Unsupported(
+                "only a hierarchy of matrices with a built-in coarsest solver can be made complex"
+                    .into(),
+            )
+        })?;
+        Ok(Hierarchy {
+            levels,
+            links: self.links.iter().map(link).collect(),
+            coarsest,
+        })
+    }
+
     /// The hierarchy with the same transfers for a new matrix, as in a frequency sweep. Pass it to
     /// [`Multigrid::refresh`](crate::Multigrid::refresh).
     ///
@@ -345,14 +397,7 @@ fn arrange<T: Scalar>(
             )));
         }
     }
-    let upright = |p: Weights<T>| {
-        if p.shape().0 < p.shape().1 {
-            p.transpose()
-        } else {
-            p
-        }
-    };
-    Ok(prolongations.into_iter().map(upright).collect())
+    prolongations.into_iter().map(Weights::upright).collect()
 }
 
 /// A table of the levels.

@@ -69,8 +69,8 @@ impl<T: Scalar> Level<T> {
         self.operator.team()
     }
 
-    /// The number of unknowns on all ranks.
-    pub(crate) fn total_unknowns(&self) -> usize {
+    /// The number of unknowns on all ranks together, if the level is distributed.
+    pub fn total_unknowns(&self) -> usize {
         self.team().total(self.unknowns() as f64) as usize
     }
 

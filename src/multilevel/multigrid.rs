@@ -2,7 +2,7 @@
 
 use super::cycle::Shape;
 use super::stack::{Heritage, Stack};
-use super::{Cycle, Hierarchy, Precision, Smoothing};
+use super::{Cycle, Hierarchy, Precision, SmootherKind, Smoothing};
 use crate::error::{Error, Result};
 use crate::kernel::RowSizes;
 use crate::operator::{Preconditioner, check_finite, check_lengths};
@@ -131,8 +131,14 @@ impl<T: Scalar> Multigrid<T> {
     /// The preconditioner Bᴴ, in double precision. It corrects first where this one smooths first.
     ///
     /// Custom smoothers and coarsest solvers are made anew for the levels Aᴴ. For the result to be
-    /// the adjoint, a backward sweep on Aᴴ must be the adjoint of a forward sweep on A.
+    /// the adjoint, a backward sweep on Aᴴ must be the adjoint of a forward sweep on A. That holds for
+    /// all built-in smoothers but the thresholded [`ilu`](Smoothing::ilu), which is refused.
     pub fn adjoint(&self) -> Result<Self> {
+        if self.smoothing.kind() == Some(SmootherKind::Ilu) {
+            return Err(Error::Unsupported(
+                "a cycle with the ilu smoother has no adjoint; use ilu0".into(),
+            ));
+        }
         let layouts = self.engine.as_ref().map_or(Vec::new(), |engine| {
             with_stack!(engine, |stack| stack.layouts())
         });

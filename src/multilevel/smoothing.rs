@@ -29,6 +29,8 @@ named_enum! {
         Richardson = "richardson",
         /// [`Smoothing::normal`].
         Normal = "normal",
+        /// [`Smoothing::ilu0`].
+        Ilu0 = "ilu0",
         /// [`Smoothing::ilu`].
         Ilu = "ilu",
     }
@@ -140,8 +142,12 @@ impl<T: Scalar> Smoothing<T> {
         }
     }
 
-    /// x += (LU)⁻¹(b − Ax) with ILU(0), on one thread: the strongest, for anisotropy and convection.
-    /// A level on which that meets a zero pivot gets the thresholded [`Ilu`].
+    /// x += (LU)⁻¹(b − Ax) with ILU(0), on one thread. It suits anisotropy and convection.
+    pub fn ilu0() -> Self {
+        SmootherKind::Ilu0.into()
+    }
+
+    /// The same with the thresholded [`Ilu`], which pivots: the strongest and the dearest.
     pub fn ilu() -> Self {
         SmootherKind::Ilu.into()
     }
@@ -247,14 +253,16 @@ impl<T: Scalar> Smoothing<T> {
                 });
                 Box::new(Correction::new(a, adjoint, damping / norm))
             }
-            SmootherKind::Ilu => {
-                let matrix = a.assemble()?;
-                Box::new(Correction::new(
-                    a,
-                    Ilu::without_fill(&matrix).or_else(|_| Ilu::new(&matrix))?,
-                    damping,
-                ))
-            }
+            SmootherKind::Ilu0 => Box::new(Correction::new(
+                a.clone(),
+                Ilu::without_fill(&a.assemble()?)?,
+                damping,
+            )),
+            SmootherKind::Ilu => Box::new(Correction::new(
+                a.clone(),
+                Ilu::new(&a.assemble()?)?,
+                damping,
+            )),
         }))
     }
 

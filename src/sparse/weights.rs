@@ -45,6 +45,24 @@ impl<T: Scalar> Weights<T> {
         }
     }
 
+    /// The transpose if there are more columns than rows, packed as if it had been given so.
+    pub fn upright(self) -> Result<Self> {
+        Ok(match self {
+            _ if self.shape().0 >= self.shape().1 => self,
+            Self::Real(matrix) => {
+                Self::Real(Matrix::from_source(matrix.transpose().by_rows().source())?)
+            }
+            Self::Complex(matrix) => Self::Complex(matrix.transpose()),
+        })
+    }
+
+    pub fn to_complex(&self) -> Weights<num_complex::Complex64> {
+        match self {
+            Self::Real(matrix) => Weights::Real(matrix.clone()),
+            Self::Complex(matrix) => Weights::Complex(matrix.to_complex()),
+        }
+    }
+
     pub fn adjoint(&self) -> Self {
         match self {
             Self::Real(matrix) => Self::Real(matrix.transpose()),

@@ -55,7 +55,7 @@ pub struct Aggregation {
 impl Default for Aggregation {
     fn default() -> Self {
         Self {
-            strength: 0.2,
+            strength: 0.4,
             block_size: 1,
             coarsest_unknowns: 500,
             near_null: Vec::new(),
@@ -70,7 +70,7 @@ impl Aggregation {
     }
 
     /// A coupling is strong if |aᵢⱼ|/√|aᵢᵢaⱼⱼ| is at least this share of the row's largest. The
-    /// default is 0.2, and it is halved on each coarser level.
+    /// default is 0.4, and it is halved on each coarser level.
     #[must_use]
     pub fn strength(self, strength: f64) -> Self {
         Self { strength, ..self }

@@ -1,0 +1,16 @@
+//! The solvers and preconditioners, through the public API.
+
+mod aggregation;
+mod allocation;
+mod automatic;
+mod bad_input;
+mod comparison;
+mod cycles;
+mod hard_hierarchies;
+mod hard_systems;
+mod precision;
+mod properties;
+mod public_matrices;
+mod stopping;
+mod support;
+mod threads;

@@ -1,0 +1,266 @@
+//! Model problems, and checks that use none of the library's arithmetic.
+
+use std::f64::consts::PI;
+
+use krylov_mg::fem::{Mesh, Point, Problem, System};
+use krylov_mg::{
+    BiCgStab, Cg, Complex64, Csr, Error, Gmres, Hierarchy, LinearOperator, Preconditioner, Report,
+    Result, Scalar, Stationary,
+};
+
+pub const I: Complex64 = Complex64::I;
+pub const ONE: Complex64 = Complex64::ONE;
+pub const ZERO: Complex64 = Complex64::ZERO;
+
+pub fn sparse<T: Scalar>(
+    shape: (usize, usize),
+    entries: impl IntoIterator<Item = (usize, usize, T)>,
+) -> Csr<T> {
+    let mut triplets = sprs::TriMatI::<T, u32>::new(shape);
+    entries
+        .into_iter()
+        .for_each(|(i, j, value)| triplets.add_triplet(i, j, value));
+    triplets.to_csr()
+}
+
+pub fn entries<T: Scalar>(a: &Csr<T>) -> impl Iterator<Item = (usize, usize, T)> + '_ {
+    a.iter()
+        .map(|(&value, (i, j))| (i as usize, j as usize, value))
+}
+
+pub fn dense<T: Scalar, const N: usize>(rows: [[T; N]; N]) -> Csr<T> {
+    sparse(
+        (N, N),
+        (0..N * N)
+            .map(|k| (k / N, k % N, rows[k / N][k % N]))
+            .filter(|entry| !entry.2.is_zero()),
+    )
+}
+
+pub fn tridiagonal<T: Scalar>(n: usize, lower: T, diagonal: T, upper: T) -> Csr<T> {
+    let beside = (1..n).flat_map(|i| [(i, i - 1, lower), (i - 1, i, upper)]);
+    sparse((n, n), beside.chain((0..n).map(|i| (i, i, diagonal))))
+}
+
+/// T(n; −1, 2, −1) with both corner diagonals replaced.
+pub fn with_corners(n: usize, corner: f64) -> Csr<f64> {
+    let a = tridiagonal(n, -1.0, 2.0, -1.0);
+    sparse(
+        (n, n),
+        entries(&a).map(|(i, j, v)| {
+            (
+                i,
+                j,
+                if i == j && (i == 0 || i == n - 1) {
+                    corner
+                } else {
+                    v
+                },
+            )
+        }),
+    )
+}
+
+/// The five-point Laplacian on m × m nodes.
+pub fn laplacian(m: usize) -> Csr<Complex64> {
+    let line = tridiagonal(m, -ONE, 2.0 * ONE, -ONE);
+    let both = |(i, j, v): (usize, usize, Complex64)| {
+        (0..m).flat_map(move |k| [(k * m + i, k * m + j, v), (i * m + k, j * m + k, v)])
+    };
+    sparse((m * m, m * m), entries(&line).flat_map(both))
+}
+
+pub fn shifted(a: &Csr<Complex64>, shift: Complex64) -> Csr<Complex64> {
+    sparse(
+        a.shape(),
+        entries(a).chain((0..a.rows()).map(|i| (i, i, shift))),
+    )
+}
+
+pub fn layered_on(mesh: &Mesh, k: f64) -> Problem<'static> {
+    Problem::new(mesh)
+        .alpha(move |p: Point| ONE + I * k * (PI * (p.y() - 0.5)).sin())
+        .source(1.0)
+}
+
+pub fn layered(k: f64, cells: usize) -> System {
+    layered_on(&Mesh::square(cells).unwrap(), k)
+        .assemble()
+        .unwrap()
+}
+
+pub fn winding(cells: usize) -> System {
+    let alpha =
+        |p: Point| (1.0 - p.x().hypot(p.y())).powi(2) + Complex64::new(p.x(), p.y()).powi(4);
+    Problem::new(&Mesh::square(cells).unwrap())
+        .alpha(alpha)
+        .source(1.0)
+        .assemble()
+        .unwrap()
+}
+
+/// A nonsymmetric complex problem.
+pub fn convected_on(mesh: &Mesh) -> System {
+    layered_on(mesh, 2.0)
+        .convection([5.0 * ONE, 2.0 * I, ZERO])
+        .assemble()
+        .unwrap()
+}
+
+pub fn hierarchy_of(system: &System) -> Hierarchy<Complex64> {
+    Hierarchy::galerkin(&system.matrix, &system.prolongations).unwrap()
+}
+
+pub fn times<T: Scalar>(a: &Csr<T>, x: &[T]) -> Vec<T> {
+    let mut y = vec![T::zero(); a.rows()];
+    entries(a).for_each(|(i, j, value)| y[i] += value * x[j]);
+    y
+}
+
+pub fn norm<T: Scalar>(x: &[T]) -> f64 {
+    x.iter()
+        .fold(0.0, |norm, value| value.to_complex().norm().hypot(norm))
+}
+
+/// ‖x − y‖/‖y‖.
+pub fn distance<T: Scalar>(x: &[T], y: &[T]) -> f64 {
+    assert_eq!(x.len(), y.len());
+    norm(&x.iter().zip(y).map(|(&x, &y)| x - y).collect::<Vec<_>>()) / norm(y)
+}
+
+pub fn residual<T: Scalar>(a: &Csr<T>, b: &[T], x: &[T]) -> f64 {
+    distance(&times(a, x), b)
+}
+
+/// A vector without structure.
+pub fn rough<T: Scalar>(n: usize, seed: u64) -> Vec<T> {
+    let value = |k: usize| {
+        ((k * k) as f64 * 0.37 + k as f64 * (seed % 1000) as f64 + seed as f64 % 97.0).sin()
+    };
+    (0..n)
+        .map(|k| T::from_complex(Complex64::new(value(2 * k + 1), value(2 * k + 2))))
+        .collect()
+}
+
+pub fn applied<T: Scalar>(b: &mut dyn Preconditioner<T>, r: &[T]) -> Vec<T> {
+    let mut z = vec![T::from(f64::NAN); r.len()];
+    b.apply(r, &mut z).unwrap();
+    z
+}
+
+/// Each solver, in each of its forms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Form {
+    Stationary,
+    Gmres,
+    LeftGmres,
+    FlexibleGmres,
+    BiCgStab,
+    Cg,
+}
+
+/// Those that take any matrix and converge without a good preconditioner.
+pub const GENERAL: [Form; 4] = [
+    Form::Gmres,
+    Form::LeftGmres,
+    Form::FlexibleGmres,
+    Form::BiCgStab,
+];
+pub const KRYLOV: [Form; 5] = [
+    Form::Gmres,
+    Form::LeftGmres,
+    Form::FlexibleGmres,
+    Form::BiCgStab,
+    Form::Cg,
+];
+pub const EVERY: [Form; 6] = [
+    Form::Stationary,
+    Form::Gmres,
+    Form::LeftGmres,
+    Form::FlexibleGmres,
+    Form::BiCgStab,
+    Form::Cg,
+];
+
+impl Form {
+    pub fn run<T: Scalar>(
+        self,
+        tolerance: f64,
+        a: &dyn LinearOperator<T>,
+        m: &mut dyn Preconditioner<T>,
+        b: &[T],
+        x: &mut [T],
+    ) -> Result<Report> {
+        match self {
+            Self::Stationary => Stationary::new().tolerance(tolerance).solve(a, m, b, x),
+            Self::Gmres => Gmres::new().full().tolerance(tolerance).solve(a, m, b, x),
+            Self::LeftGmres => Gmres::new()
+                .full()
+                .left()
+                .tolerance(tolerance)
+                .solve(a, m, b, x),
+            Self::FlexibleGmres => Gmres::new()
+                .full()
+                .flexible()
+                .tolerance(tolerance)
+                .solve(a, m, b, x),
+            Self::BiCgStab => BiCgStab::new().tolerance(tolerance).solve(a, m, b, x),
+            Self::Cg => Cg::new().tolerance(tolerance).solve(a, m, b, x),
+        }
+    }
+
+    /// Solves from zero, converged or not, and checks that the report tells the truth about x.
+    pub fn solve<T: Scalar>(
+        self,
+        tolerance: f64,
+        a: &Csr<T>,
+        m: &mut dyn Preconditioner<T>,
+        b: &[T],
+    ) -> (Report, Vec<T>) {
+        let mut x = vec![T::zero(); b.len()];
+        let report = self
+            .run(tolerance, a, m, b, &mut x)
+            .or_else(Error::into_report)
+            .unwrap_or_else(|e| panic!("{self:?}: {e}"));
+        let truth = residual(a, b, &x);
+        assert!(
+            (report.relative_residual - truth).abs() <= 0.01 * truth + 1e-12,
+            "{self:?}: {report}, but it is {truth:e}"
+        );
+        assert!(
+            !report.converged() || report.relative_residual <= tolerance,
+            "{self:?}: {report}"
+        );
+        assert_eq!(report.history.len(), report.iterations + 1);
+        (report, x)
+    }
+
+    /// The solution to 1e-10, which must be within `error` of `expected`. Returns the iterations.
+    #[track_caller]
+    pub fn expect<T: Scalar>(
+        self,
+        a: &Csr<T>,
+        m: &mut dyn Preconditioner<T>,
+        b: &[T],
+        expected: &[T],
+        error: f64,
+    ) -> usize {
+        let (report, x) = self.solve(1e-10, a, m, b);
+        assert!(report.converged(), "{self:?}: {report}");
+        assert!(
+            distance(&x, expected) <= error,
+            "{self:?}: {report}, off by {:e}",
+            distance(&x, expected)
+        );
+        report.iterations
+    }
+}
+
+#[track_caller]
+pub fn assert_fails<R: std::fmt::Debug>(outcome: Result<R>, words: &[&str]) {
+    let message = outcome.unwrap_err().to_string();
+    assert!(
+        words.iter().all(|word| message.contains(word)),
+        "`{message}` should mention {words:?}"
+    );
+}
