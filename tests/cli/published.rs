@@ -3,20 +3,14 @@
 use crate::support::{Folder, assert_close, assert_contains, number};
 
 #[test]
-fn with_no_name_all_experiments_are_reproduced() {
-    let result = Folder::new().json("reproduce --up-to 2048");
+fn with_no_name_all_experiments_with_cells_that_small_are_reproduced() {
+    let run = Folder::new().exits(0, "reproduce --up-to 300 --json");
+    assert_contains(&run.stderr, "exterior is left out");
+    let result = run.json();
     assert_eq!(result["passed"], true);
     let experiments = result["experiments"].as_array().unwrap();
     let names: Vec<_> = experiments.iter().map(|one| &one["experiment"]).collect();
-    assert_eq!(
-        names,
-        [
-            "complex-diffusion",
-            "normal-equations",
-            "additive",
-            "exterior"
-        ]
-    );
+    assert_eq!(names, ["complex-diffusion", "normal-equations", "additive"]);
     for experiment in experiments {
         let cell = &experiment["cells"][0];
         let distance = (number(&cell["computed"]) - number(&cell["reference"])).abs();
@@ -33,6 +27,11 @@ fn one_experiment_is_printed_as_its_tables() {
     for cell in result["experiments"][0]["cells"].as_array().unwrap() {
         assert_contains(&printed, cell["table"].as_str().unwrap());
     }
+    assert_eq!(
+        folder.json("reproduce exterior --up-to 2048")["passed"],
+        true
+    );
+    folder.refuses("reproduce --up-to 0", "no cell has at most 0");
     folder.refuses("reproduce helmholtz", "complex-diffusion");
 }
 

@@ -1,8 +1,8 @@
 //! `reproduce`: the tables of the published experiments.
 
 use clap::Args;
-use krylov_mg::Result;
 use krylov_mg::gallery::{Experiment, Reproduction};
+use krylov_mg::{Error, Result};
 use serde_json::{Value, json};
 
 use super::Verdict;
@@ -35,8 +35,17 @@ impl Reproduce {
         for &experiment in experiments {
             let progress =
                 |done, total| console.status(format_args!("{experiment}: {done} of {total} cases"));
-            let reproduction =
-                experiment.reproduce_up_to(self.up_to.unwrap_or(usize::MAX), progress)?;
+            let outcome = experiment.reproduce_up_to(self.up_to.unwrap_or(usize::MAX), progress);
+            let reproduction = match outcome {
+                // Only the first must have a cell that small, so that something is checked.
+                Err(cause @ Error::Invalid(_))
+                    if self.up_to.is_some() && !reproductions.is_empty() =>
+                {
+                    console.note(format_args!("{experiment} is left out: {cause}"));
+                    continue;
+                }
+                outcome => outcome?,
+            };
             if !self.json {
                 let gap = if reproductions.is_empty() { "" } else { "\n" };
                 console.print(format_args!("{gap}{reproduction}"))?;
