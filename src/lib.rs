@@ -1,5 +1,7 @@
 //! Krylov solvers with pluggable multigrid preconditioners for complex sparse systems.
 
+#[cfg(feature = "mpi")]
+pub mod distributed;
 pub mod fem;
 pub mod gallery;
 pub mod io;

@@ -7,7 +7,7 @@ use crate::krylov::Gram;
 use crate::krylov::spectrum::Ritz;
 use crate::multilevel::{Hierarchy, Precision};
 use crate::operator::Preconditioner;
-use crate::scalar::{Scalar, noise};
+use crate::scalar::Scalar;
 
 /// The factor of the plan's cycle on all of `hierarchy`, from `steps` Arnoldi steps. The additive
 /// preconditioner is not meant to contract, and is measured by the V-cycle with its smoother.
@@ -62,7 +62,7 @@ fn radius<T: Scalar>(
         level.operator().apply(&z, y)
     };
     // A start in the range of A keeps out the eigenvalue 1 that a singular matrix has.
-    apply_ab(&Buffer::from_fn(level.unknowns(), noise), &mut start)?;
+    apply_ab(&level.team().noise(level.unknowns()), &mut start)?;
     if !level.team().total(vector::largest(&start)).is_finite() {
         return Ok(f64::INFINITY);
     }

@@ -7,7 +7,7 @@
 use super::{Levels, Options, Plan, PreconditionerKind, contraction};
 use crate::error::{Error, Result};
 use crate::factor::estimated_bytes;
-use crate::multilevel::{Hierarchy, Level};
+use crate::multilevel::{Hierarchy, Level, MOST_GATHERED};
 use crate::scalar::Scalar;
 
 /// Arnoldi steps for a factor that a choice rests on.
@@ -140,7 +140,9 @@ pub(super) fn choose<T: Scalar>(
 pub(super) fn can_factor<T: Scalar>(level: &Level<T>, budget: usize) -> bool {
     let unknowns = level.total_unknowns();
     let even_if_dense = unknowns.saturating_pow(2).saturating_mul(size_of::<T>()) <= budget;
+    let is_gathered = level.part.is_some() && unknowns <= (budget / 4000).min(MOST_GATHERED);
     even_if_dense
+        || is_gathered
         || level
             .matrix()
             .is_some_and(|a| unknowns <= budget / 100 && estimated_bytes(a.by_rows()) <= budget)

@@ -122,6 +122,12 @@ impl Plan {
 
     pub(super) fn build<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Built<T>> {
         let finest = hierarchy.finest();
+        if matches!(
+            self.preconditioner,
+            PreconditionerKind::Ilu | PreconditionerKind::Direct
+        ) {
+            finest.refuse_distributed(&format!("the {} preconditioner", self.preconditioner))?;
+        }
         let other = || -> Result<Box<dyn Preconditioner<T> + Send>> {
             Ok(match self.preconditioner {
                 PreconditionerKind::Jacobi => Box::new(Jacobi::new(finest.operator())?),
@@ -135,7 +141,7 @@ impl Plan {
                 self.cycle().build(&hierarchy.truncated(self.levels)?)?,
             ))
         } else {
-            Built::Other(finest.team().all_ok(other())?)
+            Built::Other(other()?)
         })
     }
 

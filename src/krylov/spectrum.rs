@@ -8,7 +8,7 @@ use super::space::{Gram, Space};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::Team;
-use crate::scalar::{Scalar, noise};
+use crate::scalar::Scalar;
 
 /// y ← Mx.
 pub(crate) type Map<'a, T> = &'a mut dyn FnMut(&[T], &mut [T]) -> Result<()>;
@@ -198,7 +198,7 @@ pub(crate) fn radius<T: Scalar>(
     map: Map<T>,
     steps: usize,
 ) -> Result<f64> {
-    let mut ritz = Ritz::new(&Buffer::from_fn(unknowns, noise), team, Gram::Identity)?;
+    let mut ritz = Ritz::new(&team.noise(unknowns), team, Gram::Identity)?;
     ritz.advance(map, steps)?;
     ritz.radius()
 }

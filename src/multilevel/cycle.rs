@@ -138,7 +138,7 @@ impl<T: Scalar> Cycle<T> {
         let smoothed = &hierarchy.levels()[..hierarchy.links.len().max(1)];
         let mut operators = smoothed
             .iter()
-            .filter(|level| level.matrix().is_none())
+            .filter(|level| level.local_matrix().is_none())
             .peekable();
         if operators.peek().is_none() && self.shape != Shape::Additive {
             SmootherKind::Multicolor

@@ -1,9 +1,11 @@
 //! The operators of all levels, and the transfers between them.
 
 use std::fmt;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::remote::Remote;
 use super::{Aggregation, Coarsest, Level};
 use crate::error::{Error, Result};
 use crate::operator::LinearOperator;
@@ -45,6 +47,19 @@ pub(crate) struct Link<T: Scalar> {
     pub prolongation: Weights<T>,
     pub restriction: Weights<T>,
     pub origin: Origin,
+    /// If the levels are distributed, the remote entries of the restriction and the prolongation.
+    pub remote: Option<[Arc<dyn Remote<T>>; 2]>,
+}
+
+impl<T: Scalar> Link<T> {
+    pub fn new(prolongation: Weights<T>, restriction: Weights<T>, origin: Origin) -> Self {
+        Self {
+            prolongation,
+            restriction,
+            origin,
+            remote: None,
+        }
+    }
 }
 
 /// Where the coarser level of a link came from.
@@ -77,11 +92,7 @@ impl<T: Scalar> Hierarchy<T> {
             .into_iter()
             .try_fold(Self::new(a)?, |hierarchy, prolongation| {
                 let restriction = restriction_for(&prolongation, || Some(finest.symmetry()));
-                hierarchy.with_product(Link {
-                    prolongation,
-                    restriction,
-                    origin: Origin::Galerkin,
-                })
+                hierarchy.with_product(Link::new(prolongation, restriction, Origin::Galerkin))
             })
     }
 
@@ -94,11 +105,15 @@ impl<T: Scalar> Hierarchy<T> {
     /// A hierarchy of one level, to which [`with_level`](Self::with_level) adds the caller's own
     /// coarser operators. They need not be matrices.
     pub fn new(operator: impl LinearOperator<T> + Send + Sync + 'static) -> Result<Self> {
-        Ok(Self {
-            levels: vec![Level::new(0, operator)?],
+        Level::new(0, operator).map(Self::of_level)
+    }
+
+    pub(crate) fn of_level(finest: Level<T>) -> Self {
+        Self {
+            levels: vec![finest],
             links: Vec::new(),
             coarsest: Coarsest::direct(),
-        })
+        }
     }
 
     /// Adds a coarser level, with the prolongation from it. The restriction is as in
@@ -151,14 +166,7 @@ impl<T: Scalar> Hierarchy<T> {
                 )));
             }
         }
-        self.with(
-            Link {
-                prolongation,
-                restriction,
-                origin: Origin::Given,
-            },
-            level,
-        )
+        self.with(Link::new(prolongation, restriction, Origin::Given), level)
     }
 
     /// Adds the level RAP.
@@ -219,11 +227,11 @@ impl<T: Scalar> Hierarchy<T> {
         let empty =
             |rows: usize| Matrix::<T>::from_csr((rows, 0), &vec![0u32; rows + 1], &[0u32; 0], &[]);
         let prolongation = Weights::new(empty(self.levels[level].unknowns())?);
-        let link = Link {
-            restriction: prolongation.transpose(),
-            prolongation,
-            origin: Origin::Given,
-        };
+        let link = Link::new(
+            prolongation.clone(),
+            prolongation.transpose(),
+            Origin::Given,
+        );
         self.section(level, level)
             .with_coarsest(Coarsest::direct())
             .with(link, Level::from_matrix(level + 1, empty(0)?))
@@ -240,10 +248,12 @@ impl<T: Scalar> Hierarchy<T> {
                 level.matrix()?.to_complex(),
             ))
         };
-        let link = |link: &Link<T>| Link {
-            prolongation: link.prolongation.to_complex(),
-            restriction: link.restriction.to_complex(),
-            origin: link.origin,
+        let link = |link: &Link<T>| {
+            Link::new(
+                link.prolongation.to_complex(),
+                link.restriction.to_complex(),
+                link.origin,
+            )
         };
         let parts = self
             .levels
@@ -270,6 +280,7 @@ impl<T: Scalar> Hierarchy<T> {
     /// # Errors
     /// A matrix of another size, or coarse operators that are the caller's and so cannot be formed.
     pub fn refreshed(&self, a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
+        self.finest().refuse_distributed("refreshing")?;
         let a = a.to_matrix()?.square()?;
         if a.shape().0 != self.finest().unknowns() {
             return Err(Error::Shape(format!(
@@ -297,10 +308,12 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// The hierarchy of Aᴴ, in which P and R change places.
     pub(crate) fn adjoint(&self) -> Self {
-        let link = |link: &Link<T>| Link {
-            prolongation: link.restriction.adjoint(),
-            restriction: link.prolongation.adjoint(),
-            origin: link.origin,
+        let link = |link: &Link<T>| {
+            Link::new(
+                link.restriction.adjoint(),
+                link.prolongation.adjoint(),
+                link.origin,
+            )
         };
         Self {
             levels: self.levels.iter().map(Level::adjoint).collect(),
@@ -323,14 +336,26 @@ impl<T: Scalar> Hierarchy<T> {
         &self.levels[self.links.len()]
     }
 
-    /// The prolongation to `level` from the next coarser one, if there is one.
+    /// The prolongation to `level` from the next coarser one, if there is one and it is not distributed.
     pub fn prolongation(&self, level: usize) -> Option<Matrix<T>> {
-        Some(self.links.get(level)?.prolongation.to_matrix())
+        Some(
+            self.links
+                .get(level)
+                .filter(|link| link.remote.is_none())?
+                .prolongation
+                .to_matrix(),
+        )
     }
 
-    /// The restriction from `level` to the next coarser one, if there is one.
+    /// The restriction from `level` to the next coarser one, if there is one and it is not distributed.
     pub fn restriction(&self, level: usize) -> Option<Matrix<T>> {
-        Some(self.links.get(level)?.restriction.to_matrix())
+        Some(
+            self.links
+                .get(level)
+                .filter(|link| link.remote.is_none())?
+                .restriction
+                .to_matrix(),
+        )
     }
 
     /// The unknowns of all levels over those of the finest.
@@ -412,7 +437,7 @@ impl<T: Scalar> fmt::Display for Hierarchy<T> {
                 f,
                 "\n{:>5} {:>11} {nonzeros:>11}",
                 level.index(),
-                level.unknowns()
+                level.total_unknowns()
             )?;
         }
         Ok(())

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::error::Result;
+use super::remote::Part;
+use crate::error::{Error, Result};
 use crate::factor::Factors;
 use crate::operator::{LinearOperator, Team};
 use crate::scalar::Scalar;
@@ -16,8 +17,19 @@ pub struct Level<T: Scalar> {
     index: usize,
     pub(crate) operator: SharedOperator<T>,
     matrix: Option<Matrix<T>>,
+    /// This rank's rows, if the level is distributed.
+    pub(crate) part: Option<Part<T>>,
+    total_unknowns: usize,
     /// Made when a cycle first has this level as its coarsest, and shared by all that do.
     factors: Arc<OnceLock<Arc<Factors<T>>>>,
+    /// Shared with the adjoint level, whose smoother has to use the very same number.
+    pub(super) estimates: Arc<SpectralEstimates>,
+}
+
+#[derive(Default)]
+pub(super) struct SpectralEstimates {
+    pub radius: OnceLock<f64>,
+    pub norm: OnceLock<f64>,
 }
 
 impl<T: Scalar> Level<T> {
@@ -27,21 +39,28 @@ impl<T: Scalar> Level<T> {
     ) -> Result<Self> {
         Ok(match operator.matrix()? {
             Some(matrix) => Self::from_matrix(index, matrix.square()?),
-            None => Self {
-                index,
-                operator: Arc::new(operator),
-                matrix: None,
-                factors: Arc::default(),
-            },
+            None => Self::from_operator(index, Arc::new(operator)),
         })
     }
 
     pub(crate) fn from_matrix(index: usize, matrix: Matrix<T>) -> Self {
         Self {
+            matrix: Some(matrix.clone()),
+            ..Self::from_operator(index, Arc::new(matrix))
+        }
+    }
+
+    pub(crate) fn from_operator(index: usize, operator: SharedOperator<T>) -> Self {
+        let total_unknowns = operator.team().total(operator.unknowns() as f64) as usize;
+        let (factors, estimates) = Default::default();
+        Self {
             index,
-            operator: Arc::new(matrix.clone()),
-            matrix: Some(matrix),
-            factors: Arc::default(),
+            operator,
+            matrix: None,
+            part: None,
+            total_unknowns,
+            factors,
+            estimates,
         }
     }
 
@@ -50,7 +69,7 @@ impl<T: Scalar> Level<T> {
         self.index
     }
 
-    /// The number of unknowns.
+    /// The number of unknowns; of a distributed level, this rank's.
     pub fn unknowns(&self) -> usize {
         self.operator.unknowns()
     }
@@ -71,7 +90,7 @@ impl<T: Scalar> Level<T> {
 
     /// The number of unknowns on all ranks together, if the level is distributed.
     pub fn total_unknowns(&self) -> usize {
-        self.team().total(self.unknowns() as f64) as usize
+        self.total_unknowns
     }
 
     pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
@@ -83,17 +102,31 @@ impl<T: Scalar> Level<T> {
     }
 
     pub(crate) fn adjoint(&self) -> Self {
-        match &self.matrix {
+        let adjoint = match &self.matrix {
             Some(matrix) => Self::from_matrix(self.index, matrix.kept_adjoint().clone()),
-            None => {
-                let operator = Arc::new(Adjoint(self.operator.clone()));
-                Self {
-                    index: self.index,
-                    operator,
-                    matrix: None,
-                    factors: Arc::default(),
-                }
-            }
+            None => Self::from_operator(self.index, Arc::new(Adjoint(self.operator.clone()))),
+        };
+        Self {
+            estimates: self.estimates.clone(),
+            ..adjoint
+        }
+    }
+
+    /// The matrix that the kernels work on: all of it, or this rank's diagonal block.
+    pub(crate) fn local_matrix(&self) -> Option<&Matrix<T>> {
+        self.matrix().or(self.part.as_ref().map(|part| &part.local))
+    }
+
+    /// The same, assembled from an operator if need be.
+    pub(super) fn local_entries(&self) -> Result<Matrix<T>> {
+        self.local_matrix()
+            .map_or_else(|| self.operator.assemble(), |matrix| Ok(matrix.clone()))
+    }
+
+    pub(crate) fn refuse_distributed(&self, what: &str) -> Result<()> {
+        match self.part {
+            Some(_) => Err(Error::Unsupported(format!("{what} is not distributed"))),
+            None => Ok(()),
         }
     }
 

@@ -8,6 +8,7 @@ mod hierarchy;
 mod level;
 mod multigrid;
 mod multiplicative;
+mod remote;
 mod smoothing;
 mod stack;
 mod stage;
@@ -20,4 +21,10 @@ pub use hierarchy::Hierarchy;
 pub(crate) use hierarchy::Origin;
 pub use level::Level;
 pub use multigrid::Multigrid;
+pub(crate) use remote::MOST_GATHERED;
 pub use smoothing::{SmootherKind, Smoothing};
+#[cfg(feature = "mpi")]
+pub(crate) use {
+    hierarchy::Link,
+    remote::{Part, Remote},
+};

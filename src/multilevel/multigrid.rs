@@ -134,6 +134,9 @@ impl<T: Scalar> Multigrid<T> {
     /// the adjoint, a backward sweep on Aᴴ must be the adjoint of a forward sweep on A. That holds for
     /// all built-in smoothers but the thresholded [`ilu`](Smoothing::ilu), which is refused.
     pub fn adjoint(&self) -> Result<Self> {
+        self.hierarchy
+            .finest()
+            .refuse_distributed("the adjoint of a cycle")?;
         if self.smoothing.kind() == Some(SmootherKind::Ilu) {
             return Err(Error::Unsupported(
                 "a cycle with the ilu smoother has no adjoint; use ilu0".into(),
@@ -210,11 +213,20 @@ impl<T: Scalar> Multigrid<T> {
 
 /// The power of two that centres the entries in single precision's range, if they fit it.
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option<f64>> {
-    let matrices = hierarchy.levels().iter().filter_map(|level| level.matrix());
+    let matrices = hierarchy
+        .levels()
+        .iter()
+        .filter_map(|level| level.local_matrix());
     let sizes = matrices
         .map(|matrix| matrix.row_size_range())
         .fold(RowSizes::NONE, RowSizes::merge);
-    let (least, most) = (sizes.least(), sizes.most());
+    let team = hierarchy.finest().team();
+    let own_least = if sizes.most() > 0.0 {
+        sizes.least()
+    } else {
+        f64::INFINITY
+    };
+    let (least, most) = (-team.max(-own_least), team.max(sizes.most()));
     let coarsest = hierarchy.last();
     let is_ill_conditioned = hierarchy.coarsest.is_direct()
         && coarsest.naming(|| coarsest.factors())?.least_singular_value < SINGLE_CONDITIONING;

@@ -1,10 +1,12 @@
 //! The choice of a smoother, and the making of one for a level.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Level;
+use super::remote::Part;
 use crate::error::{Error, Result};
 use crate::factor::Ilu;
+use crate::kernel::vector;
 use crate::krylov::{check_damping, spectrum};
 use crate::named::named_enum;
 use crate::operator::{Identity, Smoother, preconditioner_fn};
@@ -214,12 +216,15 @@ impl<T: Scalar> Smoothing<T> {
     }
 
     pub(super) fn recipe(&self, level: &Level<T>) -> Result<Recipe<T>> {
+        if let Some(part) = &level.part {
+            self.check_distributed(part)?;
+        }
         let kind = match &self.kind {
             Kind::Custom(make) => return Ok(Recipe::Boxed(make(level)?)),
             _ => self.kind().expect("the smoother is built in"),
         };
         let damping = self.damping.unwrap_or(kind.default_damping());
-        let (a, is_matrix) = (level.operator.clone(), level.matrix().is_some());
+        let (a, is_matrix) = (level.operator.clone(), level.local_matrix().is_some());
         let packed = |coloured, weights| Ok(Recipe::Packed { coloured, weights });
         Ok(Recipe::Boxed(match kind {
             SmootherKind::Multicolor => return packed(true, Weighting::OverDiagonal(damping)),
@@ -235,17 +240,21 @@ impl<T: Scalar> Smoothing<T> {
                 } else {
                     None
                 };
-                Box::new(GaussSeidel::new(a.assemble()?, order, damping)?)
+                let smoother = GaussSeidel::new(level.local_entries()?, order, damping)?;
+                Box::new(match &level.part {
+                    Some(part) => smoother.dividing_by(&part.safeguarded_diagonal(), damping),
+                    None => smoother,
+                })
             }
             SmootherKind::Richardson => {
-                let weight = damping / self.bound(level, || radius(level))?;
+                let weight = damping / self.bound(level, &level.estimates.radius, radius)?;
                 if is_matrix {
                     return packed(false, Weighting::Constant(weight));
                 }
                 Box::new(Correction::new(a, Identity, weight))
             }
             SmootherKind::Normal => {
-                let norm = self.bound(level, || norm_bound(level))?;
+                let norm = self.bound(level, &level.estimates.norm, norm_bound)?;
                 let level = level.clone();
                 // One division by μ on each side keeps 1/μ² from leaving the range.
                 let adjoint = preconditioner_fn(move |r: &[T], z: &mut [T]| {
@@ -266,10 +275,31 @@ impl<T: Scalar> Smoothing<T> {
         }))
     }
 
+    fn check_distributed(&self, part: &Part<T>) -> Result<()> {
+        match self.kind() {
+            Some(SmootherKind::Richardson) => Ok(()),
+            Some(SmootherKind::Jacobi | SmootherKind::GaussSeidel | SmootherKind::Multicolor) => {
+                part.check_diagonal()
+            }
+            kind => Err(Error::Unsupported(format!(
+                "the {} smoother is not distributed",
+                kind.map_or("custom", SmootherKind::name)
+            ))),
+        }
+    }
+
     /// The caller's bound for the level, or else the estimate. Any will do for a zero operator.
-    fn bound(&self, level: &Level<T>, estimate: impl FnOnce() -> Result<f64>) -> Result<f64> {
+    fn bound(
+        &self,
+        level: &Level<T>,
+        kept: &OnceLock<f64>,
+        estimate: fn(&Level<T>) -> Result<f64>,
+    ) -> Result<f64> {
         let Kind::Bounded(_, bound) = &self.kind else {
-            return estimate().map(|bound| if bound.is_normal() { bound } else { 1.0 });
+            let bound = kept
+                .get()
+                .map_or_else(|| estimate(level), |&known| Ok(known))?;
+            return Ok(*kept.get_or_init(|| if bound.is_normal() { bound } else { 1.0 }));
         };
         match bound(level) {
             bound if bound > 0.0 && bound.is_finite() => Ok(bound),
@@ -309,7 +339,7 @@ fn norm_bound<T: Scalar>(level: &Level<T>) -> Result<f64> {
 /// y ← Aᴴx/`divisor`.
 fn scaled_adjoint<T: Scalar>(level: &Level<T>, divisor: f64, x: &[T], y: &mut [T]) -> Result<()> {
     level.operator.apply_adjoint(x, y)?;
-    crate::kernel::vector::combine(y, T::from(1.0 / divisor), []);
+    vector::combine(y, T::from(1.0 / divisor), []);
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::coarsest::{self, BoxedSolver};
+use super::remote::Remote;
 use super::stage::{Stage, Task};
 use super::{Hierarchy, Smoothing};
 use crate::error::Result;
@@ -17,6 +18,7 @@ pub(super) struct Stack<T: Scalar, V: Field> {
     pub stages: Vec<Stage<T, V>>,
     /// The restriction from each level but the coarsest, and the prolongation to it.
     transfers: Vec<[Transfer<V>; 2]>,
+    remotes: Vec<Option<[Arc<dyn Remote<T>>; 2]>>,
     factor: f64,
     coarsest_sweeps: Sweeps,
 }
@@ -93,9 +95,15 @@ impl<T: Scalar, V: Field> Stack<T, V> {
             from_zero: true,
             residual: false,
         };
+        let remotes = hierarchy
+            .links
+            .iter()
+            .map(|link| link.remote.clone())
+            .collect();
         Ok(Self {
             stages,
             transfers,
+            remotes,
             factor,
             coarsest_sweeps,
         })
@@ -145,9 +153,12 @@ impl<T: Scalar, V: Field> Stack<T, V> {
             .stages
             .get_disjoint_mut([level, level + 1])
             .expect("a level and the next");
-        self.transfers[level][0].apply(
-            if residual { &fine.r } else { &fine.b },
-            &mut coarse.b,
+        let x = if residual { &fine.r } else { &fine.b };
+        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[0]);
+        transfer(
+            (&self.transfers[level][0], remote),
+            (x, &fine.layout),
+            (&mut coarse.b, &coarse.layout),
             false,
         );
     }
@@ -158,7 +169,13 @@ impl<T: Scalar, V: Field> Stack<T, V> {
             .stages
             .get_disjoint_mut([level, level + 1])
             .expect("a level and the next");
-        self.transfers[level][1].apply(&coarse.x, &mut fine.x, add);
+        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[1]);
+        transfer(
+            (&self.transfers[level][1], remote),
+            (&coarse.x, &coarse.layout),
+            (&mut fine.x, &fine.layout),
+            add,
+        );
     }
 
     pub fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
@@ -175,6 +192,18 @@ impl<T: Scalar, V: Field> Stack<T, V> {
         } else {
             stage.run(sweeps)
         }
+    }
+}
+
+fn transfer<T: Scalar, V: Field>(
+    (local, remote): (&Transfer<V>, Option<&dyn Remote<T>>),
+    x: (&[V], &Layout),
+    y: (&mut [V], &Layout),
+    add: bool,
+) {
+    match remote {
+        None => local.apply(x.0, y.0, add),
+        Some(remote) => remote.add_product(x, y, 1.0, |y| local.apply(x.0, y, add)),
     }
 }
 

@@ -3,17 +3,19 @@
 //! In single precision every level's matrix is multiplied by one power of two, `factor`, so the
 //! vectors x hold the solution divided by it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Level;
 use super::coarsest::BoxedSolver;
+use super::remote::{Part, Remote};
 use super::smoothing::{BoxedSmoother, Recipe, Weighting};
 use crate::error::Result;
 use crate::kernel::{Buffer, Layout, Relaxation, Sweeps, vector};
 use crate::operator::Direction;
 use crate::scalar::{Field, Scalar};
-use crate::smoother::{check_diagonal, inverse_or_zero};
+use crate::smoother::{SharedOperator, check_diagonal, inverse_or_zero};
 use crate::sparse::Matrix;
 
 pub(super) struct Stage<T: Scalar, V: Field> {
@@ -22,6 +24,16 @@ pub(super) struct Stage<T: Scalar, V: Field> {
     pub x: Buffer<V>,
     pub r: Buffer<V>,
     worker: Worker<T, V>,
+    /// On a distributed level, the worker sees this rank's diagonal block only.
+    interface: Option<Interface<T, V>>,
+}
+
+/// The remote entries of a smoothed level. For each sweep they are moved to the right-hand side.
+struct Interface<T, V> {
+    remote: Arc<dyn Remote<T>>,
+    factor: f64,
+    /// The places of b that have been changed, and what they held.
+    saved: Vec<(usize, V)>,
 }
 
 enum Worker<T: Scalar, V: Field> {
@@ -38,7 +50,7 @@ enum Worker<T: Scalar, V: Field> {
 }
 
 pub(super) enum Task<T: Scalar> {
-    Smooth(BoxedSmoother<T>, Level<T>),
+    Smooth(BoxedSmoother<T>, SharedOperator<T>),
     Solve(BoxedSolver<T>),
 }
 
@@ -52,33 +64,75 @@ impl<T: Scalar, V: Field> Stage<T, V> {
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
-        let (coloured, weights) = match recipe {
-            Recipe::Packed { coloured, weights } => (coloured, weights),
+        let mut stage = match recipe {
             Recipe::Boxed(smoother) => {
-                return Ok(Self::plain(
+                let local = level
+                    .local_matrix()
+                    .map(|matrix| Arc::new(matrix.clone()) as SharedOperator<T>);
+                Self::plain(
                     level,
-                    Task::Smooth(smoother, level.clone()),
+                    Task::Smooth(smoother, local.unwrap_or_else(|| level.operator.clone())),
                     factor,
-                ));
+                )
+            }
+            Recipe::Packed { coloured, weights } => {
+                let matrix = level.local_entries()?;
+                let mut stage = old
+                    .and_then(|old| old.refilled(&matrix, factor))
+                    .unwrap_or_else(|| {
+                        let relaxation =
+                            Relaxation::new(matrix.as_square(), coloured, factor, layout);
+                        Self::new(
+                            relaxation.layout().clone(),
+                            Worker::Packed {
+                                relaxation,
+                                matrix: matrix.clone(),
+                            },
+                        )
+                    });
+                let safeguarded = level
+                    .part
+                    .as_ref()
+                    .filter(|_| coloured)
+                    .map(Part::safeguarded_diagonal);
+                stage.set_weights(
+                    &safeguarded.map_or_else(|| matrix.main_diagonal(), Cow::Owned),
+                    weights,
+                    factor,
+                )?;
+                stage
             }
         };
-        let matrix = level.operator.assemble()?;
-        let mut stage = old
-            .and_then(|old| old.refilled(&matrix, factor))
-            .unwrap_or_else(|| {
-                let relaxation = Relaxation::new(matrix.as_square(), coloured, factor, layout);
-                Self::new(
-                    relaxation.layout().clone(),
-                    Worker::Packed {
-                        relaxation,
-                        matrix: matrix.clone(),
-                    },
-                )
-            });
-        if let Worker::Packed { relaxation, .. } = &mut stage.worker {
-            set_weights(relaxation, &matrix, weights, factor)?;
-        }
+        stage.interface = level.part.as_ref().map(|part| Interface {
+            remote: part.remote.clone(),
+            factor,
+            saved: Vec::new(),
+        });
         Ok(stage)
+    }
+
+    fn set_weights(&mut self, diagonal: &[T], weights: Weighting, factor: f64) -> Result<()> {
+        let Worker::Packed { relaxation, matrix } = &mut self.worker else {
+            return Ok(());
+        };
+        let met_zero = AtomicBool::new(false);
+        match weights {
+            Weighting::Constant(weight) => {
+                relaxation.set_weights(diagonal, |_| T::from(weight / factor))
+            }
+            Weighting::OverDiagonal(damping) => relaxation.set_weights(diagonal, |entry| {
+                let weight = inverse_or_zero(entry.scaled(factor));
+                if weight.is_zero() {
+                    met_zero.store(true, Ordering::Relaxed);
+                }
+                weight.scaled(damping)
+            }),
+        };
+        if met_zero.into_inner() {
+            check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn plain(level: &Level<T>, task: Task<T>, factor: f64) -> Self {
@@ -101,6 +155,7 @@ impl<T: Scalar, V: Field> Stage<T, V> {
             x,
             r,
             worker,
+            interface: None,
         }
     }
 
@@ -140,12 +195,62 @@ impl<T: Scalar, V: Field> Stage<T, V> {
 
     /// Makes the sweeps on Ax = b, or solves it if this is a solver.
     pub fn run(&mut self, sweeps: Sweeps) -> Result<()> {
+        let Some(mut interface) = self.interface.take() else {
+            return self.run_locally(sweeps);
+        };
+        let outcome = self.run_with(&mut interface, sweeps);
+        self.interface = Some(interface);
+        outcome
+    }
+
+    /// One sweep at a time, each with the other ranks' latest values.
+    fn run_with(&mut self, interface: &mut Interface<T, V>, sweeps: Sweeps) -> Result<()> {
+        let Interface {
+            remote,
+            factor,
+            saved,
+        } = interface;
+        for sweep in 0..sweeps.count.max(1) {
+            let from_zero = sweeps.from_zero && sweep == 0;
+            let residual = sweeps.residual && sweep + 1 >= sweeps.count;
+            if !from_zero && sweeps.count > 0 {
+                remote.post(&|row| self.x[self.layout.place(row)].cast());
+                remote.exchange(&mut || ());
+                remote.collect(&mut |row, sum| {
+                    let place = self.layout.place(row);
+                    saved.push((place, self.b[place]));
+                    self.b[place] -= sum.scaled(*factor).cast();
+                });
+            }
+            self.run_locally(Sweeps {
+                count: sweeps.count.min(1),
+                from_zero,
+                residual,
+                ..sweeps
+            })?;
+            for (place, original) in saved.drain(..) {
+                self.r[place] += original - std::mem::replace(&mut self.b[place], original);
+            }
+        }
+        if sweeps.residual {
+            remote.add_product(
+                (&self.x, &self.layout),
+                (&mut self.r, &self.layout),
+                -*factor,
+                |_| (),
+            );
+        }
+        Ok(())
+    }
+
+    fn run_locally(&mut self, sweeps: Sweeps) -> Result<()> {
         let Self {
             layout,
             b,
             x,
             r,
             worker,
+            ..
         } = self;
         if sweeps.count == 0 && !sweeps.from_zero && !sweeps.residual {
             return Ok(());
@@ -179,38 +284,11 @@ impl<T: Scalar, V: Field> Stage<T, V> {
     }
 }
 
-fn set_weights<T: Scalar, V: Field>(
-    relaxation: &mut Relaxation<V>,
-    a: &Matrix<T>,
-    weights: Weighting,
-    factor: f64,
-) -> Result<()> {
-    let diagonal = a.main_diagonal();
-    let met_zero = AtomicBool::new(false);
-    match weights {
-        Weighting::Constant(weight) => {
-            relaxation.set_weights(&diagonal, |_| T::from(weight / factor))
-        }
-        Weighting::OverDiagonal(damping) => relaxation.set_weights(&diagonal, |entry| {
-            let weight = inverse_or_zero(entry.scaled(factor));
-            if weight.is_zero() {
-                met_zero.store(true, Ordering::Relaxed);
-            }
-            weight.scaled(damping)
-        }),
-    };
-    if met_zero.into_inner() {
-        check_diagonal(&diagonal, Some(a))
-    } else {
-        Ok(())
-    }
-}
-
 impl<T: Scalar> Task<T> {
     fn run(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
-        let (smoother, level) = match self {
+        let (smoother, a) = match self {
             Self::Solve(solver) => return solver.apply(b, x),
-            Self::Smooth(smoother, level) => (smoother, level),
+            Self::Smooth(smoother, a) => (smoother, a),
         };
         let direction = if sweeps.backward {
             Direction::Backward
@@ -226,7 +304,7 @@ impl<T: Scalar> Task<T> {
             smoother.sweep(b, x, direction)?;
         }
         if sweeps.residual {
-            level.operator.apply(x, r)?;
+            a.apply(x, r)?;
             vector::combine(r, -T::one(), [(T::one(), b)]);
         }
         Ok(())

@@ -1,6 +1,8 @@
 //! What the ranks of a distributed solve do together. On one machine each of these is nothing.
 
 use crate::error::Result;
+use crate::kernel::Buffer;
+use crate::scalar::{Field, noise};
 
 /// The ranks that share a system. Every rank must make the same calls in the same order.
 pub trait Team {
@@ -9,6 +11,9 @@ pub trait Team {
 
     /// The largest `value` of any rank.
     fn max(&self, value: f64) -> f64;
+
+    /// The sum of `count` over the ranks before this one.
+    fn sum_before(&self, count: usize) -> usize;
 
     /// The error of the first rank that has one, on every rank.
     fn agree(&self, outcome: Result<()>) -> Result<()>;
@@ -25,6 +30,12 @@ impl dyn Team + '_ {
         Ok(value.expect("a rank's own error is never lost"))
     }
 
+    /// This rank's part of one pseudo-random vector, which is the same however it is divided.
+    pub(crate) fn noise<T: Field>(&self, len: usize) -> Buffer<T> {
+        let first = self.sum_before(len);
+        Buffer::from_fn(len, |index| noise(first + index))
+    }
+
     pub(crate) fn total(&self, value: f64) -> f64 {
         let mut values = [value];
         self.sum(&mut values);
@@ -39,6 +50,10 @@ impl Team for Alone {
 
     fn max(&self, value: f64) -> f64 {
         value
+    }
+
+    fn sum_before(&self, _: usize) -> usize {
+        0
     }
 
     fn agree(&self, outcome: Result<()>) -> Result<()> {

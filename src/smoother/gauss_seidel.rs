@@ -1,6 +1,6 @@
 //! Gauss–Seidel in a given order of the unknowns, one row at a time.
 
-use super::Jacobi;
+use super::{Jacobi, inverse_or_zero};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{Direction, Smoother};
@@ -25,6 +25,16 @@ impl<T: Scalar> GaussSeidel<T> {
             .iter_mut()
             .for_each(|weight| *weight = weight.scaled(damping));
         Ok(Self { a, weights, order })
+    }
+
+    /// The same sweep with other numbers in the place of the diagonal.
+    pub fn dividing_by(self, divisors: &[T], damping: f64) -> Self {
+        Self {
+            weights: Buffer::from_fn(divisors.len(), |row| {
+                inverse_or_zero(divisors[row]).scaled(damping)
+            }),
+            ..self
+        }
     }
 
     /// xᵢ += ω(b − Ax)ᵢ/aᵢᵢ, for each row in turn.

@@ -4,7 +4,6 @@ use crate::error::{Error, Result};
 use crate::kernel::{Buffer, threads};
 use crate::operator::{LinearOperator, Preconditioner, check_finite, check_lengths};
 use crate::scalar::Scalar;
-use crate::sparse::Matrix;
 
 /// The preconditioner B = diag(A)⁻¹. Rows that are entirely zero are left at zero.
 ///
@@ -28,11 +27,16 @@ impl<T: Scalar> Jacobi<T> {
     /// # Errors
     /// A zero on the diagonal, in a row that has other entries.
     pub fn new(a: &dyn LinearOperator<T>) -> Result<Self> {
+        a.team()
+            .all_ok(Self::of_rows(a, a.team().sum_before(a.unknowns())))
+    }
+
+    fn of_rows(a: &dyn LinearOperator<T>, first_row: usize) -> Result<Self> {
         let diagonal = match a.matrix()? {
             Some(matrix) => {
                 let matrix = matrix.square()?;
                 let diagonal = matrix.main_diagonal().into_owned();
-                check_diagonal(&diagonal, Some(&matrix))?;
+                check_diagonal(&diagonal, 0, |row| matrix.row_size(row) == 0.0)?;
                 diagonal
             }
             None => {
@@ -40,7 +44,7 @@ impl<T: Scalar> Jacobi<T> {
                     Error::Unsupported("Jacobi's method needs a matrix, or an operator whose `diagonal` has an entry for each unknown".into())
                 })?;
                 check_finite("the operator's diagonal has", &diagonal)?;
-                check_diagonal(&diagonal, None)?;
+                check_diagonal(&diagonal, first_row, |_| false)?;
                 diagonal
             }
         };
@@ -88,11 +92,14 @@ pub(crate) fn inverse_or_zero<T: Scalar>(entry: T) -> T {
     }
 }
 
-/// Names the first row whose diagonal entry cannot be inverted, unless the row is empty.
-pub(crate) fn check_diagonal<T: Scalar>(diagonal: &[T], matrix: Option<&Matrix<T>>) -> Result<()> {
-    let is_bad = |&row: &usize| {
-        diagonal[row].size() < f64::MIN_POSITIVE && matrix.is_none_or(|a| a.row_size(row) > 0.0)
-    };
+/// Names the first row whose diagonal entry cannot be inverted, unless the row `is_empty`. The rows
+/// are numbered from `first_row`.
+pub(crate) fn check_diagonal<T: Scalar>(
+    diagonal: &[T],
+    first_row: usize,
+    is_empty: impl Fn(usize) -> bool + Sync,
+) -> Result<()> {
+    let is_bad = |&row: &usize| diagonal[row].size() < f64::MIN_POSITIVE && !is_empty(row);
     match threads::fold(
         diagonal.len(),
         (),
@@ -101,7 +108,8 @@ pub(crate) fn check_diagonal<T: Scalar>(diagonal: &[T], matrix: Option<&Matrix<T
     ) {
         None => Ok(()),
         Some(row) => Err(Error::Singular(format!(
-            "row {row} (counting from 0) has a zero diagonal entry, which Jacobi and Gauss–Seidel divide by"
+            "row {} (counting from 0) has a zero diagonal entry, which Jacobi and Gauss–Seidel divide by",
+            first_row + row
         ))),
     }
 }

@@ -9,19 +9,23 @@ pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
 
 /// Checks the shape and the offsets, after which rows can be looked up.
 pub(super) fn structure<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Result<()> {
-    let &Source {
-        rows,
-        cols,
-        offsets,
-        columns,
-        values,
-        ..
-    } = source;
+    let (rows, cols) = (source.rows, source.cols);
     if rows.max(cols) > MAX_DIMENSION {
         return Err(Error::TooLarge(format!(
             "the matrix is {rows} × {cols}; the limit is {MAX_DIMENSION} rows and columns"
         )));
     }
+    offsets(source)
+}
+
+pub(crate) fn offsets<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Result<()> {
+    let &Source {
+        rows,
+        offsets,
+        columns,
+        values,
+        ..
+    } = source;
     if offsets.len() != rows + 1 {
         return Err(Error::Shape(format!(
             "a matrix of {rows} rows needs {} row offsets, not {}",

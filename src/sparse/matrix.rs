@@ -124,6 +124,17 @@ impl<T: Scalar> Matrix<T> {
         Self::new(storage).finite()
     }
 
+    /// Finite rows that this crate has put together, in the storage that suits them.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn from_rows(rows: Rows<T>) -> Self {
+        let lines = Lines::pack(rows.source()).map(|lines| Storage::Lines {
+            lines: Arc::new(lines),
+            transposed: false,
+        });
+        let packed = lines.or_else(|| Some(Storage::Diagonals(Diagonals::pack(rows.source())?.0)));
+        Self::new(packed.unwrap_or(Storage::Rows(rows)))
+    }
+
     pub(crate) fn new(storage: Storage<T>) -> Self {
         let (unpacked, adjoint, sizes, symmetry) = Default::default();
         Self(Arc::new(Shared {

@@ -12,3 +12,8 @@ pub(crate) use matrix::Storage;
 pub use matrix::{Csr, Matrix};
 pub use symmetry::Symmetry;
 pub(crate) use weights::Weights;
+#[cfg(feature = "mpi")]
+pub(crate) use {
+    check::{MAX_DIMENSION, offsets as check_offsets},
+    symmetry::TOLERANCE as SYMMETRY_TOLERANCE,
+};

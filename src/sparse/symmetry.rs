@@ -8,7 +8,7 @@ use crate::kernel::{Rows, Square, threads};
 use crate::scalar::{Scalar, mix};
 
 /// Entries that differ by less, relative to their rows, differ by the order of summation.
-const TOLERANCE: f64 = 1e-13;
+pub(crate) const TOLERANCE: f64 = 1e-13;
 
 /// How a matrix relates to its transpose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -112,12 +112,10 @@ fn the_adjoint_is_the_adjoint() {
             rough(hierarchy.finest().unknowns(), 2),
         );
         for &kind in SmootherKind::ALL {
-            let smoothing = match kind {
-                SmootherKind::Normal => Smoothing::normal_with_norm(|_| 30.0),
-                SmootherKind::Richardson => Smoothing::richardson_with_radius(|_| 30.0),
-                SmootherKind::Ilu => continue,
-                kind => kind.into(),
-            };
+            if kind == SmootherKind::Ilu {
+                continue;
+            }
+            let smoothing = Smoothing::from(kind);
             for (cycle, coarsest) in [
                 (Cycle::f(2, 1), Coarsest::direct()),
                 (Cycle::v(1, 0), Coarsest::sweeps(3)),

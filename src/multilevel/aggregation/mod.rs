@@ -103,6 +103,9 @@ impl Aggregation {
     /// Adds levels below the coarsest level of `hierarchy`, which may be its only one. The block
     /// size and the near-null-space vectors refer to that level.
     pub fn coarsen<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
+        hierarchy.last().refuse_distributed(
+            "algebraic coarsening, which a matrix without prolongations needs,",
+        )?;
         let mut hierarchy = hierarchy.clone();
         let mut a = hierarchy
             .last()
@@ -133,11 +136,8 @@ impl Aggregation {
                 Symmetry::General => weights(smoother.restriction(&tentative)),
                 _ => prolongation.adjoint(),
             };
-            hierarchy = hierarchy.with_product(Link {
-                prolongation,
-                restriction,
-                origin: Origin::Aggregated,
-            })?;
+            hierarchy =
+                hierarchy.with_product(Link::new(prolongation, restriction, Origin::Aggregated))?;
             (a, near_null, strength) = (
                 hierarchy.last().operator.assemble()?,
                 coarse,

@@ -1,0 +1,142 @@
+//! The Galerkin product across ranks.
+//!
+//! With subscripts l for local blocks and r for remote entries, the bulk of PᵀAP is P_lᵀA_lP_l,
+//! which the kernels form as on one machine. The rest comes from the few fine rows i that touch
+//! another rank, and is summed entry by entry:
+//!
+//! ```text
+//! Pᵢᵀ(A_l P_r + A_r P)ᵢ + P_r,ᵢᵀ(A_l P_l)ᵢ
+//! ```
+
+use super::Ranks;
+use super::block::Block;
+use super::halo::Halo;
+use super::partition::{Entry, in_row, summed};
+use crate::error::Result;
+use crate::kernel::Rows;
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, Storage, Weights};
+
+/// PᵀAP, or PᴴAP if `conjugate`. `halo` is that of A, and `local` the local blocks of R and P.
+pub(super) fn product<T: Scalar, W: Scalar>(
+    ranks: &Ranks,
+    (a, halo): (&Block<T>, &Halo<T>),
+    (p, conjugate): (&Block<W>, bool),
+    local: [&Weights<T>; 2],
+) -> Result<Block<T>> {
+    // The rows of P that the remote entries of A reach.
+    let mut outgoing = vec![Vec::new(); ranks.size()];
+    halo.needed()
+        .for_each(|(row, rank)| outgoing[rank].extend(p.whole_row(p.rows.own.start + row)));
+    let ghost_rows = summed(ranks.deal(&outgoing)?.concat());
+
+    let mut contributions = Vec::new();
+    for i in border_rows(a, p) {
+        let (local_a, remote_p) = (a.local_row(i), p.remote_row(i));
+        let mut crossing = row_product(&local_a, |j| p.remote_row(j).to_vec());
+        crossing.extend(row_product(a.remote_row(i), |j| {
+            in_row(&ghost_rows, j).to_vec()
+        }));
+        let inner = if remote_p.is_empty() {
+            Vec::new()
+        } else {
+            row_product(&local_a, |j| p.local_row(j))
+        };
+        for (weights, row) in [
+            (p.whole_row(i).collect(), summed(crossing)),
+            (remote_p.to_vec(), inner),
+        ] {
+            for weight in weights {
+                let factor = if conjugate {
+                    weight.value.conj()
+                } else {
+                    weight.value
+                };
+                contributions.extend(row.iter().map(|entry| {
+                    Entry::new(weight.column(), entry.column(), factor * entry.value)
+                }));
+            }
+        }
+    }
+    let coarse = &p.columns;
+    let arrived = coarse.deliver(ranks, summed(contributions))?;
+    let (own, mut remote): (Vec<_>, Vec<_>) = arrived
+        .into_iter()
+        .partition(|entry| coarse.own.contains(&entry.column()));
+    remote.retain(|entry| entry.value.norm() != 0.0);
+    let sum = Weights::galerkin(local[0], &a.local, local[1])
+        .and_then(|bulk| with_entries(&bulk, &own, coarse.own.start));
+    Ok(Block {
+        local: ranks.agree(sum)?,
+        remote,
+        rows: coarse.clone(),
+        columns: coarse.clone(),
+    })
+}
+
+/// The rows with remote entries in A or P, or with a neighbour that has them in P.
+fn border_rows<T: Scalar, W: Scalar>(a: &Block<T>, p: &Block<W>) -> Vec<usize> {
+    let first = a.rows.own.start;
+    let mut leaves_rank = vec![false; a.rows.own.len()];
+    p.remote
+        .iter()
+        .for_each(|entry| leaves_rank[entry.row() - first] = true);
+    let mut is_border = leaves_rank.clone();
+    a.remote
+        .iter()
+        .for_each(|entry| is_border[entry.row() - first] = true);
+    for (row, is_border) in is_border.iter_mut().enumerate() {
+        a.local
+            .visit_row(row, |column, _| *is_border |= leaves_rank[column]);
+    }
+    a.rows
+        .own
+        .clone()
+        .filter(|row| is_border[row - first])
+        .collect()
+}
+
+/// One row, given by its entries, times the matrix whose rows `right` gives.
+fn row_product(left: &[Entry], right: impl Fn(usize) -> Vec<Entry>) -> Vec<Entry> {
+    let terms = |a: &Entry| {
+        let a = *a;
+        right(a.column())
+            .into_iter()
+            .map(move |b| Entry::new(a.row(), b.column(), a.value * b.value))
+    };
+    summed(left.iter().flat_map(terms).collect())
+}
+
+/// A square block plus sorted entries whose indices count from `first`.
+fn with_entries<T: Scalar>(
+    block: &Matrix<T>,
+    mut entries: &[Entry],
+    first: usize,
+) -> Result<Matrix<T>> {
+    let (n, _) = block.shape();
+    let mut sum = Rows::with_capacity(n, n, block.nonzeros() + entries.len());
+    let mut unsorted = Vec::new();
+    for row in 0..n {
+        let added;
+        (added, entries) = entries.split_at(
+            entries
+                .iter()
+                .take_while(|entry| entry.row() == first + row)
+                .count(),
+        );
+        if added.is_empty() {
+            block.visit_row(row, |column, value| sum.push(column, value));
+            sum.end_row();
+        } else {
+            unsorted.clear();
+            block.visit_row(row, |column, value| unsorted.push((column, value)));
+            unsorted.extend(
+                added
+                    .iter()
+                    .map(|entry| (entry.column() - first, T::from_complex(entry.value))),
+            );
+            sum.push_unsorted_row(&mut unsorted);
+        }
+    }
+    Matrix::from_product(Storage::Rows(sum))
+}
