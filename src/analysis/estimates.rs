@@ -103,13 +103,13 @@ impl<'a, T: Scalar> Estimates<'a, T> {
         }
     }
 
-    /// Iterates until the Ritz vector's residual is below `accuracy` times the Ritz value. The
-    /// default is 10⁻³.
+    /// Iterates until the Ritz vector's residual is below `accuracy` times the Ritz value, and
+    /// still is after a quarter as many steps again. The default is 10⁻³.
     ///
     /// For α₀, α₁ and the norm, that bounds the relative distance to an eigenvalue, and the error is
-    /// usually far less. For the spectral radius it is a backward error, which a cycle that is far
-    /// from normal magnifies. A value below `accuracy` times the largest Ritz value is found to the
-    /// same absolute accuracy as one of that size.
+    /// usually far less. No Krylov method can prove that it is the extreme one. For the spectral
+    /// radius it is a backward error, which a cycle that is far from normal magnifies. An α₀ below
+    /// `accuracy` times the largest Ritz value is found to the absolute accuracy of one that large.
     pub fn accuracy(self, accuracy: f64) -> Self {
         Self { accuracy, ..self }
     }
@@ -197,14 +197,17 @@ impl<'a, T: Scalar> Estimates<'a, T> {
             level.team(),
             gram.map_or(Gram::Identity, Gram::Operator),
         )?;
-        let mut steps = FIRST_STEPS;
+        let (mut steps, mut was_accurate) = (FIRST_STEPS, false);
         loop {
             ritz.advance(&mut map, steps.min(self.max_steps - ritz.steps()))?;
             let found = ritz.extreme(end)?;
             let scale = found.value.abs().max(self.accuracy * found.radius);
-            if found.residual <= floor.max(self.accuracy * scale) {
+            let is_accurate = found.residual <= floor.max(self.accuracy * scale);
+            let is_last = ritz.steps() == self.max_steps;
+            // A Ritz value may rest at the second eigenvalue for a while, so it has to pass twice.
+            if is_accurate && (was_accurate || is_last) {
                 return Ok(found.value);
-            } else if ritz.steps() == self.max_steps {
+            } else if is_last {
                 return Err(Error::TooLarge(format!(
                     "the estimate has an accuracy of {:.1e}, not {:.1e}, at the limit of {} steps",
                     found.residual / scale,
@@ -213,7 +216,7 @@ impl<'a, T: Scalar> Estimates<'a, T> {
                 )));
             }
             // A look costs the cube of the steps, so the looks are spaced geometrically.
-            steps = ritz.steps() / 4;
+            (steps, was_accurate) = (ritz.steps() / 4, is_accurate);
         }
     }
 

@@ -140,42 +140,30 @@ impl Study for Radial {
 
         let table = format!("Table {}: {levels} levels", levels - 2);
         let row = format!("{} arcs", problem.arcs);
-        let cell = |label, computed, tolerance, [reference, published]: [&str; 2], reason| {
+        let cell = |label, computed, column, tolerance| {
             Cell::new(
                 [&table, &row, label],
                 computed,
-                case.figure(reference),
+                case.figure(column),
                 tolerance,
             )
-            .beside(
-                case.text(published),
-                tolerance.admits(computed, case.figure(published)),
-                reason,
-            )
         };
+        let (error, one_percent, one_cycle) =
+            (Some(self.converged_error), Relative(0.01), Absolute(1.0));
         Ok(vec![
-            cell(
-                "error",
-                Some(self.converged_error),
-                Relative(0.01),
-                ["converged_error", "published_error"],
+            cell("error", error, "converged_error", one_percent).beside(
+                case.text("published_error"),
+                one_percent.admits(error, Some(target)),
                 "The computed error is that of the discrete solution. The published one varies\n\
                  with the levels on one mesh, so it is that of an unfinished iteration.",
             ),
-            cell(
-                "cycles from zero",
-                from_zero,
-                Absolute(1.0),
-                ["cycles_from_zero", "published_cycles"],
-                "The paper states no start vector. From zero, more cycles are needed.",
+            cell("cycles from zero", from_zero, "cycles_from_zero", one_cycle).beside(
+                case.text("published_cycles"),
+                one_cycle.admits(from_zero, case.figure("published_cycles")),
+                "The paper states no start vector. Its count lies between the one from zero\n\
+                 and the one from a nested start.",
             ),
-            cell(
-                "nested start",
-                nested,
-                Absolute(1.0),
-                ["cycles_nested_start", "published_cycles"],
-                "The paper states no start vector. From a nested start, fewer are needed.",
-            ),
+            cell("nested start", nested, "cycles_nested_start", one_cycle),
         ])
     }
 }

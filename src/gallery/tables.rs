@@ -31,7 +31,7 @@ impl fmt::Display for Reproduction {
                 published - missed
             )?;
             f.write_str(if missed > 0 {
-                "; the notes explain the rest."
+                "; see the notes for the rest."
             } else {
                 "."
             })?;

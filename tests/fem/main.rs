@@ -8,5 +8,6 @@ mod gmsh_collection;
 mod gmsh_errors;
 mod gmsh_fixtures;
 mod mesh;
+mod multigrid;
 mod support;
 mod vtu;

@@ -2,32 +2,22 @@
 
 use std::fmt::Debug;
 
-use faer::prelude::Solve;
-use faer::sparse::{SparseColMat, Triplet};
 use krylov_mg::fem::{Mesh, MeshBuilder, Problem};
-use krylov_mg::{Complex64, Error};
+use krylov_mg::{Complex64, Direct, Error, Stationary};
 
 pub const fn complex(re: f64, im: f64) -> Complex64 {
     Complex64::new(re, im)
 }
 
-/// The solution at all nodes, by sparse LU.
+/// The solution at all nodes, by sparse LU. The matrix may be singular.
 pub fn solve(problem: &Problem) -> Vec<Complex64> {
     let system = problem.assemble().unwrap();
-    let n = system.rhs.len();
-    let mut entries: Vec<_> = (system.matrix.iter())
-        .map(|(&value, (row, column))| Triplet::new(row as usize, column as usize, value))
-        .collect();
-    if system.is_pure_neumann() {
-        // If the system is consistent, this selects its solution with x₀ = 0.
-        entries.push(Triplet::new(0, 0, Complex64::ONE));
-    }
-    let mut x = system.rhs.clone();
-    if n > 0 {
-        let matrix = SparseColMat::try_new_from_triplets(n, n, &entries).unwrap();
-        let columns = faer::MatMut::from_column_major_slice_mut(&mut x, n, 1);
-        matrix.sp_lu().unwrap().solve_in_place(columns);
-    }
+    let mut x = vec![Complex64::ZERO; system.rhs.len()];
+    let mut direct = Direct::new(&system.matrix).unwrap();
+    let mut refinement = Stationary::new().tolerance(1e-10);
+    refinement
+        .solve(&system.matrix, &mut direct, &system.rhs, &mut x)
+        .unwrap();
     system.expand(&x).unwrap()
 }
 
