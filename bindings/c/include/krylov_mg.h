@@ -1,0 +1,178 @@
+/* krylov-mg: Krylov solvers with multigrid preconditioners for real and complex sparse systems.
+ *
+ * Errors.  A function that can fail returns KMG_OK or an error code, and kmg_last_error() gives the
+ * cause. A create function that fails stores NULL.
+ *
+ * Ownership.  No function keeps a pointer that it is given, so arrays may be freed and handles
+ * destroyed in any order. Destroying NULL does nothing.
+ *
+ * Vectors.  They are arrays of `length` doubles (KMG_REAL) or of `length` pairs of doubles, real
+ * part first (KMG_COMPLEX): `double _Complex`, `std::complex<double>` or
+ * `complex(c_double_complex)`. A real object takes vectors of both kinds, and a complex object only
+ * complex ones. An input and an output must not overlap.
+ *
+ * Threads.  Any number of threads may use a handle that is passed as const. Calls on one
+ * kmg_multigrid take turns. A call on a kmg_solver that is busy fails with KMG_ERROR_OTHER.
+ */
+#ifndef KRYLOV_MG_H
+#define KRYLOV_MG_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Status codes. Later versions may add more. */
+enum {
+    KMG_OK = 0,
+    KMG_ERROR_NOT_CONVERGED = 1, /* x holds the best iterate, and the report is filled in */
+    KMG_ERROR_INVALID = 2,       /* a null pointer, an unknown name, a value out of range */
+    KMG_ERROR_SHAPE = 3,         /* sizes that have to agree do not */
+    KMG_ERROR_NON_FINITE = 4,    /* a NaN or an infinity */
+    KMG_ERROR_SINGULAR = 5,      /* a diagonal entry or a matrix cannot be inverted */
+    KMG_ERROR_UNSUPPORTED = 6,   /* the method does not handle this input */
+    KMG_ERROR_TOO_LARGE = 7,     /* the input exceeds a limit */
+    KMG_ERROR_OTHER = 8,         /* see the message */
+    KMG_ERROR_INTERNAL = 9       /* a bug in the library; destroy the handle that was in use */
+};
+
+/* Scalar types and index types. The values differ, so that swapped arguments are caught. */
+enum { KMG_REAL = 101, KMG_COMPLEX = 102 };
+enum { KMG_INT32 = 32, KMG_INT64 = 64 };
+
+typedef struct kmg_options kmg_options;
+typedef struct kmg_matrix kmg_matrix;
+typedef struct kmg_hierarchy kmg_hierarchy;
+typedef struct kmg_multigrid kmg_multigrid;
+typedef struct kmg_solver kmg_solver;
+
+/* The library's version, such as "0.1.0". */
+const char *kmg_version(void);
+
+/* The cause of this thread's last error, in UTF-8; "" if there was none. The text lasts until the
+ * thread's next error. */
+const char *kmg_last_error(void);
+
+/* ---- Options ----------------------------------------------------------------------------------
+ * An option that is set is obeyed exactly, and what is left out is chosen. Each create function
+ * reads the options that concern it, so one set serves them all. NULL leaves everything out.
+ *
+ *   method             stationary, gmres, bicgstab, cg
+ *   preconditioner     none, jacobi, ilu, direct, v, v10, variable-v, w, f, additive
+ *   smoother           gauss-seidel, multicolor, jacobi, richardson, normal, ilu
+ *   sweeps, damping    the smoother's sweeps on each side of the correction, and its damping
+ *   levels             auto, all, or a number
+ *   precision          double, mixed (inside a cycle)
+ *   tolerance          the value of |b - Ax| / |b| to reach; 1e-8
+ *   max_iterations     1000
+ *   restart            the restart length of GMRES
+ *   memory_budget      the bytes for a factorisation or a basis that was not asked for
+ *   strength, block_size, coarsest_unknowns    for algebraic coarsening
+ */
+int kmg_options_create(kmg_options **options);
+
+/* Sets an option from text. The range of a number is checked by the function that reads it. */
+int kmg_options_set(kmg_options *options, const char *name, const char *value);
+
+/* Sets an option whose value is a number, whole or not. */
+int kmg_options_set_number(kmg_options *options, const char *name, double value);
+
+/* Adds a vector that the matrix nearly annihilates, for algebraic coarsening to represent. */
+int kmg_options_add_near_null(kmg_options *options, int scalar_type, int64_t length,
+                              const void *vector);
+
+void kmg_options_destroy(kmg_options *options);
+
+/* ---- Matrices -------------------------------------------------------------------------------- */
+
+/* Checks and copies a CSR matrix. `offsets` has rows + 1 integers of `index_type`, `columns` has
+ * `nonzeros` of them, and `values` has `nonzeros` scalars. Offsets and columns count from `base`,
+ * which is 0 or 1. The columns of a row may be in any order, and repeated ones are summed. */
+int kmg_matrix_create(int64_t rows, int64_t cols, int64_t nonzeros, int index_type, int base,
+                      const void *offsets, const void *columns, int scalar_type,
+                      const void *values, kmg_matrix **matrix);
+
+void kmg_matrix_destroy(kmg_matrix *matrix);
+
+/* ---- Hierarchies ----------------------------------------------------------------------------- */
+
+/* Forms the Galerkin coarse matrices from `count` prolongations, finest first. If `count` is 0, it
+ * coarsens algebraically. The hierarchy is complex if anything that goes into it is. */
+int kmg_hierarchy_create(const kmg_matrix *a, int64_t count, kmg_matrix *const *prolongations,
+                         const kmg_options *options, kmg_hierarchy **hierarchy);
+
+/* The number of levels. */
+int kmg_hierarchy_levels(const kmg_hierarchy *hierarchy, int64_t *levels);
+
+/* The unknowns of a level. Level 0 is the finest. */
+int kmg_hierarchy_unknowns(const kmg_hierarchy *hierarchy, int64_t level, int64_t *unknowns);
+
+void kmg_hierarchy_destroy(kmg_hierarchy *hierarchy);
+
+/* ---- Preconditioners for the caller's own Krylov solver -------------------------------------- */
+
+/* Sets up a multilevel preconditioner. The default is V(1,1) on all levels in double precision,
+ * which is a fixed linear operator. Mixed precision needs a flexible Krylov method. */
+int kmg_multigrid_create(const kmg_hierarchy *hierarchy, const kmg_options *options,
+                         kmg_multigrid **multigrid);
+
+/* Moves to a new matrix of the same size, and keeps the transfers. A complex matrix makes a real
+ * preconditioner complex. */
+int kmg_multigrid_refresh(kmg_multigrid *multigrid, const kmg_matrix *a);
+
+/* z = Br, where B approximates the inverse of the matrix. */
+int kmg_multigrid_apply(kmg_multigrid *multigrid, int scalar_type, int64_t length, const void *r,
+                        void *z);
+
+void kmg_multigrid_destroy(kmg_multigrid *multigrid);
+
+/* ---- Solvers --------------------------------------------------------------------------------- */
+
+/* How a solve went. The size is fixed: later versions take new fields from `reserved`. */
+typedef struct kmg_report {
+    int64_t iterations;
+    int64_t operator_applications;
+    int64_t preconditioner_applications;
+    double relative_residual; /* |b - Ax| / |b|, recomputed from x */
+    double setup_seconds;     /* the solver's own set-up, since it was created or refreshed */
+    double solve_seconds;
+    /* converged, max-iterations, stagnated, diverged, breakdown or interrupted */
+    char stop_reason[32];
+    int64_t reserved[8];
+} kmg_report;
+
+/* Is called after each iteration, and returns 0 to go on or anything else to stop. It must not
+ * throw, jump out, destroy the solver, or touch b or x. */
+typedef int (*kmg_monitor)(void *context, int64_t iteration, double relative_residual);
+
+/* Sets up from the matrix alone. */
+int kmg_solver_create(const kmg_matrix *a, const kmg_options *options, kmg_solver **solver);
+
+/* Sets up for the finest matrix of a hierarchy. */
+int kmg_solver_create_with_hierarchy(const kmg_hierarchy *hierarchy, const kmg_options *options,
+                                     kmg_solver **solver);
+
+/* Moves to a new matrix of the same size, and keeps the transfers and the plan. A complex matrix
+ * makes a real solver complex. */
+int kmg_solver_refresh(kmg_solver *solver, const kmg_matrix *a);
+
+/* Solves Ax = b, starting from the x given: zero it if there is no guess. `report` may be NULL. It
+ * is filled in when the status is KMG_OK or KMG_ERROR_NOT_CONVERGED. */
+int kmg_solver_solve(kmg_solver *solver, int scalar_type, int64_t length, const void *b, void *x,
+                     kmg_report *report);
+
+/* The same with a monitor, which may be NULL. */
+int kmg_solver_solve_monitored(kmg_solver *solver, int scalar_type, int64_t length, const void *b,
+                               void *x, kmg_monitor monitor, void *context, kmg_report *report);
+
+/* Describes the method in use in one line, cut to `capacity` bytes with the terminating zero. */
+int kmg_solver_plan(kmg_solver *solver, int64_t capacity, char *text);
+
+void kmg_solver_destroy(kmg_solver *solver);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,69 @@
+//! Values that are real or complex.
+
+use krylov_mg::{Complex64, Error, Matrix};
+
+/// The real or the complex form of something.
+#[derive(Clone, Debug)]
+pub enum Any<R, C> {
+    /// Over `f64`.
+    Real(R),
+    /// Over `Complex64`.
+    Complex(C),
+}
+
+/// Evaluates `$body` for whichever form an [`Any`] has.
+#[macro_export]
+macro_rules! either {
+    ($any:expr, |$inner:pat_param| $body:expr) => {
+        match $any {
+            $crate::Any::Real($inner) => $body,
+            $crate::Any::Complex($inner) => $body,
+        }
+    };
+}
+
+/// As [`either`], and wraps the value in an [`Any`] of the same form.
+#[macro_export]
+macro_rules! map_either {
+    ($any:expr, |$inner:pat_param| $body:expr) => {
+        match $any {
+            $crate::Any::Real($inner) => $crate::Any::Real($body),
+            $crate::Any::Complex($inner) => $crate::Any::Complex($body),
+        }
+    };
+}
+
+impl<R, C> Any<R, C> {
+    /// Whether it has the complex form.
+    pub fn is_complex(&self) -> bool {
+        matches!(self, Self::Complex(_))
+    }
+
+    /// The real form, if it has that.
+    pub fn as_real(&self) -> Option<&R> {
+        match self {
+            Self::Real(real) => Some(real),
+            Self::Complex(_) => None,
+        }
+    }
+}
+
+/// An input vector and an output vector.
+pub type Vectors<'a> = Any<(&'a [f64], &'a mut [f64]), (&'a [Complex64], &'a mut [Complex64])>;
+
+/// A matrix of either scalar type.
+pub type AnyMatrix = Any<Matrix<f64>, Matrix<Complex64>>;
+
+impl AnyMatrix {
+    /// The matrix with complex entries. One that has them already is shared.
+    pub fn to_complex(&self) -> Matrix<Complex64> {
+        either!(self, |matrix| matrix.to_complex())
+    }
+}
+
+/// The error for an output vector that could not hold the imaginary part.
+pub fn needs_complex_vectors(what: &str) -> Error {
+    Error::Invalid(format!(
+        "the {what} is complex, so its vectors must be complex too"
+    ))
+}

@@ -1,0 +1,63 @@
+//! Hierarchies of either scalar type.
+
+use krylov_mg::{Complex64, Error, Hierarchy, Result};
+
+use crate::{Any, AnyMatrix, Settings, map_either};
+
+/// A hierarchy that is complex if anything that went into it is.
+pub type AnyHierarchy = Any<Hierarchy<f64>, Hierarchy<Complex64>>;
+
+impl AnyHierarchy {
+    /// The Galerkin hierarchy. Without prolongations it has one level, and is left for the library
+    /// to coarsen if the method needs that.
+    pub fn galerkin(
+        a: &AnyMatrix,
+        prolongations: &[AnyMatrix],
+        settings: &Settings,
+    ) -> Result<Self> {
+        let real: Option<Vec<_>> = prolongations.iter().map(Any::as_real).collect();
+        Ok(match (a, real) {
+            (Any::Real(a), Some(real)) if !settings.has_complex_near_null => {
+                Self::Real(Hierarchy::galerkin(a, &real)?)
+            }
+            (_, Some(real)) => Self::Complex(Hierarchy::galerkin(&a.to_complex(), &real)?),
+            (_, None) => {
+                let complex: Vec<_> = prolongations.iter().map(AnyMatrix::to_complex).collect();
+                Self::Complex(Hierarchy::galerkin(&a.to_complex(), &complex)?)
+            }
+        })
+    }
+
+    /// The Galerkin hierarchy, or without prolongations the algebraic one.
+    pub fn new(a: &AnyMatrix, prolongations: &[AnyMatrix], settings: &Settings) -> Result<Self> {
+        if !prolongations.is_empty() && settings.aggregation.is_some() {
+            return Err(Error::Invalid(
+                "strength, block_size, coarsest_unknowns and near_null are for a matrix that \
+                 comes without prolongations"
+                    .into(),
+            ));
+        }
+        let given = Self::galerkin(a, prolongations, settings)?;
+        if !prolongations.is_empty() {
+            return Ok(given);
+        }
+        let aggregation = settings.aggregation.clone().unwrap_or_default();
+        Ok(map_either!(&given, |finest| aggregation.coarsen(finest)?))
+    }
+
+    /// The hierarchy with complex entries. One that has them already is shared.
+    pub fn to_complex(&self) -> Result<Hierarchy<Complex64>> {
+        match self {
+            Self::Real(real) => real.to_complex(),
+            Self::Complex(complex) => Ok(complex.clone()),
+        }
+    }
+
+    /// The hierarchy with the same transfers for a new matrix.
+    pub fn refreshed(&self, a: &AnyMatrix) -> Result<Self> {
+        Ok(match (self, a) {
+            (Self::Real(real), Any::Real(a)) => Self::Real(real.refreshed(a)?),
+            _ => Self::Complex(self.to_complex()?.refreshed(&a.to_complex())?),
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! A cycle that takes vectors of either scalar type, from any thread.
+
+use std::sync::{Mutex, MutexGuard};
+
+use krylov_mg::{Complex64, Error, Multigrid, Options, Preconditioner, Result};
+
+use crate::any::needs_complex_vectors;
+use crate::{Any, AnyHierarchy, AnyMatrix, Settings, Vectors, either, map_either};
+
+type Cycle = Any<Multigrid<f64>, Multigrid<Complex64>>;
+
+/// A multilevel preconditioner. A reference to it is a [`Preconditioner`] of both scalar types.
+///
+/// It is locked for one application at a time, during which none of the caller's code runs. So
+/// threads can share it and callbacks can use it, with no way to deadlock.
+#[derive(Debug)]
+pub struct AnyMultigrid {
+    cycle: Mutex<Cycle>,
+    options: Options,
+}
+
+impl AnyMultigrid {
+    /// The cycle that the settings describe, by default V(1,1) in double precision.
+    pub fn new(hierarchy: &AnyHierarchy, settings: &Settings) -> Result<Self> {
+        let options = settings.without_aggregation().options();
+        let cycle = Mutex::new(build(hierarchy, &options)?);
+        Ok(Self { cycle, options })
+    }
+
+    fn lock(&self) -> Result<MutexGuard<'_, Cycle>> {
+        self.cycle
+            .lock()
+            .map_err(|_| Error::custom("an internal error has left this preconditioner unusable"))
+    }
+
+    /// The levels in use.
+    pub fn hierarchy(&self) -> Result<AnyHierarchy> {
+        Ok(hierarchy_of(&*self.lock()?))
+    }
+
+    /// Takes a new matrix of the same size. A complex one makes a real cycle complex.
+    pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
+        let mut cycle = self.lock()?;
+        let hierarchy = hierarchy_of(&cycle).refreshed(a)?;
+        match (&mut *cycle, &hierarchy) {
+            (Any::Real(cycle), Any::Real(hierarchy)) => cycle.refresh(hierarchy)?,
+            (Any::Complex(cycle), Any::Complex(hierarchy)) => cycle.refresh(hierarchy)?,
+            _ => *cycle = build(&hierarchy, &self.options)?,
+        }
+        Ok(())
+    }
+
+    /// The preconditioner Bᴴ, to be applied but not refreshed.
+    pub fn adjoint(&self) -> Result<Self> {
+        Ok(Self {
+            cycle: Mutex::new(map_either!(&*self.lock()?, |cycle| cycle.adjoint()?)),
+            options: self.options.clone(),
+        })
+    }
+
+    /// z ← Br.
+    pub fn apply(&self, vectors: Vectors) -> Result<()> {
+        match (&mut *self.lock()?, vectors) {
+            (Any::Real(cycle), Any::Real((r, z))) => cycle.apply(r, z),
+            (Any::Complex(cycle), Any::Complex((r, z))) => cycle.apply(r, z),
+            (Any::Real(cycle), Any::Complex((r, z))) => apply_by_parts(cycle, r, z),
+            (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("preconditioner")),
+        }
+    }
+}
+
+fn build(hierarchy: &AnyHierarchy, options: &Options) -> Result<Cycle> {
+    Ok(map_either!(hierarchy, |levels| options.multigrid(levels)?))
+}
+
+fn hierarchy_of(cycle: &Cycle) -> AnyHierarchy {
+    map_either!(cycle, |cycle| cycle.hierarchy().clone())
+}
+
+fn apply_by_parts(cycle: &mut Multigrid<f64>, r: &[Complex64], z: &mut [Complex64]) -> Result<()> {
+    let mut part: Vec<f64> = r.iter().map(|r| r.re).collect();
+    let mut image = vec![0.0; z.len()];
+    cycle.apply(&part, &mut image)?;
+    z.iter_mut().zip(&image).for_each(|(z, &re)| z.re = re);
+    part.iter_mut().zip(r).for_each(|(part, r)| *part = r.im);
+    cycle.apply(&part, &mut image)?;
+    z.iter_mut().zip(&image).for_each(|(z, &im)| z.im = im);
+    Ok(())
+}
+
+macro_rules! preconditioner_for {
+    ($scalar:ty, $form:ident) => {
+        impl Preconditioner<$scalar> for &AnyMultigrid {
+            fn apply(&mut self, r: &[$scalar], z: &mut [$scalar]) -> Result<()> {
+                AnyMultigrid::apply(self, Any::$form((r, z)))
+            }
+
+            fn is_linear(&self) -> bool {
+                self.lock()
+                    .is_ok_and(|cycle| either!(&*cycle, |cycle| cycle.is_linear()))
+            }
+
+            fn raise_precision(&mut self) -> Result<bool> {
+                either!(&mut *self.lock()?, |cycle| cycle.raise_precision())
+            }
+        }
+    };
+}
+preconditioner_for!(f64, Real);
+preconditioner_for!(Complex64, Complex);

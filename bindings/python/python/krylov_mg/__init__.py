@@ -1,0 +1,57 @@
+"""Krylov solvers with multigrid preconditioners for real and complex sparse systems.
+
+`solve` chooses a method, and `Solver` keeps it for more systems. `Hierarchy` makes
+preconditioners for `gmres`, `bicgstab`, `cg` and `stationary`, and for SciPy's solvers.
+`compare` and `analyze` show which method suits a matrix, and why.
+"""
+
+from importlib.metadata import version as _version
+
+from ._analysis import analyze, compare
+from ._hierarchy import Hierarchy, Level, Multigrid
+from ._krylov import bicgstab, cg, gmres, stationary
+from ._options import AggregationOptions, CycleOptions, Options
+from ._results import (
+    Analysis,
+    Attempt,
+    Cell,
+    Comparison,
+    LevelAnalysis,
+    NotConvergedError,
+    Plan,
+    Progress,
+    Report,
+    Result,
+    Row,
+)
+from ._solver import Solver, solve
+
+__version__ = _version("krylov-mg")
+
+__all__ = [
+    "AggregationOptions",
+    "Analysis",
+    "Attempt",
+    "Cell",
+    "Comparison",
+    "CycleOptions",
+    "Hierarchy",
+    "Level",
+    "LevelAnalysis",
+    "Multigrid",
+    "NotConvergedError",
+    "Options",
+    "Plan",
+    "Progress",
+    "Report",
+    "Result",
+    "Row",
+    "Solver",
+    "analyze",
+    "bicgstab",
+    "cg",
+    "compare",
+    "gmres",
+    "solve",
+    "stationary",
+]

@@ -1,0 +1,158 @@
+"""Hierarchies, and the preconditioners built on them."""
+
+import threading
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self, Unpack
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from . import _arrays, _native
+from ._arrays import MatrixLike, Vector
+from ._options import AggregationOptions, CycleName, CycleOptions, settings
+
+
+class Multigrid(LinearOperator):  # type: ignore[misc]
+    """A multilevel preconditioner, made by a `Hierarchy`.
+
+    It is a SciPy `LinearOperator`: pass it as `M` to SciPy's solvers or to ours, or
+    apply it with `M @ r`. A real one takes complex vectors too. Threads may share it.
+    """
+
+    def __init__(self, hierarchy: _native.Hierarchy, options: _native.Settings) -> None:
+        self._native = _native.Multigrid(hierarchy, options)
+        self._native_adjoint: _native.Multigrid | None = None
+        # Keeps the adjoint in step with refreshes.
+        self._lock = threading.RLock()
+        dtype = _arrays.scalar_type(hierarchy.is_complex)
+        super().__init__(dtype, (hierarchy.unknowns, hierarchy.unknowns))
+
+    def refresh(self, A: MatrixLike) -> None:
+        """Moves to a new matrix of the same size, and keeps the transfers.
+
+        The `Hierarchy` that made the preconditioner is not changed.
+        """
+        matrix = _arrays.matrix(A)
+        with self._lock:
+            self._native_adjoint = None
+            self._native.refresh(matrix)
+            if matrix.is_complex:
+                self.dtype = _arrays.scalar_type(True)
+
+    def _matvec(self, x: Vector) -> Vector:
+        return self._applied(self._native, x)
+
+    def _rmatvec(self, x: Vector) -> Vector:
+        with self._lock:
+            adjoint = self._native_adjoint = (
+                self._native_adjoint or self._native.adjoint()
+            )
+        return self._applied(adjoint, x)
+
+    def _applied(self, cycle: "_native.Multigrid", x: Vector) -> Vector:
+        r = _arrays.vector(x, "the vector", self.shape[0], self.dtype.kind == "c")
+        z = np.empty_like(r)
+        cycle.apply((r, z))
+        return z
+
+
+class Level(NamedTuple):
+    """The size of one level of a `Hierarchy`."""
+
+    unknowns: int
+    nonzeros: int
+
+
+class Hierarchy:
+    """Ever coarser forms of a matrix, and the transfers between them.
+
+    `prolongations` are listed finest first, and the coarse matrices are their Galerkin
+    products. Without them, A is coarsened by smoothed aggregation, as the
+    `AggregationOptions` say. A hierarchy is immutable, keeps its own copy of the
+    entries, and prints as a table of its levels.
+    """
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        prolongations: Iterable[MatrixLike] | None = None,
+        **options: Unpack[AggregationOptions],
+    ) -> None:
+        aggregation = settings(options, AggregationOptions)
+        matrices = _arrays.matrix(A), _arrays.prolongation_list(prolongations)
+        self._native = _native.Hierarchy(*matrices, aggregation, coarsen=True)
+
+    def refreshed(self, A: MatrixLike) -> Self:
+        """The hierarchy with the same transfers for a new matrix of the same size."""
+        hierarchy = object.__new__(type(self))
+        hierarchy._native = self._native.refreshed(_arrays.matrix(A))
+        return hierarchy
+
+    def v_cycle(self, **options: Unpack[CycleOptions]) -> Multigrid:
+        """The symmetric cycle V(1,1), as a fixed linear operator."""
+        return self.cycle("v", precision="double", **options)
+
+    def v10(self, **options: Unpack[CycleOptions]) -> Multigrid:
+        """The multiplicative method V(1,0), as a fixed linear operator."""
+        return self.cycle("v10", precision="double", **options)
+
+    def additive(self, **options: Unpack[CycleOptions]) -> Multigrid:
+        """The additive multilevel preconditioner, as a fixed linear operator."""
+        return self.cycle("additive", precision="double", **options)
+
+    def cycle(
+        self,
+        preconditioner: CycleName,
+        *,
+        precision: Literal["double", "mixed"] = "double",
+        **options: Unpack[CycleOptions],
+    ) -> Multigrid:
+        """Any multilevel preconditioner, by name.
+
+        In mixed precision it is linear only to about seven digits. Our solvers allow
+        for that, and SciPy's `gmres` does not.
+        """
+        fixed = {"preconditioner": preconditioner, "precision": precision}
+        return Multigrid(self._native, settings(options, CycleOptions, **fixed))
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return self._native.summary()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """complex128 if anything that went into it is complex, else float64."""
+        return _arrays.scalar_type(self._native.is_complex)
+
+    @property
+    def levels(self) -> list[Level]:
+        """The levels, finest first."""
+        return [Level(*level) for level in self._summary["levels"]]
+
+    @property
+    def grid_complexity(self) -> float:
+        """The unknowns of all levels over those of the finest."""
+        return float(self._summary["grid_complexity"])
+
+    @property
+    def operator_complexity(self) -> float:
+        """The non-zero entries of all levels over those of the finest."""
+        return float(self._summary["operator_complexity"])
+
+    def __repr__(self) -> str:
+        return str(self._summary["text"])
+
+
+def given_levels(
+    A: MatrixLike | Hierarchy,
+    prolongations: Iterable[MatrixLike] | None,
+    options: _native.Settings,
+) -> _native.Hierarchy:
+    """The levels that the caller brings. The library adds more if the method needs."""
+    if not isinstance(A, Hierarchy):
+        matrices = _arrays.matrix(A), _arrays.prolongation_list(prolongations)
+        return _native.Hierarchy(*matrices, options, coarsen=False)
+    if prolongations is not None:
+        raise TypeError("a Hierarchy has its prolongations; pass no others with it")
+    return A._native

@@ -1,0 +1,210 @@
+//! The library's objects as Python classes. `seconds` is the time that the library took to make one.
+
+use krylov_mg::Index;
+use krylov_mg_common::{Any, AnyHierarchy, AnyMatrix, AnyMultigrid, AnySolver, either, map_either};
+use numpy::{Element, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::arrays::{Pair, Pattern, Values};
+use crate::records;
+use crate::runtime::{compute, compute_monitored, exception, timed};
+
+#[pyclass(frozen, module = "krylov_mg._native")]
+pub struct Settings(pub krylov_mg_common::Settings);
+
+#[pymethods]
+impl Settings {
+    #[new]
+    fn new(options: Vec<(String, String)>, near_null: Vec<Values>) -> PyResult<Self> {
+        let mut settings = krylov_mg_common::Settings::default();
+        for (name, value) in options {
+            settings.set(&name, &value).map_err(exception)?;
+        }
+        for vector in near_null {
+            either!(vector.slice()?, |vector| settings.add_near_null(vector));
+        }
+        Ok(Self(settings))
+    }
+}
+
+#[pyclass(frozen, module = "krylov_mg._native")]
+pub struct Matrix {
+    pub inner: AnyMatrix,
+    #[pyo3(get)]
+    seconds: f64,
+}
+
+impl Matrix {
+    fn pack<I: Index + Element>(
+        shape: (usize, usize),
+        offsets: PyReadonlyArray1<I>,
+        columns: PyReadonlyArray1<I>,
+        values: Values,
+    ) -> PyResult<Self> {
+        let py = offsets.py();
+        let (offsets, columns, values) =
+            (offsets.as_slice()?, columns.as_slice()?, values.slice()?);
+        let pack = || {
+            Ok(map_either!(values, |values| krylov_mg::Matrix::from_csr(
+                shape, offsets, columns, values
+            )?))
+        };
+        let (inner, seconds) = compute(py, || timed(pack))?;
+        Ok(Self { inner, seconds })
+    }
+}
+
+#[pymethods]
+impl Matrix {
+    #[new]
+    fn new(shape: (usize, usize), pattern: Pattern, values: Values) -> PyResult<Self> {
+        match pattern {
+            Pattern::Narrow(offsets, columns) => Self::pack(shape, offsets, columns, values),
+            Pattern::Wide(offsets, columns) => Self::pack(shape, offsets, columns, values),
+        }
+    }
+
+    #[getter]
+    fn shape(&self) -> (usize, usize) {
+        either!(&self.inner, |matrix| matrix.shape())
+    }
+
+    #[getter]
+    fn is_complex(&self) -> bool {
+        self.inner.is_complex()
+    }
+}
+
+#[pyclass(frozen, module = "krylov_mg._native")]
+pub struct Hierarchy {
+    pub inner: AnyHierarchy,
+    #[pyo3(get)]
+    seconds: f64,
+}
+
+impl Hierarchy {
+    /// `earlier` is the time that went into its parts.
+    fn build(
+        py: Python,
+        earlier: f64,
+        work: impl FnOnce() -> krylov_mg::Result<AnyHierarchy> + Send,
+    ) -> PyResult<Self> {
+        let (inner, seconds) = compute(py, || timed(work))?;
+        let seconds = earlier + seconds;
+        Ok(Self { inner, seconds })
+    }
+}
+
+#[pymethods]
+impl Hierarchy {
+    #[new]
+    fn new(
+        py: Python,
+        a: &Matrix,
+        prolongations: Vec<PyRef<Matrix>>,
+        settings: &Settings,
+        coarsen: bool,
+    ) -> PyResult<Self> {
+        let earlier = a.seconds + prolongations.iter().map(|p| p.seconds).sum::<f64>();
+        let prolongations: Vec<_> = prolongations.iter().map(|p| p.inner.clone()).collect();
+        let make = if coarsen {
+            AnyHierarchy::new
+        } else {
+            AnyHierarchy::galerkin
+        };
+        Self::build(py, earlier, || make(&a.inner, &prolongations, &settings.0))
+    }
+
+    fn refreshed(&self, py: Python, a: &Matrix) -> PyResult<Self> {
+        Self::build(py, a.seconds, || self.inner.refreshed(&a.inner))
+    }
+
+    fn to_complex(&self, py: Python) -> PyResult<Self> {
+        Self::build(py, self.seconds, || {
+            self.inner.to_complex().map(Any::Complex)
+        })
+    }
+
+    fn finest(&self, py: Python) -> PyResult<Matrix> {
+        let assemble = || {
+            Ok(map_either!(&self.inner, |levels| levels
+                .finest()
+                .operator()
+                .assemble()?))
+        };
+        let (inner, seconds) = compute(py, || timed(assemble))?;
+        Ok(Matrix { inner, seconds })
+    }
+
+    fn summary(&self, py: Python) -> PyResult<records::Hierarchy> {
+        compute(py, || Ok(either!(&self.inner, |levels| levels.into())))
+    }
+
+    #[getter]
+    fn unknowns(&self) -> usize {
+        either!(&self.inner, |levels| levels.finest().unknowns())
+    }
+
+    #[getter]
+    fn is_complex(&self) -> bool {
+        self.inner.is_complex()
+    }
+}
+
+#[pyclass(frozen, module = "krylov_mg._native")]
+pub struct Multigrid(pub AnyMultigrid);
+
+#[pymethods]
+impl Multigrid {
+    #[new]
+    fn new(py: Python, hierarchy: &Hierarchy, settings: &Settings) -> PyResult<Self> {
+        compute(py, || AnyMultigrid::new(&hierarchy.inner, &settings.0)).map(Self)
+    }
+
+    fn apply(&self, py: Python, mut vectors: Pair) -> PyResult<()> {
+        let vectors = vectors.slices()?;
+        compute(py, || self.0.apply(vectors))
+    }
+
+    fn refresh(&self, py: Python, a: &Matrix) -> PyResult<()> {
+        compute(py, || self.0.refresh(&a.inner))
+    }
+
+    fn adjoint(&self, py: Python) -> PyResult<Self> {
+        compute(py, || self.0.adjoint()).map(Self)
+    }
+}
+
+#[pyclass(frozen, module = "krylov_mg._native")]
+pub struct Solver(AnySolver);
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(py: Python, hierarchy: &Hierarchy, settings: &Settings) -> PyResult<Self> {
+        compute(py, || AnySolver::new(&hierarchy.inner, &settings.0)).map(Self)
+    }
+
+    fn solve(
+        &self,
+        py: Python,
+        mut vectors: Pair,
+        callback: Option<Py<PyAny>>,
+    ) -> PyResult<records::Outcome> {
+        let vectors = vectors.slices()?;
+        compute_monitored(py, callback, |monitor| self.0.solve(vectors, monitor)).map(Into::into)
+    }
+
+    fn refresh(&self, py: Python, a: &Matrix) -> PyResult<()> {
+        compute(py, || self.0.refresh(&a.inner))
+    }
+
+    fn plan(&self) -> PyResult<records::Plan> {
+        self.0.plan().map(Into::into).map_err(exception)
+    }
+
+    #[getter]
+    fn is_complex(&self) -> PyResult<bool> {
+        self.0.is_complex().map_err(exception)
+    }
+}
