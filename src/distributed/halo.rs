@@ -16,6 +16,8 @@ pub(super) struct Halo<T: Scalar> {
     from: Neighbours,
     /// The local indices of the values to send, neighbour after neighbour.
     wanted: Vec<usize>,
+    /// The global indices of the values received, in ascending order.
+    ghosts: Vec<usize>,
     /// The local rows that have remote entries.
     rows: Vec<usize>,
     /// Those entries; the columns are places among the values received.
@@ -74,6 +76,7 @@ impl<T: Scalar> Halo<T> {
             to: neighbours(&asked_here),
             from: neighbours(&asked),
             wanted,
+            ghosts,
             rows: coupled,
             entries,
             buffers,
@@ -87,6 +90,14 @@ impl<T: Scalar> Halo<T> {
                 .iter()
                 .flat_map(|&(rank, count)| std::iter::repeat_n(rank, count)),
         )
+    }
+
+    /// Exchanges the entries of x, and returns those received as a function of their global index.
+    pub fn fetch(&self, x: &dyn Fn(usize) -> T) -> impl Fn(usize) -> T + use<'_, T> {
+        self.post(x);
+        self.exchange(&mut || ());
+        let received = self.buffers()[1].clone();
+        move |index| received[self.ghosts.partition_point(|&ghost| ghost < index)]
     }
 
     fn buffers(&self) -> MutexGuard<'_, [Vec<T>; 2]> {

@@ -7,7 +7,7 @@ use super::coarsest::Gathered;
 use super::halo::Halo;
 use super::operator::DistributedMatrix;
 use super::partition::Partition;
-use super::{LocalRows, Ranks, galerkin};
+use super::{LocalRows, Ranks, colouring, galerkin};
 use crate::error::{Error, Result};
 use crate::kernel::Index;
 use crate::multilevel::{Coarsest, Hierarchy, Level, Link, Origin, Part};
@@ -139,6 +139,7 @@ impl Ranks {
             local: a.local.clone(),
             remote: halo.clone(),
             first_row: a.rows.own.start,
+            colours: colouring::colours(self, a, &halo)?.map(Arc::from),
         };
         let mut level = Level::from_operator(
             index,

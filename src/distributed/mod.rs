@@ -30,6 +30,7 @@
 
 mod block;
 mod coarsest;
+mod colouring;
 mod galerkin;
 mod halo;
 mod hierarchy;

@@ -77,7 +77,7 @@ impl Ranks {
     }
 
     /// This rank's value if no rank has an error. Otherwise all ranks get the first one's error, so
-    /// that none is left waiting.
+    /// that none is left waiting. Its message names that rank, unless every rank has failed.
     pub fn agree<V>(&self, outcome: Result<V>) -> Result<V> {
         (self as &dyn Team).all_ok(outcome)
     }
@@ -258,13 +258,20 @@ impl Team for Ranks {
         if first == self.size() {
             return Ok(());
         }
+        // An error of all ranks is the fault of none, and may have been agreed on before.
+        let is_common = self.max(f64::from(outcome.is_ok())) == 0.0;
         let bytes = self.broadcast(
             first,
             outcome.err().map_or(Vec::new(), |error| encode(&error)),
         );
+        let message = String::from_utf8_lossy(&bytes[1..]);
         Err(decode(
             bytes[0],
-            format!("rank {first}: {}", String::from_utf8_lossy(&bytes[1..])),
+            if is_common {
+                message.into()
+            } else {
+                format!("rank {first}: {message}")
+            },
         ))
     }
 

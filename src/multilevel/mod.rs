@@ -26,5 +26,5 @@ pub use smoothing::{SmootherKind, Smoothing};
 #[cfg(feature = "mpi")]
 pub(crate) use {
     hierarchy::Link,
-    remote::{Part, Remote},
+    remote::{Colour, Part, Remote, safeguarded},
 };

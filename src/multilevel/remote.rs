@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::kernel::Layout;
+use crate::operator::{Direction, Smoother};
 use crate::scalar::{Field, Scalar};
-use crate::smoother::check_diagonal;
+use crate::smoother::{check_diagonal, inverse_or_zero};
 use crate::sparse::Matrix;
 
 /// The most unknowns of a coarsest level that every rank gathers and factors.
@@ -52,6 +53,8 @@ pub(crate) struct Part<T: Scalar> {
     pub remote: Arc<dyn Remote<T>>,
     /// The global index of the first row.
     pub first_row: usize,
+    /// Present where much of the coupling is remote.
+    pub colours: Option<Arc<[Colour<T>]>>,
 }
 
 impl<T: Scalar> Part<T> {
@@ -65,19 +68,73 @@ impl<T: Scalar> Part<T> {
     }
 
     /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
-    ///
-    /// Across ranks such a sweep is Jacobi's method, which can diverge. Rows with much of their weight
-    /// there get half of it added to the diagonal, as in the truncated ℓ¹ smoother of Baker, Falgout,
-    /// Kolev and Yang (2011).
     pub fn safeguarded_diagonal(&self) -> Vec<T> {
-        const HARMLESS_SHARE: f64 = 2.0 / 3.0;
         let mut diagonal = self.local.main_diagonal().into_owned();
         for (row, sum) in self.remote.row_sums() {
-            let share = sum / diagonal[row].modulus();
-            if share > HARMLESS_SHARE {
-                diagonal[row] = diagonal[row].scaled(1.0 + share / 2.0);
-            }
+            diagonal[row] = safeguarded(diagonal[row], sum);
         }
         diagonal
     }
+
+    /// Multicolour Gauss–Seidel over all ranks together, if the level has colours for it.
+    pub fn joint_smoother(&self, damping: f64) -> Option<impl Smoother<T> + Send + use<T>> {
+        Some(JointSweep {
+            local: self.local.clone(),
+            colours: self.colours.clone()?,
+            damping,
+            remote_sums: vec![T::zero(); self.local.shape().0],
+        })
+    }
+}
+
+/// What to divide by in a row whose entries of `stale_weight` meet values from before the sweep.
+///
+/// For those entries the sweep is Jacobi's method, which can diverge. Rows with much of their weight
+/// there get half of it added to the diagonal, as in the truncated ℓ¹ smoother of Baker, Falgout,
+/// Kolev and Yang (2011).
+pub(crate) fn safeguarded<T: Scalar>(diagonal: T, stale_weight: f64) -> T {
+    const HARMLESS_SHARE: f64 = 2.0 / 3.0;
+    match stale_weight / diagonal.modulus() {
+        share if share > HARMLESS_SHARE => diagonal.scaled(1.0 + share / 2.0),
+        _ => diagonal,
+    }
+}
+
+/// Rows that all ranks relax at the same time.
+pub(crate) struct Colour<T> {
+    /// This rank's, each with the number to divide by.
+    pub rows: Vec<(usize, T)>,
+    /// Their remote entries.
+    pub remote: Box<dyn Remote<T>>,
+}
+
+/// Gauss–Seidel with an exchange before each colour, which smooths as well as on one machine.
+struct JointSweep<T: Scalar> {
+    local: Matrix<T>,
+    colours: Arc<[Colour<T>]>,
+    damping: f64,
+    remote_sums: Vec<T>,
+}
+
+impl<T: Scalar> Smoother<T> for JointSweep<T> {
+    fn sweep(&mut self, b: &[T], x: &mut [T], direction: Direction) -> Result<()> {
+        let local = self.local.by_rows();
+        // As in the kernel, a forward sweep ends on colour 0.
+        for turn in in_order(self.colours.len(), direction == Direction::Forward) {
+            let Colour { rows, remote } = &self.colours[turn];
+            remote.post(&|row| x[row]);
+            remote.exchange(&mut || ());
+            remote.collect(&mut |row, sum| self.remote_sums[row] = sum);
+            for k in in_order(rows.len(), direction == Direction::Backward) {
+                let (row, divisor) = rows[k];
+                let residual = b[row] - self.remote_sums[row] - local.row_times(row, x);
+                x[row] += inverse_or_zero(divisor).scaled(self.damping) * residual;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn in_order(len: usize, reversed: bool) -> impl Iterator<Item = usize> {
+    (0..len).map(move |k| if reversed { len - 1 - k } else { k })
 }

@@ -64,6 +64,18 @@ impl<T: Scalar, V: Field> Stage<T, V> {
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
+        if let Recipe::Packed {
+            coloured: true,
+            weights: Weighting::OverDiagonal(damping),
+        } = recipe
+            && let Some(smoother) = level
+                .part
+                .as_ref()
+                .and_then(|part| part.joint_smoother(damping))
+        {
+            let task = Task::Smooth(Box::new(smoother), level.operator.clone());
+            return Ok(Self::plain(level, task, factor));
+        }
         let mut stage = match recipe {
             Recipe::Boxed(smoother) => {
                 let local = level

@@ -14,14 +14,19 @@ const QUIET_TIME: Duration = Duration::from_millis(400);
 const TICK: Duration = Duration::from_millis(100);
 
 pub struct Console {
+    /// Of several ranks, only one speaks.
+    speaks: bool,
     /// Present only on a terminal.
     spinner: Option<Spinner>,
 }
 
 impl Console {
-    pub fn new() -> Self {
+    pub fn new(speaks: bool) -> Self {
         Self {
-            spinner: io::stderr().is_terminal().then(Spinner::start).flatten(),
+            speaks,
+            spinner: (speaks && io::stderr().is_terminal())
+                .then(Spinner::start)
+                .flatten(),
         }
     }
 
@@ -79,8 +84,9 @@ impl Console {
         let _ = self.above_progress(|| writeln!(io::stderr(), "{kind}: {text}"));
     }
 
-    fn above_progress<R>(&self, write: impl FnOnce() -> R) -> R {
+    fn above_progress(&self, write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
         match &self.spinner {
+            _ if !self.speaks => Ok(()),
             Some(spinner) => spinner.bar.suspend(write),
             None => write(),
         }

@@ -76,6 +76,7 @@ pub fn comparison(comparison: &Comparison) -> Value {
     });
     json!({
         "level_unknowns": comparison.level_unknowns,
+        "restart": comparison.restart,
         "cells": Value::from_iter(cells),
     })
 }

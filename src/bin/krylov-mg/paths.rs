@@ -7,6 +7,8 @@ use std::{fs, io};
 use krylov_mg::io::write_atomically;
 use krylov_mg::{Error, Result};
 
+use crate::job::Job;
+
 /// Whether the file's name ends in `ending`, in any letter case.
 pub fn ends_in(path: &Path, ending: &str) -> bool {
     let name = path.to_string_lossy().to_ascii_lowercase();
@@ -16,6 +18,17 @@ pub fn ends_in(path: &Path, ending: &str) -> bool {
 /// An error about the file at `path`.
 pub fn refusal(path: &Path, cause: impl Display) -> Error {
     Error::Invalid(format!("{}: {cause}", path.display()))
+}
+
+/// Fails if several ranks would each read a part of one pipe, or wait on it for ever.
+pub fn check_shareable(path: &Path, job: &Job) -> Result<()> {
+    if job.size() > 1 && fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        return Err(refusal(
+            path,
+            "every rank reads this, so it has to be a regular file",
+        ));
+    }
+    Ok(())
 }
 
 /// Fails if `path` is one of the `inputs` or cannot be written. It changes nothing.

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::cursor::{Cursor, quoted};
 use super::header::{Field, Format, Header, Object};
 use super::malformed;
+use super::selection::Selection;
 use super::source::Source;
 use crate::{Error, Result, Scalar};
 
@@ -41,10 +42,22 @@ impl<T: Scalar> Entries<T> {
         std::iter::zip(&self.rows, &self.columns).map(|(&row, &column)| (row, column))
     }
 
-    fn clear(&mut self) {
-        self.rows.clear();
-        self.columns.clear();
-        self.values.clear();
+    pub(super) fn retain(&mut self, keep: impl Fn(u32, u32, T) -> bool) {
+        let mut kept = 0;
+        for k in 0..self.values.len() {
+            let (row, column, value) = (self.rows[k], self.columns[k], self.values[k]);
+            if keep(row, column, value) {
+                (self.rows[kept], self.columns[kept], self.values[kept]) = (row, column, value);
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
+    fn truncate(&mut self, len: usize) {
+        self.rows.truncate(len);
+        self.columns.truncate(len);
+        self.values.truncate(len);
     }
 
     fn extend(&mut self, more: &Self) -> Result<(), TryReserveError> {
@@ -58,17 +71,20 @@ impl<T: Scalar> Entries<T> {
     }
 }
 
-/// Reads exactly the entries that `header` announces.
+/// Reads exactly the entries that `header` announces, and returns those that `selection` keeps.
 pub(super) fn read<T: Scalar>(
     source: &mut Source<'_>,
     header: &Header,
+    selection: Option<&mut Selection>,
     warnings: &mut Vec<String>,
 ) -> Result<Entries<T>> {
     let origin = source.origin;
     let mut body = Body {
         origin,
         header,
+        selection,
         entries: Entries::new(),
+        found: 0,
         lines: header.line,
         ends_in_entry: false,
     };
@@ -90,7 +106,7 @@ pub(super) fn read<T: Scalar>(
         std::mem::swap(&mut parsed, &mut unparsed);
     }
 
-    let found = body.entries.values.len();
+    let found = body.found;
     if found < header.entries {
         let message = format!(
             "too few entries: the size line calls for {}, but the file ends after {found}",
@@ -117,14 +133,17 @@ fn refill<T: Scalar>(batch: &mut Vec<Block<T>>, source: &mut Source<'_>) -> Resu
 struct Body<'a, T> {
     origin: &'a str,
     header: &'a Header,
+    selection: Option<&'a mut Selection>,
     entries: Entries<T>,
+    /// The entries read, kept or not.
+    found: usize,
     lines: usize,
     ends_in_entry: bool,
 }
 
 impl<T: Scalar> Body<'_, T> {
     fn gather(&mut self, block: &mut Block<T>) -> Result<()> {
-        let room = self.header.entries - self.entries.values.len();
+        let room = self.header.entries - self.found;
         if block.entries.values.len() > room {
             // Only now is it known which line is the first too many.
             block.parse(self.header, room);
@@ -134,6 +153,10 @@ impl<T: Scalar> Body<'_, T> {
             return Err(malformed(self.origin, Some(self.lines + 1), cause));
         }
         self.ends_in_entry = block.ends_in_entry;
+        self.found += block.entries.values.len();
+        if let Some(selection) = &mut self.selection {
+            selection.filter(&mut block.entries);
+        }
         self.entries.extend(&block.entries).map_err(|_| {
             let Self { origin, lines, .. } = self;
             Error::TooLarge(format!("{origin}, line {lines}: out of memory"))
@@ -166,7 +189,7 @@ impl<T: Scalar> Block<T> {
     fn parse(&mut self, header: &Header, room: usize) {
         // Neighbouring blocks share cache lines, so the lengths are updated in a local.
         let mut entries = std::mem::replace(&mut self.entries, Entries::new());
-        entries.clear();
+        entries.truncate(0);
         let mut cursor = Cursor::new(&self.text);
         let parsed = parse_lines(&mut cursor, header, room, &mut entries);
         self.ends_in_entry = parsed == Ok(true);

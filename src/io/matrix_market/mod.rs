@@ -6,6 +6,7 @@ mod cursor;
 mod decimal;
 mod decode;
 mod header;
+mod selection;
 mod source;
 mod symmetry;
 mod values;
@@ -13,6 +14,7 @@ mod write;
 
 use std::fs::File;
 use std::io::Read;
+use std::ops::Range;
 use std::path::Path;
 
 use num_complex::Complex64;
@@ -49,6 +51,8 @@ use crate::{Csr, Error, Result, Scalar};
 pub struct MatrixMarket {
     origin: String,
     header: Header,
+    /// The rows that `contents` holds.
+    rows: Range<usize>,
     contents: Contents,
     warnings: Vec<String>,
 }
@@ -62,27 +66,50 @@ enum Contents {
 impl MatrixMarket {
     /// Reads the file at `path`, which may be a pipe.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_rows(path, |(rows, _)| 0..rows)
+    }
+
+    /// Reads the file at `path`, but keeps only the rows that `select` names, given the file's
+    /// shape. Memory is taken for those rows alone.
+    ///
+    /// The conversions give these rows, with the file's column indices. Every line is checked. The
+    /// checks that compare entries, such as that two triangles agree, cover the rows kept.
+    pub fn read_rows(
+        path: impl AsRef<Path>,
+        select: impl FnOnce((usize, usize)) -> Range<usize>,
+    ) -> Result<Self> {
         let path = path.as_ref();
         let file = File::open(path).map_err(|source| Error::Io {
             path: path.to_owned(),
             source,
         })?;
-        Self::from_reader(file, &path.display().to_string())
+        Self::from_reader(file, &path.display().to_string(), select)
     }
 
     /// Reads the bytes of a file from memory. Errors and warnings call it `origin`.
     pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
-        Self::from_reader(bytes.as_ref(), origin)
+        Self::from_reader(bytes.as_ref(), origin, |(rows, _)| 0..rows)
     }
 
-    fn from_reader(reader: impl Read + Send, origin: &str) -> Result<Self> {
+    fn from_reader(
+        reader: impl Read + Send,
+        origin: &str,
+        select: impl FnOnce((usize, usize)) -> Range<usize>,
+    ) -> Result<Self> {
         let mut source = Source::new(reader, origin)?;
         let header = Header::read(&mut source)?;
+        let rows = select(header.shape);
+        if rows.start > rows.end || rows.end > header.shape.0 {
+            return Err(Error::Shape(format!(
+                "{origin}: the rows {rows:?} were asked for, but there are {}",
+                header.shape.0
+            )));
+        }
         let mut warnings = Vec::new();
         let contents = if header.is_complex() {
-            Contents::Complex(Values::read(&mut source, &header, &mut warnings)?)
+            Contents::Complex(Values::read(&mut source, &header, &rows, &mut warnings)?)
         } else {
-            Contents::Real(Values::read(&mut source, &header, &mut warnings)?)
+            Contents::Real(Values::read(&mut source, &header, &rows, &mut warnings)?)
         };
         for warning in &mut warnings {
             *warning = format!("{origin}: {warning}");
@@ -90,12 +117,13 @@ impl MatrixMarket {
         Ok(Self {
             origin: origin.to_owned(),
             header,
+            rows,
             contents,
             warnings,
         })
     }
 
-    /// The numbers of rows and columns. A `vector` object is one column.
+    /// The numbers of rows and columns in the file. A `vector` object is one column.
     pub fn shape(&self) -> (usize, usize) {
         self.header.shape
     }
@@ -113,13 +141,13 @@ impl MatrixMarket {
     /// The matrix, with sorted rows. Zeros are kept from a coordinate file and dropped from an
     /// array. Fails if `T` is real and an entry is not.
     pub fn into_csr<T: Scalar>(self) -> Result<Csr<T>> {
-        let shape = self.shape();
+        let shape = self.kept_shape();
         Ok(self.into_values()?.into_csr(shape))
     }
 
     /// The one column or one row. Fails on any other shape, or if `T` is real and an entry is not.
     pub fn into_vector<T: Scalar>(self) -> Result<Vec<T>> {
-        let shape @ (rows, columns) = self.shape();
+        let (shape, (rows, columns)) = (self.kept_shape(), self.shape());
         if rows != 1 && columns != 1 {
             return Err(Error::Shape(format!(
                 "{}: expected a vector, found a {rows} × {columns} matrix",
@@ -132,7 +160,7 @@ impl MatrixMarket {
     /// Each column as a dense vector. Fails if `T` is real and an entry is not, or if rows times
     /// columns exceeds the limit on a dimension.
     pub fn into_columns<T: Scalar>(self) -> Result<Vec<Vec<T>>> {
-        let shape @ (rows, columns) = self.shape();
+        let shape @ (rows, columns) = self.kept_shape();
         // A column costs memory even if it has no rows.
         let column_cost = rows.max(size_of::<Vec<T>>() / size_of::<f64>());
         if column_cost.saturating_mul(columns) > self.header.allowance() {
@@ -147,11 +175,15 @@ impl MatrixMarket {
         Ok((0..columns).map(column).collect())
     }
 
+    fn kept_shape(&self) -> (usize, usize) {
+        (self.rows.len(), self.header.shape.1)
+    }
+
     fn into_values<T: Scalar>(self) -> Result<Values<T>> {
         match self.contents {
             Contents::Real(values) => Ok(values.cast()),
             Contents::Complex(values) if T::IS_COMPLEX => Ok(values.cast()),
-            Contents::Complex(values) => match values.find(self.header.shape, |z| z.im != 0.0) {
+            Contents::Complex(values) => match values.find(&self.rows, |z| z.im != 0.0) {
                 None => Ok(values.cast()),
                 Some((row, column)) => Err(Error::Invalid(format!(
                     "{}: entry ({row}, {column}) has an imaginary part, but real values are needed",

@@ -61,9 +61,10 @@ impl Symmetry {
         whole
     }
 
-    /// A warning if the diagonal is not its own mirror image.
+    /// A warning if the diagonal, which is given from `first_row` on, is not its own mirror image.
     pub(super) fn check_diagonal<T: Scalar>(
         self,
+        first_row: usize,
         mut diagonal: impl Iterator<Item = T>,
     ) -> Option<String> {
         let defect = match self {
@@ -71,7 +72,7 @@ impl Symmetry {
             Self::Hermitian => "real",
             Self::Skew => "zero",
         };
-        let k = 1 + diagonal.position(|value| !agree(value, self.mirror(value)))?;
+        let k = first_row + 1 + diagonal.position(|value| !agree(value, self.mirror(value)))?;
         Some(format!(
             "the banner says {}, but diagonal entry ({k}, {k}) is not {defect}; it was kept",
             self.name()

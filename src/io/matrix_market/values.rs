@@ -1,11 +1,13 @@
-//! A whole matrix as its file stores it, and conversions from that.
+//! A matrix, or some of its rows, as its file stores it, and conversions from that.
 
 use std::any::Any;
+use std::ops::Range;
 
 use super::body::{self, Entries};
 use super::compress::{self, Repeats};
 use super::header::{Format, Header};
 use super::malformed;
+use super::selection::Selection;
 use super::source::Source;
 use super::symmetry::Symmetry;
 use crate::{Csr, Result, Scalar};
@@ -21,13 +23,15 @@ impl<T: Scalar> Values<T> {
     pub(super) fn read(
         source: &mut Source<'_>,
         header: &Header,
+        rows: &Range<usize>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let mut entries = body::read::<T>(source, header, warnings)?;
+        let mut selection = Selection::new(header, rows);
+        let mut entries = body::read::<T>(source, header, selection.as_mut(), warnings)?;
         let (shape, symmetry) = (header.shape, header.banner.symmetry);
-        if header.banner.format == Format::Array {
+        if header.banner.format == Format::Array && selection.is_none() {
             let whole = symmetry.unfold(entries.values, shape.0);
-            warnings.extend(symmetry.check_diagonal(whole.iter().copied().step_by(shape.0 + 1)));
+            warnings.extend(symmetry.check_diagonal(0, whole.iter().copied().step_by(shape.0 + 1)));
             return Ok(Self::Dense(whole));
         }
 
@@ -35,14 +39,23 @@ impl<T: Scalar> Values<T> {
         symmetry
             .keep_one_triangle(&mut entries, shape, warnings)
             .map_err(fault)?;
-        let (matrix, repeats) = compress::into_csr(entries, shape, symmetry);
-        let diagonal = (0..shape.0).map(|k| matrix.get(k, k).copied().unwrap_or(T::zero()));
-        warnings.extend(symmetry.check_diagonal(diagonal));
+        let (matrix, repeats) = match selection {
+            None => compress::into_csr(entries, shape, symmetry),
+            Some(selection) => compress::into_csr(
+                selection.unfold(entries),
+                (rows.len(), shape.1),
+                Symmetry::General,
+            ),
+        };
+        let diagonal = rows
+            .clone()
+            .map(|k| matrix.get(k - rows.start, k).copied().unwrap_or(T::zero()));
+        warnings.extend(symmetry.check_diagonal(rows.start, diagonal));
         let values = Self::Sparse(matrix);
         if repeats == Repeats::None {
             return Ok(values);
         }
-        match values.find(shape, |value| !value.to_complex().is_finite()) {
+        match values.find(rows, |value| !value.to_complex().is_finite()) {
             None => Ok(values),
             Some((row, column)) => Err(fault(format!(
                 "the sum of the repeated entries ({row}, {column}) overflows double precision"
@@ -50,17 +63,20 @@ impl<T: Scalar> Values<T> {
         }
     }
 
-    /// The position, counted from 1, of a value that passes `test`.
+    /// The position in the file, counted from 1, of a value in these `rows` that passes `test`.
     pub(super) fn find(
         &self,
-        (rows, _): (usize, usize),
+        rows: &Range<usize>,
         test: impl Fn(&T) -> bool,
     ) -> Option<(usize, usize)> {
         let (row, column) = match self {
             Self::Sparse(matrix) => position_of(matrix, matrix.data().iter().position(test)?),
-            Self::Dense(values) => values.iter().position(test).map(|k| (k % rows, k / rows))?,
+            Self::Dense(values) => values
+                .iter()
+                .position(test)
+                .map(|k| (k % rows.len(), k / rows.len()))?,
         };
-        Some((row + 1, column + 1))
+        Some((rows.start + row + 1, column + 1))
     }
 
     /// Free if `U` is `T`.

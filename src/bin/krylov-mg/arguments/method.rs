@@ -7,6 +7,7 @@ use krylov_mg::{
 
 use super::{SystemArguments, given, one_of};
 use crate::console::Console;
+use crate::job::Job;
 
 #[derive(Args)]
 #[command(next_help_heading = "Method (what is given is obeyed; the rest is chosen, and printed)")]
@@ -80,6 +81,25 @@ impl MethodArguments {
             .max_iterations(self.max_iter)
             .restart(self.restart)
             .memory_budget(self.memory_budget)
+    }
+
+    /// Finds what is out of range, or cannot run on the job's ranks, before any work.
+    pub fn check(&self, system: &SystemArguments, job: &Job) -> Result<()> {
+        use SmootherKind::{Ilu, Ilu0, Normal};
+        self.options().check()?;
+        if let Some(pc @ (PreconditionerKind::Ilu | PreconditionerKind::Direct)) = self.pc {
+            job.refuse(&format!("--pc {pc}"))
+        } else if !self.uses_levels() {
+            Ok(())
+        } else if let Some(smoother @ (Normal | Ilu0 | Ilu)) = self.smoother {
+            job.refuse(&format!("--smoother {smoother}"))
+        } else if self.levels == Some(Levels::Count(1)) {
+            job.refuse("--levels 1, which is a direct solve,")
+        } else if system.matrix.is_some() && system.prolongation.is_empty() {
+            job.refuse("algebraic coarsening, which --matrix needs without --prolongation,")
+        } else {
+            Ok(())
+        }
     }
 
     pub fn uses_levels(&self) -> bool {

@@ -35,7 +35,7 @@ pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
 
-    /// Threads to run on [default: one for each core]
+    /// Threads to run on [default: one for each core, or one for each of several MPI ranks]
     #[arg(long, global = true, value_name = "N", allow_negative_numbers = true)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=MAX_THREADS))]
     pub threads: Option<u16>,

@@ -6,6 +6,7 @@ use krylov_mg::{PreconditionerKind, Result, Scalar, analyze};
 use super::Verdict;
 use crate::arguments::{MethodArguments, Purpose, SystemArguments};
 use crate::console::Console;
+use crate::job::Job;
 use crate::json;
 use crate::system::{self, System, Task};
 
@@ -23,14 +24,15 @@ pub struct Analyze {
 }
 
 impl Analyze {
-    pub fn start(self, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+        self.method.check(&self.system, job)?;
         self.method
             .note_idle(Purpose::Analyze, &self.system, console);
         if self.method.pc == Some(PreconditionerKind::Additive) {
             console
                 .note("--pc additive is not meant to contract alone, so the V-cycle is measured");
         }
-        system::run(&self, &self.system, console)
+        system::run(&self, &self.system, job, console)
     }
 }
 

@@ -11,6 +11,7 @@ use krylov_mg::{
 use super::Verdict;
 use crate::arguments::{Alpha, MethodArguments, Purpose, SystemArguments};
 use crate::console::Console;
+use crate::job::Job;
 use crate::system::{self, System, Task};
 use crate::{json, paths, plot};
 
@@ -38,7 +39,8 @@ pub struct Compare {
 }
 
 impl Compare {
-    pub fn start(mut self, console: &Console) -> Result<Verdict> {
+    pub fn start(mut self, job: &Job, console: &Console) -> Result<Verdict> {
+        self.method.check(&self.system, job)?;
         if let Some(path) = &self.plot {
             if !paths::ends_in(path, ".svg") {
                 return Err(paths::refusal(
@@ -46,14 +48,14 @@ impl Compare {
                     "--plot needs a name that ends in .svg",
                 ));
             }
-            paths::check_destination(path, &self.system.inputs())?;
+            job.lead(|| paths::check_destination(path, &self.system.inputs()))?;
         }
         self.method
             .note_idle(Purpose::Compare, &self.system, console);
         if self.system.is_empty() {
             self.choose_demonstration(console);
         }
-        system::run(&self, &self.system, console)
+        system::run(&self, &self.system, job, console)
     }
 
     fn choose_demonstration(&mut self, console: &Console) {
@@ -75,6 +77,12 @@ impl Compare {
                 .map(usize::to_string)
                 .collect();
             console.field("levels", sizes.join(", "))?;
+        }
+        if comparison.methods.contains(&Method::Gmres) {
+            console.field(
+                "restart",
+                format_args!("gmres restarts after {} iterations", comparison.restart),
+            )?;
         }
         console.print("\nPreconditioners")?;
         for row in &comparison.rows {
@@ -100,13 +108,20 @@ impl Task for Compare {
         let options = (self.method.options())
             .smoother(self.method.smoother.or(default))
             .aggregation(system.aggregation.take());
-        let comparison = compare(&system.hierarchy, &system.rhs)
+        system.job.synchronise();
+        let mut comparison = compare(&system.hierarchy, &system.rhs)
             .options(&options)
             .monitor(|name, method, progress| {
                 console.iteration(format_args!("{method} with {name}"), progress);
                 ControlFlow::Continue(())
             })
             .run()?;
+        for row in &mut comparison.rows {
+            let solve_times = row.cells.iter_mut().map(|cell| &mut cell.time);
+            for time in solve_times.chain([&mut row.setup_time]) {
+                *time = system.job.longest(*time);
+            }
+        }
         self.method
             .note_idle_on(comparison.level_unknowns.len(), console);
         if self.json {
@@ -118,7 +133,7 @@ impl Task for Compare {
             system.introduce(console)?;
             self.print(&comparison, console)?;
         }
-        if let Some(path) = &self.plot {
+        if let Some(path) = self.plot.as_ref().filter(|_| system.job.is_leader()) {
             plot::write(path, &system.description, &comparison)?;
             console.note(format_args!("wrote {}", path.display()));
         }

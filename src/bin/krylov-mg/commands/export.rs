@@ -10,6 +10,7 @@ use krylov_mg::{Error, Result, Scalar};
 use super::Verdict;
 use crate::arguments::SystemArguments;
 use crate::console::Console;
+use crate::job::Job;
 use crate::paths::{self, refusal};
 use crate::system::{self, System, Task, is_real, real_part};
 
@@ -27,7 +28,7 @@ pub struct Export {
 }
 
 impl Export {
-    pub fn start(self, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
         self.system.source()?;
         if let Some(option) = self.system.coarsening_options().first() {
             return Err(Error::Invalid(format!(
@@ -43,7 +44,7 @@ impl Export {
                 paths::check_destination(&self.dir.join(name), &self.system.inputs())?;
             }
         }
-        system::run(&self, &self.system, console)
+        system::run(&self, &self.system, job, console)
     }
 }
 

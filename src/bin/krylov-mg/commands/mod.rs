@@ -10,6 +10,7 @@ use clap::Subcommand;
 use krylov_mg::Result;
 
 use crate::console::Console;
+use crate::job::Job;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -42,13 +43,19 @@ impl Verdict {
 }
 
 impl Command {
-    pub fn run(self, console: &Console) -> Result<Verdict> {
+    pub fn run(self, job: &Job, console: &Console) -> Result<Verdict> {
         match self {
-            Self::Compare(command) => command.start(console),
-            Self::Solve(command) => command.start(console),
-            Self::Analyze(command) => command.start(console),
-            Self::Export(command) => command.start(console),
-            Self::Reproduce(command) => command.start(console),
+            Self::Compare(command) => command.start(job, console),
+            Self::Solve(command) => command.start(job, console),
+            Self::Analyze(command) => job
+                .refuse("analyze")
+                .and_then(|()| command.start(job, console)),
+            Self::Export(command) => job
+                .refuse("export")
+                .and_then(|()| command.start(job, console)),
+            Self::Reproduce(command) => job
+                .refuse("reproduce")
+                .and_then(|()| command.start(console)),
         }
     }
 }

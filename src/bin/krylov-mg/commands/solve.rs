@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use super::Verdict;
 use crate::arguments::{MethodArguments, Purpose, Source, SystemArguments};
 use crate::console::Console;
+use crate::job::Job;
 use crate::json;
 use crate::paths::{self, ends_in, refusal};
 use crate::system::{self, System, Task};
@@ -35,12 +36,13 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn start(self, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+        self.method.check(&self.system, job)?;
         if let Some(path) = &self.output {
-            self.check_output(path)?;
+            job.lead(|| self.check_output(path))?;
         }
         self.method.note_idle(Purpose::Solve, &self.system, console);
-        system::run(&self, &self.system, console)
+        system::run(&self, &self.system, job, console)
     }
 
     fn check_output(&self, path: &Path) -> Result<()> {
@@ -79,22 +81,24 @@ impl Task for Solve {
         let solution = Solution::find(&system, &options, console)?;
         self.method
             .note_idle_on(solution.solver.plan().levels, console);
-        if self.json {
-            console.print(json::merged([system.to_json(), solution.to_json()?]))?;
-        } else {
+        system.job.lead(|| {
+            if self.json {
+                return console.print(json::merged([system.to_json(), solution.to_json()?]));
+            }
             system.introduce(console)?;
-            solution.print(console)?;
-        }
+            solution.print(console)
+        })?;
         // The solver's memory is freed here, before writing takes more.
         let Solution { x, outcome, .. } = { solution };
         let converged = outcome.is_ok_and(|report| report.converged());
         match &self.output {
             Some(path) if converged => {
                 console.status(format_args!("writing {}", path.display()));
-                match &system.domain {
-                    Some(domain) => domain.write_vtu(path, x)?,
-                    None => write_vector(path, &x)?,
-                }
+                let x = system.job.gather(x);
+                system.job.lead(|| match &system.domain {
+                    Some(domain) => domain.write_vtu(path, x),
+                    None => write_vector(path, &x),
+                })?;
                 console.note(format_args!("wrote {}", path.display()));
             }
             Some(path) => console.note(format_args!(
@@ -113,6 +117,7 @@ struct Solution<T: Scalar> {
     outcome: Result<Report, String>,
     setup_time: Duration,
     solve_time: Duration,
+    traffic: Value,
 }
 
 impl<T: Scalar> Solution<T> {
@@ -122,13 +127,17 @@ impl<T: Scalar> Solution<T> {
         let mut x = Vec::new();
         x.resize(system.rhs.len(), black_box(T::zero()));
 
+        let job = &system.job;
+        job.synchronise();
         let start = Instant::now();
         let mut solver = Solver::with_hierarchy(&system.hierarchy, options)?;
-        let outcome = solver.solve_monitored(&system.rhs, &mut x, |progress| {
-            console.iteration("solving", progress);
-            ControlFlow::Continue(())
+        let ((outcome, elapsed), traffic) = job.count_traffic(|| {
+            let outcome = solver.solve_monitored(&system.rhs, &mut x, |progress| {
+                console.iteration("solving", progress);
+                ControlFlow::Continue(())
+            });
+            (outcome, start.elapsed())
         });
-        let elapsed = start.elapsed();
 
         let outcome = match outcome.or_else(Error::into_report) {
             Ok(report) => Ok(report),
@@ -137,8 +146,9 @@ impl<T: Scalar> Solution<T> {
             Err(error) => return Err(error),
         };
         Ok(Self {
-            setup_time: system.setup_time + solver.setup_time(),
-            solve_time: elapsed.saturating_sub(solver.setup_time()),
+            setup_time: job.longest(system.setup_time + solver.setup_time()),
+            solve_time: job.longest(elapsed.saturating_sub(solver.setup_time())),
+            traffic,
             x,
             solver,
             outcome,
@@ -170,10 +180,11 @@ impl<T: Scalar> Solution<T> {
         let plan = self.solver.plan();
         let used = self.solver.hierarchy().truncated(plan.levels)?;
         let statistics = json!({
-            "level_unknowns": Value::from_iter(used.levels().iter().map(Level::unknowns)),
+            "level_unknowns": Value::from_iter(used.levels().iter().map(Level::total_unknowns)),
             "operator_complexity": used.operator_complexity(),
             "setup_seconds": self.setup_time.as_secs_f64(),
             "solve_seconds": self.solve_time.as_secs_f64(),
+            "traffic": self.traffic,
         });
         let attempts = Value::from_iter(self.solver.attempts().iter().map(json::attempt));
         Ok(json::merged([

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::path::Path;
 
-use krylov_mg::fem::{Boundary, Coefficient, Mesh, Point, Problem};
+use krylov_mg::fem::{Boundary, Coefficient, Mesh, Point, Problem, SystemRows};
 use krylov_mg::io::{Expression, Gmsh};
 use krylov_mg::{Complex64, Error, Result, gallery};
 
@@ -12,6 +12,7 @@ use super::{Domain, System, Task};
 use crate::arguments::{Alpha, EquationArguments, Rule, SystemArguments};
 use crate::commands::Verdict;
 use crate::console::Console;
+use crate::job::Job;
 
 const COARSEST_CELLS: usize = 4;
 
@@ -50,21 +51,24 @@ pub fn run(
     task: &impl Task,
     NamedMesh { mesh, name }: NamedMesh,
     equation: &EquationArguments,
+    job: &Job,
     console: &Console,
 ) -> Result<Verdict> {
     console.status("assembling");
     let problem = problem(&mesh, equation, console)?;
-    // The block ends the life of the rest of the system, which holds the mesh.
-    let (matrix, rhs, prolongations) = {
-        let assembled = problem.assemble()?;
-        console.warnings(&assembled.warnings);
-        (assembled.matrix, assembled.rhs, assembled.prolongations)
-    };
+    let SystemRows {
+        matrix,
+        rhs,
+        prolongations,
+        warnings,
+        ..
+    } = job.agree(own_rows(&problem, job))?;
+    console.warnings(&warnings);
     let domain = task
         .needs_domain()
         .then_some(Domain::Bounded(mesh, problem.into()));
     let description = name + &equation.describe();
-    if is_real(matrix.data()) && is_real(&rhs) {
+    if !job.any(!(is_real(matrix.data()) && is_real(&rhs))) {
         let (matrix, rhs) = (real_part(matrix), real_values(rhs));
         let system = Matrices {
             matrix,
@@ -72,7 +76,7 @@ pub fn run(
             rhs,
             description,
         }
-        .pack(task, console)?;
+        .pack(task, job, console)?;
         task.run(System { domain, ..system }, console)
     } else {
         let system = Matrices {
@@ -81,9 +85,14 @@ pub fn run(
             rhs,
             description,
         }
-        .pack(task, console)?;
+        .pack(task, job, console)?;
         task.run(System { domain, ..system }, console)
     }
+}
+
+fn own_rows(problem: &Problem, job: &Job) -> Result<SystemRows> {
+    let levels = problem.unknowns_per_level()?.into_iter();
+    problem.assemble_rows(&Vec::from_iter(levels.map(|unknowns| job.share(unknowns))))
 }
 
 fn problem(

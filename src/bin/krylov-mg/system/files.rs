@@ -1,5 +1,6 @@
 //! A system from Matrix Market files.
 
+use std::ops::Range;
 use std::path::Path;
 
 use krylov_mg::io::MatrixMarket;
@@ -10,9 +11,12 @@ use super::{System, Task};
 use crate::arguments::SystemArguments;
 use crate::commands::Verdict;
 use crate::console::Console;
-use crate::paths::refusal;
+use crate::job::Job;
+use crate::paths::{check_shareable, refusal};
 
+/// This rank's rows of each file.
 struct Files<'a> {
+    job: &'a Job,
     path: &'a Path,
     matrix: MatrixMarket,
     rhs: Option<MatrixMarket>,
@@ -25,18 +29,19 @@ pub fn run(
     task: &impl Task,
     path: &Path,
     arguments: &SystemArguments,
+    job: &Job,
     console: &Console,
 ) -> Result<Verdict> {
-    let files = Files::read(path, arguments, console)?;
+    let files = Files::read(path, arguments, job, console)?;
     let is_complex = files.matrix.is_complex()
         || files
             .rhs
             .iter()
             .chain(&files.near_null)
             .any(MatrixMarket::is_complex);
-    if files.prolongations.iter().any(MatrixMarket::is_complex) {
+    if job.any(files.prolongations.iter().any(MatrixMarket::is_complex)) {
         task.run(files.load::<Complex64, Complex64>(task, console)?, console)
-    } else if is_complex {
+    } else if job.any(is_complex) {
         task.run(files.load::<Complex64, f64>(task, console)?, console)
     } else {
         task.run(files.load::<f64, f64>(task, console)?, console)
@@ -44,29 +49,44 @@ pub fn run(
 }
 
 impl<'a> Files<'a> {
-    fn read(path: &'a Path, arguments: &SystemArguments, console: &Console) -> Result<Self> {
-        let read = |path: &Path| {
+    fn read(
+        path: &'a Path,
+        arguments: &SystemArguments,
+        job: &'a Job,
+        console: &Console,
+    ) -> Result<Self> {
+        let read_rows = |path: &Path, select: &dyn Fn((usize, usize)) -> Range<usize>| {
             console.status(format_args!("reading {}", path.display()));
-            MatrixMarket::read(path).inspect(|file| console.warnings(file.warnings()))
+            let file =
+                check_shareable(path, job).and_then(|()| MatrixMarket::read_rows(path, select));
+            job.agree(file)
+                .inspect(|file| console.warnings(&job.gather_messages(file.warnings())))
+        };
+        let read = |path: &Path| read_rows(path, &|(rows, _)| job.share(rows));
+        let require = |holds: bool, path: &Path, cause: String| {
+            job.agree(if holds {
+                Ok(())
+            } else {
+                Err(refusal(path, cause))
+            })
         };
         let matrix = read(path)?;
         let (n, columns) = matrix.shape();
-        if n != columns {
-            let cause = format!("the matrix is {n} × {columns}, but has to be square");
-            return Err(refusal(path, cause));
-        }
+        let cause = format!("the matrix is {n} × {columns}, but has to be square");
+        require(n == columns, path, cause)?;
         let read_fitting = |path: Option<&Path>, need: &str, fits: &dyn Fn(_) -> bool| {
             let Some(path) = path else { return Ok(None) };
-            let file = read(path)?;
+            // A vector that is written as one row is divided once it has been read.
+            let file = read_rows(path, &|(rows, _)| {
+                if rows == 1 { 0..1 } else { job.share(rows) }
+            })?;
             let shape @ (rows, columns) = file.shape();
-            if fits(shape) {
-                return Ok(Some(file));
-            }
             let cause =
                 format!("this is {rows} × {columns}, but a matrix of {n} unknowns needs {need}");
-            Err(refusal(path, cause))
+            require(fits(shape), path, cause).map(|()| Some(file))
         };
         Ok(Self {
+            job,
             path,
             matrix,
             rhs: read_fitting(
@@ -92,20 +112,25 @@ impl<'a> Files<'a> {
         task: &impl Task,
         console: &Console,
     ) -> Result<System<T>> {
+        let job = self.job;
         let mut aggregation = self
             .block_size
             .map(|size| Aggregation::new().block_size(size));
         if let Some(file) = self.near_null {
             let add = |aggregation: Aggregation, vector: Vec<T>| aggregation.near_null(&vector);
-            let vectors = file.into_columns()?.into_iter();
+            let vectors = job.agree(file.into_columns())?.into_iter();
             aggregation = Some(vectors.fold(aggregation.unwrap_or_default(), add));
         }
         let matrix = self.matrix.into_csr()?;
         let has_default_rhs = self.rhs.is_none();
         let matrices = Matrices::<T, W> {
             rhs: match self.rhs {
+                Some(file) if file.shape().0 == 1 => {
+                    let own = job.share(file.shape().1);
+                    file.into_vector()?[own].to_vec()
+                }
                 Some(file) => file.into_vector()?,
-                None => row_sums(&matrix, self.path, console)?,
+                None => row_sums(&matrix, self.path, job, console)?,
             },
             matrix,
             prolongations: (self.prolongations.into_iter())
@@ -116,19 +141,24 @@ impl<'a> Files<'a> {
         Ok(System {
             aggregation,
             has_default_rhs,
-            ..matrices.pack(task, console)?
+            ..matrices.pack(task, job, console)?
         })
     }
 }
 
 /// A·1.
-fn row_sums<T: Scalar>(matrix: &Csr<T>, path: &Path, console: &Console) -> Result<Vec<T>> {
+fn row_sums<T: Scalar>(
+    matrix: &Csr<T>,
+    path: &Path,
+    job: &Job,
+    console: &Console,
+) -> Result<Vec<T>> {
     let sum = |values: &[T]| values.iter().fold(T::zero(), |sum, &value| sum + value);
     let sums: Vec<T> = matrix.outer_iterator().map(|row| sum(row.data())).collect();
-    if !sums.iter().all(|sum| sum.is_finite()) {
+    if job.any(!sums.iter().all(|sum| sum.is_finite())) {
         return Err(refusal(path, "b = A·1 overflows; give --rhs"));
     }
-    if !sums.is_empty() && sums.iter().all(T::is_zero) {
+    if !job.any(!sums.iter().all(T::is_zero)) && matrix.cols() > 0 {
         console.note("b = A·1 is zero, so x = 0 solves the system; give --rhs for a real test");
     }
     Ok(sums)

@@ -2,12 +2,16 @@
 
 use std::time::{Duration, Instant};
 
+#[cfg(feature = "mpi")]
+use krylov_mg::distributed::LocalRows;
 use krylov_mg::{Csr, Hierarchy, Matrix, Result, Scalar, ToMatrix};
 
 use super::{System, Task};
 use crate::console::Console;
+use crate::job::Job;
 
-/// A system as it was read or assembled. Real prolongations stay real beside a complex matrix.
+/// This rank's rows of a system, as they were read or assembled. Real prolongations stay real beside
+/// a complex matrix.
 pub struct Matrices<T, W> {
     pub matrix: Csr<T>,
     pub prolongations: Vec<Csr<W>>,
@@ -16,23 +20,44 @@ pub struct Matrices<T, W> {
 }
 
 impl<T: Scalar, W: Scalar + Into<T>> Matrices<T, W> {
-    pub fn pack(mut self, task: &impl Task, console: &Console) -> Result<System<T>> {
+    pub fn pack(mut self, task: &impl Task, job: &Job, console: &Console) -> Result<System<T>> {
         console.status("building the hierarchy");
         if !task.needs_levels() {
             self.prolongations.clear();
         }
-        let mut setup_time = Duration::ZERO;
-        let matrix = packed(self.matrix, &mut setup_time)?;
-        let prolongations = (self.prolongations.into_iter())
-            .map(|prolongation| packed(prolongation, &mut setup_time))
-            .collect::<Result<Vec<_>>>()?;
-        let start = Instant::now();
-        let hierarchy = Hierarchy::galerkin(&matrix, &prolongations)?;
+        let (hierarchy, setup_time) = match job {
+            #[cfg(feature = "mpi")]
+            Job { ranks: Some(ranks) } => {
+                let prolongations: Vec<_> =
+                    self.prolongations.iter().map(LocalRows::from).collect();
+                job.synchronise();
+                let start = Instant::now();
+                let hierarchy = ranks.hierarchy(LocalRows::from(&self.matrix), &prolongations)?;
+                (hierarchy, start.elapsed())
+            }
+            _ => whole_hierarchy(self.matrix, self.prolongations)?,
+        };
         Ok(System {
-            setup_time: setup_time + start.elapsed(),
+            job: job.clone(),
+            setup_time,
             ..System::new(hierarchy, self.rhs, self.description)
         })
     }
+}
+
+/// The hierarchy on one rank, and the time that it took.
+fn whole_hierarchy<T: Scalar, W: Scalar + Into<T>>(
+    matrix: Csr<T>,
+    prolongations: Vec<Csr<W>>,
+) -> Result<(Hierarchy<T>, Duration)> {
+    let mut time = Duration::ZERO;
+    let matrix = packed(matrix, &mut time)?;
+    let prolongations = (prolongations.into_iter())
+        .map(|prolongation| packed(prolongation, &mut time))
+        .collect::<Result<Vec<_>>>()?;
+    let start = Instant::now();
+    let hierarchy = Hierarchy::galerkin(&matrix, &prolongations)?;
+    Ok((hierarchy, time + start.elapsed()))
 }
 
 /// Frees `csr` off the clock, since a caller of the library would keep it.

@@ -17,11 +17,16 @@ pub use matrices::{is_real, real_part};
 use crate::arguments::{Source, SystemArguments};
 use crate::commands::Verdict;
 use crate::console::Console;
+use crate::job::Job;
+use crate::paths::check_shareable;
 
 /// A system that is ready to be solved.
 pub struct System<T: Scalar> {
+    /// The ranks that share its rows.
+    pub job: Job,
     /// The finest level alone, unless coarser ones were both given and wanted.
     pub hierarchy: Hierarchy<T>,
+    /// This rank's part of b.
     pub rhs: Vec<T>,
     /// How to coarsen, if the arguments say.
     pub aggregation: Option<Aggregation>,
@@ -49,18 +54,28 @@ pub trait Task {
 }
 
 /// Loads the system and runs `task` on it: in `f64`, unless some part of it is complex.
-pub fn run(task: &impl Task, arguments: &SystemArguments, console: &Console) -> Result<Verdict> {
+pub fn run(
+    task: &impl Task,
+    arguments: &SystemArguments,
+    job: &Job,
+    console: &Console,
+) -> Result<Verdict> {
     match arguments.source()? {
-        Source::Matrix(path) => files::run(task, path, arguments, console),
+        Source::Matrix(path) => files::run(task, path, arguments, job, console),
         Source::Grid(cells) => {
-            let mesh = assembled::grid(cells, arguments)?;
-            assembled::run(task, mesh, &arguments.equation, console)
+            let mesh = job.agree(assembled::grid(cells, arguments))?;
+            assembled::run(task, mesh, &arguments.equation, job, console)
         }
         Source::Mesh(path) => {
-            let mesh = assembled::gmsh(path, arguments, console)?;
-            assembled::run(task, mesh, &arguments.equation, console)
+            let mesh = job.agree(
+                check_shareable(path, job).and_then(|()| assembled::gmsh(path, arguments, console)),
+            )?;
+            assembled::run(task, mesh, &arguments.equation, job, console)
         }
-        Source::Exterior(arcs) => exterior::run(task, arcs, &arguments.equation, console),
+        Source::Exterior(arcs) => {
+            job.refuse("--exterior")?;
+            exterior::run(task, arcs, &arguments.equation, console)
+        }
     }
 }
 
@@ -69,6 +84,7 @@ impl<T: Scalar> System<T> {
 
     fn new(hierarchy: Hierarchy<T>, rhs: Vec<T>, description: String) -> Self {
         Self {
+            job: Job::default(),
             hierarchy,
             rhs,
             aggregation: None,
@@ -79,13 +95,20 @@ impl<T: Scalar> System<T> {
         }
     }
 
+    fn unknowns(&self) -> usize {
+        self.hierarchy.finest().total_unknowns()
+    }
+
     /// Prints the lines that open a result.
     pub fn introduce(&self, console: &Console) -> Result<()> {
         console.field("system", &self.description)?;
         console.field(
             "unknowns",
-            format_args!("{} ({})", self.rhs.len(), Self::SCALAR),
+            format_args!("{} ({})", self.unknowns(), Self::SCALAR),
         )?;
+        if self.job.size() > 1 {
+            console.field("ranks", self.job.size())?;
+        }
         if self.has_default_rhs {
             console.field("rhs", "b = A·1, since no --rhs was given")?;
         }
@@ -96,10 +119,10 @@ impl<T: Scalar> System<T> {
     pub fn to_json(&self) -> Value {
         json!({
             "system": self.description,
-            "unknowns": self.rhs.len(),
+            "unknowns": self.unknowns(),
             "scalar": Self::SCALAR,
             "rhs": if self.has_default_rhs { "A·1" } else { "given" },
-            "ranks": 1,
+            "ranks": self.job.size(),
             "threads": rayon::current_num_threads(),
         })
     }
