@@ -15,23 +15,29 @@ use super::partition::{Entry, in_row, summed};
 use crate::error::Result;
 use crate::kernel::Rows;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Storage, Weights};
+use crate::sparse::{Matrix, Storage, Symmetry, Weights};
 
-/// PᵀAP, or PᴴAP if `conjugate`. `halo` is that of A, and `local` the local blocks of R and P.
+/// PᵀAP if A is complex symmetric, and otherwise PᴴAP. `halo` is that of A, and `local` the local
+/// blocks of R and P. `p_row` gives a whole row of P, which its packed block could only do unpacked.
 pub(super) fn product<T: Scalar, W: Scalar>(
     ranks: &Ranks,
-    (a, halo): (&Block<T>, &Halo<T>),
-    (p, conjugate): (&Block<W>, bool),
+    (a, halo, symmetry): (&Block<T>, &Halo<T>, Symmetry),
+    (p, p_row): (&Block<W>, impl Fn(usize) -> Vec<Entry>),
     local: [&Weights<T>; 2],
 ) -> Result<Block<T>> {
+    let local_p_row = |row| {
+        let mut entries = p_row(row);
+        entries.retain(|entry| p.columns.own.contains(&entry.column()));
+        entries
+    };
     // The rows of P that the remote entries of A reach.
     let mut outgoing = vec![Vec::new(); ranks.size()];
     halo.needed()
-        .for_each(|(row, rank)| outgoing[rank].extend(p.whole_row(p.rows.own.start + row)));
+        .for_each(|(row, rank)| outgoing[rank].extend(p_row(p.rows.own.start + row)));
     let ghost_rows = summed(ranks.deal(&outgoing)?.concat());
 
     let mut contributions = Vec::new();
-    for i in border_rows(a, p) {
+    for i in border_rows(a, p, symmetry) {
         let (local_a, remote_p) = (a.local_row(i), p.remote_row(i));
         let mut crossing = row_product(&local_a, |j| p.remote_row(j).to_vec());
         crossing.extend(row_product(a.remote_row(i), |j| {
@@ -40,14 +46,11 @@ pub(super) fn product<T: Scalar, W: Scalar>(
         let inner = if remote_p.is_empty() {
             Vec::new()
         } else {
-            row_product(&local_a, |j| p.local_row(j))
+            row_product(&local_a, local_p_row)
         };
-        for (weights, row) in [
-            (p.whole_row(i).collect(), summed(crossing)),
-            (remote_p.to_vec(), inner),
-        ] {
+        for (weights, row) in [(p_row(i), summed(crossing)), (remote_p.to_vec(), inner)] {
             for weight in weights {
-                let factor = if conjugate {
+                let factor = if symmetry != Symmetry::ComplexSymmetric {
                     weight.value.conj()
                 } else {
                     weight.value
@@ -60,10 +63,13 @@ pub(super) fn product<T: Scalar, W: Scalar>(
     }
     let coarse = &p.columns;
     let arrived = coarse.deliver(ranks, summed(contributions))?;
-    let (own, mut remote): (Vec<_>, Vec<_>) = arrived
+    let (mut own, mut remote): (Vec<_>, Vec<_>) = arrived
         .into_iter()
         .partition(|entry| coarse.own.contains(&entry.column()));
     remote.retain(|entry| entry.value.norm() != 0.0);
+    if symmetry.is_symmetric() && !W::IS_COMPLEX {
+        own = mirrored(own);
+    }
     let sum = Weights::galerkin(local[0], &a.local, local[1])
         .and_then(|bulk| with_entries(&bulk, &own, coarse.own.start));
     Ok(Block {
@@ -75,25 +81,44 @@ pub(super) fn product<T: Scalar, W: Scalar>(
 }
 
 /// The rows with remote entries in A or P, or with a neighbour that has them in P.
-fn border_rows<T: Scalar, W: Scalar>(a: &Block<T>, p: &Block<W>) -> Vec<usize> {
+fn border_rows<T: Scalar, W: Scalar>(a: &Block<T>, p: &Block<W>, symmetry: Symmetry) -> Vec<usize> {
     let first = a.rows.own.start;
-    let mut leaves_rank = vec![false; a.rows.own.len()];
-    p.remote
-        .iter()
-        .for_each(|entry| leaves_rank[entry.row() - first] = true);
-    let mut is_border = leaves_rank.clone();
-    a.remote
-        .iter()
-        .for_each(|entry| is_border[entry.row() - first] = true);
-    for (row, is_border) in is_border.iter_mut().enumerate() {
-        a.local
-            .visit_row(row, |column, _| *is_border |= leaves_rank[column]);
+    let mut border: Vec<usize> = a.remote.iter().chain(&p.remote).map(Entry::row).collect();
+    let leaving = p
+        .remote
+        .chunk_by(|a, b| a.row() == b.row())
+        .map(|row| row[0].row() - first);
+    if symmetry == Symmetry::General {
+        let mut leaves_rank = vec![false; a.rows.own.len()];
+        leaving.for_each(|row| leaves_rank[row] = true);
+        border.extend(a.rows.own.clone().filter(|row| {
+            let mut is_border = false;
+            a.local
+                .visit_row(row - first, |column, _| is_border |= leaves_rank[column]);
+            is_border
+        }));
+    } else {
+        // The rows that reach a row are those that it reaches, which saves a pass over A.
+        leaving.for_each(|row| {
+            a.local
+                .visit_row(row, |column, _| border.push(first + column))
+        });
     }
-    a.rows
-        .own
-        .clone()
-        .filter(|row| is_border[row - first])
-        .collect()
+    border.sort_unstable();
+    border.dedup();
+    border
+}
+
+/// The upper triangle and its mirror image. Only exact symmetry lets a level store one triangle.
+fn mirrored(mut entries: Vec<Entry>) -> Vec<Entry> {
+    entries.retain(|entry| entry.row() <= entry.column());
+    let above = entries.iter().filter(|entry| entry.row() < entry.column());
+    summed(
+        above
+            .map(Entry::transposed)
+            .chain(entries.iter().copied())
+            .collect(),
+    )
 }
 
 /// One row, given by its entries, times the matrix whose rows `right` gives.

@@ -40,22 +40,21 @@ impl Ranks {
         let symmetry = blocks[0].symmetry(self)?;
         let (finest, mut halo) = self.level(0, &blocks[0], symmetry)?;
         let mut hierarchy = Hierarchy::of_level(finest);
-        for (k, p) in prolongations.iter().enumerate() {
-            let p = p.split(&partitions[k], &partitions[k + 1]);
+        for (k, given) in prolongations.iter().enumerate() {
+            let first = partitions[k].own.start;
+            let p = given.split(&partitions[k], &partitions[k + 1]);
             let p =
                 self.agree(p.map_err(|error| error.at(format_args!("prolongation {}", k + 1))))?;
-            let conjugate = symmetry != Symmetry::ComplexSymmetric;
-            let link = self.link(&p, conjugate)?;
+            let link = self.link(&p, symmetry != Symmetry::ComplexSymmetric)?;
             let coarse = galerkin::product(
                 self,
-                (&blocks[k], &halo),
-                (&p, conjugate),
+                (&blocks[k], &halo, symmetry),
+                (&p, |row| given.entries(first, row - first)),
                 [&link.restriction, &link.prolongation],
             )?;
-            let inherited = if W::IS_COMPLEX {
-                coarse.symmetry(self)?
-            } else {
-                symmetry
+            let inherited = match symmetry {
+                Symmetry::RealSymmetric if W::IS_COMPLEX => Symmetry::Hermitian,
+                kept => kept,
             };
             let level;
             (level, halo) = self.level(k + 1, &coarse, inherited)?;
@@ -79,6 +78,15 @@ impl Ranks {
         a: LocalRows<T, I, J>,
         prolongations: &[LocalRows<W, I, J>],
     ) -> Result<Vec<Partition>> {
+        let is_by_columns = a.is_by_columns || prolongations.iter().any(|p| p.is_by_columns);
+        let refusal = || {
+            Error::Invalid("a rank's rows are stored by columns; convert them with `to_csr`".into())
+        };
+        self.agree(if is_by_columns {
+            Err(refusal())
+        } else {
+            Ok(())
+        })?;
         let common = |what: &str, value: usize| {
             let values = self.everyones(value);
             match values.iter().position(|&other| other != values[0]) {

@@ -19,6 +19,7 @@ pub struct LocalRows<'a, T, I, J> {
     offsets: &'a [I],
     columns: &'a [J],
     values: &'a [T],
+    pub(super) is_by_columns: bool,
 }
 
 impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
@@ -30,6 +31,7 @@ impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
             offsets,
             columns,
             values,
+            is_by_columns: false,
         }
     }
 
@@ -39,41 +41,52 @@ impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
 
     /// Checks the rows, and parts the entries in this rank's own columns from the others.
     pub(super) fn split(&self, rows: &Partition, columns: &Partition) -> Result<Block<T>> {
-        let (own, first_row) = (columns.own.clone(), rows.own.start);
+        let own = &columns.own;
         if self.rows().max(own.len()) > MAX_DIMENSION {
             return Err(Error::TooLarge(format!(
                 "one rank may own at most {MAX_DIMENSION} rows or columns"
             )));
         }
-        let source = Source {
+        check_offsets(&self.source())?;
+        Ok(Block {
+            remote: self.remote_entries(rows.own.start, own)?,
+            local: self.local_block(own),
+            rows: rows.clone(),
+            columns: columns.clone(),
+        })
+    }
+
+    /// Once the rows are checked: the entries of the one whose global index is `first_row + row`.
+    pub(super) fn entries(&self, first_row: usize, row: usize) -> Vec<Entry> {
+        let source = self.source();
+        let (columns, values) = source.row(row);
+        let entry = |(&column, value): (&J, &T)| {
+            Entry::new(first_row + row, source.column(column), value.to_complex())
+        };
+        columns.iter().zip(values).map(entry).collect()
+    }
+
+    fn source(&self) -> Source<'a, T, I, J> {
+        Source {
             rows: self.rows(),
-            cols: columns.total(),
+            cols: self.total_columns,
             offsets: self.offsets,
             columns: self.columns,
             values: self.values,
             base: 0,
-        };
-        check_offsets(&source)?;
-        let mut local = Rows::with_capacity(source.rows, own.len(), self.values.len());
-        let (mut remote, mut unsorted) = (Vec::new(), Vec::new());
-        for row in 0..source.rows {
-            let (columns, values) = source.row(row);
-            if is_plain(
-                columns.iter().map(|&column| source.column(column)),
-                values,
-                &own,
-            ) {
-                columns
-                    .iter()
-                    .zip(values)
-                    .for_each(|(&j, &value)| local.push(source.column(j) - own.start, value));
-                local.end_row();
-                continue;
-            }
-            unsorted.clear();
+        }
+    }
+
+    /// Checks all entries, and returns those outside the columns `own`.
+    fn remote_entries(&self, first_row: usize, own: &Range<usize>) -> Result<Vec<Entry>> {
+        let (source, mut remote) = (self.source(), Vec::new());
+        for (local_row, row) in (0..source.rows).zip(first_row..) {
+            let (columns, values) = source.row(local_row);
             for (&given, &value) in columns.iter().zip(values) {
-                let (row, column) = (first_row + row, source.column(given));
-                if column >= source.cols {
+                let column = source.column(given);
+                if own.contains(&column) && value.is_finite() {
+                    continue;
+                } else if column >= source.cols {
                     return Err(Error::Invalid(format!(
                         "row {row} (counting from 0) has the column index {given}, but the matrix has {} columns",
                         source.cols
@@ -83,47 +96,52 @@ impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
                         "the matrix has {} in row {row}, column {column} (counting from 0)",
                         kind_of_non_finite(value)
                     )));
-                } else if own.contains(&column) {
-                    unsorted.push((column - own.start, value));
                 } else if !value.is_zero() {
                     remote.push(Entry::new(row, column, value.to_complex()));
                 }
             }
-            local.push_unsorted_row(&mut unsorted);
         }
-        Ok(Block {
-            local: Matrix::from_rows(local),
-            remote: summed(remote),
-            rows: rows.clone(),
-            columns: columns.clone(),
-        })
+        Ok(summed(remote))
+    }
+
+    /// The entries in the columns `own`, by local indices.
+    fn local_block(&self, own: &Range<usize>) -> Matrix<T> {
+        let source = Source {
+            cols: own.len(),
+            base: own.start,
+            ..self.source()
+        };
+        let mut local = Rows::with_capacity(source.rows, source.cols, self.values.len());
+        let mut unsorted = Vec::new();
+        for row in 0..source.rows {
+            let (columns, values) = source.row(row);
+            let entries = (columns.iter().map(|&column| source.column(column)))
+                .zip(values.iter().copied())
+                .filter(|&(column, _)| column < source.cols);
+            if entries.clone().is_sorted_by(|a, b| a.0 < b.0) {
+                entries.for_each(|(column, value)| local.push(column, value));
+                local.end_row();
+            } else {
+                unsorted.clear();
+                unsorted.extend(entries);
+                local.push_unsorted_row(&mut unsorted);
+            }
+        }
+        Matrix::from_rows(local)
     }
 }
 
-/// Whether a row is finite, sorted and all in this rank's columns, as most are.
-fn is_plain<T: Scalar>(
-    mut columns: impl Iterator<Item = usize>,
-    values: &[T],
-    own: &Range<usize>,
-) -> bool {
-    let mut least = own.start;
-    columns.all(|column| {
-        (std::mem::replace(&mut least, column.saturating_add(1))..own.end).contains(&column)
-    }) && values.iter().all(|value| value.is_finite())
-}
-
-/// The rows of an sprs matrix that is as wide as the whole one.
-///
-/// # Panics
-/// If the matrix is stored by columns.
+/// The rows of an sprs matrix that is as wide as the whole one, and is stored by rows.
 impl<'a, T: Scalar> From<&'a Csr<T>> for LocalRows<'a, T, usize, u32> {
     fn from(rows: &'a Csr<T>) -> Self {
-        assert!(rows.is_csr(), "a rank's rows have to be stored by rows");
-        Self::new(
-            rows.cols(),
-            rows.indptr().into_raw_storage(),
-            rows.indices(),
-            rows.data(),
-        )
+        Self {
+            is_by_columns: rows.is_csc(),
+            ..Self::new(
+                rows.cols(),
+                rows.indptr().into_raw_storage(),
+                rows.indices(),
+                rows.data(),
+            )
+        }
     }
 }

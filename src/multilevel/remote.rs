@@ -3,6 +3,7 @@
 //! A rank's rows of any matrix split into a local block, which the kernels take as on one machine,
 //! and the few entries whose columns other ranks own.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::error::Result;
@@ -68,10 +69,13 @@ impl<T: Scalar> Part<T> {
     }
 
     /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
-    pub fn safeguarded_diagonal(&self) -> Vec<T> {
-        let mut diagonal = self.local.main_diagonal().into_owned();
+    pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
+        let mut diagonal = self.local.main_diagonal();
         for (row, sum) in self.remote.row_sums() {
-            diagonal[row] = safeguarded(diagonal[row], sum);
+            let divisor = safeguarded(diagonal[row], sum);
+            if divisor != diagonal[row] {
+                diagonal.to_mut()[row] = divisor;
+            }
         }
         diagonal
     }

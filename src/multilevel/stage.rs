@@ -3,7 +3,6 @@
 //! In single precision every level's matrix is multiplied by one power of two, `factor`, so the
 //! vectors x hold the solution divided by it.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -108,7 +107,7 @@ impl<T: Scalar, V: Field> Stage<T, V> {
                     .filter(|_| coloured)
                     .map(Part::safeguarded_diagonal);
                 stage.set_weights(
-                    &safeguarded.map_or_else(|| matrix.main_diagonal(), Cow::Owned),
+                    &safeguarded.unwrap_or_else(|| matrix.main_diagonal()),
                     weights,
                     factor,
                 )?;
