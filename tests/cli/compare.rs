@@ -35,6 +35,7 @@ fn every_preconditioner_meets_every_solver() {
     let result = folder.json("compare --grid 16 --max-iter 60");
     assert_eq!(result["cells"].as_array().unwrap().len(), 40);
     assert_eq!(result["level_unknowns"], serde_json::json!([225, 49, 9]));
+    assert_eq!(result["restart"], 100);
     assert_eq!(cell(&result, "direct", "gmres")["iterations"], 1);
     assert_eq!(
         cell(&result, "jacobi", "stationary")["stop_reason"],
@@ -49,6 +50,7 @@ fn every_preconditioner_meets_every_solver() {
         .exits(0, "compare --grid 16 --max-iter 60 --plot h.svg")
         .stdout;
     assert_contains(&tables, "stop reason");
+    assert_contains(&tables, "gmres restarts after 100 iterations");
     let last_row = tables.lines().rfind(|line| line.starts_with("v ")).unwrap();
     let printed: Vec<f64> = last_row.split_whitespace().flat_map(str::parse).collect();
     let solvers = ["stationary", "gmres", "bicgstab", "cg"];

@@ -8,5 +8,7 @@ mod equation;
 mod export;
 mod output;
 mod published;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod solve;
 mod support;
