@@ -72,6 +72,7 @@ impl LevelAnalysis {
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub fn analyze<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
+    hierarchy.finest().refuse_distributed("analyze")?;
     let (mut plan, hierarchy) = options.multilevel_plan(hierarchy)?;
     plan.precision = Precision::Double;
     if plan.preconditioner == PreconditionerKind::Additive {

@@ -81,7 +81,14 @@ impl<T: Scalar> Ladder<'_, T> {
         }
         match self.hierarchy.finest().operator().symmetry() {
             Some(Symmetry::General) | None => {
-                (Method::Gmres, "the matrix has no known symmetry".into())
+                // On a large system the basis of GMRES costs more than the iterations that it saves.
+                let is_large = self.hierarchy.finest().total_unknowns() > levels::SMALL;
+                let method = if is_large && self.options.preconditioner.is_none() {
+                    Method::BiCgStab
+                } else {
+                    Method::Gmres
+                };
+                (method, "the matrix has no known symmetry".into())
             }
             Some(symmetry) => (Method::Cg, format!("the matrix is {symmetry}")),
         }

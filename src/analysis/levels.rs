@@ -96,9 +96,14 @@ pub(super) fn choose<T: Scalar>(
         .collect();
     let measure = |coarsest: usize| {
         let limit = MEASURED_FROM.0.max(sizes[0] / MEASURED_FROM.1);
-        let finest = sizes
-            .partition_point(|&size| size > limit)
-            .min(coarsest.saturating_sub(2));
+        // Two levels above the candidate show more than one, unless the second is dear.
+        let second = coarsest.saturating_sub(2);
+        let lowest = if sizes[second] <= 4 * limit {
+            second
+        } else {
+            coarsest.saturating_sub(1)
+        };
+        let finest = sizes.partition_point(|&size| size > limit).min(lowest);
         let factor = contraction::of_cycle(plan, &hierarchy.section(finest, coarsest), STEPS)?;
         Ok::<_, Error>(Choice {
             levels: coarsest + 1,

@@ -74,6 +74,7 @@ impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
             columns: self.columns,
             values: self.values,
             base: 0,
+            is_block: false,
         }
     }
 
@@ -111,6 +112,9 @@ impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
             base: own.start,
             ..self.source()
         };
+        if let Some(stencil) = Matrix::stencil_block(source) {
+            return stencil;
+        }
         let mut local = Rows::with_capacity(source.rows, source.cols, self.values.len());
         let mut unsorted = Vec::new();
         for row in 0..source.rows {

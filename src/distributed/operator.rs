@@ -46,6 +46,16 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
         ))
     }
 
+    fn row_size_ratio(&self) -> Option<f64> {
+        let sizes = self.part.local.row_size_range();
+        let least = if sizes.most() > 0.0 {
+            sizes.least()
+        } else {
+            f64::INFINITY
+        };
+        Some(self.ranks.max(sizes.most()) / -self.ranks.max(-least))
+    }
+
     fn team(&self) -> &dyn Team {
         &self.ranks
     }

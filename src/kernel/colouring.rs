@@ -32,7 +32,8 @@ impl Colouring {
         let mut nodes = Buffer::<Node>::zeroed(n);
         let mut order = Buffer::<[u32; 2]>::zeroed(n + 1);
         let (mut queued, mut seed, mut bandwidth) = (0, 0, 0);
-        if is_narrow(a) {
+        // An order this narrow is about as good as a search would make it.
+        if is_within(a, 1024.max(2 * n.isqrt())) {
             for row in 0..n {
                 (order[row][0], nodes[row].rank) = (row as u32, row as u32 + 1);
             }
@@ -95,9 +96,21 @@ impl Colouring {
     }
 }
 
-/// Whether the given order is already about as good as a search would make it.
-fn is_narrow<T: Field>(a: &Rows<T>) -> bool {
-    let limit = 1024.max(2 * a.rows().isqrt());
+/// The rows in an order in which neighbours are close: their own, if that is one.
+pub(crate) fn breadth_first<T: Field>(a: &Rows<T>) -> Vec<u32> {
+    let limit = 2 * (a.rows() as f64).powf(2.0 / 3.0) as usize;
+    if is_within(a, limit) {
+        return (0..a.rows() as u32).collect();
+    }
+    Colouring::new(a, false)
+        .rows
+        .iter()
+        .map(|&[row, _]| row)
+        .collect()
+}
+
+/// Whether no entry is farther than `limit` from the diagonal.
+fn is_within<T: Field>(a: &Rows<T>, limit: usize) -> bool {
     (0..a.rows()).all(|row| {
         let columns = a.row_columns(row);
         let mut ends = columns.first().into_iter().chain(columns.last());

@@ -4,18 +4,12 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::simd::{for_each_place, with_simd};
-use super::source::{Index, RowSizes, Source};
-use super::threads::{self, Shared};
-use super::{Buffer, Rows};
+use super::simd::{Place, UNROLLED, for_each_place, lanes, prefetch, with_simd};
+use super::{Buffer, Rows, threads};
 use crate::scalar::Field;
 
 /// Enough for a 27-point stencil.
 pub(super) const MAX_DIAGONALS: usize = 32;
-/// Smaller matrices gain nothing.
-const MIN_ROWS: usize = 64;
-const SAMPLED_ROWS: usize = 256;
-
 /// The entries (i, i + offset).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Diagonal {
@@ -40,114 +34,7 @@ pub(super) fn plane_stride(rows: usize) -> usize {
     (rows.div_ceil(16) | 1) * 16
 }
 
-enum Misfit {
-    Asymmetric,
-    /// A non-zero entry on this unforeseen diagonal.
-    Offset(isize),
-    OutOfRange,
-}
-
 impl<T: Field> Diagonals<T> {
-    /// Packs a caller's rows, or returns `None` if they are no stencil or a column is out of range.
-    pub fn pack<I: Index, J: Index>(source: Source<T, I, J>) -> Option<(Self, RowSizes)> {
-        let n = source.rows;
-        if n != source.cols || n < MIN_ROWS {
-            return None;
-        }
-        let mut offsets = vec![0];
-        // An irrational step keeps the samples off the grid's boundaries.
-        for row in
-            (0..SAMPLED_ROWS).map(|k| ((k as f64 * 0.618_033_988_7).fract() * n as f64) as usize)
-        {
-            let (columns, values) = source.row(row);
-            for (&column, value) in columns.iter().zip(values) {
-                let offset = source.column(column).min(n) as isize - row as isize;
-                if !value.is_zero() && !offsets.contains(&offset) {
-                    offsets.push(offset);
-                }
-                if offsets.len() > MAX_DIAGONALS {
-                    return None;
-                }
-            }
-        }
-        let mut may_be_symmetric = true;
-        // Diagonals that are more than half zeros cost more than columns do.
-        while offsets.len() <= MAX_DIAGONALS && offsets.len() * n <= 2 * source.values.len() {
-            offsets.sort_unstable();
-            let symmetric = may_be_symmetric && offsets.iter().all(|d| offsets.contains(&-d));
-            match Self::fill(source, &offsets, symmetric) {
-                Ok(packed) => return Some(packed),
-                Err(Misfit::Asymmetric) => may_be_symmetric = false,
-                Err(Misfit::Offset(offset)) => offsets.push(offset),
-                Err(Misfit::OutOfRange) => return None,
-            }
-        }
-        None
-    }
-
-    fn fill<I: Index, J: Index>(
-        source: Source<T, I, J>,
-        offsets: &[isize],
-        symmetric: bool,
-    ) -> Result<(Self, RowSizes), Misfit> {
-        let n = source.rows;
-        let lower = if symmetric { offsets.len() / 2 } else { 0 };
-        let diagonal = |(k, &offset): (usize, &isize)| Diagonal {
-            offset,
-            plane: k.abs_diff(lower),
-            mirrored: k < lower,
-        };
-        let mut matrix = Self {
-            rows: n,
-            diagonals: offsets.iter().enumerate().map(diagonal).collect(),
-            values: Buffer::zeroed((offsets.len() - lower) * plane_stride(n)),
-            symmetric,
-        };
-        let starts: Vec<isize> = matrix.diagonals.iter().map(|d| start(d, n)).collect();
-        let reach = if symmetric {
-            offsets[0].unsigned_abs()
-        } else {
-            0
-        };
-        let values = Shared::new(&mut matrix.values);
-        let parts = threads::map_parts(n, n, |rows| {
-            let mut sizes = RowSizes::NONE;
-            let mut scratch = [T::zero(); MAX_DIAGONALS];
-            for row in rows.clone() {
-                let entries = by_diagonal(&source, row, offsets, &mut scratch)?;
-                let mut size = 0;
-                for (k, (&entry, &start)) in entries.iter().zip(&starts).enumerate() {
-                    size = size.max(entry.size_bits());
-                    let place = values.pointer().wrapping_offset(start + row as isize);
-                    if k >= lower {
-                        // SAFETY: the place is this row's own, in a plane of `n` values.
-                        unsafe { *place = entry };
-                    } else if row as isize + offsets[k] >= rows.start as isize {
-                        // SAFETY: the place is that of an earlier row of this same part.
-                        if unsafe { *place } != entry {
-                            return Err(Misfit::Asymmetric);
-                        }
-                    }
-                }
-                sizes.include(size);
-            }
-            Ok((sizes, rows))
-        });
-        let mut sizes = RowSizes::NONE;
-        for (part_sizes, rows) in parts.into_iter().collect::<Result<Vec<_>, _>>()? {
-            sizes = sizes.merge(part_sizes);
-            // These rows mirror entries that another thread wrote.
-            let mut scratch = [T::zero(); MAX_DIAGONALS];
-            for row in rows.clone().take(if rows.start > 0 { reach } else { 0 }) {
-                let entries = by_diagonal(&source, row, offsets, &mut scratch)?;
-                if (0..lower).any(|k| entries[k] != matrix.entry(&matrix.diagonals[k], row)) {
-                    return Err(Misfit::Asymmetric);
-                }
-            }
-        }
-        Ok((matrix, sizes))
-    }
-
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -176,30 +63,6 @@ impl<T: Field> Diagonals<T> {
             }
         }
         self
-    }
-
-    pub fn row_sizes(&self) -> RowSizes {
-        let leaf = |rows: Range<usize>, ()| {
-            let mut bits = [0; threads::LEAF];
-            let mut sizes = RowSizes::NONE;
-            with_simd!(|_simd| {
-                for diagonal in &self.diagonals {
-                    let extent = self.extent(diagonal.offset);
-                    let inside = extent.start.max(rows.start)..extent.end.min(rows.end);
-                    if !inside.is_empty() {
-                        let bits = &mut bits[inside.start - rows.start..];
-                        for (bits, value) in bits.iter_mut().zip(self.stretch(diagonal, inside)) {
-                            *bits = value.size_bits().max(*bits);
-                        }
-                    }
-                }
-                for &bits in &bits[..rows.len()] {
-                    sizes.include(bits);
-                }
-            });
-            sizes
-        };
-        threads::fold(self.rows, (), leaf, RowSizes::merge)
     }
 
     /// The values of each diagonal.
@@ -309,37 +172,40 @@ impl<T: Field> Diagonals<T> {
 
     /// y ← Ax.
     pub fn apply(&self, x: &[T], y: &mut [T]) {
-        threads::for_leaves(self.rows, y, |rows, mut y| {
-            // Near the ends, diagonals enter and leave the matrix; go from one such row to the next.
-            let mut first = rows.start;
-            while first < rows.end {
-                let mut terms: [(&[T], &[T]); MAX_DIAGONALS] = [(&[], &[]); MAX_DIAGONALS];
-                let (mut count, mut end) = (0, rows.end);
-                for diagonal in &self.diagonals {
-                    let extent = self.extent(diagonal.offset);
-                    if extent.contains(&first) {
-                        let column = first.wrapping_add_signed(diagonal.offset);
-                        terms[count] = (self.stretch(diagonal, first..extent.end), &x[column..]);
-                        (count, end) = (count + 1, end.min(extent.end));
-                    } else if first < extent.start {
-                        end = end.min(extent.start);
-                    }
+        threads::for_leaves(self.rows, y, |rows, y| self.apply_leaf(rows, x, y));
+    }
+
+    /// y ← the given rows of Ax.
+    pub fn apply_leaf(&self, rows: Range<usize>, x: &[T], mut y: &mut [T]) {
+        // Near the ends, diagonals enter and leave the matrix; go from one such row to the next.
+        let mut first = rows.start;
+        while first < rows.end {
+            let mut terms: [(&[T], &[T]); MAX_DIAGONALS] = [(&[], &[]); MAX_DIAGONALS];
+            let (mut count, mut end) = (0, rows.end);
+            for diagonal in &self.diagonals {
+                let extent = self.extent(diagonal.offset);
+                if extent.contains(&first) {
+                    let column = first.wrapping_add_signed(diagonal.offset);
+                    terms[count] = (self.stretch(diagonal, first..extent.end), &x[column..]);
+                    (count, end) = (count + 1, end.min(extent.end));
+                } else if first < extent.start {
+                    end = end.min(extent.start);
                 }
-                let part;
-                (part, y) = y.split_at_mut(end - first);
-                terms[..count]
-                    .iter_mut()
-                    .for_each(|t| *t = (&t.0[..part.len()], &t.1[..part.len()]));
-                with_simd!(|simd| sum_terms(simd, &terms[..count], part));
-                first = end;
             }
-        });
+            let part;
+            (part, y) = y.split_at_mut(end - first);
+            terms[..count]
+                .iter_mut()
+                .for_each(|t| *t = (&t.0[..part.len()], &t.1[..part.len()]));
+            with_simd!(|simd| sum_terms(simd, &terms[..count], part));
+            first = end;
+        }
     }
 }
 
 /// Where row 0 of a diagonal is, or would be, among the values.
 #[inline(always)]
-fn start(diagonal: &Diagonal, rows: usize) -> isize {
+pub(super) fn start(diagonal: &Diagonal, rows: usize) -> isize {
     (diagonal.plane * plane_stride(rows)) as isize
         + if diagonal.mirrored {
             diagonal.offset
@@ -348,45 +214,39 @@ fn start(diagonal: &Diagonal, rows: usize) -> isize {
         }
 }
 
-/// A row's values in the order of `offsets`, with zeros where it has none.
-#[inline(always)]
-fn by_diagonal<'a, T: Field, I: Index, J: Index>(
-    source: &Source<'a, T, I, J>,
-    row: usize,
-    offsets: &[isize],
-    scratch: &'a mut [T; MAX_DIAGONALS],
-) -> Result<&'a [T], Misfit> {
-    let (columns, values) = source.row(row);
-    let fits = |(&column, &offset): (&J, &isize)| {
-        let column = source.column(column);
-        column == row.wrapping_add_signed(offset) && column < source.cols
-    };
-    if columns.len() == offsets.len() && columns.iter().zip(offsets).all(fits) {
-        return Ok(values);
-    }
-    let scratch = &mut scratch[..offsets.len()];
-    scratch.fill(T::zero());
-    for (&column, &value) in columns.iter().zip(values) {
-        let column = source.column(column);
-        if column >= source.cols {
-            return Err(Misfit::OutOfRange);
-        }
-        let offset = column as isize - row as isize;
-        match offsets.iter().position(|&known| known == offset) {
-            Some(k) => scratch[k] += value,
-            None if value.is_zero() => {}
-            None => return Err(Misfit::Offset(offset)),
-        }
-    }
-    Ok(scratch)
-}
-
 #[inline(always)]
 fn sum_terms<T: Field, S: Simd>(simd: S, terms: &[(&[T], &[T])], y: &mut [T]) {
-    for_each_place!(simd, T, y.len(), |at| {
-        let mut sum = T::pack_splat(simd, T::zero());
+    /// Elements by which the fetching runs ahead, since there are many streams.
+    const AHEAD: usize = 128;
+    let (zero, step) = (T::pack_splat(simd, T::zero()), lanes::<T, S>(simd));
+    let place = |k: usize| Place::<S, true> {
+        simd,
+        index: k * step,
+    };
+    let mut chunks = y.chunks_exact_mut(UNROLLED * step);
+    let mut first = 0;
+    for y in &mut chunks {
+        let mut sums = [zero; UNROLLED];
         for (values, x) in terms {
-            sum = T::pack_mul_add(simd, at.load(values), at.load(x), sum);
+            let (values, x) = (
+                &values[first..][..UNROLLED * step],
+                &x[first..][..UNROLLED * step],
+            );
+            for (k, sum) in sums.iter_mut().enumerate() {
+                prefetch(values.as_ptr().wrapping_add(k * step + AHEAD));
+                *sum = T::pack_mul_add(simd, place(k).load(values), place(k).load(x), *sum);
+            }
+        }
+        for (k, sum) in sums.into_iter().enumerate() {
+            place(k).store(y, sum);
+        }
+        first += UNROLLED * step;
+    }
+    let y = chunks.into_remainder();
+    for_each_place!(simd, T, y.len(), |at| {
+        let mut sum = zero;
+        for (values, x) in terms {
+            sum = T::pack_mul_add(simd, at.load(&values[first..]), at.load(&x[first..]), sum);
         }
         at.store(y, sum);
     });

@@ -74,6 +74,12 @@ impl Interleaved {
         self.start(row % self.colours) + row / self.colours
     }
 
+    /// The places of one colour in `blocks` of the largest register's size.
+    #[inline(always)]
+    pub(super) fn places(&self, colour: usize, blocks: Range<usize>) -> Range<usize> {
+        self.start(colour) + blocks.start * MAX_LANES..self.start(colour) + blocks.end * MAX_LANES
+    }
+
     /// Calls `visit(row, place)` for the rows of a leaf.
     #[inline(always)]
     fn visit(&self, rows: Range<usize>, mut visit: impl FnMut(usize, usize)) {
@@ -109,7 +115,7 @@ impl Permuted {
             bandwidth,
         } = Colouring::new(a, coloured);
         // Blocks are large enough to keep the padding of their groups small.
-        let block = 1024.max(8 * height * colours);
+        let block = 2048.max(8 * height * colours);
         let mut groups = vec![0];
         let mut places = Buffer::zeroed(a.rows());
         let mut rows = Buffer::with_capacity(2 * a.rows() + colours * height);
@@ -130,6 +136,7 @@ impl Permuted {
                 groups.push(rows.len());
             }
         }
+
         Self {
             colours,
             lag: bandwidth.div_ceil(block),

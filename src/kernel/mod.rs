@@ -6,10 +6,12 @@
 
 mod buffer;
 mod colouring;
+mod diagonal_packing;
 mod diagonals;
 mod front;
 mod layout;
 mod lines;
+mod lookahead;
 pub(crate) mod product;
 mod relaxation;
 mod rows;
@@ -24,6 +26,7 @@ mod transfer;
 pub(crate) mod vector;
 
 pub(crate) use buffer::Buffer;
+pub(crate) use colouring::breadth_first;
 pub(crate) use diagonals::Diagonals;
 pub(crate) use layout::Layout;
 pub(crate) use lines::Lines;

@@ -7,7 +7,8 @@ use pulp::Simd;
 
 use super::front::Front;
 use super::layout::{Interleaved, Permuted};
-use super::simd::{MAX_LANES, lane_count, lanes, load, store, with_simd};
+use super::lookahead::{Cursor, Lookahead};
+use super::simd::{MAX_LANES, UNROLLED, lane_count, lanes, load, store, with_simd};
 use super::sliced::{Original, Sliced};
 use super::stencil::Stencil;
 use super::threads::Shared;
@@ -182,15 +183,60 @@ impl<V: Field> Relaxation<V> {
         let stages = (0..)
             .take_while(|&index| self.stage(sweeps, index).is_some())
             .count();
-        self.front().run(stages, &|index, blocks| {
+        let front = self.front();
+        front.run(stages, &|index, blocks| {
             let Some(stage) = self.stage(sweeps, index) else {
                 return;
             };
+            let mut ahead = Lookahead::new(index, stages);
+            let lead = (index + 1) * front.lag + 2 * front.stride;
+            if blocks.end + lead <= front.blocks {
+                self.look_ahead(
+                    blocks.start + lead..blocks.end + lead,
+                    vectors,
+                    sweeps.residual,
+                    &mut ahead,
+                );
+            }
             // SAFETY: the vectors are of this layout. Calls that run side by side are of one stage
             // on different blocks, where a stage writes nothing that it reads for other rows, or
             // are farther apart than any coupling.
-            with_simd!(|simd| unsafe { self.work(simd, &stage, blocks.clone(), vectors) });
+            with_simd!(|simd| unsafe { self.work(simd, &stage, blocks.clone(), vectors, &ahead) });
         });
+    }
+
+    /// Lists all that the stages read and write in `blocks`.
+    fn look_ahead(
+        &self,
+        blocks: Range<usize>,
+        vectors: Vectors<V>,
+        with_r: bool,
+        ahead: &mut Lookahead,
+    ) {
+        let (x, r) = (
+            vectors.x.pointer().cast_const(),
+            vectors.r.pointer().cast_const(),
+        );
+        let vectors = [vectors.weights.as_ptr(), vectors.b.as_ptr(), x, r]
+            .into_iter()
+            .take(3 + usize::from(with_r));
+        match (&self.matrix, &*self.layout) {
+            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
+                for array in stencil.planes(self.layout.len()).chain(vectors) {
+                    (0..layout.colours)
+                        .for_each(|colour| ahead.add(array, layout.places(colour, blocks.clone())));
+                }
+            }
+            (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
+                let places = layout.groups[blocks.start * layout.colours]
+                    ..layout.groups[blocks.end * layout.colours];
+                others.look_ahead(places.clone(), ahead);
+                vectors
+                    .chain([diagonal.as_ptr()])
+                    .for_each(|array| ahead.add(array, places.clone()));
+            }
+            _ => {}
+        }
     }
 
     fn front(&self) -> Front {
@@ -200,7 +246,7 @@ impl<V: Field> Relaxation<V> {
                 rows,
                 blocks: l.extent / MAX_LANES,
                 lag: l.guard / MAX_LANES,
-                stride: 32,
+                stride: 64,
             },
             Layout::Permuted(l) => Front {
                 rows,
@@ -281,96 +327,120 @@ impl<V: Field> Relaxation<V> {
         stage: &Stage,
         blocks: Range<usize>,
         vectors: Vectors<V>,
+        ahead: &Lookahead,
     ) {
-        let x = vectors.x.pointer().cast_const();
-        for colour in stage.writing.clone() {
-            match (&self.matrix, &*self.layout) {
-                (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
-                    let (rows, start) = (
+        let (x, lanes) = (vectors.x.pointer().cast_const(), lanes::<V, S>(simd));
+        match (&self.matrix, &*self.layout) {
+            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
+                let mut ahead =
+                    ahead.over(stage.writing.len() * blocks.len() * MAX_LANES / (UNROLLED * lanes));
+                for colour in stage.writing.clone() {
+                    let (rows, places) = (
                         stencil.view(colour, stage.reading.clone()),
-                        layout.start(colour),
+                        layout.places(colour, blocks.clone()),
                     );
-                    let places = start + blocks.start * MAX_LANES..start + blocks.end * MAX_LANES;
+                    let rest = places.end - places.len() % (UNROLLED * lanes);
                     // SAFETY: the places lie in this colour's extent; the rest is the caller's promise.
                     unsafe {
                         vectors.step(
                             simd,
                             stage.step,
-                            places,
+                            places.start..rest,
+                            &mut ahead,
                             #[inline(always)]
-                            |place| rows.product(simd, place, x),
+                            |place| rows.product::<S, UNROLLED>(simd, place, x),
+                        );
+                        vectors.step(
+                            simd,
+                            stage.step,
+                            rest..places.end,
+                            &mut ahead,
+                            #[inline(always)]
+                            |place| rows.product::<S, 1>(simd, place, x),
                         );
                     }
                 }
-                (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
-                    assert!(others.height == lanes::<V, S>(simd));
-                    let (rows, diagonal) = (others.view(), diagonal.as_ptr());
-                    let is_zero = stage.reading.is_empty();
-                    for group in blocks.clone().map(|block| block * layout.colours + colour) {
-                        let places = layout.groups[group]..layout.groups[group + 1];
-                        // SAFETY: groups are whole slices; the rest is the caller's promise.
-                        unsafe {
-                            vectors.step(
-                                simd,
-                                stage.step,
-                                places,
-                                #[inline(always)]
-                                |place| {
-                                    if is_zero {
-                                        return V::pack_splat(simd, V::zero());
-                                    }
-                                    let own = V::pack_mul(
-                                        simd,
-                                        load(simd, diagonal.add(place)),
-                                        load(simd, x.add(place)),
-                                    );
-                                    rows.add_product(simd, place, x, own)
-                                },
-                            );
-                        }
+            }
+            (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
+                assert!(others.height == lanes);
+                let (rows, diagonal, is_zero) =
+                    (others.view(), diagonal.as_ptr(), stage.reading.is_empty());
+                for first in blocks.map(|block| block * layout.colours) {
+                    let places = layout.groups[first + stage.writing.start]
+                        ..layout.groups[first + stage.writing.end];
+                    let mut ahead = ahead.over(places.len() / lanes);
+                    // SAFETY: groups are whole slices; the rest is the caller's promise.
+                    unsafe {
+                        vectors.step(
+                            simd,
+                            stage.step,
+                            places,
+                            &mut ahead,
+                            #[inline(always)]
+                            |place| {
+                                if is_zero {
+                                    return [V::pack_splat(simd, V::zero())];
+                                }
+                                let own = V::pack_mul(
+                                    simd,
+                                    load(simd, diagonal.add(place)),
+                                    load(simd, x.add(place)),
+                                );
+                                [rows.add_product(simd, place, x, own)]
+                            },
+                        );
                     }
                 }
-                _ => unreachable!("a packed matrix keeps the layout it was made for"),
             }
+            _ => unreachable!("a packed matrix keeps the layout it was made for"),
         }
     }
 }
 
 impl<V: Field> Vectors<'_, V> {
-    /// Applies a step to whole registers, given the `product` Ax at a place.
+    /// Applies a step to `N` registers at a time, given the `products` Ax for those from a place on.
     ///
     /// # Safety
-    /// `places` must lie in the vectors, and nothing else may touch them.
+    /// `places` must be a multiple of that and lie in the vectors, and nothing else may touch them.
     #[inline(always)]
-    unsafe fn step<S: Simd>(
+    unsafe fn step<S: Simd, const N: usize>(
         self,
         simd: S,
         step: Step,
         places: Range<usize>,
-        product: impl Fn(usize) -> V::Pack<S>,
+        ahead: &mut Cursor,
+        products: impl Fn(usize) -> [V::Pack<S>; N],
     ) {
-        let zero = V::pack_splat(simd, V::zero());
-        for place in places.step_by(lanes::<V, S>(simd)) {
-            // SAFETY: the caller's promise.
-            unsafe {
-                let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
-                let residual = match step {
-                    Step::Clear => zero,
-                    Step::Update => load(simd, r.cast_const()),
-                    _ => V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product(place)),
-                };
-                let weight = self.weights.as_ptr().add(place);
-                match step {
-                    Step::Clear => store(simd, x, zero),
-                    Step::Residual => store(simd, r, residual),
-                    Step::Begin => store(simd, x, V::pack_mul(simd, load(simd, weight), residual)),
-                    Step::Relax | Step::Update => {
-                        let old = load(simd, x.cast_const());
-                        store(
+        let (zero, lanes) = (V::pack_splat(simd, V::zero()), lanes::<V, S>(simd));
+        for first in places.step_by(N * lanes) {
+            ahead.step();
+            let products = if matches!(step, Step::Clear | Step::Update) {
+                [zero; N]
+            } else {
+                products(first)
+            };
+            for (k, product) in products.into_iter().enumerate() {
+                // SAFETY: the caller's promise.
+                unsafe {
+                    let place = first + k * lanes;
+                    let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
+                    let weight = load(simd, self.weights.as_ptr().add(place));
+                    let residual =
+                        V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product);
+                    match step {
+                        Step::Clear => store(simd, x, zero),
+                        Step::Begin => store(simd, x, V::pack_mul(simd, weight, residual)),
+                        Step::Relax => store(
                             simd,
                             x,
-                            V::pack_mul_add(simd, load(simd, weight), residual, old),
-                        );
+                            V::pack_mul_add(simd, weight, residual, load(simd, x.cast_const())),
+                        ),
+                        Step::Residual => store(simd, r, residual),
+                        Step::Update => {
+                            let (old, residual) =
+                                (load(simd, x.cast_const()), load(simd, r.cast_const()));
+                            store(simd, x, V::pack_mul_add(simd, weight, residual, old));
+                        }
                     }
                 }
             }

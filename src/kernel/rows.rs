@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::simd::{prefetch, with_simd};
+use pulp::Simd;
+
+use super::simd::{Place, gather, lanes, prefetch, prefetch_far, with_simd};
 use super::source::{Index, RowSizes, Source};
 use super::vector::largest_bits;
 use super::{Buffer, threads};
@@ -45,6 +47,16 @@ impl<T: Field> Rows<T> {
     #[inline]
     pub fn end_row(&mut self) {
         self.offsets.push(self.columns.len());
+    }
+
+    /// Appends a row of `len` entries, for the caller to fill.
+    ///
+    /// # Safety
+    /// The columns written must be below `cols`.
+    #[inline(always)]
+    pub(super) unsafe fn append_row(&mut self, len: usize) -> (&mut [u32], &mut [T]) {
+        self.offsets.push(self.columns.len() + len);
+        (self.columns.grow(len), self.values.grow(len))
     }
 
     /// Appends a row of entries in any order; those of one column are summed in the order given.
@@ -163,6 +175,7 @@ impl<T: Field> Rows<T> {
             columns,
             values,
             base: 0,
+            is_block: false,
         }
     }
 
@@ -202,13 +215,40 @@ impl<T: Field> Rows<T> {
         threads::fold(self.rows(), (), leaf, RowSizes::merge)
     }
 
-    /// Asks for a row that is needed soon, where rows are not visited in order.
+    /// Asks for a row's entries, where rows are not visited in order.
     #[inline(always)]
-    pub fn prefetch_row(&self, row: usize) {
-        let span = self.span(row);
-        prefetch(self.columns.as_ptr().wrapping_add(span.start));
-        prefetch(self.values.as_ptr().wrapping_add(span.start));
-        prefetch(self.values.as_ptr().wrapping_add(span.end).wrapping_sub(1));
+    pub fn prefetch_entries(&self, span: Range<usize>) {
+        for entry in [span.start, span.end.wrapping_sub(1)] {
+            prefetch(self.columns.as_ptr().wrapping_add(entry));
+            prefetch(self.values.as_ptr().wrapping_add(entry));
+        }
+        prefetch(
+            self.values
+                .as_ptr()
+                .wrapping_add(span.start + span.len() / 2),
+        );
+    }
+
+    /// The entries (i, i).
+    pub fn main_diagonal(&self) -> Buffer<T> {
+        let mut diagonal = Buffer::zeroed(self.rows());
+        threads::for_leaves(self.rows(), &mut diagonal[..], |rows, diagonal| {
+            for (row, entry) in rows.zip(diagonal) {
+                // Counting has no branch to mispredict, as a search would.
+                let before = self
+                    .row_columns(row)
+                    .iter()
+                    .filter(|&&column| (column as usize) < row)
+                    .count();
+                let found = self.row_columns(row).get(before) == Some(&(row as u32));
+                *entry = if found {
+                    self.values[self.offsets[row] + before]
+                } else {
+                    T::zero()
+                };
+            }
+        });
+        diagonal
     }
 
     pub fn same_pattern<U: Field>(&self, other: &Rows<U>) -> bool {
@@ -257,27 +297,68 @@ impl<T: Field> Rows<T> {
     /// Σⱼ aᵢⱼxⱼ for row i.
     #[inline(always)]
     pub fn row_times<V: Field>(&self, row: usize, x: &[V]) -> V {
+        assert!(x.len() >= self.cols);
+        // SAFETY: columns are below `cols`.
+        let entries = self
+            .row(row)
+            .map(|(j, a)| (a, unsafe { *x.get_unchecked(j) }));
         if !T::IS_COMPLEX {
-            return self
-                .row(row)
-                .fold(V::zero(), |sum, (j, a)| sum + x[j].weighted(a));
+            return entries.fold(V::zero(), |sum, (a, x)| sum + x.weighted(a));
         }
         // Σ Re(a)·x + i Σ Im(a)·x needs no shuffle inside the loop.
         let (mut real, mut imaginary) = (V::zero(), V::zero());
-        for (j, a) in self.row(row) {
-            real += x[j].scaled(a.to_complex().re);
-            imaginary += x[j].scaled(a.to_complex().im);
+        for (a, x) in entries {
+            real += x.scaled(a.to_complex().re);
+            imaginary += x.scaled(a.to_complex().im);
         }
         let turned = imaginary.to_complex();
         real + V::from_complex(num_complex::Complex64::new(-turned.im, turned.re))
     }
 
     /// y ← Ax.
-    pub fn apply<V: Field>(&self, x: &[V], y: &mut [V]) {
-        threads::for_leaves(y.len(), y, |rows, y| {
-            with_simd!(|_simd| for (row, y) in rows.clone().zip(y.iter_mut()) {
-                *y = self.row_times(row, x);
-            });
-        });
+    pub fn apply(&self, x: &[T], y: &mut [T]) {
+        threads::for_leaves(y.len(), y, |rows, y| self.apply_leaf(rows, x, y));
+    }
+
+    /// y ← the given rows of Ax.
+    pub fn apply_leaf(&self, rows: Range<usize>, x: &[T], y: &mut [T]) {
+        assert!(x.len() == self.cols && y.len() == rows.len());
+        with_simd!(|simd| self.apply_in_batches(simd, rows, x, y));
+    }
+
+    /// First all products aᵢⱼxⱼ of some rows, a register at a time whatever the lengths of the rows,
+    /// and then each row's sum. So the loads of x do not wait for mispredicted loops.
+    #[inline(always)]
+    fn apply_in_batches<S: Simd>(&self, simd: S, rows: Range<usize>, x: &[T], y: &mut [T]) {
+        const BATCH: usize = 512;
+        let (offsets, step) = (&self.offsets[rows.start..=rows.end], lanes::<T, S>(simd));
+        let mut products = [T::zero(); BATCH];
+        let mut row = 0;
+        while row < y.len() {
+            let first = offsets[row];
+            let len = BATCH.min(offsets[y.len()] - first) / step * step;
+            if offsets[row + 1] > first + len {
+                y[row] = self.row_times(rows.start + row, x);
+                row += 1;
+                continue;
+            }
+            let (columns, values) = (
+                &self.columns[first..first + len],
+                &self.values[first..first + len],
+            );
+            for (index, columns) in (0..).step_by(step).zip(columns.chunks_exact(step)) {
+                let at = Place::<S, true> { simd, index };
+                prefetch_far(values.as_ptr().wrapping_add(index + BATCH));
+                prefetch_far(columns.as_ptr().wrapping_add(BATCH));
+                // SAFETY: there is a column for each lane, and it is below the length of x.
+                let x = unsafe { gather(simd, x.as_ptr(), columns) };
+                at.store(&mut products, T::pack_mul(simd, at.load(values), x));
+            }
+            while row < y.len() && offsets[row + 1] <= first + len {
+                let own = &products[offsets[row] - first..offsets[row + 1] - first];
+                y[row] = own.iter().fold(T::zero(), |sum, &product| sum + product);
+                row += 1;
+            }
+        }
     }
 }

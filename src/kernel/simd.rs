@@ -10,6 +10,9 @@ use crate::scalar::Field;
 /// The most scalars that any register holds.
 pub(super) const MAX_LANES: usize = 16;
 
+/// Registers that are worked on together, so that their chains of multiplications overlap.
+pub(super) const UNROLLED: usize = 4;
+
 /// The best instruction set of this processor, or the one that `KRYLOV_MG_SIMD` caps it to.
 pub(super) fn arch() -> Arch {
     static ARCH: OnceLock<Arch> = OnceLock::new();
@@ -39,10 +42,17 @@ macro_rules! with_simd {
         }
     };
     (@in $simd:ident, $body:expr) => {
-        pulp::Simd::vectorize($simd, #[inline(always)] || $body)
+        $crate::kernel::simd::vectorize($simd, #[inline(always)] || $body)
     };
 }
 pub(super) use with_simd;
+
+/// The bound makes `body` an `FnOnce`. Any other closure would be called through a shim, which is
+/// not inlined and so not compiled for `simd`.
+#[inline(always)]
+pub(super) fn vectorize<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
 
 /// How many `T` a register holds.
 #[inline(always)]
@@ -74,13 +84,22 @@ pub(super) unsafe fn store<T: Field, S: Simd>(_: S, to: *mut T, pack: T::Pack<S>
 /// Hints that the cache line at `address` is needed soon.
 #[inline(always)]
 pub(super) fn prefetch<T>(address: *const T) {
+    prefetch_into::<3>(address.cast());
+}
+
+/// The same for a line that is needed later, and should stay out of the first cache until then.
+#[inline(always)]
+pub(super) fn prefetch_far<T>(address: *const T) {
+    prefetch_into::<2>(address.cast());
+}
+
+#[inline(always)]
+fn prefetch_into<const LOCALITY: i32>(_address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has the instruction, and it never faults.
     unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0)
-    };
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
+        std::arch::x86_64::_mm_prefetch::<LOCALITY>(_address);
+    }
 }
 
 /// The register whose lane k is `lane(k)`.
@@ -92,6 +111,35 @@ pub(super) fn pack_from<T: Field, S: Simd>(_: S, lane: impl Fn(usize) -> T) -> T
         *slot = lane(k);
     }
     pack
+}
+
+/// The register whose lane k is `from[indices[k]]`.
+///
+/// # Safety
+/// There must be an index for each lane, and each must be readable.
+#[inline(always)]
+pub(super) unsafe fn gather<T: Field, S: Simd>(
+    simd: S,
+    from: *const T,
+    indices: &[u32],
+) -> T::Pack<S> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if size_of::<T>() == size_of::<f64>() && size_of::<T::Pack<S>>() == size_of::<S::f64s>() {
+            // As one number, a single-precision complex value moves in one instruction.
+            let from = from.cast::<f64>();
+            return bytemuck::cast(pack_from(
+                simd,
+                #[inline(always)]
+                |lane| from.add(indices[lane] as usize).read_unaligned(),
+            ));
+        }
+        pack_from(
+            simd,
+            #[inline(always)]
+            |lane| *from.add(indices[lane] as usize),
+        )
+    }
 }
 
 /// A place in equally long slices: a whole register, or the shorter tail.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::lookahead::Lookahead;
 use super::simd::{self, lanes, pack_from};
 use super::threads::{self, Shared};
 use super::{Buffer, Layout, Rows};
@@ -38,16 +39,17 @@ impl<W: Field> Sliced<W> {
         let Original { matrix, output, .. } = original;
         let slices = output.len().div_ceil(height);
         let mut starts = Buffer::zeroed(slices + 1);
-        let length = |row: usize| {
+        // By rows and not by slices, so that the matrix is read in order.
+        let widths = &mut starts[1..];
+        for row in 0..matrix.rows() {
             let columns = matrix.row_columns(row);
-            columns.len() - usize::from(diagonal.is_some() && columns.contains(&(row as u32)))
-        };
-        threads::for_leaves(slices, &mut starts[1..], |slices, widths| {
-            for (slice, width) in slices.zip(widths) {
-                let rows = (slice * height..(slice + 1) * height).filter_map(|p| output.row_at(p));
-                *width = rows.map(length).max().unwrap_or(0);
-            }
-        });
+            let on_diagonal = columns
+                .iter()
+                .filter(|&&column| diagonal.is_some() && column as usize == row)
+                .count();
+            let width = &mut widths[output.place(row) >> height.ilog2()];
+            *width = (columns.len() - on_diagonal).max(*width);
+        }
         for slice in 0..slices {
             starts[slice + 1] = starts[slice] + starts[slice + 1] * height;
         }
@@ -75,7 +77,9 @@ impl<W: Field> Sliced<W> {
         original: Original<T>,
         diagonal: Option<&mut [W]>,
     ) {
-        const LOOK_AHEAD: usize = 16;
+        /// Rows are looked up a batch at a time, so that many cache misses are under way at once.
+        const BATCH: usize = 64;
+        const LOOK_AHEAD: usize = 8;
         let Original {
             matrix,
             input,
@@ -83,59 +87,60 @@ impl<W: Field> Sliced<W> {
             factor,
         } = original;
         assert!(matrix.cols() == input.rows() && matrix.rows() == output.rows());
-        let (height, starts) = (self.height, &self.starts);
+        let (height, starts) = (self.height, &self.starts[..]);
         let (columns, values) = (
             Shared::new(&mut self.columns),
             Shared::new(&mut self.values),
         );
         let diagonal = diagonal.map(Shared::new);
-        threads::map_parts(output.len(), starts.len() - 1, |slices| {
-            for slice in slices {
-                let (span, places) = (
-                    starts[slice]..starts[slice + 1],
-                    slice * height..(slice + 1) * height,
-                );
-                // SAFETY: a slice's entries and places are its own, and it is in one part only.
-                let (columns, values, mut diagonal) = unsafe {
-                    (
-                        columns.slice(span.clone()),
-                        values.slice(span),
-                        diagonal.map(|d| d.slice(places.clone())),
-                    )
-                };
-                for (lane, place) in places.enumerate() {
-                    if let Some(row) = output.row_at(place + 2 * LOOK_AHEAD) {
-                        simd::prefetch(&matrix.offsets()[row]);
-                    }
-                    if let Some(row) = output.row_at(place + LOOK_AHEAD) {
-                        matrix.prefetch_row(row);
-                    }
-                    let mut slot = lane;
-                    if let Some(row) = output.row_at(place) {
-                        for (column, value) in matrix.row(row) {
-                            let value = value.scaled(factor).cast();
-                            if let Some(diagonal) = diagonal.as_mut().filter(|_| column == row) {
-                                diagonal[lane] = value;
-                                continue;
-                            }
-                            values[slot] = value;
-                            if PATTERN {
-                                columns[slot] = input.place(column) as u32;
-                            }
-                            slot += height;
+        let all_places = (starts.len() - 1) * height;
+        threads::map_parts(all_places, all_places.div_ceil(BATCH), |batches| {
+            for first in batches.map(|batch| batch * BATCH) {
+                let rows: [_; BATCH + LOOK_AHEAD] = std::array::from_fn(|k| {
+                    output
+                        .row_at(first + k)
+                        .map_or((usize::MAX, 0..0), |row| (row, matrix.span(row)))
+                });
+                for (k, place) in (first..all_places.min(first + BATCH)).enumerate() {
+                    matrix.prefetch_entries(rows[k + LOOK_AHEAD].1.clone());
+                    let ((row, span), slice) = (rows[k].clone(), place >> height.ilog2());
+                    let slots = starts[slice]..starts[slice + 1];
+                    // SAFETY: a slice's entries are its own, and it lies in one batch.
+                    let (columns, values) =
+                        unsafe { (columns.slice(slots.clone()), values.slice(slots)) };
+                    let mut slot = place & (height - 1);
+                    for (&column, &value) in matrix.columns()[span.clone()]
+                        .iter()
+                        .zip(&matrix.values()[span])
+                    {
+                        let value = value.scaled(factor).cast();
+                        if let Some(diagonal) = diagonal.filter(|_| column as usize == row) {
+                            // SAFETY: the place is this row's own.
+                            unsafe { diagonal.slice(place..place + 1)[0] = value };
+                            continue;
                         }
+                        values[slot] = value;
+                        if PATTERN {
+                            columns[slot] = input.place(column as usize) as u32;
+                        }
+                        slot += height;
                     }
                     // In a sweep, padding must not read a place that another thread is writing.
-                    if PATTERN && diagonal.is_some() {
-                        columns
-                            .iter_mut()
-                            .skip(slot)
-                            .step_by(height)
-                            .for_each(|c| *c = place as u32);
+                    while PATTERN && diagonal.is_some() && slot < columns.len() {
+                        columns[slot] = place as u32;
+                        slot += height;
                     }
                 }
             }
         });
+    }
+
+    #[inline(always)]
+    pub fn look_ahead(&self, places: Range<usize>, ahead: &mut Lookahead) {
+        let entries =
+            self.starts[places.start / self.height]..self.starts[places.end / self.height];
+        ahead.add(self.columns.as_ptr(), entries.clone());
+        ahead.add(self.values.as_ptr(), entries);
     }
 
     pub fn bytes(&self) -> usize {
@@ -174,16 +179,16 @@ impl<W: Field> SlicedView<'_, W> {
         x: *const V,
         mut sum: V::Pack<S>,
     ) -> V::Pack<S> {
+        const AHEAD: usize = 256;
         let height = lanes::<V, S>(simd);
         let span: Range<usize> = self.starts[place / height]..self.starts[place / height + 1];
         let columns = self.columns[span.clone()].chunks_exact(height);
         for (columns, values) in columns.zip(self.values[span].chunks_exact(height)) {
+            // A wide front does not fit the second cache, and its streams are too short for the processor to learn.
+            simd::prefetch(values.as_ptr().wrapping_add(AHEAD));
+            simd::prefetch(columns.as_ptr().wrapping_add(AHEAD));
             // SAFETY: columns are places of the input's layout.
-            let x = pack_from(
-                simd,
-                #[inline(always)]
-                |lane| unsafe { *x.add(columns[lane] as usize) },
-            );
+            let x = unsafe { simd::gather(simd, x, columns) };
             let values = if size_of::<W>() == size_of::<V>() {
                 // SAFETY: W is V then, and the chunk is one register long.
                 unsafe { simd::load(simd, values.as_ptr().cast::<V>()) }

@@ -37,6 +37,8 @@ pub(crate) struct Source<'a, T, I, J> {
     pub values: &'a [T],
     /// The number of the first column: 0, or 1 as in Fortran.
     pub base: usize,
+    /// Columns out of range are other ranks'. Only `Diagonals::pack` takes such a source.
+    pub is_block: bool,
 }
 
 impl<'a, T, I: Index, J: Index> Source<'a, T, I, J> {

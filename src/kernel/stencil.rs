@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::layout::Interleaved;
-use super::simd::load;
+use super::simd::{lanes, load};
 use super::{Buffer, Diagonals, Layout};
 use crate::scalar::Field;
 
@@ -79,6 +79,12 @@ impl<V: Field> Stencil<V> {
         size_of_val(&*self.values)
     }
 
+    /// Where each stored diagonal starts, in a layout of `len` places.
+    #[inline(always)]
+    pub fn planes(&self, len: usize) -> impl Iterator<Item = *const V> {
+        self.values.chunks_exact(len).map(<[V]>::as_ptr)
+    }
+
     /// The terms of one colour whose neighbours have a colour in `reading`.
     #[inline(always)]
     pub fn view(&self, colour: usize, reading: std::ops::Range<usize>) -> StencilView<'_, V> {
@@ -99,25 +105,32 @@ pub(super) struct StencilView<'a, V> {
 }
 
 impl<V: Field> StencilView<'_, V> {
-    /// The product with x, for the register at `place`.
+    /// The product with x, for `N` registers from `place` on.
     ///
     /// # Safety
-    /// The register must lie in this colour's extent, x must be a vector of the layout, and nothing
-    /// may be writing the places that the register is coupled to.
+    /// The registers must lie in this colour's extent, x must be a vector of the layout, and nothing
+    /// may be writing the places that they are coupled to.
     #[inline(always)]
-    pub unsafe fn product<S: Simd>(self, simd: S, place: usize, x: *const V) -> V::Pack<S> {
-        let mut sum = V::pack_splat(simd, V::zero());
+    pub unsafe fn product<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        place: usize,
+        x: *const V,
+    ) -> [V::Pack<S>; N] {
+        let mut sums = [V::pack_splat(simd, V::zero()); N];
         for term in self.terms {
-            // SAFETY: no shift is longer than the guards round each colour.
-            let (value, x) = unsafe {
-                let value = self.values.as_ptr().offset(place as isize + term.value);
-                (
-                    load(simd, value),
-                    load(simd, x.offset(place as isize + term.neighbour)),
-                )
-            };
-            sum = V::pack_mul_add(simd, value, x, sum);
+            for (k, sum) in sums.iter_mut().enumerate() {
+                let place = (place + k * lanes::<V, S>(simd)) as isize;
+                // SAFETY: no shift is longer than the guards round each colour.
+                let (value, x) = unsafe {
+                    (
+                        load(simd, self.values.as_ptr().offset(place + term.value)),
+                        load(simd, x.offset(place + term.neighbour)),
+                    )
+                };
+                *sum = V::pack_mul_add(simd, value, x, *sum);
+            }
         }
-        sum
+        sums
     }
 }

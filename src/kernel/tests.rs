@@ -315,9 +315,9 @@ fn lines_transfer_and_multiply_as_rows_do() {
         let coarse = lines.galerkin(&fine).unwrap();
         let (x, mut y) = (noisy::<Complex64>(m * m, 1), vec![Complex64::ZERO; m * m]);
         let (mut px, mut apx, mut expected) = (noisy(p.rows(), 0), noisy(p.rows(), 0), y.clone());
-        p.apply(&x, &mut px);
+        p.map(Complex64::from).apply(&x, &mut px);
         a.apply(&px, &mut apx);
-        r.apply(&apx, &mut expected);
+        r.map(Complex64::from).apply(&apx, &mut expected);
         coarse.apply(&x, &mut y);
         assert_close::<_, f64>(&y, &expected);
         product::triple(&r, &a, &p).apply(&x, &mut y);

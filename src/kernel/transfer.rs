@@ -202,7 +202,7 @@ impl<W: Field> Strands<W> {
             with_simd!(|_simd| unsafe {
                 match (self.from_step, self.to_step) {
                     (2, 1) => add_strands(band, x, 2, y, 1),
-                    (1, 2) => add_strands(band, x, 1, y, 2),
+                    (1, 2) => add_interleaved(band, x, y),
                     (from_step, to_step) => add_strands(band, x, from_step, y, to_step),
                 }
             });
@@ -233,6 +233,46 @@ unsafe fn add_strands<V: Field>(
                 *y.add(to as usize + t * to_step) +=
                     (*x.add(from as usize + t * from_step)).times_real(weight);
             }
+        }
+    }
+}
+
+/// [`add_strands`] for the steps 1 and 2. Two strands that alternate along one line are taken
+/// together, so that whole registers are stored.
+///
+/// # Safety
+/// As for [`add_strands`].
+#[inline(always)]
+unsafe fn add_interleaved<V: Field>(mut strands: &[Strand<V::Real>], x: *const V, y: *mut V) {
+    while let Some((&even, rest)) = strands.split_first() {
+        let odd = rest
+            .first()
+            .filter(|odd| odd.to == even.to + 1 && odd.len <= even.len);
+        strands = &rest[usize::from(odd.is_some())..];
+        let odd = odd.copied().unwrap_or(Strand { len: 0, ..even });
+        let alone = Strand {
+            from: even.from + odd.len,
+            to: even.to + 2 * odd.len,
+            len: even.len - odd.len,
+            ..even
+        };
+        // SAFETY: the caller's promise; the pairs are places of the two strands.
+        unsafe {
+            let pairs = std::slice::from_raw_parts_mut(
+                y.add(even.to as usize).cast::<[V; 2]>(),
+                odd.len as usize,
+            );
+            let from = |strand: Strand<_>| {
+                std::slice::from_raw_parts(x.add(strand.from as usize), pairs.len())
+            };
+            let (first, second) = (from(even), from(odd));
+            for (pair, (first, second)) in pairs.iter_mut().zip(first.iter().zip(second)) {
+                *pair = [
+                    pair[0] + first.times_real(even.weight),
+                    pair[1] + second.times_real(odd.weight),
+                ];
+            }
+            add_strands(&[alone], x, 1, y, 2);
         }
     }
 }

@@ -51,17 +51,42 @@ pub(crate) fn products<T: Field, const N: usize>(
     pairs: [(&[T], &[T]); N],
 ) -> [Product<T>; N] {
     let leaf = |rows: Range<usize>, ()| {
-        let pairs = pairs.map(|(a, b)| (&a[rows.clone()], &b[rows.clone()]));
-        match form {
-            Form::Sesquilinear => with_simd!(|simd| multiply::<_, _, N, true, true>(simd, pairs)),
-            Form::Bilinear => with_simd!(|simd| multiply::<_, _, N, false, true>(simd, pairs)),
-        }
+        leaf_products(
+            form,
+            pairs.map(|(a, b)| (&a[rows.clone()], &b[rows.clone()])),
+        )
     };
-    threads::fold(pairs[0].0.len(), (), leaf, |a, b| {
-        std::array::from_fn(|k| Product {
-            value: a[k].value + b[k].value,
-            magnitude: a[k].magnitude + b[k].magnitude,
-        })
+    threads::fold(pairs[0].0.len(), (), leaf, merged)
+}
+
+/// Has `fill` write each leaf of y, and pairs it with that of x while both are in cache.
+pub(crate) fn fill_and_pair<T: Field>(
+    form: Form,
+    x: &[T],
+    y: &mut [T],
+    fill: impl Fn(Range<usize>, &mut [T]) + Sync,
+) -> [Product<T>; 1] {
+    let leaf = |rows: Range<usize>, y: &mut [T]| {
+        fill(rows.clone(), y);
+        leaf_products(form, [(&x[rows], y)])
+    };
+    threads::fold(x.len(), y, leaf, merged)
+}
+
+fn leaf_products<T: Field, const N: usize>(
+    form: Form,
+    pairs: [(&[T], &[T]); N],
+) -> [Product<T>; N] {
+    match form {
+        Form::Sesquilinear => with_simd!(|simd| multiply::<_, _, N, true, true>(simd, pairs)),
+        Form::Bilinear => with_simd!(|simd| multiply::<_, _, N, false, true>(simd, pairs)),
+    }
+}
+
+fn merged<T: Field, const N: usize>(a: [Product<T>; N], b: [Product<T>; N]) -> [Product<T>; N] {
+    std::array::from_fn(|k| Product {
+        value: a[k].value + b[k].value,
+        magnitude: a[k].magnitude + b[k].magnitude,
     })
 }
 

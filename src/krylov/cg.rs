@@ -100,8 +100,7 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
         let [mut rho] = session.space().pairings(form, [(r, p)]);
         loop {
             // q = Ap, α = ρ/(p, q)
-            session.apply(p, q)?;
-            let [curvature] = session.space().pairings(form, [(p, q)]);
+            let [curvature] = session.apply_and_pair(form, p, q)?;
             if !(curvature.value.is_finite() && rho.value.is_finite()) {
                 return session.blame(&[Output::Preconditioner(p), Output::Operator(q)]);
             }

@@ -92,6 +92,8 @@ impl<T: Scalar> Driver<T> {
         );
         team.agree(recurrence.prepare(&mut session, b.len()))?;
         let report = iterate(recurrence, &mut session, self.residual.fit(b.len()), x)?;
+        // A rank without rows has no entry to carry its error in.
+        session.share_failure()?;
         if report.converged() {
             Ok(report)
         } else {

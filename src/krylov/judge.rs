@@ -158,6 +158,12 @@ impl Judge {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(row, size)| *size = matrix.row_size(row));
+        } else if system
+            .a
+            .row_size_ratio()
+            .is_some_and(|ratio| ratio <= harmless_ratio)
+        {
+            return Ok(());
         } else if let Some(diagonal) = system.a.diagonal().filter(|d| d.len() == system.b.len()) {
             let sizes = self.weights.fit(diagonal.len());
             sizes

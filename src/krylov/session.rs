@@ -4,7 +4,8 @@ use super::driver::{Monitor, Stopping};
 use super::judge::{Judge, System, Verdict};
 use super::space::{Gram, Space, scale_rows};
 use crate::error::{Error, Result};
-use crate::kernel::{Buffer, vector};
+use crate::kernel::Buffer;
+use crate::kernel::vector::{self, Form, Product};
 use crate::operator::{Preconditioner, check_finite};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
@@ -15,7 +16,7 @@ const DEEPEST_REDUCTION: f64 = 1e-15;
 /// Nothing accurate is left of an iterate whose residual has grown by this much.
 const HOPELESS_GROWTH: f64 = 1e12;
 /// Single precision has to gain a digit in this many iterations, or is given up.
-const ITERATIONS_PER_DIGIT: usize = 6;
+const ITERATIONS_PER_DIGIT: usize = 8;
 /// Solves that are over sooner never pay for copies of x.
 const COPIES_FROM: usize = 16;
 
@@ -154,6 +155,16 @@ impl<'a, T: Scalar> Session<'a, T> {
         self.share(outcome, y)
     }
 
+    /// y ← Ax, and the pairing (x, y).
+    pub fn apply_and_pair(&mut self, form: Form, x: &[T], y: &mut [T]) -> Result<[Product<T>; 1]> {
+        let Some(matrix) = self.system.matrix else {
+            self.apply(x, y)?;
+            return Ok(self.space().pairings(form, [(x, y)]));
+        };
+        self.operator_applications += 1;
+        Ok(matrix.multiply_and_pair(form, x, y))
+    }
+
     /// z ← Br.
     pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         self.preconditioner_applications += 1;
@@ -179,10 +190,17 @@ impl<'a, T: Scalar> Session<'a, T> {
         }
     }
 
+    /// The error that any rank has held back, on all of them.
+    pub(super) fn share_failure(&mut self) -> Result<()> {
+        self.system
+            .team
+            .agree(self.failure.take().map_or(Ok(()), Err))
+    }
+
     /// Finds out why a reduction was not finite, from the outputs that went into it, in order.
     pub fn blame(&mut self, outputs: &[Output<T>]) -> Result<Exit> {
         let team = self.system.team;
-        team.agree(self.failure.take().map_or(Ok(()), Err))?;
+        self.share_failure()?;
         if self.preconditioner.raise_precision()? {
             return Ok(Exit::Renewed);
         }
@@ -309,9 +327,7 @@ impl<'a, T: Scalar> Session<'a, T> {
         if !norm.is_finite()
             || (norm <= self.work.judge.passing_norm() && !self.space().largest(x).is_finite())
         {
-            self.system
-                .team
-                .agree(self.failure.take().map_or(Ok(()), Err))?;
+            self.share_failure()?;
             // A matrix makes no NaN of its own, and neither does overflow from a moderate x.
             if self.system.matrix.is_none() && self.space().largest(x) < 1e100 {
                 self.system

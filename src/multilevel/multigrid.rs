@@ -173,12 +173,18 @@ impl<T: Scalar> Multigrid<T> {
 
     fn run(&mut self, b: &[T], x: &mut [T], nested_cycles: Option<usize>) -> Result<()> {
         let (finest, cycle) = (self.hierarchy.finest(), &self.cycle);
-        check_lengths(
-            "the multigrid preconditioner",
-            (finest.unknowns(), finest.unknowns()),
-            b,
-            x,
-        )?;
+        let n = finest.unknowns();
+        if let Err(error) = check_lengths("the multigrid preconditioner", (n, n), b, x) {
+            if finest.team().is_distributed() {
+                // The other ranks are waiting for this one's part of each exchange.
+                self.run(
+                    &vec![T::from(f64::NAN); n],
+                    &mut vec![T::zero(); n],
+                    nested_cycles,
+                )?;
+            }
+            return Err(error);
+        }
         let engine = self.engine.as_mut().ok_or_else(|| {
             Error::Invalid("the last refresh of this preconditioner failed".into())
         })?;

@@ -65,12 +65,12 @@ impl<T: Scalar> Part<T> {
             self.local.row_size(row) == 0.0
                 && coupled.binary_search_by_key(&row, |sum| sum.0).is_err()
         };
-        check_diagonal(&self.local.main_diagonal(), self.first_row, is_empty)
+        check_diagonal(self.local.main_diagonal(), self.first_row, is_empty)
     }
 
     /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
     pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
-        let mut diagonal = self.local.main_diagonal();
+        let mut diagonal = Cow::Borrowed(self.local.main_diagonal());
         for (row, sum) in self.remote.row_sums() {
             let divisor = safeguarded(diagonal[row], sum);
             if divisor != diagonal[row] {

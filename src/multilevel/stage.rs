@@ -107,7 +107,7 @@ impl<T: Scalar, V: Field> Stage<T, V> {
                     .filter(|_| coloured)
                     .map(Part::safeguarded_diagonal);
                 stage.set_weights(
-                    &safeguarded.unwrap_or_else(|| matrix.main_diagonal()),
+                    safeguarded.as_deref().unwrap_or(matrix.main_diagonal()),
                     weights,
                     factor,
                 )?;

@@ -27,7 +27,7 @@ impl<T: Scalar> LinearOperator<T> for Matrix<T> {
     }
 
     fn diagonal(&self) -> Option<Vec<T>> {
-        Some(self.main_diagonal().into_owned())
+        Some(self.main_diagonal().to_vec())
     }
 
     fn symmetry(&self) -> Option<Symmetry> {

@@ -101,6 +101,12 @@ pub trait LinearOperator<T: Scalar> {
         entries.to_matrix()
     }
 
+    /// The largest row size over the least, if an operator that is no matrix knows it.
+    #[doc(hidden)]
+    fn row_size_ratio(&self) -> Option<f64> {
+        None
+    }
+
     /// The ranks that share the operator's rows.
     #[doc(hidden)]
     fn team(&self) -> &dyn Team {

@@ -35,7 +35,7 @@ impl<T: Scalar> Jacobi<T> {
         let diagonal = match a.matrix()? {
             Some(matrix) => {
                 let matrix = matrix.square()?;
-                let diagonal = matrix.main_diagonal().into_owned();
+                let diagonal = matrix.main_diagonal().to_vec();
                 check_diagonal(&diagonal, 0, |row| matrix.row_size(row) == 0.0)?;
                 diagonal
             }

@@ -76,6 +76,7 @@ where
             columns,
             values,
             base: 0,
+            is_block: false,
         })
     }
 }

@@ -1,6 +1,5 @@
 //! The matrix type that everything else works with.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -8,7 +7,8 @@ use num_complex::Complex64;
 
 use super::{Symmetry, check};
 use crate::error::{Error, Result};
-use crate::kernel::{Diagonals, Index, Lines, RowSizes, Rows, Source, Square};
+use crate::kernel::vector::{self, Form, Product};
+use crate::kernel::{Buffer, Diagonals, Index, Lines, RowSizes, Rows, Source, Square};
 use crate::scalar::Scalar;
 
 /// The sprs matrix, in compressed rows, that the file readers and the finite elements return.
@@ -39,6 +39,7 @@ struct Shared<T: Scalar> {
     /// The matrix by rows, once something has needed that of another storage.
     unpacked: OnceLock<Rows<T>>,
     adjoint: OnceLock<Matrix<T>>,
+    diagonal: OnceLock<Buffer<T>>,
     sizes: OnceLock<RowSizes>,
     symmetry: OnceLock<Symmetry>,
 }
@@ -86,6 +87,7 @@ impl<T: Scalar> Matrix<T> {
             columns,
             values,
             base,
+            is_block: false,
         })
     }
 
@@ -124,6 +126,18 @@ impl<T: Scalar> Matrix<T> {
         Self::new(storage).finite()
     }
 
+    /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn stencil_block<I: Index, J: Index>(source: Source<T, I, J>) -> Option<Self> {
+        let (diagonals, sizes) = Diagonals::pack(Source {
+            is_block: true,
+            ..source
+        })?;
+        let matrix = Self::new(Storage::Diagonals(diagonals));
+        matrix.0.sizes.get_or_init(|| sizes);
+        Some(matrix)
+    }
+
     /// Finite rows that this crate has put together, in the storage that suits them.
     #[cfg(feature = "mpi")]
     pub(crate) fn from_rows(rows: Rows<T>) -> Self {
@@ -136,11 +150,12 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn new(storage: Storage<T>) -> Self {
-        let (unpacked, adjoint, sizes, symmetry) = Default::default();
+        let (unpacked, adjoint, diagonal, sizes, symmetry) = Default::default();
         Self(Arc::new(Shared {
             storage,
             unpacked,
             adjoint,
+            diagonal,
             sizes,
             symmetry,
         }))
@@ -185,14 +200,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// The symmetry of the entries, up to rounding.
     pub fn symmetry(&self) -> Symmetry {
-        // Not `get_or_init`: a pool thread that waited there could be given a job that asks too.
-        let known = self
-            .0
-            .symmetry
-            .get()
-            .copied()
-            .unwrap_or_else(|| Symmetry::of(self));
-        *self.0.symmetry.get_or_init(|| known)
+        *cached(&self.0.symmetry, || Symmetry::of(self))
     }
 
     /// The entries as an sprs matrix. Stored zeros may have been dropped.
@@ -214,7 +222,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// Aᴴ, made once.
     pub(crate) fn kept_adjoint(&self) -> &Self {
-        self.0.adjoint.get_or_init(|| self.adjoint())
+        cached(&self.0.adjoint, || self.adjoint())
     }
 
     pub(crate) fn transpose(&self) -> Self {
@@ -256,22 +264,19 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn by_rows(&self) -> &Rows<T> {
-        if let Some(rows) = self.0.unpacked.get() {
-            return rows;
-        }
-        let rows = match self.storage() {
-            Storage::Rows(rows) => return rows,
-            Storage::Diagonals(diagonals) => diagonals.to_rows(),
+        let unpacked = &self.0.unpacked;
+        match self.storage() {
+            Storage::Rows(rows) => rows,
+            Storage::Diagonals(diagonals) => cached(unpacked, || diagonals.to_rows()),
             Storage::Lines {
                 lines,
                 transposed: false,
-            } => lines.to_rows(),
+            } => cached(unpacked, || lines.to_rows()),
             Storage::Lines {
                 lines,
                 transposed: true,
-            } => lines.to_rows().transpose(),
-        };
-        self.0.unpacked.get_or_init(|| rows)
+            } => cached(unpacked, || lines.to_rows().transpose()),
+        }
     }
 
     pub(crate) fn as_square(&self) -> Square<'_, T> {
@@ -310,10 +315,10 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
-    pub(crate) fn main_diagonal(&self) -> Cow<'_, [T]> {
+    pub(crate) fn main_diagonal(&self) -> &[T] {
         match self.as_square() {
-            Square::Diagonals(a) => a.main_diagonal().into(),
-            Square::Rows(a) => (0..a.rows()).map(|row| a.get(row, row)).collect(),
+            Square::Diagonals(a) => a.main_diagonal(),
+            Square::Rows(a) => &cached(&self.0.diagonal, || a.main_diagonal())[..],
         }
     }
 
@@ -325,16 +330,19 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn row_size_range(&self) -> RowSizes {
-        let known = self
-            .0
-            .sizes
-            .get()
-            .copied()
-            .unwrap_or_else(|| match self.as_square() {
-                Square::Diagonals(a) => a.row_sizes(),
-                Square::Rows(a) => a.row_sizes(),
-            });
-        *self.0.sizes.get_or_init(|| known)
+        *cached(&self.0.sizes, || match self.as_square() {
+            Square::Diagonals(a) => a.row_sizes(),
+            Square::Rows(a) => a.row_sizes(),
+        })
+    }
+
+    /// y ← Ax and (x, y) in one pass, for a square matrix.
+    pub(crate) fn multiply_and_pair(&self, form: Form, x: &[T], y: &mut [T]) -> [Product<T>; 1] {
+        let a = self.as_square();
+        vector::fill_and_pair(form, x, y, |rows, y| match a {
+            Square::Diagonals(a) => a.apply_leaf(rows, x, y),
+            Square::Rows(a) => a.apply_leaf(rows, x, y),
+        })
     }
 
     /// y ← Ax, for vectors of the right lengths.
@@ -344,6 +352,15 @@ impl<T: Scalar> Matrix<T> {
             Square::Rows(a) => a.apply(x, y),
         }
     }
+}
+
+/// `get_or_init` without holding the lock while `make` runs. A pool thread that waits inside it takes
+/// other jobs meanwhile, and one of those may ask for the same value.
+fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> V) -> &V {
+    cell.get().unwrap_or_else(|| {
+        let value = make();
+        cell.get_or_init(|| value)
+    })
 }
 
 impl<T: Scalar> fmt::Debug for Matrix<T> {

@@ -119,7 +119,10 @@ fn asymmetry_fingerprint<T: Scalar>(a: &Rows<T>) -> u64 {
                     value.to_complex(),
                     (row.min(column) as u64) << 32 | row.max(column) as u64,
                 );
-                let hash = mix(mix(pair ^ z.re.to_bits()) ^ z.im.to_bits());
+                let scrambled =
+                    |bits: u64, turn| bits.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(turn);
+                let hash =
+                    mix(z.re.to_bits() ^ scrambled(z.im.to_bits(), 21) ^ scrambled(pair, 42));
                 let sign = (column as i64 - row as i64).signum();
                 sum = sum.wrapping_add(hash.wrapping_mul(sign as u64));
             }

@@ -5,8 +5,8 @@ use krylov_mg::distributed::mpi::traits::{Communicator, Root};
 use krylov_mg::distributed::{LocalRows, Ranks};
 use krylov_mg::{
     BiCgStab, Cg, Csr, Cycle, Error, Gmres, Hierarchy, Jacobi, Method, Multigrid, Options,
-    Preconditioner, PreconditionerKind, Report, Result, SmootherKind, Solver, Stationary, compare,
-    preconditioner_fn,
+    Preconditioner, PreconditionerKind, Report, Result, SmootherKind, Solver, Stationary, analyze,
+    compare, preconditioner_fn,
 };
 
 use crate::cases::{Case, Division, assembled, square};
@@ -50,6 +50,23 @@ on_ranks! {
 
     fn a_callers_error_reaches_all(ranks) {
         fail_in_preconditioner(ranks, Division::Even, ranks.size() - 1, |_| Err(Error::custom("out of luck")), "out of luck");
+    }
+
+    fn an_error_on_a_rank_without_rows_reaches_all(ranks) {
+        let division = *Division::all(ranks).last().unwrap();
+        fail_in_preconditioner(ranks, division, 0, |_| Err(Error::custom("out of luck")), "out of luck");
+    }
+
+    fn a_cycle_that_is_divided_otherwise_is_found(ranks) {
+        let part = spoilt(ranks, |_| ());
+        let other = assembled::<f64>("", square()).part(ranks, Division::Uneven);
+        let mut cycle = Multigrid::v_cycle(&other.distribute(ranks).unwrap()).unwrap();
+        let hierarchy = part.distribute(ranks).unwrap();
+        let outcome = solve(Method::Gmres, &hierarchy, &mut cycle, &part.rhs);
+        match ranks.size() {
+            1 => assert!(outcome.is_ok()),
+            _ => _ = same_error(outcome, "but was given an input of length"),
+        }
     }
 
     fn a_zero_diagonal_is_named_by_its_global_row(ranks) {
@@ -107,6 +124,7 @@ on_ranks! {
         }
         same_error(Solver::with_hierarchy(&hierarchy.truncated(1).unwrap(), &Options::new()), "algebraic coarsening");
         same_error(Multigrid::v_cycle(&hierarchy).unwrap().adjoint(), "not distributed");
+        same_error(analyze(&hierarchy, &Options::new()), "not distributed");
     }
 }
 

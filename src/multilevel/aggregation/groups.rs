@@ -1,6 +1,7 @@
 //! The aggregates: disjoint groups of strongly coupled nodes.
 
 use super::strength::Strength;
+use crate::kernel::breadth_first;
 
 const NONE: u32 = u32::MAX;
 
@@ -14,8 +15,9 @@ impl Groups {
     pub fn of(Strength(strong): &Strength) -> Self {
         let mut group_of = vec![NONE; strong.rows()];
         let mut count = 0;
-        // A node whose neighbours are all free founds a group with them.
-        for node in 0..strong.rows() {
+        // A node whose neighbours are all free founds a group with them. Going from neighbour to
+        // neighbour packs the groups tightly, and numbers the coarse level with locality.
+        for node in breadth_first(strong).into_iter().map(|node| node as usize) {
             let neighbours = strong.row_columns(node);
             let is_free = |other: &u32| group_of[*other as usize] == NONE;
             if group_of[node] == NONE && !neighbours.is_empty() && neighbours.iter().all(is_free) {

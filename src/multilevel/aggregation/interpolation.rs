@@ -4,21 +4,21 @@ use std::borrow::Cow;
 
 use super::strength::Strength;
 use crate::error::Result;
-use crate::kernel::product::Accumulator;
-use crate::kernel::{Rows, threads};
+use crate::kernel::product;
+use crate::kernel::{Buffer, Rows, threads};
 use crate::krylov::spectrum;
 use crate::operator::Alone;
 use crate::scalar::Scalar;
 use crate::smoother::inverse_or_zero;
 use crate::sparse::Matrix;
 
-/// Arnoldi steps for ρ. It need not be accurate.
-const RADIUS_STEPS: usize = 8;
+/// Arnoldi steps for ρ. They come within about 5% of it, which is enough.
+const RADIUS_STEPS: usize = 5;
 
 pub(super) struct Smoother<'a, T: Scalar> {
     a: Cow<'a, Rows<T>>,
     /// ω/aᵢᵢ.
-    weights: Vec<T>,
+    weights: Buffer<T>,
 }
 
 impl<'a, T: Scalar> Smoother<'a, T> {
@@ -26,11 +26,8 @@ impl<'a, T: Scalar> Smoother<'a, T> {
     /// them.
     pub fn new(a: &'a Matrix<T>, couplings: Option<&Strength>) -> Result<Self> {
         let n = a.shape().0;
-        let mut weights: Vec<T> = a
-            .main_diagonal()
-            .iter()
-            .map(|&entry| inverse_or_zero(entry))
-            .collect();
+        let diagonal = a.main_diagonal();
+        let mut weights = Buffer::from_fn(n, |row| inverse_or_zero(diagonal[row]));
         let mut scaled = |x: &[T], y: &mut [T]| {
             a.multiply(x, y);
             threads::for_leaves(n, y, |rows, y| {
@@ -63,17 +60,18 @@ impl<'a, T: Scalar> Smoother<'a, T> {
     }
 
     fn smooth(&self, a: &Rows<T>, t: &Rows<T>) -> Rows<T> {
-        Rows::build((t.rows(), t.cols()), a.entries(), |rows, smoothed| {
-            let mut sum = Accumulator::new(t.cols());
-            for row in rows {
+        product::by_rows(
+            (t.rows(), t.cols()),
+            a.entries(),
+            #[inline(always)]
+            |row, sum| {
                 sum.add(t.row(row));
                 for (j, value) in a.row(row) {
                     let factor = -self.weights[row] * value;
                     sum.add(t.row(j).map(|(column, entry)| (column, factor * entry)));
                 }
-                sum.finish_into(smoothed);
-            }
-        })
+            },
+        )
     }
 }
 

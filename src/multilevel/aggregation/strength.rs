@@ -1,8 +1,8 @@
 //! Which nodes are strongly coupled. Only moduli enter, so a complex multiple of A gives the same.
 
 use super::tentative::Nodes;
-use crate::kernel::Rows;
-use crate::kernel::product::Accumulator;
+use crate::kernel::product;
+use crate::kernel::{Buffer, Rows};
 use crate::scalar::{Field, Scalar};
 
 /// A row whose other entries sum to less than this share of its diagonal needs no coarse level:
@@ -23,8 +23,9 @@ impl Strength {
 
     fn of_entries<T: Field>(a: &Rows<T>, threshold: f64) -> Self {
         let n = a.rows();
+        let diagonal = a.main_diagonal();
         let inverse_root = |row: usize| {
-            let diagonal = a.get(row, row).modulus();
+            let diagonal = diagonal[row].modulus();
             let size = if diagonal > 0.0 {
                 diagonal
             } else {
@@ -32,7 +33,7 @@ impl Strength {
             };
             if size > 0.0 { 1.0 / size.sqrt() } else { 0.0 }
         };
-        let scales: Vec<f64> = (0..n).map(inverse_root).collect();
+        let scales = &*Buffer::from_fn(n, inverse_root);
         let others = |row: usize| a.row(row).filter(move |&(column, _)| column != row);
         let coupling = |row: usize, (column, value): (usize, T)| {
             value.modulus() * scales[row] * scales[column]
@@ -50,16 +51,18 @@ impl Strength {
             let mut couplings = Vec::new();
             for row in rows {
                 couplings.clear();
-                if !dominated[row] {
-                    let candidates = others(row).filter(|&(column, _)| !dominated[column]);
-                    couplings
-                        .extend(candidates.map(|entry| (entry.0, coupling(row, entry) as f32)));
+                let mut largest = 0f32;
+                for entry in
+                    others(row).filter(|&(column, _)| !dominated[row] && !dominated[column])
+                {
+                    let coupling = coupling(row, entry) as f32;
+                    couplings.push((entry.0, coupling));
+                    largest = largest.max(coupling);
                 }
-                let least = threshold as f32 * couplings.iter().map(|c| c.1).fold(0.0, f32::max);
-                couplings
-                    .iter()
-                    .filter(|c| c.1 >= least && c.1 > 0.0)
-                    .for_each(|&(j, c)| strong.push(j, c));
+                let least = (threshold as f32 * largest).max(f32::MIN_POSITIVE);
+                for &(column, coupling) in couplings.iter().filter(|c| c.1 >= least) {
+                    strong.push(column, coupling);
+                }
                 strong.end_row();
             }
         }))
@@ -71,20 +74,12 @@ fn condensed<T: Scalar>(a: &Rows<T>, nodes: &Nodes) -> Rows<f64> {
     let node_of: Vec<usize> = (0..nodes.len())
         .flat_map(|node| nodes.unknowns(node).map(move |_| node))
         .collect();
-    Rows::build(
-        (nodes.len(), nodes.len()),
-        a.entries(),
-        |range, condensed| {
-            let mut sum = Accumulator::new(nodes.len());
-            for node in range {
-                for row in nodes.unknowns(node) {
-                    sum.add(
-                        a.row(row)
-                            .map(|(column, value)| (node_of[column], value.modulus())),
-                    );
-                }
-                sum.finish_into(condensed);
-            }
-        },
-    )
+    product::by_rows((nodes.len(), nodes.len()), a.entries(), |node, sum| {
+        for row in nodes.unknowns(node) {
+            sum.add(
+                a.row(row)
+                    .map(|(column, value)| (node_of[column], value.modulus())),
+            );
+        }
+    })
 }

@@ -11,8 +11,6 @@ use crate::scalar::Scalar;
 use crate::smoother::GaussSeidel;
 use crate::sparse::Matrix;
 
-/// Symmetric sweeps on Ax = 0 that adapt the constants to the boundary and to the scaling.
-const ADAPTING_SWEEPS: usize = 2;
 /// On a group, a vector that keeps less than this share of its norm depends on those before it.
 const DEPENDENT_BELOW: f64 = 1e-10;
 
@@ -143,10 +141,11 @@ impl<T: Scalar> NearNull<T> {
     }
 }
 
-/// The vector after the sweeps, unless they amplify it, as they may for an indefinite matrix.
+/// The vector after a symmetric sweep on Ax = 0, which adapts it to the boundary and to the scaling.
+/// `None` if that amplifies it, as it may for an indefinite matrix.
 fn adapted<T: Scalar>(smoother: &mut GaussSeidel<T>, vector: &[T]) -> Option<Vec<T>> {
     let (zero, mut relaxed) = (vec![T::zero(); vector.len()], vector.to_vec());
-    for direction in [Direction::Forward, Direction::Backward].repeat(ADAPTING_SWEEPS) {
+    for direction in [Direction::Forward, Direction::Backward] {
         smoother.sweep(&zero, &mut relaxed, direction).ok()?;
     }
     (vector::largest(&relaxed) < 1e8).then_some(relaxed)
