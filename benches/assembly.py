@@ -16,11 +16,11 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import meshio  # type: ignore[import-untyped]
+import meshio
 import numpy as np
-import scipy.io  # type: ignore[import-untyped]
-import skfem  # type: ignore[import-untyped]
-from skfem.helpers import dot  # type: ignore[import-untyped]
+import scipy.io
+import skfem
+from skfem.helpers import dot
 
 ROOT = Path(__file__).resolve().parent.parent
 REPEATS = 3

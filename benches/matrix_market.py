@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # type: ignore[import-untyped]
+import scipy
 
 ROOT = Path(__file__).resolve().parent.parent
 BYTES_PER_LINE = 55

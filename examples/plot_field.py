@@ -6,7 +6,7 @@ It needs meshio and matplotlib.
 import argparse
 
 import matplotlib.pyplot as plt
-import meshio  # type: ignore[import-untyped]
+import meshio
 
 
 def main() -> None:
