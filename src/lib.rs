@@ -1,4 +1,43 @@
-//! Krylov solvers with pluggable multigrid preconditioners for complex sparse systems.
+//! Krylov solvers with pluggable multigrid preconditioners, for sparse systems that may be complex,
+//! non-Hermitian and indefinite.
+//!
+//! ```
+//! use krylov_mg::fem::{Mesh, Problem};
+//! use krylov_mg::{Complex64, Gmres, Hierarchy, Multigrid, compare};
+//!
+//! // Your own code's sprs, nalgebra-sparse or CSR matrices go where these do.
+//! let system = Problem::new(&Mesh::square(32)?).alpha(Complex64::new(1.0, 5.0)).source(1.0).assemble()?;
+//! let (a, b) = (&system.matrix, &system.rhs);
+//! let mut x = vec![Complex64::ZERO; b.len()];
+//!
+//! let hierarchy = Hierarchy::galerkin(a, &system.prolongations)?;
+//! let report = Gmres::new().solve(a, &mut Multigrid::v_cycle(&hierarchy)?, b, &mut x)?;
+//! println!("{report}\n{}", compare(&hierarchy, b).run()?);
+//! # Ok::<(), krylov_mg::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Solve, and leave the method open | [`Solver`], [`Options`] |
+//! | Choose the solver | [`Gmres`], [`BiCgStab`], [`Cg`], [`Stationary`] |
+//! | Choose the preconditioner | [`Multigrid`], [`Cycle`], [`Smoothing`]; [`Jacobi`], [`Ilu`], [`Direct`] |
+//! | Hand over matrices | [`ToMatrix`], [`Matrix`], [`Hierarchy`], [`Aggregation`] |
+//! | Plug in your own | [`LinearOperator`], [`Preconditioner`], [`Smoother`], [`Coarsest`] |
+//! | See what converges, and why | [`compare`], [`analyze`], [`Estimates`] |
+//! | Assemble, read and write | [`fem`], [`io`] |
+//!
+//! Everything is generic over `f64` and [`Complex64`]. A solve is called converged only if the
+//! residual, recomputed from x, meets the tolerance; otherwise it returns [`Error::NotConverged`],
+//! which holds the [`Report`].
+//!
+//! Large systems run on the current rayon pool, with the same result for any number of threads.
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `nalgebra` | yes | The matrix types of nalgebra-sparse |
+//! | `gzip` | yes | Compressed Matrix Market files |
+//! | `cli` | yes | The `krylov-mg` command |
+//! | `mpi` | no | The module `distributed`; needs an MPI library and libclang |
 
 #[cfg(feature = "mpi")]
 pub mod distributed;
