@@ -59,20 +59,20 @@ mod smoother;
 mod sparse;
 
 pub use analysis::{
-    Analysis, Attempt, Cell, Compare, Comparison, Estimates, LevelAnalysis, Levels, Options, Plan,
-    PreconditionerKind, Row, Solver, analyze, compare,
+    Analysis, Attempt, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates,
+    LevelAnalysis, Levels, Options, Plan, PreconditionerKind, Solver, analyze, compare,
 };
 pub use error::{Error, Result};
 pub use factor::{Direct, Ilu};
-pub use kernel::Index;
+pub use kernel::CsrIndex;
 pub use krylov::{BiCgStab, Cg, Gmres, Method, Stationary};
 pub use multilevel::{
     Aggregation, Coarsest, Cycle, Hierarchy, Level, Multigrid, Precision, SmootherKind, Smoothing,
 };
 pub use num_complex::Complex64;
 pub use operator::{
-    Direction, Identity, LinearOperator, Preconditioner, Smoother, operator_fn, preconditioner_fn,
-    smoother_fn,
+    Direction, Identity, LinearOperator, Preconditioner, Smoother, Team, operator_fn,
+    preconditioner_fn, smoother_fn,
 };
 pub use report::{Progress, Report, StopReason};
 pub use scalar::Scalar;

@@ -4,7 +4,9 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::{Cell, Comparison, Levels, Options, Plan, PreconditionerKind, Row, levels};
+use super::{
+    Comparison, ComparisonCell, ComparisonRow, Levels, Options, Plan, PreconditionerKind, levels,
+};
 use crate::error::{Error, Result};
 use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
 use crate::multilevel::Hierarchy;
@@ -151,7 +153,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
             } else {
                 plan.build(&hierarchy)
             };
-            let mut row = Row {
+            let mut row = ComparisonRow {
                 name: kind.to_string(),
                 description: plan.describe_preconditioner(),
                 setup_time: start.elapsed(),
@@ -165,7 +167,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
                 Err(error) => {
                     row.cells = methods
                         .iter()
-                        .map(|&method| Cell {
+                        .map(|&method| ComparisonCell {
                             method,
                             outcome: Err(error.to_string()),
                             time: Duration::ZERO,
@@ -176,7 +178,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
             rows.push(row);
         }
         for (name, preconditioner) in std::mem::take(&mut self.own) {
-            let mut row = Row {
+            let mut row = ComparisonRow {
                 name,
                 description: String::new(),
                 setup_time: Duration::ZERO,
@@ -211,7 +213,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
 
     fn fill(
         &mut self,
-        row: &mut Row,
+        row: &mut ComparisonRow,
         methods: &[Method],
         (a, preconditioner): (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
         plan: Option<Plan>,
@@ -237,7 +239,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
                     Err(error @ Error::NonFinite(_)) => Err(error.to_string()),
                     Err(error) => return Err(error.at(&row.name)),
                 };
-            row.cells.push(Cell {
+            row.cells.push(ComparisonCell {
                 method,
                 outcome,
                 time: start.elapsed(),

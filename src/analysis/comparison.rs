@@ -20,13 +20,13 @@ pub struct Comparison {
     /// The restart length of GMRES.
     pub restart: usize,
     /// One row for each preconditioner.
-    pub rows: Vec<Row>,
+    pub rows: Vec<ComparisonRow>,
 }
 
 /// One preconditioner in a [`Comparison`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Row {
+pub struct ComparisonRow {
     /// The name of a [`PreconditionerKind`](crate::PreconditionerKind), or the caller's.
     pub name: String,
     /// A built-in preconditioner in words; empty for the caller's.
@@ -34,13 +34,13 @@ pub struct Row {
     /// The time to set it up, given the hierarchy; zero for the caller's.
     pub setup_time: Duration,
     /// One cell for each method.
-    pub cells: Vec<Cell>,
+    pub cells: Vec<ComparisonCell>,
 }
 
 /// One solve in a [`Comparison`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Cell {
+pub struct ComparisonCell {
     /// The solver.
     pub method: Method,
     /// Its report, converged or not; or why it could not be run.

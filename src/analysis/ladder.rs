@@ -150,6 +150,24 @@ impl<T: Scalar> Ladder<'_, T> {
         .with_smoother(smoother, self.options)
     }
 
+    /// The plan to try if `slow` is slow. A restarted GMRES would only be slower than CG, unless a
+    /// cycle on a matrix that is not Hermitian has made CG erratic.
+    pub fn next_if_slow(&self, slow: &Plan) -> Option<Rung> {
+        let next = self.next(slow, true)?;
+        let is_hermitian = self
+            .hierarchy
+            .finest()
+            .operator()
+            .symmetry()
+            .is_some_and(Symmetry::is_hermitian);
+        let keeps_cg = slow.method == Method::Cg && (is_hermitian || slow.smoother.is_none());
+        if keeps_cg && next.0.method != Method::Cg {
+            self.next(&next.0, true)
+        } else {
+            Some(next)
+        }
+    }
+
     /// The plan to try after `failed`, if the options leave one. If that `ran`, its set-up worked.
     pub fn next(&self, failed: &Plan, ran: bool) -> Option<Rung> {
         let (hierarchy, options) = (self.hierarchy, self.options);

@@ -34,6 +34,9 @@ pub(super) fn completed<T: Scalar>(
     let last = hierarchy.last();
     let completed = match levels {
         Levels::Count(1) => hierarchy.clone(),
+        Levels::Count(3..) if hierarchy.levels().len() == 1 => {
+            aggregation.coarsest_unknowns(1).coarsen(hierarchy)?
+        }
         _ if hierarchy.levels().len() == 1 => aggregation.coarsen(hierarchy)?,
         _ if aggregation.is_specific() => {
             return Err(Error::Invalid(

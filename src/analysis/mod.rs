@@ -15,7 +15,7 @@ mod watch;
 
 pub use analyze::{Analysis, LevelAnalysis, analyze};
 pub use compare::{Compare, compare};
-pub use comparison::{Cell, Comparison, Row};
+pub use comparison::{Comparison, ComparisonCell, ComparisonRow};
 pub use estimates::Estimates;
 pub use options::{Levels, Options, PreconditionerKind};
 pub use plan::Plan;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::ladder::{Ladder, Rung};
 use super::plan::Built;
 use super::watch::Watch;
-use super::{Levels, Options, Plan, levels};
+use super::{Levels, Options, Plan, PreconditionerKind, levels};
 use crate::error::{Error, Result};
 use crate::kernel::vector;
 use crate::krylov::{AnySolver, Method, Monitor, Stopping};
@@ -47,6 +47,8 @@ pub struct Solver<T: Scalar> {
     attempts: Vec<Attempt>,
     /// The first of `attempts` that no solve has reported yet.
     unreported: usize,
+    /// If the last solve escalated in vain, the plan that it began with.
+    before_failure: Option<Rung>,
     setup_time: Duration,
 }
 
@@ -97,12 +99,15 @@ impl<T: Scalar> Solver<T> {
             iteration,
             attempts,
             unreported: 0,
+            before_failure: None,
             setup_time: start.elapsed(),
         })
     }
 
     /// Takes a new matrix of the same size, as in a frequency sweep or a time step. The transfers and
     /// the plan stay, and on the same pattern so do the orderings and the memory.
+    ///
+    /// After an error, a solve either fails too or solves with the old matrix.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         let start = Instant::now();
         let hierarchy = self.hierarchy.refreshed(a)?;
@@ -120,6 +125,7 @@ impl<T: Scalar> Solver<T> {
             Built::Other(_) => false,
         };
         self.attempts.clear();
+        self.unreported = 0;
         if !refreshed {
             (self.rung, self.preconditioner) =
                 build_from(&ladder, self.rung.clone(), &mut self.attempts)?;
@@ -131,7 +137,7 @@ impl<T: Scalar> Solver<T> {
         if self.rung.0.method != plan.method {
             self.iteration = self.rung.0.solver();
         }
-        (self.hierarchy, self.unreported, self.setup_time) = (hierarchy, 0, start.elapsed());
+        (self.hierarchy, self.setup_time) = (hierarchy, start.elapsed());
         Ok(())
     }
 
@@ -152,7 +158,14 @@ impl<T: Scalar> Solver<T> {
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Report> {
         self.attempts.drain(..self.unreported);
+        if let Some(rung) = self.before_failure.take() {
+            self.move_to(rung);
+        }
+        let first = self.rung.clone();
         let outcome = self.climb(b, x, &mut monitor);
+        if self.rung.0 != first.0 && !outcome.as_ref().is_ok_and(Report::converged) {
+            self.before_failure = Some(first);
+        }
         self.unreported = self.attempts.len();
         match outcome? {
             report if report.converged() => Ok(report),
@@ -293,6 +306,18 @@ impl<T: Scalar> Solver<T> {
     /// What the last solve tried and why, in order, with the plans that could not be set up.
     pub fn attempts(&self) -> &[Attempt] {
         &self.attempts
+    }
+
+    /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
+    /// solve then converges only if b lies in its range.
+    pub fn seems_singular(&self) -> bool {
+        let plan = self.rung.0;
+        let factors = plan.preconditioner == PreconditionerKind::Direct
+            || (plan.smoother.is_some() && self.hierarchy.coarsest.is_direct());
+        factors
+            && self.hierarchy.levels()[plan.levels - 1]
+                .factors()
+                .is_ok_and(|factors| factors.is_singular())
     }
 
     /// All levels that the plans choose from.

@@ -49,7 +49,7 @@ impl Watch {
         {
             let factor = (residual / self.milestone.1).powf(1.0 / since as f64);
             let is_fastest = factor < self.fastest.map_or(USELESS_ABOVE, |fastest| fastest.1);
-            self.next = ladder.next(&plan, true);
+            self.next = ladder.next_if_slow(&plan);
             self.was_stopped = self.next.is_some() || (!is_fastest && self.fastest.is_some());
             if is_fastest {
                 self.fastest = self.was_stopped.then_some((plan, factor));

@@ -7,10 +7,11 @@ use super::block::Block;
 use super::partition::{Entry, Partition};
 use super::ranks::Extents;
 use crate::error::{Error, Result};
-use crate::factor::Direct;
+use crate::factor::{Direct, Factors};
 use crate::multilevel::MOST_GATHERED;
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
+use crate::sparse::ToMatrix;
 
 pub(super) struct Gathered<T: Scalar> {
     ranks: Ranks,
@@ -22,7 +23,7 @@ pub(super) struct Gathered<T: Scalar> {
 }
 
 impl<T: Scalar> Gathered<T> {
-    pub fn new(ranks: &Ranks, a: &Block<T>) -> Result<Self> {
+    pub fn new(ranks: &Ranks, a: &Block<T>, fine_unknowns: usize) -> Result<Self> {
         let n = a.rows.total();
         if n > MOST_GATHERED {
             return Err(Error::TooLarge(format!(
@@ -44,7 +45,7 @@ impl<T: Scalar> Gathered<T> {
         });
         Ok(Self {
             ranks: ranks.clone(),
-            direct: Direct::new(&whole)?,
+            direct: Direct::sharing(Factors::new(&whole.to_matrix()?, fine_unknowns)?.into()),
             extents: Extents::new::<T>(a.rows.counts())?,
             own: a.rows.own.clone(),
             b: vec![T::zero(); n],

@@ -9,7 +9,7 @@ use super::operator::DistributedMatrix;
 use super::partition::Partition;
 use super::{LocalRows, Ranks, colouring, galerkin};
 use crate::error::{Error, Result};
-use crate::kernel::Index;
+use crate::kernel::CsrIndex;
 use crate::multilevel::{Coarsest, Hierarchy, Level, Link, Origin, Part};
 use crate::scalar::Scalar;
 use crate::sparse::{Symmetry, Weights};
@@ -32,8 +32,8 @@ impl Ranks {
     where
         T: Scalar,
         W: Scalar + Into<T>,
-        I: Index,
-        J: Index,
+        I: CsrIndex,
+        J: CsrIndex,
     {
         let partitions = self.partitions(a, prolongations)?;
         let mut blocks = vec![self.agree(a.split(&partitions[0], &partitions[0]))?];
@@ -64,7 +64,7 @@ impl Ranks {
         let ranks = self.clone();
         Ok(hierarchy.with_coarsest(Coarsest::custom(move |level| {
             match blocks.get(level.index()) {
-                Some(block) => Gathered::new(&ranks, block),
+                Some(block) => Gathered::new(&ranks, block, blocks[0].rows.total()),
                 None => Err(Error::Unsupported(
                     "levels cannot be added to a distributed hierarchy".into(),
                 )),
@@ -73,7 +73,7 @@ impl Ranks {
     }
 
     /// Each level's division among the ranks, once all have been seen to give shapes that fit.
-    fn partitions<T: Scalar, W: Scalar, I: Index, J: Index>(
+    fn partitions<T: Scalar, W: Scalar, I: CsrIndex, J: CsrIndex>(
         &self,
         a: LocalRows<T, I, J>,
         prolongations: &[LocalRows<W, I, J>],

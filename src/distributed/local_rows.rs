@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::block::Block;
 use super::partition::{Entry, Partition, summed};
 use crate::error::{Error, Result};
-use crate::kernel::{Index, Rows, Source};
+use crate::kernel::{CsrIndex, Rows, Source};
 use crate::scalar::Scalar;
 use crate::sparse::{Csr, MAX_DIMENSION, Matrix, check_offsets, kind_of_non_finite};
 
@@ -22,7 +22,7 @@ pub struct LocalRows<'a, T, I, J> {
     pub(super) is_by_columns: bool,
 }
 
-impl<'a, T: Scalar, I: Index, J: Index> LocalRows<'a, T, I, J> {
+impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
     /// Rows of a matrix that has `total_columns` columns on all ranks together. Indices count from 0.
     /// A row's columns may be in any order, and repeated ones are summed.
     pub fn new(total_columns: usize, offsets: &'a [I], columns: &'a [J], values: &'a [T]) -> Self {

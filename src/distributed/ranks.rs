@@ -12,7 +12,7 @@ use send_wrapper::SendWrapper;
 
 use crate::error::{Error, Result};
 use crate::kernel::threads;
-use crate::operator::Team;
+use crate::operator::{Sealed, Team};
 
 /// The ranks that solve a system together. See the [module](super) for an example.
 ///
@@ -228,6 +228,8 @@ impl Extents {
         Ok(extents)
     }
 }
+
+impl Sealed for Ranks {}
 
 impl Team for Ranks {
     fn sum(&self, values: &mut [f64]) {

@@ -14,6 +14,7 @@ use crate::sparse::{Matrix, ToMatrix};
 
 /// An equilibrated matrix whose least singular value is below this is singular but for rounding.
 const SINGULAR_BELOW: f64 = 16.0 * f64::EPSILON;
+const COARSE_MARGIN: usize = 4;
 /// √ε balances the two errors of the filter below.
 const SHIFT: f64 = 1.5e-8;
 
@@ -42,6 +43,7 @@ impl<T: Scalar> Direct<T> {
     pub fn new(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
         Ok(Self::sharing(Arc::new(Factors::new(
             &a.to_matrix()?.square()?,
+            0,
         )?)))
     }
 
@@ -109,37 +111,42 @@ pub(crate) struct Factors<T: Scalar> {
 }
 
 impl<T: Scalar> Factors<T> {
-    pub fn new(a: &Matrix<T>) -> Result<Self> {
+    /// If the matrix is a coarse level, each entry has summed the rounding of many on the finest
+    /// level, which has `fine_unknowns`.
+    pub fn new(a: &Matrix<T>, fine_unknowns: usize) -> Result<Self> {
         let a = a.by_rows();
-        let scaling = Scaling::of(a);
+        let mut factors = Self {
+            scaling: Scaling::of(a),
+            lu: None,
+            singular: None,
+            least_singular_value: 1.0,
+        };
         if a.rows() == 0 {
-            return Ok(Self {
-                scaling,
-                lu: None,
-                singular: None,
-                least_singular_value: 1.0,
-            });
+            return Ok(factors);
         }
-        let scaled = scaling.apply(a, 0.0);
-        if let Some((lu, least_singular_value)) = factor_if_regular(&scaled)? {
-            return Ok(Self {
-                scaling,
-                lu: Some(lu),
-                singular: None,
-                least_singular_value,
-            });
+        let rounding = SINGULAR_BELOW * (1 + COARSE_MARGIN * (fine_unknowns / a.rows())) as f64;
+        let scaled = factors.scaling.apply(a, 0.0);
+        let mut chosen = factor_and_probe(&scaled)?;
+        if chosen.as_ref().is_none_or(|(_, least)| *least < rounding) {
+            // If a shift does not help, the matrix is not singular but far from normal, as a triangular
+            // one can be. Its own factors are then the best there are.
+            let shifted = factor_and_probe(&factors.scaling.apply(a, SHIFT))?;
+            if let Some((lu, _)) =
+                shifted.filter(|(_, least)| *least >= SINGULAR_BELOW || chosen.is_none())
+            {
+                (chosen, factors.singular) = (Some((lu, 0.0)), Some(scaled));
+            }
         }
-        let (lu, _) = factor_if_regular(&scaling.apply(a, SHIFT))?.ok_or_else(|| {
+        let (lu, least_singular_value) = chosen.ok_or_else(|| {
             Error::Singular(format!(
-                "the matrix of {} unknowns is singular, and stays so when its diagonal is shifted",
+                "the matrix of {} unknowns is singular, or its inverse overflows, also with a shifted diagonal",
                 a.rows()
             ))
         })?;
         Ok(Self {
-            scaling,
             lu: Some(lu),
-            singular: Some(scaled),
-            least_singular_value: 0.0,
+            least_singular_value,
+            ..factors
         })
     }
 
@@ -148,8 +155,8 @@ impl<T: Scalar> Factors<T> {
     }
 }
 
-/// The factors, and ‖Av‖/‖v‖ after two steps of inverse iteration, unless that is rounding.
-fn factor_if_regular<T: Scalar>(a: &Rows<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
+/// The factors, and ‖Av‖/‖v‖ after two steps of inverse iteration; `None` if they give no finite v.
+fn factor_and_probe<T: Scalar>(a: &Rows<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
     let Some(lu) = sparse_lu::factor(a)? else {
         return Ok(None);
     };
@@ -166,5 +173,5 @@ fn factor_if_regular<T: Scalar>(a: &Rows<T>) -> Result<Option<(Box<dyn SparseLu>
         a.apply(&v, &mut image);
         least = least.min(vector::largest(&image));
     }
-    Ok((least >= SINGULAR_BELOW).then_some((lu, least)))
+    Ok(Some((lu, least)))
 }

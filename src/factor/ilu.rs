@@ -21,7 +21,7 @@ const PIVOT_THRESHOLD: f64 = 0.1;
 ///
 /// // A zero on the diagonal needs the form that pivots.
 /// let a = Matrix::from_csr((2, 2), &[0, 1, 3], &[1, 0, 1], &[2.0, 1.0, 3.0])?;
-/// assert!(Ilu::without_fill(&a).is_err());
+/// assert!(Ilu::ilu0(&a).is_err());
 /// let mut x = [0.0; 2];
 /// Gmres::new().solve(&a, &mut Ilu::new(&a)?, &[2.0, 4.0], &mut x)?;
 /// # Ok::<(), krylov_mg::Error>(())
@@ -55,7 +55,7 @@ impl<T: Scalar> Ilu<T> {
     ///
     /// # Errors
     /// A pivot that is zero.
-    pub fn without_fill(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
+    pub fn ilu0(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
         Self::factor(&a.to_matrix()?.square()?, Keep::Pattern)
     }
 

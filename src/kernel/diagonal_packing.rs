@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::diagonals::{Diagonal, MAX_DIAGONALS, plane_stride, start};
 use super::simd::{prefetch_far, with_simd};
-use super::source::{Index, RowSizes, Source};
+use super::source::{CsrIndex, RowSizes, Source};
 use super::threads::{self, Shared};
 use super::{Buffer, Diagonals};
 use crate::scalar::Field;
@@ -22,7 +22,7 @@ enum Misfit {
 
 impl<T: Field> Diagonals<T> {
     /// Packs a caller's rows, or returns `None` if they are no stencil or a column is out of range.
-    pub fn pack<I: Index, J: Index>(source: Source<T, I, J>) -> Option<(Self, RowSizes)> {
+    pub fn pack<I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Option<(Self, RowSizes)> {
         let n = source.rows;
         if n != source.cols || n < MIN_ROWS {
             return None;
@@ -59,7 +59,7 @@ impl<T: Field> Diagonals<T> {
         None
     }
 
-    fn fill<I: Index, J: Index>(
+    fn fill<I: CsrIndex, J: CsrIndex>(
         source: Source<T, I, J>,
         offsets: &[isize],
         symmetric: bool,
@@ -185,7 +185,7 @@ impl<'a, T: Field> Block<'a, T> {
     }
 
     #[inline(always)]
-    fn read<I: Index, J: Index>(
+    fn read<I: CsrIndex, J: CsrIndex>(
         &mut self,
         source: &Source<T, I, J>,
         rows: Range<usize>,

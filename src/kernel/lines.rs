@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicIsize, Ordering};
 
 use super::diagonals::{Diagonal, MAX_DIAGONALS, plane_stride};
 use super::simd::with_simd;
-use super::source::{Index, Source};
+use super::source::{CsrIndex, Source};
 use super::threads::{self, Shared};
 use super::{Buffer, Diagonals, Rows};
 use crate::scalar::Field;
@@ -64,7 +64,7 @@ pub(crate) struct Lines {
 
 impl Lines {
     /// Packs a caller's rows, or returns `None` unless they are valid, real and mostly long lines.
-    pub fn pack<T: Field, I: Index, J: Index>(source: Source<T, I, J>) -> Option<Self> {
+    pub fn pack<T: Field, I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Option<Self> {
         if source.rows <= source.cols {
             return None;
         }
@@ -231,7 +231,7 @@ impl Lines {
 
 /// Whether a row is the one before it, moved one column to the right.
 #[inline(always)]
-fn repeats<T: Field, I: Index, J: Index>(
+fn repeats<T: Field, I: CsrIndex, J: CsrIndex>(
     source: &Source<T, I, J>,
     before: (&[J], &[T]),
     row: (&[J], &[T]),

@@ -32,6 +32,6 @@ pub(crate) use layout::Layout;
 pub(crate) use lines::Lines;
 pub(crate) use relaxation::{Relaxation, Square, Sweeps};
 pub(crate) use rows::Rows;
-pub use source::Index;
+pub use source::CsrIndex;
 pub(crate) use source::{RowSizes, Source};
 pub(crate) use transfer::Transfer;

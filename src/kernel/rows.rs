@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::simd::{Place, gather, lanes, prefetch, prefetch_far, with_simd};
-use super::source::{Index, RowSizes, Source};
+use super::source::{CsrIndex, RowSizes, Source};
 use super::vector::largest_bits;
 use super::{Buffer, threads};
 use crate::scalar::Field;
@@ -102,7 +102,9 @@ impl<T: Field> Rows<T> {
     }
 
     /// Copies a caller's rows, or returns `None` unless their columns ascend and are in range.
-    pub fn copy_sorted<I: Index, J: Index>(source: Source<T, I, J>) -> Option<(Self, RowSizes)> {
+    pub fn copy_sorted<I: CsrIndex, J: CsrIndex>(
+        source: Source<T, I, J>,
+    ) -> Option<(Self, RowSizes)> {
         let entries = source.values.len();
         let mut copy = Self {
             cols: source.cols,

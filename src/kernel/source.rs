@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// An integer type that CSR offsets and columns may have: `usize`, `isize`, or 16, 32 or 64 bits,
 /// signed or not. The trait is sealed.
-pub trait Index: Copy + Send + Sync + std::fmt::Display + sealed::Widen {}
+pub trait CsrIndex: Copy + Send + Sync + std::fmt::Display + sealed::Widen {}
 
 mod sealed {
     pub trait Widen {
@@ -15,7 +15,7 @@ mod sealed {
 
 macro_rules! indices {
     ($($integer:ty)*) => {$(
-        impl Index for $integer {}
+        impl CsrIndex for $integer {}
 
         impl sealed::Widen for $integer {
             #[inline(always)]
@@ -41,7 +41,7 @@ pub(crate) struct Source<'a, T, I, J> {
     pub is_block: bool,
 }
 
-impl<'a, T, I: Index, J: Index> Source<'a, T, I, J> {
+impl<'a, T, I: CsrIndex, J: CsrIndex> Source<'a, T, I, J> {
     #[inline(always)]
     pub fn span(&self, rows: Range<usize>) -> Range<usize> {
         let first = self.offsets[0].widen();

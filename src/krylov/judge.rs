@@ -14,9 +14,9 @@ use crate::scalar::Scalar;
 use crate::sparse::Matrix;
 
 /// How far the scaled relative residual may lag behind the tolerance unnoticed.
-const SLACK: f64 = 1e3;
+const SLACK: f64 = 1e2;
 /// Where most rows are this much smaller than the largest, no lag is allowed.
-const OVERSHADOWED_BELOW: f64 = 1e-7;
+const OVERSHADOWED_BELOW: f64 = 1e-3;
 /// Below this weight, its square would underflow.
 const LEAST_WEIGHT: f64 = 1e-140;
 

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::prolongations::{arrange, leave_out_constraints, restriction_for};
 use super::remote::Remote;
 use super::{Aggregation, Coarsest, Level};
 use crate::error::{Error, Result};
 use crate::operator::LinearOperator;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry, ToMatrix, Weights};
+use crate::sparse::{Matrix, ToMatrix, Weights};
 
 /// Cycles recurse once per level. No real hierarchy comes near this.
 const MAX_LEVELS: usize = 64;
@@ -75,7 +76,8 @@ impl<T: Scalar> Hierarchy<T> {
     ///
     /// Prolongations may be real where A is complex. R is Pᵀ; only if P is complex and A is not
     /// complex symmetric is it Pᴴ. A list that is coarsest first, or of transposed matrices, is
-    /// recognised by its shapes.
+    /// recognised by its shapes. Identity rows of A that are over 30 times smaller than its largest
+    /// row are taken for Dirichlet conditions, and their rows of P as zero.
     pub fn galerkin<P>(a: &impl ToMatrix<Scalar = T>, prolongations: &[P]) -> Result<Self>
     where
         P: ToMatrix<Scalar: Into<T>>,
@@ -86,7 +88,10 @@ impl<T: Scalar> Hierarchy<T> {
                 .map(Weights::new)
                 .map_err(|error| error.at(format_args!("prolongation {}", k + 1)))
         });
-        let prolongations = arrange(a.shape().0, checked.collect::<Result<_>>()?)?;
+        let mut prolongations = arrange(a.shape().0, checked.collect::<Result<_>>()?)?;
+        if let Some(first) = prolongations.first_mut() {
+            leave_out_constraints(&a, first)?;
+        }
         let finest = a.clone();
         prolongations
             .into_iter()
@@ -185,12 +190,13 @@ impl<T: Scalar> Hierarchy<T> {
         self.with(link, Level::from_matrix(index, product))
     }
 
-    pub(crate) fn with(mut self, link: Link<T>, level: Level<T>) -> Result<Self> {
+    pub(crate) fn with(mut self, link: Link<T>, mut level: Level<T>) -> Result<Self> {
         if self.levels.len() == MAX_LEVELS {
             return Err(Error::TooLarge(format!(
                 "a hierarchy may have at most {MAX_LEVELS} levels"
             )));
         }
+        level.fine_unknowns = self.finest().total_unknowns();
         self.links.push(link);
         self.levels.push(level);
         Ok(self)
@@ -243,10 +249,9 @@ impl<T: Scalar> Hierarchy<T> {
     /// A level that is no matrix, or a coarsest solver of the caller's.
     pub fn to_complex(&self) -> Result<Hierarchy<Complex64>> {
         let level = |level: &Level<T>| {
-            Some(Level::from_matrix(
-                level.index(),
-                level.matrix()?.to_complex(),
-            ))
+            let mut complex = Level::from_matrix(level.index(), level.matrix()?.to_complex());
+            complex.fine_unknowns = level.fine_unknowns;
+            Some(complex)
         };
         let link = |link: &Link<T>| {
             Link::new(
@@ -382,47 +387,6 @@ impl<T: Scalar> Hierarchy<T> {
 
 fn complexity(counts: &[usize]) -> f64 {
     1.0 + counts[1..].iter().sum::<usize>() as f64 / counts[0].max(1) as f64
-}
-
-/// For A = Aᵀ only Pᵀ keeps the symmetry; otherwise Pᴴ keeps the field of values.
-fn restriction_for<T: Scalar>(
-    p: &Weights<T>,
-    symmetry: impl FnOnce() -> Option<Symmetry>,
-) -> Weights<T> {
-    match p {
-        Weights::Complex(_) if symmetry() != Some(Symmetry::ComplexSymmetric) => p.adjoint(),
-        _ => p.transpose(),
-    }
-}
-
-/// Orders and orients the prolongations so that they chain down from `unknowns`.
-fn arrange<T: Scalar>(
-    unknowns: usize,
-    mut prolongations: Vec<Weights<T>>,
-) -> Result<Vec<Weights<T>>> {
-    // The first misfit, and the unknowns of the level that it does not fit.
-    let misfit = |prolongations: &[Weights<T>]| {
-        let mut fine = unknowns;
-        prolongations
-            .iter()
-            .map(Weights::shape)
-            .enumerate()
-            .find_map(|(k, (rows, cols))| {
-                let expected = std::mem::replace(&mut fine, rows.min(cols));
-                (rows.max(cols) != expected).then_some((k, expected, rows, cols))
-            })
-    };
-    if let Some((level, fine, rows, cols)) = misfit(&prolongations) {
-        prolongations.reverse();
-        if misfit(&prolongations).is_some() {
-            return Err(Error::Shape(format!(
-                "prolongation {} is {rows} × {cols}, but the matrix of level {level} is {fine} × {fine}; \
-                 it needs {fine} rows and at most as many columns",
-                level + 1
-            )));
-        }
-    }
-    prolongations.into_iter().map(Weights::upright).collect()
 }
 
 /// A table of the levels.

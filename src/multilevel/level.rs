@@ -20,6 +20,8 @@ pub struct Level<T: Scalar> {
     /// This rank's rows, if the level is distributed.
     pub(crate) part: Option<Part<T>>,
     total_unknowns: usize,
+    /// Those of the finest level, if this is a coarser one; else 0.
+    pub(super) fine_unknowns: usize,
     /// Made when a cycle first has this level as its coarsest, and shared by all that do.
     factors: Arc<OnceLock<Arc<Factors<T>>>>,
     /// Shared with the adjoint level, whose smoother has to use the very same number.
@@ -59,6 +61,7 @@ impl<T: Scalar> Level<T> {
             matrix: None,
             part: None,
             total_unknowns,
+            fine_unknowns: 0,
             factors,
             estimates,
         }
@@ -97,7 +100,10 @@ impl<T: Scalar> Level<T> {
         if let Some(factors) = self.factors.get() {
             return Ok(factors.clone());
         }
-        let factors = Arc::new(Factors::new(&self.operator.assemble()?)?);
+        let factors = Arc::new(Factors::new(
+            &self.operator.assemble()?,
+            self.fine_unknowns,
+        )?);
         Ok(self.factors.get_or_init(|| factors).clone())
     }
 
@@ -108,6 +114,7 @@ impl<T: Scalar> Level<T> {
         };
         Self {
             estimates: self.estimates.clone(),
+            fine_unknowns: self.fine_unknowns,
             ..adjoint
         }
     }

@@ -8,6 +8,7 @@ mod hierarchy;
 mod level;
 mod multigrid;
 mod multiplicative;
+mod prolongations;
 mod remote;
 mod smoothing;
 mod stack;

@@ -264,7 +264,7 @@ impl<T: Scalar> Smoothing<T> {
             }
             SmootherKind::Ilu0 => Box::new(Correction::new(
                 a.clone(),
-                Ilu::without_fill(&a.assemble()?)?,
+                Ilu::ilu0(&a.assemble()?)?,
                 damping,
             )),
             SmootherKind::Ilu => Box::new(Correction::new(

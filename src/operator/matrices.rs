@@ -6,7 +6,7 @@ use sprs::{CsMatBase, SpIndex, TriMatI};
 
 use super::{LinearOperator, check_lengths};
 use crate::error::Result;
-use crate::kernel::Index;
+use crate::kernel::CsrIndex;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Symmetry, ToMatrix};
 
@@ -64,8 +64,8 @@ impl<T, J, I, Offsets, Columns, Values> LinearOperator<T>
     for CsMatBase<T, J, Offsets, Columns, Values, I>
 where
     T: Scalar,
-    J: SpIndex + Index,
-    I: SpIndex + Index,
+    J: SpIndex + CsrIndex,
+    I: SpIndex + CsrIndex,
     Offsets: Deref<Target = [I]>,
     Columns: Deref<Target = [J]>,
     Values: Deref<Target = [T]>,
@@ -73,7 +73,7 @@ where
     by_conversion!(cols);
 }
 
-impl<T: Scalar, J: SpIndex + Index> LinearOperator<T> for TriMatI<T, J> {
+impl<T: Scalar, J: SpIndex + CsrIndex> LinearOperator<T> for TriMatI<T, J> {
     by_conversion!(cols);
 }
 

@@ -2,10 +2,14 @@
 
 mod closures;
 mod matrices;
+mod pointers;
 mod team;
 
 pub use closures::{operator_fn, preconditioner_fn, smoother_fn};
-pub(crate) use team::{Alone, Team};
+pub(crate) use team::Alone;
+#[cfg(feature = "mpi")]
+pub(crate) use team::Sealed;
+pub use team::Team;
 
 use crate::error::{Error, Result};
 use crate::kernel::vector;
@@ -107,8 +111,8 @@ pub trait LinearOperator<T: Scalar> {
         None
     }
 
-    /// The ranks that share the operator's rows.
-    #[doc(hidden)]
+    /// The MPI ranks that share the operator's rows; by default there are no others. An operator
+    /// that wraps a distributed one has to return that one's, or inner products would stay local.
     fn team(&self) -> &dyn Team {
         &Alone
     }
@@ -134,7 +138,8 @@ pub trait Preconditioner<T: Scalar> {
     /// z ← Br. All of `z` must be written; it holds anything beforehand.
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()>;
 
-    /// Whether B is one fixed linear map, to double precision. If not, GMRES becomes flexible.
+    /// Whether B is one fixed linear map, to double precision. If not, GMRES becomes flexible,
+    /// unless it is preconditioned on the left; then it relies on its restarts.
     fn is_linear(&self) -> bool {
         true
     }

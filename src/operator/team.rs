@@ -4,21 +4,30 @@ use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::scalar::{Field, noise};
 
-/// The ranks that share a system. Every rank must make the same calls in the same order.
-pub trait Team {
+pub trait Sealed {}
+
+/// The ranks that share a system, as [`LinearOperator::team`](crate::LinearOperator::team) passes
+/// them on. The trait is sealed.
+// Every rank must make the same calls in the same order.
+pub trait Team: Sealed {
     /// Replaces each value by its sum over the ranks.
+    #[doc(hidden)]
     fn sum(&self, values: &mut [f64]);
 
     /// The largest `value` of any rank.
+    #[doc(hidden)]
     fn max(&self, value: f64) -> f64;
 
     /// The sum of `count` over the ranks before this one.
+    #[doc(hidden)]
     fn sum_before(&self, count: usize) -> usize;
 
     /// The error of the first rank that has one, on every rank.
+    #[doc(hidden)]
     fn agree(&self, outcome: Result<()>) -> Result<()>;
 
     /// Whether there are other ranks, which an early return would leave waiting.
+    #[doc(hidden)]
     fn is_distributed(&self) -> bool;
 }
 
@@ -44,6 +53,8 @@ impl dyn Team + '_ {
 }
 
 pub(crate) struct Alone;
+
+impl Sealed for Alone {}
 
 impl Team for Alone {
     fn sum(&self, _: &mut [f64]) {}

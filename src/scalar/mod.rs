@@ -13,7 +13,8 @@ pub(crate) use lanes::Lanes;
 ///
 /// Generic code can use the arithmetic operators, `T::zero()`, `T::one()`, `T::IS_COMPLEX`,
 /// `T::from_real(x)`, `T::from_complex(z)` (for `f64`, the real part), `v.to_complex()`,
-/// `v.conj()`, `v.modulus()` and `v.is_finite()`.
+/// `v.conj()`, `v.modulus()` and `v.is_finite()`. Nothing else that the bound brings is part of the
+/// API.
 ///
 /// ```
 /// use krylov_mg::{Complex64, Scalar};
@@ -33,8 +34,10 @@ pub trait Field:
     Lanes + num_traits::NumAssign + Neg<Output = Self> + Default + Send + Sync + Debug + 'static
 {
     /// The real type of the same precision.
+    #[doc(hidden)]
     type Real: Field;
     /// The single-precision type of the same kind.
+    #[doc(hidden)]
     type Single: Field;
     /// Whether the type has an imaginary part.
     const IS_COMPLEX: bool;
@@ -46,6 +49,7 @@ pub trait Field:
     fn from_complex(z: Complex64) -> Self;
 
     /// The product with a real number, without a complex multiplication.
+    #[doc(hidden)]
     fn times_real(self, factor: Self::Real) -> Self;
 
     /// The nearest value to `x`.
@@ -56,6 +60,7 @@ pub trait Field:
 
     /// The nearest value in another type.
     #[inline(always)]
+    #[doc(hidden)]
     fn cast<U: Field>(self) -> U {
         U::from_complex(self.to_complex())
     }
@@ -68,12 +73,14 @@ pub trait Field:
 
     /// The product with `factor`.
     #[inline(always)]
+    #[doc(hidden)]
     fn scaled(self, factor: f64) -> Self {
         self.times_real(Self::Real::from_real(factor))
     }
 
     /// The product with a weight, which is a complex multiplication only if it has to be.
     #[inline(always)]
+    #[doc(hidden)]
     fn weighted<W: Field>(self, weight: W) -> Self {
         if W::IS_COMPLEX {
             self * weight.cast()
@@ -99,6 +106,7 @@ pub trait Field:
     /// The bits of max(|Re z|, |Im z|). They order as the sizes do, with infinity and then NaN
     /// above every finite size, so that one integer maximum both measures and checks data.
     #[inline(always)]
+    #[doc(hidden)]
     fn size_bits(self) -> u64 {
         let z = self.to_complex();
         z.re.abs().to_bits().max(z.im.abs().to_bits())
@@ -106,6 +114,7 @@ pub trait Field:
 
     /// max(|Re z|, |Im z|), a cheap stand-in for |z|.
     #[inline(always)]
+    #[doc(hidden)]
     fn size(self) -> f64 {
         f64::from_bits(self.size_bits())
     }
@@ -118,6 +127,7 @@ pub trait Field:
 
     /// 1/z, also where |z|² is out of range.
     #[inline(always)]
+    #[doc(hidden)]
     fn inverse(self) -> Self {
         let z = self.to_complex();
         let square = z.norm_sqr();

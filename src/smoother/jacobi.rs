@@ -108,7 +108,7 @@ pub(crate) fn check_diagonal<T: Scalar>(
     ) {
         None => Ok(()),
         Some(row) => Err(Error::Singular(format!(
-            "row {} (counting from 0) has a zero diagonal entry, which Jacobi and Gauss–Seidel divide by",
+            "row {} (counting from 0) has a zero diagonal entry, or one too small to invert, and Jacobi and Gauss–Seidel divide by it",
             first_row + row
         ))),
     }

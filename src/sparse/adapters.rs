@@ -6,7 +6,7 @@ use sprs::{CsMatBase, SpIndex, TriMatI};
 
 use super::Matrix;
 use crate::error::{Error, Result};
-use crate::kernel::{Index, Source};
+use crate::kernel::{CsrIndex, Source};
 use crate::scalar::Scalar;
 
 /// A sparse matrix of any library: sprs's CSR, CSC and triplets, nalgebra-sparse's CSR, CSC and
@@ -49,8 +49,8 @@ impl<M: ToMatrix + ?Sized> ToMatrix for &M {
 impl<T, J, I, Offsets, Columns, Values> ToMatrix for CsMatBase<T, J, Offsets, Columns, Values, I>
 where
     T: Scalar,
-    J: SpIndex + Index,
-    I: SpIndex + Index,
+    J: SpIndex + CsrIndex,
+    I: SpIndex + CsrIndex,
     Offsets: Deref<Target = [I]>,
     Columns: Deref<Target = [J]>,
     Values: Deref<Target = [T]>,
@@ -81,7 +81,7 @@ where
     }
 }
 
-impl<T: Scalar, J: SpIndex + Index> ToMatrix for TriMatI<T, J> {
+impl<T: Scalar, J: SpIndex + CsrIndex> ToMatrix for TriMatI<T, J> {
     type Scalar = T;
 
     fn to_matrix(&self) -> Result<Matrix<T>> {

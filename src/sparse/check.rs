@@ -1,14 +1,14 @@
 //! The checks that a caller's CSR arrays pass on entry.
 
 use crate::error::{Error, Result};
-use crate::kernel::{Index, Rows, Source, threads};
+use crate::kernel::{CsrIndex, Rows, Source, threads};
 use crate::scalar::Field;
 
 /// The most rows or columns: indices are 32 bits wide, with room for padding.
 pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
 
 /// Checks the shape and the offsets, after which rows can be looked up.
-pub(super) fn structure<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Result<()> {
+pub(super) fn structure<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> Result<()> {
     let (rows, cols) = (source.rows, source.cols);
     if rows.max(cols) > MAX_DIMENSION {
         return Err(Error::TooLarge(format!(
@@ -18,7 +18,7 @@ pub(super) fn structure<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Resu
     offsets(source)
 }
 
-pub(crate) fn offsets<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Result<()> {
+pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> Result<()> {
     let &Source {
         rows,
         offsets,
@@ -60,7 +60,7 @@ pub(crate) fn offsets<T, I: Index, J: Index>(source: &Source<T, I, J>) -> Result
 }
 
 /// The slow way in: sorts each row, sums repeated columns, and names the first bad entry.
-pub(super) fn sort_and_sum<T: Field, I: Index, J: Index>(
+pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
     source: Source<T, I, J>,
 ) -> Result<Rows<T>> {
     let first_bad_row = |mut rows: std::ops::Range<usize>, ()| {

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::{Symmetry, check};
 use crate::error::{Error, Result};
 use crate::kernel::vector::{self, Form, Product};
-use crate::kernel::{Buffer, Diagonals, Index, Lines, RowSizes, Rows, Source, Square};
+use crate::kernel::{Buffer, CsrIndex, Diagonals, Lines, RowSizes, Rows, Source, Square};
 use crate::scalar::Scalar;
 
 /// The sprs matrix, in compressed rows, that the file readers and the finite elements return.
@@ -57,7 +57,7 @@ impl<T: Scalar> Matrix<T> {
     ///
     /// # Errors
     /// Arrays of the wrong length, offsets that fall, a column out of range, a NaN or an infinity.
-    pub fn from_csr<I: Index, J: Index>(
+    pub fn from_csr<I: CsrIndex, J: CsrIndex>(
         shape: (usize, usize),
         offsets: &[I],
         columns: &[J],
@@ -68,7 +68,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// As [`from_csr`](Self::from_csr), for offsets and columns that count from `base`: 1 for
     /// Fortran's arrays.
-    pub fn from_csr_with_base<I: Index, J: Index>(
+    pub fn from_csr_with_base<I: CsrIndex, J: CsrIndex>(
         (rows, cols): (usize, usize),
         offsets: &[I],
         columns: &[J],
@@ -91,7 +91,7 @@ impl<T: Scalar> Matrix<T> {
         })
     }
 
-    pub(crate) fn from_source<I: Index, J: Index>(source: Source<T, I, J>) -> Result<Self> {
+    pub(crate) fn from_source<I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Result<Self> {
         check::structure(&source)?;
         if let Some(lines) = Lines::pack(source) {
             return Ok(Self::new(Storage::Lines {
@@ -128,7 +128,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
     #[cfg(feature = "mpi")]
-    pub(crate) fn stencil_block<I: Index, J: Index>(source: Source<T, I, J>) -> Option<Self> {
+    pub(crate) fn stencil_block<I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Option<Self> {
         let (diagonals, sizes) = Diagonals::pack(Source {
             is_block: true,
             ..source

@@ -2,7 +2,7 @@
 
 use super::{Matrix, Storage};
 use crate::error::Result;
-use crate::kernel::{Layout, Transfer, product};
+use crate::kernel::{Layout, Rows, Transfer, product};
 use crate::scalar::{Field, Scalar};
 
 /// A transfer between two levels whose scalar is `T`. Real weights are kept real, whatever type
@@ -56,6 +56,14 @@ impl<T: Scalar> Weights<T> {
         })
     }
 
+    /// The same with the marked rows empty.
+    pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
+        Ok(match self {
+            Self::Real(matrix) => Self::Real(without_rows(matrix, marked)?),
+            Self::Complex(matrix) => Self::Complex(without_rows(matrix, marked)?),
+        })
+    }
+
     pub fn to_complex(&self) -> Weights<num_complex::Complex64> {
         match self {
             Self::Real(matrix) => Weights::Real(matrix.clone()),
@@ -104,6 +112,19 @@ impl<T: Scalar> Weights<T> {
             Self::Complex(matrix) => Transfer::from_rows(matrix.by_rows(), input, output),
         }
     }
+}
+
+fn without_rows<W: Scalar>(matrix: &Matrix<W>, marked: &[bool]) -> Result<Matrix<W>> {
+    let all = matrix.by_rows();
+    let kept = Rows::build(matrix.shape(), all.entries(), |rows, kept| {
+        for row in rows {
+            all.row(row)
+                .filter(|_| !marked[row])
+                .for_each(|(column, value)| kept.push(column, value));
+            kept.end_row();
+        }
+    });
+    Matrix::from_source(kept.source())
 }
 
 fn stencil_galerkin<T: Scalar>(

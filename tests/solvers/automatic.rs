@@ -234,3 +234,49 @@ fn the_advice_names_the_level_or_the_order_at_fault() {
     );
     assert!(advice(&layered(0.0, 64)).contains("converges well"));
 }
+
+#[test]
+fn cg_is_not_given_up_for_being_slow_where_nothing_better_is_allowed() {
+    let a = tridiagonal(800, -1.0, 2.0, -1.0);
+    let mut solver = Solver::new(
+        &a,
+        &Options::new().preconditioner(PreconditionerKind::Jacobi),
+    )
+    .unwrap();
+    let report = solver
+        .solve(&times(&a, &[1.0; 800]), &mut [0.0; 800])
+        .unwrap();
+    assert_eq!((report.iterations, solver.plan().method), (400, Method::Cg));
+}
+
+#[test]
+fn a_solver_survives_a_refresh_that_fails() {
+    let a = dense([[1.0, -1.0], [-1.0, 1.0]]);
+    let mut solver = Solver::new(
+        &a,
+        &Options::new().preconditioner(PreconditionerKind::Jacobi),
+    )
+    .unwrap();
+    assert!(solver.solve(&[1.0, 0.0], &mut [0.0; 2]).is_err() && solver.attempts().len() > 1);
+    assert_fails(
+        solver.refresh(&dense([[0.0, 1.0], [1.0, 0.0]])),
+        &["zero diagonal"],
+    );
+    assert!(
+        solver
+            .solve(&[1.0, -1.0], &mut [0.0; 2])
+            .unwrap()
+            .converged()
+    );
+}
+
+#[test]
+fn a_number_of_levels_drives_the_algebraic_coarsening() {
+    assert_eq!(
+        Solver::new(&laplacian(31), &Options::new().levels(Levels::Count(4)))
+            .unwrap()
+            .plan()
+            .levels,
+        4
+    );
+}

@@ -230,3 +230,69 @@ fn a_hierarchy_of_another_matrix_is_judged_against_the_one_solved() {
         form.expect(&a, &mut cycle, &times(&a, &x), &x, 1e-8);
     }
 }
+
+/// The five-point Laplacian on m × m nodes with no boundary condition, and its prolongations.
+fn neumann(m: usize) -> (Csr<Complex64>, Vec<Csr<f64>>) {
+    let mesh = krylov_mg::fem::Mesh::square(m - 1).unwrap();
+    let system = krylov_mg::fem::Problem::new(&mesh)
+        .alpha(0.7)
+        .neumann("left", 0.0)
+        .assemble()
+        .unwrap();
+    (system.matrix, system.prolongations)
+}
+
+#[test]
+fn a_singular_system_that_is_consistent_only_to_rounding_is_solved() {
+    let (a, prolongations) = neumann(65);
+    let b = rough::<Complex64>(a.rows(), 1);
+    let mean = b.iter().sum::<Complex64>() / 4225.0;
+    let b: Vec<_> = b.iter().map(|b| b - mean + 3e-9).collect();
+    for hierarchy in [
+        Hierarchy::galerkin(&a, &prolongations).unwrap(),
+        Hierarchy::new(a.clone()).unwrap(),
+    ] {
+        let mut solver = Solver::with_hierarchy(&hierarchy, &Options::new()).unwrap();
+        let first = solver.plan();
+        assert!(solver.solve(&[ONE; 4225], &mut [ZERO; 4225]).is_err() && solver.seems_singular());
+        let mut x = [ZERO; 4225];
+        solver.solve(&b, &mut x).unwrap();
+        assert!(
+            residual(&a, &b, &x) <= 1e-8 && solver.plan() == first,
+            "{:?}",
+            solver.attempts()
+        );
+    }
+}
+
+#[test]
+fn identity_rows_beside_large_rows_need_no_zeros_in_the_prolongation() {
+    let (free, prolongations) = neumann(33);
+    let is_boundary = |k: usize| [k / 33, k % 33].iter().any(|&c| c == 0 || c == 32);
+    for scale in [1.0, 25.0, 1e3, 2e11] {
+        let interior = entries(&free)
+            .filter(|entry| !is_boundary(entry.0))
+            .map(|(i, j, v)| (i, j, v * scale));
+        let a = sparse(
+            free.shape(),
+            interior.chain((0..1089).filter(|&k| is_boundary(k)).map(|k| (k, k, ONE))),
+        );
+        let mut cycle =
+            Multigrid::v_cycle(&Hierarchy::galerkin(&a, &prolongations).unwrap()).unwrap();
+        let x = rough(1089, 2);
+        let iterations = Form::Gmres.expect(&a, &mut cycle, &times(&a, &x), &x, 1e-7);
+        assert!(iterations <= 20, "{scale}: {iterations}");
+    }
+}
+
+#[test]
+fn a_triangular_matrix_far_from_normal_is_not_singular() {
+    for a in [
+        tridiagonal(8, -1000.0, 1.0, 0.0),
+        tridiagonal(100, 0.0, 1.0, -2.0),
+    ] {
+        let ones = vec![1.0; a.rows()];
+        let (b, mut direct) = (times(&a, &ones), krylov_mg::Direct::new(&a).unwrap());
+        assert!(Form::Gmres.solve(1e-8, &a, &mut direct, &b).0.converged());
+    }
+}

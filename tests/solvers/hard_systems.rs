@@ -81,7 +81,7 @@ fn a_preconditioner_that_hides_the_residual_cannot_fake_convergence() {
 
 #[test]
 fn penalty_rows_do_not_hide_the_interior() {
-    for penalty in [1e8, 1e16, 1e30, 1e100] {
+    for penalty in [1e4, 1e8, 1e16, 1e30, 1e100] {
         let a = with_corners(50, penalty);
         let b = times(&a, &[1.0; 50]);
         let hierarchy = Hierarchy::algebraic(&a).unwrap();

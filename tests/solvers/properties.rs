@@ -182,7 +182,7 @@ proptest! {
             Box::new(Jacobi::new(a).unwrap()),
             Box::new(Direct::new(a).unwrap()),
             Box::new(Ilu::new(a).unwrap()),
-            Box::new(Ilu::without_fill(a).unwrap()),
+            Box::new(Ilu::ilu0(a).unwrap()),
         ];
         for cycle in [Cycle::v(1, 1), Cycle::v(1, 0), Cycle::v(0, 2), Cycle::w(1, 1), Cycle::f(1, 1), Cycle::variable_v(1, 1), Cycle::additive(1)] {
             for &kind in SmootherKind::ALL {

@@ -1,6 +1,6 @@
 //! The library's objects as Python classes. `seconds` is the time that the library took to make one.
 
-use krylov_mg::Index;
+use krylov_mg::CsrIndex;
 use krylov_mg_common::{Any, AnyHierarchy, AnyMatrix, AnyMultigrid, AnySolver, either, map_either};
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -35,7 +35,7 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    fn pack<I: Index + Element>(
+    fn pack<I: CsrIndex + Element>(
         shape: (usize, usize),
         offsets: PyReadonlyArray1<I>,
         columns: PyReadonlyArray1<I>,

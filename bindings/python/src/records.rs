@@ -64,18 +64,18 @@ record!(Outcome from outcome: krylov_mg_common::Outcome {
     solve_seconds: f64 = outcome.solve_time.as_secs_f64(),
 });
 
-record!(Cell from cell: krylov_mg::Cell {
+record!(ComparisonCell from cell: krylov_mg::ComparisonCell {
     method: &'static str = cell.method.name(),
     error: Option<String> = cell.outcome.as_ref().err().cloned(),
     report: Option<Report> = cell.outcome.ok().map(Report::from),
     solve_seconds: f64 = cell.time.as_secs_f64(),
 });
 
-record!(Row from row: krylov_mg::Row {
+record!(ComparisonRow from row: krylov_mg::ComparisonRow {
     name: String = row.name,
     description: String = row.description,
     setup_seconds: f64 = row.setup_time.as_secs_f64(),
-    cells: Vec<Cell> = each(row.cells),
+    cells: Vec<ComparisonCell> = each(row.cells),
 });
 
 record!(Comparison from comparison: krylov_mg::Comparison {
@@ -83,7 +83,7 @@ record!(Comparison from comparison: krylov_mg::Comparison {
     details: String = format!("{comparison:#}"),
     methods: Vec<&'static str> = comparison.methods.iter().map(|method| method.name()).collect(),
     level_unknowns: Vec<usize> = comparison.level_unknowns,
-    rows: Vec<Row> = each(comparison.rows),
+    rows: Vec<ComparisonRow> = each(comparison.rows),
 });
 
 record!(LevelAnalysis from level: krylov_mg::LevelAnalysis {

@@ -14,15 +14,15 @@ from ._options import AggregationOptions, CycleOptions, Options
 from ._results import (
     Analysis,
     Attempt,
-    Cell,
     Comparison,
+    ComparisonCell,
+    ComparisonRow,
     LevelAnalysis,
     NotConvergedError,
     Plan,
     Progress,
     Report,
     Result,
-    Row,
 )
 from ._solver import Solver, solve
 
@@ -32,8 +32,9 @@ __all__ = [
     "AggregationOptions",
     "Analysis",
     "Attempt",
-    "Cell",
     "Comparison",
+    "ComparisonCell",
+    "ComparisonRow",
     "CycleOptions",
     "Hierarchy",
     "Level",
@@ -45,7 +46,6 @@ __all__ = [
     "Progress",
     "Report",
     "Result",
-    "Row",
     "Solver",
     "analyze",
     "bicgstab",

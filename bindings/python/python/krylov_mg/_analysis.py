@@ -10,7 +10,7 @@ from ._arrays import MatrixLike
 from ._hierarchy import Hierarchy, given_levels
 from ._operators import OperatorLike
 from ._options import Options, settings
-from ._results import Analysis, Comparison, LevelAnalysis, Row
+from ._results import Analysis, Comparison, ComparisonRow, LevelAnalysis
 
 
 def compare(
@@ -40,7 +40,7 @@ def compare(
     has_complex_row = any(map(_operators.declares_complex, own.values()))
     b = _arrays.vector(b, "b", unknowns, hierarchy.is_complex or has_complex_row)
     record = _native.compare(hierarchy, b, rows, chosen)
-    record["rows"] = [Row._from(row) for row in record["rows"]]
+    record["rows"] = [ComparisonRow._from(row) for row in record["rows"]]
     return Comparison(**record)
 
 

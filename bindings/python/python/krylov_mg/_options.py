@@ -9,7 +9,7 @@ from . import _arrays, _native
 
 CycleName: TypeAlias = Literal["v", "v10", "variable-v", "w", "f", "additive"]
 SmootherName: TypeAlias = Literal[
-    "gauss-seidel", "multicolor", "jacobi", "richardson", "normal", "ilu"
+    "gauss-seidel", "multicolor", "jacobi", "richardson", "normal", "ilu0", "ilu"
 ]
 
 _LIBRARY_NAMES = {"rtol": "tolerance", "maxiter": "max_iterations"}

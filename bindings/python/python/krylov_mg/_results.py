@@ -119,7 +119,7 @@ class NotConvergedError(RuntimeError):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cell:
+class ComparisonCell:
     """One solve in a `Comparison`, with its report or the error that stopped it."""
 
     method: str
@@ -129,17 +129,17 @@ class Cell:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
+class ComparisonRow:
     """One preconditioner in a `Comparison`."""
 
     name: str
     description: str
     setup_seconds: float
-    cells: list[Cell]
+    cells: list[ComparisonCell]
 
     @classmethod
     def _from(cls, record: dict[str, Any]) -> Self:
-        cells = [Cell(**_with_report(cell)) for cell in record["cells"]]
+        cells = [ComparisonCell(**_with_report(cell)) for cell in record["cells"]]
         return cls(**{**record, "cells": cells})
 
 
@@ -149,7 +149,7 @@ class Comparison(_Printable):
 
     level_unknowns: list[int]
     methods: list[str]
-    rows: list[Row] = field(repr=False)
+    rows: list[ComparisonRow] = field(repr=False)
     details: str = field(repr=False)
     """A table with the residual, convergence factor and time of each solve."""
 

@@ -13,7 +13,7 @@ use crate::job::Job;
 #[command(next_help_heading = "Method (what is given is obeyed; the rest is chosen, and printed)")]
 pub struct MethodArguments {
     /// The iterative method
-    #[arg(long, value_name = "NAME", value_parser = one_of(Method::ALL, Method::name))]
+    #[arg(long, visible_alias = "method", value_name = "NAME", value_parser = one_of(Method::ALL, Method::name))]
     pub solver: Option<Method>,
 
     /// The preconditioner; `v` is V(1,1) and `v10` is V(1,0)

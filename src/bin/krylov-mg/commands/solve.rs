@@ -88,6 +88,11 @@ impl Task for Solve {
             system.introduce(console)?;
             solution.print(console)
         })?;
+        if !solution.outcome.as_ref().is_ok_and(Report::converged)
+            && solution.solver.seems_singular()
+        {
+            console.note("the matrix seems singular, and b may not lie in its range");
+        }
         // The solver's memory is freed here, before writing takes more.
         let Solution { x, outcome, .. } = { solution };
         let converged = outcome.is_ok_and(|report| report.converged());
