@@ -120,13 +120,7 @@ impl<T: Scalar> Adviser<'_, T> {
             let plural = if amplified.len() > 1 { "s" } else { "" };
             remarks.push(format!("The smoother amplifies some errors on level{plural} {}, so more sweeps there can do harm.", amplified.join(", ")));
         }
-        if self.hierarchy.coarsest.is_direct()
-            && self
-                .hierarchy
-                .last()
-                .factors()
-                .is_ok_and(|factors| factors.is_singular())
-        {
+        if self.plan.factors_singular(self.hierarchy) {
             remarks.push("The coarsest level is singular, as for a pure Neumann problem. If the matrix is too, the right-hand side has to lie in its range.".into());
         }
         if let Some(sizes) = self

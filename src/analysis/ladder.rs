@@ -79,6 +79,10 @@ impl<T: Scalar> Ladder<'_, T> {
         if !keeps_symmetry || plan.preconditioner == PreconditionerKind::None {
             return (Method::Gmres, "GMRES takes any preconditioner".into());
         }
+        // No b is exactly in the range, and the other methods drift away from the least residual.
+        if plan.factors_singular(self.hierarchy) {
+            return (Method::Gmres, "the coarsest level is singular".into());
+        }
         match self.hierarchy.finest().operator().symmetry() {
             Some(Symmetry::General) | None => {
                 // On a large system the basis of GMRES costs more than the iterations that it saves.

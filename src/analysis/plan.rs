@@ -112,6 +112,16 @@ impl Plan {
             .precision(self.precision)
     }
 
+    /// Whether the plan factors a level, and that level is singular.
+    pub(super) fn factors_singular<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> bool {
+        let factors = self.preconditioner == PreconditionerKind::Direct
+            || (self.smoother.is_some() && hierarchy.coarsest.is_direct());
+        factors
+            && hierarchy.levels()[self.levels - 1]
+                .factors()
+                .is_ok_and(|factors| factors.is_singular())
+    }
+
     pub(super) fn solver<T: Scalar>(&self) -> AnySolver<T> {
         AnySolver::new(
             self.method,

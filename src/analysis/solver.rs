@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::ladder::{Ladder, Rung};
 use super::plan::Built;
 use super::watch::Watch;
-use super::{Levels, Options, Plan, PreconditionerKind, levels};
+use super::{Levels, Options, Plan, levels};
 use crate::error::{Error, Result};
 use crate::kernel::vector;
 use crate::krylov::{AnySolver, Method, Monitor, Stopping};
@@ -311,13 +311,7 @@ impl<T: Scalar> Solver<T> {
     /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
     /// solve then converges only if b lies in its range.
     pub fn seems_singular(&self) -> bool {
-        let plan = self.rung.0;
-        let factors = plan.preconditioner == PreconditionerKind::Direct
-            || (plan.smoother.is_some() && self.hierarchy.coarsest.is_direct());
-        factors
-            && self.hierarchy.levels()[plan.levels - 1]
-                .factors()
-                .is_ok_and(|factors| factors.is_singular())
+        self.rung.0.factors_singular(&self.hierarchy)
     }
 
     /// All levels that the plans choose from.
