@@ -400,7 +400,7 @@ fn vector_passes_match_plain_loops() {
         );
         assert_close::<_, f64>(
             &[bilinear.magnitude],
-            &[w.iter().map(|w| (w * w).size()).sum()],
+            &[w.iter().map(|w| (w * w).l1_norm()).sum()],
         );
         w.fill(Complex64::new(f64::NAN, 0.0));
         let squares = vector::combine(&mut w, Complex64::ZERO, [(Complex64::I, &expected)]);

@@ -9,7 +9,7 @@ use super::simd::{for_each_place, with_simd};
 use super::threads::{self, LEAF, PerLeaf};
 use crate::scalar::Field;
 
-/// Σ aₖbₖ, with Σ |aₖbₖ| to tell a small sum from one that is all rounding.
+/// Σ aₖbₖ, with Σ |Re aₖbₖ| + |Im aₖbₖ| to tell a small sum from one that is all rounding.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Product<T> {
     pub value: T,
@@ -212,7 +212,7 @@ fn multiply<T: Field, S: Simd, const N: usize, const CONJUGATE: bool, const MEAS
         };
         values[k] = T::pack_add(simd, values[k], term);
         if MEASURE {
-            magnitudes[k] = T::pack_add(simd, magnitudes[k], T::pack_size(simd, term));
+            magnitudes[k] = T::pack_add(simd, magnitudes[k], absolute_parts::<T, S>(term));
         }
     });
     let mut products = [Product {
@@ -221,7 +221,7 @@ fn multiply<T: Field, S: Simd, const N: usize, const CONJUGATE: bool, const MEAS
     }; N];
     for k in 0..N {
         products[k].value = T::pack_sum(simd, values[k]);
-        products[k].magnitude = T::pack_sum(simd, magnitudes[k]).to_complex().re;
+        products[k].magnitude = T::pack_sum(simd, magnitudes[k]).to_complex().l1_norm();
     }
     products
 }
@@ -252,4 +252,13 @@ fn accumulate<T: Field, S: Simd, const N: usize>(
         squares = T::pack_add(simd, squares, T::pack_square(simd, sum));
     });
     T::pack_sum(simd, squares).to_complex().re
+}
+
+/// |Re| + i|Im| in each lane. pulp's `abs_max` is no stand-in: without SIMD it keeps the signs.
+#[inline(always)]
+fn absolute_parts<T: Field, S: Simd>(mut pack: T::Pack<S>) -> T::Pack<S> {
+    for part in bytemuck::cast_slice_mut::<_, T::Real>(std::slice::from_mut(&mut pack)) {
+        *part = T::Real::from_real(part.to_complex().re.abs());
+    }
+    pack
 }

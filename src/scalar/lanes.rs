@@ -24,8 +24,6 @@ pub trait Lanes: Pod {
     ) -> Self::Pack<S>;
     /// |a|², in the real parts.
     fn pack_square<S: Simd>(simd: S, a: Self::Pack<S>) -> Self::Pack<S>;
-    /// max(|Re a|, |Im a|), in the real parts.
-    fn pack_size<S: Simd>(simd: S, a: Self::Pack<S>) -> Self::Pack<S>;
     fn pack_sum<S: Simd>(simd: S, a: Self::Pack<S>) -> Self;
     /// Loads fewer values than a register holds; the other lanes are zero.
     fn pack_load_some<S: Simd>(simd: S, values: &[Self]) -> Self::Pack<S>;
@@ -35,7 +33,7 @@ pub trait Lanes: Pod {
 macro_rules! lanes {
     (
         $scalar:ty, $pack:ident:
-        $splat:ident $add:ident $sub:ident $mul:ident $conj_mul:ident $mul_add:ident $size:ident
+        $splat:ident $add:ident $sub:ident $mul:ident $conj_mul:ident $mul_add:ident
         $sum:ident $load:ident $store:ident, |$simd:ident, $a:ident| $square:expr
     ) => {
         impl Lanes for $scalar {
@@ -70,10 +68,6 @@ macro_rules! lanes {
                 $square
             }
             #[inline(always)]
-            fn pack_size<S: Simd>(simd: S, a: S::$pack) -> S::$pack {
-                simd.$size(a)
-            }
-            #[inline(always)]
             fn pack_sum<S: Simd>(simd: S, a: S::$pack) -> Self {
                 simd.$sum(a)
             }
@@ -89,13 +83,13 @@ macro_rules! lanes {
     };
 }
 
-lanes!(f32, f32s: splat_f32s add_f32s sub_f32s mul_f32s mul_f32s mul_add_e_f32s abs_f32s
+lanes!(f32, f32s: splat_f32s add_f32s sub_f32s mul_f32s mul_f32s mul_add_e_f32s
     reduce_sum_f32s partial_load_f32s partial_store_f32s, |simd, a| simd.mul_f32s(a, a));
-lanes!(f64, f64s: splat_f64s add_f64s sub_f64s mul_f64s mul_f64s mul_add_e_f64s abs_f64s
+lanes!(f64, f64s: splat_f64s add_f64s sub_f64s mul_f64s mul_f64s mul_add_e_f64s
     reduce_sum_f64s partial_load_f64s partial_store_f64s, |simd, a| simd.mul_f64s(a, a));
 lanes!(Complex32, c32s: splat_c32s add_c32s sub_c32s mul_e_c32s conj_mul_e_c32s mul_add_e_c32s
-    abs_max_c32s reduce_sum_c32s partial_load_c32s partial_store_c32s,
+    reduce_sum_c32s partial_load_c32s partial_store_c32s,
     |simd, a| simd.abs2_c32s(a));
 lanes!(Complex64, c64s: splat_c64s add_c64s sub_c64s mul_e_c64s conj_mul_e_c64s mul_add_e_c64s
-    abs_max_c64s reduce_sum_c64s partial_load_c64s partial_store_c64s,
+    reduce_sum_c64s partial_load_c64s partial_store_c64s,
     |simd, a| simd.abs2_c64s(a));
