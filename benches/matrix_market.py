@@ -37,7 +37,7 @@ def build_driver() -> str:
     command += ["--message-format=json"]
     messages = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     executables = [json.loads(message).get("executable") for message in messages]
-    return str(next(path for path in executables if path))
+    return str(next(p for p in executables if p and "read_matrix_market" in p))
 
 
 def five_point_matrix(megabytes: int, symmetry: str, order: str) -> Any:

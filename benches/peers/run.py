@@ -129,14 +129,18 @@ class Bench:
         return {"peer": peer, "settings": f"no answer within {self.limit:.0f} s", "residual": float("inf")}
 
     def part(self, part: str) -> list[Result]:
-        """Our result first."""
+        """Our result first. Ours run before and after the peers', as a shared machine's speed drifts."""
+        threads, kind = (2 if part == "two-cores" else 1), (["algebraic"] if part == "algebraic" else [])
+        before = self.ours(threads, *kind)
         if part == "geometric":
-            return self.ours(1) + self.petsc(part)
-        if part == "algebraic":
-            return self.ours(1, part) + self.petsc(part) + self.python_peer("pyamg")
-        if part == "two-cores":
-            return [*self.ours(2), self.ours_by_ranks(2), self.ours_by_ranks(1), *self.petsc("geometric", 2)]
-        return self.ours(1) + self.python_peer("superlu") + self.rust_peers()
+            peers = self.petsc(part)
+        elif part == "algebraic":
+            peers = self.petsc(part) + self.python_peer("pyamg")
+        elif part == "two-cores":
+            peers = [self.ours_by_ranks(2), self.ours_by_ranks(1), *self.petsc("geometric", 2)]
+        else:
+            peers = self.python_peer("superlu") + self.rust_peers()
+        return sorted(before + self.ours(threads, *kind), key=lambda result: result["seconds"]) + peers
 
 
 def print_table(title: str, results: list[Result]) -> None:
