@@ -4,9 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::{
-    Comparison, ComparisonCell, ComparisonRow, Levels, Options, Plan, PreconditionerKind, levels,
-};
+use super::{Comparison, ComparisonCell, ComparisonRow, Options, Plan, PreconditionerKind, levels};
 use crate::error::{Error, Result};
 use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
 use crate::multilevel::Hierarchy;
@@ -135,7 +133,8 @@ impl<'a, T: Scalar> Compare<'a, T> {
             .as_ref()
             .map_or(PreconditionerKind::ALL, std::slice::from_ref);
         let hierarchy = if kinds.iter().any(|kind| kind.is_multilevel()) {
-            self.chosen_levels()?
+            // All multilevel rows share these levels. Automatic ones are those for the V-cycle.
+            options.multilevel_plan(self.hierarchy)?.1
         } else {
             self.hierarchy.clone()
         };
@@ -198,17 +197,6 @@ impl<'a, T: Scalar> Compare<'a, T> {
             restart: options.restart.unwrap_or(DEFAULT_RESTART),
             rows,
         })
-    }
-
-    /// The one hierarchy of all multilevel rows. Automatic levels are those for the V-cycle.
-    fn chosen_levels(&self) -> Result<Hierarchy<T>> {
-        let kind = self.options.preconditioner.unwrap_or(PreconditionerKind::V);
-        levels::chosen(
-            self.hierarchy,
-            kind,
-            self.options.levels.unwrap_or(Levels::All),
-            &self.options,
-        )
     }
 
     fn fill(

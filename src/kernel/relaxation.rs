@@ -152,10 +152,10 @@ impl<V: Field> Relaxation<V> {
         true
     }
 
-    /// Sets wᵢ to `weight(of[i])`. Returns the largest size in `of`.
-    pub fn set_weights<T: Field>(&mut self, of: &[T], weight: impl Fn(T) -> T + Sync) -> f64 {
+    /// Sets wᵢ to `weight(of[i])`.
+    pub fn set_weights<T: Field>(&mut self, of: &[T], weight: impl Fn(T) -> T + Sync) {
         self.layout
-            .import(of, &mut self.weights, |value| weight(value).cast())
+            .import(of, &mut self.weights, |value| weight(value).cast());
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
