@@ -50,6 +50,7 @@ impl<T: Scalar> Ladder<'_, T> {
             });
             if options.preconditioner.is_none() {
                 plan.sweeps = options.sweeps.unwrap_or(SWEEPS);
+                plan.nested_start = is_packed && plan.levels > 2 && !plan.algebraic;
             }
         }
         let (method, mut reason) = self.method(&plan);
@@ -149,6 +150,7 @@ impl<T: Scalar> Ladder<'_, T> {
         Plan {
             sweeps,
             precision,
+            nested_start: false,
             ..plan
         }
         .with_smoother(smoother, self.options)

@@ -5,9 +5,12 @@ use std::fmt;
 use super::{Options, PreconditionerKind};
 use crate::error::Result;
 use crate::factor::{Direct, Ilu};
-use crate::krylov::{AnySolver, Method};
-use crate::multilevel::{Cycle, Hierarchy, Multigrid, Origin, Precision, SmootherKind, Smoothing};
+use crate::krylov::{AnySolver, Method, Monitor, Stopping};
+use crate::multilevel::{
+    Cycle, Cycles, Hierarchy, Multigrid, Numbering, Origin, Precision, SmootherKind, Smoothing,
+};
 use crate::operator::{Identity, Preconditioner};
+use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::smoother::Jacobi;
 
@@ -36,6 +39,8 @@ pub struct Plan {
     pub algebraic: bool,
     /// The precision of the preconditioner.
     pub precision: Precision,
+    /// Whether a solve from x = 0 makes a [nested iteration](Multigrid::nested_start) its first step.
+    pub nested_start: bool,
 }
 
 impl Plan {
@@ -57,6 +62,7 @@ impl Plan {
             coarsest_unknowns: 0,
             algebraic: false,
             precision: Precision::Double,
+            nested_start: false,
         };
         if !preconditioner.is_multilevel() {
             return plan.on_levels(hierarchy, 1);
@@ -178,11 +184,16 @@ impl Plan {
             format!(" damped by {:?}", self.damping)
         };
         format!(
-            "{cycle}, {smoother} smoother{damping}, {} {}levels down to {} unknowns, {} precision",
+            "{cycle}, {smoother} smoother{damping}, {} {}levels down to {} unknowns, {} precision{}",
             self.levels,
             if self.algebraic { "algebraic " } else { "" },
             self.coarsest_unknowns,
-            self.precision
+            self.precision,
+            if self.nested_start {
+                ", nested start"
+            } else {
+                ""
+            }
         )
     }
 }
@@ -208,6 +219,44 @@ impl<T: Scalar> Built<T> {
         match self {
             Self::Multigrid(multigrid) => &mut **multigrid,
             Self::Other(other) => &mut **other,
+        }
+    }
+
+    /// Solves on the finest level of `hierarchy`, in the cycle's own numbering where that is at hand.
+    pub fn solve(
+        &mut self,
+        (iteration, stopping): (&mut AnySolver<T>, Stopping),
+        (hierarchy, plan): (&Hierarchy<T>, &Plan),
+        vectors: (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        let finest = hierarchy.finest();
+        let Self::Multigrid(multigrid) = self else {
+            return iteration.solve(
+                stopping,
+                (finest.operator(), self.as_mut()),
+                vectors,
+                monitor,
+            );
+        };
+        if let Some(a) = finest
+            .renumbered
+            .as_deref()
+            .filter(|a| multigrid.is_numbered_as(a))
+        {
+            let cycles = &mut Cycles {
+                multigrid,
+                numbering: Numbering::Own,
+                nested_start: plan.nested_start,
+            };
+            iteration.solve_renumbered(stopping, (a, cycles), vectors, monitor)
+        } else {
+            let cycles = &mut Cycles {
+                multigrid,
+                numbering: Numbering::Callers,
+                nested_start: plan.nested_start,
+            };
+            iteration.solve(stopping, (finest.operator(), cycles), vectors, monitor)
         }
     }
 

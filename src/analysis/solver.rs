@@ -10,7 +10,7 @@ use super::{Levels, Options, Plan, levels};
 use crate::error::{Error, Result};
 use crate::kernel::vector;
 use crate::krylov::{AnySolver, Method, Monitor, Stopping};
-use crate::multilevel::Hierarchy;
+use crate::multilevel::{Hierarchy, SmootherKind};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::sparse::ToMatrix;
@@ -78,7 +78,7 @@ impl<T: Scalar> Solver<T> {
     pub fn with_hierarchy(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         let start = Instant::now();
         options.check()?;
-        let hierarchy = match options.preconditioner {
+        let mut hierarchy = match options.preconditioner {
             Some(kind) if !kind.is_multilevel() => hierarchy.clone(),
             _ => levels::completed(hierarchy, options.levels.unwrap_or(Levels::Auto), options)?,
         };
@@ -89,6 +89,13 @@ impl<T: Scalar> Solver<T> {
         let (first, mut attempts) = (ladder.first(), Vec::new());
         // A smoother that cannot be set up for the measurement fails again, and is reported, below.
         let first = ladder.measured(first.clone()).unwrap_or(first);
+        if first.0.smoother == Some(SmootherKind::Multicolor) && first.0.levels > 1 {
+            hierarchy.renumber(None);
+        }
+        let ladder = Ladder {
+            hierarchy: &hierarchy,
+            options,
+        };
         let (rung, preconditioner) = build_from(&ladder, first, &mut attempts)?;
         let (iteration, options) = (rung.0.solver(), options.clone());
         Ok(Self {
@@ -194,13 +201,14 @@ impl<T: Scalar> Solver<T> {
                 })?;
                 watch.observe(progress, &ladder)
             };
-            let system = (
-                self.hierarchy.finest().operator() as _,
-                self.preconditioner.as_mut(),
-            );
             let outcome = self
-                .iteration
-                .solve(stopping, system, (b, x), &mut watched)
+                .preconditioner
+                .solve(
+                    (&mut self.iteration, stopping),
+                    (&self.hierarchy, &self.rung.0),
+                    (b, x),
+                    &mut watched,
+                )
                 .or_else(Error::into_report)
                 .map(|report| watch.explain(report));
             self.rung.0 = self.plan();

@@ -44,6 +44,11 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
+    /// `len` elements of no particular value.
+    pub fn to_overwrite(len: usize) -> Self {
+        Self::zeroed(len)
+    }
+
     /// An empty buffer. A generous `capacity` costs address space only.
     pub fn with_capacity(capacity: usize) -> Self {
         Self {
@@ -89,6 +94,10 @@ impl<T: Pod> Buffer<T> {
     #[inline]
     pub fn push(&mut self, value: T) {
         self.grow(1)[0] = value;
+    }
+
+    pub fn append(&mut self, values: &[T]) {
+        self.grow(values.len()).copy_from_slice(values);
     }
 
     #[cold]

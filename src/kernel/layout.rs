@@ -1,8 +1,9 @@
 //! Where a level's unknowns lie in the vectors of a cycle.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use super::colouring::Colouring;
+use super::colouring::{Colouring, Visit};
 use super::simd::{MAX_LANES, with_simd};
 use super::threads::{self, Shared};
 use super::vector::largest_bits;
@@ -31,8 +32,7 @@ pub(crate) struct Interleaved {
 /// Rows in breadth-first order, cut into blocks, and by colour within each block.
 pub(crate) struct Permuted {
     pub(super) colours: usize,
-    /// The farthest apart that the blocks of two coupled rows are.
-    pub(super) lag: usize,
+
     /// Groups are whole slices of this many places.
     pub(super) height: usize,
     /// Where each group (block·colours + colour) starts, and where the last one ends.
@@ -41,7 +41,7 @@ pub(crate) struct Permuted {
     rows: Buffer<u32>,
 }
 
-const NO_ROW: u32 = u32::MAX;
+pub(super) const NO_ROW: u32 = u32::MAX;
 
 impl Interleaved {
     pub(super) fn for_stencil<T: Field>(a: &Diagonals<T>, coloured: bool) -> Self {
@@ -109,42 +109,61 @@ impl Interleaved {
 
 impl Permuted {
     pub(super) fn for_rows<T: Field>(a: &Rows<T>, coloured: bool, height: usize) -> Self {
-        let Colouring {
-            rows: order,
-            colours,
-            bandwidth,
-        } = Colouring::new(a, coloured);
+        /// A slice is as wide as its longest row, so each group is sorted into classes of length.
+        const CLASSES: usize = 64;
+        let class = |visit: &Visit| {
+            let by_length = if visit.len < 32 {
+                visit.len
+            } else {
+                27 + visit.len.ilog2()
+            };
+            visit.colour as usize * CLASSES + by_length as usize
+        };
+        let Colouring { visits, colours } = Colouring::new(a, coloured);
         // Blocks are large enough to keep the padding of their groups small.
-        let block = 2048.max(8 * height * colours);
+        let block = 4096.max(8 * height * colours);
         let mut groups = vec![0];
         let mut places = Buffer::zeroed(a.rows());
         let mut rows = Buffer::with_capacity(2 * a.rows() + colours * height);
-        let mut by_colour = vec![Vec::new(); colours];
-        for block in order.chunks(block) {
-            for &[row, colour] in block {
-                by_colour[colour as usize].push((a.span(row as usize).len(), row));
-            }
-            for group in &mut by_colour {
-                // A slice is as wide as its longest row.
-                group.sort_by_key(|&(length, _)| length);
-                for (_, row) in group.drain(..) {
-                    places[row as usize] = rows.len() as u32;
-                    rows.push(row);
+        let mut next = vec![0; colours * CLASSES];
+        for block in visits.chunks(block) {
+            next.fill(0);
+            block.iter().for_each(|visit| next[class(visit)] += 1);
+            let mut end = rows.len();
+            for group in next.chunks_mut(CLASSES) {
+                for count in group {
+                    end += std::mem::replace(count, end);
                 }
-                rows.grow(rows.len().next_multiple_of(height) - rows.len())
-                    .fill(NO_ROW);
-                groups.push(rows.len());
+                end = end.next_multiple_of(height);
+                groups.push(end);
+            }
+            rows.grow(end - rows.len()).fill(NO_ROW);
+            for visit in block {
+                let place = &mut next[class(visit)];
+                (places[visit.row as usize], rows[*place]) = (*place as u32, visit.row);
+                *place += 1;
             }
         }
-
         Self {
             colours,
-            lag: bandwidth.div_ceil(block),
             height,
             groups,
             places,
             rows,
         }
+    }
+
+    pub(super) fn blocks(&self) -> usize {
+        (self.groups.len() - 1) / self.colours
+    }
+
+    /// The places of all colours in `blocks`.
+    pub(super) fn span(&self, blocks: Range<usize>) -> Range<usize> {
+        self.groups[blocks.start * self.colours]..self.groups[blocks.end * self.colours]
+    }
+
+    pub(super) fn block_at(&self, place: usize) -> usize {
+        (self.groups.partition_point(|&start| start <= place) - 1) / self.colours
     }
 }
 
@@ -196,7 +215,7 @@ impl Layout {
 
     /// The row at a place, if there is one.
     #[inline(always)]
-    pub(super) fn row_at(&self, place: usize) -> Option<usize> {
+    pub fn row_at(&self, place: usize) -> Option<usize> {
         match self {
             Self::Interleaved(layout) => {
                 let (place, stride) = (
@@ -213,6 +232,27 @@ impl Layout {
                 .filter(|&&row| row != NO_ROW)
                 .map(|&row| row as usize),
         }
+    }
+
+    /// The row at each place, or [`NO_ROW`].
+    pub(super) fn rows_by_place(&self) -> Cow<'_, Buffer<u32>> {
+        if let Self::Permuted(layout) = self {
+            return Cow::Borrowed(&layout.rows);
+        }
+        let mut rows = Buffer::from_fn(self.len(), |_| NO_ROW);
+        let table = &mut *rows;
+        self.visit(0..self.rows(), |row, place| table[place] = row as u32);
+        Cow::Owned(rows)
+    }
+
+    pub(super) fn places_by_row(&self) -> Cow<'_, Buffer<u32>> {
+        if let Self::Permuted(layout) = self {
+            return Cow::Borrowed(&layout.places);
+        }
+        let mut places = Buffer::to_overwrite(self.rows());
+        let table = &mut *places;
+        self.visit(0..self.rows(), |row, place| table[row] = place as u32);
+        Cow::Owned(places)
     }
 
     /// Calls `visit(row, place)` for the rows of a leaf. Places are distinct and below `len()`.

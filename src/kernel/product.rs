@@ -1,7 +1,7 @@
 //! Sparse matrix products, row by row (Gustavson's method).
 
 use super::simd::{prefetch, with_simd};
-use super::{Buffer, Rows, threads};
+use super::{Buffer, Rows, midpoints};
 use crate::scalar::Field;
 
 /// Rows up to this long are sorted by counting, which has no branch to mispredict.
@@ -42,7 +42,7 @@ impl<T: Field> Accumulator<T> {
 
     /// Lets `fill` add to the row, with the arrays held in registers meanwhile.
     #[inline(always)]
-    fn add_by(&mut self, fill: impl FnOnce(&mut OpenRow<T>)) {
+    pub fn add_by(&mut self, fill: impl FnOnce(&mut OpenRow<T>)) {
         let mut row = OpenRow {
             values: &mut self.values,
             is_listed: &mut self.is_listed,
@@ -66,16 +66,43 @@ impl<T: Field> Accumulator<T> {
         }
     }
 
-    /// Appends the row to `matrix`, and starts a new one.
+    /// Between rows, the distinct ones of some columns, in ascending order.
     #[inline(always)]
-    pub fn finish_into(&mut self, matrix: &mut Rows<T>) {
+    pub(super) fn distinct(&mut self, pairs: impl Iterator<Item = [u32; 2]>) -> &[u32] {
+        self.add_by(
+            #[inline(always)]
+            |row| {
+                for [first, second] in pairs {
+                    row.note(first as usize);
+                    row.note(second as usize);
+                }
+            },
+        );
+        self.sort();
+        let columns = &self.list[..std::mem::take(&mut self.len)];
+        columns
+            .iter()
+            .for_each(|&column| self.is_listed[column as usize] = 0);
+        columns
+    }
+
+    #[inline(always)]
+    fn sort(&mut self) {
         let len = self.len;
         match len {
             0..=8 => sort_by_counting::<8>(&mut self.list, len),
             9..=16 => sort_by_counting::<16>(&mut self.list, len),
-            17..=SHORT_ROW => sort_by_counting::<SHORT_ROW>(&mut self.list, len),
+            17..=32 => sort_by_counting::<32>(&mut self.list, len),
+            33..=SHORT_ROW => sort_by_counting::<SHORT_ROW>(&mut self.list, len),
             _ => self.list[..len].sort_unstable(),
         }
+    }
+
+    /// Appends the row to `matrix`, and starts a new one.
+    #[inline(always)]
+    pub fn finish_into(&mut self, matrix: &mut Rows<T>) {
+        let len = self.len;
+        self.sort();
         assert!(self.values.len() <= matrix.cols());
         // SAFETY: the columns are below the length of `values`.
         let (columns, values) = unsafe { matrix.append_row(len) };
@@ -103,7 +130,7 @@ fn sort_by_counting<const N: usize>(list: &mut [u32], len: usize) {
     }
 }
 
-struct OpenRow<'a, T> {
+pub(crate) struct OpenRow<'a, T> {
     values: &'a mut [T],
     is_listed: &'a mut [u8],
     list: &'a mut [u32],
@@ -111,17 +138,19 @@ struct OpenRow<'a, T> {
 }
 
 impl<T: Field> OpenRow<'_, T> {
+    #[inline(always)]
+    pub fn add(&mut self, column: usize, value: T) {
+        self.values[column] += value;
+        self.note(column);
+    }
+
     /// There is no branch, since whether a column is new is as good as random.
     #[inline(always)]
-    fn add(&mut self, column: usize, value: T) {
-        self.values[column] += value;
-        // SAFETY: the column has just been checked, and the list, which holds each column once, is
-        // longer than there are columns.
-        unsafe {
-            *self.list.get_unchecked_mut(self.len) = column as u32;
-            self.len +=
-                usize::from(1 - std::mem::replace(self.is_listed.get_unchecked_mut(column), 1));
-        }
+    fn note(&mut self, column: usize) {
+        let was_listed = std::mem::replace(&mut self.is_listed[column], 1);
+        // SAFETY: the list, which holds each column once, is longer than there are columns.
+        unsafe { *self.list.get_unchecked_mut(self.len) = column as u32 };
+        self.len += usize::from(1 - was_listed);
     }
 }
 
@@ -143,31 +172,8 @@ pub(crate) fn by_rows<T: Field>(
 /// RAP, without storing RA.
 pub(crate) fn triple<T: Field, W: Field>(r: &Rows<W>, a: &Rows<T>, p: &Rows<W>) -> Rows<T> {
     let shape = (r.rows(), p.cols());
-    if let Some(parents) = Parents::of(p) {
-        let parents = &parents[..];
-        return by_rows(
-            shape,
-            a.entries(),
-            #[inline(always)]
-            |row, rap| {
-                look_ahead(r, a, row + 2);
-                for &i in r.row_columns((row + 2).min(r.rows() - 1)) {
-                    for &j in a.row_columns(i as usize) {
-                        prefetch(parents.as_ptr().wrapping_add(j as usize));
-                    }
-                }
-                rap.add_by(
-                    #[inline(always)]
-                    |rap| {
-                        for (i, weight) in r.row(row) {
-                            for (j, value) in a.row(i) {
-                                parents[j].share(value.weighted(weight), rap);
-                            }
-                        }
-                    },
-                );
-            },
-        );
+    if let Some(product) = midpoints::triple(r, a, p) {
+        return product;
     }
     Rows::build(shape, a.entries(), |rows, product| {
         let (mut ra, mut rap) = (Accumulator::new(a.cols()), Accumulator::new(p.cols()));
@@ -203,63 +209,14 @@ pub(crate) fn triple<T: Field, W: Field>(r: &Rows<W>, a: &Rows<T>, p: &Rows<W>) 
 
 /// Fetches, in two stages, the rows of A that the next rows of R reach.
 #[inline(always)]
-fn look_ahead<T: Field, W: Field>(r: &Rows<W>, a: &Rows<T>, row: usize) {
+pub(super) fn look_ahead<T: Field, W: Field>(r: &Rows<W>, a: &Rows<T>, row: usize) {
     if row + 4 < r.rows() {
         r.row_columns(row + 4)
             .iter()
             .for_each(|&i| prefetch(a.offsets().as_ptr().wrapping_add(i as usize)));
-        r.row_columns(row + 2)
-            .iter()
-            .for_each(|&i| a.prefetch_entries(a.span(i as usize)));
-    }
-}
-
-/// A row of a prolongation that refines by midpoints: one or two entries, in one load and no loop.
-#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct Parents {
-    columns: [u32; 2],
-    weights: [f32; 2],
-}
-
-impl Parents {
-    /// `None` unless all rows fit, exactly. An empty row, as next to a Dirichlet boundary, has the
-    /// weights zero.
-    fn of<W: Field>(p: &Rows<W>) -> Option<Buffer<Self>> {
-        if W::IS_COMPLEX || p.cols() == 0 || p.entries() > 2 * p.rows() {
-            return None;
-        }
-        let mut table = Buffer::<Self>::zeroed(p.rows());
-        let leaf = |rows: std::ops::Range<usize>, table: &mut [Self]| {
-            rows.zip(table).all(|(row, parents)| {
-                let span = p.span(row);
-                let (columns, weights) = (&p.columns()[span.clone()], &p.values()[span]);
-                let (Some(&first), Some(&last)) = (columns.first(), columns.last()) else {
-                    return true;
-                };
-                let weights = [
-                    weights[0],
-                    if first == last {
-                        W::zero()
-                    } else {
-                        weights[weights.len() - 1]
-                    },
-                ];
-                *parents = Self {
-                    columns: [first, last],
-                    weights: weights.map(W::cast),
-                };
-                columns.len() <= 2 && parents.weights.map(f32::cast::<W>) == weights
-            })
-        };
-        threads::fold(p.rows(), &mut table[..], leaf, |a, b| a && b).then_some(table)
-    }
-
-    #[inline(always)]
-    fn share<T: Field>(&self, value: T, row: &mut OpenRow<T>) {
-        if bytemuck::cast::<_, u64>(self.weights) != 0 {
-            row.add(self.columns[0] as usize, value.weighted(self.weights[0]));
-            row.add(self.columns[1] as usize, value.weighted(self.weights[1]));
-        }
+        r.row_columns(row + 2).iter().for_each(|&i| {
+            a.prefetch_columns(a.span(i as usize));
+            a.prefetch_values(a.span(i as usize));
+        });
     }
 }

@@ -9,10 +9,11 @@ use super::front::Front;
 use super::layout::{Interleaved, Permuted};
 use super::lookahead::{Cursor, Lookahead};
 use super::simd::{MAX_LANES, UNROLLED, lane_count, lanes, load, store, with_simd};
-use super::sliced::{Original, Sliced};
+use super::sliced::Sliced;
+use super::slicing::Original;
 use super::stencil::Stencil;
 use super::threads::Shared;
-use super::{Buffer, Diagonals, Layout, Rows};
+use super::{Buffer, Diagonals, Layout, Placed, Rows};
 use crate::scalar::Field;
 
 /// A square matrix in either storage.
@@ -44,8 +45,9 @@ pub(crate) struct Relaxation<V: Field> {
 enum Packed<V: Field> {
     Stencil(Stencil<V>),
     Sliced {
-        others: Sliced<V>,
-        diagonal: Buffer<V>,
+        rows: Sliced<V>,
+        /// The farthest apart that the blocks of two coupled rows are.
+        lag: usize,
     },
 }
 
@@ -58,6 +60,8 @@ enum Step {
     Begin,
     /// x ← x + w(b − Ax).
     Relax,
+    /// The same, and r ← b − Ax, for rows whose neighbours are final.
+    Settle,
     /// r ← b − Ax.
     Residual,
     /// x ← x + wr.
@@ -74,6 +78,7 @@ struct Stage {
 #[derive(Clone, Copy)]
 struct Vectors<'a, V> {
     weights: &'a [V],
+
     b: &'a [V],
     x: Shared<'a, V>,
     r: Shared<'a, V>,
@@ -88,13 +93,14 @@ impl<V: Field> Relaxation<V> {
         factor: f64,
         inherited: Option<&Arc<Layout>>,
     ) -> Self {
-        let (layout, matrix) = match a {
+        match a {
             Square::Diagonals(a) => {
                 let layout = Interleaved::for_stencil(a, coloured);
                 let mut stencil = Stencil::empty();
                 stencil.fill(a, layout, factor);
-                (
+                Self::of(
                     Arc::new(Layout::Interleaved(layout)),
+                    coloured,
                     Packed::Stencil(stencil),
                 )
             }
@@ -106,17 +112,42 @@ impl<V: Field> Relaxation<V> {
                         matrix, coloured, height,
                     )))
                 });
-                let mut diagonal = Buffer::zeroed(layout.len());
-                let original = Original {
-                    matrix,
-                    input: &layout,
-                    output: &layout,
-                    factor,
-                };
-                let others = Sliced::pack(original, height, Some(&mut diagonal));
-                (layout, Packed::Sliced { others, diagonal })
+                let rows = Sliced::pack::<T, V>(
+                    Original {
+                        matrix,
+                        output: &layout,
+                        factor,
+                    },
+                    None,
+                );
+                Self::of_slices(layout, coloured, rows)
             }
+        }
+    }
+
+    /// The coloured relaxation for `factor`·A on the pattern of `a`, which is sliced for `V`. It is
+    /// `old` with new values if that has the same pattern.
+    pub fn sharing<T: Field>(a: &Placed<T>, factor: f64, old: Option<Self>) -> Self {
+        assert!(a.is_sliced_for::<V>());
+        let is_shared = |old: &Self| matches!(&old.matrix, Packed::Sliced { rows, .. } if Arc::ptr_eq(&rows.pattern, &a.rows.pattern));
+        let mut relaxation = old
+            .filter(is_shared)
+            .unwrap_or_else(|| Self::of_slices(a.layout().clone(), true, a.rows.on_same_pattern()));
+        if let Packed::Sliced { rows, .. } = &mut relaxation.matrix {
+            rows.copy_scaled(&a.rows, factor);
+        }
+        relaxation
+    }
+
+    fn of_slices(layout: Arc<Layout>, coloured: bool, rows: Sliced<V>) -> Self {
+        let Layout::Permuted(permuted) = &*layout else {
+            unreachable!("slices are only made in such a layout")
         };
+        let lag = rows.pattern.lag(permuted);
+        Self::of(layout, coloured, Packed::Sliced { rows, lag })
+    }
+
+    fn of(layout: Arc<Layout>, coloured: bool, matrix: Packed<V>) -> Self {
         Self {
             weights: Buffer::zeroed(layout.len()),
             layout,
@@ -134,18 +165,14 @@ impl<V: Field> Relaxation<V> {
             {
                 stencil.fill(a, *own, factor);
             }
-            (Packed::Sliced { others, diagonal }, _, Square::Rows(old), Square::Rows(matrix))
+            (Packed::Sliced { rows, .. }, _, Square::Rows(old), Square::Rows(matrix))
                 if old.same_pattern(matrix) =>
             {
-                others.refill(
-                    Original {
-                        matrix,
-                        input: layout,
-                        output: layout,
-                        factor,
-                    },
-                    Some(diagonal),
-                );
+                rows.refill::<T, V>(Original {
+                    matrix,
+                    output: layout,
+                    factor,
+                });
             }
             _ => return false,
         }
@@ -158,6 +185,12 @@ impl<V: Field> Relaxation<V> {
             .import(of, &mut self.weights, |value| weight(value).cast());
     }
 
+    /// Sets wᵢ to `weight(aᵢᵢ)` for the matrix whose layout this has.
+    pub fn set_weights_from<T: Field>(&mut self, a: &Placed<T>, weight: impl Fn(T) -> T + Sync) {
+        assert!(Arc::ptr_eq(&self.layout, a.layout()));
+        a.map_diagonal(&mut self.weights, |entry| weight(entry).cast());
+    }
+
     pub fn layout(&self) -> &Arc<Layout> {
         &self.layout
     }
@@ -167,7 +200,7 @@ impl<V: Field> Relaxation<V> {
         size_of_val(&*self.weights)
             + match &self.matrix {
                 Packed::Stencil(stencil) => stencil.bytes(),
-                Packed::Sliced { others, diagonal } => others.bytes() + size_of_val(&**diagonal),
+                Packed::Sliced { rows, .. } => rows.bytes(),
             }
     }
 
@@ -176,6 +209,7 @@ impl<V: Field> Relaxation<V> {
         assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
         let vectors = Vectors {
             weights: &self.weights,
+
             b,
             x: Shared::new(x),
             r: Shared::new(r),
@@ -227,13 +261,10 @@ impl<V: Field> Relaxation<V> {
                         .for_each(|colour| ahead.add(array, layout.places(colour, blocks.clone())));
                 }
             }
-            (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
-                let places = layout.groups[blocks.start * layout.colours]
-                    ..layout.groups[blocks.end * layout.colours];
-                others.look_ahead(places.clone(), ahead);
-                vectors
-                    .chain([diagonal.as_ptr()])
-                    .for_each(|array| ahead.add(array, places.clone()));
+            (Packed::Sliced { rows, .. }, Layout::Permuted(layout)) => {
+                let places = layout.span(blocks);
+                rows.look_ahead(places.clone(), ahead);
+                vectors.for_each(|array| ahead.add(array, places.clone()));
             }
             _ => {}
         }
@@ -241,19 +272,20 @@ impl<V: Field> Relaxation<V> {
 
     fn front(&self) -> Front {
         let rows = self.layout.rows();
-        match &*self.layout {
-            Layout::Interleaved(l) => Front {
+        match (&self.matrix, &*self.layout) {
+            (_, Layout::Interleaved(l)) => Front {
                 rows,
                 blocks: l.extent / MAX_LANES,
                 lag: l.guard / MAX_LANES,
                 stride: 64,
             },
-            Layout::Permuted(l) => Front {
+            (&Packed::Sliced { lag, .. }, Layout::Permuted(l)) => Front {
                 rows,
-                blocks: (l.groups.len() - 1) / l.colours,
-                lag: l.lag,
+                blocks: l.blocks(),
+                lag,
                 stride: 1,
             },
+            _ => unreachable!("a packed matrix keeps the layout it was made for"),
         }
     }
 
@@ -275,9 +307,14 @@ impl<V: Field> Relaxation<V> {
         let skipped = usize::from(!self.coloured && sweeps.from_zero && sweeps.count > 0);
         let per_sweep = if self.coloured { colours } else { 2 };
         let (sweep, turn) = ((index + skipped) / per_sweep, (index + skipped) % per_sweep);
+        // The last colour of all knows its residual, which spares it a pass over its neighbours.
+        let settles = mixes_colours && sweeps.residual && sweeps.count > 0 && !sweeps.backward;
         if sweep >= sweeps.count {
             let is_next = sweep == sweeps.count && turn == 0;
-            return (sweeps.residual && is_next).then(|| everywhere(Step::Residual));
+            return (sweeps.residual && is_next).then(|| Stage {
+                writing: usize::from(settles)..colours,
+                ..everywhere(Step::Residual)
+            });
         }
         let begins = sweeps.from_zero && sweep == 0;
         Some(if self.coloured {
@@ -293,7 +330,9 @@ impl<V: Field> Relaxation<V> {
             } else {
                 colour + 1..colours
             };
-            let (step, reading) = if begins {
+            let (step, reading) = if settles && colour == 0 && sweep + 1 == sweeps.count {
+                (Step::Settle, 0..colours)
+            } else if begins {
                 (Step::Begin, visited)
             } else {
                 (Step::Relax, 0..colours)
@@ -334,6 +373,7 @@ impl<V: Field> Relaxation<V> {
             (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
                 let mut ahead =
                     ahead.over(stage.writing.len() * blocks.len() * MAX_LANES / (UNROLLED * lanes));
+                let no_diagonal = |_| unreachable!("stencils do not settle");
                 for colour in stage.writing.clone() {
                     let (rows, places) = (
                         stencil.view(colour, stage.reading.clone()),
@@ -347,24 +387,30 @@ impl<V: Field> Relaxation<V> {
                             stage.step,
                             places.start..rest,
                             &mut ahead,
-                            #[inline(always)]
-                            |place| rows.product::<S, UNROLLED>(simd, place, x),
+                            (
+                                #[inline(always)]
+                                |place| rows.product::<S, UNROLLED>(simd, place, x),
+                                no_diagonal,
+                            ),
                         );
                         vectors.step(
                             simd,
                             stage.step,
                             rest..places.end,
                             &mut ahead,
-                            #[inline(always)]
-                            |place| rows.product::<S, 1>(simd, place, x),
+                            (
+                                #[inline(always)]
+                                |place| rows.product::<S, 1>(simd, place, x),
+                                no_diagonal,
+                            ),
                         );
                     }
                 }
             }
-            (Packed::Sliced { others, diagonal }, Layout::Permuted(layout)) => {
-                assert!(others.height == lanes);
-                let (rows, diagonal, is_zero) =
-                    (others.view(), diagonal.as_ptr(), stage.reading.is_empty());
+            (Packed::Sliced { rows, .. }, Layout::Permuted(layout)) => {
+                assert!(rows.pattern.height == lanes);
+                let (rows, is_zero) = (rows.view(), stage.reading.is_empty());
+                let zero = V::pack_splat(simd, V::zero());
                 for first in blocks.map(|block| block * layout.colours) {
                     let places = layout.groups[first + stage.writing.start]
                         ..layout.groups[first + stage.writing.end];
@@ -376,18 +422,18 @@ impl<V: Field> Relaxation<V> {
                             stage.step,
                             places,
                             &mut ahead,
-                            #[inline(always)]
-                            |place| {
-                                if is_zero {
-                                    return [V::pack_splat(simd, V::zero())];
-                                }
-                                let own = V::pack_mul(
-                                    simd,
-                                    load(simd, diagonal.add(place)),
-                                    load(simd, x.add(place)),
-                                );
-                                [rows.add_product(simd, place, x, own)]
-                            },
+                            (
+                                #[inline(always)]
+                                |place| {
+                                    if is_zero {
+                                        [zero]
+                                    } else {
+                                        rows.product(simd, place, x)
+                                    }
+                                },
+                                #[inline(always)]
+                                |place| rows.diagonal(simd, place),
+                            ),
                         );
                     }
                 }
@@ -398,7 +444,8 @@ impl<V: Field> Relaxation<V> {
 }
 
 impl<V: Field> Vectors<'_, V> {
-    /// Applies a step to `N` registers at a time, given the `products` Ax for those from a place on.
+    /// Applies a step to `N` registers at a time, given the `products` Ax for those from a place
+    /// on, and the `diagonal` at a place.
     ///
     /// # Safety
     /// `places` must be a multiple of that and lie in the vectors, and nothing else may touch them.
@@ -409,7 +456,10 @@ impl<V: Field> Vectors<'_, V> {
         step: Step,
         places: Range<usize>,
         ahead: &mut Cursor,
-        products: impl Fn(usize) -> [V::Pack<S>; N],
+        (products, diagonal): (
+            impl Fn(usize) -> [V::Pack<S>; N],
+            impl Fn(usize) -> V::Pack<S>,
+        ),
     ) {
         let (zero, lanes) = (V::pack_splat(simd, V::zero()), lanes::<V, S>(simd));
         for first in places.step_by(N * lanes) {
@@ -435,6 +485,16 @@ impl<V: Field> Vectors<'_, V> {
                             x,
                             V::pack_mul_add(simd, weight, residual, load(simd, x.cast_const())),
                         ),
+                        Step::Settle => {
+                            let change = V::pack_mul(simd, weight, residual);
+                            let own = V::pack_mul(simd, diagonal(place), change);
+                            store(
+                                simd,
+                                x,
+                                V::pack_add(simd, load(simd, x.cast_const()), change),
+                            );
+                            store(simd, r, V::pack_sub(simd, residual, own));
+                        }
                         Step::Residual => store(simd, r, residual),
                         Step::Update => {
                             let (old, residual) =

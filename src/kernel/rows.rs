@@ -89,14 +89,8 @@ impl<T: Field> Rows<T> {
             part.offsets[1..]
                 .iter()
                 .for_each(|end| whole.offsets.push(before + end));
-            whole
-                .columns
-                .grow(part.entries())
-                .copy_from_slice(&part.columns);
-            whole
-                .values
-                .grow(part.entries())
-                .copy_from_slice(&part.values);
+            whole.columns.append(&part.columns);
+            whole.values.append(&part.values);
         }
         whole
     }
@@ -217,18 +211,34 @@ impl<T: Field> Rows<T> {
         threads::fold(self.rows(), (), leaf, RowSizes::merge)
     }
 
-    /// Asks for a row's entries, where rows are not visited in order.
+    /// Asks for a row's columns, where rows are not visited in order.
     #[inline(always)]
-    pub fn prefetch_entries(&self, span: Range<usize>) {
+    pub fn prefetch_columns(&self, span: Range<usize>) {
         for entry in [span.start, span.end.wrapping_sub(1)] {
             prefetch(self.columns.as_ptr().wrapping_add(entry));
+        }
+    }
+
+    /// The same for its values.
+    #[inline(always)]
+    pub fn prefetch_values(&self, span: Range<usize>) {
+        for entry in [
+            span.start,
+            (span.start + span.end) / 2,
+            span.end.wrapping_sub(1),
+        ] {
             prefetch(self.values.as_ptr().wrapping_add(entry));
         }
-        prefetch(
-            self.values
-                .as_ptr()
-                .wrapping_add(span.start + span.len() / 2),
-        );
+    }
+
+    /// Fetches, in two stages, the row that is `ahead` turns down a `queue`.
+    #[inline(always)]
+    pub fn prefetch_coming(&self, queue: &[u32], ahead: usize) {
+        if let Some(&[near, .., far]) = queue.get(ahead..2 * ahead) {
+            prefetch(self.offsets.as_ptr().wrapping_add(far as usize));
+            self.prefetch_columns(self.span(near as usize));
+            self.prefetch_values(self.span(near as usize));
+        }
     }
 
     /// The entries (i, i).
@@ -267,6 +277,31 @@ impl<T: Field> Rows<T> {
             columns: self.columns.clone(),
             values: Buffer::from_fn(self.entries(), |k| map(self.values[k])),
         }
+    }
+
+    /// The same pattern, with the values that `fill` writes for each row.
+    pub fn map_rows<U: Field>(&self, fill: impl Fn(usize, &mut [U]) + Sync) -> Rows<U> {
+        let mut mapped = Rows {
+            cols: self.cols,
+            offsets: self.offsets.clone(),
+            columns: self.columns.clone(),
+            values: Buffer::to_overwrite(self.entries()),
+        };
+        mapped.change_rows(|row, _, values| fill(row, values));
+        mapped
+    }
+
+    /// Calls `change(row, columns, values)` for each row.
+    pub fn change_rows(&mut self, change: impl Fn(usize, &[u32], &mut [T]) + Sync) {
+        let (offsets, columns) = (&*self.offsets, &*self.columns);
+        let values = threads::Shared::new(&mut self.values);
+        threads::for_leaves(offsets.len() - 1, (), |rows, ()| {
+            for row in rows {
+                let span = offsets[row]..offsets[row + 1];
+                // SAFETY: the offsets ascend, so the entries of different rows do not overlap.
+                change(row, &columns[span.clone()], unsafe { values.slice(span) });
+            }
+        });
     }
 
     pub fn transpose(&self) -> Self {

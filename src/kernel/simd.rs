@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd};
 
-use crate::scalar::Field;
+use crate::scalar::{Field, Lanes};
 
 /// The most scalars that any register holds.
 pub(super) const MAX_LANES: usize = 16;
@@ -111,6 +111,36 @@ pub(super) fn pack_from<T: Field, S: Simd>(_: S, lane: impl Fn(usize) -> T) -> T
         *slot = lane(k);
     }
     pack
+}
+
+/// `sum` plus x with its lane k scaled by the real `factor(k)`.
+#[inline(always)]
+pub(super) fn add_scaled<T: Field, S: Simd>(
+    simd: S,
+    sum: T::Pack<S>,
+    x: T::Pack<S>,
+    factor: impl Fn(usize) -> T::Real,
+) -> T::Pack<S> {
+    let parts = size_of::<T>() / size_of::<T::Real>();
+    if size_of::<T::Pack<S>>() != size_of::<<T::Real as Lanes>::Pack<S>>() {
+        let factors = pack_from::<T, S>(
+            simd,
+            #[inline(always)]
+            |lane| factor(lane).cast(),
+        );
+        return T::pack_mul_add(simd, factors, x, sum);
+    }
+    let factors = pack_from(
+        simd,
+        #[inline(always)]
+        |part| factor(part / parts),
+    );
+    bytemuck::cast(T::Real::pack_mul_add(
+        simd,
+        factors,
+        bytemuck::cast(x),
+        bytemuck::cast(sum),
+    ))
 }
 
 /// The register whose lane k is `from[indices[k]]`.

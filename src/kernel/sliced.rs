@@ -1,206 +1,242 @@
 //! Sliced storage: the rows of a register side by side, for any pattern.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use pulp::Simd;
 
+use super::layout::Permuted;
 use super::lookahead::Lookahead;
-use super::simd::{self, lanes, pack_from};
-use super::threads::{self, Shared};
-use super::{Buffer, Layout, Rows};
+use super::simd::{self, lanes, with_simd};
+use super::{Buffer, threads};
 use crate::scalar::Field;
 
 /// A matrix between two layouts. A slice holds the first entry of each of its `height` places,
 /// then the second, and so on; short rows are padded with zeros.
+///
+/// In a square matrix the diagonal comes first, and needs no columns. Wherever a mesh is regular, as
+/// it is within a cell that has been refined, the neighbours of consecutive places are consecutive
+/// too. Such a slice is *straight*: it keeps the columns of its first row only, and loads x whole.
 pub(super) struct Sliced<W> {
-    pub height: usize,
-    starts: Buffer<usize>,
-    /// Places in the input's layout.
-    columns: Buffer<u32>,
-    values: Buffer<W>,
+    pub pattern: Arc<Pattern>,
+    pub values: Buffer<W>,
 }
 
-/// What a sliced matrix is made from.
-#[derive(Clone, Copy)]
-pub(super) struct Original<'a, T: Field> {
-    pub matrix: &'a Rows<T>,
-    pub input: &'a Layout,
-    pub output: &'a Layout,
-    pub factor: f64,
+pub(super) struct Pattern {
+    pub height: usize,
+    /// Where each slice starts, and where the last one ends.
+    pub starts: Buffer<Start>,
+    /// Places in the input's layout.
+    pub columns: Buffer<u32>,
+    /// For each value of a square matrix, which entry of its original row it is.
+    pub origins: Buffer<u32>,
+}
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Start {
+    pub value: usize,
+    pub column: usize,
+}
+
+impl Pattern {
+    /// For a square matrix, the farthest apart that the blocks of two coupled rows are.
+    pub fn lag(&self, layout: &Permuted) -> usize {
+        let height = self.height;
+        let of_block = |block: usize| {
+            let places = layout.span(block..block + 1);
+            let (mut least, mut most) = (places.start, places.start);
+            for ends in self.starts[places.start / height..=places.end / height].windows(2) {
+                let columns = &self.columns[ends[0].column..ends[1].column];
+                let is_straight = columns.len() + height < ends[1].value - ends[0].value;
+                let further = if is_straight { height - 1 } else { 0 };
+                for &column in columns {
+                    least = least.min(column as usize);
+                    most = most.max(column as usize + further);
+                }
+            }
+            (block - layout.block_at(least)).max(layout.block_at(most) - block)
+        };
+        (0..layout.blocks()).map(of_block).max().unwrap_or(0)
+    }
 }
 
 impl<W: Field> Sliced<W> {
-    /// Given a `diagonal`, the entries (i, i) go there, by place.
-    pub fn pack<T: Field>(
-        original: Original<T>,
-        height: usize,
-        diagonal: Option<&mut [W]>,
-    ) -> Self {
-        let Original { matrix, output, .. } = original;
-        let slices = output.len().div_ceil(height);
-        let mut starts = Buffer::zeroed(slices + 1);
-        // By rows and not by slices, so that the matrix is read in order.
-        let widths = &mut starts[1..];
-        for row in 0..matrix.rows() {
-            let columns = matrix.row_columns(row);
-            let on_diagonal = columns
-                .iter()
-                .filter(|&&column| diagonal.is_some() && column as usize == row)
-                .count();
-            let width = &mut widths[output.place(row) >> height.ilog2()];
-            *width = (columns.len() - on_diagonal).max(*width);
+    /// A matrix of this pattern, whose values are yet to be set.
+    pub fn on_same_pattern<V: Field>(&self) -> Sliced<V> {
+        Sliced {
+            pattern: self.pattern.clone(),
+            values: Buffer::to_overwrite(self.values.len()),
         }
-        for slice in 0..slices {
-            starts[slice + 1] = starts[slice] + starts[slice + 1] * height;
-        }
-        let (columns, values) = (
-            Buffer::zeroed(starts[slices]),
-            Buffer::zeroed(starts[slices]),
-        );
-        let mut sliced = Self {
-            height,
-            starts,
-            columns,
-            values,
-        };
-        sliced.fill::<T, true>(original, diagonal);
-        sliced
     }
 
-    /// Takes new values on the pattern that was packed.
-    pub fn refill<T: Field>(&mut self, original: Original<T>, diagonal: Option<&mut [W]>) {
-        self.fill::<T, false>(original, diagonal);
-    }
-
-    fn fill<T: Field, const PATTERN: bool>(
-        &mut self,
-        original: Original<T>,
-        diagonal: Option<&mut [W]>,
-    ) {
-        /// Rows are looked up a batch at a time, so that many cache misses are under way at once.
-        const BATCH: usize = 64;
-        const LOOK_AHEAD: usize = 8;
-        let Original {
-            matrix,
-            input,
-            output,
-            factor,
-        } = original;
-        assert!(matrix.cols() == input.rows() && matrix.rows() == output.rows());
-        let (height, starts) = (self.height, &self.starts[..]);
-        let (columns, values) = (
-            Shared::new(&mut self.columns),
-            Shared::new(&mut self.values),
-        );
-        let diagonal = diagonal.map(Shared::new);
-        let all_places = (starts.len() - 1) * height;
-        threads::map_parts(all_places, all_places.div_ceil(BATCH), |batches| {
-            for first in batches.map(|batch| batch * BATCH) {
-                let rows: [_; BATCH + LOOK_AHEAD] = std::array::from_fn(|k| {
-                    output
-                        .row_at(first + k)
-                        .map_or((usize::MAX, 0..0), |row| (row, matrix.span(row)))
-                });
-                for (k, place) in (first..all_places.min(first + BATCH)).enumerate() {
-                    matrix.prefetch_entries(rows[k + LOOK_AHEAD].1.clone());
-                    let ((row, span), slice) = (rows[k].clone(), place >> height.ilog2());
-                    let slots = starts[slice]..starts[slice + 1];
-                    // SAFETY: a slice's entries are its own, and it lies in one batch.
-                    let (columns, values) =
-                        unsafe { (columns.slice(slots.clone()), values.slice(slots)) };
-                    let mut slot = place & (height - 1);
-                    for (&column, &value) in matrix.columns()[span.clone()]
-                        .iter()
-                        .zip(&matrix.values()[span])
-                    {
-                        let value = value.scaled(factor).cast();
-                        if let Some(diagonal) = diagonal.filter(|_| column as usize == row) {
-                            // SAFETY: the place is this row's own.
-                            unsafe { diagonal.slice(place..place + 1)[0] = value };
-                            continue;
-                        }
-                        values[slot] = value;
-                        if PATTERN {
-                            columns[slot] = input.place(column as usize) as u32;
-                        }
-                        slot += height;
-                    }
-                    // In a sweep, padding must not read a place that another thread is writing.
-                    while PATTERN && diagonal.is_some() && slot < columns.len() {
-                        columns[slot] = place as u32;
-                        slot += height;
-                    }
+    /// Takes `factor` times the values of a matrix that shares this pattern.
+    pub fn copy_scaled<T: Field>(&mut self, from: &Sliced<T>, factor: f64) {
+        assert!(Arc::ptr_eq(&self.pattern, &from.pattern));
+        threads::for_leaves(from.values.len(), &mut self.values[..], |span, to| {
+            with_simd!(
+                |_simd| for (to, from) in to.iter_mut().zip(&from.values[span.clone()]) {
+                    *to = from.scaled(factor).cast();
                 }
-            }
+            )
         });
     }
 
     #[inline(always)]
     pub fn look_ahead(&self, places: Range<usize>, ahead: &mut Lookahead) {
-        let entries =
-            self.starts[places.start / self.height]..self.starts[places.end / self.height];
-        ahead.add(self.columns.as_ptr(), entries.clone());
-        ahead.add(self.values.as_ptr(), entries);
+        let Pattern {
+            height,
+            starts,
+            columns,
+            ..
+        } = &*self.pattern;
+        let [first, end] = [places.start, places.end].map(|place| starts[place >> height.ilog2()]);
+        ahead.add(columns.as_ptr(), first.column..end.column);
+        ahead.add(self.values.as_ptr(), first.value..end.value);
     }
 
+    /// The size of what a product reads.
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.starts) + size_of_val(&*self.columns) + size_of_val(&*self.values)
+        let Pattern {
+            starts, columns, ..
+        } = &*self.pattern;
+        size_of_val(&**starts) + size_of_val(&**columns) + size_of_val(&*self.values)
     }
 
     #[inline(always)]
-    pub fn view(&self) -> SlicedView<'_, W> {
+    pub fn view(&self) -> SlicedView<W> {
         SlicedView {
-            starts: &self.starts,
-            columns: &self.columns,
-            values: &self.values,
+            starts: self.pattern.starts.as_ptr(),
+            columns: self.pattern.columns.as_ptr(),
+            values: self.values.as_ptr(),
         }
     }
 }
 
 /// The arrays of a [`Sliced`], by value, so that they stay in registers across stores.
+///
+/// For all methods to be safe, the matrix must be alive and of the kind named, its height that of
+/// the registers returned, and `place` the start of a slice. x must be a vector of the input's layout, in which
+/// nothing is writing the places that the slice is coupled to.
 #[derive(Clone, Copy)]
-pub(super) struct SlicedView<'a, W> {
-    starts: &'a [usize],
-    columns: &'a [u32],
-    values: &'a [W],
+pub(super) struct SlicedView<W> {
+    starts: *const Start,
+    columns: *const u32,
+    values: *const W,
 }
 
-impl<W: Field> SlicedView<'_, W> {
-    /// `sum` plus the product with x, for the slice that starts at `place`.
-    ///
-    /// # Safety
-    /// The height must be the number of lanes, x must be a vector of the input's layout, and
-    /// nothing may be writing the places that this slice is coupled to.
+impl<W: Field> SlicedView<W> {
+    /// Entries by which the fetching runs ahead. A wide front does not fit the second cache, and its
+    /// streams are too short for the processor to learn.
+    const AHEAD: usize = 256;
+
+    /// The diagonal entries of a slice of a square matrix.
     #[inline(always)]
-    pub unsafe fn add_product<V: Field, S: Simd>(
+    pub unsafe fn diagonal<S: Simd>(self, simd: S, place: usize) -> W::Pack<S> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let start = *self.starts.add(place / lanes::<W, S>(simd));
+            simd::load(simd, self.values.add(start.value))
+        }
+    }
+
+    /// A slice of a square matrix times x.
+    #[inline(always)]
+    pub unsafe fn product<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        place: usize,
+        x: *const W,
+    ) -> [W::Pack<S>; N] {
+        let (lanes, height) = (lanes::<W, S>(simd), N * lanes::<W, S>(simd));
+        // SAFETY: the caller's promise; a straight slice's columns are followed by its other rows'.
+        unsafe {
+            let [start, end] = *self.starts.add(place / height).cast::<[Start; 2]>();
+            let (mut values, columns) = (self.values.add(start.value), start.column..end.column);
+            let mut sums = [W::pack_splat(simd, W::zero()); N];
+            for (k, sum) in sums.iter_mut().enumerate() {
+                simd::prefetch(values.wrapping_add(Self::AHEAD));
+                *sum = W::pack_mul(
+                    simd,
+                    simd::load(simd, values),
+                    simd::load(simd, x.add(place + k * lanes)),
+                );
+                values = values.add(lanes);
+            }
+            if columns.len() + height == end.value - start.value {
+                return self.add_gathered(simd, (values, columns), x, sums);
+            }
+            for column in columns {
+                let x = x.add(*self.columns.add(column) as usize);
+                for (k, sum) in sums.iter_mut().enumerate() {
+                    simd::prefetch(values.wrapping_add(Self::AHEAD));
+                    *sum = W::pack_mul_add(
+                        simd,
+                        simd::load(simd, values),
+                        simd::load(simd, x.add(k * lanes)),
+                        *sum,
+                    );
+                    values = values.add(lanes);
+                }
+            }
+            sums
+        }
+    }
+
+    /// A slice of a transfer times x.
+    #[inline(always)]
+    pub unsafe fn transfer<V: Field, S: Simd>(
         self,
         simd: S,
         place: usize,
         x: *const V,
-        mut sum: V::Pack<S>,
     ) -> V::Pack<S> {
-        const AHEAD: usize = 256;
-        let height = lanes::<V, S>(simd);
-        let span: Range<usize> = self.starts[place / height]..self.starts[place / height + 1];
-        let columns = self.columns[span.clone()].chunks_exact(height);
-        for (columns, values) in columns.zip(self.values[span].chunks_exact(height)) {
-            // A wide front does not fit the second cache, and its streams are too short for the processor to learn.
-            simd::prefetch(values.as_ptr().wrapping_add(AHEAD));
-            simd::prefetch(columns.as_ptr().wrapping_add(AHEAD));
-            // SAFETY: columns are places of the input's layout.
-            let x = unsafe { simd::gather(simd, x, columns) };
-            let values = if size_of::<W>() == size_of::<V>() {
-                // SAFETY: W is V then, and the chunk is one register long.
-                unsafe { simd::load(simd, values.as_ptr().cast::<V>()) }
-            } else {
-                pack_from(
-                    simd,
-                    #[inline(always)]
-                    |lane| values[lane].cast::<V>(),
-                )
-            };
-            sum = V::pack_mul_add(simd, values, x, sum);
+        // SAFETY: the caller's promise.
+        unsafe {
+            let [start, end] = *self
+                .starts
+                .add(place / lanes::<V, S>(simd))
+                .cast::<[Start; 2]>();
+            let entries = (self.values.add(start.value), start.column..end.column);
+            self.add_gathered(simd, entries, x, [V::pack_splat(simd, V::zero())])[0]
         }
-        sum
+    }
+
+    #[inline(always)]
+    unsafe fn add_gathered<V: Field, S: Simd, const N: usize>(
+        self,
+        simd: S,
+        (mut values, columns): (*const W, Range<usize>),
+        x: *const V,
+        mut sums: [V::Pack<S>; N],
+    ) -> [V::Pack<S>; N] {
+        let lanes = lanes::<V, S>(simd);
+        // SAFETY: the caller's promise; there is a value for each column.
+        unsafe {
+            let (mut columns, end) = (
+                self.columns.add(columns.start),
+                self.columns.add(columns.end),
+            );
+            while columns < end {
+                simd::prefetch(columns.wrapping_add(Self::AHEAD));
+                for sum in &mut sums {
+                    simd::prefetch(values.wrapping_add(Self::AHEAD));
+                    let x = simd::gather(simd, x, std::slice::from_raw_parts(columns, lanes));
+                    *sum = if size_of::<W>() == size_of::<V>() {
+                        V::pack_mul_add(simd, simd::load(simd, values.cast::<V>()), x, *sum)
+                    } else {
+                        simd::add_scaled::<V, S>(
+                            simd,
+                            *sum,
+                            x,
+                            #[inline(always)]
+                            |lane| (*values.add(lane)).cast(),
+                        )
+                    };
+                    (values, columns) = (values.add(lanes), columns.add(lanes));
+                }
+            }
+        }
+        sums
     }
 }

@@ -4,8 +4,9 @@ use pulp::Simd;
 
 use super::layout::Interleaved;
 use super::lines::Line;
-use super::simd::{for_each_place, lane_count, lanes, with_simd};
-use super::sliced::{Original, Sliced};
+use super::simd::{for_each_place, lanes, with_simd};
+use super::sliced::Sliced;
+use super::slicing::Original;
 use super::threads::{self, Shared};
 use super::{Layout, Lines, Rows};
 use crate::scalar::Field;
@@ -25,19 +26,11 @@ enum Storage<V: Field> {
 
 impl<V: Field> Transfer<V> {
     pub fn from_rows<W: Field>(matrix: &Rows<W>, input: &Layout, output: &Layout) -> Self {
-        let (original, height) = (
-            Original {
-                matrix,
-                input,
-                output,
-                factor: 1.0,
-            },
-            lane_count::<V>(),
-        );
+        let original = Original::unscaled(matrix, output);
         let storage = if W::IS_COMPLEX {
-            Storage::Complex(Sliced::pack(original, height, None))
+            Storage::Complex(Sliced::pack::<W, V>(original, Some(input)))
         } else {
-            Storage::Real(Sliced::pack(original, height, None))
+            Storage::Real(Sliced::pack::<W, V>(original, Some(input)))
         };
         Self {
             input_len: input.len(),
@@ -97,18 +90,19 @@ fn apply_sliced<V: Field, W: Field>(matrix: &Sliced<W>, x: &[V], y: &mut [V], ad
         y: &mut [V],
         add: bool,
     ) {
-        assert!(matrix.height == lanes::<V, S>(simd));
+        assert!(matrix.pattern.height == lanes::<V, S>(simd));
         let matrix = matrix.view();
         for_each_place!(simd, V, y.len(), |at| {
-            let old = if add {
-                at.load(y)
-            } else {
-                V::pack_splat(simd, V::zero())
-            };
             // SAFETY: `Transfer::apply` has checked the length of x, which nothing writes.
-            at.store(y, unsafe {
-                matrix.add_product(simd, first + at.index, x.as_ptr(), old)
-            });
+            let product = unsafe { matrix.transfer(simd, first + at.index, x.as_ptr()) };
+            at.store(
+                y,
+                if add {
+                    V::pack_add(simd, at.load(y), product)
+                } else {
+                    product
+                },
+            );
         });
     }
     threads::for_leaves(y.len(), y, |places, y| {

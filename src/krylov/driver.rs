@@ -80,9 +80,21 @@ impl<T: Scalar> Driver<T> {
         let system = System {
             a,
             matrix: matrix.as_ref(),
+            renumbered: None,
             team,
             b,
         };
+        self.solve_checked(recurrence, (system, preconditioner), x, monitor)
+    }
+
+    pub(super) fn solve_checked(
+        &mut self,
+        recurrence: &mut dyn Recurrence<T>,
+        (system, preconditioner): (System<T>, &mut dyn Preconditioner<T>),
+        x: &mut [T],
+        monitor: Monitor,
+    ) -> Result<Report> {
+        let System { team, b, .. } = system;
         let mut session = Session::new(
             system,
             preconditioner,
@@ -101,7 +113,7 @@ impl<T: Scalar> Driver<T> {
         }
     }
 
-    fn check(
+    pub(super) fn check(
         &self,
         a: &dyn LinearOperator<T>,
         b: &[T],
@@ -132,10 +144,14 @@ fn iterate<T: Scalar>(
     let Some(mut verdict) = session.begin(x, r)? else {
         return Ok(session.report(StopReason::Converged, 0.0));
     };
+    let stop;
+    (verdict, stop) = session.guess(x, r, verdict)?;
     let (mut idle_runs, mut margin) = (0, 1.0);
     let reason = loop {
         if verdict.converged {
             return Ok(session.report(StopReason::Converged, verdict.relative));
+        } else if let Some(reason) = stop {
+            break reason;
         } else if session.is_spent() {
             break StopReason::MaxIterations;
         } else if !verdict.norm.is_finite() {
@@ -248,6 +264,7 @@ macro_rules! solver_interface {
                 super::AnySolver {
                     driver: self.driver,
                     recurrence: Box::new(self.recurrence),
+                    renumbered: Default::default(),
                 }
             }
         }

@@ -9,9 +9,9 @@
 use super::space::{Gram, Space};
 use crate::error::Result;
 use crate::kernel::Buffer;
-use crate::operator::{LinearOperator, Team};
+use crate::operator::{LinearOperator, Team, check_finite};
 use crate::scalar::Scalar;
-use crate::sparse::Matrix;
+use crate::sparse::{Matrix, Renumbered};
 
 /// How far the scaled relative residual may lag behind the tolerance unnoticed.
 const SLACK: f64 = 1e2;
@@ -65,9 +65,29 @@ enum Scaling {
 #[derive(Clone, Copy)]
 pub(super) struct System<'a, T: Scalar> {
     pub a: &'a dyn LinearOperator<T>,
+    /// The matrix in the caller's numbering.
     pub matrix: Option<&'a Matrix<T>>,
+    /// `a` again, if it and all vectors are in another numbering.
+    pub renumbered: Option<&'a Renumbered<T>>,
     pub team: &'a dyn Team,
     pub b: &'a [T],
+}
+
+impl<T: Scalar> System<'_, T> {
+    /// An error for the first entry of `v` that is not finite, by the caller's index.
+    pub fn check_finite(&self, subject: impl std::fmt::Display, v: &[T]) -> Result<()> {
+        self.team.agree(match self.renumbered {
+            None => check_finite(subject, v),
+            Some(a) => {
+                let mut callers = vec![T::zero(); a.layout().rows()];
+                callers
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(row, value)| *value = v[a.layout().place(row)]);
+                check_finite(subject, &callers)
+            }
+        })
+    }
 }
 
 impl Judge {
@@ -154,10 +174,12 @@ impl Judge {
                 return Ok(());
             }
             let sizes = self.weights.fit(system.b.len());
-            sizes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(row, size)| *size = matrix.row_size(row));
+            for (index, size) in sizes.iter_mut().enumerate() {
+                let row = system
+                    .renumbered
+                    .map_or(Some(index), |a| a.layout().row_at(index));
+                *size = row.map_or(0.0, |row| matrix.row_size(row));
+            }
         } else if system
             .a
             .row_size_ratio()

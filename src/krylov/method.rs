@@ -1,12 +1,15 @@
 //! The choice of a solver at run time.
 
 use super::driver::{Driver, Monitor, Recurrence, Stopping};
+use super::judge::System;
 use super::{BiCgStab, Cg, Gmres, Stationary};
 use crate::error::Result;
+use crate::kernel::{Buffer, vector};
 use crate::named::named_enum;
 use crate::operator::{LinearOperator, Preconditioner};
 use crate::report::Report;
 use crate::scalar::Scalar;
+use crate::sparse::Renumbered;
 
 named_enum! {
     /// An iterative method, by name.
@@ -26,6 +29,8 @@ named_enum! {
 pub(crate) struct AnySolver<T: Scalar> {
     pub(super) driver: Driver<T>,
     pub(super) recurrence: Box<dyn Recurrence<T>>,
+    /// b and x, where the system is renumbered.
+    pub(super) renumbered: [Buffer<T>; 2],
 }
 
 impl<T: Scalar> AnySolver<T> {
@@ -52,5 +57,43 @@ impl<T: Scalar> AnySolver<T> {
         self.driver.stopping = stopping;
         self.driver
             .solve(&mut *self.recurrence, system, vectors, monitor)
+    }
+
+    /// The same with b and x carried into the layout of `a`, in which the preconditioner works too.
+    pub fn solve_renumbered(
+        &mut self,
+        stopping: Stopping,
+        (a, preconditioner): (&Renumbered<T>, &mut dyn Preconditioner<T>),
+        (b, x): (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        self.driver.stopping = stopping;
+        self.driver.check(&a.original, b, x)?;
+        let [placed_b, placed_x] = self
+            .renumbered
+            .each_mut()
+            .map(|vector| vector.fit(a.unknowns()));
+        for (from, to) in [(b, &mut *placed_b), (&*x, &mut *placed_x)] {
+            // The gaps have to be zero too.
+            to.fill(T::zero());
+            if vector::largest(from) != 0.0 {
+                a.layout().import(from, to, |value| value);
+            }
+        }
+        let system = System {
+            a,
+            matrix: Some(&a.original),
+            renumbered: Some(a),
+            team: a.team(),
+            b: placed_b,
+        };
+        let outcome = self.driver.solve_checked(
+            &mut *self.recurrence,
+            (system, preconditioner),
+            placed_x,
+            monitor,
+        );
+        a.layout().export(placed_x, x, 1.0);
+        outcome
     }
 }

@@ -6,7 +6,7 @@ use super::space::{Gram, Space, scale_rows};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::kernel::vector::{self, Form, Product};
-use crate::operator::{Preconditioner, check_finite};
+use crate::operator::Preconditioner;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
 use crate::sparse::Symmetry;
@@ -17,6 +17,8 @@ const DEEPEST_REDUCTION: f64 = 1e-15;
 const HOPELESS_GROWTH: f64 = 1e12;
 /// Single precision has to gain a digit in this many iterations, or is given up.
 const ITERATIONS_PER_DIGIT: usize = 8;
+/// An interpolated guess has a residual of about ten times b. One of this many times is no help.
+const USELESS_GUESS: f64 = 1e3;
 /// Solves that are over sooner never pay for copies of x.
 const COPIES_FROM: usize = 16;
 
@@ -162,7 +164,10 @@ impl<'a, T: Scalar> Session<'a, T> {
             return Ok(self.space().pairings(form, [(x, y)]));
         };
         self.operator_applications += 1;
-        Ok(matrix.multiply_and_pair(form, x, y))
+        Ok(match self.system.renumbered {
+            Some(a) => a.multiply_and_pair(form, x, y),
+            None => matrix.multiply_and_pair(form, x, y),
+        })
     }
 
     /// z ← Br.
@@ -199,7 +204,6 @@ impl<'a, T: Scalar> Session<'a, T> {
 
     /// Finds out why a reduction was not finite, from the outputs that went into it, in order.
     pub fn blame(&mut self, outputs: &[Output<T>]) -> Result<Exit> {
-        let team = self.system.team;
         self.share_failure()?;
         if self.preconditioner.raise_precision()? {
             return Ok(Exit::Renewed);
@@ -210,10 +214,10 @@ impl<'a, T: Scalar> Session<'a, T> {
                 Output::Operator(values) => ("operator", values),
                 Output::Preconditioner(values) => ("preconditioner", values),
             };
-            team.agree(check_finite(
+            self.system.check_finite(
                 format_args!("in iteration {iteration}, the {source} returned"),
                 values,
-            ))?;
+            )?;
         }
         Ok(Exit::Stop(StopReason::Diverged))
     }
@@ -277,13 +281,13 @@ impl<'a, T: Scalar> Session<'a, T> {
 
     /// Checks b and x, and judges x; `None` if b = 0, where x is set to zero. r ← b − Ax.
     pub(super) fn begin(&mut self, x: &mut [T], r: &mut [T]) -> Result<Option<Verdict>> {
-        let System { b, team, .. } = self.system;
+        let b = self.system.b;
         let squares = vector::combine(r, T::zero(), [(T::one(), b)]);
         let mut space = self.space_with(Gram::Identity);
         let (b_norm, x_size) = (space.norm_given(squares, b)?, space.largest(x));
         if !(b_norm.is_finite() && x_size.is_finite()) {
-            team.agree(check_finite("the right-hand side has", b))?;
-            team.agree(check_finite("the initial guess has", x))?;
+            self.system.check_finite("the right-hand side has", b)?;
+            self.system.check_finite("the initial guess has", x)?;
             return Err(Error::NonFinite(
                 "the norm of the right-hand side overflows".into(),
             ));
@@ -304,6 +308,31 @@ impl<'a, T: Scalar> Session<'a, T> {
         self.milestone = (0, verdict.relative);
         self.correct_history(verdict);
         Ok(Some(verdict))
+    }
+
+    /// From x = 0, takes the preconditioner's guess as an iteration, if it has one. No recurrence could
+    /// make that step, since their preconditioners must all be nearly the same.
+    pub(super) fn guess(
+        &mut self,
+        x: &mut [T],
+        r: &mut [T],
+        start: Verdict,
+    ) -> Result<(Verdict, Option<StopReason>)> {
+        if !matches!(self.best, Some((_, true))) || self.is_spent() {
+            return Ok((start, None));
+        }
+        let Some(outcome) = self.preconditioner.guess(r, x) else {
+            return Ok((start, None));
+        };
+        self.preconditioner_applications += 1;
+        self.share(outcome, x)?;
+        let mut verdict = self.measure(x, r)?;
+        if verdict.norm > USELESS_GUESS * start.norm {
+            x.fill(T::zero());
+            verdict = self.measure(x, r)?;
+        }
+        self.keep_if_best(x, verdict, false);
+        Ok((verdict, self.record(verdict.relative)))
     }
 
     /// r ← b − Ax; returns this rank's Σ |rₖ|².
@@ -331,8 +360,7 @@ impl<'a, T: Scalar> Session<'a, T> {
             // A matrix makes no NaN of its own, and neither does overflow from a moderate x.
             if self.system.matrix.is_none() && self.space().largest(x) < 1e100 {
                 self.system
-                    .team
-                    .agree(check_finite("for the residual, the operator returned", r))?;
+                    .check_finite("for the residual, the operator returned", r)?;
             }
             return Ok(Verdict::HOPELESS);
         }

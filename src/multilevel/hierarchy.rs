@@ -11,7 +11,7 @@ use super::{Aggregation, Coarsest, Level};
 use crate::error::{Error, Result};
 use crate::operator::LinearOperator;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, ToMatrix, Weights};
+use crate::sparse::{Matrix, Renumbered, ToMatrix, Weights};
 
 /// Cycles recurse once per level. No real hierarchy comes near this.
 const MAX_LEVELS: usize = 64;
@@ -296,11 +296,22 @@ impl<T: Scalar> Hierarchy<T> {
         } else if self.links.iter().any(|link| link.origin == Origin::Given) {
             return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
         }
-        let finest = Self::new(a)?.with_coarsest(self.coarsest.clone());
+        let mut finest = Self::new(a)?.with_coarsest(self.coarsest.clone());
+        if let Some(earlier) = &self.finest().renumbered {
+            finest.renumber(Some(earlier));
+        }
         self.links
             .iter()
             .cloned()
             .try_fold(finest, Self::with_product)
+    }
+
+    /// Gives the finest level its matrix renumbered, if that pays, with the help of an `earlier` one.
+    pub(crate) fn renumber(&mut self, earlier: Option<&Renumbered<T>>) {
+        let finest = &mut self.levels[0];
+        if let (None, Some(a)) = (&finest.renumbered, finest.matrix()) {
+            finest.renumbered = Renumbered::new(a, earlier).map(Arc::new);
+        }
     }
 
     /// Whether the two share their very prolongations and restrictions.

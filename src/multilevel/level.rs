@@ -8,7 +8,7 @@ use crate::factor::Factors;
 use crate::operator::{LinearOperator, Team};
 use crate::scalar::Scalar;
 use crate::smoother::SharedOperator;
-use crate::sparse::Matrix;
+use crate::sparse::{Matrix, Renumbered};
 
 /// One level of a [`Hierarchy`](crate::Hierarchy). A clone shares the operator, so a smoother of
 /// the caller's can keep one.
@@ -17,6 +17,8 @@ pub struct Level<T: Scalar> {
     index: usize,
     pub(crate) operator: SharedOperator<T>,
     matrix: Option<Matrix<T>>,
+    /// The matrix in its multicolour smoother's order, where a solver has asked for that.
+    pub(crate) renumbered: Option<Arc<Renumbered<T>>>,
     /// This rank's rows, if the level is distributed.
     pub(crate) part: Option<Part<T>>,
     total_unknowns: usize,
@@ -59,6 +61,7 @@ impl<T: Scalar> Level<T> {
             index,
             operator,
             matrix: None,
+            renumbered: None,
             part: None,
             total_unknowns,
             fine_unknowns: 0,

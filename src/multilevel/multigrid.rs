@@ -1,12 +1,13 @@
 //! A cycle built on a hierarchy: the preconditioner itself.
 
 use super::cycle::Shape;
-use super::stack::{Heritage, Stack};
+use super::stack::{Heritage, Numbering, Stack};
 use super::{Cycle, Hierarchy, Precision, SmootherKind, Smoothing};
 use crate::error::{Error, Result};
 use crate::kernel::RowSizes;
 use crate::operator::{Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Field, Scalar, power_of_two_near};
+use crate::sparse::Renumbered;
 
 /// Single precision is tried only if row sizes span less than this over all levels.
 const SINGLE_RANGE: f64 = 1e16;
@@ -168,12 +169,21 @@ impl<T: Scalar> Multigrid<T> {
             .finest()
             .team()
             .agree(check_finite("the right-hand side has", b))?;
-        self.run(b, x, Some(cycles))
+        self.run(b, x, Some(cycles), Numbering::Callers)
     }
 
-    fn run(&mut self, b: &[T], x: &mut [T], nested_cycles: Option<usize>) -> Result<()> {
+    pub(super) fn run(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        nested_cycles: Option<usize>,
+        numbering: Numbering,
+    ) -> Result<()> {
         let (finest, cycle) = (self.hierarchy.finest(), &self.cycle);
-        let n = finest.unknowns();
+        let n = match (numbering, &finest.renumbered) {
+            (Numbering::Own, Some(a)) => a.layout().len(),
+            _ => finest.unknowns(),
+        };
         if let Err(error) = check_lengths("the multigrid preconditioner", (n, n), b, x) {
             if finest.team().is_distributed() {
                 // The other ranks are waiting for this one's part of each exchange.
@@ -181,6 +191,7 @@ impl<T: Scalar> Multigrid<T> {
                     &vec![T::from(f64::NAN); n],
                     &mut vec![T::zero(); n],
                     nested_cycles,
+                    numbering,
                 )?;
             }
             return Err(error);
@@ -189,7 +200,7 @@ impl<T: Scalar> Multigrid<T> {
             Error::Invalid("the last refresh of this preconditioner failed".into())
         })?;
         with_stack!(engine, |stack| {
-            let factor = stack.load(b, !finest.team().is_distributed());
+            let factor = stack.load(b, numbering, !finest.team().is_distributed());
             match (nested_cycles, cycle.shape) {
                 (Some(cycles), _) => stack.nested_iteration(cycle, cycles)?,
                 (None, Shape::Additive) => {
@@ -197,9 +208,16 @@ impl<T: Scalar> Multigrid<T> {
                 }
                 (None, shape) => stack.cycle(cycle, shape, 0, true)?,
             }
-            stack.store(x, factor);
+            stack.store(x, numbering, factor);
         });
         Ok(())
+    }
+
+    /// Whether its finest level works in the layout of `a`.
+    pub(crate) fn is_numbered_as(&self, a: &Renumbered<T>) -> bool {
+        (self.engine.as_ref()).is_some_and(|engine| {
+            with_stack!(engine, |stack| stack.stages[0].layout.is_same(a.layout()))
+        })
     }
 
     /// The hierarchy that it works on.
@@ -242,7 +260,7 @@ fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option
 
 impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        self.run(r, z, None)
+        self.run(r, z, None, Numbering::Callers)
     }
 
     fn is_linear(&self) -> bool {

@@ -23,6 +23,14 @@ pub(super) struct Stack<T: Scalar, V: Field> {
     coarsest_sweeps: Sweeps,
 }
 
+/// The order of the vectors that go in and out.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Numbering {
+    Callers,
+    /// That of the finest level's layout.
+    Own,
+}
+
 /// What a new stack may take over from an earlier one.
 pub(super) enum Heritage<T: Scalar, V: Field> {
     Nothing,
@@ -129,22 +137,30 @@ impl<T: Scalar, V: Field> Stack<T, V> {
 
     /// Makes `b` the finest right-hand side, and returns the factor that [`Self::store`] needs.
     /// Ranks would have to agree on a scale, and rely on the solver's instead.
-    pub fn load(&mut self, b: &[T], may_scale: bool) -> f64 {
+    pub fn load(&mut self, b: &[T], numbering: Numbering, may_scale: bool) -> f64 {
         let finest = &mut self.stages[0];
-        let size = finest.layout.import(b, &mut finest.b, T::cast);
+        let unchanged = Layout::natural(finest.layout.len());
+        let layout = if numbering == Numbering::Callers {
+            &*finest.layout
+        } else {
+            &unchanged
+        };
+        let size = layout.import(b, &mut finest.b, T::cast);
         let is_single = size_of::<V>() < size_of::<T>();
         if !(is_single && may_scale && size.is_normal()) || SINGLE_INPUTS.contains(&size) {
             return self.factor;
         }
         let unit = power_of_two_near(size);
-        finest
-            .layout
-            .import(b, &mut finest.b, |value| value.scaled(1.0 / unit).cast());
+        layout.import(b, &mut finest.b, |value| value.scaled(1.0 / unit).cast());
         unit * self.factor
     }
 
-    pub fn store(&self, x: &mut [T], factor: f64) {
-        self.stages[0].layout.export(&self.stages[0].x, x, factor);
+    pub fn store(&self, x: &mut [T], numbering: Numbering, factor: f64) {
+        let finest = &self.stages[0];
+        match numbering {
+            Numbering::Callers => finest.layout.export(&finest.x, x, factor),
+            Numbering::Own => Layout::natural(x.len()).export(&finest.x, x, factor),
+        }
     }
 
     /// The next level's b ← R times this level's residual, or times its b.

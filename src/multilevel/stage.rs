@@ -11,7 +11,7 @@ use super::coarsest::BoxedSolver;
 use super::remote::{Part, Remote};
 use super::smoothing::{BoxedSmoother, Recipe, Weighting};
 use crate::error::Result;
-use crate::kernel::{Buffer, Layout, Relaxation, Sweeps, vector};
+use crate::kernel::{Buffer, Layout, Placed, Relaxation, Sweeps, vector};
 use crate::operator::Direction;
 use crate::scalar::{Field, Scalar};
 use crate::smoother::{SharedOperator, check_diagonal, inverse_or_zero};
@@ -88,29 +88,8 @@ impl<T: Scalar, V: Field> Stage<T, V> {
             }
             Recipe::Packed { coloured, weights } => {
                 let matrix = level.local_entries()?;
-                let mut stage = old
-                    .and_then(|old| old.refilled(&matrix, factor))
-                    .unwrap_or_else(|| {
-                        let relaxation =
-                            Relaxation::new(matrix.as_square(), coloured, factor, layout);
-                        Self::new(
-                            relaxation.layout().clone(),
-                            Worker::Packed {
-                                relaxation,
-                                matrix: matrix.clone(),
-                            },
-                        )
-                    });
-                let safeguarded = level
-                    .part
-                    .as_ref()
-                    .filter(|_| coloured)
-                    .map(Part::safeguarded_diagonal);
-                stage.set_weights(
-                    safeguarded.as_deref().unwrap_or(matrix.main_diagonal()),
-                    weights,
-                    factor,
-                )?;
+                let mut stage = Self::packed(level, &matrix, (coloured, factor), old, layout);
+                stage.set_weights(level, coloured, weights, factor)?;
                 stage
             }
         };
@@ -122,25 +101,47 @@ impl<T: Scalar, V: Field> Stage<T, V> {
         Ok(stage)
     }
 
-    fn set_weights(&mut self, diagonal: &[T], weights: Weighting, factor: f64) -> Result<()> {
+    fn set_weights(
+        &mut self,
+        level: &Level<T>,
+        coloured: bool,
+        weights: Weighting,
+        factor: f64,
+    ) -> Result<()> {
         let Worker::Packed { relaxation, matrix } = &mut self.worker else {
             return Ok(());
         };
+        let safeguarded = level
+            .part
+            .as_ref()
+            .filter(|_| coloured)
+            .map(Part::safeguarded_diagonal);
+        let diagonal = || {
+            safeguarded
+                .as_deref()
+                .unwrap_or_else(|| matrix.main_diagonal())
+        };
         let met_zero = AtomicBool::new(false);
-        match weights {
-            Weighting::Constant(weight) => {
-                relaxation.set_weights(diagonal, |_| T::from(weight / factor))
-            }
-            Weighting::OverDiagonal(damping) => relaxation.set_weights(diagonal, |entry| {
-                let weight = inverse_or_zero(entry.scaled(factor));
-                if weight.is_zero() {
+        let weight = |entry: T| match weights {
+            Weighting::Constant(weight) => T::from(weight / factor),
+            Weighting::OverDiagonal(damping) => {
+                let inverse = inverse_or_zero(entry.scaled(factor));
+                if inverse.is_zero() {
                     met_zero.store(true, Ordering::Relaxed);
                 }
-                weight.scaled(damping)
-            }),
+                inverse.scaled(damping)
+            }
         };
+        match level
+            .renumbered
+            .as_ref()
+            .filter(|a| a.layout().is_same(&self.layout))
+        {
+            Some(a) => relaxation.set_weights_from(&a.placed, weight),
+            None => relaxation.set_weights(diagonal(), weight),
+        }
         if met_zero.into_inner() {
-            check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)
+            check_diagonal(diagonal(), 0, |row| matrix.row_size(row) == 0.0)
         } else {
             Ok(())
         }
@@ -155,11 +156,12 @@ impl<T: Scalar, V: Field> Stage<T, V> {
                 factor,
                 widened: Default::default(),
             },
+            None,
         )
     }
 
-    fn new(layout: Arc<Layout>, worker: Worker<T, V>) -> Self {
-        let [b, x, r] = [(); 3].map(|()| Buffer::zeroed(layout.len()));
+    fn new(layout: Arc<Layout>, worker: Worker<T, V>, vectors: Option<[Buffer<V>; 3]>) -> Self {
+        let [b, x, r] = vectors.unwrap_or_else(|| [(); 3].map(|()| Buffer::zeroed(layout.len())));
         Self {
             layout,
             b,
@@ -170,14 +172,55 @@ impl<T: Scalar, V: Field> Stage<T, V> {
         }
     }
 
-    fn refilled(mut self, new: &Matrix<T>, factor: f64) -> Option<Self> {
-        let Worker::Packed { relaxation, matrix } = &mut self.worker else {
-            return None;
-        };
-        let old = std::mem::replace(matrix, new.clone());
-        relaxation
-            .refill(old.as_square(), new.as_square(), factor)
-            .then_some(self)
+    fn packed(
+        level: &Level<T>,
+        matrix: &Matrix<T>,
+        (coloured, factor): (bool, f64),
+        old: Option<Self>,
+        layout: Option<&Arc<Layout>>,
+    ) -> Self {
+        let (mut earlier, mut vectors) = (None, None);
+        if let Some(Self {
+            layout,
+            b,
+            x,
+            r,
+            worker: Worker::Packed { relaxation, matrix },
+            ..
+        }) = old
+        {
+            (earlier, vectors) = (Some((relaxation, matrix)), Some((layout, [b, x, r])));
+        }
+        let placed = level
+            .renumbered
+            .as_ref()
+            .filter(|_| coloured)
+            .map(|a| &a.placed);
+        let relaxation = placed
+            .filter(|a| a.is_sliced_for::<V>())
+            .map(|a| Relaxation::sharing(a, factor, earlier.take().map(|earlier| earlier.0)))
+            .or_else(|| {
+                let (mut relaxation, old) = earlier?;
+                relaxation
+                    .refill(old.as_square(), matrix.as_square(), factor)
+                    .then_some(relaxation)
+            })
+            .unwrap_or_else(|| {
+                let layout = placed.map(Placed::layout).or(layout);
+                Relaxation::new(matrix.as_square(), coloured, factor, layout)
+            });
+        let layout = relaxation.layout().clone();
+        let vectors = vectors
+            .filter(|(old, _)| old.is_same(&layout))
+            .map(|(_, vectors)| vectors);
+        Self::new(
+            layout,
+            Worker::Packed {
+                relaxation,
+                matrix: matrix.clone(),
+            },
+            vectors,
+        )
     }
 
     /// Whether one visit solves the level, so that a second could add nothing.

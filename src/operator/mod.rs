@@ -155,6 +155,12 @@ pub trait Preconditioner<T: Scalar> {
     fn is_identity(&self) -> bool {
         false
     }
+
+    /// Sets x to a first iterate for Ax = b, if there is a better way to one than a solver's step.
+    #[doc(hidden)]
+    fn guess(&mut self, _b: &[T], _x: &mut [T]) -> Option<Result<()>> {
+        None
+    }
 }
 
 /// The preconditioner that does nothing: B = I.

@@ -3,6 +3,7 @@
 mod adapters;
 mod check;
 mod matrix;
+mod renumbered;
 mod symmetry;
 mod weights;
 
@@ -10,6 +11,7 @@ pub use adapters::ToMatrix;
 pub(crate) use check::kind_of_non_finite;
 pub(crate) use matrix::Storage;
 pub use matrix::{Csr, Matrix};
+pub(crate) use renumbered::Renumbered;
 pub use symmetry::Symmetry;
 pub(crate) use weights::Weights;
 #[cfg(feature = "mpi")]

@@ -1,11 +1,10 @@
 //! Finds out whether A = Aᵀ or A = Aᴴ.
 
 use std::fmt;
-use std::ops::Range;
 
 use super::Matrix;
-use crate::kernel::{Rows, Square, threads};
-use crate::scalar::{Scalar, mix};
+use crate::kernel::{Square, fingerprint, threads};
+use crate::scalar::Scalar;
 
 /// Entries that differ by less, relative to their rows, differ by the order of summation.
 pub(crate) const TOLERANCE: f64 = 1e-13;
@@ -62,16 +61,29 @@ impl Symmetry {
 
     pub(super) fn of<T: Scalar>(a: &Matrix<T>) -> Self {
         let (n, cols) = a.shape();
-        // Looking up mirror entries is slow, so a sample and a fingerprint go first.
-        if n != cols || of_rows(a, (0..n).step_by((n / 256) | 1)) == Self::General {
+        if n != cols {
             return Self::General;
         }
-        let is_exactly_symmetric = match a.as_square() {
-            Square::Diagonals(a) => a.is_symmetric(),
-            Square::Rows(a) => asymmetry_fingerprint(a) == 0,
-        };
-        if is_exactly_symmetric {
-            return Self::from_flags(true, a.is_real());
+        // Looking up mirror entries is slow, so a sample and the fingerprints go first.
+        let sample = of_rows(a, (0..n).step_by((n / 256) | 1));
+        match a.as_square() {
+            _ if sample == Self::General => return sample,
+            Square::Diagonals(packed) if packed.is_symmetric() => {
+                return Self::from_flags(true, a.is_real());
+            }
+            Square::Rows(rows)
+                if sample.is_symmetric() && fingerprint::is_exactly_symmetric(rows) =>
+            {
+                return Self::from_flags(true, a.is_real());
+            }
+            Square::Rows(rows)
+                if (sample == Self::ComplexSymmetric
+                    || (sample == Self::RealSymmetric && a.is_real()))
+                    && fingerprint::is_nearly_symmetric(rows, TOLERANCE) =>
+            {
+                return sample;
+            }
+            _ => {}
         }
         threads::fold(n, (), |rows, ()| of_rows(a, rows), Self::common)
     }
@@ -106,28 +118,4 @@ fn of_rows<T: Scalar>(a: &Matrix<T>, rows: impl Iterator<Item = usize>) -> Symme
         }
     }
     Symmetry::from_flags(symmetric, hermitian)
-}
-
-/// A sum of hashes in which each entry cancels its mirror image if, and all but surely only if,
-/// the two are equal.
-fn asymmetry_fingerprint<T: Scalar>(a: &Rows<T>) -> u64 {
-    let leaf = |rows: Range<usize>, ()| {
-        let mut sum = 0u64;
-        for row in rows {
-            for (column, value) in a.row(row) {
-                let (z, pair) = (
-                    value.to_complex(),
-                    (row.min(column) as u64) << 32 | row.max(column) as u64,
-                );
-                let scrambled =
-                    |bits: u64, turn| bits.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(turn);
-                let hash =
-                    mix(z.re.to_bits() ^ scrambled(z.im.to_bits(), 21) ^ scrambled(pair, 42));
-                let sign = (column as i64 - row as i64).signum();
-                sum = sum.wrapping_add(hash.wrapping_mul(sign as u64));
-            }
-        }
-        sum
-    };
-    threads::fold(a.rows(), (), leaf, u64::wrapping_add)
 }

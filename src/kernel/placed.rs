@@ -1,0 +1,109 @@
+//! A square matrix in full precision, for vectors that stay in the layout of its relaxation.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pulp::Simd;
+
+use super::layout::{NO_ROW, Permuted};
+use super::simd::{Place, lane_count, lanes, prefetch, with_simd};
+use super::sliced::Sliced;
+use super::slicing::Original;
+use super::{Layout, Rows, threads};
+use crate::scalar::Field;
+
+/// The matrix with its rows and columns at the places of a coloured layout. A relaxation in single
+/// precision can share its layout and its pattern.
+pub(crate) struct Placed<T: Field> {
+    layout: Arc<Layout>,
+    pub(super) rows: Sliced<T>,
+}
+
+impl<T: Field> Placed<T> {
+    pub fn new(matrix: &Rows<T>) -> Self {
+        let permuted = Permuted::for_rows(matrix, true, lane_count::<T::Single>());
+        let layout = Arc::new(Layout::Permuted(permuted));
+        let rows = Sliced::pack::<T, T::Single>(Original::unscaled(matrix, &layout), None);
+        Self { layout, rows }
+    }
+
+    /// The same for a matrix with the pattern of the one that was placed.
+    pub fn with_values_of(&self, matrix: &Rows<T>) -> Self {
+        let mut rows = self.rows.on_same_pattern();
+        rows.refill::<T, T::Single>(Original::unscaled(matrix, &self.layout));
+        Self {
+            layout: self.layout.clone(),
+            rows,
+        }
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+
+    pub fn is_sliced_for<V: Field>(&self) -> bool {
+        self.rows.pattern.height == lane_count::<V>()
+    }
+
+    /// Sets each place of `to` that has a row to `map` of that row's diagonal entry.
+    pub(super) fn map_diagonal<V: Field>(&self, to: &mut [V], map: impl Fn(T) -> V + Sync) {
+        let (pattern, rows) = (&*self.rows.pattern, self.layout.rows_by_place());
+        threads::for_leaves(to.len(), to, |places, to| {
+            let slices = to
+                .chunks_exact_mut(pattern.height)
+                .zip(rows[places.clone()].chunks_exact(pattern.height));
+            let last = pattern.starts.len() - 1;
+            for ((to, rows), slice) in slices.zip(places.start / pattern.height..) {
+                for line in [0, pattern.height / 2] {
+                    prefetch(
+                        self.rows
+                            .values
+                            .as_ptr()
+                            .wrapping_add(pattern.starts[(slice + 8).min(last)].value + line),
+                    );
+                }
+                let start = pattern.starts[slice];
+                for ((to, &row), &entry) in to
+                    .iter_mut()
+                    .zip(rows)
+                    .zip(&self.rows.values[start.value..])
+                {
+                    if row != NO_ROW {
+                        *to = map(entry);
+                    }
+                }
+            }
+        });
+    }
+
+    /// y ← the given places of Ax. They are those of a leaf, and so whole slices.
+    pub fn apply_leaf(&self, places: Range<usize>, x: &[T], y: &mut [T]) {
+        let height = self.rows.pattern.height;
+        assert!(x.len() == self.layout.len() && places.end <= x.len() && y.len() == places.len());
+        assert!(places.start.is_multiple_of(height) && places.end.is_multiple_of(height));
+        with_simd!(|simd| match height / lanes::<T, _>(simd) {
+            1 => self.apply_by::<_, 1>(simd, places.start, x, y),
+            _ => self.apply_by::<_, 2>(simd, places.start, x, y),
+        });
+    }
+
+    #[inline(always)]
+    fn apply_by<S: Simd, const N: usize>(&self, simd: S, first: usize, x: &[T], y: &mut [T]) {
+        let (rows, lanes) = (self.rows.view(), lanes::<T, S>(simd));
+        assert!(self.rows.pattern.height == N * lanes);
+        for (y, place) in y
+            .chunks_exact_mut(N * lanes)
+            .zip((first..).step_by(N * lanes))
+        {
+            // SAFETY: `apply_leaf` has checked x and the places.
+            let products = unsafe { rows.product::<S, N>(simd, place, x.as_ptr()) };
+            for (k, product) in products.into_iter().enumerate() {
+                Place::<S, true> {
+                    simd,
+                    index: k * lanes,
+                }
+                .store(y, product);
+            }
+        }
+    }
+}
