@@ -1,96 +1,142 @@
 //! P = (I − ωD⁻¹A)T and R = Tᴴ(I − ωAD⁻¹), with ω = 4/(3ρ(D⁻¹A)).
 
-use std::borrow::Cow;
+use std::hint::select_unpredictable;
 
 use super::strength::Strength;
+use super::tentative::Tentative;
 use crate::error::Result;
-use crate::kernel::product;
-use crate::kernel::{Buffer, Rows, threads};
+use crate::kernel::{Rows, product};
 use crate::krylov::spectrum;
 use crate::operator::Alone;
 use crate::scalar::Scalar;
 use crate::smoother::inverse_or_zero;
-use crate::sparse::Matrix;
+use crate::sparse::{Matrix, Storage};
 
 /// Arnoldi steps for ρ. They come within about 5% of it, which is enough.
 const RADIUS_STEPS: usize = 5;
+/// D⁻¹A counts as real if the imaginary parts in a row sum to less than this on average.
+const NEARLY_REAL: f64 = 0.02;
+const SAMPLED_ROWS: usize = 1024;
 
-pub(super) struct Smoother<'a, T: Scalar> {
-    a: Cow<'a, Rows<T>>,
-    /// ω/aᵢᵢ.
-    weights: Buffer<T>,
+/// Whether D⁻¹A is real but for a little, as it is where the phase of a coefficient changes slowly
+/// from cell to cell. Real transfers then converge as fast, and cost half as much.
+pub(super) fn is_nearly_real<T: Scalar>(a: &Matrix<T>) -> bool {
+    let (diagonal, n) = (a.main_diagonal(), a.shape().0);
+    let (sample, mut sum) = ((0..n).step_by((n / SAMPLED_ROWS) | 1), 0.0);
+    for row in sample.clone() {
+        let inverse = inverse_or_zero(diagonal[row]);
+        a.visit_row(row, |_, value| {
+            sum += (value * inverse).to_complex().im.abs()
+        });
+    }
+    sum <= NEARLY_REAL * sample.len() as f64
 }
 
-impl<'a, T: Scalar> Smoother<'a, T> {
+/// D⁻¹A, or its real part if `W` is real.
+pub(super) fn jacobi_scaled<T: Scalar, W: Scalar>(a: &Matrix<T>) -> Matrix<W> {
+    let (rows, diagonal) = (a.by_rows(), a.main_diagonal());
+    Matrix::new(Storage::Rows(rows.map_rows(|row, scaled: &mut [W]| {
+        let inverse = inverse_or_zero(diagonal[row]);
+        for (scaled, (_, value)) in scaled.iter_mut().zip(rows.row(row)) {
+            *scaled = (value * inverse).cast();
+        }
+    })))
+}
+
+pub(super) struct Smoother<'a, W: Scalar> {
+    /// D⁻¹A.
+    scaled: &'a Rows<W>,
+    couplings: Option<&'a Rows<f32>>,
+    damping: f64,
+}
+
+impl<'a, W: Scalar> Smoother<'a, W> {
     /// Given the `couplings`, weak ones are moved onto the diagonal, so that P does not spread along
     /// them.
-    pub fn new(a: &'a Matrix<T>, couplings: Option<&Strength>) -> Result<Self> {
-        let n = a.shape().0;
-        let diagonal = a.main_diagonal();
-        let mut weights = Buffer::from_fn(n, |row| inverse_or_zero(diagonal[row]));
-        let mut scaled = |x: &[T], y: &mut [T]| {
-            a.multiply(x, y);
-            threads::for_leaves(n, y, |rows, y| {
-                y.iter_mut().zip(&weights[rows]).for_each(|(y, &w)| *y *= w)
-            });
+    pub fn new(scaled: &'a Matrix<W>, couplings: Option<&'a Strength>) -> Result<Self> {
+        let mut apply = |x: &[W], y: &mut [W]| {
+            scaled.multiply(x, y);
             Ok(())
         };
-        let damping = 4.0 / 3.0 / spectrum::radius(n, &Alone, &mut scaled, RADIUS_STEPS)?.max(1.0);
-        weights
-            .iter_mut()
-            .for_each(|weight| *weight = weight.scaled(damping));
-        let a = a.by_rows();
-        let has_weak = |Strength(strong): &&Strength| strong.entries() + n < a.entries();
+        let radius = spectrum::radius(scaled.shape().0, &Alone, &mut apply, RADIUS_STEPS)?;
         Ok(Self {
-            a: couplings
-                .filter(has_weak)
-                .map_or(Cow::Borrowed(a), |c| Cow::Owned(filtered(a, c))),
-            weights,
+            scaled: scaled.by_rows(),
+            couplings: couplings.map(|strength| &strength.0),
+            damping: 4.0 / 3.0 / radius.max(1.0),
         })
     }
 
-    pub fn prolongation(&self, tentative: &Rows<T>) -> Rows<T> {
-        self.smooth(&self.a, tentative)
-    }
-
-    /// Rᵀ = (I − ωD⁻¹Aᵀ)T̄.
-    pub fn restriction(&self, tentative: &Rows<T>) -> Rows<T> {
-        self.smooth(&self.a.transpose(), &tentative.map(T::conj))
-            .transpose()
-    }
-
-    fn smooth(&self, a: &Rows<T>, t: &Rows<T>) -> Rows<T> {
-        product::by_rows(
-            (t.rows(), t.cols()),
-            a.entries(),
+    pub fn prolongation(&self, tentative: &Tentative<W>) -> Rows<W> {
+        let a = self.scaled;
+        self.smooth(
+            tentative,
+            |value| value,
             #[inline(always)]
-            |row, sum| {
-                sum.add(t.row(row));
-                for (j, value) in a.row(row) {
-                    let factor = -self.weights[row] * value;
-                    sum.add(t.row(j).map(|(column, entry)| (column, factor * entry)));
-                }
+            |row| {
+                a.row(row)
+                    .zip(a.span(row))
+                    .map(move |((column, value), entry)| (self.kept(entry, column, row), value))
             },
         )
     }
-}
 
-/// The strong couplings and the diagonal, with the row sums of `a`.
-fn filtered<T: Scalar>(a: &Rows<T>, Strength(strong): &Strength) -> Rows<T> {
-    Rows::build((a.rows(), a.cols()), a.entries(), |rows, filtered| {
-        let mut entries = Vec::new();
-        for row in rows {
-            let mut kept = strong.row_columns(row).iter().peekable();
-            let mut diagonal = T::zero();
-            entries.clear();
-            for (column, value) in a.row(row) {
-                match kept.next_if(|&&strong| strong as usize == column) {
-                    Some(_) => entries.push((column, value)),
-                    None => diagonal += value,
-                }
-            }
-            entries.push((row, diagonal));
-            filtered.push_unsorted_row(&mut entries);
-        }
-    })
+    /// Rᵀ = (I − ωD⁻¹Aᵀ)T̄, for the `diagonal` D.
+    pub fn restriction<T: Scalar>(&self, tentative: &Tentative<W>, diagonal: &[T]) -> Rows<W> {
+        let a = self.scaled;
+        let transposed = product::by_rows((a.rows(), a.cols()), a.entries(), |row, sum| {
+            sum.add(a.row(row).zip(a.span(row)).map(|((column, value), entry)| {
+                let column = self.kept(entry, column, row);
+                (
+                    column,
+                    value * (diagonal[row] * inverse_or_zero(diagonal[column])).cast(),
+                )
+            }));
+        })
+        .transpose();
+        self.smooth(tentative, W::conj, |row| transposed.row(row))
+            .transpose()
+    }
+
+    /// The column in which an entry counts: the diagonal's, if it is weak.
+    #[inline(always)]
+    fn kept(&self, entry: usize, column: usize, row: usize) -> usize {
+        let is_weak = self
+            .couplings
+            .is_some_and(|couplings| couplings.values()[entry] == 0.0);
+        select_unpredictable(is_weak, row, column)
+    }
+
+    /// (I − ωM)·`map`(T), for the matrix M that has the given `rows`.
+    fn smooth<R: Iterator<Item = (usize, W)>>(
+        &self,
+        t: &Tentative<W>,
+        map: impl Fn(W) -> W + Sync,
+        rows: impl Fn(usize) -> R + Sync,
+    ) -> Rows<W> {
+        product::by_rows(
+            t.shape(),
+            self.scaled.entries(),
+            #[inline(always)]
+            |row, sum| {
+                sum.add_by(
+                    #[inline(always)]
+                    |sum| {
+                        t.visit_row(
+                            row,
+                            #[inline(always)]
+                            |column, entry| sum.add(column, map(entry)),
+                        );
+                        for (j, value) in rows(row) {
+                            let factor = value.scaled(-self.damping);
+                            t.visit_row(
+                                j,
+                                #[inline(always)]
+                                |column, entry| sum.add(column, factor * map(entry)),
+                            );
+                        }
+                    },
+                )
+            },
+        )
+    }
 }

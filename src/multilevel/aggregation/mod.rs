@@ -13,12 +13,13 @@ use num_complex::Complex64;
 use super::Hierarchy;
 use super::hierarchy::{Link, Origin};
 use crate::error::{Error, Result};
+use crate::kernel::Buffer;
 use crate::operator::check_finite;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Storage, Symmetry, Weights};
 use groups::Groups;
 use strength::Strength;
-use tentative::NearNull;
+use tentative::{NearNull, Nodes};
 
 /// A matrix is coarsened at least once if it has more unknowns than this.
 const ALWAYS_COARSENED_ABOVE: usize = 16;
@@ -111,38 +112,31 @@ impl Aggregation {
             .last()
             .naming(|| hierarchy.last().operator.assemble())?;
         self.check::<T>(a.shape().0)?;
-        let symmetry = a.symmetry();
-        let mut near_null = NearNull::new(&a, self.block_size, &self.near_null);
-        let mut strength = self.strength;
+        let given = |vector: &Vec<Complex64>| {
+            Buffer::from_fn(vector.len(), |row| T::from_complex(vector[row]))
+        };
+        let mut stage = Stage {
+            symmetry: a.symmetry(),
+            strength: self.strength,
+            nodes: Nodes::in_blocks(a.shape().0, self.block_size),
+            near_null: NearNull(self.near_null.iter().map(given).collect()),
+        };
         loop {
             let unknowns = a.shape().0;
             let is_first = hierarchy.links.is_empty() && unknowns > ALWAYS_COARSENED_ABOVE;
             if unknowns <= self.coarsest_unknowns && !is_first {
                 return Ok(hierarchy);
             }
-            let couplings = Strength::of(a.by_rows(), &near_null.nodes, strength);
-            let (tentative, coarse) = near_null.split(&Groups::of(&couplings));
-            if tentative.cols() as f64 > SLOWEST_COARSENING * unknowns as f64 {
-                return Ok(hierarchy);
-            }
-            let smoother = interpolation::Smoother::new(
-                &a,
-                near_null.nodes.are_single().then_some(&couplings),
-            )?;
-            let weights = |rows| Weights::new(Matrix::new(Storage::Rows(rows)));
-            let prolongation = weights(smoother.prolongation(&tentative));
-            let restriction = match symmetry {
-                Symmetry::ComplexSymmetric => prolongation.transpose(),
-                Symmetry::General => weights(smoother.restriction(&tentative)),
-                _ => prolongation.adjoint(),
+            let link = if stage.near_null.is_real() && interpolation::is_nearly_real(&a) {
+                stage.descend::<f64>(&a)?
+            } else {
+                stage.descend::<T>(&a)?
             };
-            hierarchy =
-                hierarchy.with_product(Link::new(prolongation, restriction, Origin::Aggregated))?;
-            (a, near_null, strength) = (
-                hierarchy.last().operator.assemble()?,
-                coarse,
-                strength / 2.0,
-            );
+            let Some(link) = link else {
+                return Ok(hierarchy);
+            };
+            hierarchy = hierarchy.with_product(link)?;
+            a = hierarchy.last().operator.assemble()?;
         }
     }
 
@@ -183,5 +177,48 @@ impl Aggregation {
     /// Whether the options describe one particular level.
     pub(crate) fn is_specific(&self) -> bool {
         self.block_size != 1 || !self.near_null.is_empty()
+    }
+}
+
+/// What the coarsening of one level hands on to that of the next.
+struct Stage<T: Scalar> {
+    symmetry: Symmetry,
+    strength: f64,
+    nodes: Nodes,
+    /// Without vectors on the first level, if the caller gave none.
+    near_null: NearNull<T>,
+}
+
+impl<T: Scalar> Stage<T> {
+    /// The transfers with weights of type `W` to the next level, if that is worth adding.
+    fn descend<W: Scalar>(&mut self, a: &Matrix<T>) -> Result<Option<Link<T>>> {
+        let couplings = Strength::of(a.by_rows(), a.main_diagonal(), &self.nodes, self.strength);
+        let scaled = interpolation::jacobi_scaled::<T, W>(a);
+        let near_null = if self.near_null.0.is_empty() {
+            NearNull::relaxed_constants(&scaled, self.nodes.unknowns(0).len())
+        } else {
+            self.near_null.cast()
+        };
+        let (tentative, nodes, near_null) = near_null.split(&self.nodes, &Groups::of(&couplings));
+        let (fine, coarse) = tentative.shape();
+        if coarse as f64 > SLOWEST_COARSENING * fine as f64 {
+            return Ok(None);
+        }
+        let smoother =
+            interpolation::Smoother::new(&scaled, self.nodes.are_single().then_some(&couplings))?;
+        let weights = |rows| Weights::new(Matrix::new(Storage::Rows(rows)));
+        let prolongation = weights(smoother.prolongation(&tentative));
+        let restriction = match self.symmetry {
+            Symmetry::ComplexSymmetric => prolongation.transpose(),
+            Symmetry::General => weights(smoother.restriction(&tentative, a.main_diagonal())),
+            _ => prolongation.adjoint(),
+        };
+        (self.nodes, self.near_null) = (nodes, near_null.cast());
+        self.strength /= 2.0;
+        Ok(Some(Link::new(
+            prolongation,
+            restriction,
+            Origin::Aggregated,
+        )))
     }
 }

@@ -9,21 +9,21 @@ use crate::scalar::{Field, Scalar};
 /// one sweep takes its error down by as much.
 const DOMINATED_BELOW: f64 = 0.02;
 
-/// For each node, its strong neighbours, with |aᵢⱼ|/√|aᵢᵢaⱼⱼ|.
+/// The pattern of the couplings between nodes, with |aᵢⱼ|/√|aᵢᵢaⱼⱼ| for the strong ones and zero for
+/// the others.
 pub(super) struct Strength(pub Rows<f32>);
 
 impl Strength {
-    pub fn of<T: Scalar>(a: &Rows<T>, nodes: &Nodes, threshold: f64) -> Self {
+    pub fn of<T: Scalar>(a: &Rows<T>, diagonal: &[T], nodes: &Nodes, threshold: f64) -> Self {
         if nodes.are_single() {
-            Self::of_entries(a, threshold)
+            Self::of_entries(a, diagonal, threshold)
         } else {
-            Self::of_entries(&condensed(a, nodes), threshold)
+            let condensed = condensed(a, nodes);
+            Self::of_entries(&condensed, &condensed.main_diagonal(), threshold)
         }
     }
 
-    fn of_entries<T: Field>(a: &Rows<T>, threshold: f64) -> Self {
-        let n = a.rows();
-        let diagonal = a.main_diagonal();
+    fn of_entries<T: Field>(a: &Rows<T>, diagonal: &[T], threshold: f64) -> Self {
         let inverse_root = |row: usize| {
             let diagonal = diagonal[row].modulus();
             let size = if diagonal > 0.0 {
@@ -33,39 +33,48 @@ impl Strength {
             };
             if size > 0.0 { 1.0 / size.sqrt() } else { 0.0 }
         };
-        let scales = &*Buffer::from_fn(n, inverse_root);
-        let others = |row: usize| a.row(row).filter(move |&(column, _)| column != row);
-        let coupling = |row: usize, (column, value): (usize, T)| {
-            value.modulus() * scales[row] * scales[column]
-        };
+        let scales = &*Buffer::from_fn(a.rows(), inverse_root);
+        let mut couplings = a.map_rows(|row, couplings: &mut [f32]| {
+            for (coupling, (column, value)) in couplings.iter_mut().zip(a.row(row)) {
+                let scale = if column == row { 0.0 } else { scales[column] };
+                *coupling = (value
+                    .scaled(scales[row])
+                    .scaled(scale)
+                    .to_complex()
+                    .norm_sqr() as f32)
+                    .sqrt();
+            }
+        });
         // An identity row is dominated though its column need not be, and is nobody's neighbour.
         let is_dominated = |row: usize| {
-            let mut sum = 0.0;
-            others(row).all(|entry| {
-                sum += coupling(row, entry);
-                sum < DOMINATED_BELOW
-            })
+            let sum: f32 = couplings.values()[couplings.span(row)].iter().sum();
+            f64::from(sum) < DOMINATED_BELOW
         };
-        let dominated: Vec<bool> = (0..n).map(is_dominated).collect();
-        Self(Rows::build((n, n), a.entries(), |rows, strong| {
-            let mut couplings = Vec::new();
-            for row in rows {
-                couplings.clear();
-                let mut largest = 0f32;
-                for entry in
-                    others(row).filter(|&(column, _)| !dominated[row] && !dominated[column])
-                {
-                    let coupling = coupling(row, entry) as f32;
-                    couplings.push((entry.0, coupling));
-                    largest = largest.max(coupling);
+        let dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
+        let has_dominated = dominated.contains(&true);
+        couplings.change_rows(|row, columns, couplings| {
+            for (coupling, &column) in couplings.iter_mut().zip(columns).filter(|_| has_dominated) {
+                if dominated[row] || dominated[column as usize] {
+                    *coupling = 0.0;
                 }
-                let least = (threshold as f32 * largest).max(f32::MIN_POSITIVE);
-                for &(column, coupling) in couplings.iter().filter(|c| c.1 >= least) {
-                    strong.push(column, coupling);
-                }
-                strong.end_row();
             }
-        }))
+            // Numbers that are not negative are ordered as their bits are, which needs no branch.
+            let largest = couplings
+                .iter()
+                .map(|coupling| coupling.to_bits())
+                .max()
+                .unwrap_or(0);
+            let least = threshold as f32 * f32::from_bits(largest);
+            for coupling in couplings {
+                *coupling = if *coupling < least { 0.0 } else { *coupling };
+            }
+        });
+        Self(couplings)
+    }
+
+    /// A node's strong neighbours, and their couplings.
+    pub fn neighbours(&self, node: usize) -> impl Iterator<Item = (usize, f32)> + Clone {
+        self.0.row(node).filter(|&(_, coupling)| coupling > 0.0)
     }
 }
 

@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use num_complex::Complex64;
-
 use super::groups::Groups;
-use crate::kernel::{Rows, vector};
+use crate::kernel::{Buffer, vector};
 use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
 use crate::smoother::GaussSeidel;
@@ -14,85 +12,121 @@ use crate::sparse::Matrix;
 /// On a group, a vector that keeps less than this share of its norm depends on those before it.
 const DEPENDENT_BELOW: f64 = 1e-10;
 
+const NO_COLUMN: u32 = u32::MAX;
+
 /// Runs of unknowns that are grouped as one.
 pub(super) struct Nodes {
     /// Where each node starts, and where the last one ends.
-    starts: Vec<usize>,
+    starts: Buffer<u32>,
 }
 
 impl Nodes {
+    pub fn in_blocks(unknowns: usize, block_size: usize) -> Self {
+        Self {
+            starts: Buffer::from_fn(unknowns / block_size + 1, |node| (node * block_size) as u32),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }
 
     pub fn unknowns(&self, node: usize) -> Range<usize> {
-        self.starts[node]..self.starts[node + 1]
+        self.starts[node] as usize..self.starts[node + 1] as usize
+    }
+
+    fn total(&self) -> usize {
+        self.starts[self.len()] as usize
     }
 
     pub fn are_single(&self) -> bool {
-        self.starts[self.len()] == self.len()
+        self.total() == self.len()
     }
 }
 
-pub(super) struct NearNull<T> {
-    pub nodes: Nodes,
-    vectors: Vec<Vec<T>>,
+/// T, with the same number of slots for each row, so that a row is found without a look-up.
+pub(super) struct Tentative<W> {
+    shape: (usize, usize),
+    width: usize,
+    columns: Buffer<u32>,
+    values: Buffer<W>,
 }
+
+impl<W: Scalar> Tentative<W> {
+    pub fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    #[inline(always)]
+    pub fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, W)) {
+        for slot in row * self.width..(row + 1) * self.width {
+            if self.columns[slot] != NO_COLUMN {
+                visit(self.columns[slot] as usize, self.values[slot]);
+            }
+        }
+    }
+}
+
+/// The columns of B.
+pub(super) struct NearNull<T>(pub Vec<Buffer<T>>);
 
 impl<T: Scalar> NearNull<T> {
-    /// The `given` vectors as they are, or else a relaxed constant for each component.
-    pub fn new(a: &Matrix<T>, block_size: usize, given: &[Vec<Complex64>]) -> Self {
-        let n = a.shape().0;
-        let nodes = Nodes {
-            starts: (0..=n).step_by(block_size).collect(),
-        };
-        if !given.is_empty() {
-            let convert =
-                |vector: &Vec<Complex64>| vector.iter().copied().map(T::from_complex).collect();
-            return Self {
-                nodes,
-                vectors: given.iter().map(convert).collect(),
-            };
-        }
+    /// A constant in each component, relaxed on `a`.
+    pub fn relaxed_constants(a: &Matrix<T>, block_size: usize) -> Self {
         let mut smoother = GaussSeidel::new(a.clone(), None, 1.0).ok();
         let vector = |component: usize| {
-            let constant: Vec<T> = (0..n)
-                .map(|row| T::from(f64::from(row % block_size == component)))
-                .collect();
+            let constant = || {
+                Buffer::from_fn(a.shape().0, |row| {
+                    T::from(f64::from(block_size == 1 || row % block_size == component))
+                })
+            };
             smoother
                 .as_mut()
-                .and_then(|smoother| adapted(smoother, &constant))
-                .unwrap_or(constant)
+                .and_then(|smoother| adapted(smoother, constant()))
+                .unwrap_or_else(constant)
         };
-        Self {
-            vectors: (0..block_size).map(vector).collect(),
-            nodes,
-        }
+        Self((0..block_size).map(vector).collect())
     }
 
-    /// T, whose columns are orthonormal and each within one group, and the next level's B_c.
-    pub fn split(&self, groups: &Groups) -> (Rows<T>, Self) {
-        let n = self.nodes.starts[self.nodes.len()];
-        let members = self.members(groups);
-        let mut transposed =
-            Rows::with_capacity(groups.count * self.vectors.len(), n, n * self.vectors.len());
-        let mut coarse = Self {
-            nodes: Nodes { starts: vec![0] },
-            vectors: vec![Vec::new(); self.vectors.len()],
-        };
-        let mut q: Vec<T> = Vec::new();
-        for group in 0..groups.count {
-            let (rows, first) = (members.row_columns(group), transposed.rows());
+    pub fn is_real(&self) -> bool {
+        self.0
+            .iter()
+            .flat_map(|vector| vector.iter())
+            .all(|value| value.to_complex().im == 0.0)
+    }
+
+    pub fn cast<U: Scalar>(&self) -> NearNull<U> {
+        NearNull(
+            self.0
+                .iter()
+                .map(|v| Buffer::from_fn(v.len(), |row| v[row].cast()))
+                .collect(),
+        )
+    }
+
+    /// T, whose columns are orthonormal and each within one group, and the next level's nodes and B_c.
+    pub fn split(&self, nodes: &Nodes, groups: &Groups) -> (Tentative<T>, Nodes, Self) {
+        let (n, width) = (nodes.total(), self.0.len());
+        let (ends, members) = members(nodes, groups);
+        let (mut columns, mut values) = (
+            Buffer::from_fn(n * width, |_| NO_COLUMN),
+            Buffer::zeroed(n * width),
+        );
+        let mut coarse = vec![Buffer::default(); width];
+        let (mut starts, mut q) = (Buffer::from_slice(&[0]), Vec::new());
+        for group in ends.windows(2) {
+            let (rows, first) = (
+                &members[group[0] as usize..group[1] as usize],
+                coarse[0].len(),
+            );
             q.clear();
-            for (k, vector) in self.vectors.iter().enumerate() {
+            for (k, vector) in self.0.iter().enumerate() {
                 // Modified Gram–Schmidt. The coefficients are this group's rows of B_c.
                 let done = q.len();
                 q.extend(rows.iter().map(|&row| vector[row as usize]));
                 let (earlier, column) = q.split_at_mut(done);
                 let original = norm(column);
-                for (basis, coefficient) in earlier
-                    .chunks(rows.len())
-                    .zip(&mut coarse.vectors[k][first..])
+                for (basis, coefficient) in earlier.chunks(rows.len()).zip(&mut coarse[k][first..])
                 {
                     *coefficient = basis
                         .iter()
@@ -110,41 +144,54 @@ impl<T: Scalar> NearNull<T> {
                 }
                 for (value, &row) in column.iter_mut().zip(rows) {
                     *value = value.scaled(1.0 / remaining);
-                    transposed.push(row as usize, *value);
+                    let slot = row as usize * width + k;
+                    (columns[slot], values[slot]) = (coarse[0].len() as u32, *value);
                 }
-                transposed.end_row();
-                for (j, vector) in coarse.vectors.iter_mut().enumerate() {
+                for (j, vector) in coarse.iter_mut().enumerate() {
                     vector.push(T::from(if j == k { remaining } else { 0.0 }));
                 }
             }
-            if transposed.rows() > first {
-                coarse.nodes.starts.push(transposed.rows());
+            if coarse[0].len() > first {
+                starts.push(coarse[0].len() as u32);
             }
         }
-        (transposed.transpose(), coarse)
+        let tentative = Tentative {
+            shape: (n, coarse[0].len()),
+            width,
+            columns,
+            values,
+        };
+        (tentative, Nodes { starts }, Self(coarse))
     }
+}
 
-    /// A row for each group, with its unknowns as the columns.
-    fn members(&self, groups: &Groups) -> Rows<f32> {
-        let n = self.nodes.starts[self.nodes.len()];
-        let mut membership = Rows::with_capacity(n, groups.count, n);
-        for node in 0..self.nodes.len() {
-            for _ in self.nodes.unknowns(node) {
-                groups
-                    .group_of(node)
-                    .into_iter()
-                    .for_each(|group| membership.push(group, 1.0));
-                membership.end_row();
-            }
-        }
-        membership.transpose()
+/// The unknowns group by group, after where each group starts and the last one ends.
+fn members(nodes: &Nodes, groups: &Groups) -> (Buffer<u32>, Buffer<u32>) {
+    let grouped =
+        (0..nodes.len()).filter_map(|node| Some((groups.group_of(node)?, nodes.unknowns(node))));
+    // ends[g + 1] runs from the start of group g to its end while the unknowns are dealt out.
+    let mut ends = Buffer::<u32>::zeroed(groups.count + 2);
+    grouped
+        .clone()
+        .for_each(|(group, unknowns)| ends[group + 2] += unknowns.len() as u32);
+    for group in 2..ends.len() {
+        ends[group] += ends[group - 1];
     }
+    let mut members = Buffer::zeroed(nodes.total());
+    for (group, unknowns) in grouped {
+        for unknown in unknowns {
+            members[ends[group + 1] as usize] = unknown as u32;
+            ends[group + 1] += 1;
+        }
+    }
+    ends.fit(groups.count + 1);
+    (ends, members)
 }
 
 /// The vector after a symmetric sweep on Ax = 0, which adapts it to the boundary and to the scaling.
 /// `None` if that amplifies it, as it may for an indefinite matrix.
-fn adapted<T: Scalar>(smoother: &mut GaussSeidel<T>, vector: &[T]) -> Option<Vec<T>> {
-    let (zero, mut relaxed) = (vec![T::zero(); vector.len()], vector.to_vec());
+fn adapted<T: Scalar>(smoother: &mut GaussSeidel<T>, mut relaxed: Buffer<T>) -> Option<Buffer<T>> {
+    let zero = Buffer::zeroed(relaxed.len());
     for direction in [Direction::Forward, Direction::Backward] {
         smoother.sweep(&zero, &mut relaxed, direction).ok()?;
     }
