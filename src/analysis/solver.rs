@@ -8,7 +8,7 @@ use super::plan::Built;
 use super::watch::Watch;
 use super::{Levels, Options, Plan, levels};
 use crate::error::{Error, Result};
-use crate::kernel::vector;
+use crate::kernel::{Spare, vector};
 use crate::krylov::{AnySolver, Method, Monitor, Stopping};
 use crate::multilevel::{Hierarchy, SmootherKind};
 use crate::report::{Progress, Report, StopReason};
@@ -50,6 +50,7 @@ pub struct Solver<T: Scalar> {
     /// If the last solve escalated in vain, the plan that it began with.
     before_failure: Option<Rung>,
     setup_time: Duration,
+    spare: Spare,
 }
 
 /// One plan that a [`Solver`] tried, and what came of it.
@@ -108,14 +109,23 @@ impl<T: Scalar> Solver<T> {
             unreported: 0,
             before_failure: None,
             setup_time: start.elapsed(),
+            spare: Spare::default(),
         })
     }
 
     /// Takes a new matrix of the same size, as in a frequency sweep or a time step. The transfers and
-    /// the plan stay, and on the same pattern so do the orderings and the memory.
+    /// the plan stay, and on the same pattern so do the orderings. The solver then keeps the memory of
+    /// the matrices before, for the next refresh to fill.
     ///
     /// After an error, a solve either fails too or solves with the old matrix.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
+        let mut spare = std::mem::take(&mut self.spare);
+        let outcome = spare.recycling(|| self.take_matrix(a));
+        self.spare = spare;
+        outcome
+    }
+
+    fn take_matrix(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         let start = Instant::now();
         let hierarchy = self.hierarchy.refreshed(a)?;
         let (ladder, plan) = (

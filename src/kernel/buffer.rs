@@ -1,5 +1,6 @@
-//! Zeroed, aligned arrays whose first touch is cheap.
+//! Aligned arrays whose first touch is cheap.
 
+use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -21,10 +22,60 @@ pub(crate) struct Buffer<T> {
     _owner: Owner,
 }
 
-#[expect(dead_code, reason = "the fields are only held to be dropped")]
 enum Owner {
-    Heap(Vec<u8>),
-    Mapped(MmapMut),
+    Heap(#[expect(dead_code, reason = "it is only held to be dropped")] Vec<u8>),
+    Mapped(Option<MmapMut>),
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        if let Self::Mapped(mapping) = self {
+            Spare::with_current(|spare| spare.freed.extend(mapping.take()));
+        }
+    }
+}
+
+/// The large arrays that one round of some repeated work has dropped, for the next round to fill.
+/// The system would have to clear new pages, and a virtual machine to get them back from its host.
+#[derive(Default)]
+pub(crate) struct Spare {
+    earlier: Vec<MmapMut>,
+    freed: Vec<MmapMut>,
+}
+
+thread_local! {
+    static SPARE: RefCell<Option<Spare>> = const { RefCell::new(None) };
+}
+
+impl Spare {
+    /// Runs one round. What it leaves unused of the last round's arrays is released.
+    pub fn recycling<R>(&mut self, work: impl FnOnce() -> R) -> R {
+        /// Ends the round, after a panic too.
+        struct Round<'a>(&'a mut Spare, Option<Spare>);
+        impl Drop for Round<'_> {
+            fn drop(&mut self) {
+                let ended = SPARE.replace(self.1.take());
+                self.0.earlier = ended.map_or(Vec::new(), |ended| ended.freed);
+            }
+        }
+        let outer = SPARE.replace(Some(std::mem::take(self)));
+        let _round = Round(self, outer);
+        work()
+    }
+
+    fn with_current<R>(work: impl FnOnce(&mut Self) -> R) -> Option<R> {
+        SPARE
+            .try_with(|spare| spare.borrow_mut().as_mut().map(work))
+            .ok()?
+    }
+
+    fn take(&mut self, len: usize) -> Option<MmapMut> {
+        [&mut self.earlier, &mut self.freed]
+            .into_iter()
+            .find_map(|list| {
+                Some(list.swap_remove(list.iter().position(|mapping| mapping.len() == len)?))
+            })
+    }
 }
 
 // SAFETY: a buffer owns its elements alone, as a `Vec` does.
@@ -34,8 +85,17 @@ unsafe impl<T: Sync> Sync for Buffer<T> {}
 
 impl<T: Pod> Buffer<T> {
     pub fn zeroed(len: usize) -> Self {
+        Self::new(len, false)
+    }
+
+    /// `len` elements of no particular value.
+    pub fn to_overwrite(len: usize) -> Self {
+        Self::new(len, true)
+    }
+
+    fn new(len: usize, may_be_used: bool) -> Self {
         let bytes = len.saturating_mul(size_of::<T>());
-        let (start, owner) = map(bytes).unwrap_or_else(|| allocate(bytes));
+        let (start, owner) = map(bytes, may_be_used).unwrap_or_else(|| allocate(bytes));
         Self {
             start: start.cast(),
             len,
@@ -44,27 +104,22 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
-    /// `len` elements of no particular value.
-    pub fn to_overwrite(len: usize) -> Self {
-        Self::zeroed(len)
-    }
-
     /// An empty buffer. A generous `capacity` costs address space only.
     pub fn with_capacity(capacity: usize) -> Self {
         Self {
             len: 0,
-            ..Self::zeroed(capacity)
+            ..Self::to_overwrite(capacity)
         }
     }
 
     pub fn from_slice(values: &[T]) -> Self {
-        let mut buffer = Self::zeroed(values.len());
+        let mut buffer = Self::to_overwrite(values.len());
         buffer.copy_from_slice(values);
         buffer
     }
 
     pub fn from_fn(len: usize, mut value: impl FnMut(usize) -> T) -> Self {
-        let mut buffer = Self::zeroed(len);
+        let mut buffer = Self::to_overwrite(len);
         for (index, slot) in buffer.iter_mut().enumerate() {
             *slot = value(index);
         }
@@ -80,7 +135,7 @@ impl<T: Pod> Buffer<T> {
         self
     }
 
-    /// Appends `count` zeros, provided that the buffer was never shortened, and returns them.
+    /// Appends `count` elements of no particular value, and returns them.
     #[inline]
     pub fn grow(&mut self, count: usize) -> &mut [T] {
         let old = self.len;
@@ -108,22 +163,28 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-fn map(bytes: usize) -> Option<(NonNull<u8>, Owner)> {
+fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
     if bytes < MAPPED_FROM {
         return None;
     }
     // Arrays that all began on a page boundary would compete for the same cache sets.
+    const STAGGERS: usize = 16;
+    const STAGGER: usize = 69 * CACHE_LINE;
     static MAPPINGS: AtomicUsize = AtomicUsize::new(0);
-    let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % 16 * 69 * CACHE_LINE;
-    let pages = bytes.checked_add(stagger)?.div_ceil(HUGE_PAGE) + 1;
-    let mut mapping = MmapMut::map_anon(pages.checked_mul(HUGE_PAGE)?).ok()?;
+    let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER;
+    let pages = bytes.checked_add(STAGGERS * STAGGER)?.div_ceil(HUGE_PAGE) + 1;
+    let len = pages.checked_mul(HUGE_PAGE)?;
+    let used = Spare::with_current(|spare| may_be_used.then(|| spare.take(len)))
+        .flatten()
+        .flatten();
+    let mut mapping = used.or_else(|| MmapMut::map_anon(len).ok())?;
     // Only a hint: small pages work too.
     #[cfg(target_os = "linux")]
     let _ = mapping.advise(memmap2::Advice::HugePage);
     let skip = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE + stagger;
     Some((
         NonNull::from(&mut mapping[skip..]).cast(),
-        Owner::Mapped(mapping),
+        Owner::Mapped(Some(mapping)),
     ))
 }
 

@@ -74,7 +74,7 @@ impl<T: Field> Diagonals<T> {
         let mut matrix = Self {
             rows: n,
             diagonals: offsets.iter().enumerate().map(diagonal).collect(),
-            values: Buffer::zeroed((offsets.len() - lower) * plane_stride(n)),
+            values: Buffer::to_overwrite((offsets.len() - lower) * plane_stride(n)),
             symmetric,
         };
         let starts: Vec<isize> = matrix.diagonals.iter().map(|d| start(d, n)).collect();
@@ -104,6 +104,9 @@ impl<T: Field> Diagonals<T> {
                         // SAFETY: the places are those of these rows, or of earlier ones of this part.
                         let stored = unsafe { values.slice(start..start + entries.len()) };
                         if k >= lower {
+                            for line in stored.chunks(64 / size_of::<T>()) {
+                                prefetch_far(line.as_ptr().wrapping_add(2 * BLOCK));
+                            }
                             stored.copy_from_slice(entries);
                         } else if differ(stored, entries) {
                             return Err(Misfit::Asymmetric);
@@ -190,58 +193,106 @@ impl<'a, T: Field> Block<'a, T> {
         source: &Source<T, I, J>,
         rows: Range<usize>,
     ) -> Result<RowSizes, Misfit> {
-        /// Entries by which the fetching runs ahead, so that it goes on while a block is stored.
-        const AHEAD: usize = 1024;
-        let (source, offsets) = (*source, self.offsets);
-        let diagonals = &mut self.values[..offsets.len()];
-        let inside = offsets[0].unsigned_abs()
+        let (source, width) = (*source, self.offsets.len());
+        let inside = self.offsets[0].unsigned_abs()
             ..source
                 .cols
-                .saturating_sub(offsets[offsets.len() - 1].unsigned_abs());
-        for (lane, row) in (0..BLOCK).zip(rows.clone()) {
-            let (columns, values) = source.row(row);
-            prefetch_far(columns.as_ptr().wrapping_add(AHEAD));
-            prefetch_far(values.as_ptr().wrapping_add(AHEAD));
-            prefetch_far(values.as_ptr().wrapping_add(AHEAD + values.len() / 2));
-            let mut is_regular = inside.contains(&row) && columns.len() == offsets.len();
-            if is_regular {
-                let mut misfits = 0;
-                for ((diagonal, &offset), (&column, &value)) in diagonals
-                    .iter_mut()
-                    .zip(offsets)
-                    .zip(columns.iter().zip(values))
-                {
-                    diagonal[lane] = value;
-                    misfits |= source.column(column) ^ row.wrapping_add_signed(offset);
-                }
-                is_regular = misfits == 0;
-            }
-            if is_regular {
+                .saturating_sub(self.offsets[width - 1].unsigned_abs());
+        let mut row = rows.start;
+        while row < rows.end {
+            let is_full = |ends: &&[I]| ends[1].widen() - ends[0].widen() == width;
+            let ends = source
+                .offsets
+                .get(row..=rows.end.min(inside.end))
+                .unwrap_or(&[]);
+            let full = ends.windows(2).take_while(is_full).count();
+            if row >= inside.start
+                && full > 0
+                && self.read_run(&source, row..row + full, row - rows.start)
+            {
+                row += full;
                 continue;
             }
-            diagonals
-                .iter_mut()
-                .for_each(|diagonal| diagonal[lane] = T::zero());
-            for (&column, &value) in columns.iter().zip(values) {
-                let column = source.column(column);
-                if column >= source.cols && source.is_block {
-                    continue;
-                } else if column >= source.cols {
-                    return Err(Misfit::OutOfRange);
-                }
-                let offset = column as isize - row as isize;
-                match offsets.iter().position(|&known| known == offset) {
-                    Some(k) => diagonals[k][lane] += value,
-                    None if value.is_zero() => {}
-                    None => return Err(Misfit::Offset(offset)),
-                }
+            for row in row..row + full.max(1) {
+                self.read_row(&source, row, row - rows.start)?;
             }
+            row += full.max(1);
         }
         Ok(sizes_of(
-            diagonals
+            self.values
                 .iter()
                 .map(|diagonal| (0, &diagonal[..rows.len()])),
         ))
+    }
+
+    /// Reads rows that have as many entries as there are diagonals, if those are on them and in order.
+    #[inline(always)]
+    fn read_run<I: CsrIndex, J: CsrIndex>(
+        &mut self,
+        source: &Source<T, I, J>,
+        rows: Range<usize>,
+        lane: usize,
+    ) -> bool {
+        /// Entries by which the fetching runs ahead, so that it goes on while a block is stored.
+        const AHEAD: usize = 1024;
+        let (span, width) = (source.span(rows.clone()), self.offsets.len());
+        let (columns, values) = (&source.columns[span.clone()], &source.values[span]);
+        let mut misfits = 0;
+        for (&column, &offset) in columns.iter().zip(self.offsets) {
+            misfits |= source.column(column) ^ rows.start.wrapping_add_signed(offset);
+        }
+        for (&above, &column) in columns.iter().zip(&columns[width..]) {
+            misfits |= source.column(above).wrapping_add(1) ^ source.column(column);
+        }
+        for line in columns.chunks(64 / size_of::<J>()) {
+            prefetch_far(line.as_ptr().wrapping_add(AHEAD));
+        }
+        // Each diagonal's pass fetches its share of what comes later.
+        let (mut coming, step) = (values.as_ptr().wrapping_add(AHEAD), 64 / size_of::<T>());
+        for (k, diagonal) in self.values.iter_mut().enumerate() {
+            let (to, mut from) = (&mut diagonal[lane..lane + rows.len()], values[k..].as_ptr());
+            let mut lines = to.chunks_exact_mut(step);
+            let mut copy = |to: &mut [T]| {
+                prefetch_far(coming);
+                coming = coming.wrapping_add(step);
+                for to in to {
+                    // SAFETY: there are `width` values for each row.
+                    *to = unsafe { *from };
+                    from = from.wrapping_add(width);
+                }
+            };
+            lines.by_ref().for_each(&mut copy);
+            copy(lines.into_remainder());
+        }
+        misfits == 0
+    }
+
+    #[inline(always)]
+    fn read_row<I: CsrIndex, J: CsrIndex>(
+        &mut self,
+        source: &Source<T, I, J>,
+        row: usize,
+        lane: usize,
+    ) -> Result<(), Misfit> {
+        let (columns, values) = source.row(row);
+        self.values
+            .iter_mut()
+            .for_each(|diagonal| diagonal[lane] = T::zero());
+        for (&column, &value) in columns.iter().zip(values) {
+            let column = source.column(column);
+            if column >= source.cols && source.is_block {
+                continue;
+            } else if column >= source.cols {
+                return Err(Misfit::OutOfRange);
+            }
+            let offset = column as isize - row as isize;
+            match self.offsets.iter().position(|&known| known == offset) {
+                Some(k) => self.values[k][lane] += value,
+                None if value.is_zero() => {}
+                None => return Err(Misfit::Offset(offset)),
+            }
+        }
+        Ok(())
     }
 }
 

@@ -152,12 +152,23 @@ impl<T: Field> Diagonals<T> {
         const ROUNDING: f64 = 64.0 * f64::EPSILON;
         let main = self.main_diagonal();
         let is_significant = |d: &Diagonal| {
-            d.offset == 0
-                || self.extent(d.offset).any(|row| {
-                    let column = row.wrapping_add_signed(d.offset);
-                    let size = self.entry(d, row).size();
-                    size.is_nan() || size > ROUNDING * main[row].size().min(main[column].size())
+            let extent = self.extent(d.offset);
+            let is_significant_from = |first: usize| {
+                let entries = self.stretch(d, first..extent.end.min(first + 256));
+                let (of_rows, of_columns) =
+                    (&main[first..], &main[first.wrapping_add_signed(d.offset)..]);
+                with_simd!(|_simd| {
+                    let mut is_found = false;
+                    for (entry, (row, column)) in entries.iter().zip(of_rows.iter().zip(of_columns))
+                    {
+                        // By their bits, a NaN is larger than any number.
+                        let least = f64::from_bits(row.size_bits().min(column.size_bits()));
+                        is_found |= entry.size_bits() > (ROUNDING * least).to_bits();
+                    }
+                    is_found
                 })
+            };
+            d.offset == 0 || extent.clone().step_by(256).any(is_significant_from)
         };
         let stored = self
             .diagonals

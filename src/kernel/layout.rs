@@ -268,18 +268,33 @@ impl Layout {
         }
     }
 
-    /// Puts `map` of each value of `from` in its row's place. Returns the largest size in `from`.
+    /// Puts `map` of each value of `from` in its row's place.
     pub fn import<T: Field, V: Field>(
         &self,
         from: &[T],
         to: &mut [V],
-        map: impl Fn(T) -> V + Sync,
-    ) -> f64 {
+        map: impl Fn(T) -> V + Sync + Copy,
+    ) {
+        self.import_leaves::<T, V, false>(from, to, map);
+    }
+
+    /// The same without a map. Returns the largest size in `from`.
+    pub fn import_and_measure<T: Field, V: Field>(&self, from: &[T], to: &mut [V]) -> f64 {
+        f64::from_bits(self.import_leaves::<T, V, true>(from, to, T::cast))
+    }
+
+    fn import_leaves<T: Field, V: Field, const MEASURE: bool>(
+        &self,
+        from: &[T],
+        to: &mut [V],
+        map: impl Fn(T) -> V + Sync + Copy,
+    ) -> u64 {
         assert!(from.len() == self.rows() && to.len() == self.len());
         let to = Shared::new(to);
         let leaf = |rows: Range<usize>, ()| {
             with_simd!(|_simd| {
-                let (from, to) = (from, to.pointer());
+                // Copies, which no store can be thought to change.
+                let (from, to, map) = (from, to.pointer(), map);
                 // SAFETY: both are in bounds by the assertion, and a place belongs to one row.
                 self.visit(
                     rows.clone(),
@@ -288,10 +303,14 @@ impl Layout {
                         *to.add(place) = map(*from.get_unchecked(row));
                     },
                 );
-                largest_bits(&from[rows.clone()])
+                if MEASURE {
+                    largest_bits(&from[rows.clone()])
+                } else {
+                    0
+                }
             })
         };
-        f64::from_bits(threads::fold(from.len(), (), leaf, u64::max))
+        threads::fold(from.len(), (), leaf, u64::max)
     }
 
     /// Sets each row of `to` to `factor` times the value in its place.

@@ -6,8 +6,10 @@
 
 use std::sync::atomic::{AtomicIsize, Ordering};
 
+use pulp::Simd;
+
 use super::diagonals::{Diagonal, MAX_DIAGONALS, plane_stride};
-use super::simd::with_simd;
+use super::simd::{Place, add_scaled, lanes, pack_from, prefetch, prefetch_far, with_simd};
 use super::source::{CsrIndex, Source};
 use super::threads::{self, Shared};
 use super::{Buffer, Diagonals, Rows};
@@ -165,7 +167,7 @@ impl Lines {
             MAX_DIAGONALS
         });
         planes.find(0)?;
-        let mut values = Buffer::<T>::zeroed(planes.offsets.len() * stride);
+        let mut values = Buffer::<T>::to_overwrite(planes.offsets.len() * stride);
         let shared = Shared::new(&mut values);
         let by_parity = [0, 1].map(|p| {
             self.lines
@@ -180,6 +182,17 @@ impl Lines {
                 by_parity: &by_parity,
                 longest,
                 cursors: [[0; 2]; MAX_DIAGONALS],
+            };
+            // Each plane is cleared just ahead of its use, and so is in cache then.
+            let mut cleared = [coarse_rows.start; MAX_DIAGONALS];
+            let mut clear = |plane: usize, end: usize| {
+                if cleared[plane] < end {
+                    let end = coarse_rows.end.min(end + 256);
+                    // SAFETY: these are rows of this part alone.
+                    unsafe { shared.slice(plane * stride + cleared[plane]..plane * stride + end) }
+                        .fill(T::zero());
+                    cleared[plane] = end;
+                }
             };
             for whole in &self.lines {
                 let left = whole.within_columns(coarse_rows.start, coarse_rows.end);
@@ -206,10 +219,14 @@ impl Lines {
                         if fine.iter().step_by(2).all(T::is_zero) {
                             continue;
                         }
-                        let start = planes.find(offset)? * stride + left.column + first as usize;
+                        let (plane, coarse_row) =
+                            (planes.find(offset)?, left.column + first as usize);
+                        clear(plane, coarse_row + len);
+                        let start = plane * stride + coarse_row;
                         // SAFETY: these are rows of this part alone.
                         let coarse = unsafe { shared.slice(start..start + len) };
-                        with_simd!(|_simd| add_every_second(
+                        with_simd!(|simd| add_every_second(
+                            simd,
                             coarse,
                             left.weight * right.weight,
                             fine
@@ -217,9 +234,17 @@ impl Lines {
                     }
                 }
             }
-            Some(())
+            Some((cleared, coarse_rows.end))
         });
-        parts.into_iter().collect::<Option<()>>()?;
+        for (cleared, end) in parts.into_iter().collect::<Option<Vec<_>>>()? {
+            for (plane, first) in values
+                .chunks_exact_mut(stride)
+                .zip(cleared)
+                .take(planes.count())
+            {
+                plane[first..end].fill(T::zero());
+            }
+        }
         Some(Diagonals {
             rows: self.cols,
             diagonals: planes.into_diagonals(symmetric),
@@ -246,12 +271,50 @@ fn repeats<T: Field, I: CsrIndex, J: CsrIndex>(
 }
 
 #[inline(always)]
-fn add_every_second<T: Field>(to: &mut [T], weight: f64, from: &[T]) {
-    let (pairs, last) = from.as_chunks::<2>();
-    for (to, pair) in to.iter_mut().zip(pairs) {
-        *to += pair[0].scaled(weight);
+fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from: &[T]) {
+    let (step, weight) = (lanes::<T, S>(simd), T::Real::from_real(weight));
+    let whole = from.len() / (2 * step) * step;
+    for (to, from) in to.chunks_exact_mut(step).zip(from.chunks_exact(2 * step)) {
+        // Lines are too short for the processor to learn: fetch for this one, and for those to come.
+        for half in [0, step] {
+            prefetch(from.as_ptr().wrapping_add(64 + half));
+            prefetch_far(from.as_ptr().wrapping_add(2048 + half));
+        }
+        prefetch_far(to.as_ptr().wrapping_add(1024));
+        let at = Place::<S, true> { simd, index: 0 };
+        let both = [at.load(from), at.load(&from[step..])];
+        let both: &[T] = bytemuck::cast_slice(&both);
+        let picked = pack_from(
+            simd,
+            #[inline(always)]
+            |lane| both[2 * lane],
+        );
+        let sum = add_scaled::<T, S>(
+            simd,
+            at.load(to),
+            picked,
+            #[inline(always)]
+            |_| weight,
+        );
+        at.store(to, sum);
     }
-    to[pairs.len()] += last[0].scaled(weight);
+    // The same arithmetic for the rest, since where a line is cut depends on the threads.
+    if whole < to.len() {
+        let at = Place::<S, false> { simd, index: whole };
+        let picked = pack_from(
+            simd,
+            #[inline(always)]
+            |lane| from[(2 * (whole + lane)).min(from.len() - 1)],
+        );
+        let sum = add_scaled::<T, S>(
+            simd,
+            at.load(to),
+            picked,
+            #[inline(always)]
+            |_| weight,
+        );
+        at.store(to, sum);
+    }
 }
 
 /// Finds the lines that a shifted line may meet. The questions for one diagonal and parity come in
@@ -308,6 +371,13 @@ impl Planes {
                     .map_or_else(|taken| taken == offset, |_| true),
                 taken => taken == offset,
             })
+    }
+
+    fn count(&self) -> usize {
+        self.offsets
+            .iter()
+            .take_while(|slot| slot.load(Ordering::Relaxed) != Self::FREE)
+            .count()
     }
 
     fn into_diagonals(self, symmetric: bool) -> Vec<Diagonal> {

@@ -29,7 +29,7 @@ pub(crate) mod threads;
 mod transfer;
 pub(crate) mod vector;
 
-pub(crate) use buffer::Buffer;
+pub(crate) use buffer::{Buffer, Spare};
 pub(crate) use colouring::breadth_first;
 pub(crate) use diagonals::Diagonals;
 pub(crate) use layout::Layout;

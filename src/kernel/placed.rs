@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::layout::{NO_ROW, Permuted};
-use super::simd::{Place, lane_count, lanes, prefetch, with_simd};
+use super::layout::Permuted;
+use super::simd::{Place, lane_count, lanes, with_simd};
 use super::sliced::Sliced;
 use super::slicing::Original;
-use super::{Layout, Rows, threads};
+use super::{Layout, Rows};
 use crate::scalar::Field;
 
 /// The matrix with its rows and columns at the places of a coloured layout. A relaxation in single
@@ -43,37 +43,6 @@ impl<T: Field> Placed<T> {
 
     pub fn is_sliced_for<V: Field>(&self) -> bool {
         self.rows.pattern.height == lane_count::<V>()
-    }
-
-    /// Sets each place of `to` that has a row to `map` of that row's diagonal entry.
-    pub(super) fn map_diagonal<V: Field>(&self, to: &mut [V], map: impl Fn(T) -> V + Sync) {
-        let (pattern, rows) = (&*self.rows.pattern, self.layout.rows_by_place());
-        threads::for_leaves(to.len(), to, |places, to| {
-            let slices = to
-                .chunks_exact_mut(pattern.height)
-                .zip(rows[places.clone()].chunks_exact(pattern.height));
-            let last = pattern.starts.len() - 1;
-            for ((to, rows), slice) in slices.zip(places.start / pattern.height..) {
-                for line in [0, pattern.height / 2] {
-                    prefetch(
-                        self.rows
-                            .values
-                            .as_ptr()
-                            .wrapping_add(pattern.starts[(slice + 8).min(last)].value + line),
-                    );
-                }
-                let start = pattern.starts[slice];
-                for ((to, &row), &entry) in to
-                    .iter_mut()
-                    .zip(rows)
-                    .zip(&self.rows.values[start.value..])
-                {
-                    if row != NO_ROW {
-                        *to = map(entry);
-                    }
-                }
-            }
-        });
     }
 
     /// y ← the given places of Ax. They are those of a leaf, and so whole slices.

@@ -12,7 +12,7 @@ use super::simd::{MAX_LANES, UNROLLED, lane_count, lanes, load, store, with_simd
 use super::sliced::Sliced;
 use super::slicing::Original;
 use super::stencil::Stencil;
-use super::threads::Shared;
+use super::threads::{self, Shared};
 use super::{Buffer, Diagonals, Layout, Placed, Rows};
 use crate::scalar::Field;
 
@@ -185,10 +185,28 @@ impl<V: Field> Relaxation<V> {
             .import(of, &mut self.weights, |value| weight(value).cast());
     }
 
-    /// Sets wᵢ to `weight(aᵢᵢ)` for the matrix whose layout this has.
-    pub fn set_weights_from<T: Field>(&mut self, a: &Placed<T>, weight: impl Fn(T) -> T + Sync) {
-        assert!(Arc::ptr_eq(&self.layout, a.layout()));
-        a.map_diagonal(&mut self.weights, |entry| weight(entry).cast());
+    /// Sets wᵢ to `damping` over the packed diagonal. Says whether that went well for all rows, which
+    /// takes entries that are not zero, and whose squares are in range.
+    pub fn invert_diagonal(&mut self, damping: f64) -> bool {
+        let len = self.layout.len();
+        let leaf = |places: Range<usize>, weights: &mut [V]| {
+            match &self.matrix {
+                Packed::Stencil(stencil) => weights.copy_from_slice(&stencil.diagonal(len)[places]),
+                Packed::Sliced { rows, .. } => rows.copy_diagonal(places.start, weights),
+            }
+            with_simd!(|_simd| {
+                let (mut inverted, damping) = (0, damping);
+                for weight in weights.iter_mut() {
+                    let (entry, square) = (weight.to_complex(), weight.to_complex().norm_sqr());
+                    let is_in_range = (square > 1e-290) & (square < 1e290);
+                    let scale = if is_in_range { damping / square } else { 0.0 };
+                    *weight = V::from_complex(entry.conj() * scale);
+                    inverted += usize::from(is_in_range);
+                }
+                inverted
+            })
+        };
+        threads::fold(len, &mut self.weights[..], leaf, |a, b| a + b) == self.layout.rows()
     }
 
     pub fn layout(&self) -> &Arc<Layout> {

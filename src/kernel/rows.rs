@@ -102,10 +102,11 @@ impl<T: Field> Rows<T> {
         let entries = source.values.len();
         let mut copy = Self {
             cols: source.cols,
-            offsets: Buffer::zeroed(source.rows + 1),
-            columns: Buffer::zeroed(entries),
-            values: Buffer::zeroed(entries),
+            offsets: Buffer::to_overwrite(source.rows + 1),
+            columns: Buffer::to_overwrite(entries),
+            values: Buffer::to_overwrite(entries),
         };
+        copy.offsets[0] = 0;
         let columns = threads::Shared::new(&mut copy.columns);
         let values = threads::Shared::new(&mut copy.values);
         let leaf = |rows: Range<usize>, ends: &mut [usize]| {
@@ -121,14 +122,16 @@ impl<T: Field> Rows<T> {
                         .zip(values.slice(span))
                 };
                 let (from_columns, from_values) = source.row(row);
+                prefetch(from_values.as_ptr().wrapping_add(256));
                 let (mut least_column, mut size) = (0, 0);
                 for (to, (&column, &value)) in to.zip(from_columns.iter().zip(from_values)) {
                     let column = source.column(column);
-                    sorted &= (column >= least_column) & (column < source.cols);
-                    least_column = column.wrapping_add(1);
+                    sorted &= column >= least_column;
+                    least_column = column.saturating_add(1);
                     size = size.max(value.size_bits());
                     (*to.0, *to.1) = (column as u32, value);
                 }
+                sorted &= least_column <= source.cols;
                 sizes.include(size);
             }
             sorted.then_some(sizes)
@@ -243,7 +246,7 @@ impl<T: Field> Rows<T> {
 
     /// The entries (i, i).
     pub fn main_diagonal(&self) -> Buffer<T> {
-        let mut diagonal = Buffer::zeroed(self.rows());
+        let mut diagonal = Buffer::to_overwrite(self.rows());
         threads::for_leaves(self.rows(), &mut diagonal[..], |rows, diagonal| {
             for (row, entry) in rows.zip(diagonal) {
                 // Counting has no branch to mispredict, as a search would.

@@ -82,6 +82,18 @@ impl<W: Field> Sliced<W> {
         });
     }
 
+    /// The diagonal entries of a square matrix, for the whole slices from the place `first` on.
+    pub fn copy_diagonal(&self, first: usize, to: &mut [W]) {
+        const AHEAD: usize = 16;
+        let (height, starts) = (self.pattern.height, &self.pattern.starts);
+        for (to, slice) in to.chunks_exact_mut(height).zip(first / height..) {
+            if let Some(coming) = starts.get(slice + AHEAD) {
+                simd::prefetch(self.values.as_ptr().wrapping_add(coming.value));
+            }
+            to.copy_from_slice(&self.values[starts[slice].value..][..height]);
+        }
+    }
+
     #[inline(always)]
     pub fn look_ahead(&self, places: Range<usize>, ahead: &mut Lookahead) {
         let Pattern {

@@ -46,7 +46,7 @@ impl<V: Field> Stencil<V> {
             self.values = Buffer::zeroed(planes.len() * whole.len());
         }
         for (&plane, to) in planes.iter().zip(self.values.chunks_exact_mut(whole.len())) {
-            whole.import(a.plane(plane), to, |value| value.scaled(factor).cast());
+            whole.import(a.plane(plane), to, move |value| value.scaled(factor).cast());
         }
         let colours = layout.colours as isize;
         let terms_of = |own: usize| {
@@ -73,6 +73,12 @@ impl<V: Field> Stencil<V> {
             terms
         };
         self.terms = (0..layout.colours).map(terms_of).collect();
+    }
+
+    /// The main diagonal, as a vector of the layout of `len` places.
+    pub fn diagonal(&self, len: usize) -> &[V] {
+        let main = self.terms[0].iter().find(|term| term.neighbour == 0);
+        &self.values[main.expect("the main diagonal is always stored").value as usize..][..len]
     }
 
     pub fn bytes(&self) -> usize {

@@ -145,7 +145,7 @@ impl<T: Scalar, V: Field> Stack<T, V> {
         } else {
             &unchanged
         };
-        let size = layout.import(b, &mut finest.b, T::cast);
+        let size = layout.import_and_measure(b, &mut finest.b);
         let is_single = size_of::<V>() < size_of::<T>();
         if !(is_single && may_scale && size.is_normal()) || SINGLE_INPUTS.contains(&size) {
             return self.factor;

@@ -116,32 +116,29 @@ impl<T: Scalar, V: Field> Stage<T, V> {
             .as_ref()
             .filter(|_| coloured)
             .map(Part::safeguarded_diagonal);
-        let diagonal = || {
-            safeguarded
-                .as_deref()
-                .unwrap_or_else(|| matrix.main_diagonal())
-        };
+        if let (None, Weighting::OverDiagonal(damping)) = (&safeguarded, weights)
+            && relaxation.invert_diagonal(damping)
+        {
+            return Ok(());
+        }
+        let diagonal = safeguarded
+            .as_deref()
+            .unwrap_or_else(|| matrix.main_diagonal());
         let met_zero = AtomicBool::new(false);
-        let weight = |entry: T| match weights {
-            Weighting::Constant(weight) => T::from(weight / factor),
-            Weighting::OverDiagonal(damping) => {
-                let inverse = inverse_or_zero(entry.scaled(factor));
-                if inverse.is_zero() {
+        match weights {
+            Weighting::Constant(weight) => {
+                relaxation.set_weights(diagonal, |_| T::from(weight / factor))
+            }
+            Weighting::OverDiagonal(damping) => relaxation.set_weights(diagonal, |entry| {
+                let weight = inverse_or_zero(entry.scaled(factor));
+                if weight.is_zero() {
                     met_zero.store(true, Ordering::Relaxed);
                 }
-                inverse.scaled(damping)
-            }
+                weight.scaled(damping)
+            }),
         };
-        match level
-            .renumbered
-            .as_ref()
-            .filter(|a| a.layout().is_same(&self.layout))
-        {
-            Some(a) => relaxation.set_weights_from(&a.placed, weight),
-            None => relaxation.set_weights(diagonal(), weight),
-        }
         if met_zero.into_inner() {
-            check_diagonal(diagonal(), 0, |row| matrix.row_size(row) == 0.0)
+            check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)
         } else {
             Ok(())
         }
