@@ -10,7 +10,9 @@ use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Symmetry};
 
 /// A step of the solver's work costs more than a pair of sweeps, so it pays to make several.
-const SWEEPS: usize = 2;
+const SWEEPS: usize = 3;
+/// Aggregated levels are limited by their coarse spaces, which a third sweep does not mend.
+const ALGEBRAIC_SWEEPS: usize = 2;
 
 /// A plan, and why it is tried.
 pub(super) type Rung = (Plan, String);
@@ -49,7 +51,12 @@ impl<T: Scalar> Ladder<'_, T> {
                 Precision::Double
             });
             if options.preconditioner.is_none() {
-                plan.sweeps = options.sweeps.unwrap_or(SWEEPS);
+                let sweeps = if plan.algebraic {
+                    ALGEBRAIC_SWEEPS
+                } else {
+                    SWEEPS
+                };
+                plan.sweeps = options.sweeps.unwrap_or(sweeps);
                 plan.nested_start = is_packed && plan.levels > 2 && !plan.algebraic;
             }
         }

@@ -67,11 +67,12 @@ pub(super) fn product<T: Scalar, W: Scalar>(
         .into_iter()
         .partition(|entry| coarse.own.contains(&entry.column()));
     remote.retain(|entry| entry.value.norm() != 0.0);
-    if symmetry.is_symmetric() && !W::IS_COMPLEX {
+    let is_symmetric = symmetry.is_symmetric() && !W::IS_COMPLEX;
+    if is_symmetric {
         own = mirrored(own);
     }
     let sum = Weights::galerkin(local[0], &a.local, local[1])
-        .and_then(|bulk| with_entries(&bulk, &own, coarse.own.start));
+        .and_then(|bulk| with_entries(&bulk, &own, coarse.own.start, is_symmetric));
     Ok(Block {
         local: ranks.agree(sum)?,
         remote,
@@ -137,7 +138,20 @@ fn with_entries<T: Scalar>(
     block: &Matrix<T>,
     mut entries: &[Entry],
     first: usize,
+    are_symmetric: bool,
 ) -> Result<Matrix<T>> {
+    let local = |entry: &Entry| {
+        (
+            entry.row() - first,
+            entry.column() - first,
+            T::from_complex(entry.value),
+        )
+    };
+    if let Storage::Diagonals(stencil) = block.storage()
+        && let Some(sum) = stencil.plus(entries.iter().map(local), are_symmetric)
+    {
+        return Matrix::from_product(Storage::Diagonals(sum));
+    }
     let (n, _) = block.shape();
     let mut sum = Rows::with_capacity(n, n, block.nonzeros() + entries.len());
     let mut unsorted = Vec::new();
@@ -158,7 +172,8 @@ fn with_entries<T: Scalar>(
             unsorted.extend(
                 added
                     .iter()
-                    .map(|entry| (entry.column() - first, T::from_complex(entry.value))),
+                    .map(local)
+                    .map(|(_, column, value)| (column, value)),
             );
             sum.push_unsorted_row(&mut unsorted);
         }

@@ -178,10 +178,15 @@ fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
         .flatten()
         .flatten();
     let mut mapping = used.or_else(|| MmapMut::map_anon(len).ok())?;
-    // Only a hint: small pages work too.
+    let aligned = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    // Only a hint: small pages work too. They also suit a short tail better.
     #[cfg(target_os = "linux")]
-    let _ = mapping.advise(memmap2::Advice::HugePage);
-    let skip = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE + stagger;
+    let _ = mapping.advise_range(
+        memmap2::Advice::HugePage,
+        aligned,
+        (stagger + bytes + HUGE_PAGE - MAPPED_FROM) / HUGE_PAGE * HUGE_PAGE,
+    );
+    let skip = aligned + stagger;
     Some((
         NonNull::from(&mut mapping[skip..]).cast(),
         Owner::Mapped(Some(mapping)),

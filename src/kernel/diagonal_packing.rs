@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::diagonals::{Diagonal, MAX_DIAGONALS, plane_stride, start};
+use super::Diagonals;
+use super::diagonals::{MAX_DIAGONALS, start};
 use super::simd::{prefetch_far, with_simd};
 use super::source::{CsrIndex, RowSizes, Source};
 use super::threads::{self, Shared};
-use super::{Buffer, Diagonals};
 use crate::scalar::Field;
 
 /// Smaller matrices gain nothing.
@@ -66,17 +66,7 @@ impl<T: Field> Diagonals<T> {
     ) -> Result<(Self, RowSizes), Misfit> {
         let n = source.rows;
         let lower = if symmetric { offsets.len() / 2 } else { 0 };
-        let diagonal = |(k, &offset): (usize, &isize)| Diagonal {
-            offset,
-            plane: k.abs_diff(lower),
-            mirrored: k < lower,
-        };
-        let mut matrix = Self {
-            rows: n,
-            diagonals: offsets.iter().enumerate().map(diagonal).collect(),
-            values: Buffer::to_overwrite((offsets.len() - lower) * plane_stride(n)),
-            symmetric,
-        };
+        let mut matrix = Self::to_overwrite(n, offsets, symmetric);
         let starts: Vec<isize> = matrix.diagonals.iter().map(|d| start(d, n)).collect();
         let values = Shared::new(&mut matrix.values);
         let parts = threads::map_parts(n, n, |rows| {

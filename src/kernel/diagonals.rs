@@ -35,6 +35,65 @@ pub(super) fn plane_stride(rows: usize) -> usize {
 }
 
 impl<T: Field> Diagonals<T> {
+    /// Diagonals at the ascending `offsets`, whose values are yet to be set.
+    pub(super) fn to_overwrite(rows: usize, offsets: &[isize], symmetric: bool) -> Self {
+        let lower = if symmetric { offsets.len() / 2 } else { 0 };
+        let diagonal = |(k, &offset): (usize, &isize)| Diagonal {
+            offset,
+            plane: k.abs_diff(lower),
+            mirrored: k < lower,
+        };
+        Self {
+            rows,
+            diagonals: offsets.iter().enumerate().map(diagonal).collect(),
+            values: Buffer::to_overwrite((offsets.len() - lower) * plane_stride(rows)),
+            symmetric,
+        }
+    }
+
+    /// The sum with some (row, column, value), which may be known to be `symmetric`. `None` if that
+    /// takes over twice as many diagonals.
+    #[cfg(feature = "mpi")]
+    pub fn plus(
+        &self,
+        entries: impl Iterator<Item = (usize, usize, T)> + Clone,
+        symmetric: bool,
+    ) -> Option<Self> {
+        let offset_of = |row: usize, column: usize| column as isize - row as isize;
+        let mut offsets: Vec<isize> = self.diagonals.iter().map(|d| d.offset).collect();
+        offsets.extend(
+            entries
+                .clone()
+                .map(|(row, column, _)| offset_of(row, column)),
+        );
+        offsets.sort_unstable();
+        offsets.dedup();
+        if offsets.len() > MAX_DIAGONALS.min(2 * self.diagonals.len()) {
+            return None;
+        }
+        let mut sum = Self::to_overwrite(self.rows, &offsets, self.symmetric && symmetric);
+        sum.values.fill(T::zero());
+        let place = |row: usize, offset: isize| {
+            let diagonal = sum
+                .diagonals
+                .iter()
+                .find(|d| d.offset == offset && !d.mirrored)?;
+            Some(row.wrapping_add_signed(start(diagonal, self.rows)))
+        };
+        for diagonal in &self.diagonals {
+            let extent = self.extent(diagonal.offset);
+            if let Some(first) = place(extent.start, diagonal.offset) {
+                sum.values[first..][..extent.len()].copy_from_slice(self.stretch(diagonal, extent));
+            }
+        }
+        for (row, column, value) in entries {
+            if let Some(place) = place(row, offset_of(row, column)) {
+                sum.values[place] += value;
+            }
+        }
+        Some(sum)
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }

@@ -23,6 +23,7 @@ const BAD_INPUT: u8 = 2;
 const STACK_BYTES: usize = 8 << 20;
 
 fn main() -> ExitCode {
+    return_large_blocks();
     let arguments = Arguments::try_parse();
     let is_rank = cfg!(feature = "mpi") && job::has_company();
     let given = arguments.as_ref().map_or(Some(1), |given| given.threads);
@@ -38,6 +39,17 @@ fn main() -> ExitCode {
             Console::new(true).error(format_args!("the threads cannot be started: {error}"));
             ExitCode::from(BAD_INPUT)
         }
+    }
+}
+
+/// By default glibc keeps freed blocks of up to 32 MB, so the files read would stay in memory beside
+/// the hierarchy made from them.
+#[allow(unsafe_code, reason = "the allocator has no safe interface")]
+fn return_large_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it only sets a number, and no other thread runs yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 18);
     }
 }
 
