@@ -15,7 +15,7 @@ use crate::scalar::Scalar;
 use crate::smoother::Jacobi;
 
 /// A method with nothing left open. It displays as a line such as
-/// `cg with V(2,2), multicolor smoother, 7 levels down to 225 unknowns, mixed precision`.
+/// `cg with V(1,1), multicolor smoother, 7 levels down to 225 unknowns, mixed precision`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Plan {
@@ -116,6 +116,11 @@ impl Plan {
             .into_iter()
             .fold(cycle, Cycle::smoothing)
             .precision(self.precision)
+    }
+
+    /// Whether the finest level is smoothed colour by colour.
+    pub(super) fn has_colours(&self) -> bool {
+        self.smoother == Some(SmootherKind::Multicolor) && self.levels > 1
     }
 
     /// Whether the plan factors a level, and that level is singular.

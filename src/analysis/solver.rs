@@ -10,7 +10,7 @@ use super::{Levels, Options, Plan, levels};
 use crate::error::{Error, Result};
 use crate::kernel::{Spare, vector};
 use crate::krylov::{AnySolver, Method, Monitor, Stopping};
-use crate::multilevel::{Hierarchy, SmootherKind};
+use crate::multilevel::Hierarchy;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::sparse::ToMatrix;
@@ -90,7 +90,7 @@ impl<T: Scalar> Solver<T> {
         let (first, mut attempts) = (ladder.first(), Vec::new());
         // A smoother that cannot be set up for the measurement fails again, and is reported, below.
         let first = ladder.measured(first.clone()).unwrap_or(first);
-        if first.0.smoother == Some(SmootherKind::Multicolor) && first.0.levels > 1 {
+        if first.0.has_colours() {
             hierarchy.renumber(None);
         }
         let ladder = Ladder {
@@ -127,7 +127,10 @@ impl<T: Scalar> Solver<T> {
 
     fn take_matrix(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         let start = Instant::now();
-        let hierarchy = self.hierarchy.refreshed(a)?;
+        let mut hierarchy = self.hierarchy.refreshed(a)?;
+        if self.rung.0.has_colours() {
+            hierarchy.renumber(self.hierarchy.finest().renumbered.as_deref());
+        }
         let (ladder, plan) = (
             Ladder {
                 hierarchy: &hierarchy,

@@ -104,7 +104,7 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
-    /// An empty buffer. A generous `capacity` costs address space only.
+    /// An empty buffer. What it never uses of a generous `capacity` is never touched.
     pub fn with_capacity(capacity: usize) -> Self {
         Self {
             len: 0,

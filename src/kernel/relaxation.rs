@@ -86,7 +86,7 @@ struct Vectors<'a, V> {
 
 impl<V: Field> Relaxation<V> {
     /// Packs `factor`·A; the weights are still zero. An `inherited` layout must come from a
-    /// relaxation of this same kind, on this pattern or its transpose.
+    /// relaxation of this same kind or a [`Placed`] matrix, on this pattern or its transpose.
     pub fn new<T: Field>(
         a: Square<T>,
         coloured: bool,

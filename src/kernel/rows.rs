@@ -52,7 +52,7 @@ impl<T: Field> Rows<T> {
     /// Appends a row of `len` entries, for the caller to fill.
     ///
     /// # Safety
-    /// The columns written must be below `cols`.
+    /// All its columns must be written, and be below `cols`.
     #[inline(always)]
     pub(super) unsafe fn append_row(&mut self, len: usize) -> (&mut [u32], &mut [T]) {
         self.offsets.push(self.columns.len() + len);

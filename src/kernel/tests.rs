@@ -407,3 +407,141 @@ fn vector_passes_match_plain_loops() {
         assert_close::<_, f64>(&[squares, vector::sum_of_squares(&w)], &[sums[6].re; 2]);
     }
 }
+
+/// A stencil with holes, so that some slices are straight and others are not.
+fn with_holes<T: Field>(n: usize) -> Lists<T> {
+    let mut lists = stencil(n, false, &[-41, -1, 1, 41]);
+    for row in (3 * n / 4..n).step_by(53) {
+        // Up to all entries, and first the diagonal one.
+        let kept = lists[row].len().saturating_sub(1 + row % 7);
+        lists[row].truncate(kept);
+    }
+    lists
+}
+
+fn check_placed<T: Field>() {
+    let lists = with_holes::<T>(9000);
+    let (rows, x) = (packed(&lists, 9000), noisy::<T>(9000, 1));
+    let doubled = rows.map(|value| value + value);
+    let first = Placed::new(&doubled);
+    let pattern = &first.rows.pattern;
+    assert!(pattern.height == 1 || 2 * pattern.columns.len() < rows.entries());
+
+    let placed = first.with_values_of(&rows);
+    let (layout, expected) = (placed.layout(), reference::product(&lists, &x));
+    let mut y = vec![T::one(); layout.len()];
+    placed.apply_leaf(0..layout.len(), &imported(layout, &x), &mut y);
+    assert_close::<T, T>(&exported(layout, &y), &expected);
+    assert!((0..y.len()).all(|place| layout.row_at(place).is_some() || y[place].is_zero()));
+
+    let mut relaxation = Relaxation::<T::Single>::sharing(&placed, -1.0, None);
+    assert!(!relaxation.invert_diagonal(1.0));
+    let residual = Sweeps {
+        count: 0,
+        backward: false,
+        from_zero: false,
+        residual: true,
+    };
+    let [b, mut r] = [(); 2].map(|()| vec![Default::default(); layout.len()]);
+    relaxation.run(residual, &b, &mut imported(layout, &x), &mut r);
+    assert_close::<T, f32>(&exported(layout, &r), &expected);
+}
+
+#[test]
+fn placed_matrices_multiply_as_rows_do() {
+    check_placed::<f64>();
+    check_placed::<Complex64>();
+}
+
+/// Linear interpolation onto triangles, on a grid of (2m + 1)² nodes inside a Dirichlet boundary.
+fn by_midpoints(m: usize) -> Lists<f64> {
+    let row = |k: usize| {
+        let (x, y) = (k % (2 * m + 1) + 1, k / (2 * m + 1) + 1);
+        let parents = [(x / 2, y / 2), (x.div_ceil(2), y.div_ceil(2))].into_iter();
+        let inside = parents.filter(|(x, y)| (1..=m).contains(x) && (1..=m).contains(y));
+        inside.map(|(x, y)| ((y - 1) * m + x - 1, 0.5)).collect()
+    };
+    (0..(2 * m + 1).pow(2)).map(row).collect()
+}
+
+#[test]
+fn the_product_by_midpoints_is_the_general_one() {
+    let (m, w) = (12, 25);
+    let p = packed(&by_midpoints(m), m * m);
+    let r = p.transpose();
+    // A guess that holds, one that misses columns, one for 16 lanes, and one too long for any.
+    for offsets in [
+        vec![-w - 1, -w, -1, 1, w, w + 1],
+        vec![-w, -1, 1, w],
+        vec![
+            -2 * w,
+            -w - 1,
+            -w,
+            -w + 1,
+            -2,
+            -1,
+            1,
+            2,
+            w - 1,
+            w,
+            w + 1,
+            2 * w,
+        ],
+        (1..12).flat_map(|k| [-5 * k, 7 * k]).collect(),
+    ] {
+        let a = packed(&stencil::<Complex64>(p.rows(), false, &offsets), p.rows());
+        for r in [r.clone(), r.map(|weight| 0.3 * weight)] {
+            let fast = midpoints::triple(&r, &a, &p).unwrap();
+            let general = product::triple(&r.map(Complex64::from), &a, &p.map(Complex64::from));
+            assert!(fast.same_pattern(&general));
+            assert_close::<_, f64>(fast.values(), general.values());
+        }
+        assert!(midpoints::triple(&r, &a, &p.map(|weight| 0.9 * weight)).is_none());
+    }
+}
+
+#[test]
+fn fingerprints_see_each_entry_whatever_the_lengths_of_the_rows() {
+    let n = 3000;
+    let is_coupled =
+        |i: usize, j: usize| !(i * j).is_multiple_of(5) && (i == 7 || j == 7 || i.abs_diff(j) == 3);
+    let entry = |i: usize, j: usize| (j, noise::<Complex64>(i.min(j) * n + i.max(j)));
+    let lists: Lists<_> = (0..n)
+        .map(|i| {
+            (0..n)
+                .filter(|&j| is_coupled(i, j))
+                .map(|j| entry(i, j))
+                .collect()
+        })
+        .collect();
+    let verdicts = |lists: &Lists<_>| {
+        let rows = packed(lists, n);
+        [
+            fingerprint::is_exactly_symmetric(&rows),
+            fingerprint::is_nearly_symmetric(&rows, 1e-12),
+        ]
+    };
+    assert_eq!(verdicts(&lists), [true, true]);
+    for (row, entry) in [(1, 0), (7, 1023), (7, 1024), (7, 2300), (2999, 1)] {
+        for (factor, expected) in [(1.0 + 1e-15, [false, true]), (-1.0, [false, false])] {
+            let mut changed = lists.clone();
+            changed[row][entry].1 *= factor;
+            assert_eq!(verdicts(&changed), expected, "row {row}, entry {entry}");
+        }
+    }
+}
+
+#[test]
+fn recycled_memory_goes_only_where_it_is_overwritten() {
+    const LEN: usize = 1 << 18;
+    let mut spare = Spare::default();
+    let is_used = |buffer: Buffer<u64>| buffer[LEN / 2] == 7;
+    spare.recycling(|| drop(Buffer::from_fn(LEN, |_| 7u64)));
+    assert!(!is_used(Buffer::to_overwrite(LEN)));
+    spare.recycling(|| {
+        let (zeroed, other) = (Buffer::zeroed(LEN), Buffer::to_overwrite(LEN));
+        assert!(!is_used(zeroed) && is_used(other));
+    });
+    spare.recycling(|| ());
+    spare.recycling(|| assert!(!is_used(Buffer::to_overwrite(LEN))));
+}

@@ -69,6 +69,8 @@ pub(crate) struct Session<'a, T: Scalar> {
     failure: Option<Error>,
     /// The verdict on the best iterate so far, and whether that iterate is zero.
     best: Option<(Verdict, bool)>,
+    /// The least norm so far, or since a guess, whose residual may be larger than that of x = 0.
+    to_beat: f64,
     /// The estimated norm for the iterate in `work.candidate`, in true units.
     candidate: Option<f64>,
     /// The last iteration that gained a digit, and the relative residual then.
@@ -110,6 +112,7 @@ impl<'a, T: Scalar> Session<'a, T> {
             preconditioner_applications: 0,
             failure: None,
             best: None,
+            to_beat: f64::INFINITY,
             candidate: None,
             milestone: (0, f64::INFINITY),
             run: Run::default(),
@@ -318,20 +321,25 @@ impl<'a, T: Scalar> Session<'a, T> {
         r: &mut [T],
         start: Verdict,
     ) -> Result<(Verdict, Option<StopReason>)> {
-        if !matches!(self.best, Some((_, true))) || self.is_spent() {
+        let is_from_zero = matches!(self.best, Some((_, true)));
+        let has_use = is_from_zero && !start.converged && self.stopping.max_iterations > 2;
+        if !(has_use && self.preconditioner.can_guess()) {
             return Ok((start, None));
         }
-        let Some(outcome) = self.preconditioner.guess(r, x) else {
-            return Ok((start, None));
-        };
+        self.start_run(r, start, 1.0);
         self.preconditioner_applications += 1;
+        let outcome = self.preconditioner.guess(r, x);
         self.share(outcome, x)?;
+        if self.run.unit != 1.0 {
+            vector::combine(x, T::from(self.run.unit), []);
+        }
         let mut verdict = self.measure(x, r)?;
-        if verdict.norm > USELESS_GUESS * start.norm {
+        if verdict.relative > USELESS_GUESS {
             x.fill(T::zero());
             verdict = self.measure(x, r)?;
         }
         self.keep_if_best(x, verdict, false);
+        self.to_beat = verdict.norm;
         Ok((verdict, self.record(verdict.relative)))
     }
 
@@ -381,10 +389,13 @@ impl<'a, T: Scalar> Session<'a, T> {
         self.work.history[last] = verdict.relative;
     }
 
-    /// Keeps x if it is the best so far, and returns its norm over that of the best before it.
+    /// Keeps x if it is the best so far, and returns its norm over the one that it had to beat.
     pub(super) fn keep_if_best(&mut self, x: &[T], verdict: Verdict, is_zero: bool) -> f64 {
-        let ratio = self.best.map_or(0.0, |(best, _)| verdict.norm / best.norm);
-        if ratio < 1.0 && !verdict.converged {
+        let ratio = self.best.map_or(0.0, |_| verdict.norm / self.to_beat);
+        if ratio < 1.0 {
+            self.to_beat = verdict.norm;
+        }
+        if self.best.is_none_or(|(best, _)| verdict.norm < best.norm) && !verdict.converged {
             if !is_zero {
                 vector::copy(self.work.best.fit(x.len()), x);
             }

@@ -27,8 +27,11 @@ impl<T: Scalar> Preconditioner<T> for Cycles<'_, T> {
     }
 
     /// A smooth b has a solution far larger than itself, which cycles take two steps to come near.
-    fn guess(&mut self, b: &[T], x: &mut [T]) -> Option<Result<()>> {
+    fn can_guess(&self) -> bool {
         self.nested_start
-            .then(|| self.multigrid.run(b, x, Some(1), self.numbering))
+    }
+
+    fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        self.multigrid.run(b, x, Some(1), self.numbering)
     }
 }

@@ -296,10 +296,7 @@ impl<T: Scalar> Hierarchy<T> {
         } else if self.links.iter().any(|link| link.origin == Origin::Given) {
             return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
         }
-        let mut finest = Self::new(a)?.with_coarsest(self.coarsest.clone());
-        if let Some(earlier) = &self.finest().renumbered {
-            finest.renumber(Some(earlier));
-        }
+        let finest = Self::new(a)?.with_coarsest(self.coarsest.clone());
         self.links
             .iter()
             .cloned()

@@ -54,8 +54,8 @@ pub(super) enum Task<T: Scalar> {
 }
 
 impl<T: Scalar, V: Field> Stage<T, V> {
-    /// A stage that smooths. It takes over the memory of an `old` stage, or else a `layout`, where
-    /// the pattern allows.
+    /// A stage that smooths. Where the pattern allows, it shares that of the level's renumbered
+    /// matrix, takes over the memory of an `old` stage, or else uses a `layout`.
     pub fn smoothing(
         level: &Level<T>,
         recipe: Recipe<T>,

@@ -156,10 +156,16 @@ pub trait Preconditioner<T: Scalar> {
         false
     }
 
-    /// Sets x to a first iterate for Ax = b, if there is a better way to one than a solver's step.
+    /// Whether [`guess`](Self::guess) is a better way to a first iterate than a solver's step.
     #[doc(hidden)]
-    fn guess(&mut self, _b: &[T], _x: &mut [T]) -> Option<Result<()>> {
-        None
+    fn can_guess(&self) -> bool {
+        false
+    }
+
+    /// Sets x to a first iterate for Ax = b.
+    #[doc(hidden)]
+    fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        self.apply(b, x)
     }
 }
 

@@ -57,6 +57,14 @@ macro_rules! exclusive {
             fn is_identity(&self) -> bool {
                 (**self).is_identity()
             }
+
+            fn can_guess(&self) -> bool {
+                (**self).can_guess()
+            }
+
+            fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+                (**self).guess(b, x)
+            }
         }
 
         impl<T: Scalar, B: Smoother<T> + ?Sized> Smoother<T> for $pointer {

@@ -8,6 +8,7 @@ mod comparison;
 mod cycles;
 mod hard_hierarchies;
 mod hard_systems;
+mod irregular;
 mod precision;
 mod properties;
 mod public_matrices;

@@ -44,6 +44,7 @@ record!(Plan from plan: krylov_mg::Plan {
     damping: f64 = plan.damping,
     levels: usize = plan.levels,
     coarsest_unknowns: usize = plan.coarsest_unknowns,
+    nested_start: bool = plan.nested_start,
     algebraic: bool = plan.algebraic,
     precision: &'static str = plan.precision.name(),
     text: String = plan.to_string(),

@@ -48,6 +48,7 @@ pub fn plan(plan: &Plan) -> Value {
         "damping": plan.damping,
         "levels": plan.levels,
         "coarsest_unknowns": plan.coarsest_unknowns,
+        "nested_start": plan.nested_start,
         "algebraic": plan.algebraic,
         "precision": plan.precision.name(),
     })

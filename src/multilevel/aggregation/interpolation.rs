@@ -80,15 +80,15 @@ impl<'a, W: Scalar> Smoother<'a, W> {
         )
     }
 
-    /// Rᵀ = (I − ωD⁻¹Aᵀ)T̄, for the `diagonal` D.
-    pub fn restriction<T: Scalar>(&self, tentative: &Tentative<W>, diagonal: &[T]) -> Rows<W> {
-        let a = self.scaled;
+    /// Rᵀ = (I − ωD⁻¹Aᵀ)T̄, for the matrix that was scaled.
+    pub fn restriction<T: Scalar>(&self, tentative: &Tentative<W>, a: &Matrix<T>) -> Rows<W> {
+        let (a, diagonal) = (a.by_rows(), a.main_diagonal());
         let transposed = product::by_rows((a.rows(), a.cols()), a.entries(), |row, sum| {
             sum.add(a.row(row).zip(a.span(row)).map(|((column, value), entry)| {
                 let column = self.kept(entry, column, row);
                 (
                     column,
-                    value * (diagonal[row] * inverse_or_zero(diagonal[column])).cast(),
+                    (value * inverse_or_zero(diagonal[column])).cast::<W>(),
                 )
             }));
         })

@@ -210,7 +210,7 @@ impl<T: Scalar> Stage<T> {
         let prolongation = weights(smoother.prolongation(&tentative));
         let restriction = match self.symmetry {
             Symmetry::ComplexSymmetric => prolongation.transpose(),
-            Symmetry::General => weights(smoother.restriction(&tentative, a.main_diagonal())),
+            Symmetry::General => weights(smoother.restriction(&tentative, a)),
             _ => prolongation.adjoint(),
         };
         (self.nodes, self.near_null) = (nodes, near_null.cast());

@@ -70,6 +70,7 @@ class Plan(_Printable):
     damping: float
     levels: int
     coarsest_unknowns: int
+    nested_start: bool
     algebraic: bool
     """Whether any level comes from algebraic coarsening."""
     precision: str
