@@ -118,7 +118,7 @@ fn main() {
     // Into and out of the cycle's vectors; then two legs and two transfers on each level.
     let cycle_bytes =
         2.0 * (DOUBLE + SINGLE) + hierarchy.grid_complexity() * (2.0 * leg_bytes + 3.5 * SINGLE);
-    for sweeps in [1, 2] {
+    for sweeps in [1, 2, 3] {
         let mut cycle = Cycle::v(sweeps, sweeps)
             .precision(Precision::Mixed)
             .build(&hierarchy)

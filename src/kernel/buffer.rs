@@ -1,12 +1,13 @@
 //! Aligned arrays whose first touch is cheap.
 
-use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+
+use super::Spare;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
@@ -30,51 +31,8 @@ enum Owner {
 impl Drop for Owner {
     fn drop(&mut self) {
         if let Self::Mapped(mapping) = self {
-            Spare::with_current(|spare| spare.freed.extend(mapping.take()));
+            mapping.take().into_iter().for_each(Spare::keep);
         }
-    }
-}
-
-/// The large arrays that one round of some repeated work has dropped, for the next round to fill.
-/// The system would have to clear new pages, and a virtual machine to get them back from its host.
-#[derive(Default)]
-pub(crate) struct Spare {
-    earlier: Vec<MmapMut>,
-    freed: Vec<MmapMut>,
-}
-
-thread_local! {
-    static SPARE: RefCell<Option<Spare>> = const { RefCell::new(None) };
-}
-
-impl Spare {
-    /// Runs one round. What it leaves unused of the last round's arrays is released.
-    pub fn recycling<R>(&mut self, work: impl FnOnce() -> R) -> R {
-        /// Ends the round, after a panic too.
-        struct Round<'a>(&'a mut Spare, Option<Spare>);
-        impl Drop for Round<'_> {
-            fn drop(&mut self) {
-                let ended = SPARE.replace(self.1.take());
-                self.0.earlier = ended.map_or(Vec::new(), |ended| ended.freed);
-            }
-        }
-        let outer = SPARE.replace(Some(std::mem::take(self)));
-        let _round = Round(self, outer);
-        work()
-    }
-
-    fn with_current<R>(work: impl FnOnce(&mut Self) -> R) -> Option<R> {
-        SPARE
-            .try_with(|spare| spare.borrow_mut().as_mut().map(work))
-            .ok()?
-    }
-
-    fn take(&mut self, len: usize) -> Option<MmapMut> {
-        [&mut self.earlier, &mut self.freed]
-            .into_iter()
-            .find_map(|list| {
-                Some(list.swap_remove(list.iter().position(|mapping| mapping.len() == len)?))
-            })
     }
 }
 
@@ -174,9 +132,7 @@ fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
     let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER;
     let pages = bytes.checked_add(STAGGERS * STAGGER)?.div_ceil(HUGE_PAGE) + 1;
     let len = pages.checked_mul(HUGE_PAGE)?;
-    let used = Spare::with_current(|spare| may_be_used.then(|| spare.take(len)))
-        .flatten()
-        .flatten();
+    let used = may_be_used.then(|| Spare::take(len)).flatten();
     let mut mapping = used.or_else(|| MmapMut::map_anon(len).ok())?;
     let aligned = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
     // Only a hint: small pages work too. They also suit a short tail better.

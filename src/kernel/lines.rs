@@ -289,14 +289,7 @@ fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from:
             #[inline(always)]
             |lane| both[2 * lane],
         );
-        let sum = add_scaled::<T, S>(
-            simd,
-            at.load(to),
-            picked,
-            #[inline(always)]
-            |_| weight,
-        );
-        at.store(to, sum);
+        add_at(at, to, weight, picked);
     }
     // The same arithmetic for the rest, since where a line is cut depends on the threads.
     if whole < to.len() {
@@ -306,15 +299,25 @@ fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from:
             #[inline(always)]
             |lane| from[(2 * (whole + lane)).min(from.len() - 1)],
         );
-        let sum = add_scaled::<T, S>(
-            simd,
-            at.load(to),
-            picked,
-            #[inline(always)]
-            |_| weight,
-        );
-        at.store(to, sum);
+        add_at(at, to, weight, picked);
     }
+}
+
+#[inline(always)]
+fn add_at<T: Field, S: Simd, const WHOLE: bool>(
+    at: Place<S, WHOLE>,
+    to: &mut [T],
+    weight: T::Real,
+    x: T::Pack<S>,
+) {
+    let sum = add_scaled::<T, S>(
+        at.simd,
+        at.load(to),
+        x,
+        #[inline(always)]
+        |_| weight,
+    );
+    at.store(to, sum);
 }
 
 /// Finds the lines that a shifted line may meet. The questions for one diagonal and parity come in

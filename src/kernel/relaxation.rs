@@ -7,11 +7,12 @@ use pulp::Simd;
 
 use super::front::Front;
 use super::layout::{Interleaved, Permuted};
-use super::lookahead::{Cursor, Lookahead};
-use super::simd::{MAX_LANES, UNROLLED, lane_count, lanes, load, store, with_simd};
+use super::lookahead::Lookahead;
+use super::simd::{MAX_LANES, UNROLLED, lane_count, lanes, with_simd};
 use super::sliced::Sliced;
 use super::slicing::Original;
 use super::stencil::Stencil;
+use super::sweeps::{Scheme, Stage, Sweeps, Vectors};
 use super::threads::{self, Shared};
 use super::{Buffer, Diagonals, Layout, Placed, Rows};
 use crate::scalar::Field;
@@ -21,17 +22,6 @@ use crate::scalar::Field;
 pub(crate) enum Square<'a, T: Field> {
     Diagonals(&'a Diagonals<T>),
     Rows(&'a Rows<T>),
-}
-
-/// A run of sweeps.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sweeps {
-    pub count: usize,
-    pub backward: bool,
-    /// x is to be taken as zero, whatever it holds.
-    pub from_zero: bool,
-    /// r ← b − Ax at the end. Otherwise r is scratch space.
-    pub residual: bool,
 }
 
 /// A level's matrix and weights in precision `V`, in the layout that suits them.
@@ -49,39 +39,6 @@ enum Packed<V: Field> {
         /// The farthest apart that the blocks of two coupled rows are.
         lag: usize,
     },
-}
-
-/// What one stage of the front does to each register.
-#[derive(Clone, Copy, PartialEq)]
-enum Step {
-    /// x ← 0.
-    Clear,
-    /// x ← w(b − Ax), where x was zero.
-    Begin,
-    /// x ← x + w(b − Ax).
-    Relax,
-    /// The same, and r ← b − Ax, for rows whose neighbours are final.
-    Settle,
-    /// r ← b − Ax.
-    Residual,
-    /// x ← x + wr.
-    Update,
-}
-
-/// A step for the rows of the colours `writing`. Only the colours `reading` can be non-zero in x.
-struct Stage {
-    step: Step,
-    writing: Range<usize>,
-    reading: Range<usize>,
-}
-
-#[derive(Clone, Copy)]
-struct Vectors<'a, V> {
-    weights: &'a [V],
-
-    b: &'a [V],
-    x: Shared<'a, V>,
-    r: Shared<'a, V>,
 }
 
 impl<V: Field> Relaxation<V> {
@@ -232,12 +189,17 @@ impl<V: Field> Relaxation<V> {
             x: Shared::new(x),
             r: Shared::new(r),
         };
+        let scheme = Scheme {
+            colours: self.layout.colours(),
+            coloured: self.coloured,
+            is_sliced: matches!(self.matrix, Packed::Sliced { .. }),
+        };
         let stages = (0..)
-            .take_while(|&index| self.stage(sweeps, index).is_some())
+            .take_while(|&index| sweeps.stage(scheme, index).is_some())
             .count();
         let front = self.front();
         front.run(stages, &|index, blocks| {
-            let Some(stage) = self.stage(sweeps, index) else {
+            let Some(stage) = sweeps.stage(scheme, index) else {
                 return;
             };
             let mut ahead = Lookahead::new(index, stages);
@@ -305,73 +267,6 @@ impl<V: Field> Relaxation<V> {
             },
             _ => unreachable!("a packed matrix keeps the layout it was made for"),
         }
-    }
-
-    /// Stage `index` of a run of sweeps, or `None` after the last.
-    fn stage(&self, sweeps: Sweeps, index: usize) -> Option<Stage> {
-        let colours = self.layout.colours();
-        let everywhere = |step| Stage {
-            step,
-            writing: 0..colours,
-            reading: 0..colours,
-        };
-        // Slices mix the colours of their neighbours, so they cannot leave the stale ones unread.
-        let mixes_colours = colours > 1 && matches!(self.matrix, Packed::Sliced { .. });
-        let clears = sweeps.from_zero && (mixes_colours || sweeps.count == 0);
-        let Some(index) = index.checked_sub(usize::from(clears)) else {
-            return Some(everywhere(Step::Clear));
-        };
-        // From zero, the first simultaneous sweep needs no residual.
-        let skipped = usize::from(!self.coloured && sweeps.from_zero && sweeps.count > 0);
-        let per_sweep = if self.coloured { colours } else { 2 };
-        let (sweep, turn) = ((index + skipped) / per_sweep, (index + skipped) % per_sweep);
-        // The last colour of all knows its residual, which spares it a pass over its neighbours.
-        let settles = mixes_colours && sweeps.residual && sweeps.count > 0 && !sweeps.backward;
-        if sweep >= sweeps.count {
-            let is_next = sweep == sweeps.count && turn == 0;
-            return (sweeps.residual && is_next).then(|| Stage {
-                writing: usize::from(settles)..colours,
-                ..everywhere(Step::Residual)
-            });
-        }
-        let begins = sweeps.from_zero && sweep == 0;
-        Some(if self.coloured {
-            // Forward ends on colour 0. On grids it holds the coarse nodes, and relaxing those
-            // next to the coarse correction saves a fifth of the iterations.
-            let colour = if sweeps.backward {
-                turn
-            } else {
-                colours - 1 - turn
-            };
-            let visited = if sweeps.backward {
-                0..colour
-            } else {
-                colour + 1..colours
-            };
-            let (step, reading) = if settles && colour == 0 && sweep + 1 == sweeps.count {
-                (Step::Settle, 0..colours)
-            } else if begins {
-                (Step::Begin, visited)
-            } else {
-                (Step::Relax, 0..colours)
-            };
-            Stage {
-                step,
-                writing: colour..colour + 1,
-                reading,
-            }
-        } else if begins {
-            Stage {
-                reading: 0..0,
-                ..everywhere(Step::Begin)
-            }
-        } else {
-            everywhere(if turn == 0 {
-                Step::Residual
-            } else {
-                Step::Update
-            })
-        })
     }
 
     /// # Safety
@@ -457,71 +352,6 @@ impl<V: Field> Relaxation<V> {
                 }
             }
             _ => unreachable!("a packed matrix keeps the layout it was made for"),
-        }
-    }
-}
-
-impl<V: Field> Vectors<'_, V> {
-    /// Applies a step to `N` registers at a time, given the `products` Ax for those from a place
-    /// on, and the `diagonal` at a place.
-    ///
-    /// # Safety
-    /// `places` must be a multiple of that and lie in the vectors, and nothing else may touch them.
-    #[inline(always)]
-    unsafe fn step<S: Simd, const N: usize>(
-        self,
-        simd: S,
-        step: Step,
-        places: Range<usize>,
-        ahead: &mut Cursor,
-        (products, diagonal): (
-            impl Fn(usize) -> [V::Pack<S>; N],
-            impl Fn(usize) -> V::Pack<S>,
-        ),
-    ) {
-        let (zero, lanes) = (V::pack_splat(simd, V::zero()), lanes::<V, S>(simd));
-        for first in places.step_by(N * lanes) {
-            ahead.step();
-            let products = if matches!(step, Step::Clear | Step::Update) {
-                [zero; N]
-            } else {
-                products(first)
-            };
-            for (k, product) in products.into_iter().enumerate() {
-                // SAFETY: the caller's promise.
-                unsafe {
-                    let place = first + k * lanes;
-                    let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
-                    let weight = load(simd, self.weights.as_ptr().add(place));
-                    let residual =
-                        V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product);
-                    match step {
-                        Step::Clear => store(simd, x, zero),
-                        Step::Begin => store(simd, x, V::pack_mul(simd, weight, residual)),
-                        Step::Relax => store(
-                            simd,
-                            x,
-                            V::pack_mul_add(simd, weight, residual, load(simd, x.cast_const())),
-                        ),
-                        Step::Settle => {
-                            let change = V::pack_mul(simd, weight, residual);
-                            let own = V::pack_mul(simd, diagonal(place), change);
-                            store(
-                                simd,
-                                x,
-                                V::pack_add(simd, load(simd, x.cast_const()), change),
-                            );
-                            store(simd, r, V::pack_sub(simd, residual, own));
-                        }
-                        Step::Residual => store(simd, r, residual),
-                        Step::Update => {
-                            let (old, residual) =
-                                (load(simd, x.cast_const()), load(simd, r.cast_const()));
-                            store(simd, x, V::pack_mul_add(simd, weight, residual, old));
-                        }
-                    }
-                }
-            }
         }
     }
 }
