@@ -266,6 +266,21 @@ fn a_singular_system_that_is_consistent_only_to_rounding_is_solved() {
 }
 
 #[test]
+fn every_aggregated_level_of_a_singular_matrix_is_singular() {
+    let hierarchy = Hierarchy::algebraic(&neumann(129).0).unwrap();
+    assert!(hierarchy.levels().len() > 2);
+    for levels in 2..=hierarchy.levels().len() {
+        let options = Options::new().levels(krylov_mg::Levels::Count(levels));
+        assert!(
+            Solver::with_hierarchy(&hierarchy, &options)
+                .unwrap()
+                .seems_singular(),
+            "{levels}"
+        );
+    }
+}
+
+#[test]
 fn identity_rows_beside_large_rows_need_no_zeros_in_the_prolongation() {
     let (free, prolongations) = neumann(33);
     let is_boundary = |k: usize| [k / 33, k % 33].iter().any(|&c| c == 0 || c == 32);

@@ -17,6 +17,8 @@ const RADIUS_STEPS: usize = 5;
 /// D⁻¹A counts as real if the imaginary parts in a row sum to less than this on average.
 const NEARLY_REAL: f64 = 0.02;
 const SAMPLED_ROWS: usize = 1024;
+/// Where b grows by more than this to a neighbour, it is next to a zero, and no guide.
+const STEEPEST: f64 = 10.0;
 
 /// Whether D⁻¹A is real but for a little, as it is where the phase of a coefficient changes slowly
 /// from cell to cell. Real transfers then converge as fast, and cost half as much.
@@ -66,16 +68,24 @@ impl<'a, W: Scalar> Smoother<'a, W> {
         })
     }
 
-    pub fn prolongation(&self, tentative: &Tentative<W>) -> Rows<W> {
+    /// A weak entry moves to the diagonal as aᵢⱼbⱼ/bᵢ, so that P still reproduces the near-null-space
+    /// vector b. Otherwise the coarse levels of a singular matrix would be only nearly singular.
+    pub fn prolongation(&self, tentative: &Tentative<W>, b: &[W]) -> Rows<W> {
         let a = self.scaled;
         self.smooth(
             tentative,
             |value| value,
             #[inline(always)]
             |row| {
+                let inverse = inverse_or_zero(b[row]);
                 a.row(row)
                     .zip(a.span(row))
-                    .map(move |((column, value), entry)| (self.kept(entry, column, row), value))
+                    .map(move |((column, value), entry)| {
+                        let (kept, ratio) = (self.kept(entry, column, row), b[column] * inverse);
+                        let is_moved =
+                            (kept != column) & (ratio.size() <= STEEPEST) & !inverse.is_zero();
+                        (kept, select_unpredictable(is_moved, value * ratio, value))
+                    })
             },
         )
     }

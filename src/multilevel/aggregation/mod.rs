@@ -199,7 +199,7 @@ impl<T: Scalar> Stage<T> {
         } else {
             self.near_null.cast()
         };
-        let (tentative, nodes, near_null) = near_null.split(&self.nodes, &Groups::of(&couplings));
+        let (tentative, nodes, coarse_null) = near_null.split(&self.nodes, &Groups::of(&couplings));
         let (fine, coarse) = tentative.shape();
         if coarse as f64 > SLOWEST_COARSENING * fine as f64 {
             return Ok(None);
@@ -207,13 +207,13 @@ impl<T: Scalar> Stage<T> {
         let smoother =
             interpolation::Smoother::new(&scaled, self.nodes.are_single().then_some(&couplings))?;
         let weights = |rows| Weights::new(Matrix::new(Storage::Rows(rows)));
-        let prolongation = weights(smoother.prolongation(&tentative));
+        let prolongation = weights(smoother.prolongation(&tentative, &near_null.0[0]));
         let restriction = match self.symmetry {
             Symmetry::ComplexSymmetric => prolongation.transpose(),
             Symmetry::General => weights(smoother.restriction(&tentative, a)),
             _ => prolongation.adjoint(),
         };
-        (self.nodes, self.near_null) = (nodes, near_null.cast());
+        (self.nodes, self.near_null) = (nodes, coarse_null.cast());
         self.strength /= 2.0;
         Ok(Some(Link::new(
             prolongation,
