@@ -3,14 +3,12 @@
 use std::ops::Range;
 
 use super::Diagonals;
-use super::diagonals::{MAX_DIAGONALS, start};
+use super::diagonals::{MAX_DIAGONALS, MIN_ROWS, start};
 use super::simd::{prefetch_far, with_simd};
 use super::source::{CsrIndex, RowSizes, Source};
 use super::threads::{self, Shared};
 use crate::scalar::Field;
 
-/// Smaller matrices gain nothing.
-const MIN_ROWS: usize = 64;
 const SAMPLED_ROWS: usize = 256;
 
 enum Misfit {

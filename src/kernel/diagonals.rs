@@ -10,6 +10,9 @@ use crate::scalar::Field;
 
 /// Enough for a 27-point stencil.
 pub(super) const MAX_DIAGONALS: usize = 32;
+/// Smaller matrices gain nothing.
+pub(super) const MIN_ROWS: usize = 64;
+
 /// The entries (i, i + offset).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Diagonal {
@@ -52,7 +55,7 @@ impl<T: Field> Diagonals<T> {
     }
 
     /// The sum with some (row, column, value), which may be known to be `symmetric`. `None` if that
-    /// takes over twice as many diagonals.
+    /// takes over twice as many diagonals, or is too small for them.
     #[cfg(feature = "mpi")]
     pub fn plus(
         &self,
@@ -68,7 +71,7 @@ impl<T: Field> Diagonals<T> {
         );
         offsets.sort_unstable();
         offsets.dedup();
-        if offsets.len() > MAX_DIAGONALS.min(2 * self.diagonals.len()) {
+        if self.rows < MIN_ROWS || offsets.len() > MAX_DIAGONALS.min(2 * self.diagonals.len()) {
             return None;
         }
         let mut sum = Self::to_overwrite(self.rows, &offsets, self.symmetric && symmetric);

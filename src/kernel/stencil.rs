@@ -45,7 +45,10 @@ impl<V: Field> Stencil<V> {
         if self.values.len() != planes.len() * whole.len() {
             self.values = Buffer::zeroed(planes.len() * whole.len());
         }
-        for (&plane, to) in planes.iter().zip(self.values.chunks_exact_mut(whole.len())) {
+        for (&plane, to) in planes
+            .iter()
+            .zip(self.values.chunks_exact_mut(whole.len().max(1)))
+        {
             whole.import(a.plane(plane), to, move |value| value.scaled(factor).cast());
         }
         let colours = layout.colours as isize;
