@@ -71,9 +71,10 @@ fn grids_and_files_give_the_serial_result() {
             assert!(result["traffic"].is_null());
         } else {
             assert_eq!(result["threads"], 1);
+            // The nested start also makes a cycle on each level between the finest and the coarsest.
             assert_eq!(
-                result["traffic"]["gathers"],
-                result["preconditioner_applications"]
+                number(&result["traffic"]["gathers"]),
+                number(&result["preconditioner_applications"]) + number(&result["levels"]) - 2.0
             );
             assert!(number(&result["traffic"]["bytes"]) > number(&result["traffic"]["messages"]));
         }
