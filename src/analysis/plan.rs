@@ -244,24 +244,15 @@ impl<T: Scalar> Built<T> {
                 monitor,
             );
         };
-        if let Some(a) = finest
-            .renumbered
-            .as_deref()
-            .filter(|a| multigrid.is_numbered_as(a))
-        {
-            let cycles = &mut Cycles {
-                multigrid,
-                numbering: Numbering::Own,
-                nested_start: plan.nested_start,
-            };
-            iteration.solve_renumbered(stopping, (a, cycles), vectors, monitor)
-        } else {
-            let cycles = &mut Cycles {
-                multigrid,
-                numbering: Numbering::Callers,
-                nested_start: plan.nested_start,
-            };
-            iteration.solve(stopping, (finest.operator(), cycles), vectors, monitor)
+        let renumbered = (finest.renumbered.as_deref()).filter(|a| multigrid.is_numbered_as(a));
+        let cycles = &mut Cycles {
+            multigrid,
+            numbering: renumbered.map_or(Numbering::Callers, |_| Numbering::Own),
+            nested_start: plan.nested_start,
+        };
+        match renumbered {
+            Some(a) => iteration.solve_renumbered(stopping, (a, cycles), vectors, monitor),
+            None => iteration.solve(stopping, (finest.operator(), cycles), vectors, monitor),
         }
     }
 

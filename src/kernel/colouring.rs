@@ -160,8 +160,6 @@ fn choose_colour<T: Field>(a: &Rows<T>, nodes: &mut [Node], row: usize) -> u32 {
 fn look_ahead<T: Field>(a: &Rows<T>, queue: &[Visit]) {
     if let Some([near, .., far]) = queue.get(20..40) {
         prefetch(a.offsets().as_ptr().wrapping_add(far.row as usize));
-        let columns = a.row_columns(near.row as usize).as_ptr_range();
-        prefetch(columns.start);
-        prefetch(columns.end.wrapping_sub(1));
+        a.prefetch_columns(a.span(near.row as usize));
     }
 }

@@ -141,11 +141,10 @@ fn iterate<T: Scalar>(
     r: &mut [T],
     x: &mut [T],
 ) -> Result<Report> {
-    let Some(mut verdict) = session.begin(x, r)? else {
+    let Some(start) = session.begin(x, r)? else {
         return Ok(session.report(StopReason::Converged, 0.0));
     };
-    let stop;
-    (verdict, stop) = session.guess(x, r, verdict)?;
+    let (mut verdict, stop) = session.guess(x, r, start)?;
     let (mut idle_runs, mut margin) = (0, 1.0);
     let reason = loop {
         if verdict.converged {

@@ -80,10 +80,7 @@ impl<T: Scalar> System<'_, T> {
             None => check_finite(subject, v),
             Some(a) => {
                 let mut callers = vec![T::zero(); a.layout().rows()];
-                callers
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(row, value)| *value = v[a.layout().place(row)]);
+                a.layout().export(v, &mut callers, 1.0);
                 check_finite(subject, &callers)
             }
         })
