@@ -6,6 +6,7 @@
 #![allow(
     dead_code,
     unused_imports,
+    unused_macros,
     reason = "only a part of the kernels is measured"
 )]
 
@@ -15,7 +16,7 @@ mod kernel;
 mod scalar;
 mod support;
 
-use kernel::{Buffer, Diagonals, Lines, Relaxation, Source, Square, Sweeps, Transfer, vector};
+use kernel::{Buffer, CsrView, DiaMatrix, Lines, Relaxation, Square, Sweeps, Transfer, vector};
 use krylov_mg::{Csr, Cycle, Hierarchy, Precision, Preconditioner, Smoothing};
 use num_complex::{Complex32, Complex64};
 use scalar::{Field, noise};
@@ -26,16 +27,9 @@ const CELLS: usize = 2048;
 const DOUBLE: f64 = size_of::<Complex64>() as f64;
 const SINGLE: f64 = size_of::<Complex32>() as f64;
 
-fn source<T>(a: &Csr<T>) -> Source<'_, T, usize, u32> {
-    Source {
-        rows: a.rows(),
-        cols: a.cols(),
-        offsets: a.indptr().into_raw_storage(),
-        columns: a.indices(),
-        values: a.data(),
-        base: 0,
-        is_block: false,
-    }
+fn view<T>(a: &Csr<T>) -> CsrView<'_, T, usize, u32> {
+    let offsets = a.indptr().into_raw_storage();
+    CsrView::new(a.shape(), offsets, a.indices(), a.data())
 }
 
 struct Table {
@@ -73,10 +67,10 @@ fn main() {
     let (x, mut y) = (Buffer::from_fn(n, noise::<Complex64>), Buffer::zeroed(n));
     println!("| Kernel | Bytes per unknown | GB/s | Triad GB/s | Share |\n|---|---|---|---|---|");
 
-    let (a, _) = Diagonals::pack(source(&system.matrix)).unwrap();
+    let (a, _) = DiaMatrix::pack(view(&system.matrix)).unwrap();
     table.line("Operator product", 5.0 * DOUBLE, || a.apply(&x, &mut y));
 
-    let lines = Lines::pack(source(&system.prolongations[0])).unwrap();
+    let lines = Lines::pack(view(&system.prolongations[0])).unwrap();
     let mut coarse_a = lines.galerkin(&a).unwrap();
     coarse_a.drop_rounding();
     let mut leg_bytes = 0.0;
@@ -85,11 +79,12 @@ fn main() {
         ("Multicolour sweep", true),
     ] {
         let [mut fine, coarse] = [&a, &coarse_a]
-            .map(|a| Relaxation::<Complex32>::new(Square::Diagonals(a), coloured, 1.0, None));
-        fine.set_weights(a.main_diagonal(), |entry| entry.inverse() * 0.5);
+            .map(|a| Relaxation::<Complex32>::new(Square::Dia(a), coloured, 1.0, None));
+        let diagonal = a.main_diagonal();
+        fine.set_weights(&Buffer::from_fn(n, |row| diagonal[row].inverse() * 0.5));
         let (fine_layout, coarse_layout) = (fine.layout(), coarse.layout());
         let [mut b, mut u, mut r] = [(); 3].map(|()| Buffer::zeroed(fine_layout.len()));
-        fine_layout.import(&x, &mut b, Field::cast);
+        fine_layout.import(&x, &mut b, 1.0);
         // The matrix and weights, b, and x both ways. Jacobi also writes a residual.
         leg_bytes = fine.bytes() as f64 / n as f64 + 3.0 * SINGLE;
         let sweep = Sweeps {

@@ -22,7 +22,7 @@
 //! | Choose the solver | [`Gmres`], [`BiCgStab`], [`Cg`], [`Stationary`] |
 //! | Choose the preconditioner | [`Multigrid`], [`Cycle`], [`Smoothing`]; [`Jacobi`], [`Ilu`], [`Direct`] |
 //! | Hand over matrices | [`ToMatrix`], [`Matrix`], [`Hierarchy`], [`Aggregation`] |
-//! | Plug in your own | [`LinearOperator`], [`Preconditioner`], [`Smoother`], [`Coarsest`] |
+//! | Plug in your own | [`LinearOperator`], [`Preconditioner`], [`Smoother`], [`Coarsening`], [`Coarsest`] |
 //! | See what converges, and why | [`compare`], [`analyze`], [`Estimates`] |
 //! | Assemble, read and write | [`fem`], [`io`] |
 //!
@@ -46,29 +46,33 @@ pub mod gallery;
 pub mod io;
 
 mod analysis;
+mod coarsening;
 mod error;
 mod factor;
 mod kernel;
 mod krylov;
+mod level;
 mod multilevel;
 mod named;
 mod operator;
 mod report;
 mod scalar;
 mod smoother;
+mod solver;
 mod sparse;
+mod subspace;
 
 pub use analysis::{
-    Analysis, Attempt, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates,
-    LevelAnalysis, Levels, Options, Plan, PreconditionerKind, Solver, analyze, compare,
+    Analysis, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates, LevelAnalysis,
+    analyze, compare,
 };
+pub use coarsening::{Aggregation, Coarsening, CoarseningKind, Transfers};
 pub use error::{Error, Result};
 pub use factor::{Direct, Ilu};
 pub use kernel::CsrIndex;
 pub use krylov::{BiCgStab, Cg, Gmres, Method, Stationary};
-pub use multilevel::{
-    Aggregation, Coarsest, Cycle, Hierarchy, Level, Multigrid, Precision, SmootherKind, Smoothing,
-};
+pub use level::Level;
+pub use multilevel::{Coarsest, Cycle, Hierarchy, Multigrid, Precision};
 pub use num_complex::Complex64;
 pub use operator::{
     Direction, Identity, LinearOperator, Preconditioner, Smoother, Team, operator_fn,
@@ -76,5 +80,8 @@ pub use operator::{
 };
 pub use report::{Progress, Report, StopReason};
 pub use scalar::Scalar;
-pub use smoother::Jacobi;
+pub use smoother::{Jacobi, SmootherKind, Smoothing};
+#[doc(hidden)]
+pub use solver::settings;
+pub use solver::{Attempt, Levels, Options, Plan, PreconditionerKind, Solver};
 pub use sparse::{Csr, Matrix, Symmetry, ToMatrix};

@@ -20,6 +20,9 @@ macro_rules! named_enum {
             /// Every variant.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
+            #[allow(dead_code, reason = "only the enums in the table of settings need it")]
+            pub(crate) const NAMES: &[&str] = &[$($name),*];
+
             /// The name that the command line and the bindings use, and that `parse` accepts.
             pub fn name(self) -> &'static str {
                 match self {

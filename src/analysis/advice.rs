@@ -1,10 +1,12 @@
 //! Advice in plain words. Every cure that it names has been measured.
 
+use super::Analysis;
 use super::analyze::{STEPS, rounded};
-use super::levels::{self, DOUBTFUL};
-use super::{Analysis, Options, Plan, contraction};
-use crate::multilevel::{Hierarchy, SmootherKind};
+use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
+use crate::smoother::SmootherKind;
+use crate::solver::levels::DOUBTFUL;
+use crate::solver::{Options, Plan, contraction, levels};
 
 /// A cycle with a larger factor gets cures tried on it.
 const SLOW: f64 = 0.6;

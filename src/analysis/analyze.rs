@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use super::{Options, PreconditionerKind, advice, contraction};
+use super::advice;
 use crate::error::{Error, Result};
 use crate::multilevel::{Hierarchy, Precision};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
+use crate::solver::{Options, PreconditionerKind, contraction};
 use crate::sparse::Symmetry;
 
 /// Arnoldi steps for each factor.
@@ -72,6 +73,14 @@ impl LevelAnalysis {
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub fn analyze<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
+    precompiled!(
+        |hierarchy: &Hierarchy<T>, options: &Options| -> Result<Analysis> {
+            measure(hierarchy, options)
+        }
+    )(hierarchy, options)
+}
+
+fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
     hierarchy.finest().refuse_distributed("analyze")?;
     let (mut plan, hierarchy) = options.multilevel_plan(hierarchy)?;
     plan.precision = Precision::Double;

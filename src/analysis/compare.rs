@@ -4,13 +4,14 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::{Comparison, ComparisonCell, ComparisonRow, Options, Plan, PreconditionerKind, levels};
+use super::{Comparison, ComparisonCell, ComparisonRow};
 use crate::error::{Error, Result};
 use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
 use crate::multilevel::Hierarchy;
 use crate::operator::{Identity, LinearOperator, Preconditioner};
 use crate::report::{Progress, StopReason};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
+use crate::solver::{Options, Plan, PreconditionerKind, levels};
 use crate::sparse::Symmetry;
 
 const DEFAULT_ITERATIONS: usize = 300;
@@ -100,7 +101,11 @@ impl<'a, T: Scalar> Compare<'a, T> {
     ///
     /// # Errors
     /// Bad input, or an error from the caller's own operator or preconditioner.
-    pub fn run(mut self) -> Result<Comparison> {
+    pub fn run(self) -> Result<Comparison> {
+        precompiled!(|this: Compare<T>| -> Result<Comparison> { this.solve_all() })(self)
+    }
+
+    fn solve_all(mut self) -> Result<Comparison> {
         let options = self.options.clone();
         options.check()?;
         let matrix = self.a.matrix()?;

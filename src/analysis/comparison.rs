@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use crate::error::Result;
 use crate::krylov::Method;
 use crate::report::Report;
 

@@ -4,11 +4,11 @@ use std::fmt;
 
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
-use crate::krylov::Gram;
-use crate::krylov::spectrum::{End, Ritz};
 use crate::multilevel::Multigrid;
 use crate::operator::{LinearOperator, Preconditioner};
-use crate::scalar::{Scalar, noise};
+use crate::scalar::{Scalar, noise, precompiled};
+use crate::subspace::Gram;
+use crate::subspace::spectrum::{End, Ritz};
 
 /// BA is of order 1, so differences below this are rounding.
 const ROUNDING: f64 = 1e-12;
@@ -147,6 +147,13 @@ impl<'a, T: Scalar> Estimates<'a, T> {
     }
 
     fn eigenvalue(&mut self, subject: Subject, quantity: Quantity) -> Result<f64> {
+        precompiled!(|this: &mut Estimates<T>,
+                      subject: Subject,
+                      quantity: Quantity|
+         -> Result<f64> { this.iterate(subject, quantity) })(self, subject, quantity)
+    }
+
+    fn iterate(&mut self, subject: Subject, quantity: Quantity) -> Result<f64> {
         self.check()?;
         let level = self.cycle.hierarchy().finest().clone();
         let start = Buffer::from_fn(level.unknowns(), noise);

@@ -8,7 +8,7 @@ use super::partition::{Entry, Partition};
 use super::ranks::Extents;
 use crate::error::{Error, Result};
 use crate::factor::{Direct, Factors};
-use crate::multilevel::MOST_GATHERED;
+use crate::level::MOST_GATHERED;
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
 use crate::sparse::ToMatrix;

@@ -4,7 +4,7 @@ use super::Ranks;
 use super::block::Block;
 use super::halo::Halo;
 use crate::error::Result;
-use crate::multilevel::{Colour, Remote, safeguarded};
+use crate::level::{Colour, Remote, safeguarded};
 use crate::operator::Team;
 use crate::scalar::Scalar;
 

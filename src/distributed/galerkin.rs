@@ -13,9 +13,9 @@ use super::block::Block;
 use super::halo::Halo;
 use super::partition::{Entry, in_row, summed};
 use crate::error::Result;
-use crate::kernel::Rows;
+use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Storage, Symmetry, Weights};
+use crate::sparse::{Matrix, Storage, Symmetry, TransferMatrix};
 
 /// PᵀAP if A is complex symmetric, and otherwise PᴴAP. `halo` is that of A, and `local` the local
 /// blocks of R and P. `p_row` gives a whole row of P, which its packed block could only do unpacked.
@@ -23,7 +23,7 @@ pub(super) fn product<T: Scalar, W: Scalar>(
     ranks: &Ranks,
     (a, halo, symmetry): (&Block<T>, &Halo<T>, Symmetry),
     (p, p_row): (&Block<W>, impl Fn(usize) -> Vec<Entry>),
-    local: [&Weights<T>; 2],
+    local: [&TransferMatrix<T>; 2],
 ) -> Result<Block<T>> {
     let local_p_row = |row| {
         let mut entries = p_row(row);
@@ -50,7 +50,7 @@ pub(super) fn product<T: Scalar, W: Scalar>(
         };
         for (weights, row) in [(p_row(i), summed(crossing)), (remote_p.to_vec(), inner)] {
             for weight in weights {
-                let factor = if symmetry != Symmetry::ComplexSymmetric {
+                let factor = if symmetry.restricts_by_adjoint() {
                     weight.value.conj()
                 } else {
                     weight.value
@@ -71,7 +71,7 @@ pub(super) fn product<T: Scalar, W: Scalar>(
     if is_symmetric {
         own = mirrored(own);
     }
-    let sum = Weights::galerkin(local[0], &a.local, local[1])
+    let sum = TransferMatrix::galerkin(local[0], &a.local, local[1])
         .and_then(|bulk| with_entries(&bulk, &own, coarse.own.start, is_symmetric));
     Ok(Block {
         local: ranks.agree(sum)?,
@@ -147,13 +147,13 @@ fn with_entries<T: Scalar>(
             T::from_complex(entry.value),
         )
     };
-    if let Storage::Diagonals(stencil) = block.storage()
+    if let Storage::Dia(stencil) = block.storage()
         && let Some(sum) = stencil.plus(entries.iter().map(local), are_symmetric)
     {
-        return Matrix::from_product(Storage::Diagonals(sum));
+        return Matrix::from_product(Storage::Dia(sum));
     }
     let (n, _) = block.shape();
-    let mut sum = Rows::with_capacity(n, n, block.nonzeros() + entries.len());
+    let mut sum = CsrMatrix::with_capacity(n, n, block.nonzeros() + entries.len());
     let mut unsorted = Vec::new();
     for row in 0..n {
         let added;
@@ -178,5 +178,5 @@ fn with_entries<T: Scalar>(
             sum.push_unsorted_row(&mut unsorted);
         }
     }
-    Matrix::from_product(Storage::Rows(sum))
+    Matrix::from_product(Storage::Csr(sum))
 }

@@ -6,8 +6,8 @@ use super::Ranks;
 use super::partition::{Entry, Partition};
 use super::ranks::Neighbours;
 use crate::error::Result;
-use crate::kernel::Rows;
-use crate::multilevel::Remote;
+use crate::kernel::CsrMatrix;
+use crate::level::Remote;
 use crate::scalar::Scalar;
 
 pub(super) struct Halo<T: Scalar> {
@@ -21,7 +21,7 @@ pub(super) struct Halo<T: Scalar> {
     /// The local rows that have remote entries.
     rows: Vec<usize>,
     /// Those entries; the columns are places among the values received.
-    entries: Rows<T>,
+    entries: CsrMatrix<T>,
     /// The values to send, and those received.
     buffers: Mutex<[Vec<T>; 2]>,
 }
@@ -57,7 +57,7 @@ impl<T: Scalar> Halo<T> {
             .collect();
 
         let (mut entries, mut coupled) = (
-            Rows::with_capacity(remote.len(), ghosts.len(), remote.len()),
+            CsrMatrix::with_capacity(remote.len(), ghosts.len(), remote.len()),
             Vec::new(),
         );
         for row in remote.chunk_by(|a, b| a.row() == b.row()) {

@@ -10,9 +10,10 @@ use super::partition::Partition;
 use super::{LocalRows, Ranks, colouring, galerkin};
 use crate::error::{Error, Result};
 use crate::kernel::CsrIndex;
-use crate::multilevel::{Coarsest, Hierarchy, Level, Link, Origin, Part};
+use crate::level::{Level, Part};
+use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
 use crate::scalar::Scalar;
-use crate::sparse::{Symmetry, Weights};
+use crate::sparse::{Symmetry, TransferMatrix};
 
 impl Ranks {
     /// The Galerkin hierarchy of a distributed matrix, as [`Hierarchy::galerkin`] makes it on one
@@ -45,7 +46,7 @@ impl Ranks {
             let p = given.split(&partitions[k], &partitions[k + 1]);
             let p =
                 self.agree(p.map_err(|error| error.at(format_args!("prolongation {}", k + 1))))?;
-            let link = self.link(&p, symmetry != Symmetry::ComplexSymmetric)?;
+            let link = self.link(&p, symmetry)?;
             let coarse = galerkin::product(
                 self,
                 (&blocks[k], &halo, symmetry),
@@ -161,17 +162,15 @@ impl Ranks {
         Ok((level, halo))
     }
 
-    fn link<T: Scalar, W: Scalar>(&self, p: &Block<W>, conjugate: bool) -> Result<Link<T>> {
-        let prolongation = Weights::new(p.local.clone());
+    fn link<T: Scalar, W: Scalar>(&self, p: &Block<W>, symmetry: Symmetry) -> Result<Link<T>> {
+        let prolongation = TransferMatrix::new(p.local.clone());
         let mut transposed = p.remote_of_transpose(self)?;
-        let restriction = if conjugate {
+        if symmetry.restricts_by_adjoint() {
             transposed
                 .iter_mut()
                 .for_each(|entry| entry.value = entry.value.conj());
-            prolongation.adjoint()
-        } else {
-            prolongation.transpose()
-        };
+        }
+        let restriction = prolongation.restriction(|| Some(symmetry));
         let down = Arc::new(Halo::new(self, &transposed, &p.columns, &p.rows)?);
         let up = Arc::new(Halo::new(self, &p.remote, &p.rows, &p.columns)?);
         Ok(Link {

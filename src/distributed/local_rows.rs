@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::block::Block;
 use super::partition::{Entry, Partition, summed};
 use crate::error::{Error, Result};
-use crate::kernel::{CsrIndex, Rows, Source};
+use crate::kernel::{CsrIndex, CsrMatrix, CsrView};
 use crate::scalar::Scalar;
-use crate::sparse::{Csr, MAX_DIMENSION, Matrix, check_offsets, kind_of_non_finite};
+use crate::sparse::{Csr, MAX_DIMENSION, Matrix, kind_of_non_finite};
 
 /// One rank's contiguous rows of a matrix, as borrowed CSR arrays with global column indices.
 ///
@@ -47,7 +47,7 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
                 "one rank may own at most {MAX_DIMENSION} rows or columns"
             )));
         }
-        check_offsets(&self.source())?;
+        check_offsets(&self.view())?;
         Ok(Block {
             remote: self.remote_entries(rows.own.start, own)?,
             local: self.local_block(own),
@@ -58,7 +58,7 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
 
     /// Once the rows are checked: the entries of the one whose global index is `first_row + row`.
     pub(super) fn entries(&self, first_row: usize, row: usize) -> Vec<Entry> {
-        let source = self.source();
+        let source = self.view();
         let (columns, values) = source.row(row);
         let entry = |(&column, value): (&J, &T)| {
             Entry::new(first_row + row, source.column(column), value.to_complex())
@@ -66,21 +66,18 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
         columns.iter().zip(values).map(entry).collect()
     }
 
-    fn source(&self) -> Source<'a, T, I, J> {
-        Source {
-            rows: self.rows(),
-            cols: self.total_columns,
-            offsets: self.offsets,
-            columns: self.columns,
-            values: self.values,
-            base: 0,
-            is_block: false,
-        }
+    fn view(&self) -> CsrView<'a, T, I, J> {
+        CsrView::new(
+            (self.rows(), self.total_columns),
+            self.offsets,
+            self.columns,
+            self.values,
+        )
     }
 
     /// Checks all entries, and returns those outside the columns `own`.
     fn remote_entries(&self, first_row: usize, own: &Range<usize>) -> Result<Vec<Entry>> {
-        let (source, mut remote) = (self.source(), Vec::new());
+        let (source, mut remote) = (self.view(), Vec::new());
         for (local_row, row) in (0..source.rows).zip(first_row..) {
             let (columns, values) = source.row(local_row);
             for (&given, &value) in columns.iter().zip(values) {
@@ -107,15 +104,15 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
 
     /// The entries in the columns `own`, by local indices.
     fn local_block(&self, own: &Range<usize>) -> Matrix<T> {
-        let source = Source {
+        let source = CsrView {
             cols: own.len(),
             base: own.start,
-            ..self.source()
+            ..self.view()
         };
         if let Some(stencil) = Matrix::stencil_block(source) {
             return stencil;
         }
-        let mut local = Rows::with_capacity(source.rows, source.cols, self.values.len());
+        let mut local = CsrMatrix::with_capacity(source.rows, source.cols, self.values.len());
         let mut unsorted = Vec::new();
         for row in 0..source.rows {
             let (columns, values) = source.row(row);
@@ -131,7 +128,7 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
                 local.push_unsorted_row(&mut unsorted);
             }
         }
-        Matrix::from_rows(local)
+        Matrix::from_csr_matrix(local)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Ranks;
 use crate::error::{Error, Result};
 use crate::kernel::Layout;
-use crate::multilevel::Part;
+use crate::level::Part;
 use crate::operator::{LinearOperator, Team, check_lengths};
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Symmetry};

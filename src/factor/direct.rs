@@ -5,11 +5,12 @@ use std::sync::Arc;
 use faer::dyn_stack::MemBuffer;
 
 use super::scaling::Scaling;
-use super::sparse_lu::{self, SparseLu};
+use super::sparse_lu;
+use super::sparse_lu::SparseLu;
 use crate::error::{Error, Result};
-use crate::kernel::{Rows, vector};
+use crate::kernel::{CsrMatrix, vector};
 use crate::operator::{Preconditioner, check_lengths};
-use crate::scalar::{Scalar, noise};
+use crate::scalar::{Scalar, noise, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
 
 /// An equilibrated matrix whose least singular value is below this is singular but for rounding.
@@ -41,14 +42,13 @@ pub struct Direct<T: Scalar> {
 impl<T: Scalar> Direct<T> {
     /// Factors a square matrix.
     pub fn new(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
-        Ok(Self::sharing(Arc::new(Factors::new(
-            &a.to_matrix()?.square()?,
-            0,
-        )?)))
+        precompiled!(|a: &Matrix<T>| -> Result<Direct<T>> {
+            Ok(Direct::sharing(Arc::new(Factors::new(a, 0)?)))
+        })(&a.to_matrix()?.square()?)
     }
 
     pub(crate) fn sharing(factors: Arc<Factors<T>>) -> Self {
-        let filtered = vec![T::zero(); factors.singular.as_ref().map_or(0, Rows::rows)];
+        let filtered = vec![T::zero(); factors.singular.as_ref().map_or(0, CsrMatrix::rows)];
         Self {
             scratch: factors.lu.as_ref().map(|lu| lu.scratch()),
             filtered,
@@ -59,35 +59,37 @@ impl<T: Scalar> Direct<T> {
 
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        let Factors {
-            scaling,
-            lu,
-            singular,
-            ..
-        } = &*self.factors;
-        check_lengths(
-            "the factored matrix",
-            (scaling.rows.len(), scaling.rows.len()),
-            r,
-            z,
-        )?;
-        let (Some(lu), Some(scratch)) = (lu, &mut self.scratch) else {
-            return Ok(());
-        };
-        for ((z, r), &scale) in z.iter_mut().zip(r).zip(&scaling.rows) {
-            *z = r.scaled(scale);
-        }
-        lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
-        if let Some(a) = singular {
-            // With M = (A + δ)⁻¹, MAM has the eigenvalues λ/(λ + δ)²: about 1/λ, and 0 for λ = 0.
-            a.apply(z, &mut self.filtered);
-            z.copy_from_slice(&self.filtered);
+        precompiled!(|this: &mut Direct<T>, r: &[T], z: &mut [T]| -> Result<()> {
+            let Factors {
+                scaling,
+                lu,
+                singular,
+                ..
+            } = &*this.factors;
+            check_lengths(
+                "the factored matrix",
+                (scaling.rows.len(), scaling.rows.len()),
+                r,
+                z,
+            )?;
+            let (Some(lu), Some(scratch)) = (lu, &mut this.scratch) else {
+                return Ok(());
+            };
+            for ((z, r), &scale) in z.iter_mut().zip(r).zip(&scaling.rows) {
+                *z = r.scaled(scale);
+            }
             lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
-        }
-        z.iter_mut()
-            .zip(&scaling.columns)
-            .for_each(|(z, &scale)| *z = z.scaled(scale));
-        Ok(())
+            if let Some(a) = singular {
+                // With M = (A + δ)⁻¹, MAM has the eigenvalues λ/(λ + δ)²: about 1/λ, and 0 for λ = 0.
+                a.apply(z, &mut this.filtered);
+                z.copy_from_slice(&this.filtered);
+                lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
+            }
+            z.iter_mut()
+                .zip(&scaling.columns)
+                .for_each(|(z, &scale)| *z = z.scaled(scale));
+            Ok(())
+        })(self, r, z)
     }
 }
 
@@ -105,7 +107,7 @@ pub(crate) struct Factors<T: Scalar> {
     /// `None` for a matrix of no rows.
     lu: Option<Box<dyn SparseLu>>,
     /// The scaled matrix, if it is singular and the factors are those of a shifted one.
-    singular: Option<Rows<T>>,
+    singular: Option<CsrMatrix<T>>,
     /// An estimate, from above, of the least singular value of the scaled matrix.
     pub least_singular_value: f64,
 }
@@ -114,7 +116,7 @@ impl<T: Scalar> Factors<T> {
     /// If the matrix is a coarse level, each entry has summed the rounding of many on the finest
     /// level, which has `fine_unknowns`.
     pub fn new(a: &Matrix<T>, fine_unknowns: usize) -> Result<Self> {
-        let a = a.by_rows();
+        let a = a.as_csr();
         let mut factors = Self {
             scaling: Scaling::of(a),
             lu: None,
@@ -156,7 +158,7 @@ impl<T: Scalar> Factors<T> {
 }
 
 /// The factors, and ‖Av‖/‖v‖ after two steps of inverse iteration; `None` if they give no finite v.
-fn factor_and_probe<T: Scalar>(a: &Rows<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
+fn factor_and_probe<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
     let Some(lu) = sparse_lu::factor(a)? else {
         return Ok(None);
     };

@@ -6,9 +6,9 @@ use std::collections::BinaryHeap;
 
 use super::scaling::Scaling;
 use crate::error::{Error, Result};
-use crate::kernel::Rows;
+use crate::kernel::CsrMatrix;
 use crate::operator::{Preconditioner, check_lengths};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
 
 /// The diagonal stays the pivot unless it is this much smaller than the row's largest entry.
@@ -29,9 +29,9 @@ const PIVOT_THRESHOLD: f64 = 0.1;
 pub struct Ilu<T: Scalar> {
     scaling: Scaling,
     /// L below its unit diagonal, by elimination step.
-    lower: Rows<T>,
+    lower: CsrMatrix<T>,
     /// U without its pivots, by the matrix's own columns.
-    upper: Rows<T>,
+    upper: CsrMatrix<T>,
     /// For each step, the pivot's column and inverse.
     pivots: Vec<(usize, T)>,
     y: Vec<T>,
@@ -83,28 +83,30 @@ impl<T: Scalar> Ilu<T> {
     }
 
     fn factor(a: &Matrix<T>, keep: Keep) -> Result<Self> {
-        let scaling = Scaling::of(a.by_rows());
-        let a = scaling.apply(a.by_rows(), 0.0);
-        let n = a.rows();
-        let (lower, upper) = (
-            Rows::with_capacity(n, n, a.entries()),
-            Rows::with_capacity(n, n, a.entries()),
-        );
-        let mut ilu = Self {
-            scaling,
-            lower,
-            upper,
-            pivots: Vec::with_capacity(n),
-            y: vec![T::zero(); n],
-        };
-        let mut row = WorkRow::new(n);
-        for step in 0..n {
-            a.row(step)
-                .for_each(|(column, value)| row.add(column, value, step));
-            ilu.eliminate(&mut row, step, keep);
-            ilu.store(&mut row, step, keep)?;
-        }
-        Ok(ilu)
+        precompiled!(|a: &Matrix<T>, keep: Keep| -> Result<Ilu<T>> {
+            let scaling = Scaling::of(a.as_csr());
+            let a = scaling.apply(a.as_csr(), 0.0);
+            let n = a.rows();
+            let (lower, upper) = (
+                CsrMatrix::with_capacity(n, n, a.entries()),
+                CsrMatrix::with_capacity(n, n, a.entries()),
+            );
+            let mut ilu = Ilu {
+                scaling,
+                lower,
+                upper,
+                pivots: Vec::with_capacity(n),
+                y: vec![T::zero(); n],
+            };
+            let mut row = WorkRow::new(n);
+            for step in 0..n {
+                a.row(step)
+                    .for_each(|(column, value)| row.add(column, value, step));
+                ilu.eliminate(&mut row, step, keep);
+                ilu.store(&mut row, step, keep)?;
+            }
+            Ok(ilu)
+        })(a, keep)
     }
 
     /// Subtracts the earlier rows of U, in order, and collects the multipliers.
@@ -239,18 +241,20 @@ impl<T: Scalar> WorkRow<T> {
 
 impl<T: Scalar> Preconditioner<T> for Ilu<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        let y = &mut self.y;
-        check_lengths("the factored matrix", (y.len(), y.len()), r, z)?;
-        for step in 0..y.len() {
-            y[step] = r[step].scaled(self.scaling.rows[step]) - self.lower.row_times(step, y);
-        }
-        for (step, &(column, inverse)) in self.pivots.iter().enumerate().rev() {
-            z[column] = (y[step] - self.upper.row_times(step, z)) * inverse;
-        }
-        z.iter_mut()
-            .zip(&self.scaling.columns)
-            .for_each(|(z, &scale)| *z = z.scaled(scale));
-        Ok(())
+        precompiled!(|this: &mut Ilu<T>, r: &[T], z: &mut [T]| -> Result<()> {
+            let y = &mut this.y;
+            check_lengths("the factored matrix", (y.len(), y.len()), r, z)?;
+            for step in 0..y.len() {
+                y[step] = r[step].scaled(this.scaling.rows[step]) - this.lower.row_times(step, y);
+            }
+            for (step, &(column, inverse)) in this.pivots.iter().enumerate().rev() {
+                z[column] = (y[step] - this.upper.row_times(step, z)) * inverse;
+            }
+            z.iter_mut()
+                .zip(&this.scaling.columns)
+                .for_each(|(z, &scale)| *z = z.scaled(scale));
+            Ok(())
+        })(self, r, z)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Equilibration, so that pivoting and dropping compare like with like.
 
-use crate::kernel::Rows;
+use crate::kernel::CsrMatrix;
 use crate::scalar::{Scalar, power_of_two_near};
 
 /// Powers of two that bring the largest entry of each row, and then of each column, near 1.
@@ -10,7 +10,7 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    pub fn of<T: Scalar>(a: &Rows<T>) -> Self {
+    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
         let inverse = |size: f64| {
             if size == 0.0 {
                 1.0
@@ -37,8 +37,8 @@ impl Scaling {
 
     /// The scaled matrix, with each diagonal entry moved away from zero by `shift`. An empty row
     /// gets a 1 there: its unknown is free, and its equation has no other solution than 0 = 0.
-    pub fn apply<T: Scalar>(&self, a: &Rows<T>, shift: f64) -> Rows<T> {
-        let mut scaled = Rows::with_capacity(a.rows(), a.cols(), a.entries() + a.rows());
+    pub fn apply<T: Scalar>(&self, a: &CsrMatrix<T>, shift: f64) -> CsrMatrix<T> {
+        let mut scaled = CsrMatrix::with_capacity(a.rows(), a.cols(), a.entries() + a.rows());
         let mut entries = Vec::new();
         for (row, &scale) in self.rows.iter().enumerate() {
             let entry = |(j, value): (usize, T)| (j, value.scaled(scale).scaled(self.columns[j]));

@@ -10,7 +10,7 @@ use faer::{Conj, MatMut, Par, Side};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
-use crate::kernel::Rows;
+use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
 
 /// The factors of a real or a complex matrix. Vectors pass as their real numbers, which keeps
@@ -22,7 +22,7 @@ pub(super) trait SparseLu: Send + Sync {
 
 /// `None` if the pattern leaves some column without a pivot. A matrix that is singular by its values
 /// does get factors, which give NaN or garbage.
-pub(super) fn factor<T: Scalar>(a: &Rows<T>) -> Result<Option<Box<dyn SparseLu>>> {
+pub(super) fn factor<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Box<dyn SparseLu>>> {
     let by_columns = a.transpose();
     let rows: Vec<usize> = by_columns
         .columns()
@@ -102,7 +102,7 @@ impl<T: ComplexField + bytemuck::Pod> SparseLu for Factored<T> {
 }
 
 /// About how much memory factoring takes, from the fill of a Cholesky factor on the same pattern.
-pub(crate) fn estimated_bytes<T: Scalar>(a: &Rows<T>) -> usize {
+pub(crate) fn estimated_bytes<T: Scalar>(a: &CsrMatrix<T>) -> usize {
     /// L and U, each with the greater fill of a column order that allows for any pivoting.
     const LU_OVER_CHOLESKY: usize = 5;
     let transpose = a.transpose();

@@ -41,3 +41,5 @@ pub use exterior::{Exterior, ExteriorSystem};
 pub use mesh::{Cell, Group, Mesh, MeshBuilder};
 pub use problem::Problem;
 pub use system::{System, SystemRows};
+
+pub(crate) use exterior::forward_fft;

@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
+
+use crate::fem::forward_fft;
 
 use crate::{Complex64, LinearOperator, Result};
 
@@ -25,7 +27,7 @@ impl LaplacianFunction {
         let (side, n) = (cells - 1, cells as f64);
         let in_1d = |k: usize| (2.0 * n * (FRAC_PI_2 * (k + 1) as f64 / n).sin()).powi(2);
         let factor = |k: usize| g(in_1d(k % side) + in_1d(k / side)) * (2.0 / n).powi(2);
-        let fft = FftPlanner::new().plan_fft_forward(2 * cells);
+        let fft = forward_fft(2 * cells);
         Self {
             side,
             factors: (0..side * side).map(factor).collect(),

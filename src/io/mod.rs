@@ -1,5 +1,6 @@
 //! Files and coefficient expressions.
 
+mod encoding;
 mod expression;
 mod gmsh;
 mod matrix_market;

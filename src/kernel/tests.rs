@@ -2,6 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
+use super::product::midpoints;
 use super::vector::{self, Form};
 use super::*;
 use crate::scalar::{Field, mix, noise};
@@ -43,8 +44,8 @@ mod reference {
     }
 }
 
-fn packed<T: Field>(lists: &Lists<T>, cols: usize) -> Rows<T> {
-    let mut rows = Rows::with_capacity(0, cols, 0);
+fn packed<T: Field>(lists: &Lists<T>, cols: usize) -> CsrMatrix<T> {
+    let mut rows = CsrMatrix::with_capacity(0, cols, 0);
     lists
         .iter()
         .for_each(|row| rows.push_unsorted_row(&mut row.clone()));
@@ -107,14 +108,14 @@ fn assert_close<T: Field, V: Field>(computed: &[T], expected: &[T]) {
 }
 
 fn imported<T: Field, V: Field>(layout: &Layout, values: &[T]) -> Vec<V> {
-    let mut placed = vec![V::zero(); layout.len()];
-    layout.import(values, &mut placed, T::cast);
-    placed
+    let mut permuted = vec![V::zero(); layout.len()];
+    layout.import(values, &mut permuted, 1.0);
+    permuted
 }
 
-fn exported<T: Field, V: Field>(layout: &Layout, placed: &[V]) -> Vec<T> {
+fn exported<T: Field, V: Field>(layout: &Layout, permuted: &[V]) -> Vec<T> {
     let mut values = vec![T::zero(); layout.rows()];
-    layout.export(placed, &mut values, 1.0);
+    layout.export(permuted, &mut values, 1.0);
     values
 }
 
@@ -131,7 +132,7 @@ fn check_relaxation<T: Field, V: Field>(
         .collect();
     for coloured in [true, false] {
         let mut relaxation = Relaxation::<V>::new(a, coloured, 1.0, None);
-        relaxation.set_weights(&weights, |weight| weight);
+        relaxation.set_weights(&weights);
         let layout = relaxation.layout().clone();
         let colour_of = |i: usize| match &*layout {
             Layout::Interleaved(l) => i % l.colours,
@@ -193,14 +194,14 @@ fn check_square<T: Field, V: Field>(
     let (expected, mut y) = (reference::product(lists, &x), x.clone());
     rows.apply(&x, &mut y);
     assert_close::<T, T>(&y, &expected);
-    check_relaxation::<T, V>(lists, Square::Rows(&rows), runs);
-    let diagonals = Diagonals::pack(rows.source());
+    check_relaxation::<T, V>(lists, Square::Csr(&rows), runs);
+    let diagonals = DiaMatrix::pack(rows.view());
     assert_eq!(diagonals.is_some(), is_stencil);
     if let Some((diagonals, _)) = diagonals {
         diagonals.apply(&x, &mut y);
         assert_close::<T, T>(&y, &expected);
-        assert_eq!(diagonals.to_rows().values(), rows.values());
-        check_relaxation::<T, V>(lists, Square::Diagonals(&diagonals), runs);
+        assert_eq!(diagonals.to_csr().values(), rows.values());
+        check_relaxation::<T, V>(lists, Square::Dia(&diagonals), runs);
     }
 }
 
@@ -268,7 +269,7 @@ fn one_unsymmetric_entry_is_found_wherever_threads_divide_the_rows() {
         let mut lists = stencil::<f64>(40_000, true, &[-100, -1, 1, 100]);
         let is_symmetric = |lists: &Lists<f64>| {
             pool.install(|| {
-                Diagonals::pack(packed(lists, 40_000).source())
+                DiaMatrix::pack(packed(lists, 40_000).view())
                     .unwrap()
                     .0
                     .is_symmetric()
@@ -299,10 +300,8 @@ fn bilinear(m: usize) -> Lists<f64> {
 fn lines_transfer_and_multiply_as_rows_do() {
     let (m, w) = (70, 141);
     let p = packed(&bilinear(m), m * m);
-    let (lines, r) = (Lines::pack(p.source()).unwrap(), p.transpose());
-    assert!(
-        lines.to_rows::<f64>().same_pattern(&p) && lines.to_rows::<f64>().values() == p.values()
-    );
+    let (lines, r) = (Lines::pack(p.view()).unwrap(), p.transpose());
+    assert!(lines.to_csr::<f64>().same_pattern(&p) && lines.to_csr::<f64>().values() == p.values());
     for (symmetric, offsets) in [
         (true, vec![-w, -1, 1, w]),
         (false, vec![-w - 1, -w, -1, 1, w]),
@@ -311,7 +310,7 @@ fn lines_transfer_and_multiply_as_rows_do() {
             &stencil::<Complex64>(p.rows(), symmetric, &offsets),
             p.rows(),
         );
-        let fine = Diagonals::pack(a.source()).unwrap().0;
+        let fine = DiaMatrix::pack(a.view()).unwrap().0;
         let coarse = lines.galerkin(&fine).unwrap();
         let (x, mut y) = (noisy::<Complex64>(m * m, 1), vec![Complex64::ZERO; m * m]);
         let (mut px, mut apx, mut expected) = (noisy(p.rows(), 0), noisy(p.rows(), 0), y.clone());
@@ -320,11 +319,11 @@ fn lines_transfer_and_multiply_as_rows_do() {
         r.map(Complex64::from).apply(&apx, &mut expected);
         coarse.apply(&x, &mut y);
         assert_close::<_, f64>(&y, &expected);
-        product::triple(&r, &a, &p).apply(&x, &mut y);
+        gustavson::triple(&r, &a, &p).apply(&x, &mut y);
         assert_close::<_, f64>(&y, &expected);
 
         let layout_of = |a| {
-            Relaxation::<Complex32>::new(Square::Diagonals(a), true, 1.0, None)
+            Relaxation::<Complex32>::new(Square::Dia(a), true, 1.0, None)
                 .layout()
                 .clone()
         };
@@ -348,7 +347,7 @@ fn lines_transfer_and_multiply_as_rows_do() {
                 (&fine, &px),
             );
             check(
-                Transfer::from_rows(&p, &coarse, &fine),
+                Transfer::from_csr(&p, &coarse, &fine),
                 (&coarse, &x),
                 (&fine, &px),
             );
@@ -358,7 +357,7 @@ fn lines_transfer_and_multiply_as_rows_do() {
                 (&coarse, &expected),
             );
             check(
-                Transfer::from_rows(&r, &fine, &coarse),
+                Transfer::from_csr(&r, &fine, &coarse),
                 (&fine, &apx),
                 (&coarse, &expected),
             );
@@ -423,18 +422,18 @@ fn check_placed<T: Field>() {
     let lists = with_holes::<T>(9000);
     let (rows, x) = (packed(&lists, 9000), noisy::<T>(9000, 1));
     let doubled = rows.map(|value| value + value);
-    let first = Placed::new(&doubled);
+    let first = PermutedMatrix::new(&doubled);
     let pattern = &first.rows.pattern;
     assert!(pattern.height == 1 || 2 * pattern.columns.len() < rows.entries());
 
-    let placed = first.with_values_of(&rows);
-    let (layout, expected) = (placed.layout(), reference::product(&lists, &x));
+    let permuted = first.with_values_of(&rows);
+    let (layout, expected) = (permuted.layout(), reference::product(&lists, &x));
     let mut y = vec![T::one(); layout.len()];
-    placed.apply_leaf(0..layout.len(), &imported(layout, &x), &mut y);
+    permuted.apply_leaf(0..layout.len(), &imported(layout, &x), &mut y);
     assert_close::<T, T>(&exported(layout, &y), &expected);
     assert!((0..y.len()).all(|place| layout.row_at(place).is_some() || y[place].is_zero()));
 
-    let mut relaxation = Relaxation::<T::Single>::sharing(&placed, -1.0, None);
+    let mut relaxation = Relaxation::<T::Single>::sharing(&permuted, -1.0, None);
     assert!(!relaxation.invert_diagonal(1.0));
     let residual = Sweeps {
         count: 0,
@@ -492,7 +491,7 @@ fn the_product_by_midpoints_is_the_general_one() {
         let a = packed(&stencil::<Complex64>(p.rows(), false, &offsets), p.rows());
         for r in [r.clone(), r.map(|weight| 0.3 * weight)] {
             let fast = midpoints::triple(&r, &a, &p).unwrap();
-            let general = product::triple(&r.map(Complex64::from), &a, &p.map(Complex64::from));
+            let general = gustavson::triple(&r.map(Complex64::from), &a, &p.map(Complex64::from));
             assert!(fast.same_pattern(&general));
             assert_close::<_, f64>(fast.values(), general.values());
         }
@@ -534,14 +533,24 @@ fn fingerprints_see_each_entry_whatever_the_lengths_of_the_rows() {
 #[test]
 fn recycled_memory_goes_only_where_it_is_overwritten() {
     const LEN: usize = 1 << 18;
-    let mut spare = Spare::default();
-    let is_used = |buffer: Buffer<u64>| buffer[LEN / 2] == 7;
-    spare.recycling(|| drop(Buffer::from_fn(LEN, |_| 7u64)));
-    assert!(!is_used(Buffer::to_overwrite(LEN)));
-    spare.recycling(|| {
-        let (zeroed, other) = (Buffer::zeroed(LEN), Buffer::to_overwrite(LEN));
+    let mut recycler = Recycler::default();
+    // Beyond the length, not even a debug build overwrites what was there.
+    let is_used = |mut buffer: Buffer<u64>| buffer.fit(LEN)[LEN / 2] == 7;
+    recycler.recycling(|| drop(Buffer::from_fn(LEN, |_| 7u64)));
+    assert!(!is_used(Buffer::with_capacity(LEN)));
+    recycler.recycling(|| {
+        let (zeroed, other) = (Buffer::zeroed(LEN), Buffer::with_capacity(LEN));
         assert!(!is_used(zeroed) && is_used(other));
     });
-    spare.recycling(|| ());
-    spare.recycling(|| assert!(!is_used(Buffer::to_overwrite(LEN))));
+    recycler.recycling(|| ());
+    recycler.recycling(|| assert!(!is_used(Buffer::with_capacity(LEN))));
+}
+
+#[test]
+#[cfg(debug_assertions)]
+fn memory_that_is_not_initialised_reads_as_nan() {
+    let (mut fitted, mut grown) = (Buffer::<f64>::default(), Buffer::with_capacity(9));
+    for values in [&Buffer::to_overwrite(9)[..], fitted.fit(9), grown.grow(9)] {
+        assert!(values.iter().all(|value| value.is_nan()));
+    }
 }

@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::judge::System;
-use super::session::{Exit, Session, Workspace};
+use super::Stopping;
+use super::context::{Context, Exit, Workspace};
+use super::system::System;
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Preconditioner};
@@ -15,41 +16,14 @@ const PATIENCE: usize = 2;
 
 pub(crate) type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Stopping {
-    pub tolerance: f64,
-    pub max_iterations: usize,
-}
-
-impl Default for Stopping {
-    fn default() -> Self {
-        Self {
-            tolerance: 1e-8,
-            max_iterations: 1000,
-        }
-    }
-}
-
-impl Stopping {
-    pub fn check(self) -> Result<()> {
-        if self.tolerance > 0.0 && self.tolerance.is_finite() {
-            return Ok(());
-        }
-        Err(Error::Invalid(format!(
-            "the tolerance must be positive and finite, not {}",
-            self.tolerance
-        )))
-    }
-}
-
 /// The part of a solver that is the method itself.
 pub(crate) trait Recurrence<T: Scalar>: Send {
     /// Checks the options, and readies the method for a new solve.
-    fn prepare(&mut self, session: &mut Session<T>, unknowns: usize) -> Result<()>;
+    fn prepare(&mut self, context: &mut Context<T>, unknowns: usize) -> Result<()>;
 
-    /// Takes the residual `r` down as `session.run` asks, and adds `session.run.unit` times the
+    /// Takes the residual `r` down as `context.run` asks, and adds `context.run.unit` times the
     /// correction to `x`. It may leave anything in `r`.
-    fn run(&mut self, session: &mut Session<T>, r: &mut [T], x: &mut [T]) -> Result<Exit>;
+    fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit>;
 }
 
 pub(crate) struct Driver<T: Scalar> {
@@ -95,17 +69,17 @@ impl<T: Scalar> Driver<T> {
         monitor: Monitor,
     ) -> Result<Report> {
         let System { team, b, .. } = system;
-        let mut session = Session::new(
+        let mut context = Context::new(
             system,
             preconditioner,
             monitor,
             self.stopping,
             &mut self.work,
         );
-        team.agree(recurrence.prepare(&mut session, b.len()))?;
-        let report = iterate(recurrence, &mut session, self.residual.fit(b.len()), x)?;
+        team.agree(recurrence.prepare(&mut context, b.len()))?;
+        let report = iterate(recurrence, &mut context, self.residual.fit(b.len()), x)?;
         // A rank without rows has no entry to carry its error in.
-        session.share_failure()?;
+        context.share_failure()?;
         if report.converged() {
             Ok(report)
         } else {
@@ -137,30 +111,30 @@ impl<T: Scalar> Driver<T> {
 
 fn iterate<T: Scalar>(
     recurrence: &mut dyn Recurrence<T>,
-    session: &mut Session<T>,
+    context: &mut Context<T>,
     r: &mut [T],
     x: &mut [T],
 ) -> Result<Report> {
-    let Some(start) = session.begin(x, r)? else {
-        return Ok(session.report(StopReason::Converged, 0.0));
+    let Some(start) = context.begin(x, r)? else {
+        return Ok(context.report(StopReason::Converged, 0.0));
     };
-    let (mut verdict, stop) = session.guess(x, r, start)?;
+    let (mut verdict, stop) = context.guess(x, r, start)?;
     let (mut idle_runs, mut margin) = (0, 1.0);
     let reason = loop {
         if verdict.converged {
-            return Ok(session.report(StopReason::Converged, verdict.relative));
+            return Ok(context.report(StopReason::Converged, verdict.relative));
         } else if let Some(reason) = stop {
             break reason;
-        } else if session.is_spent() {
+        } else if context.is_spent() {
             break StopReason::MaxIterations;
         } else if !verdict.norm.is_finite() {
             break StopReason::Diverged;
         }
-        session.start_run(r, verdict, margin / verdict.excess);
-        let exit = recurrence.run(session, r, x)?;
-        verdict = session.measure(x, r)?;
-        session.correct_history(verdict);
-        let ratio = session.keep_if_best(x, verdict, false);
+        context.start_run(r, verdict, margin / verdict.excess);
+        let exit = recurrence.run(context, r, x)?;
+        verdict = context.measure(x, r)?;
+        context.correct_history(verdict);
+        let ratio = context.keep_if_best(x, verdict, false);
         // A restart may creep. An estimate that was wrong, or a breakdown, must at least have helped.
         let is_progress = ratio
             < if exit == Exit::Restart {
@@ -187,14 +161,14 @@ fn iterate<T: Scalar>(
             Exit::Breakdown => StopReason::Breakdown,
             _ => StopReason::Stagnated,
         };
-        if !session.raise_precision()? {
+        if !context.raise_precision()? {
             break reason;
         }
-        session.restore_best(x, r, verdict)?;
-        (verdict, idle_runs) = (session.measure(x, r)?, 0);
+        context.restore_best(x, r, verdict)?;
+        (verdict, idle_runs) = (context.measure(x, r)?, 0);
     };
-    verdict = session.restore_best(x, r, verdict)?;
-    Ok(session.report(
+    verdict = context.restore_best(x, r, verdict)?;
+    Ok(context.report(
         if verdict.converged {
             StopReason::Converged
         } else {
@@ -251,12 +225,18 @@ macro_rules! solver_interface {
                 x: &mut [T],
                 mut monitor: impl FnMut($crate::Progress) -> std::ops::ControlFlow<()>,
             ) -> $crate::Result<$crate::Report> {
-                self.driver.solve(
-                    &mut self.recurrence,
-                    (a, preconditioner),
-                    (b, x),
-                    &mut monitor,
-                )
+                use $crate::krylov::Monitor;
+                use $crate::{LinearOperator, Preconditioner, Report, Result};
+                $crate::scalar::precompiled!(|this: &mut $solver<T>,
+                                              a: &dyn LinearOperator<T>,
+                                              preconditioner: &mut dyn Preconditioner<T>,
+                                              vectors: (&[T], &mut [T]),
+                                              monitor: Monitor|
+                 -> Result<Report> {
+                    let system = (a, preconditioner);
+                    this.driver
+                        .solve(&mut this.recurrence, system, vectors, monitor)
+                })(self, a, preconditioner, (b, x), &mut monitor)
             }
 
             pub(super) fn erased(self) -> super::AnySolver<T> {

@@ -1,28 +1,18 @@
 //! The iterative solvers.
 //!
 //! Each method is a [`Recurrence`](driver::Recurrence) that reduces one residual. The driver around
-//! it recomputes the residual from x, judges it, and restarts the recurrence if it has to.
+//! it recomputes the residual from x, applies the stopping rule, and restarts the recurrence if it
+//! has to.
 
-mod arnoldi;
-mod bicgstab;
-mod cg;
+mod context;
 mod driver;
-mod gmres;
-mod judge;
-mod least_squares;
-mod method;
-mod session;
-mod space;
-pub(crate) mod spectrum;
-mod stationary;
+mod methods;
+mod milestone;
+mod stopping;
+mod system;
 
-pub use bicgstab::BiCgStab;
-pub use cg::Cg;
-pub(crate) use driver::{Monitor, Stopping};
-pub(crate) use gmres::DEFAULT_RESTART;
-pub use gmres::Gmres;
-pub(crate) use method::AnySolver;
-pub use method::Method;
-pub(crate) use space::Gram;
-pub use stationary::Stationary;
-pub(crate) use stationary::check_damping;
+pub(crate) use driver::Monitor;
+pub(crate) use methods::{AnySolver, DEFAULT_RESTART};
+pub use methods::{BiCgStab, Cg, Gmres, Method, Stationary};
+pub(crate) use milestone::Milestone;
+pub(crate) use stopping::Stopping;

@@ -1,12 +1,13 @@
 //! A cycle built on a hierarchy: the preconditioner itself.
 
 use super::cycle::Shape;
-use super::stack::{Heritage, Numbering, Stack};
-use super::{Cycle, Hierarchy, Precision, SmootherKind, Smoothing};
+use super::engine::{CycleLevel, Engine, Reuse};
+use super::{Cycle, Hierarchy, Numbering, Precision};
 use crate::error::{Error, Result};
 use crate::kernel::RowSizes;
 use crate::operator::{Preconditioner, check_finite, check_lengths};
-use crate::scalar::{Field, Scalar, power_of_two_near};
+use crate::scalar::{Field, Scalar, power_of_two_near, precompiled};
+use crate::smoother::Smoothing;
 use crate::sparse::Renumbered;
 
 /// Single precision is tried only if row sizes span less than this over all levels.
@@ -37,20 +38,20 @@ pub struct Multigrid<T: Scalar> {
     smoothing: Smoothing<T>,
     is_adjoint: bool,
     /// `None` only if a refresh has failed.
-    engine: Option<Engine<T>>,
+    engine: Option<AnyEngine<T>>,
 }
 
-enum Engine<T: Scalar> {
-    Double(Stack<T, T>),
-    Single(Stack<T, T::Single>),
+enum AnyEngine<T: Scalar> {
+    Double(Engine<T, T>),
+    Single(Engine<T, T::Single>),
 }
 
-/// Evaluates `$body` with `$stack` bound to the stack of either precision.
-macro_rules! with_stack {
-    ($engine:expr, |$stack:ident| $body:expr) => {
-        match $engine {
-            Engine::Double($stack) => $body,
-            Engine::Single($stack) => $body,
+/// Evaluates `$body` with `$engine` bound to the engine of either precision.
+macro_rules! with_engine {
+    ($any:expr, |$engine:ident| $body:expr) => {
+        match $any {
+            AnyEngine::Double($engine) => $body,
+            AnyEngine::Single($engine) => $body,
         }
     };
 }
@@ -89,30 +90,30 @@ impl<T: Scalar> Multigrid<T> {
     }
 
     /// Builds the engine, in the memory of `old` where that has the right precision.
-    fn set_up(&mut self, old: Option<Engine<T>>) -> Result<()> {
+    fn set_up(&mut self, old: Option<AnyEngine<T>>) -> Result<()> {
         let factor = match self.cycle.precision {
             Precision::Mixed => single_precision_factor(&self.hierarchy)?,
             Precision::Double => None,
         };
         self.engine = Some(match (factor, old) {
-            (Some(factor), Some(Engine::Single(old))) => {
-                Engine::Single(self.stack(factor, Heritage::Memory(old))?)
+            (Some(factor), Some(AnyEngine::Single(old))) => {
+                AnyEngine::Single(self.new_engine(factor, Reuse::Memory(old))?)
             }
-            (Some(factor), _) => Engine::Single(self.stack(factor, Heritage::Nothing)?),
-            (None, Some(Engine::Double(old))) => {
-                Engine::Double(self.stack(1.0, Heritage::Memory(old))?)
+            (Some(factor), _) => AnyEngine::Single(self.new_engine(factor, Reuse::Nothing)?),
+            (None, Some(AnyEngine::Double(old))) => {
+                AnyEngine::Double(self.new_engine(1.0, Reuse::Memory(old))?)
             }
-            (None, _) => Engine::Double(self.stack(1.0, Heritage::Nothing)?),
+            (None, _) => AnyEngine::Double(self.new_engine(1.0, Reuse::Nothing)?),
         });
         Ok(())
     }
 
-    fn stack<V: Field>(&self, factor: f64, heritage: Heritage<T, V>) -> Result<Stack<T, V>> {
-        Stack::new(
+    fn new_engine<V: Field>(&self, factor: f64, reuse: Reuse<T, V>) -> Result<Engine<T, V>> {
+        Engine::new(
             &self.hierarchy,
             &self.smoothing,
             (factor, self.is_adjoint),
-            heritage,
+            reuse,
         )
     }
 
@@ -121,12 +122,16 @@ impl<T: Scalar> Multigrid<T> {
     ///
     /// After an error the preconditioner refuses to work until a refresh succeeds.
     pub fn refresh(&mut self, hierarchy: &Hierarchy<T>) -> Result<()> {
-        let old = self
-            .engine
-            .take()
-            .filter(|_| self.hierarchy.has_transfers_of(hierarchy));
-        self.hierarchy = hierarchy.clone();
-        self.set_up(old)
+        precompiled!(
+            |this: &mut Multigrid<T>, hierarchy: &Hierarchy<T>| -> Result<()> {
+                let old = this
+                    .engine
+                    .take()
+                    .filter(|_| this.hierarchy.has_transfers_of(hierarchy));
+                this.hierarchy = hierarchy.clone();
+                this.set_up(old)
+            }
+        )(self, hierarchy)
     }
 
     /// The preconditioner Bᴴ, in double precision. It corrects first where this one smooths first.
@@ -135,28 +140,31 @@ impl<T: Scalar> Multigrid<T> {
     /// the adjoint, a backward sweep on Aᴴ must be the adjoint of a forward sweep on A. That holds for
     /// all built-in smoothers but the thresholded [`ilu`](Smoothing::ilu), which is refused.
     pub fn adjoint(&self) -> Result<Self> {
-        self.hierarchy
-            .finest()
-            .refuse_distributed("the adjoint of a cycle")?;
-        if self.smoothing.kind() == Some(SmootherKind::Ilu) {
-            return Err(Error::Unsupported(
-                "a cycle with the ilu smoother has no adjoint; use ilu0".into(),
+        precompiled!(|this: &Multigrid<T>| -> Result<Multigrid<T>> {
+            this.hierarchy
+                .finest()
+                .refuse_distributed("the adjoint of a cycle")?;
+            if !this.smoothing.properties().has_adjoint {
+                return Err(Error::Unsupported(format!(
+                    "a cycle with the {} smoother has no adjoint; use ilu0",
+                    this.smoothing.name()
+                )));
+            }
+            let layouts = this.engine.as_ref().map_or(Vec::new(), |engine| {
+                with_engine!(engine, |engine| engine.layouts())
+            });
+            let mut adjoint = Multigrid {
+                hierarchy: this.hierarchy.adjoint(),
+                cycle: this.cycle.reversed().precision(Precision::Double),
+                smoothing: this.smoothing.clone(),
+                is_adjoint: !this.is_adjoint,
+                engine: None,
+            };
+            adjoint.engine = Some(AnyEngine::Double(
+                adjoint.new_engine(1.0, Reuse::Layouts(layouts))?,
             ));
-        }
-        let layouts = self.engine.as_ref().map_or(Vec::new(), |engine| {
-            with_stack!(engine, |stack| stack.layouts())
-        });
-        let mut adjoint = Self {
-            hierarchy: self.hierarchy.adjoint(),
-            cycle: self.cycle.reversed().precision(Precision::Double),
-            smoothing: self.smoothing.clone(),
-            is_adjoint: !self.is_adjoint,
-            engine: None,
-        };
-        adjoint.engine = Some(Engine::Double(
-            adjoint.stack(1.0, Heritage::Layouts(layouts))?,
-        ));
-        Ok(adjoint)
+            Ok(adjoint)
+        })(self)
     }
 
     /// Sets `x` to an initial guess for Ax = b by nested iteration (full multigrid).
@@ -165,11 +173,15 @@ impl<T: Scalar> Multigrid<T> {
     /// next level, and on every level but the finest it is improved by `cycles` cycles. The additive
     /// preconditioner is no cycle, and uses V-cycles with its smoother.
     pub fn nested_start(&mut self, b: &[T], x: &mut [T], cycles: usize) -> Result<()> {
-        self.hierarchy
-            .finest()
-            .team()
-            .agree(check_finite("the right-hand side has", b))?;
-        self.run(b, x, Some(cycles), Numbering::Callers)
+        precompiled!(
+            |this: &mut Multigrid<T>, b: &[T], x: &mut [T], cycles: usize| -> Result<()> {
+                this.hierarchy
+                    .finest()
+                    .team()
+                    .agree(check_finite("the right-hand side has", b))?;
+                this.run(b, x, Some(cycles), Numbering::Callers)
+            }
+        )(self, b, x, cycles)
     }
 
     pub(super) fn run(
@@ -199,16 +211,16 @@ impl<T: Scalar> Multigrid<T> {
         let engine = self.engine.as_mut().ok_or_else(|| {
             Error::Invalid("the last refresh of this preconditioner failed".into())
         })?;
-        with_stack!(engine, |stack| {
-            let factor = stack.load(b, numbering, !finest.team().is_distributed());
+        with_engine!(engine, |engine| {
+            let factor = engine.load(b, numbering, !finest.team().is_distributed());
             match (nested_cycles, cycle.shape) {
-                (Some(cycles), _) => stack.nested_iteration(cycle, cycles)?,
+                (Some(cycles), _) => engine.nested_iteration(cycle, cycles)?,
                 (None, Shape::Additive) => {
-                    stack.additive(cycle.pre, self.smoothing.has_direction())?
+                    engine.additive(cycle.pre, self.smoothing.properties().has_direction)?
                 }
-                (None, shape) => stack.cycle(cycle, shape, 0, true)?,
+                (None, shape) => engine.cycle(cycle, shape, 0, true)?,
             }
-            stack.store(x, numbering, factor);
+            engine.store(x, numbering, factor);
         });
         Ok(())
     }
@@ -216,7 +228,7 @@ impl<T: Scalar> Multigrid<T> {
     /// Whether its finest level works in the layout of `a`.
     pub(crate) fn is_numbered_as(&self, a: &Renumbered<T>) -> bool {
         (self.engine.as_ref()).is_some_and(|engine| {
-            with_stack!(engine, |stack| stack.stages[0].layout.is_same(a.layout()))
+            with_engine!(engine, |engine| engine.levels[0].layout.is_same(a.layout()))
         })
     }
 
@@ -227,7 +239,7 @@ impl<T: Scalar> Multigrid<T> {
 
     /// The precision in use now, which is double if mixed precision has given way.
     pub fn precision(&self) -> Precision {
-        if matches!(self.engine, Some(Engine::Single(_))) {
+        if matches!(self.engine, Some(AnyEngine::Single(_))) {
             Precision::Mixed
         } else {
             Precision::Double
@@ -260,21 +272,29 @@ fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option
 
 impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        self.run(r, z, None, Numbering::Callers)
+        precompiled!(
+            |this: &mut Multigrid<T>, r: &[T], z: &mut [T]| -> Result<()> {
+                this.run(r, z, None, Numbering::Callers)
+            }
+        )(self, r, z)
     }
 
     fn is_linear(&self) -> bool {
-        matches!(&self.engine, Some(Engine::Double(stack)) if stack.stages.iter().all(|stage| stage.is_linear()))
+        matches!(&self.engine, Some(AnyEngine::Double(engine)) if engine.levels.iter().all(CycleLevel::is_linear))
     }
 
     fn raise_precision(&mut self) -> Result<bool> {
-        let Some(Engine::Single(single)) = &self.engine else {
-            return Ok(false);
-        };
-        let layouts = single.layouts();
-        self.engine = None;
-        self.engine = Some(Engine::Double(self.stack(1.0, Heritage::Layouts(layouts))?));
-        Ok(true)
+        precompiled!(|this: &mut Multigrid<T>| -> Result<bool> {
+            let Some(AnyEngine::Single(single)) = &this.engine else {
+                return Ok(false);
+            };
+            let layouts = single.layouts();
+            this.engine = None;
+            this.engine = Some(AnyEngine::Double(
+                this.new_engine(1.0, Reuse::Layouts(layouts))?,
+            ));
+            Ok(true)
+        })(self)
     }
 }
 
@@ -283,7 +303,7 @@ impl<T: Scalar> std::fmt::Debug for Multigrid<T> {
         let bytes = self
             .engine
             .as_ref()
-            .map_or(0, |engine| with_stack!(engine, |stack| stack.bytes()));
+            .map_or(0, |engine| with_engine!(engine, |engine| engine.bytes()));
         f.debug_struct("Multigrid")
             .field("cycle", &self.cycle)
             .field("levels", &self.hierarchy.levels().len())

@@ -6,9 +6,9 @@ use sprs::{CsMatBase, SpIndex, TriMatI};
 
 use super::{LinearOperator, check_lengths};
 use crate::error::Result;
-use crate::kernel::CsrIndex;
-use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry, ToMatrix};
+use crate::kernel::{CsrIndex, threads};
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Matrix, Renumbered, Symmetry, ToMatrix};
 
 /// `apply` and `apply_adjoint` work for a rectangular matrix too.
 impl<T: Scalar> LinearOperator<T> for Matrix<T> {
@@ -17,9 +17,11 @@ impl<T: Scalar> LinearOperator<T> for Matrix<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
-        check_lengths("the matrix", self.shape(), x, y)?;
-        self.multiply(x, y);
-        Ok(())
+        precompiled!(|a: &Matrix<T>, x: &[T], y: &mut [T]| -> Result<()> {
+            check_lengths("the matrix", a.shape(), x, y)?;
+            a.multiply(x, y);
+            Ok(())
+        })(self, x, y)
     }
 
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<()> {
@@ -27,7 +29,9 @@ impl<T: Scalar> LinearOperator<T> for Matrix<T> {
     }
 
     fn diagonal(&self) -> Option<Vec<T>> {
-        Some(self.main_diagonal().to_vec())
+        Some(precompiled!(|a: &Matrix<T>| -> Vec<T> {
+            a.main_diagonal().to_vec()
+        })(self))
     }
 
     fn symmetry(&self) -> Option<Symmetry> {
@@ -90,4 +94,22 @@ impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::CscMatrix<T> {
 #[cfg(feature = "nalgebra")]
 impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::CooMatrix<T> {
     by_conversion!(ncols);
+}
+
+impl<T: Scalar> LinearOperator<T> for Renumbered<T> {
+    fn unknowns(&self) -> usize {
+        self.layout().len()
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        check_lengths("the matrix", (self.unknowns(), self.unknowns()), x, y)?;
+        threads::for_leaves(y.len(), y, |places, y| {
+            self.permuted.apply_leaf(places, x, y)
+        });
+        Ok(())
+    }
+
+    fn symmetry(&self) -> Option<Symmetry> {
+        Some(self.original.symmetry())
+    }
 }

@@ -13,7 +13,7 @@ pub use team::Team;
 
 use crate::error::{Error, Result};
 use crate::kernel::vector;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, ToMatrix, kind_of_non_finite};
 
 /// A square linear map. Sparse matrices are operators; implement the first two methods, or use
@@ -81,28 +81,10 @@ pub trait LinearOperator<T: Scalar> {
         if let Some(matrix) = self.matrix()? {
             return matrix.square();
         }
-        let n = self.unknowns();
-        if n > 10_000 {
-            return Err(Error::TooLarge(format!(
-                "an operator of {n} unknowns that has no matrix is too large to factor; \
-                 implement `assemble`, add a coarser level, or choose another coarsest solver"
-            )));
-        }
-        let mut entries = sprs::TriMat::new((n, n));
-        let (mut unit, mut column) = (vec![T::zero(); n], vec![T::zero(); n]);
-        for j in 0..n {
-            unit[j] = T::one();
-            self.apply(&unit, &mut column)?;
-            unit[j] = T::zero();
-            for (i, &value) in column
-                .iter()
-                .enumerate()
-                .filter(|(_, value)| !value.is_zero())
-            {
-                entries.add_triplet(i, j, value);
-            }
-        }
-        entries.to_matrix()
+        precompiled!(|n: usize, apply: Map<T>| -> Result<Matrix<T>> { by_unit_vectors(n, apply) })(
+            self.unknowns(),
+            &mut |x, y| self.apply(x, y),
+        )
     }
 
     /// The largest row size over the least, if an operator that is no matrix knows it.
@@ -169,6 +151,8 @@ pub trait Preconditioner<T: Scalar> {
     }
 }
 
+pub(crate) type BoxedPreconditioner<T> = Box<dyn Preconditioner<T> + Send>;
+
 /// The preconditioner that does nothing: B = I.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Identity;
@@ -176,7 +160,7 @@ pub struct Identity;
 impl<T: Scalar> Preconditioner<T> for Identity {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_lengths("the preconditioner", (r.len(), r.len()), r, z)?;
-        vector::copy(z, r);
+        precompiled!(|z: &mut [T], r: &[T]| -> () { vector::copy(z, r) })(z, r);
         Ok(())
     }
 
@@ -206,6 +190,11 @@ pub trait Smoother<T: Scalar> {
         x.fill(T::zero());
         self.sweep(b, x, direction)
     }
+
+    /// Whether a sweep is linear in b and x, as [`Preconditioner::is_linear`] asks of the cycle.
+    fn is_linear(&self) -> bool {
+        true
+    }
 }
 
 /// Checks the vectors of y ← Mx, where M is `what` and has the given shape.
@@ -234,4 +223,32 @@ pub(crate) fn check_finite<T: Scalar>(subject: impl std::fmt::Display, x: &[T]) 
             kind_of_non_finite(x[index])
         ))),
     }
+}
+
+/// y ← Mx.
+pub(crate) type Map<'a, T> = &'a mut dyn FnMut(&[T], &mut [T]) -> Result<()>;
+
+/// The matrix whose columns are the images of the `n` unit vectors.
+fn by_unit_vectors<T: Scalar>(n: usize, apply: Map<T>) -> Result<Matrix<T>> {
+    if n > 10_000 {
+        return Err(Error::TooLarge(format!(
+            "an operator of {n} unknowns that has no matrix is too large to factor; \
+                 implement `assemble`, add a coarser level, or choose another coarsest solver"
+        )));
+    }
+    let mut entries = sprs::TriMatI::<T, u32>::new((n, n));
+    let (mut unit, mut column) = (vec![T::zero(); n], vec![T::zero(); n]);
+    for j in 0..n {
+        unit[j] = T::one();
+        apply(&unit, &mut column)?;
+        unit[j] = T::zero();
+        for (i, &value) in column
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| !value.is_zero())
+        {
+            entries.add_triplet(i, j, value);
+        }
+    }
+    entries.to_matrix()
 }

@@ -74,6 +74,9 @@ macro_rules! exclusive {
             fn sweep_from_zero(&mut self, b: &[T], x: &mut [T], direction: Direction) -> Result<()> {
                 (**self).sweep_from_zero(b, x, direction)
             }
+            fn is_linear(&self) -> bool {
+                (**self).is_linear()
+            }
         }
     )*};
 }

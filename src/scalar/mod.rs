@@ -1,6 +1,7 @@
 //! The scalar types: two that users see, and their single-precision twins inside the cycles.
 
 mod lanes;
+mod precompiled;
 
 use std::fmt::Debug;
 use std::ops::Neg;
@@ -8,6 +9,7 @@ use std::ops::Neg;
 use num_complex::{Complex32, Complex64};
 
 pub(crate) use lanes::Lanes;
+pub(crate) use precompiled::{for_scalar, precompiled};
 
 /// `f64` or [`Complex64`], the two types that every solver works in. The trait is sealed.
 ///

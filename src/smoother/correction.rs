@@ -1,39 +1,39 @@
 //! The sweep x ← x + ωB(b − Ax), which needs nothing of A but its action.
-//!
-//! B = I gives Richardson's method, B = diag(A)⁻¹ Jacobi's, B = (LU)⁻¹ incomplete LU smoothing, and
-//! B = Aᴴ smoothing by the normal equations (Bramble, Pasciak and Xu, 1988).
+//! It makes a smoother of any preconditioner B.
 
-use std::sync::Arc;
-
-use crate::error::Result;
+use super::Recipe;
+use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
-use crate::operator::{Direction, LinearOperator, Preconditioner, Smoother};
-use crate::scalar::Scalar;
+use crate::level::{Level, SharedOperator};
+use crate::operator::{BoxedPreconditioner, Direction, LinearOperator, Preconditioner, Smoother};
+use crate::scalar::{Scalar, precompiled};
 
-pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
+pub(super) fn by<T: Scalar>(
+    level: &Level<T>,
+    inverse: BoxedPreconditioner<T>,
+    damping: f64,
+) -> Recipe<T> {
+    precompiled!(|a: SharedOperator<T>,
+                  inverse: BoxedPreconditioner<T>,
+                  damping: f64|
+     -> Recipe<T> {
+        let (r, z) = Default::default();
+        Recipe::Plain(Box::new(Correction {
+            a,
+            inverse,
+            damping,
+            r,
+            z,
+        }))
+    })(level.operator.clone(), inverse, damping)
+}
 
-pub(crate) struct Correction<T: Scalar> {
+struct Correction<T: Scalar> {
     a: SharedOperator<T>,
-    inverse: Box<dyn Preconditioner<T> + Send>,
+    inverse: BoxedPreconditioner<T>,
     damping: f64,
     r: Buffer<T>,
     z: Buffer<T>,
-}
-
-impl<T: Scalar> Correction<T> {
-    pub fn new(
-        a: SharedOperator<T>,
-        inverse: impl Preconditioner<T> + Send + 'static,
-        damping: f64,
-    ) -> Self {
-        Self {
-            a,
-            inverse: Box::new(inverse),
-            damping,
-            r: Buffer::default(),
-            z: Buffer::default(),
-        }
-    }
 }
 
 impl<T: Scalar> Smoother<T> for Correction<T> {
@@ -51,4 +51,17 @@ impl<T: Scalar> Smoother<T> for Correction<T> {
         vector::combine(x, T::from(self.damping), []);
         Ok(())
     }
+
+    fn is_linear(&self) -> bool {
+        self.inverse.is_linear()
+    }
+}
+
+pub(crate) fn check_damping(damping: f64) -> Result<()> {
+    if damping > 0.0 && damping.is_finite() {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "the damping must be positive and finite, not {damping}"
+    )))
 }

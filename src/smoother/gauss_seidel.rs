@@ -1,11 +1,58 @@
 //! Gauss–Seidel in a given order of the unknowns, one row at a time.
 
-use super::{Jacobi, inverse_or_zero};
+use super::{Jacobi, Properties, Recipe, SmootherKind, Smoothing};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
+use crate::level::Level;
 use crate::operator::{Direction, Smoother};
-use crate::scalar::Scalar;
-use crate::sparse::Matrix;
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Matrix, inverse_or_zero};
+
+pub(super) const PROPERTIES: Properties = Properties {
+    default_damping: 1.0,
+    has_direction: true,
+    keeps_symmetry: true,
+    has_adjoint: true,
+    is_packed: false,
+    is_distributed: true,
+};
+
+impl<T: Scalar> Smoothing<T> {
+    /// Gauss–Seidel in the caller's numbering, on one thread.
+    pub fn gauss_seidel() -> Self {
+        SmootherKind::GaussSeidel.into()
+    }
+
+    /// Gauss–Seidel in which a forward sweep visits the rows as `order` lists them for the level.
+    pub fn gauss_seidel_in_order(
+        order: impl Fn(&Level<T>) -> Vec<usize> + Send + Sync + 'static,
+    ) -> Self {
+        Self::variant(SmootherKind::GaussSeidel, move |level, damping| {
+            in_order(level, Some(order(level)), damping)
+        })
+    }
+}
+
+pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
+    in_order(level, None, damping)
+}
+
+fn in_order<T: Scalar>(
+    level: &Level<T>,
+    order: Option<Vec<usize>>,
+    damping: f64,
+) -> Result<Recipe<T>> {
+    precompiled!(
+        |level: &Level<T>, order: Option<Vec<usize>>, damping: f64| -> Result<Recipe<T>> {
+            level.check_distributed_diagonal()?;
+            let smoother = GaussSeidel::new(level.local_entries()?, order, damping)?;
+            Ok(Recipe::Local(Box::new(match &level.part {
+                Some(part) => smoother.dividing_by(&part.safeguarded_diagonal(), damping),
+                None => smoother,
+            })))
+        }
+    )(level, order, damping)
+}
 
 pub(crate) struct GaussSeidel<T: Scalar> {
     a: Matrix<T>,
@@ -28,7 +75,7 @@ impl<T: Scalar> GaussSeidel<T> {
     }
 
     /// The same sweep with other numbers in the place of the diagonal.
-    pub fn dividing_by(self, divisors: &[T], damping: f64) -> Self {
+    fn dividing_by(self, divisors: &[T], damping: f64) -> Self {
         Self {
             weights: Buffer::from_fn(divisors.len(), |row| {
                 inverse_or_zero(divisors[row]).scaled(damping)
@@ -45,7 +92,7 @@ impl<T: Scalar> GaussSeidel<T> {
         x: &mut [T],
         direction: Direction,
     ) {
-        let a = self.a.by_rows();
+        let a = self.a.as_csr();
         let relax = |row: usize| {
             let residual = b[row] - a.row_times(row, x);
             x[row] += self.weights[row] * residual;

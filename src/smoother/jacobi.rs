@@ -1,9 +1,39 @@
-//! Division by the diagonal.
+//! Jacobi's method, as a smoother and as a preconditioner.
 
+use super::{Properties, Recipe, SmootherKind, Smoothing, Weighting, correction};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, threads};
+use crate::level::Level;
 use crate::operator::{LinearOperator, Preconditioner, check_finite, check_lengths};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{check_diagonal, inverse_or_zero};
+
+pub(super) const PROPERTIES: Properties = Properties {
+    default_damping: 0.5,
+    has_direction: false,
+    keeps_symmetry: true,
+    has_adjoint: true,
+    is_packed: true,
+    is_distributed: true,
+};
+
+impl<T: Scalar> Smoothing<T> {
+    /// x += ωD⁻¹(b − Ax), with ω = ½ unless [`damping`](Self::damping) sets it.
+    pub fn jacobi() -> Self {
+        SmootherKind::Jacobi.into()
+    }
+}
+
+pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
+    level.check_distributed_diagonal()?;
+    Ok(match level.local_matrix() {
+        Some(_) => Recipe::Packed {
+            coloured: false,
+            weights: Weighting::OverDiagonal(damping),
+        },
+        None => correction::by(level, Box::new(Jacobi::new(level.operator())?), damping),
+    })
+}
 
 /// The preconditioner B = diag(A)⁻¹. Rows that are entirely zero are left at zero.
 ///
@@ -27,8 +57,10 @@ impl<T: Scalar> Jacobi<T> {
     /// # Errors
     /// A zero on the diagonal, in a row that has other entries.
     pub fn new(a: &dyn LinearOperator<T>) -> Result<Self> {
-        a.team()
-            .all_ok(Self::of_rows(a, a.team().sum_before(a.unknowns())))
+        precompiled!(|a: &dyn LinearOperator<T>| -> Result<Jacobi<T>> {
+            a.team()
+                .all_ok(Jacobi::of_rows(a, a.team().sum_before(a.unknowns())))
+        })(a)
     }
 
     fn of_rows(a: &dyn LinearOperator<T>, first_row: usize) -> Result<Self> {
@@ -60,18 +92,22 @@ impl<T: Scalar> Jacobi<T> {
 
 impl<T: Scalar> Preconditioner<T> for Jacobi<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        check_lengths(
-            "the Jacobi preconditioner",
-            (self.inverse.len(), self.inverse.len()),
-            r,
-            z,
-        )?;
-        threads::for_leaves(z.len(), z, |rows, z| {
-            for ((z, &r), &inverse) in z.iter_mut().zip(&r[rows.clone()]).zip(&self.inverse[rows]) {
-                *z = inverse * r;
-            }
-        });
-        Ok(())
+        precompiled!(|this: &Jacobi<T>, r: &[T], z: &mut [T]| -> Result<()> {
+            check_lengths(
+                "the Jacobi preconditioner",
+                (this.inverse.len(), this.inverse.len()),
+                r,
+                z,
+            )?;
+            threads::for_leaves(z.len(), z, |rows, z| {
+                for ((z, &r), &inverse) in
+                    z.iter_mut().zip(&r[rows.clone()]).zip(&this.inverse[rows])
+                {
+                    *z = inverse * r;
+                }
+            });
+            Ok(())
+        })(self, r, z)
     }
 }
 
@@ -80,36 +116,5 @@ impl<T: Scalar> std::fmt::Debug for Jacobi<T> {
         f.debug_struct("Jacobi")
             .field("unknowns", &self.inverse.len())
             .finish()
-    }
-}
-
-#[inline(always)]
-pub(crate) fn inverse_or_zero<T: Scalar>(entry: T) -> T {
-    if entry.size() < f64::MIN_POSITIVE {
-        T::zero()
-    } else {
-        entry.inverse()
-    }
-}
-
-/// Names the first row whose diagonal entry cannot be inverted, unless the row `is_empty`. The rows
-/// are numbered from `first_row`.
-pub(crate) fn check_diagonal<T: Scalar>(
-    diagonal: &[T],
-    first_row: usize,
-    is_empty: impl Fn(usize) -> bool + Sync,
-) -> Result<()> {
-    let is_bad = |&row: &usize| diagonal[row].size() < f64::MIN_POSITIVE && !is_empty(row);
-    match threads::fold(
-        diagonal.len(),
-        (),
-        |mut rows, ()| rows.find(is_bad),
-        Option::or,
-    ) {
-        None => Ok(()),
-        Some(row) => Err(Error::Singular(format!(
-            "row {} (counting from 0) has a zero diagonal entry, or one too small to invert, and Jacobi and Gauss–Seidel divide by it",
-            first_row + row
-        ))),
     }
 }

@@ -5,8 +5,9 @@ use std::ops::Deref;
 use sprs::{CsMatBase, SpIndex, TriMatI};
 
 use super::Matrix;
+use super::indices::Indices;
 use crate::error::{Error, Result};
-use crate::kernel::{CsrIndex, Source};
+use crate::kernel::CsrIndex;
 use crate::scalar::Scalar;
 
 /// A sparse matrix of any library: sprs's CSR, CSC and triplets, nalgebra-sparse's CSR, CSC and
@@ -69,15 +70,12 @@ where
         }
         let offsets = self.indptr();
         let (offsets, columns, values) = (offsets.raw_storage(), self.indices(), self.data());
-        Matrix::from_source(Source {
-            rows,
-            cols,
-            offsets,
-            columns,
+        Matrix::from_arrays(
+            (rows, cols),
+            [Indices::new(offsets), Indices::new(columns)],
             values,
-            base: 0,
-            is_block: false,
-        })
+            0,
+        )
     }
 }
 

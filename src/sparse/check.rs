@@ -1,14 +1,14 @@
 //! The checks that a caller's CSR arrays pass on entry.
 
 use crate::error::{Error, Result};
-use crate::kernel::{CsrIndex, Rows, Source, threads};
+use crate::kernel::{CsrIndex, CsrMatrix, CsrView, threads};
 use crate::scalar::Field;
 
 /// The most rows or columns: indices are 32 bits wide, with room for padding.
 pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
 
 /// Checks the shape and the offsets, after which rows can be looked up.
-pub(super) fn structure<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> Result<()> {
+pub(super) fn structure<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) -> Result<()> {
     let (rows, cols) = (source.rows, source.cols);
     if rows.max(cols) > MAX_DIMENSION {
         return Err(Error::TooLarge(format!(
@@ -18,8 +18,8 @@ pub(super) fn structure<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -
     offsets(source)
 }
 
-pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> Result<()> {
-    let &Source {
+pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) -> Result<()> {
+    let &CsrView {
         rows,
         offsets,
         columns,
@@ -44,15 +44,15 @@ pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> 
     if let Some(row) = threads::fold(rows, (), |mut rows, ()| rows.find(falls), Option::or) {
         return Err(Error::Invalid(format!(
             "the row offsets must ascend from a value that is not negative, but row {row} runs from {} to {}",
-            offsets[row],
-            offsets[row + 1]
+            offsets[row].widen() as isize,
+            offsets[row + 1].widen() as isize
         )));
     }
     if source.span(0..rows).end != values.len() {
         return Err(Error::Shape(format!(
             "the row offsets run from {} to {}, but the matrix has {} values",
-            offsets[0],
-            offsets[rows],
+            offsets[0].widen() as isize,
+            offsets[rows].widen() as isize,
             values.len()
         )));
     }
@@ -61,8 +61,8 @@ pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &Source<T, I, J>) -> 
 
 /// The slow way in: sorts each row, sums repeated columns, and names the first bad entry.
 pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
-    source: Source<T, I, J>,
-) -> Result<Rows<T>> {
+    source: CsrView<T, I, J>,
+) -> Result<CsrMatrix<T>> {
     let first_bad_row = |mut rows: std::ops::Range<usize>, ()| {
         rows.find_map(|row| {
             let bad = source
@@ -70,7 +70,7 @@ pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
                 .0
                 .iter()
                 .find(|&&column| source.column(column) >= source.cols);
-            Some((row, *bad?))
+            Some((row, source.as_given(*bad?)))
         })
     };
     if let Some((row, column)) = threads::fold(source.rows, (), first_bad_row, Option::or) {
@@ -79,7 +79,7 @@ pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
             source.cols, source.base
         )));
     }
-    Ok(Rows::build(
+    Ok(CsrMatrix::build(
         (source.rows, source.cols),
         source.values.len(),
         |rows, matrix| {
@@ -99,7 +99,7 @@ pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
 }
 
 /// The error for a matrix that is known to hold a NaN or an infinity.
-pub(super) fn non_finite<T: Field>(matrix: &Rows<T>) -> Error {
+pub(super) fn non_finite<T: Field>(matrix: &CsrMatrix<T>) -> Error {
     let place = (0..matrix.rows()).find_map(|row| {
         let (column, value) = matrix.row(row).find(|(_, value)| !value.is_finite())?;
         Some(format!(

@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
-use super::{Symmetry, check};
+use super::Symmetry;
+use super::indices::Indices;
 use crate::error::{Error, Result};
-use crate::kernel::vector::{self, Form, Product};
-use crate::kernel::{Buffer, CsrIndex, Diagonals, Lines, RowSizes, Rows, Source, Square};
-use crate::scalar::Scalar;
+use crate::kernel::vector::{Form, Product};
+use crate::kernel::{Buffer, CsrIndex, CsrMatrix, DiaMatrix, Lines, RowSizes, Square, vector};
+use crate::scalar::{Scalar, for_scalar, precompiled};
 
 /// The sprs matrix, in compressed rows, that the file readers and the finite elements return.
 pub type Csr<T> = sprs::CsMatI<T, u32, usize>;
@@ -37,7 +38,7 @@ pub struct Matrix<T: Scalar>(Arc<Shared<T>>);
 struct Shared<T: Scalar> {
     storage: Storage<T>,
     /// The matrix by rows, once something has needed that of another storage.
-    unpacked: OnceLock<Rows<T>>,
+    unpacked: OnceLock<CsrMatrix<T>>,
     adjoint: OnceLock<Matrix<T>>,
     diagonal: OnceLock<Buffer<T>>,
     sizes: OnceLock<RowSizes>,
@@ -45,8 +46,8 @@ struct Shared<T: Scalar> {
 }
 
 pub(crate) enum Storage<T: Scalar> {
-    Rows(Rows<T>),
-    Diagonals(Diagonals<T>),
+    Csr(CsrMatrix<T>),
+    Dia(DiaMatrix<T>),
     Lines { lines: Arc<Lines>, transposed: bool },
 }
 
@@ -69,7 +70,7 @@ impl<T: Scalar> Matrix<T> {
     /// As [`from_csr`](Self::from_csr), for offsets and columns that count from `base`: 1 for
     /// Fortran's arrays.
     pub fn from_csr_with_base<I: CsrIndex, J: CsrIndex>(
-        (rows, cols): (usize, usize),
+        shape: (usize, usize),
         offsets: &[I],
         columns: &[J],
         values: &[T],
@@ -80,73 +81,12 @@ impl<T: Scalar> Matrix<T> {
                 "the first row offset is {first}, but indices count from {base}"
             )));
         }
-        Self::from_source(Source {
-            rows,
-            cols,
-            offsets,
-            columns,
+        Self::from_arrays(
+            shape,
+            [Indices::new(offsets), Indices::new(columns)],
             values,
             base,
-            is_block: false,
-        })
-    }
-
-    pub(crate) fn from_source<I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Result<Self> {
-        check::structure(&source)?;
-        if let Some(lines) = Lines::pack(source) {
-            return Ok(Self::new(Storage::Lines {
-                lines: Arc::new(lines),
-                transposed: false,
-            }));
-        }
-        let (storage, sizes) = if let Some((diagonals, sizes)) = Diagonals::pack(source) {
-            (Storage::Diagonals(diagonals), sizes)
-        } else if let Some((rows, sizes)) = Rows::copy_sorted(source) {
-            (Storage::Rows(rows), sizes)
-        } else {
-            return Self::new(Storage::Rows(check::sort_and_sum(source)?)).finite();
-        };
-        let matrix = Self::new(storage);
-        matrix.0.sizes.get_or_init(|| sizes);
-        matrix.finite()
-    }
-
-    /// A matrix that this crate has computed, which may have overflowed.
-    pub(crate) fn from_product(storage: Storage<T>) -> Result<Self> {
-        let mut storage = match storage {
-            Storage::Rows(rows) => match Diagonals::pack(rows.source()) {
-                Some((diagonals, _)) => Storage::Diagonals(diagonals),
-                None => Storage::Rows(rows),
-            },
-            packed => packed,
-        };
-        if let Storage::Diagonals(diagonals) = &mut storage {
-            diagonals.drop_rounding();
-        }
-        Self::new(storage).finite()
-    }
-
-    /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
-    #[cfg(feature = "mpi")]
-    pub(crate) fn stencil_block<I: CsrIndex, J: CsrIndex>(source: Source<T, I, J>) -> Option<Self> {
-        let (diagonals, sizes) = Diagonals::pack(Source {
-            is_block: true,
-            ..source
-        })?;
-        let matrix = Self::new(Storage::Diagonals(diagonals));
-        matrix.0.sizes.get_or_init(|| sizes);
-        Some(matrix)
-    }
-
-    /// Finite rows that this crate has put together, in the storage that suits them.
-    #[cfg(feature = "mpi")]
-    pub(crate) fn from_rows(rows: Rows<T>) -> Self {
-        let lines = Lines::pack(rows.source()).map(|lines| Storage::Lines {
-            lines: Arc::new(lines),
-            transposed: false,
-        });
-        let packed = lines.or_else(|| Some(Storage::Diagonals(Diagonals::pack(rows.source())?.0)));
-        Self::new(packed.unwrap_or(Storage::Rows(rows)))
+        )
     }
 
     pub(crate) fn new(storage: Storage<T>) -> Self {
@@ -161,19 +101,16 @@ impl<T: Scalar> Matrix<T> {
         }))
     }
 
-    fn finite(self) -> Result<Self> {
-        if self.row_size_range().most().is_finite() {
-            Ok(self)
-        } else {
-            Err(check::non_finite(self.by_rows()))
-        }
+    /// Keeps what packing has found out on the way.
+    pub(super) fn note_row_sizes(&self, sizes: RowSizes) {
+        self.0.sizes.get_or_init(|| sizes);
     }
 
     /// The numbers of rows and of columns.
     pub fn shape(&self) -> (usize, usize) {
         match self.storage() {
-            Storage::Rows(rows) => (rows.rows(), rows.cols()),
-            Storage::Diagonals(diagonals) => (diagonals.rows(), diagonals.rows()),
+            Storage::Csr(rows) => (rows.rows(), rows.cols()),
+            Storage::Dia(diagonals) => (diagonals.rows(), diagonals.rows()),
             Storage::Lines {
                 lines,
                 transposed: false,
@@ -187,37 +124,43 @@ impl<T: Scalar> Matrix<T> {
 
     /// The number of entries that are not zero.
     pub fn nonzeros(&self) -> usize {
-        match self.storage() {
-            Storage::Rows(rows) => rows
-                .values()
-                .iter()
-                .filter(|value| !value.is_zero())
-                .count(),
-            Storage::Diagonals(diagonals) => diagonals.entries(),
-            Storage::Lines { lines, .. } => lines.entries(),
-        }
+        precompiled!(|this: &Matrix<T>| -> usize {
+            match this.storage() {
+                Storage::Csr(rows) => rows
+                    .values()
+                    .iter()
+                    .filter(|value| !value.is_zero())
+                    .count(),
+                Storage::Dia(diagonals) => diagonals.entries(),
+                Storage::Lines { lines, .. } => lines.entries(),
+            }
+        })(self)
     }
 
     /// The symmetry of the entries, up to rounding.
     pub fn symmetry(&self) -> Symmetry {
-        *cached(&self.0.symmetry, || Symmetry::of(self))
+        precompiled!(|this: &Matrix<T>| -> Symmetry {
+            *cached(&this.0.symmetry, || Symmetry::of(this))
+        })(self)
     }
 
     /// The entries as an sprs matrix. Stored zeros may have been dropped.
     pub fn to_csr(&self) -> Csr<T> {
-        let rows = self.by_rows();
-        let (offsets, columns) = (rows.offsets().to_vec(), rows.columns().to_vec());
-        Csr::new(self.shape(), offsets, columns, rows.values().to_vec())
+        precompiled!(|this: &Matrix<T>| -> Csr<T> {
+            let rows = this.as_csr();
+            let (offsets, columns) = (rows.offsets().to_vec(), rows.columns().to_vec());
+            Csr::new(this.shape(), offsets, columns, rows.values().to_vec())
+        })(self)
     }
 
     /// The same matrix with complex entries, as a complex right-hand side needs it.
     pub fn to_complex(&self) -> Matrix<Complex64> {
-        self.map(T::to_complex)
+        self.cast()
     }
 
     /// Aᴴ.
     pub fn adjoint(&self) -> Self {
-        self.flipped(true)
+        precompiled!(|this: &Matrix<T>| -> Matrix<T> { this.flipped(true) })(self)
     }
 
     /// Aᴴ, made once.
@@ -232,11 +175,11 @@ impl<T: Scalar> Matrix<T> {
     fn flipped(&self, conjugate: bool) -> Self {
         let entry = |value: T| if conjugate { value.conj() } else { value };
         Self::new(match self.storage() {
-            Storage::Rows(rows) if conjugate && T::IS_COMPLEX => {
-                Storage::Rows(rows.map(entry).transpose())
+            Storage::Csr(rows) if conjugate && T::IS_COMPLEX => {
+                Storage::Csr(rows.map(entry).transpose())
             }
-            Storage::Rows(rows) => Storage::Rows(rows.transpose()),
-            Storage::Diagonals(diagonals) => Storage::Diagonals(diagonals.map(entry).transposed()),
+            Storage::Csr(rows) => Storage::Csr(rows.transpose()),
+            Storage::Dia(diagonals) => Storage::Dia(diagonals.map(entry).transposed()),
             Storage::Lines { lines, transposed } => Storage::Lines {
                 lines: lines.clone(),
                 transposed: !transposed,
@@ -244,14 +187,20 @@ impl<T: Scalar> Matrix<T> {
         })
     }
 
-    /// The same numbers in another type.
-    pub(crate) fn map<U: Scalar>(&self, convert: impl Fn(T) -> U) -> Matrix<U> {
-        if let Some(same) = (self as &dyn std::any::Any).downcast_ref::<Matrix<U>>() {
-            return same.clone();
+    /// The nearest numbers in the type `U`. If that is `T`, the entries are shared.
+    pub(crate) fn cast<U: Scalar>(&self) -> Matrix<U> {
+        static TO_REAL: fn(&Matrix<Complex64>) -> Matrix<f64> = Matrix::converted;
+        static TO_COMPLEX: fn(&Matrix<f64>) -> Matrix<Complex64> = Matrix::converted;
+        match (self as &dyn std::any::Any).downcast_ref::<Matrix<U>>() {
+            Some(same) => same.clone(),
+            None => for_scalar::<U, fn(&Self) -> Matrix<U>>(&TO_REAL, &TO_COMPLEX)(self),
         }
+    }
+
+    fn converted<U: Scalar>(&self) -> Matrix<U> {
         Matrix::new(match self.storage() {
-            Storage::Rows(rows) => Storage::Rows(rows.map(convert)),
-            Storage::Diagonals(diagonals) => Storage::Diagonals(diagonals.map(convert)),
+            Storage::Csr(rows) => Storage::Csr(rows.map(T::cast)),
+            Storage::Dia(diagonals) => Storage::Dia(diagonals.map(T::cast)),
             Storage::Lines { lines, transposed } => Storage::Lines {
                 lines: lines.clone(),
                 transposed: *transposed,
@@ -263,26 +212,26 @@ impl<T: Scalar> Matrix<T> {
         &self.0.storage
     }
 
-    pub(crate) fn by_rows(&self) -> &Rows<T> {
+    pub(crate) fn as_csr(&self) -> &CsrMatrix<T> {
         let unpacked = &self.0.unpacked;
         match self.storage() {
-            Storage::Rows(rows) => rows,
-            Storage::Diagonals(diagonals) => cached(unpacked, || diagonals.to_rows()),
+            Storage::Csr(rows) => rows,
+            Storage::Dia(diagonals) => cached(unpacked, || diagonals.to_csr()),
             Storage::Lines {
                 lines,
                 transposed: false,
-            } => cached(unpacked, || lines.to_rows()),
+            } => cached(unpacked, || lines.to_csr()),
             Storage::Lines {
                 lines,
                 transposed: true,
-            } => cached(unpacked, || lines.to_rows().transpose()),
+            } => cached(unpacked, || lines.to_csr().transpose()),
         }
     }
 
     pub(crate) fn as_square(&self) -> Square<'_, T> {
         match self.storage() {
-            Storage::Diagonals(diagonals) => Square::Diagonals(diagonals),
-            _ => Square::Rows(self.by_rows()),
+            Storage::Dia(diagonals) => Square::Dia(diagonals),
+            _ => Square::Csr(self.as_csr()),
         }
     }
 
@@ -297,28 +246,30 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn is_real(&self) -> bool {
-        let is_real = |values: &[T]| values.iter().all(|value| value.to_complex().im == 0.0);
-        !T::IS_COMPLEX
-            || match self.storage() {
-                Storage::Rows(rows) => is_real(rows.values()),
-                Storage::Diagonals(diagonals) => diagonals.stored().all(is_real),
-                Storage::Lines { .. } => true,
-            }
+        precompiled!(|this: &Matrix<T>| -> bool {
+            let is_real = |values: &[T]| values.iter().all(|value| value.to_complex().im == 0.0);
+            !T::IS_COMPLEX
+                || match this.storage() {
+                    Storage::Csr(rows) => is_real(rows.values()),
+                    Storage::Dia(diagonals) => diagonals.stored().all(is_real),
+                    Storage::Lines { .. } => true,
+                }
+        })(self)
     }
 
     /// Calls `visit(column, value)` for the entries of a row.
     #[inline]
     pub(crate) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, T)) {
         match self.as_square() {
-            Square::Diagonals(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
-            Square::Rows(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
+            Square::Dia(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
+            Square::Csr(a) => a.row(row).for_each(|(column, value)| visit(column, value)),
         }
     }
 
     pub(crate) fn main_diagonal(&self) -> &[T] {
         match self.as_square() {
-            Square::Diagonals(a) => a.main_diagonal(),
-            Square::Rows(a) => &cached(&self.0.diagonal, || a.main_diagonal())[..],
+            Square::Dia(a) => a.main_diagonal(),
+            Square::Csr(a) => &cached(&self.0.diagonal, || a.main_diagonal())[..],
         }
     }
 
@@ -331,8 +282,8 @@ impl<T: Scalar> Matrix<T> {
 
     pub(crate) fn row_size_range(&self) -> RowSizes {
         *cached(&self.0.sizes, || match self.as_square() {
-            Square::Diagonals(a) => a.row_sizes(),
-            Square::Rows(a) => a.row_sizes(),
+            Square::Dia(a) => a.row_sizes(),
+            Square::Csr(a) => a.row_sizes(),
         })
     }
 
@@ -340,16 +291,16 @@ impl<T: Scalar> Matrix<T> {
     pub(crate) fn multiply_and_pair(&self, form: Form, x: &[T], y: &mut [T]) -> [Product<T>; 1] {
         let a = self.as_square();
         vector::fill_and_pair(form, x, y, |rows, y| match a {
-            Square::Diagonals(a) => a.apply_leaf(rows, x, y),
-            Square::Rows(a) => a.apply_leaf(rows, x, y),
+            Square::Dia(a) => a.apply_leaf(rows, x, y),
+            Square::Csr(a) => a.apply_leaf(rows, x, y),
         })
     }
 
     /// y ← Ax, for vectors of the right lengths.
     pub(crate) fn multiply(&self, x: &[T], y: &mut [T]) {
         match self.as_square() {
-            Square::Diagonals(a) => a.apply(x, y),
-            Square::Rows(a) => a.apply(x, y),
+            Square::Dia(a) => a.apply(x, y),
+            Square::Csr(a) => a.apply(x, y),
         }
     }
 }

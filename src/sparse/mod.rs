@@ -2,18 +2,22 @@
 
 mod adapters;
 mod check;
+mod diagonal;
+mod indices;
 mod matrix;
+mod packing;
 mod renumbered;
 mod symmetry;
-mod weights;
+mod transfer;
 
 pub use adapters::ToMatrix;
 pub(crate) use check::kind_of_non_finite;
+pub(crate) use diagonal::{check_diagonal, inverse_or_zero};
 pub(crate) use matrix::Storage;
 pub use matrix::{Csr, Matrix};
 pub(crate) use renumbered::Renumbered;
 pub use symmetry::Symmetry;
-pub(crate) use weights::Weights;
+pub(crate) use transfer::TransferMatrix;
 #[cfg(feature = "mpi")]
 pub(crate) use {
     check::{MAX_DIMENSION, offsets as check_offsets},

@@ -5,58 +5,42 @@
 
 use std::sync::Arc;
 
-use super::{Matrix, Storage, Symmetry};
-use crate::error::Result;
-use crate::kernel::vector::{self, Form, Product};
-use crate::kernel::{Layout, Placed, threads};
-use crate::operator::{LinearOperator, check_lengths};
+use super::{Matrix, Storage};
+use crate::kernel::vector::{Form, Product};
+use crate::kernel::{Layout, PermutedMatrix, vector};
 use crate::scalar::Scalar;
 
 /// The very same entries in double precision, with empty rows and columns in the layout's gaps.
 pub(crate) struct Renumbered<T: Scalar> {
     pub original: Matrix<T>,
-    pub placed: Placed<T>,
+    pub permuted: PermutedMatrix<T>,
 }
 
 impl<T: Scalar> Renumbered<T> {
     /// `None` for a stencil, which is best left in its order. The work on the pattern is taken over
     /// from an `earlier` matrix that has the same.
     pub fn new(original: &Matrix<T>, earlier: Option<&Self>) -> Option<Self> {
-        let Storage::Rows(rows) = original.storage() else {
+        let Storage::Csr(rows) = original.storage() else {
             return None;
         };
-        let earlier = earlier.filter(|earlier| earlier.original.by_rows().same_pattern(rows));
+        let earlier = earlier.filter(|earlier| earlier.original.as_csr().same_pattern(rows));
         Some(Self {
             original: original.clone(),
-            placed: earlier.map_or_else(
-                || Placed::new(rows),
-                |earlier| earlier.placed.with_values_of(rows),
+            permuted: earlier.map_or_else(
+                || PermutedMatrix::new(rows),
+                |earlier| earlier.permuted.with_values_of(rows),
             ),
         })
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
-        self.placed.layout()
+        self.permuted.layout()
     }
 
     /// y ← Ax and (x, y) in one pass.
     pub fn multiply_and_pair(&self, form: Form, x: &[T], y: &mut [T]) -> [Product<T>; 1] {
-        vector::fill_and_pair(form, x, y, |places, y| self.placed.apply_leaf(places, x, y))
-    }
-}
-
-impl<T: Scalar> LinearOperator<T> for Renumbered<T> {
-    fn unknowns(&self) -> usize {
-        self.layout().len()
-    }
-
-    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
-        check_lengths("the matrix", (self.unknowns(), self.unknowns()), x, y)?;
-        threads::for_leaves(y.len(), y, |places, y| self.placed.apply_leaf(places, x, y));
-        Ok(())
-    }
-
-    fn symmetry(&self) -> Option<Symmetry> {
-        Some(self.original.symmetry())
+        vector::fill_and_pair(form, x, y, |places, y| {
+            self.permuted.apply_leaf(places, x, y)
+        })
     }
 }

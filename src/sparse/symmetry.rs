@@ -51,6 +51,12 @@ impl Symmetry {
         matches!(self, Self::RealSymmetric | Self::Hermitian)
     }
 
+    /// Whether the restriction that goes with P is Pᴴ, which keeps the field of values, and not Pᵀ.
+    /// For A = Aᵀ only the latter keeps the symmetry.
+    pub(crate) fn restricts_by_adjoint(self) -> bool {
+        self != Self::ComplexSymmetric
+    }
+
     /// The symmetry that both have.
     pub(crate) fn common(self, other: Self) -> Self {
         Self::from_flags(
@@ -68,15 +74,15 @@ impl Symmetry {
         let sample = of_rows(a, (0..n).step_by((n / 256) | 1));
         match a.as_square() {
             _ if sample == Self::General => return sample,
-            Square::Diagonals(packed) if packed.is_symmetric() => {
+            Square::Dia(packed) if packed.is_symmetric() => {
                 return Self::from_flags(true, a.is_real());
             }
-            Square::Rows(rows)
+            Square::Csr(rows)
                 if sample.is_symmetric() && fingerprint::is_exactly_symmetric(rows) =>
             {
                 return Self::from_flags(true, a.is_real());
             }
-            Square::Rows(rows)
+            Square::Csr(rows)
                 if (sample == Self::ComplexSymmetric
                     || (sample == Self::RealSymmetric && a.is_real()))
                     && fingerprint::is_nearly_symmetric(rows, TOLERANCE) =>
@@ -101,8 +107,8 @@ fn of_rows<T: Scalar>(a: &Matrix<T>, rows: impl Iterator<Item = usize>) -> Symme
         let size = a.row_size(row);
         a.visit_row(row, |column, value| {
             let mirror = match a.as_square() {
-                Square::Diagonals(a) => a.get(column, row),
-                Square::Rows(a) => a.get(column, row),
+                Square::Dia(a) => a.get(column, row),
+                Square::Csr(a) => a.get(column, row),
             };
             let agrees = |mirror: T| {
                 let difference = (value - mirror).size();

@@ -4,6 +4,33 @@ use serde_json::json;
 use crate::support::{Folder, assert_close, assert_contains, number};
 
 #[test]
+fn every_setting_has_a_flag() {
+    let folder = Folder::new();
+    let help = folder.exits(0, "solve --help").stdout;
+    for setting in krylov_mg::settings::SETTINGS {
+        assert_contains(&help, &format!("--{} <", setting.flag));
+    }
+    let result = folder.json("solve --grid 32 --smoother chebyshev");
+    assert!(result["converged"] == true && result["smoother"] == "chebyshev");
+
+    folder.exits(0, "export --grid 64 --dir system");
+    let sizes = |flags: &str| {
+        folder.json(&format!(
+            "solve --matrix system/A.mtx --pc v --levels all {flags}"
+        ))["level_unknowns"]
+            .clone()
+    };
+    let (default, deeper) = (sizes(""), sizes("--coarsest-unknowns 5"));
+    assert!(deeper.as_array().unwrap().len() > default.as_array().unwrap().len());
+    assert_ne!(sizes("--strength 1"), default);
+    folder.refuses("solve --matrix system/A.mtx --strength 2", "from 0 to 1");
+    folder.refuses(
+        "solve --grid 8 --strength 0.1",
+        "--strength goes with --matrix or --mesh",
+    );
+}
+
+#[test]
 fn json_reports_the_method_that_was_asked_for() {
     let result = Folder::new().json(
         "solve --grid 32 --alpha layered:1 --solver gmres --restart 20 --pc w --smoother jacobi \

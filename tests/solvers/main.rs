@@ -12,6 +12,8 @@ mod irregular;
 mod precision;
 mod properties;
 mod public_matrices;
+mod seams;
 mod stopping;
 mod support;
 mod threads;
+mod untrusted;

@@ -58,17 +58,8 @@ const char *kmg_last_error(void);
  * An option that is set is obeyed exactly, and what is left out is chosen. Each create function
  * reads the options that concern it, so one set serves them all. NULL leaves everything out.
  *
- *   method             stationary, gmres, bicgstab, cg
- *   preconditioner     none, jacobi, ilu, direct, v, v10, variable-v, w, f, additive
- *   smoother           gauss-seidel, multicolor, jacobi, richardson, normal, ilu
- *   sweeps, damping    the smoother's sweeps on each side of the correction, and its damping
- *   levels             auto, all, or a number
- *   precision          double, mixed (inside a cycle)
- *   tolerance          the value of |b - Ax| / |b| to reach; 1e-8
- *   max_iterations     1000
- *   restart            the restart length of GMRES
- *   memory_budget      the bytes for a factorisation or a basis that was not asked for
- *   strength, block_size, coarsest_unknowns    for algebraic coarsening
+ * BEGIN generated from the table of settings
+ * END generated
  */
 int kmg_options_create(kmg_options **options);
 

@@ -124,6 +124,7 @@ static void bad_options()
     OK(kmg_options_create(&options));
     FAILS(kmg_options_set(options, "solver", "cg"), INVALID, "choose from method");
     FAILS(kmg_options_set(options, "smoother", "sor"), INVALID, "gauss-seidel");
+    OK(kmg_options_set(options, "smoother", "chebyshev"));
     FAILS(kmg_options_set(options, "method", nullptr), INVALID, "`value`");
     FAILS(kmg_options_set(nullptr, "method", "cg"), INVALID, "`options`");
     FAILS(kmg_options_set_number(options, "sweeps", 1.5), INVALID, "integer");

@@ -30,9 +30,9 @@ impl AnyHierarchy {
 
     /// The Galerkin hierarchy, or without prolongations the algebraic one.
     pub fn new(a: &AnyMatrix, prolongations: &[AnyMatrix], settings: &Settings) -> Result<Self> {
-        if !prolongations.is_empty() && settings.aggregation.is_some() {
+        if !prolongations.is_empty() && settings.guides_coarsening {
             return Err(Error::Invalid(
-                "strength, block_size, coarsest_unknowns and near_null are for a matrix that \
+                "coarsening, strength, block_size, coarsest_unknowns and near_null are for a matrix that \
                  comes without prolongations"
                     .into(),
             ));
@@ -41,8 +41,8 @@ impl AnyHierarchy {
         if !prolongations.is_empty() {
             return Ok(given);
         }
-        let aggregation = settings.aggregation.clone().unwrap_or_default();
-        Ok(map_either!(&given, |finest| aggregation.coarsen(finest)?))
+        let options = settings.options();
+        Ok(map_either!(&given, |finest| options.coarsen(finest)?))
     }
 
     /// The hierarchy with complex entries. One that has them already is shared.

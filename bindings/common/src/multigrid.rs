@@ -22,7 +22,7 @@ pub struct AnyMultigrid {
 impl AnyMultigrid {
     /// The cycle that the settings describe, by default V(1,1) in double precision.
     pub fn new(hierarchy: &AnyHierarchy, settings: &Settings) -> Result<Self> {
-        let options = settings.without_aggregation().options();
+        let options = settings.without_aggregation().options().clone();
         let cycle = Mutex::new(build(hierarchy, &options)?);
         Ok(Self { cycle, options })
     }

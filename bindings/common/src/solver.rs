@@ -50,7 +50,7 @@ impl AnySolver {
         let options = settings.options();
         let state = State {
             solver: map_either!(hierarchy, |levels| Solver::with_hierarchy(
-                levels, &options
+                levels, options
             )?),
             complex_twin: None,
         };
@@ -70,7 +70,7 @@ impl AnySolver {
     }
 
     fn set_up_complex(&self, hierarchy: &Hierarchy<Complex64>) -> Result<Solver<Complex64>> {
-        Solver::with_hierarchy(hierarchy, &self.settings.options())
+        Solver::with_hierarchy(hierarchy, self.settings.options())
     }
 
     /// Whether it needs complex vectors.

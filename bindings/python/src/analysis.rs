@@ -20,8 +20,8 @@ pub fn compare(
 ) -> PyResult<records::Comparison> {
     let (b, options) = (b.slice()?, settings.0.options());
     let comparison = compute_monitored(py, None, |monitor| match (&hierarchy.inner, b) {
-        (Any::Real(real), Any::Real(b)) => run(real, b, &own, &options, monitor),
-        (any, Any::Complex(b)) => run(&any.to_complex()?, b, &own, &options, monitor),
+        (Any::Real(real), Any::Real(b)) => run(real, b, &own, options, monitor),
+        (any, Any::Complex(b)) => run(&any.to_complex()?, b, &own, options, monitor),
         (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("hierarchy")),
     })?;
     Ok(comparison.into())
@@ -54,7 +54,7 @@ pub fn analyze(
     let options = settings.0.options();
     let analyze = || {
         either!(&hierarchy.inner, |levels| krylov_mg::analyze(
-            levels, &options
+            levels, options
         ))
     };
     compute(py, analyze).map(Into::into)

@@ -5,7 +5,9 @@
 use std::f64::consts::PI;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
+
+use super::forward_fft;
 
 use crate::Complex64;
 
@@ -25,7 +27,7 @@ impl DirichletToNeumann {
         let symbol: Vec<_> = (0..arcs)
             .map(|p| eigenvalue(p.min(arcs - p) as f64 / m) / m)
             .collect();
-        let fft = FftPlanner::new().plan_fft_forward(arcs);
+        let fft = forward_fft(arcs);
         let mut row: Vec<_> = symbol.iter().map(Complex64::from).collect();
         fft.process(&mut row);
         Self {

@@ -3,7 +3,10 @@
 
 mod annulus;
 mod circulant;
+mod fft;
 mod operator;
+
+pub(crate) use fft::forward_fft;
 
 use annulus::Annulus;
 use operator::{Coupled, Layer};

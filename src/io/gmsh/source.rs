@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use crate::io::encoding::Encoding;
 use crate::{Error, Result};
 
 /// The bytes of a file or a pipe. One that does not begin like a mesh is not read to its end, which
@@ -37,20 +38,19 @@ impl<'a> Source<'a> {
             origin,
             is_binary: Cell::new(false),
         };
-        source.bytes = match raw {
-            [0x1f, 0x8b, ..] => {
-                return Err(source.unsupported("this is gzip data; unpack it first"));
+        if raw.starts_with(&[0x1f, 0x8b]) {
+            return Err(source.unsupported("this is gzip data; unpack it first"));
+        }
+        source.bytes = match Encoding::of(raw) {
+            (Encoding::BYTES, mark_bytes) => raw[mark_bytes..].into(),
+            (encoding, mark_bytes) => {
+                let mut text = Vec::new();
+                let outcome = encoding
+                    .to_utf8(Box::new(&raw[mark_bytes..]))
+                    .read_to_end(&mut text);
+                outcome.map_err(|cause| source.malformed(cause))?;
+                text.into()
             }
-            [0xef, 0xbb, 0xbf, text @ ..] => text.into(),
-            [0xff, 0xfe, 0, 0, text @ ..] => from_utf32(text, u32::from_le_bytes).into(),
-            [0, 0, 0xfe, 0xff, text @ ..] => from_utf32(text, u32::from_be_bytes).into(),
-            [0xff, 0xfe, text @ ..] | text @ [1..=0x7f, 0, 1..=0x7f, 0, ..] => {
-                from_utf16(text, u16::from_le_bytes).into()
-            }
-            [0xfe, 0xff, text @ ..] | text @ [0, 1..=0x7f, 0, 1..=0x7f, ..] => {
-                from_utf16(text, u16::from_be_bytes).into()
-            }
-            _ => raw.into(),
         };
         Ok(source)
     }
@@ -83,18 +83,4 @@ impl<'a> Source<'a> {
             message: message.to_string(),
         }
     }
-}
-
-fn from_utf16(text: &[u8], unit: fn([u8; 2]) -> u16) -> Vec<u8> {
-    let units = text.as_chunks().0.iter().copied().map(unit);
-    to_utf8(char::decode_utf16(units).map(Result::ok))
-}
-
-fn from_utf32(text: &[u8], unit: fn([u8; 4]) -> u32) -> Vec<u8> {
-    let units = text.as_chunks().0.iter().copied().map(unit);
-    to_utf8(units.map(char::from_u32))
-}
-
-fn to_utf8(characters: impl Iterator<Item = Option<char>>) -> Vec<u8> {
-    String::from_iter(characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER))).into_bytes()
 }

@@ -2,7 +2,8 @@
 
 use std::io::{self, ErrorKind, Read};
 
-pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
+use crate::io::encoding::Encoding;
+pub(super) use crate::io::encoding::Stream;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 /// Containers that matrices are shipped in: the offset of the magic bytes, the bytes, the name.
@@ -30,26 +31,9 @@ pub(super) fn text<'a>(mut raw: Stream<'a>) -> io::Result<Stream<'a>> {
             return Err(invalid(format!("this is {name}; unpack it first")));
         }
     }
-    let (mark_bytes, unit_bytes, big_endian) = match head[..] {
-        [0xef, 0xbb, 0xbf, ..] => (3, 1, false),
-        [0xff, 0xfe, 0, 0, ..] => (4, 4, false),
-        [0, 0, 0xfe, 0xff, ..] => (4, 4, true),
-        [0xff, 0xfe, ..] => (2, 2, false),
-        [0xfe, 0xff, ..] => (2, 2, true),
-        [1..=0x7f, 0, 1..=0x7f, 0, ..] => (0, 2, false),
-        [0, 1..=0x7f, 0, 1..=0x7f, ..] => (0, 2, true),
-        _ => (0, 1, false),
-    };
+    let (encoding, mark_bytes) = Encoding::of(&head);
     head.drain(..mark_bytes);
-    let units = rejoin(head, raw);
-    if unit_bytes == 1 {
-        return Ok(units);
-    }
-    Ok(Box::new(Narrowed {
-        units,
-        unit_bytes,
-        big_endian,
-    }))
+    Ok(encoding.to_utf8(rejoin(head, raw)))
 }
 
 fn read_head(stream: &mut Stream<'_>) -> io::Result<Vec<u8>> {
@@ -64,34 +48,6 @@ fn rejoin(head: Vec<u8>, rest: Stream<'_>) -> Stream<'_> {
 
 fn invalid(message: impl Into<String>) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, message.into())
-}
-
-/// UTF-16 or UTF-32 as ASCII. Other characters are valid only in comments, and become `?`.
-struct Narrowed<'a> {
-    units: Stream<'a>,
-    unit_bytes: usize,
-    big_endian: bool,
-}
-
-impl Read for Narrowed<'_> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let wanted = out.len() * self.unit_bytes;
-        let mut wide = Vec::with_capacity(wanted);
-        (&mut self.units)
-            .take(wanted as u64)
-            .read_to_end(&mut wide)?;
-        if !wide.len().is_multiple_of(self.unit_bytes) {
-            return Err(invalid("the file is cut short inside a wide character"));
-        }
-        for (unit, byte) in wide.chunks_exact_mut(self.unit_bytes).zip(out) {
-            if self.big_endian {
-                unit.reverse();
-            }
-            let is_ascii = unit[0].is_ascii() && unit[1..].iter().all(|&high| high == 0);
-            *byte = if is_ascii { unit[0] } else { b'?' };
-        }
-        Ok(wide.len() / self.unit_bytes)
-    }
 }
 
 #[cfg(not(feature = "gzip"))]

@@ -13,7 +13,7 @@ mod values;
 mod write;
 
 use std::fs::File;
-use std::io::Read;
+
 use std::ops::Range;
 use std::path::Path;
 
@@ -23,6 +23,7 @@ use self::header::Header;
 use self::source::Source;
 use self::values::Values;
 pub use self::write::{write_matrix, write_vector};
+use crate::scalar::precompiled;
 use crate::{Csr, Error, Result, Scalar};
 
 /// The checked contents of a Matrix Market file, ready to become a matrix or vectors.
@@ -83,18 +84,26 @@ impl MatrixMarket {
             path: path.to_owned(),
             source,
         })?;
-        Self::from_reader(file, &path.display().to_string(), select)
+        Self::from_reader(
+            Box::new(file),
+            &path.display().to_string(),
+            Box::new(select),
+        )
     }
 
     /// Reads the bytes of a file from memory. Errors and warnings call it `origin`.
     pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
-        Self::from_reader(bytes.as_ref(), origin, |(rows, _)| 0..rows)
+        Self::from_reader(
+            Box::new(bytes.as_ref()),
+            origin,
+            Box::new(|(rows, _)| 0..rows),
+        )
     }
 
     fn from_reader(
-        reader: impl Read + Send,
+        reader: decode::Stream,
         origin: &str,
-        select: impl FnOnce((usize, usize)) -> Range<usize>,
+        select: Box<dyn FnOnce((usize, usize)) -> Range<usize> + '_>,
     ) -> Result<Self> {
         let mut source = Source::new(reader, origin)?;
         let header = Header::read(&mut source)?;
@@ -141,8 +150,10 @@ impl MatrixMarket {
     /// The matrix, with sorted rows. Zeros are kept from a coordinate file and dropped from an
     /// array. Fails if `T` is real and an entry is not.
     pub fn into_csr<T: Scalar>(self) -> Result<Csr<T>> {
-        let shape = self.kept_shape();
-        Ok(self.into_values()?.into_csr(shape))
+        precompiled!(|this: MatrixMarket| -> Result<Csr<T>> {
+            let shape = this.kept_shape();
+            Ok(this.into_values()?.into_csr(shape))
+        })(self)
     }
 
     /// The one column or one row. Fails on any other shape, or if `T` is real and an entry is not.

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::values::position_of;
 use crate::io::write_atomically;
+use crate::scalar::precompiled;
 use crate::{Csr, Error, Result, Scalar};
 
 const LINES_PER_BLOCK: usize = 1 << 12;
@@ -29,30 +30,28 @@ const BLOCKS_PER_BATCH: usize = 32;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn write_matrix<T: Scalar>(path: impl AsRef<Path>, matrix: &Csr<T>) -> Result<()> {
-    let (rows, columns) = matrix.shape();
-    let sizes = format!("{rows} {columns} {}", matrix.nnz());
-    let position = |slot| position_of(matrix, slot);
-    check_finite(path.as_ref(), matrix.data(), position)?;
-    write_file::<T>(
-        path.as_ref(),
-        "coordinate",
-        &sizes,
-        matrix.nnz(),
-        |text, slot| {
+    precompiled!(|path: &Path, matrix: &Csr<T>| -> Result<()> {
+        let (rows, columns) = matrix.shape();
+        let sizes = format!("{rows} {columns} {}", matrix.nnz());
+        let position = |slot| position_of(matrix, slot);
+        check_finite(path, matrix.data(), position)?;
+        write_file::<T>(path, "coordinate", &sizes, matrix.nnz(), &|text, slot| {
             let (row, column) = position(slot);
             write!(text, "{} {} ", row + 1, column + 1)?;
             write_value(text, matrix.data()[slot])
-        },
-    )
+        })
+    })(path.as_ref(), matrix)
 }
 
 /// Writes `vector` as a Matrix Market `array` of one column, in the manner of [`write_matrix`].
 pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, vector: &[T]) -> Result<()> {
-    let sizes = format!("{} 1", vector.len());
-    check_finite(path.as_ref(), vector, |row| (row, 0))?;
-    write_file::<T>(path.as_ref(), "array", &sizes, vector.len(), |text, row| {
-        write_value(text, vector[row])
-    })
+    precompiled!(|path: &Path, vector: &[T]| -> Result<()> {
+        let sizes = format!("{} 1", vector.len());
+        check_finite(path, vector, |row| (row, 0))?;
+        write_file::<T>(path, "array", &sizes, vector.len(), &|text, row| {
+            write_value(text, vector[row])
+        })
+    })(path.as_ref(), vector)
 }
 
 fn check_finite<T: Scalar>(
@@ -85,7 +84,7 @@ fn write_file<T: Scalar>(
     format: &str,
     sizes: &str,
     lines: usize,
-    write_line: impl Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync,
+    write_line: &(dyn Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
 ) -> Result<()> {
     let field = if T::IS_COMPLEX { "complex" } else { "real" };
     let write_text = |out: &mut dyn Write| {
@@ -109,7 +108,7 @@ fn write_file<T: Scalar>(
 fn write_lines(
     out: &mut dyn Write,
     lines: usize,
-    write_line: &(impl Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
+    write_line: &&(dyn Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
 ) -> io::Result<()> {
     let starts: Vec<usize> = (0..lines).step_by(LINES_PER_BLOCK).collect();
     for batch in starts.chunks(BLOCKS_PER_BATCH) {

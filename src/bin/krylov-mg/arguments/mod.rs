@@ -3,6 +3,7 @@
 mod boundary;
 mod coefficients;
 mod method;
+mod settings;
 mod system;
 
 use std::str::FromStr;

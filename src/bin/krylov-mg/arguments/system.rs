@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use krylov_mg::{Error, Result};
 
+use super::settings::Flags;
 use super::{EquationArguments, given};
 
 #[derive(Args, Default)]
@@ -26,9 +27,8 @@ pub struct SystemArguments {
     #[arg(long, value_name = "B.mtx")]
     pub near_null: Option<PathBuf>,
 
-    /// For algebraic coarsening: the unknowns at each node [default: 1]
-    #[arg(long, value_name = "N", allow_negative_numbers = true)]
-    pub block_size: Option<usize>,
+    #[command(flatten)]
+    pub(super) coarsening: Flags<true>,
 
     /// The unit square or cube with N cells a side, halved down to 4
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
@@ -105,10 +105,11 @@ impl SystemArguments {
 
     /// The options given that guide algebraic coarsening.
     pub fn coarsening_options(&self) -> Vec<&'static str> {
-        given([
-            ("near-null", self.near_null.is_some()),
-            ("block-size", self.block_size.is_some()),
-        ])
+        [
+            given([("near-null", self.near_null.is_some())]),
+            self.coarsening.given(),
+        ]
+        .concat()
     }
 
     /// The options given that speak of coarser levels of a matrix.
@@ -130,9 +131,17 @@ impl SystemArguments {
 
     fn check_dependents(&self, source: Option<&str>) -> Result<()> {
         let equation = &self.equation;
-        let dependents: [(_, &[&str]); 6] = [
-            (given([("rhs", self.rhs.is_some())]), &["matrix"]),
-            (self.level_options(), &["matrix"]),
+        let dependents: [(_, &[&str]); 7] = [
+            (
+                given([
+                    ("rhs", self.rhs.is_some()),
+                    ("prolongation", !self.prolongation.is_empty()),
+                    ("near-null", self.near_null.is_some()),
+                ]),
+                &["matrix"],
+            ),
+            (self.coarsening.given_of(&["block-size"]), &["matrix"]),
+            (self.coarsening.given(), &["matrix", "mesh"]),
             (given([("dim", self.dim.is_some())]), &["grid"]),
             (given([("refine", self.refine.is_some())]), &["mesh"]),
             (equation.operator_options(), &["grid", "mesh"]),

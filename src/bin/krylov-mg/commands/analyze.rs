@@ -28,7 +28,7 @@ impl Analyze {
         self.method.check(&self.system, job)?;
         self.method
             .note_idle(Purpose::Analyze, &self.system, console);
-        if self.method.pc == Some(PreconditionerKind::Additive) {
+        if self.method.preconditioner() == Some(PreconditionerKind::Additive) {
             console
                 .note("--pc additive is not meant to contract alone, so the V-cycle is measured");
         }
@@ -43,7 +43,7 @@ impl Task for Analyze {
 
     fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
         console.status("measuring the levels");
-        let options = self.method.options().aggregation(system.aggregation.take());
+        let options = system.inform(self.method.options(&self.system)?);
         let analysis = analyze(&system.hierarchy, &options)?;
         self.method.note_idle_on(analysis.levels.len(), console);
         if self.json {

@@ -62,7 +62,7 @@ impl Compare {
         self.is_demonstration = true;
         self.system.grid = Some(DEMONSTRATION_CELLS);
         self.system.equation.alpha = Some(DEMONSTRATION_ALPHA);
-        let smoother = self.method.smoother.unwrap_or(SmootherKind::GaussSeidel);
+        let smoother = self.method.smoother().unwrap_or(SmootherKind::GaussSeidel);
         console.note(format_args!(
             "no system was given, so this is the demonstration: --grid {DEMONSTRATION_CELLS} \
              --alpha {DEMONSTRATION_ALPHA} --smoother {smoother}"
@@ -105,9 +105,9 @@ impl Task for Compare {
     fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
         console.status("setting up");
         let default = self.is_demonstration.then_some(SmootherKind::GaussSeidel);
-        let options = (self.method.options())
-            .smoother(self.method.smoother.or(default))
-            .aggregation(system.aggregation.take());
+        let options = system
+            .inform(self.method.options(&self.system)?)
+            .smoother(self.method.smoother().or(default));
         system.job.synchronise();
         let mut comparison = compare(&system.hierarchy, &system.rhs)
             .options(&options)

@@ -77,7 +77,7 @@ impl Task for Solve {
     }
 
     fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
-        let options = self.method.options().aggregation(system.aggregation.take());
+        let options = system.inform(self.method.options(&self.system)?);
         let solution = Solution::find(&system, &options, console)?;
         self.method
             .note_idle_on(solution.solver.plan().levels, console);

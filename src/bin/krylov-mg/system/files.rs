@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use krylov_mg::io::MatrixMarket;
-use krylov_mg::{Aggregation, Complex64, Csr, Result, Scalar};
+use krylov_mg::{Complex64, Csr, Result, Scalar};
 
 use super::matrices::Matrices;
 use super::{System, Task};
@@ -22,7 +22,6 @@ struct Files<'a> {
     rhs: Option<MatrixMarket>,
     prolongations: Vec<MatrixMarket>,
     near_null: Option<MatrixMarket>,
-    block_size: Option<usize>,
 }
 
 pub fn run(
@@ -102,7 +101,6 @@ impl<'a> Files<'a> {
             prolongations: (arguments.prolongation.iter())
                 .map(|path| read(path))
                 .collect::<Result<_>>()?,
-            block_size: arguments.block_size,
         })
     }
 
@@ -113,14 +111,7 @@ impl<'a> Files<'a> {
         console: &Console,
     ) -> Result<System<T>> {
         let job = self.job;
-        let mut aggregation = self
-            .block_size
-            .map(|size| Aggregation::new().block_size(size));
-        if let Some(file) = self.near_null {
-            let add = |aggregation: Aggregation, vector: Vec<T>| aggregation.near_null(&vector);
-            let vectors = job.agree(file.into_columns())?.into_iter();
-            aggregation = Some(vectors.fold(aggregation.unwrap_or_default(), add));
-        }
+        let near_null = job.agree(self.near_null.map(MatrixMarket::into_columns).transpose())?;
         let matrix = self.matrix.into_csr()?;
         let has_default_rhs = self.rhs.is_none();
         let matrices = Matrices::<T, W> {
@@ -139,7 +130,7 @@ impl<'a> Files<'a> {
             description: self.path.display().to_string(),
         };
         Ok(System {
-            aggregation,
+            near_null: near_null.unwrap_or_default(),
             has_default_rhs,
             ..matrices.pack(task, job, console)?
         })

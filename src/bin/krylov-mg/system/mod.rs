@@ -8,7 +8,7 @@ mod matrices;
 
 use std::time::Duration;
 
-use krylov_mg::{Aggregation, Hierarchy, Result, Scalar};
+use krylov_mg::{Hierarchy, Options, Result, Scalar, settings};
 use serde_json::{Value, json};
 
 pub use domain::Domain;
@@ -28,8 +28,8 @@ pub struct System<T: Scalar> {
     pub hierarchy: Hierarchy<T>,
     /// This rank's part of b.
     pub rhs: Vec<T>,
-    /// How to coarsen, if the arguments say.
-    pub aggregation: Option<Aggregation>,
+    /// Vectors that A nearly annihilates, if any were given.
+    near_null: Vec<Vec<T>>,
     /// Present if the system has a mesh and the task needs it.
     pub domain: Option<Domain>,
     /// The time from sprs matrices to the hierarchy: checks, packing and Galerkin products.
@@ -87,12 +87,19 @@ impl<T: Scalar> System<T> {
             job: Job::default(),
             hierarchy,
             rhs,
-            aggregation: None,
+            near_null: Vec::new(),
             domain: None,
             setup_time: Duration::ZERO,
             description,
             has_default_rhs: false,
         }
+    }
+
+    /// Hands over to `options` what the files say about the system.
+    pub fn inform(&mut self, options: Options) -> Options {
+        (self.near_null.drain(..)).fold(options, |options, vector| {
+            settings::with_near_null(options, &vector)
+        })
     }
 
     fn unknowns(&self) -> usize {

@@ -1,0 +1,65 @@
+//! The aggregates: disjoint sets of strongly coupled nodes.
+
+use super::strength::Strength;
+use crate::kernel::{Buffer, breadth_first};
+
+const NONE: u32 = u32::MAX;
+/// Nodes by which the fetching of their rows runs ahead.
+const AHEAD: usize = 16;
+
+pub(super) struct Aggregates {
+    /// Each node's aggregate; `NONE` for a node without strong neighbours.
+    aggregate_of: Buffer<u32>,
+    pub count: usize,
+}
+
+impl Aggregates {
+    pub fn of(strength: &Strength) -> Self {
+        let graph = &strength.0;
+        let mut founded = Buffer::from_fn(graph.rows(), |_| NONE);
+        let mut count = 0;
+        // A node whose neighbours are all free founds an aggregate with them. Going from neighbour to
+        // neighbour packs the aggregates tightly, and numbers the coarse level with locality.
+        let order = breadth_first(graph);
+        for (turn, node) in order.iter().map(|&node| node as usize).enumerate() {
+            graph.prefetch_coming(&order[turn..], AHEAD);
+            if founded[node] != NONE {
+                continue;
+            }
+            let (mut has_neighbours, mut are_free) = (false, true);
+            for (other, coupling) in graph.row(node) {
+                has_neighbours |= coupling > 0.0;
+                are_free &= (coupling == 0.0) | (founded[other] == NONE);
+            }
+            if has_neighbours && are_free {
+                founded[node] = count;
+                strength
+                    .neighbours(node)
+                    .for_each(|(other, _)| founded[other] = count);
+                count += 1;
+            }
+        }
+        // Each other node has a neighbour in such an aggregate, and joins the one it is most coupled to.
+        let join = |node: usize| {
+            let aggregated = strength
+                .neighbours(node)
+                .filter(|&(other, _)| founded[other] != NONE);
+            let strongest =
+                aggregated.reduce(|best, next| if next.1 > best.1 { next } else { best });
+            strongest.map_or(NONE, |(other, _)| founded[other])
+        };
+        Self {
+            aggregate_of: Buffer::from_fn(graph.rows(), |node| match founded[node] {
+                NONE => join(node),
+                aggregate => aggregate,
+            }),
+            count: count as usize,
+        }
+    }
+
+    pub fn aggregate_of(&self, node: usize) -> Option<usize> {
+        Some(self.aggregate_of[node])
+            .filter(|&aggregate| aggregate != NONE)
+            .map(|aggregate| aggregate as usize)
+    }
+}

@@ -1,0 +1,214 @@
+//! Aligned arrays whose first touch is cheap.
+
+use std::alloc;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+use super::Recycler;
+
+const CACHE_LINE: usize = 64;
+const HUGE_PAGE: usize = 2 << 20;
+/// Below this many bytes, clearing one huge page costs more than faulting in small ones.
+const MAPPED_FROM: usize = 512 << 10;
+
+/// An array of plain data that starts on a cache line. Large ones lie on huge pages, since faults
+/// on small pages would be a large share of a fast solve, and take no memory until touched.
+pub(crate) struct Buffer<T> {
+    start: NonNull<T>,
+    len: usize,
+    capacity: usize,
+    _owner: Owner,
+}
+
+enum Owner {
+    Nobody,
+    /// Exactly as many bytes as are used, so that a memory checker sees any access beyond them.
+    Heap(NonNull<u8>, alloc::Layout),
+    Mapped(Option<MmapMut>),
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        match self {
+            Self::Nobody => {}
+            // SAFETY: `allocate` got the block with this layout, and nothing else frees it.
+            Self::Heap(start, layout) => unsafe { alloc::dealloc(start.as_ptr(), *layout) },
+            Self::Mapped(mapping) => mapping.take().into_iter().for_each(Recycler::keep),
+        }
+    }
+}
+
+// SAFETY: a buffer owns its elements alone, as a `Vec` does.
+unsafe impl<T: Send> Send for Buffer<T> {}
+// SAFETY: a shared buffer only gives out shared slices.
+unsafe impl<T: Sync> Sync for Buffer<T> {}
+
+impl<T: Pod> Buffer<T> {
+    pub fn zeroed(len: usize) -> Self {
+        Self::new(len, false)
+    }
+
+    /// `len` elements of no particular value.
+    pub fn to_overwrite(len: usize) -> Self {
+        let mut buffer = Self::new(len, true);
+        poison(&mut buffer);
+        buffer
+    }
+
+    fn new(len: usize, may_be_used: bool) -> Self {
+        let bytes = len.saturating_mul(size_of::<T>());
+        let (start, owner) = map(bytes, may_be_used).unwrap_or_else(|| allocate(bytes));
+        Self {
+            start: start.cast(),
+            len,
+            capacity: len,
+            _owner: owner,
+        }
+    }
+
+    /// An empty buffer. What it never uses of a generous `capacity` is never touched.
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self {
+            len: 0,
+            ..Self::new(capacity, true)
+        }
+    }
+
+    pub fn from_slice(values: &[T]) -> Self {
+        let mut buffer = Self::to_overwrite(values.len());
+        buffer.copy_from_slice(values);
+        buffer
+    }
+
+    pub fn from_fn(len: usize, mut value: impl FnMut(usize) -> T) -> Self {
+        let mut buffer = Self::to_overwrite(len);
+        for (index, slot) in buffer.iter_mut().enumerate() {
+            *slot = value(index);
+        }
+        buffer
+    }
+
+    /// Gives the buffer `len` elements of no particular value, in the same memory if they fit.
+    pub fn fit(&mut self, len: usize) -> &mut [T] {
+        if len > self.capacity {
+            *self = Self::zeroed(len);
+            poison(self);
+        }
+        self.len = len;
+        self
+    }
+
+    /// Appends `count` elements of no particular value, and returns them.
+    #[inline]
+    pub fn grow(&mut self, count: usize) -> &mut [T] {
+        let old = self.len;
+        if count > self.capacity - old {
+            self.relocate(2 * (old + count));
+        }
+        self.len = old + count;
+        poison(&mut self[old..]);
+        &mut self[old..]
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: T) {
+        self.grow(1)[0] = value;
+    }
+
+    pub fn append(&mut self, values: &[T]) {
+        self.grow(values.len()).copy_from_slice(values);
+    }
+
+    #[cold]
+    fn relocate(&mut self, capacity: usize) {
+        let mut larger = Self::with_capacity(capacity);
+        larger.fit(self.len).copy_from_slice(self);
+        *self = larger;
+    }
+}
+
+fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
+    if bytes < MAPPED_FROM {
+        return None;
+    }
+    // Arrays that all began on a page boundary would compete for the same cache sets.
+    const STAGGERS: usize = 16;
+    const STAGGER: usize = 69 * CACHE_LINE;
+    static MAPPINGS: AtomicUsize = AtomicUsize::new(0);
+    let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER;
+    let pages = bytes.checked_add(STAGGERS * STAGGER)?.div_ceil(HUGE_PAGE) + 1;
+    let len = pages.checked_mul(HUGE_PAGE)?;
+    let used = may_be_used.then(|| Recycler::take(len)).flatten();
+    let mut mapping = used.or_else(|| MmapMut::map_anon(len).ok())?;
+    let aligned = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    // Only a hint: small pages work too. They also suit a short tail better.
+    #[cfg(target_os = "linux")]
+    let _ = mapping.advise_range(
+        memmap2::Advice::HugePage,
+        aligned,
+        (stagger + bytes + HUGE_PAGE - MAPPED_FROM) / HUGE_PAGE * HUGE_PAGE,
+    );
+    let skip = aligned + stagger;
+    Some((
+        NonNull::from(&mut mapping[skip..]).cast(),
+        Owner::Mapped(Some(mapping)),
+    ))
+}
+
+fn allocate(bytes: usize) -> (NonNull<u8>, Owner) {
+    let layout =
+        alloc::Layout::from_size_align(bytes.max(1), CACHE_LINE).expect("capacity overflow");
+    // SAFETY: the size is not zero.
+    let start = NonNull::new(unsafe { alloc::alloc_zeroed(layout) });
+    let start = start.unwrap_or_else(|| alloc::handle_alloc_error(layout));
+    (start, Owner::Heap(start, layout))
+}
+
+/// In debug builds, sets all bits: a NaN as a number, and out of range as an index. So the tests
+/// notice a value that is read before it is written.
+#[inline(always)]
+fn poison<T: Pod>(values: &mut [T]) {
+    if cfg!(debug_assertions) {
+        bytemuck::cast_slice_mut::<T, u8>(values).fill(u8::MAX);
+    }
+}
+
+impl<T: Pod> Default for Buffer<T> {
+    fn default() -> Self {
+        Self {
+            start: NonNull::dangling(),
+            len: 0,
+            capacity: 0,
+            _owner: Owner::Nobody,
+        }
+    }
+}
+
+impl<T: Pod> Clone for Buffer<T> {
+    fn clone(&self) -> Self {
+        Self::from_slice(self)
+    }
+}
+
+impl<T> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: `start` is aligned and points at `capacity >= len` initialised elements that the
+        // owner keeps alive; the constructors admit only types for which any bytes are valid.
+        unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
+    }
+}
+
+impl<T> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`, and `&mut self` makes the access exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.start.as_ptr(), self.len) }
+    }
+}

@@ -1,0 +1,10 @@
+//! Instruction sets, threads and memory.
+
+mod buffer;
+pub(crate) mod lookahead;
+mod recycling;
+pub(crate) mod simd;
+pub(crate) mod threads;
+
+pub(crate) use buffer::Buffer;
+pub(crate) use recycling::Recycler;

@@ -1,0 +1,7 @@
+//! Orders and colours of the rows, and the layouts of vectors that follow from them.
+
+mod colouring;
+mod layout;
+
+pub(crate) use colouring::breadth_first;
+pub(crate) use layout::{Interleaved, Layout, NO_ROW, Permuted};

@@ -1,0 +1,230 @@
+//! Sparse matrix products, row by row (Gustavson's method).
+
+use super::midpoints;
+use crate::kernel::machine::Buffer;
+use crate::kernel::machine::simd::{prefetch, with_simd};
+use crate::kernel::storage::CsrMatrix;
+use crate::scalar::Field;
+
+/// Rows up to this long are sorted by counting, which has no branch to mispredict.
+const SHORT_ROW: usize = 64;
+
+/// One sparse row being summed, in full length.
+pub(crate) struct Accumulator<T> {
+    values: Buffer<T>,
+    /// Non-zero for the columns in the list.
+    is_listed: Buffer<u8>,
+    /// The columns so far, with room to spare.
+    list: Buffer<u32>,
+    len: usize,
+}
+
+impl<T: Field> Accumulator<T> {
+    pub fn new(cols: usize) -> Self {
+        Self {
+            values: Buffer::zeroed(cols),
+            is_listed: Buffer::zeroed(cols),
+            list: Buffer::zeroed(cols + SHORT_ROW),
+            len: 0,
+        }
+    }
+
+    /// Adds the (column, value) pairs to the row.
+    #[inline(always)]
+    pub fn add(&mut self, entries: impl Iterator<Item = (usize, T)>) {
+        self.add_by(
+            #[inline(always)]
+            |row| {
+                for (column, value) in entries {
+                    row.add(column, value)
+                }
+            },
+        );
+    }
+
+    /// Lets `fill` add to the row, with the arrays held in registers meanwhile.
+    #[inline(always)]
+    pub fn add_by(&mut self, fill: impl FnOnce(&mut OpenRow<T>)) {
+        let mut row = OpenRow {
+            values: &mut self.values,
+            is_listed: &mut self.is_listed,
+            list: &mut self.list,
+            len: self.len,
+        };
+        fill(&mut row);
+        self.len = row.len;
+    }
+
+    /// Hands over the entries in the order of their first appearance, and starts a new row.
+    #[inline(always)]
+    fn drain(&mut self, mut take: impl FnMut(usize, T)) {
+        let (values, is_listed) = (&mut *self.values, &mut *self.is_listed);
+        for column in self.list[..std::mem::take(&mut self.len)]
+            .iter()
+            .map(|&column| column as usize)
+        {
+            is_listed[column] = 0;
+            take(column, std::mem::take(&mut values[column]));
+        }
+    }
+
+    /// Between rows, the distinct ones of some columns, in ascending order.
+    #[inline(always)]
+    pub(in crate::kernel) fn distinct(&mut self, pairs: impl Iterator<Item = [u32; 2]>) -> &[u32] {
+        self.add_by(
+            #[inline(always)]
+            |row| {
+                for [first, second] in pairs {
+                    row.note(first as usize);
+                    row.note(second as usize);
+                }
+            },
+        );
+        sort(&mut self.list, self.len);
+        let columns = &self.list[..std::mem::take(&mut self.len)];
+        columns
+            .iter()
+            .for_each(|&column| self.is_listed[column as usize] = 0);
+        columns
+    }
+
+    /// Appends the row to `matrix`, and starts a new one.
+    #[inline(always)]
+    pub fn finish_into(&mut self, matrix: &mut CsrMatrix<T>) {
+        let len = self.len;
+        sort(&mut self.list, self.len);
+        assert!(self.values.len() <= matrix.cols());
+        // SAFETY: the columns are below the length of `values`.
+        let (columns, values) = unsafe { matrix.append_row(len) };
+        let mut slots = columns.iter_mut().zip(values);
+        self.drain(|column, value| {
+            if let Some(slot) = slots.next() {
+                (*slot.0, *slot.1) = (column as u32, value);
+            }
+        });
+    }
+}
+
+/// Sorts the first `len` of `list`, which are distinct. This is all that gains from SIMD in a product.
+#[inline(never)]
+fn sort(list: &mut [u32], len: usize) {
+    with_simd!(|_simd| match len {
+        0..=8 => sort_by_counting::<8>(list, len),
+        9..=16 => sort_by_counting::<16>(list, len),
+        17..=32 => sort_by_counting::<32>(list, len),
+        33..=SHORT_ROW => sort_by_counting::<SHORT_ROW>(list, len),
+        _ => list[..len].sort_unstable(),
+    });
+}
+
+/// The same for at most `N`.
+#[inline(always)]
+fn sort_by_counting<const N: usize>(list: &mut [u32], len: usize) {
+    let unsorted: [u32; N] = *list.first_chunk().expect("the list has room to recycler");
+    let mut ranks = [0u32; N];
+    for &other in &unsorted[..len] {
+        for k in 0..N {
+            ranks[k] += u32::from(other < unsorted[k]);
+        }
+    }
+    for k in 0..len {
+        list[ranks[k] as usize] = unsorted[k];
+    }
+}
+
+pub(crate) struct OpenRow<'a, T> {
+    values: &'a mut [T],
+    is_listed: &'a mut [u8],
+    list: &'a mut [u32],
+    len: usize,
+}
+
+impl<T: Field> OpenRow<'_, T> {
+    #[inline(always)]
+    pub fn add(&mut self, column: usize, value: T) {
+        self.values[column] += value;
+        self.note(column);
+    }
+
+    /// There is no branch, since whether a column is new is as good as random.
+    #[inline(always)]
+    fn note(&mut self, column: usize) {
+        let was_listed = std::mem::replace(&mut self.is_listed[column], 1);
+        // SAFETY: the list, which holds each column once, is longer than there are columns.
+        unsafe { *self.list.get_unchecked_mut(self.len) = column as u32 };
+        self.len += usize::from(1 - was_listed);
+    }
+}
+
+/// Builds a matrix whose rows `add_row` sums up.
+pub(crate) fn by_rows<T: Field>(
+    shape: (usize, usize),
+    expected_entries: usize,
+    add_row: impl Fn(usize, &mut Accumulator<T>) + Sync,
+) -> CsrMatrix<T> {
+    CsrMatrix::build(shape, expected_entries, |rows, matrix| {
+        let mut sum = Accumulator::new(shape.1);
+        for row in rows {
+            add_row(row, &mut sum);
+            sum.finish_into(matrix);
+        }
+    })
+}
+
+/// RAP, without storing RA.
+pub(crate) fn triple<T: Field, W: Field>(
+    r: &CsrMatrix<W>,
+    a: &CsrMatrix<T>,
+    p: &CsrMatrix<W>,
+) -> CsrMatrix<T> {
+    let shape = (r.rows(), p.cols());
+    if !W::IS_COMPLEX
+        && let Some(product) = midpoints::triple(r, a, p)
+    {
+        return product;
+    }
+    CsrMatrix::build(shape, a.entries(), |rows, product| {
+        let (mut ra, mut rap) = (Accumulator::new(a.cols()), Accumulator::new(p.cols()));
+        for row in rows {
+            look_ahead(r, a, row);
+            ra.add_by(
+                #[inline(always)]
+                |ra| {
+                    for (i, weight) in r.row(row) {
+                        for (j, value) in a.row(i) {
+                            ra.add(j, value.weighted(weight));
+                        }
+                    }
+                },
+            );
+            rap.add_by(
+                #[inline(always)]
+                |rap| {
+                    ra.drain(
+                        #[inline(always)]
+                        |j, value| {
+                            for (k, weight) in p.row(j) {
+                                rap.add(k, value.weighted(weight));
+                            }
+                        },
+                    )
+                },
+            );
+            rap.finish_into(product);
+        }
+    })
+}
+
+/// Fetches, in two stages, the rows of A that the next rows of R reach.
+#[inline(always)]
+pub(crate) fn look_ahead<T: Field, W: Field>(r: &CsrMatrix<W>, a: &CsrMatrix<T>, row: usize) {
+    if row + 4 < r.rows() {
+        r.row_columns(row + 4)
+            .iter()
+            .for_each(|&i| prefetch(a.offsets().as_ptr().wrapping_add(i as usize)));
+        r.row_columns(row + 2).iter().for_each(|&i| {
+            a.prefetch_columns(a.span(i as usize));
+            a.prefetch_values(a.span(i as usize));
+        });
+    }
+}

@@ -1,0 +1,9 @@
+//! Products: of vectors, of transfers with vectors, and of sparse matrices.
+
+pub(crate) mod gustavson;
+mod lines;
+pub(crate) mod midpoints;
+mod transfer;
+pub(crate) mod vector;
+
+pub(crate) use transfer::Transfer;

@@ -1,0 +1,268 @@
+//! Prolongation and restriction between the layouts of two levels.
+
+use pulp::Simd;
+
+use crate::kernel::machine::simd::{for_each_place, lane_count, lanes, with_simd};
+use crate::kernel::machine::threads;
+use crate::kernel::machine::threads::Shared;
+use crate::kernel::ordering::{Interleaved, Layout};
+use crate::kernel::storage::{CsrMatrix, Line, Lines, Original, SellMatrix};
+use crate::scalar::Field;
+
+/// A rectangular matrix, packed to act on vectors of precision `V`. Real weights stay real.
+pub(crate) struct Transfer<V: Field> {
+    input_len: usize,
+    output_len: usize,
+    storage: Storage<V>,
+}
+
+enum Storage<V: Field> {
+    StridedRuns(StridedRuns<V::Real>),
+    Real(SellMatrix<V::Real>),
+    Complex(SellMatrix<V>),
+}
+
+impl<V: Field> Transfer<V> {
+    pub fn from_csr<W: Field>(matrix: &CsrMatrix<W>, input: &Layout, output: &Layout) -> Self {
+        let original = Original::unscaled(matrix, output);
+        let storage = if W::IS_COMPLEX {
+            Storage::Complex(SellMatrix::pack(original, lane_count::<V>(), Some(input)))
+        } else {
+            Storage::Real(SellMatrix::pack(original, lane_count::<V>(), Some(input)))
+        };
+        Self {
+            input_len: input.len(),
+            output_len: output.len(),
+            storage,
+        }
+    }
+
+    /// The matrix or its transpose, or `None` if the layouts break the lines up.
+    pub fn from_lines(
+        lines: &Lines,
+        transposed: bool,
+        input: &Layout,
+        output: &Layout,
+    ) -> Option<Self> {
+        let (Layout::Interleaved(from), Layout::Interleaved(to)) = (input, output) else {
+            return None;
+        };
+        let (fine, coarse) = if transposed { (from, to) } else { (to, from) };
+        let storage = Storage::StridedRuns(StridedRuns::new(lines, transposed, fine, coarse)?);
+        Some(Self {
+            input_len: input.len(),
+            output_len: output.len(),
+            storage,
+        })
+    }
+
+    pub fn bytes(&self) -> usize {
+        match &self.storage {
+            Storage::StridedRuns(runs) => runs.bands.iter().map(|band| size_of_val(&**band)).sum(),
+            Storage::Real(sliced) => sliced.bytes(),
+            Storage::Complex(sliced) => sliced.bytes(),
+        }
+    }
+
+    /// y ← Mx, or with `add`, y ← y + Mx.
+    pub fn apply(&self, x: &[V], y: &mut [V], add: bool) {
+        assert!(x.len() == self.input_len && y.len() == self.output_len);
+        match &self.storage {
+            // SAFETY: the vectors are as long as the layouts that the runs were made for.
+            Storage::StridedRuns(runs) => unsafe { runs.apply(x, y, add) },
+            Storage::Real(sliced) => apply_sliced(sliced, x, y, add),
+            Storage::Complex(sliced) => apply_sliced(sliced, x, y, add),
+        }
+    }
+}
+
+fn apply_sliced<V: Field, W: Field>(matrix: &SellMatrix<W>, x: &[V], y: &mut [V], add: bool) {
+    #[inline(always)]
+    fn leaf<V: Field, W: Field, S: Simd>(
+        simd: S,
+        matrix: &SellMatrix<W>,
+        first: usize,
+        x: &[V],
+        y: &mut [V],
+        add: bool,
+    ) {
+        assert!(matrix.pattern.height == lanes::<V, S>(simd));
+        let matrix = matrix.view();
+        for_each_place!(simd, V, y.len(), |at| {
+            // SAFETY: `Transfer::apply` has checked the length of x, which nothing writes.
+            let product = unsafe { matrix.transfer(simd, first + at.index, x.as_ptr()) };
+            at.store(
+                y,
+                if add {
+                    V::pack_add(simd, at.load(y), product)
+                } else {
+                    product
+                },
+            );
+        });
+    }
+    threads::for_leaves(y.len(), y, |places, y| {
+        with_simd!(|simd| leaf(simd, matrix, places.start, x, y, add));
+    });
+}
+
+/// The part of a line that stays within one fine and one coarse colour.
+#[derive(Clone, Copy)]
+struct StridedRun<W> {
+    from: u32,
+    to: u32,
+    len: u32,
+    weight: W,
+}
+
+struct StridedRuns<W> {
+    from_step: usize,
+    to_step: usize,
+    /// Different bands write different places.
+    bands: Vec<Vec<StridedRun<W>>>,
+}
+
+impl<W: Field> StridedRuns<W> {
+    fn new(
+        lines: &Lines,
+        transposed: bool,
+        fine: &Interleaved,
+        coarse: &Interleaved,
+    ) -> Option<Self> {
+        const BAND: usize = 1 << 14;
+        assert!(lines.shape() == (fine.rows, coarse.rows));
+        // After this many steps along a line, both colours are the same again.
+        let period = (1..)
+            .map(|k| k * coarse.colours)
+            .find(|t| 2 * t % fine.colours == 0)?;
+        if 2 * period * lines.lines.len() > lines.entries() {
+            return None;
+        }
+        let oriented = |fine: usize, coarse: usize| {
+            if transposed {
+                (fine, coarse)
+            } else {
+                (coarse, fine)
+            }
+        };
+        let mut bands = vec![Vec::new(); oriented(fine.rows, coarse.rows).1.div_ceil(BAND)];
+        for &line in &lines.lines {
+            let mut rest = line;
+            while rest.len > 0 {
+                let (written, step) = if transposed {
+                    (rest.column, 1)
+                } else {
+                    (rest.row, 2)
+                };
+                let piece: Line;
+                (piece, rest) = rest.split((BAND - written % BAND).div_ceil(step));
+                for t in 0..period.min(piece.len) {
+                    let (from, to) = oriented(
+                        fine.place(piece.row + 2 * t),
+                        coarse.place(piece.column + t),
+                    );
+                    bands[written / BAND].push(StridedRun {
+                        from: from as u32,
+                        to: to as u32,
+                        len: (piece.len - t).div_ceil(period) as u32,
+                        weight: W::from_real(piece.weight),
+                    });
+                }
+            }
+        }
+        let (from_step, to_step) = oriented(2 * period / fine.colours, period / coarse.colours);
+        Some(Self {
+            from_step,
+            to_step,
+            bands,
+        })
+    }
+
+    /// # Safety
+    /// x and y must be vectors of the layouts that the runs were made for.
+    unsafe fn apply<V: Field<Real = W>>(&self, x: &[V], y: &mut [V], add: bool) {
+        if !add {
+            threads::for_leaves(y.len(), &mut *y, |_, y| y.fill(V::zero()));
+        }
+        let (rows, y) = (x.len().max(y.len()), Shared::new(y));
+        threads::for_each(rows, self.bands.len(), &|band| {
+            let (band, x, y) = (&self.bands[band][..], x.as_ptr(), y.pointer());
+            // SAFETY: the caller's promise, and no other band writes these places. Constant steps
+            // let the common cases be vectorised.
+            with_simd!(|_simd| unsafe {
+                match (self.from_step, self.to_step) {
+                    (2, 1) => add_runs(band, x, 2, y, 1),
+                    (1, 2) => add_interleaved(band, x, y),
+                    (from_step, to_step) => add_runs(band, x, from_step, y, to_step),
+                }
+            });
+        });
+    }
+}
+
+/// # Safety
+/// The runs must lie within x and y, and nothing else may touch the places that they write.
+#[inline(always)]
+unsafe fn add_runs<V: Field>(
+    runs: &[StridedRun<V::Real>],
+    x: *const V,
+    from_step: usize,
+    y: *mut V,
+    to_step: usize,
+) {
+    for &StridedRun {
+        from,
+        to,
+        len,
+        weight,
+    } in runs
+    {
+        for t in 0..len as usize {
+            // SAFETY: the caller's promise.
+            unsafe {
+                *y.add(to as usize + t * to_step) +=
+                    (*x.add(from as usize + t * from_step)).times_real(weight);
+            }
+        }
+    }
+}
+
+/// [`add_runs`] for the steps 1 and 2. Two runs that alternate along one line are taken
+/// together, so that whole registers are stored.
+///
+/// # Safety
+/// As for [`add_runs`].
+#[inline(always)]
+unsafe fn add_interleaved<V: Field>(mut runs: &[StridedRun<V::Real>], x: *const V, y: *mut V) {
+    while let Some((&even, rest)) = runs.split_first() {
+        let odd = rest
+            .first()
+            .filter(|odd| odd.to == even.to + 1 && odd.len <= even.len);
+        runs = &rest[usize::from(odd.is_some())..];
+        let odd = odd.copied().unwrap_or(StridedRun { len: 0, ..even });
+        let alone = StridedRun {
+            from: even.from + odd.len,
+            to: even.to + 2 * odd.len,
+            len: even.len - odd.len,
+            ..even
+        };
+        // SAFETY: the caller's promise; the pairs are places of the two runs.
+        unsafe {
+            let pairs = std::slice::from_raw_parts_mut(
+                y.add(even.to as usize).cast::<[V; 2]>(),
+                odd.len as usize,
+            );
+            let from = |run: StridedRun<_>| {
+                std::slice::from_raw_parts(x.add(run.from as usize), pairs.len())
+            };
+            let (first, second) = (from(even), from(odd));
+            for (pair, (first, second)) in pairs.iter_mut().zip(first.iter().zip(second)) {
+                *pair = [
+                    pair[0] + first.times_real(even.weight),
+                    pair[1] + second.times_real(odd.weight),
+                ];
+            }
+            add_runs(&[alone], x, 1, y, 2);
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! A run of sweeps as the passes of a wavefront, and what each pass does to the vectors.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use crate::kernel::machine::lookahead::Cursor;
+use crate::kernel::machine::simd::{lanes, load, store};
+use crate::kernel::machine::threads::Shared;
+use crate::scalar::Field;
+
+/// A run of sweeps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sweeps {
+    pub count: usize,
+    pub backward: bool,
+    /// x is to be taken as zero, whatever it holds.
+    pub from_zero: bool,
+    /// r ← b − Ax at the end. Otherwise r is scratch space.
+    pub residual: bool,
+}
+
+/// What the passes depend on in a relaxation.
+#[derive(Clone, Copy)]
+pub(crate) struct Scheme {
+    pub colours: usize,
+    /// Gauss–Seidel by colours, and not all rows at once.
+    pub coloured: bool,
+    pub is_sliced: bool,
+}
+
+/// What one pass of the wavefront does to each register.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Step {
+    /// x ← 0.
+    Clear,
+    /// x ← w(b − Ax), where x was zero.
+    Begin,
+    /// x ← x + w(b − Ax).
+    Relax,
+    /// The same, and r ← b − Ax, for rows whose neighbours are final.
+    Settle,
+    /// r ← b − Ax.
+    Residual,
+    /// x ← x + wr.
+    Update,
+}
+
+/// A step for the rows of the colours `writing`. Only the colours `reading` can be non-zero in x.
+pub(crate) struct Pass {
+    pub step: Step,
+    pub writing: Range<usize>,
+    pub reading: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Vectors<'a, V> {
+    pub weights: &'a [V],
+
+    pub b: &'a [V],
+    pub x: Shared<'a, V>,
+    pub r: Shared<'a, V>,
+}
+
+impl Sweeps {
+    /// Pass `index` of the run, or `None` after the last.
+    pub(in crate::kernel) fn pass(self, scheme: Scheme, index: usize) -> Option<Pass> {
+        let Scheme {
+            colours,
+            coloured,
+            is_sliced,
+        } = scheme;
+        let everywhere = |step| Pass {
+            step,
+            writing: 0..colours,
+            reading: 0..colours,
+        };
+        // Slices mix the colours of their neighbours, so they cannot leave the stale ones unread.
+        let mixes_colours = colours > 1 && is_sliced;
+        let clears = self.from_zero && (mixes_colours || self.count == 0);
+        let Some(index) = index.checked_sub(usize::from(clears)) else {
+            return Some(everywhere(Step::Clear));
+        };
+        // From zero, the first simultaneous sweep needs no residual.
+        let skipped = usize::from(!coloured && self.from_zero && self.count > 0);
+        let per_sweep = if coloured { colours } else { 2 };
+        let (sweep, turn) = ((index + skipped) / per_sweep, (index + skipped) % per_sweep);
+        // The last colour of all knows its residual, which spares it a pass over its neighbours.
+        let settles = mixes_colours && self.residual && self.count > 0 && !self.backward;
+        if sweep >= self.count {
+            let is_next = sweep == self.count && turn == 0;
+            return (self.residual && is_next).then(|| Pass {
+                writing: usize::from(settles)..colours,
+                ..everywhere(Step::Residual)
+            });
+        }
+        let begins = self.from_zero && sweep == 0;
+        Some(if coloured {
+            // Forward ends on colour 0. On grids it holds the coarse nodes, and relaxing those
+            // next to the coarse correction saves a fifth of the iterations.
+            let colour = if self.backward {
+                turn
+            } else {
+                colours - 1 - turn
+            };
+            let visited = if self.backward {
+                0..colour
+            } else {
+                colour + 1..colours
+            };
+            let (step, reading) = if settles && colour == 0 && sweep + 1 == self.count {
+                (Step::Settle, 0..colours)
+            } else if begins {
+                (Step::Begin, visited)
+            } else {
+                (Step::Relax, 0..colours)
+            };
+            Pass {
+                step,
+                writing: colour..colour + 1,
+                reading,
+            }
+        } else if begins {
+            Pass {
+                reading: 0..0,
+                ..everywhere(Step::Begin)
+            }
+        } else {
+            everywhere(if turn == 0 {
+                Step::Residual
+            } else {
+                Step::Update
+            })
+        })
+    }
+}
+
+impl<V: Field> Vectors<'_, V> {
+    /// Applies a step to `N` registers at a time, given the `products` Ax for those from a place
+    /// on, and the `diagonal` at a place.
+    ///
+    /// # Safety
+    /// `places` must be a multiple of that and lie in the vectors, and nothing else may touch them.
+    #[inline(always)]
+    pub unsafe fn step<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        step: Step,
+        places: Range<usize>,
+        ahead: &mut Cursor,
+        (products, diagonal): (
+            impl Fn(usize) -> [V::Pack<S>; N],
+            impl Fn(usize) -> V::Pack<S>,
+        ),
+    ) {
+        let (zero, lanes) = (V::pack_splat(simd, V::zero()), lanes::<V, S>(simd));
+        for first in places.step_by(N * lanes) {
+            ahead.step();
+            let products = if matches!(step, Step::Clear | Step::Update) {
+                [zero; N]
+            } else {
+                products(first)
+            };
+            for (k, product) in products.into_iter().enumerate() {
+                // SAFETY: the caller's promise.
+                unsafe {
+                    let place = first + k * lanes;
+                    let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
+                    let weight = load(simd, self.weights.as_ptr().add(place));
+                    let residual =
+                        V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product);
+                    match step {
+                        Step::Clear => store(simd, x, zero),
+                        Step::Begin => store(simd, x, V::pack_mul(simd, weight, residual)),
+                        Step::Relax => store(
+                            simd,
+                            x,
+                            V::pack_mul_add(simd, weight, residual, load(simd, x.cast_const())),
+                        ),
+                        Step::Settle => {
+                            let change = V::pack_mul(simd, weight, residual);
+                            let own = V::pack_mul(simd, diagonal(place), change);
+                            store(
+                                simd,
+                                x,
+                                V::pack_add(simd, load(simd, x.cast_const()), change),
+                            );
+                            store(simd, r, V::pack_sub(simd, residual, own));
+                        }
+                        Step::Residual => store(simd, r, residual),
+                        Step::Update => {
+                            let (old, residual) =
+                                (load(simd, x.cast_const()), load(simd, r.cast_const()));
+                            store(simd, x, V::pack_mul_add(simd, weight, residual, old));
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

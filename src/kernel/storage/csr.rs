@@ -1,0 +1,408 @@
+//! CSR, compressed sparse rows, with sorted 32-bit columns: the storage for any pattern.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::{CsrIndex, CsrView, RowSizes};
+use crate::kernel::machine::simd::{Place, gather, lanes, prefetch, prefetch_far, with_simd};
+use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::product::vector::largest_bits;
+use crate::scalar::Field;
+
+/// A sparse matrix by rows. Within a row, columns ascend strictly and are below `cols`.
+#[derive(Clone)]
+pub(crate) struct CsrMatrix<T: Field> {
+    cols: usize,
+    offsets: Buffer<usize>,
+    columns: Buffer<u32>,
+    values: Buffer<T>,
+}
+
+impl<T: Field> CsrMatrix<T> {
+    /// A matrix of no rows yet, with room for about `rows` and `entries`.
+    pub fn with_capacity(rows: usize, cols: usize, entries: usize) -> Self {
+        let mut offsets = Buffer::with_capacity(rows + 1);
+        offsets.push(0);
+        let (columns, values) = (
+            Buffer::with_capacity(entries),
+            Buffer::with_capacity(entries),
+        );
+        Self {
+            cols,
+            offsets,
+            columns,
+            values,
+        }
+    }
+
+    /// Appends an entry to the row being built, to the right of those that it has.
+    #[inline]
+    pub fn push(&mut self, column: usize, value: T) {
+        assert!(column < self.cols);
+        self.columns.push(column as u32);
+        self.values.push(value);
+    }
+
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.offsets.push(self.columns.len());
+    }
+
+    /// Appends a row of `len` entries, for the caller to fill.
+    ///
+    /// # Safety
+    /// All its columns must be written, and be below `cols`.
+    #[inline(always)]
+    pub(in crate::kernel) unsafe fn append_row(&mut self, len: usize) -> (&mut [u32], &mut [T]) {
+        self.offsets.push(self.columns.len() + len);
+        (self.columns.grow(len), self.values.grow(len))
+    }
+
+    /// Appends a row of entries in any order; those of one column are summed in the order given.
+    pub fn push_unsorted_row(&mut self, entries: &mut [(usize, T)]) {
+        entries.sort_by_key(|entry| entry.0);
+        for run in entries.chunk_by(|a, b| a.0 == b.0) {
+            self.push(
+                run[0].0,
+                run[1..].iter().fold(run[0].1, |sum, entry| sum + entry.1),
+            );
+        }
+        self.end_row();
+    }
+
+    /// Builds the rows on all threads: `fill` appends a range of them to an empty matrix.
+    pub fn build(
+        (rows, cols): (usize, usize),
+        expected_entries: usize,
+        fill: impl Fn(Range<usize>, &mut Self) + Sync,
+    ) -> Self {
+        Self::build_erased((rows, cols), expected_entries, &fill)
+    }
+
+    fn build_erased(
+        (rows, cols): (usize, usize),
+        expected_entries: usize,
+        fill: &(dyn Fn(Range<usize>, &mut Self) + Sync),
+    ) -> Self {
+        let mut parts = threads::map_parts(rows, rows, |range| {
+            let mut part = Self::with_capacity(rows, cols, expected_entries);
+            fill(range, &mut part);
+            part
+        })
+        .into_iter();
+        let mut whole = parts.next().expect("there is at least one part");
+        for part in parts {
+            let before = whole.entries();
+            part.offsets[1..]
+                .iter()
+                .for_each(|end| whole.offsets.push(before + end));
+            whole.columns.append(&part.columns);
+            whole.values.append(&part.values);
+        }
+        whole
+    }
+
+    /// Copies a caller's rows, or returns `None` unless their columns ascend and are in range.
+    pub fn copy_sorted<I: CsrIndex, J: CsrIndex>(
+        source: CsrView<T, I, J>,
+    ) -> Option<(Self, RowSizes)> {
+        let entries = source.values.len();
+        let mut copy = Self {
+            cols: source.cols,
+            offsets: Buffer::to_overwrite(source.rows + 1),
+            columns: Buffer::to_overwrite(entries),
+            values: Buffer::to_overwrite(entries),
+        };
+        copy.offsets[0] = 0;
+        let columns = threads::Shared::new(&mut copy.columns);
+        let values = threads::Shared::new(&mut copy.values);
+        let leaf = |rows: Range<usize>, ends: &mut [usize]| {
+            let (mut sizes, mut sorted) = (RowSizes::NONE, true);
+            for (row, end) in rows.zip(ends) {
+                let span = source.span(row..row + 1);
+                *end = span.end;
+                // SAFETY: the offsets ascend, so the entries of different rows do not overlap.
+                let to = unsafe {
+                    columns
+                        .slice(span.clone())
+                        .iter_mut()
+                        .zip(values.slice(span))
+                };
+                let (from_columns, from_values) = source.row(row);
+                prefetch(from_values.as_ptr().wrapping_add(256));
+                let (mut least_column, mut size) = (0, 0);
+                for (to, (&column, &value)) in to.zip(from_columns.iter().zip(from_values)) {
+                    let column = source.column(column);
+                    sorted &= column >= least_column;
+                    least_column = column.saturating_add(1);
+                    size = size.max(value.size_bits());
+                    (*to.0, *to.1) = (column as u32, value);
+                }
+                sorted &= least_column <= source.cols;
+                sizes.include(size);
+            }
+            sorted.then_some(sizes)
+        };
+        let merge = |a: Option<RowSizes>, b: Option<RowSizes>| Some(a?.merge(b?));
+        let sizes = threads::fold(source.rows, &mut copy.offsets[1..], leaf, merge)?;
+        Some((copy, sizes))
+    }
+
+    pub fn rows(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    pub fn entries(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn offsets(&self) -> &[usize] {
+        &self.offsets
+    }
+
+    pub fn columns(&self) -> &[u32] {
+        &self.columns
+    }
+
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    pub fn view(&self) -> CsrView<'_, T, usize, u32> {
+        CsrView::new(
+            (self.rows(), self.cols),
+            self.offsets(),
+            self.columns(),
+            self.values(),
+        )
+    }
+
+    #[inline(always)]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.offsets[row]..self.offsets[row + 1]
+    }
+
+    #[inline(always)]
+    pub fn row_columns(&self, row: usize) -> &[u32] {
+        &self.columns[self.span(row)]
+    }
+
+    /// The (column, value) pairs of a row.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
+        let span = self.span(row);
+        let values = &self.values[span.clone()];
+        self.columns[span]
+            .iter()
+            .zip(values)
+            .map(|(&column, &value)| (column as usize, value))
+    }
+
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> T {
+        let found = self.row_columns(row).binary_search(&(column as u32));
+        found.map_or(T::zero(), |k| self.values[self.offsets[row] + k])
+    }
+
+    pub fn row_sizes(&self) -> RowSizes {
+        let leaf = |rows: Range<usize>, ()| {
+            let mut sizes = RowSizes::NONE;
+            rows.for_each(|row| sizes.include(largest_bits(&self.values[self.span(row)])));
+            sizes
+        };
+        threads::fold(self.rows(), (), leaf, RowSizes::merge)
+    }
+
+    /// Asks for a row's columns, where rows are not visited in order.
+    #[inline(always)]
+    pub fn prefetch_columns(&self, span: Range<usize>) {
+        for entry in [span.start, span.end.wrapping_sub(1)] {
+            prefetch(self.columns.as_ptr().wrapping_add(entry));
+        }
+    }
+
+    /// The same for its values.
+    #[inline(always)]
+    pub fn prefetch_values(&self, span: Range<usize>) {
+        for entry in [
+            span.start,
+            (span.start + span.end) / 2,
+            span.end.wrapping_sub(1),
+        ] {
+            prefetch(self.values.as_ptr().wrapping_add(entry));
+        }
+    }
+
+    /// Fetches, in two stages, the row that is `ahead` turns down a `queue`.
+    #[inline(always)]
+    pub fn prefetch_coming(&self, queue: &[u32], ahead: usize) {
+        if let Some(&[near, .., far]) = queue.get(ahead..2 * ahead) {
+            prefetch(self.offsets.as_ptr().wrapping_add(far as usize));
+            self.prefetch_columns(self.span(near as usize));
+            self.prefetch_values(self.span(near as usize));
+        }
+    }
+
+    /// The entries (i, i).
+    pub fn main_diagonal(&self) -> Buffer<T> {
+        let mut diagonal = Buffer::to_overwrite(self.rows());
+        threads::for_leaves(self.rows(), &mut diagonal[..], |rows, diagonal| {
+            for (row, entry) in rows.zip(diagonal) {
+                // Counting has no branch to mispredict, as a search would.
+                let before = self
+                    .row_columns(row)
+                    .iter()
+                    .filter(|&&column| (column as usize) < row)
+                    .count();
+                let found = self.row_columns(row).get(before) == Some(&(row as u32));
+                *entry = if found {
+                    self.values[self.offsets[row] + before]
+                } else {
+                    T::zero()
+                };
+            }
+        });
+        diagonal
+    }
+
+    pub fn same_pattern<U: Field>(&self, other: &CsrMatrix<U>) -> bool {
+        self.cols == other.cols
+            && self.offsets() == other.offsets()
+            && self.columns() == other.columns()
+    }
+
+    /// The same pattern with each value mapped.
+    pub fn map<U: Field>(&self, map: impl Fn(T) -> U) -> CsrMatrix<U> {
+        CsrMatrix {
+            cols: self.cols,
+            offsets: self.offsets.clone(),
+            columns: self.columns.clone(),
+            values: Buffer::from_fn(self.entries(), |k| map(self.values[k])),
+        }
+    }
+
+    /// The same pattern, with the values that `fill` writes for each row.
+    pub fn map_rows<U: Field>(&self, fill: impl Fn(usize, &mut [U]) + Sync) -> CsrMatrix<U> {
+        let mut mapped = CsrMatrix {
+            cols: self.cols,
+            offsets: self.offsets.clone(),
+            columns: self.columns.clone(),
+            values: Buffer::to_overwrite(self.entries()),
+        };
+        mapped.change_rows(|row, _, values| fill(row, values));
+        mapped
+    }
+
+    /// Calls `change(row, columns, values)` for each row.
+    pub fn change_rows(&mut self, change: impl Fn(usize, &[u32], &mut [T]) + Sync) {
+        let (offsets, columns) = (&*self.offsets, &*self.columns);
+        let values = threads::Shared::new(&mut self.values);
+        threads::for_leaves(offsets.len() - 1, (), |rows, ()| {
+            for row in rows {
+                let span = offsets[row]..offsets[row + 1];
+                // SAFETY: the offsets ascend, so the entries of different rows do not overlap.
+                change(row, &columns[span.clone()], unsafe { values.slice(span) });
+            }
+        });
+    }
+
+    pub fn transpose(&self) -> Self {
+        // offsets[c + 1] runs from the start of row c to its end while the entries are dealt out.
+        let mut offsets = Buffer::<usize>::zeroed(self.cols + 2);
+        for &column in self.columns() {
+            offsets[column as usize + 2] += 1;
+        }
+        for column in 2..offsets.len() {
+            offsets[column] += offsets[column - 1];
+        }
+        let mut columns = Buffer::zeroed(self.entries());
+        let mut values = Buffer::zeroed(self.entries());
+        for row in 0..self.rows() {
+            for (column, value) in self.row(row) {
+                let next = &mut offsets[column + 1];
+                (columns[*next], values[*next]) = (row as u32, value);
+                *next += 1;
+            }
+        }
+        offsets.fit(self.cols + 1);
+        Self {
+            cols: self.rows(),
+            offsets,
+            columns,
+            values,
+        }
+    }
+
+    /// Σⱼ aᵢⱼxⱼ for row i.
+    #[inline(always)]
+    pub fn row_times<V: Field>(&self, row: usize, x: &[V]) -> V {
+        assert!(x.len() >= self.cols);
+        // SAFETY: columns are below `cols`.
+        let entries = self
+            .row(row)
+            .map(|(j, a)| (a, unsafe { *x.get_unchecked(j) }));
+        if !T::IS_COMPLEX {
+            return entries.fold(V::zero(), |sum, (a, x)| sum + x.weighted(a));
+        }
+        // Σ Re(a)·x + i Σ Im(a)·x needs no shuffle inside the loop.
+        let (mut real, mut imaginary) = (V::zero(), V::zero());
+        for (a, x) in entries {
+            real += x.scaled(a.to_complex().re);
+            imaginary += x.scaled(a.to_complex().im);
+        }
+        let turned = imaginary.to_complex();
+        real + V::from_complex(num_complex::Complex64::new(-turned.im, turned.re))
+    }
+
+    /// y ← Ax.
+    pub fn apply(&self, x: &[T], y: &mut [T]) {
+        threads::for_leaves(y.len(), y, |rows, y| self.apply_leaf(rows, x, y));
+    }
+
+    /// y ← the given rows of Ax.
+    pub fn apply_leaf(&self, rows: Range<usize>, x: &[T], y: &mut [T]) {
+        assert!(x.len() == self.cols && y.len() == rows.len());
+        with_simd!(|simd| self.apply_in_batches(simd, rows, x, y));
+    }
+
+    /// First all products aᵢⱼxⱼ of some rows, a register at a time whatever the lengths of the rows,
+    /// and then each row's sum. So the loads of x do not wait for mispredicted loops.
+    #[inline(always)]
+    fn apply_in_batches<S: Simd>(&self, simd: S, rows: Range<usize>, x: &[T], y: &mut [T]) {
+        const BATCH: usize = 512;
+        let (offsets, step) = (&self.offsets[rows.start..=rows.end], lanes::<T, S>(simd));
+        let mut products = [T::zero(); BATCH];
+        let mut row = 0;
+        while row < y.len() {
+            let first = offsets[row];
+            let len = BATCH.min(offsets[y.len()] - first) / step * step;
+            if offsets[row + 1] > first + len {
+                y[row] = self.row_times(rows.start + row, x);
+                row += 1;
+                continue;
+            }
+            let (columns, values) = (
+                &self.columns[first..first + len],
+                &self.values[first..first + len],
+            );
+            for (index, columns) in (0..).step_by(step).zip(columns.chunks_exact(step)) {
+                let at = Place::<S, true> { simd, index };
+                prefetch_far(values.as_ptr().wrapping_add(index + BATCH));
+                prefetch_far(columns.as_ptr().wrapping_add(BATCH));
+                // SAFETY: there is a column for each lane, and it is below the length of x.
+                let x = unsafe { gather(simd, x.as_ptr(), columns) };
+                at.store(&mut products, T::pack_mul(simd, at.load(values), x));
+            }
+            while row < y.len() && offsets[row + 1] <= first + len {
+                let own = &products[offsets[row] - first..offsets[row + 1] - first];
+                y[row] = own.iter().fold(T::zero(), |sum, &product| sum + product);
+                row += 1;
+            }
+        }
+    }
+}

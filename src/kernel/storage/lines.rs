@@ -1,0 +1,168 @@
+//! Storage by lines, for prolongations between grids that are numbered line by line.
+//!
+//! Along a grid line every second fine node takes the same weight from the next coarse node. So
+//! such a matrix is a short list of lines of entries, needs no transpose, and has a Galerkin
+//! product with a stencil that is a few strided sums of diagonals.
+
+use super::{CsrIndex, CsrMatrix, CsrView};
+use crate::scalar::Field;
+
+/// Lines that are shorter on average save nothing.
+const MIN_MEAN_LENGTH: usize = 3;
+/// No interpolation stencil is wider, and the search for a line to continue stays short.
+const MAX_ROW_LENGTH: usize = 27;
+
+/// The entries (row + 2t, column + t) for t < len, all equal to `weight`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Line {
+    pub row: usize,
+    pub column: usize,
+    pub len: usize,
+    pub weight: f64,
+}
+
+impl Line {
+    /// The part whose columns lie in `first..end`, which may be empty.
+    #[inline]
+    pub fn within_columns(self, first: usize, end: usize) -> Self {
+        let skipped = first.saturating_sub(self.column);
+        let len = self
+            .len
+            .min(end.saturating_sub(self.column))
+            .saturating_sub(skipped);
+        Self {
+            row: self.row + 2 * skipped,
+            column: self.column + skipped,
+            len,
+            ..self
+        }
+    }
+
+    /// The first `steps` entries and the others.
+    pub fn split(self, steps: usize) -> (Self, Self) {
+        let cut = self.column + steps;
+        (
+            self.within_columns(0, cut),
+            self.within_columns(cut, usize::MAX),
+        )
+    }
+}
+
+/// A real matrix as lines that do not overlap, sorted by their first row.
+#[derive(Clone)]
+pub(crate) struct Lines {
+    pub(in crate::kernel) rows: usize,
+    pub(in crate::kernel) cols: usize,
+    pub(in crate::kernel) lines: Vec<Line>,
+}
+
+impl Lines {
+    /// Packs a caller's rows, or returns `None` unless they are valid, real and mostly long lines.
+    pub fn pack<T: Field, I: CsrIndex, J: CsrIndex>(source: CsrView<T, I, J>) -> Option<Self> {
+        if source.rows <= source.cols {
+            return None;
+        }
+        let mut lines: Vec<Line> = Vec::new();
+        // For even and for odd rows, the lines that reached the last such row.
+        let mut open: [Vec<usize>; 2] = Default::default();
+        let mut continued = Vec::new();
+        let mut close = |lines: &mut Vec<Line>, row: usize, columns: &[J], values: &[T]| {
+            let open = &mut open[row % 2];
+            open.iter()
+                .for_each(|&k| lines[k].len = (row - lines[k].row) / 2);
+            let mut least_column = 0;
+            for (&column, value) in columns.iter().zip(values) {
+                let (column, value) = (source.column(column), value.to_complex());
+                if !(least_column..source.cols).contains(&column)
+                    || value.im != 0.0
+                    || !value.is_finite()
+                {
+                    return None;
+                }
+                least_column = column + 1;
+                let leads_here = |&&k: &&usize| {
+                    lines[k].column + lines[k].len == column && lines[k].weight == value.re
+                };
+                continued.push(open.iter().find(leads_here).copied().unwrap_or_else(|| {
+                    lines.push(Line {
+                        row,
+                        column,
+                        len: 1,
+                        weight: value.re,
+                    });
+                    lines.len() - 1
+                }));
+            }
+            std::mem::swap(open, &mut continued);
+            continued.clear();
+            Some(())
+        };
+        for row in 0..source.rows {
+            let (columns, values) = source.row(row);
+            if row >= 2 && repeats(&source, source.row(row - 2), (columns, values)) {
+                continue;
+            }
+            let entries_so_far = source.span(0..row).end;
+            if columns.len() > MAX_ROW_LENGTH
+                || lines.len() > 1024 + entries_so_far / MIN_MEAN_LENGTH
+            {
+                return None;
+            }
+            close(&mut lines, row, columns, values)?;
+        }
+        close(&mut lines, source.rows, &[], &[])?;
+        close(&mut lines, source.rows + 1, &[], &[])?;
+        let worthwhile = lines.len() * MIN_MEAN_LENGTH <= source.values.len();
+        lines.retain(|line| line.weight != 0.0);
+        worthwhile.then_some(Self {
+            rows: source.rows,
+            cols: source.cols,
+            lines,
+        })
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    pub fn entries(&self) -> usize {
+        self.lines.iter().map(|line| line.len).sum()
+    }
+
+    pub fn to_csr<T: Field>(&self) -> CsrMatrix<T> {
+        let mut matrix = CsrMatrix::with_capacity(self.rows, self.cols, self.entries());
+        let mut waiting = self.lines.iter().peekable();
+        let mut open: [Vec<&Line>; 2] = Default::default();
+        let mut entries = Vec::new();
+        for row in 0..self.rows {
+            let open = &mut open[row % 2];
+            open.retain(|line| row < line.row + 2 * line.len);
+            open.extend(std::iter::from_fn(|| {
+                waiting.next_if(|line| line.row == row)
+            }));
+            entries.clear();
+            entries.extend(
+                open.iter()
+                    .map(|l| (l.column + (row - l.row) / 2, T::from_real(l.weight))),
+            );
+            matrix.push_unsorted_row(&mut entries);
+        }
+        matrix
+    }
+}
+
+/// Whether a row is the one before it, moved one column to the right.
+#[inline(always)]
+fn repeats<T: Field, I: CsrIndex, J: CsrIndex>(
+    source: &CsrView<T, I, J>,
+    before: (&[J], &[T]),
+    row: (&[J], &[T]),
+) -> bool {
+    before.0.len() == row.0.len()
+        && (0..row.0.len()).all(|k| {
+            let column = source.column(row.0[k]);
+            column == source.column(before.0[k]) + 1
+                && column < source.cols
+                && row.1[k] == before.1[k]
+        })
+}

@@ -1,0 +1,22 @@
+//! The formats of sparse matrices, each with its product with a vector.
+
+mod csr;
+mod csr_view;
+pub(crate) mod dia;
+mod dia_packing;
+pub(crate) mod fingerprint;
+mod lines;
+mod permuted;
+mod sell;
+mod sell_packing;
+mod stencil;
+
+pub(crate) use csr::CsrMatrix;
+pub use csr_view::CsrIndex;
+pub(crate) use csr_view::{CsrView, RowSizes};
+pub(crate) use dia::DiaMatrix;
+pub(crate) use lines::{Line, Lines};
+pub(crate) use permuted::PermutedMatrix;
+pub(crate) use sell::SellMatrix;
+pub(crate) use sell_packing::Original;
+pub(crate) use stencil::Stencil;

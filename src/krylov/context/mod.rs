@@ -1,0 +1,238 @@
+//! One solve in progress: what a recurrence may ask for, and the bookkeeping behind it.
+
+mod best;
+mod calls;
+mod residual;
+
+pub(crate) use calls::Output;
+
+use super::stopping::{StoppingRule, Verdict};
+use super::system::System;
+use super::{Milestone, Monitor, Stopping};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, vector};
+use crate::operator::Preconditioner;
+use crate::report::{Progress, Report, StopReason};
+use crate::scalar::{Scalar, power_of_two_near};
+use crate::sparse::Symmetry;
+use crate::subspace::{Gram, InnerProduct};
+
+/// No recurrence follows the true residual further down than this, from where it started.
+const DEEPEST_REDUCTION: f64 = 1e-15;
+/// Nothing accurate is left of an iterate whose residual has grown by this much.
+const HOPELESS_GROWTH: f64 = 1e12;
+/// Single precision has to gain a digit in this many iterations, or is given up.
+const ITERATIONS_PER_DIGIT: usize = 8;
+
+/// Why a recurrence hands back to the driver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Exit {
+    /// By its own estimate, the residual is small enough.
+    Reached,
+    /// It has used up its basis.
+    Restart,
+    Breakdown,
+    /// The preconditioner has changed.
+    Renewed,
+    Stop(StopReason),
+}
+
+/// What a session keeps between solves, so that a warm solver allocates nothing.
+pub(crate) struct Workspace<T: Scalar> {
+    rule: StoppingRule,
+    history: Vec<f64>,
+    dual: Buffer<T>,
+    best: Buffer<T>,
+    candidate: Buffer<T>,
+}
+
+impl<T: Scalar> Default for Workspace<T> {
+    fn default() -> Self {
+        let (rule, history, dual, best, candidate) = Default::default();
+        Self {
+            rule,
+            history,
+            dual,
+            best,
+            candidate,
+        }
+    }
+}
+
+pub(crate) struct Context<'a, T: Scalar> {
+    system: System<'a, T>,
+    preconditioner: &'a mut dyn Preconditioner<T>,
+    monitor: Monitor<'a>,
+    stopping: Stopping,
+    work: &'a mut Workspace<T>,
+    operator_applications: usize,
+    preconditioner_applications: usize,
+    /// This rank's error, held back until the next reduction tells the others.
+    failure: Option<Error>,
+    /// The verdict on the best iterate so far, and whether that iterate is zero.
+    best: Option<(Verdict, bool)>,
+    /// The least norm so far, or since a guess, whose residual may be larger than that of x = 0.
+    to_beat: f64,
+    /// The estimated norm for the iterate in `work.candidate`, in true units.
+    candidate: Option<f64>,
+    milestone: Milestone,
+    pub run: Run,
+}
+
+/// The task of one run of a recurrence. Its residual is the true one divided by `unit`.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Run {
+    pub unit: f64,
+    /// The norm of its residual at the start.
+    pub start: f64,
+    /// The norm to reach.
+    pub target: f64,
+    /// The true relative residual at the start.
+    relative: f64,
+}
+
+impl<'a, T: Scalar> Context<'a, T> {
+    pub fn new(
+        system: System<'a, T>,
+        preconditioner: &'a mut dyn Preconditioner<T>,
+        monitor: Monitor<'a>,
+        stopping: Stopping,
+        work: &'a mut Workspace<T>,
+    ) -> Self {
+        work.history.clear();
+        work.history
+            .reserve(stopping.max_iterations.min(1 << 14) + 1);
+        work.history.push(0.0);
+        Self {
+            system,
+            preconditioner,
+            monitor,
+            stopping,
+            work,
+            operator_applications: 0,
+            preconditioner_applications: 0,
+            failure: None,
+            best: None,
+            to_beat: f64::INFINITY,
+            candidate: None,
+            milestone: Milestone::at_start(f64::INFINITY),
+            run: Run::default(),
+        }
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.work.history.len() - 1
+    }
+
+    pub fn symmetry(&self) -> Option<Symmetry> {
+        self.system.a.symmetry()
+    }
+
+    pub fn preconditioner_is_linear(&self) -> bool {
+        self.preconditioner.is_linear()
+    }
+
+    /// The space of residuals.
+    pub fn space(&mut self) -> InnerProduct<'_, T> {
+        let gram = self
+            .work
+            .rule
+            .enforced_weights()
+            .map_or(Gram::Identity, Gram::RowWeights);
+        InnerProduct {
+            team: self.system.team,
+            gram,
+            scratch: &mut self.work.dual,
+        }
+    }
+
+    pub fn space_with<'s>(&'s mut self, gram: Gram<'s, T>) -> InnerProduct<'s, T> {
+        InnerProduct {
+            team: self.system.team,
+            gram,
+            scratch: &mut self.work.dual,
+        }
+    }
+
+    /// Records an iteration whose residual has about the norm `estimate`, in the run's units.
+    pub fn step(&mut self, estimate: f64) -> Result<Option<Exit>> {
+        let relative = self.run.relative * (estimate / self.run.start);
+        let stop = self.record(relative);
+        Ok(if let Some(reason) = stop {
+            Some(Exit::Stop(reason))
+        } else if estimate <= self.run.target {
+            Some(Exit::Reached)
+        } else if estimate > HOPELESS_GROWTH * self.run.start {
+            Some(Exit::Stop(StopReason::Diverged))
+        } else {
+            self.watch_precision(relative)?.then_some(Exit::Renewed)
+        })
+    }
+
+    /// Records an iteration, and says whether the monitor or the limit ends the solve.
+    pub fn record(&mut self, relative_residual: f64) -> Option<StopReason> {
+        self.work.history.push(relative_residual);
+        let iteration = self.iterations();
+        if (self.monitor)(Progress {
+            iteration,
+            relative_residual,
+        })
+        .is_break()
+        {
+            return Some(StopReason::Interrupted);
+        }
+        self.is_spent().then_some(StopReason::MaxIterations)
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.iterations() >= self.stopping.max_iterations
+    }
+
+    /// Raises the preconditioner's precision if progress is slow, and says whether it did.
+    pub fn watch_precision(&mut self, relative: f64) -> Result<bool> {
+        let idle = self.milestone.pass(self.iterations(), relative);
+        Ok(idle >= ITERATIONS_PER_DIGIT && self.raise_precision()?)
+    }
+
+    pub fn raise_precision(&mut self) -> Result<bool> {
+        self.preconditioner.raise_precision()
+    }
+
+    /// Puts a recomputed residual in the place of the last estimate.
+    pub fn correct_history(&mut self, verdict: Verdict) {
+        let last = self.iterations();
+        self.work.history[last] = verdict.relative;
+    }
+
+    /// Sets up a run that takes the residual r down by `reduction`, and scales r for it.
+    pub fn start_run(&mut self, r: &mut [T], verdict: Verdict, reduction: f64) {
+        // Far from 1, products of residuals could leave the range of double or single precision.
+        let unit = if (1e-6..1e6).contains(&verdict.norm) {
+            1.0
+        } else {
+            power_of_two_near(verdict.norm)
+        };
+        if unit != 1.0 {
+            vector::combine(r, T::from(1.0 / unit), []);
+        }
+        let start = verdict.norm / unit;
+        let target = start * reduction.max(DEEPEST_REDUCTION);
+        self.run = Run {
+            unit,
+            start,
+            target,
+            relative: verdict.relative,
+        };
+    }
+
+    pub fn report(&self, stop_reason: StopReason, relative_residual: f64) -> Report {
+        Report {
+            stop_reason,
+            iterations: self.iterations(),
+            relative_residual,
+            history: self.work.history.clone(),
+            operator_applications: self.operator_applications,
+            preconditioner_applications: self.preconditioner_applications,
+        }
+    }
+}

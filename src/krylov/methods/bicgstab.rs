@@ -1,0 +1,179 @@
+//! BiCGStab (van der Vorst, 1992), preconditioned on the right, with recovery from breakdowns.
+
+use crate::error::Result;
+use crate::kernel::{Buffer, vector};
+use crate::krylov::context::{Context, Exit, Output};
+use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::scalar::{Scalar, noise};
+
+/// Two vectors whose angle has a smaller cosine are orthogonal but for rounding.
+const ORTHOGONAL: f64 = 4.0 * f64::EPSILON;
+/// New shadow vectors that are tried in a row.
+const RECOVERIES: usize = 3;
+
+/// BiCGStab, for any system, in the memory of seven vectors.
+///
+/// One iteration applies the operator and the preconditioner twice each. Where the recurrence
+/// breaks down, it starts again from a pseudo-random shadow vector.
+///
+/// ```
+/// use krylov_mg::{BiCgStab, Identity, Matrix};
+///
+/// // The first shadow vector is orthogonal to Ab here.
+/// let swap = Matrix::from_csr((2, 2), &[0, 1, 2], &[1, 0], &[1.0, 1.0])?;
+/// let mut x = [0.0; 2];
+/// BiCgStab::new().solve(&swap, &mut Identity, &[1.0, 0.0], &mut x)?;
+/// approx::assert_abs_diff_eq!(x[..], [0.0, 1.0][..], epsilon = 1e-12);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub struct BiCgStab<T: Scalar> {
+    driver: Driver<T>,
+    recurrence: Stabilised<T>,
+}
+
+impl<T: Scalar> BiCgStab<T> {
+    /// The solver with the default stopping rule.
+    pub fn new() -> Self {
+        Self {
+            driver: Driver::new(),
+            recurrence: Stabilised {
+                vectors: Default::default(),
+            },
+        }
+    }
+}
+
+solver_interface!(BiCgStab);
+
+struct Stabilised<T: Scalar> {
+    vectors: [Buffer<T>; 6],
+}
+
+impl<T: Scalar> Recurrence<T> for Stabilised<T> {
+    fn prepare(&mut self, _: &mut Context<T>, _: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
+        let shadow = self.vectors[0].fit(r.len());
+        vector::copy(shadow, r);
+        let (mut shadow_norm, mut failures) = (context.run.start, 0);
+        loop {
+            let before = context.iterations();
+            if let Some(exit) = self.iterate(context, shadow_norm, r, x)? {
+                return Ok(exit);
+            }
+            failures = if context.iterations() > before {
+                1
+            } else {
+                failures + 1
+            };
+            if failures > RECOVERIES {
+                return Ok(Exit::Breakdown);
+            }
+            let first = (context.iterations() + failures) * r.len();
+            let shadow = &mut self.vectors[0];
+            shadow
+                .iter_mut()
+                .zip(first..)
+                .for_each(|(entry, index)| *entry = noise(index));
+            shadow_norm = context.space().norm(shadow)?;
+        }
+    }
+}
+
+impl<T: Scalar> Stabilised<T> {
+    /// Iterates with one shadow vector r̂; `None` if that breaks down, with r and x still in step.
+    fn iterate(
+        &mut self,
+        context: &mut Context<T>,
+        shadow_norm: f64,
+        r: &mut [T],
+        x: &mut [T],
+    ) -> Result<Option<Exit>> {
+        let [shadow, p, v, bp, bs, t] = self.vectors.each_mut().map(|vector| vector.fit(r.len()));
+        let (unit, one) = (context.run.unit, T::one());
+        let is_orthogonal =
+            |product: T, norm: f64| product.size() <= ORTHOGONAL * shadow_norm * norm;
+
+        // p = r, ρ = r̂ᴴr
+        vector::copy(p, r);
+        let mut rho = context.space().products([(shadow, r)])?[0].value;
+        loop {
+            // v = ABp, α = ρ/r̂ᴴv
+            context.precondition(p, bp)?;
+            context.apply(bp, v)?;
+            let mut space = context.space();
+            let [sigma, squares] = space.products([(shadow, v), (v, v)])?;
+            let v_norm = space.norm_from_squares(squares.value.to_complex().re, v)?;
+            if !v_norm.is_finite() {
+                return context
+                    .blame(&[Output::Preconditioner(bp), Output::Operator(v)])
+                    .map(Some);
+            } else if is_orthogonal(sigma.value, v_norm) {
+                return Ok(None);
+            }
+            let alpha = rho * sigma.value.inverse();
+
+            // s = r − αv, in the place of r
+            let squares = vector::combine(r, one, [(-alpha, v)]);
+            let s_norm = context.space().norm_given(squares, r)?;
+            if s_norm <= context.run.target {
+                vector::combine(x, one, [(alpha.scaled(unit), bp)]);
+                return context.step(s_norm);
+            }
+
+            // t = ABs, ω = tᴴs/tᴴt
+            context.precondition(r, bs)?;
+            context.apply(bs, t)?;
+            let mut space = context.space();
+            let [overlap, squares] = space.products([(t, r), (t, t)])?;
+            let t_norm = space.norm_from_squares(squares.value.to_complex().re, t)?;
+            if !t_norm.is_finite() {
+                return context
+                    .blame(&[Output::Preconditioner(bs), Output::Operator(t)])
+                    .map(Some);
+            } else if !t_norm.is_normal() {
+                vector::combine(x, one, [(alpha.scaled(unit), bp)]);
+                return Ok(context.step(s_norm)?.or(Some(Exit::Breakdown)));
+            }
+            let omega = smoothing_step(overlap.value, s_norm, t_norm);
+
+            // x += αBp + ωBs, r = s − ωt
+            vector::combine(
+                x,
+                one,
+                [(alpha.scaled(unit), &*bp), (omega.scaled(unit), &*bs)],
+            );
+            let squares = vector::combine(r, one, [(-omega, t)]);
+            let r_norm = context.space().norm_given(squares, r)?;
+            if let Some(exit) = context.step(r_norm)? {
+                return Ok(Some(exit));
+            }
+            context.offer(x, r_norm);
+
+            // p = r + β(p − ωv) with β = (ρ′/ρ)(α/ω)
+            rho = context.space().products([(shadow, r)])?[0].value;
+            if is_orthogonal(rho, r_norm) {
+                return Ok(None);
+            }
+            let beta_omega = rho * sigma.value.inverse();
+            vector::combine(
+                p,
+                beta_omega * omega.inverse(),
+                [(one, &*r), (-beta_omega, &*v)],
+            );
+        }
+    }
+}
+
+/// ω = tᴴs/tᴴt. Where that is as good as zero, as for a skew matrix, the next β would be lost, and
+/// a step of the size that Sleijpen and van der Vorst (1995) propose is taken.
+fn smoothing_step<T: Scalar>(overlap: T, s_norm: f64, t_norm: f64) -> T {
+    let along_t = overlap.scaled(1.0 / t_norm);
+    if along_t.size() > 1e-8 * s_norm {
+        along_t.scaled(1.0 / t_norm)
+    } else {
+        T::from(0.7 * s_norm / t_norm)
+    }
+}

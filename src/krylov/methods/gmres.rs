@@ -1,0 +1,303 @@
+//! GMRES (Saad and Schultz, 1986) and flexible GMRES (Saad, 1993).
+
+use super::least_squares::LeastSquares;
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, vector};
+use crate::krylov::context::{Context, Exit, Output};
+use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::operator::LinearOperator;
+use crate::report::StopReason;
+use crate::scalar::Scalar;
+use crate::subspace::{Basis, Gram, InnerProduct, slot_after};
+
+pub(crate) const DEFAULT_RESTART: usize = 100;
+/// In another norm than the residual's, the true residual is computed at each step from this far
+/// above the target.
+const VERIFY_WITHIN: f64 = 1e3;
+
+/// GMRES, for any system: the most robust solver, at the price of one vector per iteration.
+///
+/// By default it is preconditioned on the right, so that it minimises the true residual, and it
+/// restarts after 100 iterations. Basis vectors are allocated as they are first needed.
+///
+/// ```
+/// use krylov_mg::{Complex64, Gmres, Identity, Matrix};
+///
+/// let (i, one) = (Complex64::I, Complex64::ONE);
+/// let a = Matrix::from_csr((2, 2), &[0, 2, 3], &[0, 1, 1], &[2.0 * one, one, 3.0 * one])?;
+/// let mut x = [Complex64::ZERO; 2];
+/// let report = Gmres::new().restart(50).tolerance(1e-10).solve(&a, &mut Identity, &[one, i], &mut x)?;
+/// assert_eq!(report.iterations, 2);
+/// approx::assert_relative_eq!(x[1], i / 3.0, epsilon = 1e-12);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub struct Gmres<T: Scalar> {
+    driver: Driver<T>,
+    recurrence: Minimisation<T>,
+}
+
+impl<T: Scalar> Gmres<T> {
+    /// GMRES(100), preconditioned on the right.
+    pub fn new() -> Self {
+        let recurrence = Minimisation {
+            restart: DEFAULT_RESTART,
+            left: false,
+            flexible: false,
+            gram: None,
+            basis: Basis::new(),
+            preconditioned: Vec::new(),
+            least_squares: LeastSquares::new(),
+            z: Buffer::default(),
+            trial: Buffer::default(),
+        };
+        Self {
+            driver: Driver::new(),
+            recurrence,
+        }
+    }
+
+    /// Restarts after this many iterations.
+    #[must_use]
+    pub fn restart(mut self, iterations: usize) -> Self {
+        self.recurrence.restart = iterations;
+        self
+    }
+
+    /// Does not restart, unless rounding has parted its estimate from the true residual.
+    #[must_use]
+    pub fn full(self) -> Self {
+        self.restart(usize::MAX)
+    }
+
+    /// Preconditions on the left, and so minimises ‖B(b − Ax)‖. It still stops on the true residual.
+    #[must_use]
+    pub fn left(mut self) -> Self {
+        self.recurrence.left = true;
+        self
+    }
+
+    /// Allows a preconditioner that changes from call to call, for a second vector per iteration.
+    /// One that says so through [`is_linear`](crate::Preconditioner::is_linear) gets this anyway.
+    #[must_use]
+    pub fn flexible(mut self) -> Self {
+        self.recurrence.flexible = true;
+        self
+    }
+
+    /// Minimises in the inner product uᴴGv, where `gram` is Hermitian and positive definite. With
+    /// [`left`](Self::left) and a stiffness matrix, this is GMRES in the energy inner product.
+    #[must_use]
+    pub fn inner_product(mut self, gram: impl LinearOperator<T> + Send + 'static) -> Self {
+        self.recurrence.gram = Some(Box::new(gram));
+        self
+    }
+}
+
+solver_interface!(Gmres);
+
+type OwnedOperator<T> = Box<dyn LinearOperator<T> + Send>;
+
+struct Minimisation<T: Scalar> {
+    restart: usize,
+    left: bool,
+    flexible: bool,
+    gram: Option<OwnedOperator<T>>,
+    /// V.
+    basis: Basis<T>,
+    /// Z = BV, for the flexible method.
+    preconditioned: Vec<Buffer<T>>,
+    least_squares: LeastSquares<T>,
+    z: Buffer<T>,
+    trial: Buffer<T>,
+}
+
+impl<T: Scalar> Recurrence<T> for Minimisation<T> {
+    fn prepare(&mut self, _: &mut Context<T>, unknowns: usize) -> Result<()> {
+        if self.restart == 0 {
+            return Err(Error::Invalid(
+                "the restart length must be at least 1".into(),
+            ));
+        } else if self.left && self.flexible {
+            return Err(Error::Invalid(
+                "flexible GMRES is preconditioned on the right, not the left".into(),
+            ));
+        }
+        let Some(gram) = &mut self.gram else {
+            return Ok(());
+        };
+        if let Some(matrix) = gram.matrix()? {
+            *gram = Box::new(matrix.square()?);
+        }
+        if gram.unknowns() != unknowns {
+            return Err(Error::Shape(format!(
+                "the system has {unknowns} unknowns, but the inner product has {}",
+                gram.unknowns()
+            )));
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
+        let flexible = !self.left && (self.flexible || !context.preconditioner_is_linear());
+        let verifies = self.left || self.gram.is_some();
+
+        // v₀ = r/β, or Br/β on the left
+        let (_, v) = self.basis.split(0, r.len());
+        let mut beta = context.run.start;
+        if verifies {
+            if self.left {
+                context.precondition(r, v)?
+            } else {
+                vector::copy(v, r)
+            }
+            beta = space(context, &self.gram, self.left).norm(v)?;
+            if !beta.is_finite() || beta == 0.0 {
+                return self.explain_start(context, beta);
+            }
+            vector::combine(v, T::from(1.0 / beta), []);
+        } else {
+            vector::combine(v, T::zero(), [(T::from(1.0 / beta), r)]);
+        }
+        self.least_squares.reset(beta);
+
+        let target = context.run.target;
+        let exit = loop {
+            if let Some(exit) = self.extend(context, r.len(), flexible)? {
+                break exit;
+            }
+            let reduction = self.least_squares.residual() / beta;
+            let mut estimate = reduction * context.run.start;
+            if verifies && estimate <= VERIFY_WITHIN * target {
+                estimate = self.true_norm(context, flexible, r, x)?;
+            }
+            match context.step(estimate)? {
+                None => {}
+                Some(Exit::Renewed) if flexible => {}
+                Some(exit) => break exit,
+            }
+            if self.least_squares.is_exhausted || reduction <= f64::EPSILON {
+                break Exit::Reached;
+            } else if self.least_squares.steps() == self.restart {
+                break Exit::Restart;
+            }
+        };
+        Ok(self.correct(context, flexible, r, x)?.unwrap_or(exit))
+    }
+}
+
+impl<T: Scalar> Minimisation<T> {
+    /// One Arnoldi step: w = ABvₖ or BAvₖ becomes vₖ₊₁ and a column of the least squares problem.
+    fn extend(
+        &mut self,
+        context: &mut Context<T>,
+        len: usize,
+        flexible: bool,
+    ) -> Result<Option<Exit>> {
+        let k = self.least_squares.steps();
+        let (basis, w) = self.basis.split(k + 1, len);
+        let z = if flexible {
+            slot_after(&mut self.preconditioned, k, len).1
+        } else {
+            self.z.fit(len)
+        };
+        if self.left {
+            context.apply(&basis[k], z)?;
+            context.precondition(z, w)?;
+        } else {
+            context.precondition(&basis[k], z)?;
+            context.apply(z, w)?;
+        }
+        if let Some(column) = self
+            .basis
+            .orthonormalise(k + 1, &mut space(context, &self.gram, self.left))?
+        {
+            self.least_squares.push(column);
+            return Ok(None);
+        }
+        let w = &self.basis.vectors()[k + 1];
+        let outputs = if self.left {
+            [Output::Operator(z), Output::Preconditioner(w)]
+        } else {
+            [Output::Preconditioner(z), Output::Operator(w)]
+        };
+        context.blame(&outputs).map(Some)
+    }
+
+    /// x += Vy, Zy or BVy, with y from the least squares problem. `scratch` is overwritten.
+    fn correct(
+        &mut self,
+        context: &mut Context<T>,
+        flexible: bool,
+        scratch: &mut [T],
+        x: &mut [T],
+    ) -> Result<Option<Exit>> {
+        let unit = context.run.unit;
+        if self.left || flexible {
+            let vectors = if flexible {
+                &self.preconditioned
+            } else {
+                self.basis.vectors()
+            };
+            vector::combine_basis(x, T::one(), self.least_squares.solve(unit), vectors);
+            return Ok(None);
+        }
+        let y = self.least_squares.solve(1.0);
+        if y.is_empty() {
+            return Ok(None);
+        } else if y.iter().any(|y| !y.is_finite()) {
+            return Ok(Some(Exit::Stop(StopReason::Diverged)));
+        }
+        vector::combine_basis(scratch, T::zero(), y, self.basis.vectors());
+        let z = self.z.fit(x.len());
+        context.precondition(scratch, z)?;
+        if !context.space().largest(z).is_finite() {
+            return context.blame(&[Output::Preconditioner(z)]).map(Some);
+        }
+        vector::combine(x, T::one(), [(T::from(unit), z)]);
+        Ok(None)
+    }
+
+    /// The norm of the true residual if the run ended now, in the run's units.
+    fn true_norm(
+        &mut self,
+        context: &mut Context<T>,
+        flexible: bool,
+        scratch: &mut [T],
+        x: &[T],
+    ) -> Result<f64> {
+        let mut trial = std::mem::take(&mut self.trial);
+        vector::copy(trial.fit(x.len()), x);
+        self.correct(context, flexible, scratch, &mut trial)?;
+        let norm = context.residual_norm(&trial, scratch);
+        self.trial = trial;
+        Ok(norm? / context.run.unit)
+    }
+
+    /// Says why the first basis vector has the norm `beta`, which is zero or not finite.
+    fn explain_start(&self, context: &mut Context<T>, beta: f64) -> Result<Exit> {
+        let v = &self.basis.vectors()[0];
+        let largest = context.space().largest(v);
+        if !largest.is_finite() {
+            context.blame(&[Output::Preconditioner(v)])
+        } else if largest == 0.0 {
+            Ok(Exit::Breakdown)
+        } else {
+            Err(Error::Invalid(format!(
+                "the inner product is not positive definite: it gives a vector that is not zero the norm {beta}"
+            )))
+        }
+    }
+}
+
+/// The space that the basis lives in. On the left that is not the space of residuals.
+fn space<'a, T: Scalar>(
+    context: &'a mut Context<T>,
+    gram: &'a Option<OwnedOperator<T>>,
+    left: bool,
+) -> InnerProduct<'a, T> {
+    match gram {
+        Some(gram) => context.space_with(Gram::Operator(&**gram)),
+        None if left => context.space_with(Gram::Identity),
+        None => context.space(),
+    }
+}

@@ -1,0 +1,111 @@
+//! The methods, one in each file, and the choice among them at run time.
+
+mod bicgstab;
+mod cg;
+mod gmres;
+mod least_squares;
+mod stationary;
+
+pub use bicgstab::BiCgStab;
+pub use cg::Cg;
+pub(crate) use gmres::DEFAULT_RESTART;
+pub use gmres::Gmres;
+pub use stationary::Stationary;
+
+use super::driver::{Driver, Recurrence};
+use super::system::System;
+use super::{Monitor, Stopping};
+use crate::error::Result;
+use crate::kernel::{Buffer, vector};
+use crate::named::named_enum;
+use crate::operator::{LinearOperator, Preconditioner};
+use crate::report::Report;
+use crate::scalar::Scalar;
+use crate::sparse::Renumbered;
+
+named_enum! {
+    /// An iterative method, by name.
+    pub enum Method: "method" {
+        /// [`Stationary`]: the preconditioner alone.
+        Stationary = "stationary",
+        /// [`Gmres`], preconditioned on the right.
+        Gmres = "gmres",
+        /// [`BiCgStab`].
+        BiCgStab = "bicgstab",
+        /// [`Cg`], in the form that suits the matrix.
+        Cg = "cg",
+    }
+}
+
+/// A solver of any method, with its workspace.
+pub(crate) struct AnySolver<T: Scalar> {
+    pub(super) driver: Driver<T>,
+    pub(super) recurrence: Box<dyn Recurrence<T>>,
+    /// b and x, where the system is renumbered.
+    pub(super) renumbered: [Buffer<T>; 2],
+}
+
+impl<T: Scalar> AnySolver<T> {
+    /// Only GMRES heeds `restart`, and only the stationary iteration `damping`.
+    pub fn new(method: Method, restart: Option<usize>, damping: Option<f64>) -> Self {
+        match method {
+            Method::Stationary => Stationary::new().damping(damping.unwrap_or(1.0)).erased(),
+            Method::Gmres => restart
+                .into_iter()
+                .fold(Gmres::new(), Gmres::restart)
+                .erased(),
+            Method::BiCgStab => BiCgStab::new().erased(),
+            Method::Cg => Cg::new().erased(),
+        }
+    }
+
+    pub fn solve(
+        &mut self,
+        stopping: Stopping,
+        system: (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
+        vectors: (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        self.driver.stopping = stopping;
+        self.driver
+            .solve(&mut *self.recurrence, system, vectors, monitor)
+    }
+
+    /// The same with b and x carried into the layout of `a`, in which the preconditioner works too.
+    pub fn solve_renumbered(
+        &mut self,
+        stopping: Stopping,
+        (a, preconditioner): (&Renumbered<T>, &mut dyn Preconditioner<T>),
+        (b, x): (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        self.driver.stopping = stopping;
+        self.driver.check(&a.original, b, x)?;
+        let [placed_b, placed_x] = self
+            .renumbered
+            .each_mut()
+            .map(|vector| vector.fit(a.unknowns()));
+        for (from, to) in [(b, &mut *placed_b), (&*x, &mut *placed_x)] {
+            // The gaps have to be zero too.
+            to.fill(T::zero());
+            if vector::largest(from) != 0.0 {
+                a.layout().import(from, to, 1.0);
+            }
+        }
+        let system = System {
+            a,
+            matrix: Some(&a.original),
+            renumbered: Some(a),
+            team: a.team(),
+            b: placed_b,
+        };
+        let outcome = self.driver.solve_checked(
+            &mut *self.recurrence,
+            (system, preconditioner),
+            placed_x,
+            monitor,
+        );
+        a.layout().export(placed_x, x, 1.0);
+        outcome
+    }
+}

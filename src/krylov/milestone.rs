@@ -1,0 +1,28 @@
+//! The measure of a stall: how long a solve has gone without gaining a digit.
+
+/// The last iteration that gained a digit, and the relative residual then.
+#[derive(Clone, Copy)]
+pub(crate) struct Milestone {
+    pub iteration: usize,
+    pub residual: f64,
+}
+
+impl Milestone {
+    pub fn at_start(residual: f64) -> Self {
+        Self {
+            iteration: 0,
+            residual,
+        }
+    }
+
+    /// Takes note of an iteration, and returns the number of them since a digit was gained.
+    pub fn pass(&mut self, iteration: usize, residual: f64) -> usize {
+        if residual <= 0.1 * self.residual {
+            *self = Self {
+                iteration,
+                residual,
+            };
+        }
+        iteration - self.iteration
+    }
+}

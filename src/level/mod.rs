@@ -1,0 +1,222 @@
+//! One level of a hierarchy: its operator, and what is worked out from that once and then shared.
+
+mod remote;
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+#[cfg(feature = "mpi")]
+pub(crate) use remote::safeguarded;
+pub(crate) use remote::{Colour, MOST_GATHERED, Part, Remote};
+
+use crate::error::{Error, Result};
+use crate::factor::Factors;
+use crate::operator::{LinearOperator, Team};
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Matrix, Renumbered};
+
+pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
+
+/// One level of a [`Hierarchy`](crate::Hierarchy). A clone shares the operator, so a smoother of
+/// the caller's can keep one.
+#[derive(Clone)]
+pub struct Level<T: Scalar> {
+    index: usize,
+    pub(crate) operator: SharedOperator<T>,
+    matrix: Option<Matrix<T>>,
+    /// The matrix in its multicolour smoother's order, where a solver has asked for that.
+    pub(crate) renumbered: Option<Arc<Renumbered<T>>>,
+    /// This rank's rows, if the level is distributed.
+    pub(crate) part: Option<Part<T>>,
+    /// The operator is asked once, since one of the caller's need not answer the same again.
+    unknowns: usize,
+    total_unknowns: usize,
+    /// Those of the finest level, if this is a coarser one; else 0.
+    pub(crate) fine_unknowns: usize,
+    /// Made when a cycle first has this level as its coarsest, and shared by all that do.
+    factors: Arc<OnceLock<Arc<Factors<T>>>>,
+    /// Shared with the adjoint level, whose smoother has to use the very same number.
+    bounds: Arc<Mutex<Vec<(&'static str, f64)>>>,
+}
+
+impl<T: Scalar> Level<T> {
+    pub(crate) fn new(
+        index: usize,
+        operator: impl LinearOperator<T> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let matrix = operator.matrix()?.map(Matrix::square).transpose()?;
+        Ok(precompiled!(|index: usize,
+                         operator: SharedOperator<T>,
+                         matrix: Option<Matrix<T>>|
+         -> Level<T> {
+            match matrix {
+                Some(matrix) => Level::from_matrix(index, matrix),
+                None => Level::from_operator(index, operator),
+            }
+        })(index, Arc::new(operator), matrix))
+    }
+
+    pub(crate) fn from_matrix(index: usize, matrix: Matrix<T>) -> Self {
+        Self {
+            matrix: Some(matrix.clone()),
+            ..Self::from_operator(index, Arc::new(matrix))
+        }
+    }
+
+    pub(crate) fn from_operator(index: usize, operator: SharedOperator<T>) -> Self {
+        let unknowns = operator.unknowns();
+        let total_unknowns = operator.team().total(unknowns as f64) as usize;
+        let (factors, bounds) = Default::default();
+        Self {
+            index,
+            operator,
+            matrix: None,
+            renumbered: None,
+            part: None,
+            unknowns,
+            total_unknowns,
+            fine_unknowns: 0,
+            factors,
+            bounds,
+        }
+    }
+
+    /// 0 for the finest level, 1 for the next, and so on.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// The number of unknowns; of a distributed level, this rank's.
+    pub fn unknowns(&self) -> usize {
+        self.unknowns
+    }
+
+    /// The level's operator.
+    pub fn operator(&self) -> &(dyn LinearOperator<T> + Send + Sync) {
+        &*self.operator
+    }
+
+    /// The operator as a sparse matrix, if it is one.
+    pub fn matrix(&self) -> Option<&Matrix<T>> {
+        self.matrix.as_ref()
+    }
+
+    pub(crate) fn team(&self) -> &dyn Team {
+        self.operator.team()
+    }
+
+    /// The number of unknowns on all ranks together, if the level is distributed.
+    pub fn total_unknowns(&self) -> usize {
+        self.total_unknowns
+    }
+
+    /// The matrix, assembled if the level is an operator. Each call may give other entries then, but
+    /// never another shape.
+    pub(crate) fn entries(&self) -> Result<Matrix<T>> {
+        let (matrix, n) = (self.operator.assemble()?, self.unknowns);
+        match matrix.shape() {
+            shape if shape == (n, n) => Ok(matrix),
+            (rows, cols) => Err(Error::Shape(format!(
+                "the operator has {n} unknowns, but its `assemble` returned a matrix of {rows} × {cols}"
+            ))),
+        }
+    }
+
+    /// The spectral bound of this `name`, which is estimated once. Any will do for a zero operator.
+    pub(crate) fn bound(
+        &self,
+        name: &'static str,
+        estimate: fn(&Self) -> Result<f64>,
+    ) -> Result<f64> {
+        let bounds = || self.bounds.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&(_, known)) = bounds().iter().find(|bound| bound.0 == name) {
+            return Ok(known);
+        }
+        let bound = Some(estimate(self)?)
+            .filter(|bound| bound.is_normal())
+            .unwrap_or(1.0);
+        bounds().push((name, bound));
+        Ok(bound)
+    }
+
+    pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
+        if let Some(factors) = self.factors.get() {
+            return Ok(factors.clone());
+        }
+        let factors = Arc::new(Factors::new(&self.entries()?, self.fine_unknowns)?);
+        Ok(self.factors.get_or_init(|| factors).clone())
+    }
+
+    pub(crate) fn adjoint(&self) -> Self {
+        let adjoint = match &self.matrix {
+            Some(matrix) => Self::from_matrix(self.index, matrix.kept_adjoint().clone()),
+            None => Self::from_operator(self.index, Arc::new(Adjoint(self.operator.clone()))),
+        };
+        Self {
+            bounds: self.bounds.clone(),
+            fine_unknowns: self.fine_unknowns,
+            ..adjoint
+        }
+    }
+
+    /// The matrix that the kernels work on: all of it, or this rank's diagonal block.
+    pub(crate) fn local_matrix(&self) -> Option<&Matrix<T>> {
+        self.matrix().or(self.part.as_ref().map(|part| &part.local))
+    }
+
+    /// The same, assembled from an operator if need be.
+    pub(crate) fn local_entries(&self) -> Result<Matrix<T>> {
+        self.local_matrix()
+            .map_or_else(|| self.entries(), |matrix| Ok(matrix.clone()))
+    }
+
+    /// On a distributed level, names a diagonal entry that cannot be divided by. Packing and
+    /// [`Jacobi`](crate::Jacobi) do that on one machine, where they see whole rows.
+    pub(crate) fn check_distributed_diagonal(&self) -> Result<()> {
+        self.part.as_ref().map_or(Ok(()), Part::check_diagonal)
+    }
+
+    pub(crate) fn refuse_distributed(&self, what: &str) -> Result<()> {
+        match self.part {
+            Some(_) => Err(Error::Unsupported(format!("{what} is not distributed"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Runs `work`, and names this level in its errors.
+    pub(crate) fn naming<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        work().map_err(|error| error.at(format_args!("level {}", self.index)))
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Level<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Level")
+            .field("index", &self.index)
+            .field("unknowns", &self.unknowns())
+            .finish_non_exhaustive()
+    }
+}
+
+struct Adjoint<T: Scalar>(SharedOperator<T>);
+
+impl<T: Scalar> LinearOperator<T> for Adjoint<T> {
+    fn unknowns(&self) -> usize {
+        self.0.unknowns()
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        self.0.apply_adjoint(x, y)
+    }
+
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        self.0.apply(x, y)
+    }
+
+    fn diagonal(&self) -> Option<Vec<T>> {
+        Some(self.0.diagonal()?.into_iter().map(T::conj).collect())
+    }
+
+    fn assemble(&self) -> Result<Matrix<T>> {
+        Ok(self.0.assemble()?.adjoint())
+    }
+}

@@ -1,0 +1,176 @@
+//! The description of a multilevel preconditioner, before it is built on a hierarchy, and the
+//! algorithms as in their papers.
+
+mod additive;
+mod multiplicative;
+
+use super::{Hierarchy, Multigrid};
+use crate::error::{Error, Result};
+use crate::named::named_enum;
+use crate::scalar::{Scalar, precompiled};
+use crate::smoother::{SmootherKind, Smoothing};
+
+/// More sweeps than this are a mistake, and would look like a hang.
+pub(crate) const MAX_SWEEPS: usize = 10_000;
+
+named_enum! {
+    /// The arithmetic inside a cycle. Solvers and residuals are always in double precision.
+    pub enum Precision: "precision" {
+        /// The cycle is a fixed linear operator.
+        Double = "double",
+        /// Single precision, for half the memory traffic. It gives way to double precision where
+        /// the entries span too wide a range, where the coarsest level is nearly singular, and
+        /// when a solver finds progress poor.
+        Mixed = "mixed",
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Shape {
+    V,
+    VariableV,
+    W,
+    F,
+    /// The adjoint of F: a V-cycle, then itself.
+    ReversedF,
+    Additive,
+}
+
+/// A kind of multilevel preconditioner, with its sweeps, smoother and precision.
+///
+/// `pre` forward sweeps come before the coarse correction, and `post` backward ones after it.
+///
+/// ```
+/// # let a = krylov_mg::Matrix::from_csr((1, 1), &[0, 1], &[0], &[2.0])?;
+/// # let hierarchy = krylov_mg::Hierarchy::new(a)?;
+/// use krylov_mg::{Cycle, Precision, Smoothing};
+///
+/// let fast = Cycle::v(2, 2).precision(Precision::Mixed).build(&hierarchy)?;
+/// let classic = Cycle::w(1, 1).smoothing(Smoothing::gauss_seidel()).build(&hierarchy)?;
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Cycle<T: Scalar> {
+    pub(super) shape: Shape,
+    pub(super) pre: usize,
+    pub(super) post: usize,
+    smoothing: Option<Smoothing<T>>,
+    pub(super) precision: Precision,
+}
+
+impl<T: Scalar> Cycle<T> {
+    /// V(pre, post): one coarse correction on each level.
+    pub fn v(pre: usize, post: usize) -> Self {
+        Self {
+            shape: Shape::V,
+            pre,
+            post,
+            smoothing: None,
+            precision: Precision::Double,
+        }
+    }
+
+    /// A V-cycle whose sweeps double on each coarser level.
+    pub fn variable_v(pre: usize, post: usize) -> Self {
+        Self {
+            shape: Shape::VariableV,
+            ..Self::v(pre, post)
+        }
+    }
+
+    /// Two coarse corrections on each level.
+    pub fn w(pre: usize, post: usize) -> Self {
+        Self {
+            shape: Shape::W,
+            ..Self::v(pre, post)
+        }
+    }
+
+    /// An F-cycle and then a V-cycle as the coarse corrections on each level.
+    pub fn f(pre: usize, post: usize) -> Self {
+        Self {
+            shape: Shape::F,
+            ..Self::v(pre, post)
+        }
+    }
+
+    /// The additive multilevel preconditioner: every level smooths the same residual, and the
+    /// results are summed. A Gauss–Seidel smoother sweeps forward and then backward.
+    pub fn additive(sweeps: usize) -> Self {
+        Self {
+            shape: Shape::Additive,
+            ..Self::v(sweeps, sweeps)
+        }
+    }
+
+    /// Sets the smoother. The default is multicolour Gauss–Seidel. For the additive preconditioner,
+    /// and where a level is no matrix, it is Jacobi, or Richardson if a level has no diagonal.
+    #[must_use]
+    pub fn smoothing(self, smoothing: Smoothing<T>) -> Self {
+        Self {
+            smoothing: Some(smoothing),
+            ..self
+        }
+    }
+
+    /// Sets the precision. The default is [`Precision::Double`].
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Sets up the smoothers and the coarsest solver.
+    ///
+    /// # Errors
+    /// Options out of range, or a level that the smoother cannot work on, such as one with a zero
+    /// on its diagonal.
+    pub fn build(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
+        precompiled!(
+            |this: &Cycle<T>, hierarchy: &Hierarchy<T>| -> Result<Multigrid<T>> {
+                if !(1..=MAX_SWEEPS).contains(&this.pre.max(this.post)) {
+                    return Err(Error::Invalid(format!(
+                        "a cycle needs from 1 to {MAX_SWEEPS} sweeps before or after the correction, not ({}, {})",
+                        this.pre, this.post
+                    )));
+                }
+                let smoothing = this
+                    .smoothing
+                    .clone()
+                    .unwrap_or_else(|| this.default_smoother(hierarchy).into());
+                smoothing.check()?;
+                Multigrid::new(hierarchy.clone(), this.clone(), smoothing)
+            }
+        )(self, hierarchy)
+    }
+
+    pub(crate) fn default_smoother(&self, hierarchy: &Hierarchy<T>) -> SmootherKind {
+        let smoothed = &hierarchy.levels()[..hierarchy.links.len().max(1)];
+        let mut operators = smoothed
+            .iter()
+            .filter(|level| level.local_matrix().is_none())
+            .peekable();
+        if operators.peek().is_none() && self.shape != Shape::Additive {
+            SmootherKind::Multicolor
+        } else if operators.all(|level| level.operator().diagonal().is_some()) {
+            SmootherKind::Jacobi
+        } else {
+            SmootherKind::Richardson
+        }
+    }
+
+    /// The cycle that, on the adjoint hierarchy, is the adjoint of this one: it does in reverse
+    /// what this one does.
+    pub(super) fn reversed(&self) -> Self {
+        let shape = match self.shape {
+            Shape::F => Shape::ReversedF,
+            Shape::ReversedF => Shape::F,
+            other => other,
+        };
+        Self {
+            shape,
+            pre: self.post,
+            post: self.pre,
+            ..self.clone()
+        }
+    }
+}

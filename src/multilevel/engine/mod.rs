@@ -1,0 +1,250 @@
+//! All levels of a hierarchy, set up for cycling in one precision.
+
+mod level;
+mod packed;
+mod plain;
+mod remote;
+
+pub(super) use level::CycleLevel;
+
+use std::sync::Arc;
+
+use super::Hierarchy;
+use super::hierarchy::CoarsestKind;
+use crate::error::Result;
+use crate::factor::Direct;
+use crate::kernel::{Layout, Sweeps, Transfer};
+use crate::level::Remote;
+use crate::operator::BoxedPreconditioner;
+use crate::scalar::{Field, Scalar, power_of_two_near};
+use crate::smoother::Smoothing;
+
+/// Inputs whose largest entry is in this range need no scaling for single precision.
+const SINGLE_INPUTS: std::ops::Range<f64> = 1e-12..1e12;
+
+pub(super) struct Engine<T: Scalar, V: Field> {
+    pub levels: Vec<CycleLevel<T, V>>,
+    /// The restriction from each level but the coarsest, and the prolongation to it.
+    transfers: Vec<[Transfer<V>; 2]>,
+    remotes: Vec<Option<[Arc<dyn Remote<T>>; 2]>>,
+    factor: f64,
+    coarsest_sweeps: Sweeps,
+}
+
+/// The order of the vectors that go in and out.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Numbering {
+    Callers,
+    /// That of the finest level's layout.
+    Own,
+}
+
+/// What a new engine may take over from an earlier one.
+pub(super) enum Reuse<T: Scalar, V: Field> {
+    Nothing,
+    /// The orders and colours of a engine with the same smoother, on the same or transposed patterns.
+    Layouts(Vec<Arc<Layout>>),
+    /// A engine with the same smoother and transfers.
+    Memory(Engine<T, V>),
+}
+
+impl<T: Scalar, V: Field> Engine<T, V> {
+    /// Sets up `factor` times the hierarchy's operators. `adjoint` reverses the coarsest sweeps.
+    pub fn new(
+        hierarchy: &Hierarchy<T>,
+        smoothing: &Smoothing<T>,
+        (factor, adjoint): (f64, bool),
+        reuse: Reuse<T, V>,
+    ) -> Result<Self> {
+        let (layouts, old_levels, old_transfers) = match reuse {
+            Reuse::Nothing => Default::default(),
+            Reuse::Layouts(layouts) => (layouts, Vec::new(), Vec::new()),
+            Reuse::Memory(old) => (Vec::new(), old.levels, old.transfers),
+        };
+        let old_layouts: Vec<_> = old_levels
+            .iter()
+            .map(|level| level.layout.clone())
+            .collect();
+        let (mut old_levels, mut old_transfers) =
+            (old_levels.into_iter(), old_transfers.into_iter());
+
+        let mut levels = Vec::new();
+        for (k, level) in hierarchy.levels().iter().enumerate() {
+            let made = level.naming(|| match coarsest_solver(hierarchy, k)? {
+                Some(solver) => Ok(CycleLevel::solving(level, solver, factor)),
+                None => CycleLevel::smoothing(
+                    level,
+                    smoothing.recipe(level)?,
+                    factor,
+                    old_levels.next(),
+                    layouts.get(k),
+                ),
+            });
+            levels.push(level.team().all_ok(made)?);
+        }
+        let is_unchanged = |k: usize| {
+            old_layouts
+                .get(k)
+                .is_some_and(|old| old.is_same(&levels[k].layout))
+        };
+        let transfers = hierarchy.links.iter().enumerate().map(|(k, link)| {
+            let (fine, coarse) = (&levels[k].layout, &levels[k + 1].layout);
+            let kept = old_transfers
+                .next()
+                .filter(|_| is_unchanged(k) && is_unchanged(k + 1));
+            kept.unwrap_or_else(|| {
+                [
+                    link.restriction.pack(fine, coarse),
+                    link.prolongation.pack(coarse, fine),
+                ]
+            })
+        });
+        let transfers = transfers.collect();
+        let count = if let CoarsestKind::Sweeps(count) = hierarchy.coarsest.0 {
+            count
+        } else {
+            1
+        };
+        let coarsest_sweeps = Sweeps {
+            count,
+            backward: adjoint,
+            from_zero: true,
+            residual: false,
+        };
+        let remotes = hierarchy
+            .links
+            .iter()
+            .map(|link| link.remote.clone())
+            .collect();
+        Ok(Self {
+            levels,
+            transfers,
+            remotes,
+            factor,
+            coarsest_sweeps,
+        })
+    }
+
+    pub fn layouts(&self) -> Vec<Arc<Layout>> {
+        self.levels
+            .iter()
+            .map(|level| level.layout.clone())
+            .collect()
+    }
+
+    /// The index of the coarsest level.
+    pub fn coarsest(&self) -> usize {
+        self.transfers.len()
+    }
+
+    /// The size of the packed matrices, weights and transfers.
+    pub fn bytes(&self) -> usize {
+        let transfers = self.transfers.iter().flatten().map(Transfer::bytes);
+        self.levels
+            .iter()
+            .map(CycleLevel::bytes)
+            .chain(transfers)
+            .sum()
+    }
+
+    /// Makes `b` the finest right-hand side, and returns the factor that [`Self::store`] needs.
+    /// Ranks would have to agree on a scale, and rely on the solver's instead.
+    pub fn load(&mut self, b: &[T], numbering: Numbering, may_scale: bool) -> f64 {
+        let finest = &mut self.levels[0];
+        let unchanged = Layout::natural(finest.layout.len());
+        let layout = if numbering == Numbering::Callers {
+            &*finest.layout
+        } else {
+            &unchanged
+        };
+        let size = layout.import_and_measure(b, &mut finest.b);
+        let is_single = size_of::<V>() < size_of::<T>();
+        if !(is_single && may_scale && size.is_normal()) || SINGLE_INPUTS.contains(&size) {
+            return self.factor;
+        }
+        let unit = power_of_two_near(size);
+        layout.import(b, &mut finest.b, 1.0 / unit);
+        unit * self.factor
+    }
+
+    pub fn store(&self, x: &mut [T], numbering: Numbering, factor: f64) {
+        let finest = &self.levels[0];
+        match numbering {
+            Numbering::Callers => finest.layout.export(&finest.x, x, factor),
+            Numbering::Own => Layout::natural(x.len()).export(&finest.x, x, factor),
+        }
+    }
+
+    /// The next level's b ← R times this level's residual, or times its b.
+    pub fn restrict(&mut self, level: usize, residual: bool) {
+        let [fine, coarse] = self
+            .levels
+            .get_disjoint_mut([level, level + 1])
+            .expect("a level and the next");
+        let x = if residual { &fine.r } else { &fine.b };
+        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[0]);
+        transfer(
+            (&self.transfers[level][0], remote),
+            (x, &fine.layout),
+            (&mut coarse.b, &coarse.layout),
+            false,
+        );
+    }
+
+    /// This level's x ← P times the next level's x, or with `add`, += that.
+    pub fn prolong(&mut self, level: usize, add: bool) {
+        let [fine, coarse] = self
+            .levels
+            .get_disjoint_mut([level, level + 1])
+            .expect("a level and the next");
+        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[1]);
+        transfer(
+            (&self.transfers[level][1], remote),
+            (&coarse.x, &coarse.layout),
+            (&mut fine.x, &fine.layout),
+            add,
+        );
+    }
+
+    pub fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
+        let (sweeps, coarsest) = (
+            Sweeps {
+                from_zero,
+                ..self.coarsest_sweeps
+            },
+            self.coarsest(),
+        );
+        let level = &mut self.levels[coarsest];
+        if level.is_solver() && !from_zero {
+            Ok(())
+        } else {
+            level.run(sweeps)
+        }
+    }
+}
+
+fn transfer<T: Scalar, V: Field>(
+    (local, remote): (&Transfer<V>, Option<&dyn Remote<T>>),
+    x: (&[V], &Layout),
+    y: (&mut [V], &Layout),
+    add: bool,
+) {
+    match remote {
+        None => local.apply(x.0, y.0, add),
+        Some(remote) => remote.add_product(x, y, 1.0, |y| local.apply(x.0, y, add)),
+    }
+}
+
+/// The solver for level k, unless that level is smoothed.
+fn coarsest_solver<T: Scalar>(
+    hierarchy: &Hierarchy<T>,
+    k: usize,
+) -> Result<Option<BoxedPreconditioner<T>>> {
+    let level = &hierarchy.levels()[k];
+    Ok(match &hierarchy.coarsest.0 {
+        _ if k < hierarchy.links.len() => None,
+        CoarsestKind::Sweeps(_) => None,
+        CoarsestKind::Direct => Some(Box::new(Direct::sharing(level.factors()?))),
+        CoarsestKind::Custom(make) => Some(make(level)?),
+    })
+}

@@ -1,0 +1,76 @@
+//! A level that the kernels relax.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::kernel::{Layout, PermutedMatrix, Relaxation};
+use crate::level::{Level, Part};
+use crate::scalar::{Field, Scalar};
+use crate::smoother::Weighting;
+use crate::sparse::{Matrix, check_diagonal, inverse_or_zero};
+
+pub(super) struct PackedSmoother<T: Scalar, V: Field> {
+    pub relaxation: Relaxation<V>,
+    /// What was packed.
+    matrix: Matrix<T>,
+}
+
+impl<T: Scalar, V: Field> PackedSmoother<T, V> {
+    /// Packs `factor`·A in the cheapest way that is open: on the pattern of the level's renumbered
+    /// matrix, into an `earlier` smoother, or anew, with a `layout` that may fit.
+    pub fn new(
+        level: &Level<T>,
+        coloured: bool,
+        factor: f64,
+        earlier: Option<Self>,
+        layout: Option<&Arc<Layout>>,
+    ) -> Result<Self> {
+        let matrix = level.local_entries()?;
+        let permuted = (level.renumbered.as_ref())
+            .filter(|_| coloured)
+            .map(|a| &a.permuted);
+        let relaxation = if let Some(a) = permuted.filter(|a| a.is_sliced_for::<V>()) {
+            Relaxation::sharing(a, factor, earlier.map(|earlier| earlier.relaxation))
+        } else if let Some(Self {
+            mut relaxation,
+            matrix: old,
+        }) = earlier
+            && relaxation.refill(old.as_square(), matrix.as_square(), factor)
+        {
+            relaxation
+        } else {
+            let layout = permuted.map(PermutedMatrix::layout).or(layout);
+            Relaxation::new(matrix.as_square(), coloured, factor, layout)
+        };
+        Ok(Self { relaxation, matrix })
+    }
+
+    pub fn set_weights(
+        &mut self,
+        level: &Level<T>,
+        coloured: bool,
+        weights: Weighting,
+        factor: f64,
+    ) -> Result<()> {
+        let Self { relaxation, matrix } = self;
+        let weights = match weights {
+            Weighting::Constant(weight) => vec![T::from(weight / factor); matrix.shape().0],
+            Weighting::OverDiagonal(damping) => {
+                let safeguarded = level
+                    .part
+                    .as_ref()
+                    .filter(|_| coloured)
+                    .map(Part::safeguarded_diagonal);
+                if safeguarded.is_none() && relaxation.invert_diagonal(damping) {
+                    return Ok(());
+                }
+                let diagonal = safeguarded.as_deref().unwrap_or(matrix.main_diagonal());
+                check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)?;
+                let weight = |entry: &T| inverse_or_zero(entry.scaled(factor)).scaled(damping);
+                diagonal.iter().map(weight).collect()
+            }
+        };
+        relaxation.set_weights(&weights);
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! A level that is smoothed or solved in the caller's order, in double precision and unscaled.
+
+use crate::error::Result;
+use crate::kernel::{Buffer, Layout, Sweeps, vector};
+use crate::level::SharedOperator;
+use crate::operator::{BoxedPreconditioner, Direction};
+use crate::scalar::{Field, Scalar};
+use crate::smoother::BoxedSmoother;
+
+pub(super) struct PlainWorker<T: Scalar> {
+    pub task: Task<T>,
+    factor: f64,
+    /// b, x and r, if the cycle is in single precision.
+    widened: [Buffer<T>; 3],
+}
+
+pub(super) enum Task<T: Scalar> {
+    /// With the operator that gives the residual.
+    Smooth(BoxedSmoother<T>, SharedOperator<T>),
+    Solve(BoxedPreconditioner<T>),
+}
+
+impl<T: Scalar> PlainWorker<T> {
+    pub fn new(task: Task<T>, factor: f64) -> Self {
+        Self {
+            task,
+            factor,
+            widened: Default::default(),
+        }
+    }
+
+    pub fn run<V: Field>(
+        &mut self,
+        sweeps: Sweeps,
+        b: &[V],
+        x: &mut [V],
+        r: &mut [V],
+    ) -> Result<()> {
+        if size_of::<V>() == size_of::<T>() {
+            let (x, r) = (bytemuck::cast_slice_mut(x), bytemuck::cast_slice_mut(r));
+            return self.task.run(sweeps, bytemuck::cast_slice(b), x, r);
+        }
+        let layout = Layout::natural(b.len());
+        let [wide_b, wide_x, wide_r] = self.widened.each_mut().map(|vector| vector.fit(b.len()));
+        layout.export(b, wide_b, 1.0);
+        layout.export(x, wide_x, self.factor);
+        self.task.run(sweeps, wide_b, wide_x, wide_r)?;
+        layout.import(wide_x, x, 1.0 / self.factor);
+        if sweeps.residual {
+            layout.import(wide_r, r, 1.0);
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Task<T> {
+    pub fn is_linear(&self) -> bool {
+        match self {
+            Self::Smooth(smoother, _) => smoother.is_linear(),
+            Self::Solve(solver) => solver.is_linear(),
+        }
+    }
+
+    fn run(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
+        let (smoother, a) = match self {
+            Self::Solve(solver) => return solver.apply(b, x),
+            Self::Smooth(smoother, a) => (smoother, a),
+        };
+        let direction = if sweeps.backward {
+            Direction::Backward
+        } else {
+            Direction::Forward
+        };
+        match (sweeps.from_zero, sweeps.count) {
+            (false, _) => {}
+            (true, 0) => x.fill(T::zero()),
+            (true, _) => smoother.sweep_from_zero(b, x, direction)?,
+        }
+        for _ in usize::from(sweeps.from_zero)..sweeps.count {
+            smoother.sweep(b, x, direction)?;
+        }
+        if sweeps.residual {
+            a.apply(x, r)?;
+            vector::combine(r, -T::one(), [(T::one(), b)]);
+        }
+        Ok(())
+    }
+}

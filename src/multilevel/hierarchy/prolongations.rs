@@ -1,0 +1,73 @@
+//! What is made of a caller's prolongations before they are used.
+
+use crate::error::{Error, Result};
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, TransferMatrix};
+
+/// An identity row this much smaller than the largest row no longer pins a coarse correction.
+const WEAK_CONSTRAINT: f64 = 1.0 / 30.0;
+
+/// Orders and orients the prolongations so that they chain down from `unknowns`.
+pub(super) fn arrange<T: Scalar>(
+    unknowns: usize,
+    mut prolongations: Vec<TransferMatrix<T>>,
+) -> Result<Vec<TransferMatrix<T>>> {
+    // The first misfit, and the unknowns of the level that it does not fit.
+    let misfit = |prolongations: &[TransferMatrix<T>]| {
+        let mut fine = unknowns;
+        prolongations
+            .iter()
+            .map(TransferMatrix::shape)
+            .enumerate()
+            .find_map(|(k, (rows, cols))| {
+                let expected = std::mem::replace(&mut fine, rows.min(cols));
+                (rows.max(cols) != expected).then_some((k, expected, rows, cols))
+            })
+    };
+    if let Some((level, fine, rows, cols)) = misfit(&prolongations) {
+        prolongations.reverse();
+        if misfit(&prolongations).is_some() {
+            return Err(Error::Shape(format!(
+                "prolongation {} is {rows} × {cols}, but the matrix of level {level} is {fine} × {fine}; \
+                 it needs {fine} rows and at most as many columns",
+                level + 1
+            )));
+        }
+    }
+    prolongations
+        .into_iter()
+        .map(TransferMatrix::upright)
+        .collect()
+}
+
+/// Zeroes the rows of P where A has an identity row that is too small to count in PᵀAP. The coarse
+/// levels would otherwise see no boundary there. The smoother solves such rows on its own.
+pub(super) fn leave_out_constraints<T: Scalar>(
+    a: &Matrix<T>,
+    p: &mut TransferMatrix<T>,
+) -> Result<()> {
+    let sizes = a.row_size_range();
+    let weak = WEAK_CONSTRAINT * sizes.most();
+    if sizes.least() >= weak {
+        return Ok(());
+    }
+    let is_constraint = |(row, diagonal): (usize, &T)| {
+        let mut is_alone = !diagonal.is_zero() && diagonal.size() < weak;
+        if is_alone {
+            a.visit_row(row, |column, value| {
+                is_alone &= column == row || value.is_zero()
+            });
+        }
+        is_alone
+    };
+    let constraints: Vec<bool> = a
+        .main_diagonal()
+        .iter()
+        .enumerate()
+        .map(is_constraint)
+        .collect();
+    if constraints.contains(&true) {
+        *p = p.without_rows(&constraints)?;
+    }
+    Ok(())
+}

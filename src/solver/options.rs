@@ -1,0 +1,205 @@
+//! The methods by name, as the command line and the bindings choose them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{Plan, PreconditionerKind, levels};
+use crate::coarsening::{Aggregation, CoarseningKind};
+use crate::error::{Error, Result};
+use crate::krylov::{Method, Stopping};
+use crate::multilevel::{Hierarchy, MAX_SWEEPS, Multigrid, Precision};
+use crate::scalar::{Scalar, precompiled};
+use crate::smoother::{SmootherKind, check_damping};
+
+/// How many levels of a hierarchy to use. It parses from `auto`, `all` or a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Levels {
+    /// As many as measurements show the cycle to contract with. A coarsest level that is too large
+    /// to factor is first coarsened algebraically.
+    Auto,
+    /// All that there are.
+    All,
+    /// The finest so many.
+    Count(usize),
+}
+
+impl FromStr for Levels {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match (text, text.parse()) {
+            ("auto", _) => Ok(Self::Auto),
+            ("all", _) => Ok(Self::All),
+            (_, Ok(count @ 1..)) => Ok(Self::Count(count)),
+            _ => Err(Error::Invalid(format!(
+                "the levels must be auto, all or a number from 1, not `{text}`"
+            ))),
+        }
+    }
+}
+
+impl fmt::Display for Levels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.pad("auto"),
+            Self::All => f.pad("all"),
+            Self::Count(count) => count.fmt(f),
+        }
+    }
+}
+
+/// Options for [`Solver`](crate::Solver), [`compare`](crate::compare) and
+/// [`analyze`](crate::analyze).
+///
+/// An option that is set is obeyed exactly. What is left out is chosen, and a `Solver` may change
+/// it when convergence stalls. Each setter also takes an `Option`, where `None` leaves it out.
+///
+/// ```
+/// use krylov_mg::{Method, Options, PreconditionerKind};
+///
+/// let options = Options::new().method(Method::Gmres).preconditioner(PreconditionerKind::W).tolerance(1e-10);
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub(crate) method: Option<Method>,
+    pub(crate) preconditioner: Option<PreconditionerKind>,
+    pub(crate) smoother: Option<SmootherKind>,
+    pub(crate) damping: Option<f64>,
+    pub(crate) sweeps: Option<usize>,
+    pub(crate) levels: Option<Levels>,
+    pub(crate) precision: Option<Precision>,
+    pub(crate) restart: Option<usize>,
+    pub(crate) coarsening: Option<CoarseningKind>,
+    pub(crate) aggregation: Option<Aggregation>,
+    tolerance: Option<f64>,
+    max_iterations: Option<usize>,
+    memory_budget: Option<usize>,
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
+        $(#[$doc])*
+        #[must_use]
+        pub fn $name(self, $name: impl Into<Option<$type>>) -> Self {
+            Self { $name: $name.into(), ..self }
+        }
+    )*};
+}
+
+impl Options {
+    /// Leaves everything out.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    setters! {
+        /// The iterative method.
+        method: Method,
+        /// The preconditioner.
+        preconditioner: PreconditionerKind,
+        /// The smoother of a multilevel preconditioner.
+        smoother: SmootherKind,
+        /// The smoother's damping. With a preconditioner that has no smoother, it damps the
+        /// stationary iteration.
+        damping: f64,
+        /// The sweeps on each side of the coarse correction.
+        sweeps: usize,
+        /// The levels to use. Left out, a `Solver` takes [`Levels::Auto`] and the others all.
+        levels: Levels,
+        /// The precision inside a cycle. Left out, a `Solver` takes mixed and the others double.
+        precision: Precision,
+        /// The restart length of GMRES.
+        restart: usize,
+        /// The way to coarsen a matrix that comes without coarser levels.
+        coarsening: CoarseningKind,
+        /// What that coarsening is told: block size, near-null-space vectors and so on.
+        aggregation: Aggregation,
+        /// The relative residual to reach. The default is 10⁻⁸.
+        tolerance: f64,
+        /// The most iterations of one solve, over all its attempts. The default is 1000, and 300 for
+        /// each cell of a comparison.
+        max_iterations: usize,
+        /// The bytes that a factorisation or a GMRES basis may take when it is chosen, not asked
+        /// for. The default is 4 GB.
+        memory_budget: usize,
+    }
+
+    /// The multilevel preconditioner that these options name, by default V(1,1) on all levels in
+    /// double precision. A hierarchy of one level is coarsened algebraically.
+    pub fn multigrid<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
+        precompiled!(
+            |this: &Options, hierarchy: &Hierarchy<T>| -> Result<Multigrid<T>> {
+                let (plan, hierarchy) = this.multilevel_plan(hierarchy)?;
+                plan.cycle().build(&hierarchy)
+            }
+        )(self, hierarchy)
+    }
+
+    /// The plan for [`multigrid`](Self::multigrid), and the levels that it uses.
+    pub(crate) fn multilevel_plan<T: Scalar>(
+        &self,
+        hierarchy: &Hierarchy<T>,
+    ) -> Result<(Plan, Hierarchy<T>)> {
+        self.check()?;
+        let kind = self.preconditioner.unwrap_or(PreconditionerKind::V);
+        if !kind.is_multilevel() {
+            return Err(Error::Invalid(format!(
+                "a multilevel preconditioner is needed here, and `{kind}` is not one"
+            )));
+        }
+        let hierarchy = levels::chosen(hierarchy, kind, self.levels.unwrap_or(Levels::All), self)?;
+        Ok((Plan::textbook(kind, &hierarchy, self), hierarchy))
+    }
+
+    /// Adds levels below the last of `hierarchy`, by the coarsening that these options describe.
+    pub fn coarsen<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
+        precompiled!(
+            |this: &Options, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
+                let kind = this.coarsening.unwrap_or(CoarseningKind::Aggregation);
+                kind.coarsen(
+                    hierarchy,
+                    this.aggregation.as_ref().unwrap_or(&Aggregation::new()),
+                )
+            }
+        )(self, hierarchy)
+    }
+
+    pub(crate) fn stopping(&self, default_iterations: usize) -> Stopping {
+        Stopping {
+            tolerance: self.tolerance.unwrap_or(Stopping::default().tolerance),
+            max_iterations: self.max_iterations.unwrap_or(default_iterations),
+        }
+    }
+
+    pub(crate) fn budget(&self) -> usize {
+        self.memory_budget.unwrap_or(4_000_000_000)
+    }
+
+    /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.
+    pub(crate) fn describes_cycle(&self) -> bool {
+        self.smoother.is_some()
+            || self.sweeps.is_some()
+            || self.damping.is_some()
+            || matches!(self.levels, Some(Levels::All | Levels::Count(_)))
+    }
+
+    /// Finds the values that are out of range, which every use of the options does too.
+    pub fn check(&self) -> Result<()> {
+        self.stopping(0).check()?;
+        self.damping.map_or(Ok(()), check_damping)?;
+        if let Some(sweeps) = self
+            .sweeps
+            .filter(|sweeps| !(1..=MAX_SWEEPS).contains(sweeps))
+        {
+            return Err(Error::Invalid(format!(
+                "the sweeps must be from 1 to {MAX_SWEEPS}, not {sweeps}"
+            )));
+        } else if self.restart == Some(0) {
+            return Err(Error::Invalid(
+                "the restart length must be at least 1".into(),
+            ));
+        }
+        Ok(())
+    }
+}

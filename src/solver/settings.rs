@@ -1,0 +1,202 @@
+//! The one table of settings that the command line, Python and C take by name. It serves those
+//! three, and is not part of the Rust API.
+
+use std::str::FromStr;
+
+use super::{Levels, Options, PreconditionerKind};
+use crate::coarsening::{Aggregation, CoarseningKind};
+use crate::error::{Error, Result};
+use crate::krylov::Method;
+use crate::multilevel::Precision;
+use crate::scalar::Scalar;
+use crate::smoother::SmootherKind;
+
+/// One row of [`SETTINGS`].
+#[derive(Clone, Copy, Debug)]
+pub struct Setting {
+    /// The name in Rust and C.
+    pub name: &'static str,
+    /// The keyword in Python.
+    pub keyword: &'static str,
+    /// The flag on the command line, without its dashes.
+    pub flag: &'static str,
+    /// What it concerns.
+    pub scope: Scope,
+    /// What it takes.
+    pub value: Value,
+    /// What it does, in a line.
+    pub help: &'static str,
+    set: fn(Options, Text) -> Result<Options>,
+}
+
+/// What a setting concerns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scope {
+    /// The making of levels for a matrix that comes without.
+    Coarsening,
+    /// A multilevel preconditioner.
+    Cycle,
+    /// A solve as a whole.
+    Solve,
+}
+
+/// What a setting takes.
+#[derive(Clone, Copy, Debug)]
+pub enum Value {
+    /// One of these names.
+    Name(&'static [&'static str]),
+    /// One of these names, or a whole number.
+    NameOrCount(&'static [&'static str]),
+    /// A whole number.
+    Count,
+    /// A real number.
+    Real,
+    /// A number of bytes, with a unit if wanted.
+    Size,
+}
+
+const fn setting(
+    name: &'static str,
+    scope: Scope,
+    value: Value,
+    help: &'static str,
+    set: fn(Options, Text) -> Result<Options>,
+) -> Setting {
+    Setting {
+        name,
+        keyword: name,
+        flag: name,
+        scope,
+        value,
+        help,
+        set,
+    }
+}
+
+/// All settings, in the order in which help lists them.
+pub static SETTINGS: &[Setting] = &[
+    setting("method", Scope::Solve, Value::Name(Method::NAMES), "The iterative method", |options, text| Ok(options.method(text.named::<Method>()?))).flag("solver"),
+    setting("preconditioner", Scope::Solve, Value::Name(PreconditionerKind::NAMES), "The preconditioner; v is V(1,1) and v10 is V(1,0)", |options, text| Ok(options.preconditioner(text.named::<PreconditionerKind>()?))).flag("pc"),
+    setting("smoother", Scope::Cycle, Value::Name(SmootherKind::NAMES), "The smoother of a multilevel preconditioner", |options, text| Ok(options.smoother(text.named::<SmootherKind>()?))),
+    setting("damping", Scope::Cycle, Value::Real, "The damping of the smoother or, without one, of the stationary iteration", |options, text| Ok(options.damping(text.real()?))),
+    setting("sweeps", Scope::Cycle, Value::Count, "The sweeps on each side of the coarse correction", |options, text| Ok(options.sweeps(text.count()?))),
+    setting("levels", Scope::Cycle, Value::NameOrCount(&["auto", "all"]), "The levels to use, from the finest [default: auto for a solve, otherwise all]", |options, text| Ok(options.levels(text.named::<Levels>()?))),
+    setting("precision", Scope::Solve, Value::Name(Precision::NAMES), "The precision inside a preconditioner; residuals are always in double precision", |options, text| Ok(options.precision(text.named::<Precision>()?))),
+    setting("tolerance", Scope::Solve, Value::Real, "The relative residual to reach [default: 1e-8]", |options, text| Ok(options.tolerance(text.real()?))).flag("tol").keyword("rtol"),
+    setting("max_iterations", Scope::Solve, Value::Count, "The most iterations [default: 1000, and 300 for each cell of a comparison]", |options, text| Ok(options.max_iterations(text.count()?))).flag("max-iter").keyword("maxiter"),
+    setting("restart", Scope::Solve, Value::Count, "The restart length of GMRES", |options, text| Ok(options.restart(text.count()?))),
+    setting("memory_budget", Scope::Solve, Value::Size, "The memory for a factorisation or a GMRES basis that is chosen, not asked for, such as 500MB or 2GiB [default: 4GB]", |options, text| Ok(options.memory_budget(text.size()?))).flag("memory-budget"),
+    setting("coarsening", Scope::Coarsening, Value::Name(CoarseningKind::NAMES), "The way to coarsen a matrix that comes without prolongations", |options, text| Ok(options.coarsening(text.named::<CoarseningKind>()?))),
+    setting("strength", Scope::Coarsening, Value::Real, "The share of a row's largest coupling from which one is strong [default: 0.4]", |options, text| Ok(options.aggregating(Aggregation::strength, text.real()?))),
+    setting("block_size", Scope::Coarsening, Value::Count, "The consecutive unknowns that belong to one node [default: 1]", |options, text| Ok(options.aggregating(Aggregation::block_size, text.count()?))).flag("block-size"),
+    setting("coarsest_unknowns", Scope::Coarsening, Value::Count, "Coarsening stops at a level of at most this many unknowns [default: 500]", |options, text| Ok(options.aggregating(Aggregation::coarsest_unknowns, text.count()?))).flag("coarsest-unknowns"),
+];
+
+impl Setting {
+    const fn flag(self, flag: &'static str) -> Self {
+        Self { flag, ..self }
+    }
+
+    const fn keyword(self, keyword: &'static str) -> Self {
+        Self { keyword, ..self }
+    }
+
+    /// The setting that has this name in Rust and C.
+    pub fn named(name: &str) -> Result<&'static Self> {
+        SETTINGS
+            .iter()
+            .find(|known| known.name == name)
+            .ok_or_else(|| {
+                let names: Vec<_> = SETTINGS.iter().map(|known| known.name).collect();
+                Error::Invalid(format!(
+                    "unknown option `{name}`; choose from {}",
+                    names.join(", ")
+                ))
+            })
+    }
+
+    /// The options with this one set from `text`. Its range is checked where it is used.
+    pub fn apply(&self, options: Options, text: &str) -> Result<Options> {
+        (self.set)(
+            options,
+            Text {
+                name: self.name,
+                text,
+            },
+        )
+    }
+}
+
+/// The options with one more near-null-space vector.
+pub fn with_near_null<T: Scalar>(options: Options, vector: &[T]) -> Options {
+    options.aggregating(Aggregation::near_null, vector)
+}
+
+/// The setting, and its value, that keeps the options from running on several ranks.
+pub fn undistributed(options: &Options) -> Option<(&'static Setting, String)> {
+    let (name, value) = match (options.preconditioner, options.smoother) {
+        (Some(kind), _) if !kind.is_distributed() => ("preconditioner", kind.to_string()),
+        (Some(kind), _) if !kind.is_multilevel() => return None,
+        (_, Some(kind)) if !kind.properties().is_distributed => ("smoother", kind.to_string()),
+        _ if options.levels == Some(Levels::Count(1)) => {
+            ("levels", "1, which is a direct solve,".into())
+        }
+        _ => return None,
+    };
+    Some((Setting::named(name).ok()?, value))
+}
+
+impl Options {
+    fn aggregating<V>(mut self, set: impl FnOnce(Aggregation, V) -> Aggregation, value: V) -> Self {
+        self.aggregation = Some(set(self.aggregation.unwrap_or_default(), value));
+        self
+    }
+}
+
+/// What was given for the setting `name`.
+#[derive(Clone, Copy)]
+struct Text<'a> {
+    name: &'a str,
+    text: &'a str,
+}
+
+impl Text<'_> {
+    fn named<V: FromStr<Err = Error>>(self) -> Result<V> {
+        self.text.parse()
+    }
+
+    fn real(self) -> Result<f64> {
+        self.text.parse().map_err(|_| self.is_not("a real number"))
+    }
+
+    fn count(self) -> Result<usize> {
+        self.text
+            .parse()
+            .map_err(|_| self.is_not("an integer from 0 up"))
+    }
+
+    /// Such as `1e9`, `500MB`, `4G` or `2GiB`.
+    fn size(self) -> Result<usize> {
+        let number = self.text.trim_end_matches(char::is_alphabetic);
+        let unit = self.text[number.len()..].to_ascii_lowercase();
+        let prefix = unit.strip_suffix('b').unwrap_or(&unit);
+        let (prefix, base) = match prefix.strip_suffix('i') {
+            Some(prefix) if !prefix.is_empty() => (prefix, 1024f64),
+            _ => (prefix, 1000f64),
+        };
+        let power = ["", "k", "m", "g", "t"]
+            .iter()
+            .position(|known| *known == prefix);
+        match (number.trim().parse::<f64>(), power) {
+            (Ok(count @ 0.0..), Some(power)) => Ok((count * base.powi(power as i32)) as usize),
+            _ => {
+                Err(self
+                    .is_not("a number of bytes, with a unit such as kB, MB, GB or GiB if wanted"))
+            }
+        }
+    }
+
+    fn is_not(self, kind: &str) -> Error {
+        Error::Invalid(format!("{} must be {kind}, not `{}`", self.name, self.text))
+    }
+}

@@ -1,0 +1,163 @@
+//! Prolongations and restrictions, and the Galerkin product with them.
+
+use super::{Matrix, Storage, Symmetry, ToMatrix};
+use crate::error::Result;
+use crate::kernel::{CsrMatrix, Layout, Transfer, gustavson};
+use crate::scalar::{Field, Scalar};
+
+/// A transfer between two levels whose scalar is `T`. Real weights are kept real, whatever type
+/// they came in.
+#[derive(Clone)]
+pub(crate) enum TransferMatrix<T: Scalar> {
+    Real(Matrix<f64>),
+    Complex(Matrix<T>),
+}
+
+impl<T: Scalar> TransferMatrix<T> {
+    /// `W` must fit into `T`.
+    pub fn new<W: Scalar>(matrix: Matrix<W>) -> Self {
+        if matrix.is_real() {
+            Self::Real(matrix.cast())
+        } else {
+            Self::Complex(matrix.cast())
+        }
+    }
+
+    pub fn of(matrix: &impl ToMatrix<Scalar: Into<T>>) -> Result<Self> {
+        matrix.to_matrix().map(Self::new)
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Real(matrix) => matrix.shape(),
+            Self::Complex(matrix) => matrix.shape(),
+        }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Real(a), Self::Real(b)) => std::ptr::eq(a.storage(), b.storage()),
+            (Self::Complex(a), Self::Complex(b)) => std::ptr::eq(a.storage(), b.storage()),
+            _ => false,
+        }
+    }
+
+    pub fn transpose(&self) -> Self {
+        match self {
+            Self::Real(matrix) => Self::Real(matrix.transpose()),
+            Self::Complex(matrix) => Self::Complex(matrix.transpose()),
+        }
+    }
+
+    /// The transpose if there are more columns than rows, packed as if it had been given so.
+    pub fn upright(self) -> Result<Self> {
+        Ok(match self {
+            _ if self.shape().0 >= self.shape().1 => self,
+            Self::Real(matrix) => {
+                Self::Real(Matrix::from_view(matrix.transpose().as_csr().view())?)
+            }
+            Self::Complex(matrix) => Self::Complex(matrix.transpose()),
+        })
+    }
+
+    /// The same with the marked rows empty.
+    pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
+        Ok(match self {
+            Self::Real(matrix) => Self::Real(without_rows(matrix, marked)?),
+            Self::Complex(matrix) => Self::Complex(without_rows(matrix, marked)?),
+        })
+    }
+
+    pub fn to_complex(&self) -> TransferMatrix<num_complex::Complex64> {
+        match self {
+            Self::Real(matrix) => TransferMatrix::Real(matrix.clone()),
+            Self::Complex(matrix) => TransferMatrix::Complex(matrix.to_complex()),
+        }
+    }
+
+    /// The restriction that goes with this prolongation. Only a complex one asks for the symmetry of A.
+    pub fn restriction(&self, symmetry: impl FnOnce() -> Option<Symmetry>) -> Self {
+        match self {
+            Self::Complex(_) if symmetry().is_none_or(Symmetry::restricts_by_adjoint) => {
+                self.adjoint()
+            }
+            _ => self.transpose(),
+        }
+    }
+
+    pub fn adjoint(&self) -> Self {
+        match self {
+            Self::Real(matrix) => Self::Real(matrix.transpose()),
+            Self::Complex(matrix) => Self::Complex(matrix.adjoint()),
+        }
+    }
+
+    pub fn to_matrix(&self) -> Matrix<T> {
+        match self {
+            Self::Real(matrix) => matrix.cast(),
+            Self::Complex(matrix) => matrix.clone(),
+        }
+    }
+
+    /// RAP.
+    pub fn galerkin(r: &Self, a: &Matrix<T>, p: &Self) -> Result<Matrix<T>> {
+        Matrix::from_product(match (r, p) {
+            (Self::Real(r), Self::Real(p)) => stencil_galerkin(r, a, p).unwrap_or_else(|| {
+                Storage::Csr(gustavson::triple(r.as_csr(), a.as_csr(), p.as_csr()))
+            }),
+            _ => Storage::Csr(gustavson::triple(
+                r.to_matrix().as_csr(),
+                a.as_csr(),
+                p.to_matrix().as_csr(),
+            )),
+        })
+    }
+
+    pub fn pack<V: Field>(&self, input: &Layout, output: &Layout) -> Transfer<V> {
+        match self {
+            Self::Real(matrix) => {
+                if let Storage::Lines { lines, transposed } = matrix.storage()
+                    && let Some(packed) = Transfer::from_lines(lines, *transposed, input, output)
+                {
+                    return packed;
+                }
+                Transfer::from_csr(matrix.as_csr(), input, output)
+            }
+            Self::Complex(matrix) => Transfer::from_csr(matrix.as_csr(), input, output),
+        }
+    }
+}
+
+fn without_rows<W: Scalar>(matrix: &Matrix<W>, marked: &[bool]) -> Result<Matrix<W>> {
+    let all = matrix.as_csr();
+    let kept = CsrMatrix::build(matrix.shape(), all.entries(), |rows, kept| {
+        for row in rows {
+            all.row(row)
+                .filter(|_| !marked[row])
+                .for_each(|(column, value)| kept.push(column, value));
+            kept.end_row();
+        }
+    });
+    Matrix::from_view(kept.view())
+}
+
+fn stencil_galerkin<T: Scalar>(
+    r: &Matrix<f64>,
+    a: &Matrix<T>,
+    p: &Matrix<f64>,
+) -> Option<Storage<T>> {
+    match (r.storage(), a.storage(), p.storage()) {
+        (
+            Storage::Lines {
+                lines: left,
+                transposed: true,
+            },
+            Storage::Dia(a),
+            Storage::Lines {
+                lines,
+                transposed: false,
+            },
+        ) if std::sync::Arc::ptr_eq(left, lines) => lines.galerkin(a).map(Storage::Dia),
+        _ => None,
+    }
+}

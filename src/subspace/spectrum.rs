@@ -1,0 +1,203 @@
+//! Ritz values of an operator, by Arnoldi's method. On a self-adjoint operator that is Lanczos's
+//! method with full reorthogonalisation.
+
+use num_complex::Complex64;
+
+use super::{Basis, Gram, InnerProduct};
+use crate::error::{Error, Result};
+use crate::kernel::Buffer;
+use crate::operator::{Map, Team};
+use crate::scalar::Scalar;
+
+/// A Krylov space of M from a start vector, and the matrix of M in it.
+pub(crate) struct Ritz<'a, T: Scalar> {
+    unknowns: usize,
+    team: &'a dyn Team,
+    gram: Gram<'a, T>,
+    basis: Basis<T>,
+    dual: Buffer<T>,
+    /// The columns of the Hessenberg matrix.
+    columns: Vec<Vec<Complex64>>,
+    is_invariant: bool,
+}
+
+impl<'a, T: Scalar> Ritz<'a, T> {
+    /// The inner product is that of `gram`.
+    pub fn new(start: &[T], team: &'a dyn Team, gram: Gram<'a, T>) -> Result<Self> {
+        let (unknowns, mut basis, mut dual) = (start.len(), Basis::new(), Buffer::default());
+        basis.split(0, unknowns).1.copy_from_slice(start);
+        let start = basis.orthonormalise(
+            0,
+            &mut InnerProduct {
+                team,
+                gram,
+                scratch: &mut dual,
+            },
+        )?;
+        let is_invariant = start.is_none_or(|norm| norm[0].is_zero());
+        Ok(Self {
+            unknowns,
+            team,
+            gram,
+            basis,
+            dual,
+            columns: Vec::new(),
+            is_invariant,
+        })
+    }
+
+    /// Makes up to `steps` more steps; fewer if the space becomes invariant.
+    pub fn advance(&mut self, map: Map<T>, steps: usize) -> Result<()> {
+        for _ in 0..steps {
+            if self.is_invariant {
+                break;
+            }
+            let k = self.columns.len();
+            let (basis, w) = self.basis.split(k + 1, self.unknowns);
+            map(&basis[k], w)?;
+            let mut space = InnerProduct {
+                team: self.team,
+                gram: self.gram,
+                scratch: &mut self.dual,
+            };
+            let column = self.basis.orthonormalise(k + 1, &mut space)?.ok_or_else(|| {
+                Error::NonFinite("an operator returned a NaN or an infinity while its spectrum was estimated".into())
+            })?;
+            self.is_invariant = column[k + 1].is_zero();
+            self.columns
+                .push(column.iter().map(|h| h.to_complex()).collect());
+        }
+        Ok(())
+    }
+
+    /// The Ritz values, in no order.
+    pub fn values(&self) -> Result<Vec<Complex64>> {
+        hessenberg_eigenvalues(&self.columns)
+    }
+
+    /// The largest modulus of a Ritz value.
+    pub fn radius(&self) -> Result<f64> {
+        Ok(self
+            .values()?
+            .iter()
+            .map(|value| value.norm())
+            .fold(0.0, f64::max))
+    }
+
+    /// The steps made so far.
+    pub fn steps(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// The Ritz value at one end of the spectrum, after at least one step.
+    pub fn extreme(&mut self, end: End) -> Result<Extreme> {
+        self.check_definite()?;
+        let (h, unit) = hessenberg(&self.columns);
+        let k = self.steps();
+        // Each Ritz value, and the last entry of its unit eigenvector of H.
+        let pairs: Vec<(f64, f64)> = if !h.norm_max().is_normal() {
+            vec![(0.0, 1.0)]
+        } else if end == End::Outermost {
+            let eigen = h.eigen().map_err(no_ritz_values)?;
+            let last = |j| eigen.U()[(k - 1, j)].norm() / eigen.U().col(j).norm_l2();
+            (0..k).map(|j| (eigen.S()[j].norm(), last(j))).collect()
+        } else {
+            // H is real, symmetric and tridiagonal, up to rounding.
+            let eigen = faer::Mat::from_fn(k, k, |i, j| h[(i, j)].re)
+                .self_adjoint_eigen(faer::Side::Lower)
+                .map_err(no_ritz_values)?;
+            (0..k)
+                .map(|j| (eigen.S()[j], eigen.U()[(k - 1, j)].abs()))
+                .collect()
+        };
+        let sign = if end == End::Least { -1.0 } else { 1.0 };
+        let (value, last) = (pairs.iter().copied())
+            .max_by(|a, b| (sign * a.0).total_cmp(&(sign * b.0)))
+            .expect("a step has been made");
+        Ok(Extreme {
+            value: unit * value,
+            residual: self.columns[k - 1][k].norm() * last,
+            radius: unit * pairs.iter().fold(0.0, |most, pair| pair.0.abs().max(most)),
+        })
+    }
+
+    /// A vector with vᴴGv < 0 ends the basis as an invariant space does, and is told from one here.
+    fn check_definite(&mut self) -> Result<()> {
+        let mut space = InnerProduct {
+            team: self.team,
+            gram: self.gram,
+            scratch: &mut self.dual,
+        };
+        let steps = self.columns.len();
+        if self.is_invariant && (steps == 0 || space.norm(&self.basis.vectors()[steps])?.is_nan()) {
+            return Err(Error::Invalid(
+                "the inner product is not positive definite".into(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Which Ritz value is wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum End {
+    /// The least, of a self-adjoint operator.
+    Least,
+    /// The greatest, of a self-adjoint operator.
+    Greatest,
+    /// The largest modulus, of any operator.
+    Outermost,
+}
+
+/// A Ritz value θ at one end of the spectrum.
+pub(crate) struct Extreme {
+    /// θ, or |θ| for [`End::Outermost`].
+    pub value: f64,
+    /// ‖Mu − θu‖ for its unit Ritz vector u. A normal M has an eigenvalue this close to θ.
+    pub residual: f64,
+    /// The largest modulus of any Ritz value.
+    pub radius: f64,
+}
+
+/// The square Hessenberg matrix H divided by its largest entry, and that divisor.
+fn hessenberg(columns: &[Vec<Complex64>]) -> (faer::Mat<Complex64>, f64) {
+    let size = columns
+        .iter()
+        .flatten()
+        .map(|h| h.norm())
+        .fold(0.0, f64::max);
+    let unit = if size.is_normal() { size } else { 1.0 };
+    let entry = |i: usize, j: usize| columns[j].get(i).map_or(Complex64::ZERO, |h| h / unit);
+    (
+        faer::Mat::from_fn(columns.len(), columns.len(), entry),
+        unit,
+    )
+}
+
+fn hessenberg_eigenvalues(columns: &[Vec<Complex64>]) -> Result<Vec<Complex64>> {
+    let (h, unit) = hessenberg(columns);
+    if !h.norm_max().is_normal() {
+        return Ok(vec![Complex64::ZERO; columns.len()]);
+    }
+    let values = h.eigenvalues().map_err(no_ritz_values)?;
+    Ok(values.into_iter().map(|value| value * unit).collect())
+}
+
+fn no_ritz_values(_: faer::linalg::evd::EvdError) -> Error {
+    Error::NonFinite("the QR algorithm found no Ritz values".into())
+}
+
+/// An estimate of the spectral radius of M from `steps` steps. For a normal M it is a lower bound.
+pub(crate) fn radius<T: Scalar>(
+    unknowns: usize,
+    team: &dyn Team,
+    map: Map<T>,
+    steps: usize,
+) -> Result<f64> {
+    let mut ritz = Ritz::new(&team.noise(unknowns), team, Gram::Identity)?;
+    ritz.advance(map, steps)?;
+    ritz.radius()
+}
+
+/// Arnoldi steps for a spectral radius. They come within about 1% of it on elliptic problems.
+pub(crate) const RADIUS_STEPS: usize = 20;
