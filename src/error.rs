@@ -62,6 +62,10 @@ pub enum Error {
         message: String,
     },
 
+    /// The monitor of [`monitor_setup`](crate::monitor_setup) has stopped a set-up.
+    #[error("the set-up was interrupted")]
+    Interrupted,
+
     /// An error from the caller's own operator, preconditioner or smoother.
     #[error(transparent)]
     Custom(Box<dyn std::error::Error + Send + Sync>),

@@ -55,6 +55,7 @@ mod level;
 mod multilevel;
 mod named;
 mod operator;
+mod progress;
 mod report;
 mod scalar;
 mod smoother;
@@ -68,7 +69,7 @@ pub use analysis::{
 };
 pub use coarsening::{Aggregation, Coarsening, CoarseningKind, Transfers};
 pub use error::{Error, Result};
-pub use factor::{Direct, Ilu};
+pub use factor::{Direct, Ilu, Prediction};
 pub use kernel::CsrIndex;
 pub use krylov::{BiCgStab, Cg, Gmres, Method, Stationary};
 pub use level::Level;
@@ -78,6 +79,7 @@ pub use operator::{
     Direction, Identity, LinearOperator, Preconditioner, Smoother, Team, operator_fn,
     preconditioner_fn, smoother_fn,
 };
+pub use progress::{SetupProgress, monitor_setup};
 pub use report::{Progress, Report, StopReason};
 pub use scalar::Scalar;
 pub use smoother::{Jacobi, SmootherKind, Smoothing};

@@ -59,6 +59,9 @@ pub struct Report {
     pub operator_applications: usize,
     /// Applications of the preconditioner.
     pub preconditioner_applications: usize,
+    /// If a [`Solver`](crate::Solver) has stopped because rounding x alone leaves more than the tolerance,
+    /// one that can be reached.
+    pub attainable_tolerance: Option<f64>,
 }
 
 impl Report {
@@ -88,7 +91,13 @@ impl fmt::Display for Report {
             self.iterations,
             if self.iterations == 1 { "" } else { "s" },
             self.relative_residual
-        )
+        )?;
+        self.attainable_tolerance.map_or(Ok(()), |tolerance| {
+            write!(
+                f,
+                "; rounding is the limit, and a tolerance of {tolerance:e} can be reached"
+            )
+        })
     }
 }
 

@@ -64,10 +64,9 @@ impl<T: Scalar> Adviser<'_, T> {
     /// The most levels that cure the cycle, checked on the whole hierarchy.
     fn finer_coarsest(&self, factor: f64) -> Option<String> {
         let all = self.hierarchy.levels();
-        for count in (2..all.len())
-            .rev()
-            .take_while(|&count| levels::can_factor(&all[count - 1], self.options.budget() / 8))
-        {
+        for count in (2..all.len()).rev().take_while(|&count| {
+            levels::can_factor(&all[count - 1], self.options.budget(&all[0]) / 8)
+        }) {
             let cured =
                 contraction::of_cycle(&self.plan, &self.hierarchy.truncated(count).ok()?, STEPS)
                     .ok()?;

@@ -149,13 +149,16 @@ impl<'a, T: Scalar> Compare<'a, T> {
             let (plan, start) = (Plan::textbook(kind, &hierarchy, &options), Instant::now());
             let is_too_large = kind == PreconditionerKind::Direct
                 && options.preconditioner.is_none()
-                && !levels::can_factor(hierarchy.finest(), options.budget().min(DIRECT_BYTES));
+                && !levels::can_factor(
+                    hierarchy.finest(),
+                    options.budget(hierarchy.finest()).min(DIRECT_BYTES),
+                );
             let built = if is_too_large {
                 Err(Error::TooLarge(
                     "left out for its size, unless asked for".into(),
                 ))
             } else {
-                plan.build(&hierarchy)
+                plan.build(&hierarchy, &options.clone().preconditioner(kind))
             };
             let mut row = ComparisonRow {
                 name: kind.to_string(),
@@ -167,7 +170,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
                 Ok(mut built) => {
                     self.fill(&mut row, &methods, (a, built.as_mut()), Some(plan), &mut x)?
                 }
-                Err(error @ Error::Custom(_)) => return Err(error),
+                Err(error @ (Error::Custom(_) | Error::Interrupted)) => return Err(error),
                 Err(error) => {
                     row.cells = methods
                         .iter()

@@ -90,6 +90,7 @@ impl<T: Scalar> Hierarchy<T> {
                 .last()
                 .naming(|| coarsening.transfers(hierarchy.last()))?
             {
+                crate::progress::report("coarsening", None)?;
                 let Transfers {
                     prolongation,
                     restriction,

@@ -7,7 +7,7 @@ use super::block::Block;
 use super::partition::{Entry, Partition};
 use super::ranks::Extents;
 use crate::error::{Error, Result};
-use crate::factor::{Direct, Factors};
+use crate::factor::{Analysis, Direct, Factors, Request};
 use crate::level::MOST_GATHERED;
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
@@ -43,9 +43,17 @@ impl<T: Scalar> Gathered<T> {
         entries.iter().for_each(|entry| {
             whole.add_triplet(entry.row(), entry.column(), T::from_complex(entry.value))
         });
+        let (whole, request) = (
+            whole.to_matrix()?,
+            Request {
+                fine_unknowns,
+                ..Request::DOUBLE
+            },
+        );
+        let factors = Factors::new(&whole, Analysis::of(&whole, None)?, request)?;
         Ok(Self {
             ranks: ranks.clone(),
-            direct: Direct::sharing(Factors::new(&whole.to_matrix()?, fine_unknowns)?.into()),
+            direct: Direct::sharing(factors.into(), usize::MAX),
             extents: Extents::new::<T>(a.rows.counts())?,
             own: a.rows.own.clone(),
             b: vec![T::zero(); n],

@@ -1,179 +1,194 @@
-//! A direct solve that also gives a sensible answer for a singular matrix.
+//! The direct solve, as a preconditioner.
 
 use std::sync::Arc;
 
-use faer::dyn_stack::MemBuffer;
-
-use super::scaling::Scaling;
-use super::sparse_lu;
-use super::sparse_lu::SparseLu;
+use super::factors::{Factors, Request, Workspace};
+use super::multifrontal::{Analysis, Side};
 use crate::error::{Error, Result};
-use crate::kernel::{CsrMatrix, vector};
 use crate::operator::{Preconditioner, check_lengths};
-use crate::scalar::{Scalar, noise, precompiled};
+use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
 
-/// An equilibrated matrix whose least singular value is below this is singular but for rounding.
-const SINGULAR_BELOW: f64 = 16.0 * f64::EPSILON;
-const COARSE_MARGIN: usize = 4;
-/// √ε balances the two errors of the filter below.
-const SHIFT: f64 = 1.5e-8;
+/// Columns that go through the factors together.
+const BATCH: usize = 16;
 
-/// The preconditioner B = A⁻¹, by sparse LU with partial pivoting.
+/// The preconditioner B = A⁻¹, by a multifrontal factorisation: LDLᵀ for A = Aᵀ, LDLᴴ for A = Aᴴ, and
+/// otherwise LU.
 ///
-/// For a singular matrix, such as that of a pure Neumann problem, B inverts A on its range and
-/// nearly ignores the null space. So a consistent system is solved, and no other is called solved.
+/// For a singular matrix, such as that of a pure Neumann problem, B is the pseudo-inverse. If a connected
+/// piece of the matrix has over 16 null vectors, B only gives some solution where there is one.
 ///
 /// ```
 /// use krylov_mg::{Direct, Gmres, Matrix};
 ///
 /// let a = Matrix::from_csr((2, 2), &[0, 1, 3], &[1, 0, 1], &[2.0, 1.0, 3.0])?;
-/// let mut x = [0.0; 2];
-/// let report = Gmres::new().solve(&a, &mut Direct::new(&a)?, &[2.0, 4.0], &mut x)?;
+/// let (mut direct, mut x) = (Direct::new(&a)?, [0.0; 2]);
+/// let report = Gmres::new().solve(&a, &mut direct, &[2.0, 4.0], &mut x)?;
 /// assert_eq!(report.iterations, 1);
+///
+/// // Two right-hand sides for Aᵀ, with the same factors.
+/// let mut columns = [1.0, 5.0, 0.0, 2.0];
+/// direct.transpose().solve_in_place(&mut columns)?;
+/// assert_eq!(columns, [1.0, 1.0, 1.0, 0.0]);
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub struct Direct<T: Scalar> {
     factors: Arc<Factors<T>>,
-    scratch: Option<MemBuffer>,
-    filtered: Vec<T>,
+    /// It solves with Aᵀ from the side of the columns.
+    side: Side,
+    is_conjugate: bool,
+    /// The most memory for factors in double precision, if these are in single.
+    budget: usize,
+    workspace: Workspace<T>,
+}
+
+/// What a factorisation will cost; see [`Direct::predict`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The most memory that it takes at a time, on one thread and beside the matrix.
+    pub bytes: usize,
+    /// Its real floating-point operations.
+    pub flops: f64,
 }
 
 impl<T: Scalar> Direct<T> {
-    /// Factors a square matrix.
+    /// Factors a square matrix, in double precision.
+    ///
+    /// # Errors
+    /// [`Error::TooLarge`] if the factors would not fit in memory.
     pub fn new(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
         precompiled!(|a: &Matrix<T>| -> Result<Direct<T>> {
-            Ok(Direct::sharing(Arc::new(Factors::new(a, 0)?)))
+            Ok(Direct::sharing(
+                Arc::new(Factors::new(a, Analysis::of(a, None)?, Request::DOUBLE)?),
+                usize::MAX,
+            ))
         })(&a.to_matrix()?.square()?)
     }
 
-    pub(crate) fn sharing(factors: Arc<Factors<T>>) -> Self {
-        let filtered = vec![T::zero(); factors.singular.as_ref().map_or(0, CsrMatrix::rows)];
+    /// What [`new`](Self::new) would cost, for the price of its ordering. Pivots that have to be delayed,
+    /// as zeros on the diagonal are, add to both figures.
+    pub fn predict(a: &impl ToMatrix<Scalar = T>) -> Result<Prediction> {
+        precompiled!(|a: &Matrix<T>| -> Result<Prediction> {
+            Ok(Analysis::of(a, None)?.forecast_for(a, false).into())
+        })(&a.to_matrix()?.square()?)
+    }
+
+    pub(crate) fn sharing(factors: Arc<Factors<T>>, budget: usize) -> Self {
         Self {
-            scratch: factors.lu.as_ref().map(|lu| lu.scratch()),
-            filtered,
             factors,
+            side: Side::Rows,
+            is_conjugate: false,
+            budget,
+            workspace: Workspace::default(),
         }
+    }
+
+    pub(crate) fn factors(&self) -> &Factors<T> {
+        &self.factors
+    }
+
+    /// Factors a new matrix. If it has the pattern of the old one, the ordering is kept. After an error,
+    /// the old factors stay.
+    pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
+        precompiled!(|this: &mut Direct<T>, a: &Matrix<T>| -> Result<()> {
+            let analysis = Analysis::of(a, Some(&this.factors.analysis))?;
+            this.factors = Arc::new(Factors::new(a, analysis, Request::DOUBLE)?);
+            Ok(())
+        })(self, &a.to_matrix()?.square()?)
+    }
+
+    /// The direct solve for Aᵀ, which shares these factors.
+    #[must_use]
+    pub fn transpose(&self) -> Self {
+        Self {
+            side: self.side.other(),
+            is_conjugate: self.is_conjugate,
+            ..Self::sharing(self.factors.clone(), self.budget)
+        }
+    }
+
+    /// The direct solve for Aᴴ, which shares these factors.
+    #[must_use]
+    pub fn adjoint(&self) -> Self {
+        Self {
+            is_conjugate: !self.is_conjugate,
+            ..self.transpose()
+        }
+    }
+
+    /// Replaces right-hand sides, which follow one another in `columns`, by their solutions. Nothing
+    /// checks the residual; a Krylov method with this preconditioner does.
+    pub fn solve_in_place(&mut self, columns: &mut [T]) -> Result<()> {
+        precompiled!(|this: &mut Direct<T>, columns: &mut [T]| -> Result<()> {
+            let n = this.factors.matrix.shape().0;
+            if !columns.len().is_multiple_of(n) {
+                return Err(Error::Shape(format!(
+                    "the factored matrix has {n} rows, so {} values are no whole number of columns",
+                    columns.len()
+                )));
+            }
+            let conjugate = |values: &mut [T]| {
+                if this.is_conjugate {
+                    values.iter_mut().for_each(|value| *value = value.conj());
+                }
+            };
+            for batch in columns.chunks_mut(BATCH * n.max(1)) {
+                conjugate(batch);
+                this.factors.solve(this.side, batch, &mut this.workspace);
+                conjugate(batch);
+            }
+            Ok(())
+        })(self, columns)
     }
 }
 
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        precompiled!(|this: &mut Direct<T>, r: &[T], z: &mut [T]| -> Result<()> {
+        check_lengths("the factored matrix", self.factors.matrix.shape(), r, z)?;
+        z.copy_from_slice(r);
+        self.solve_in_place(z)
+    }
+
+    fn is_linear(&self) -> bool {
+        !self.factors.is_single()
+    }
+
+    fn raise_precision(&mut self) -> Result<bool> {
+        precompiled!(|this: &mut Direct<T>| -> Result<bool> {
             let Factors {
-                scaling,
-                lu,
-                singular,
-                ..
+                matrix, analysis, ..
             } = &*this.factors;
-            check_lengths(
-                "the factored matrix",
-                (scaling.rows.len(), scaling.rows.len()),
-                r,
-                z,
-            )?;
-            let (Some(lu), Some(scratch)) = (lu, &mut this.scratch) else {
-                return Ok(());
+            if !this.factors.is_single() {
+                return Ok(false);
+            }
+            let budget = this.budget.saturating_sub(this.factors.forecast().bytes);
+            let request = Request {
+                budget,
+                ..Request::DOUBLE
             };
-            for ((z, r), &scale) in z.iter_mut().zip(r).zip(&scaling.rows) {
-                *z = r.scaled(scale);
+            match Factors::new(matrix, analysis.clone(), request) {
+                Err(Error::TooLarge(_)) => return Ok(false),
+                factors => this.factors = Arc::new(factors?),
             }
-            lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
-            if let Some(a) = singular {
-                // With M = (A + δ)⁻¹, MAM has the eigenvalues λ/(λ + δ)²: about 1/λ, and 0 for λ = 0.
-                a.apply(z, &mut this.filtered);
-                z.copy_from_slice(&this.filtered);
-                lu.solve_in_place(bytemuck::cast_slice_mut(z), scratch);
-            }
-            z.iter_mut()
-                .zip(&scaling.columns)
-                .for_each(|(z, &scale)| *z = z.scaled(scale));
-            Ok(())
-        })(self, r, z)
+            Ok(true)
+        })(self)
+    }
+}
+
+impl From<super::Forecast> for Prediction {
+    fn from(forecast: super::Forecast) -> Self {
+        Self {
+            bytes: forecast.bytes,
+            flops: forecast.flops,
+        }
     }
 }
 
 impl<T: Scalar> std::fmt::Debug for Direct<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Direct")
-            .field("singular", &self.factors.is_singular())
+            .field("unknowns", &self.factors.matrix.shape().0)
             .finish_non_exhaustive()
     }
-}
-
-/// The part of a [`Direct`] that cycles on one hierarchy share.
-pub(crate) struct Factors<T: Scalar> {
-    scaling: Scaling,
-    /// `None` for a matrix of no rows.
-    lu: Option<Box<dyn SparseLu>>,
-    /// The scaled matrix, if it is singular and the factors are those of a shifted one.
-    singular: Option<CsrMatrix<T>>,
-    /// An estimate, from above, of the least singular value of the scaled matrix.
-    pub least_singular_value: f64,
-}
-
-impl<T: Scalar> Factors<T> {
-    /// If the matrix is a coarse level, each entry has summed the rounding of many on the finest
-    /// level, which has `fine_unknowns`.
-    pub fn new(a: &Matrix<T>, fine_unknowns: usize) -> Result<Self> {
-        let a = a.as_csr();
-        let mut factors = Self {
-            scaling: Scaling::of(a),
-            lu: None,
-            singular: None,
-            least_singular_value: 1.0,
-        };
-        if a.rows() == 0 {
-            return Ok(factors);
-        }
-        let rounding = SINGULAR_BELOW * (1 + COARSE_MARGIN * (fine_unknowns / a.rows())) as f64;
-        let scaled = factors.scaling.apply(a, 0.0);
-        let mut chosen = factor_and_probe(&scaled)?;
-        if chosen.as_ref().is_none_or(|(_, least)| *least < rounding) {
-            // If a shift does not help, the matrix is not singular but far from normal, as a triangular
-            // one can be. Its own factors are then the best there are.
-            let shifted = factor_and_probe(&factors.scaling.apply(a, SHIFT))?;
-            if let Some((lu, _)) =
-                shifted.filter(|(_, least)| *least >= SINGULAR_BELOW || chosen.is_none())
-            {
-                (chosen, factors.singular) = (Some((lu, 0.0)), Some(scaled));
-            }
-        }
-        let (lu, least_singular_value) = chosen.ok_or_else(|| {
-            Error::Singular(format!(
-                "the matrix of {} unknowns is singular, or its inverse overflows, also with a shifted diagonal",
-                a.rows()
-            ))
-        })?;
-        Ok(Self {
-            lu: Some(lu),
-            least_singular_value,
-            ..factors
-        })
-    }
-
-    pub fn is_singular(&self) -> bool {
-        self.singular.is_some()
-    }
-}
-
-/// The factors, and ‖Av‖/‖v‖ after two steps of inverse iteration; `None` if they give no finite v.
-fn factor_and_probe<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<(Box<dyn SparseLu>, f64)>> {
-    let Some(lu) = sparse_lu::factor(a)? else {
-        return Ok(None);
-    };
-    let mut v: Vec<T> = (0..a.rows()).map(noise).collect();
-    let (mut image, mut scratch, mut least) = (v.clone(), lu.scratch(), f64::INFINITY);
-    for _ in 0..2 {
-        lu.solve_in_place(bytemuck::cast_slice_mut(&mut v), &mut scratch);
-        let size = vector::largest(&v);
-        if !size.is_normal() {
-            return Ok(None);
-        }
-        v.iter_mut()
-            .for_each(|entry| *entry = entry.scaled(1.0 / size));
-        a.apply(&v, &mut image);
-        least = least.min(vector::largest(&image));
-    }
-    Ok(Some((lu, least)))
 }

@@ -85,7 +85,7 @@ impl<T: Scalar> Ilu<T> {
     fn factor(a: &Matrix<T>, keep: Keep) -> Result<Self> {
         precompiled!(|a: &Matrix<T>, keep: Keep| -> Result<Ilu<T>> {
             let scaling = Scaling::of(a.as_csr());
-            let a = scaling.apply(a.as_csr(), 0.0);
+            let a = scaling.apply(a.as_csr());
             let n = a.rows();
             let (lower, upper) = (
                 CsrMatrix::with_capacity(n, n, a.entries()),
@@ -100,6 +100,12 @@ impl<T: Scalar> Ilu<T> {
             };
             let mut row = WorkRow::new(n);
             for step in 0..n {
+                if step % 1024 == 0 {
+                    crate::progress::report(
+                        "factoring incompletely",
+                        Some(step as f64 / n as f64),
+                    )?;
+                }
                 a.row(step)
                     .for_each(|(column, value)| row.add(column, value, step));
                 ilu.eliminate(&mut row, step, keep);

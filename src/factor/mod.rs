@@ -1,11 +1,15 @@
 //! Exact and incomplete factorisations.
 
 mod direct;
+mod factors;
 mod ilu;
+mod multifrontal;
+mod null_space;
+mod ordering;
 mod scaling;
-mod sparse_lu;
 
-pub use direct::Direct;
-pub(crate) use direct::Factors;
+pub use direct::{Direct, Prediction};
+pub(crate) use factors::{Factors, Request};
 pub use ilu::Ilu;
-pub(crate) use sparse_lu::estimated_bytes;
+pub(crate) use multifrontal::{Analysis, Forecast, Kind};
+pub(crate) use ordering::Outline;

@@ -1,15 +1,18 @@
 //! Equilibration, so that pivoting and dropping compare like with like.
 
+use super::multifrontal::Side;
+use super::ordering::Matching;
 use crate::kernel::CsrMatrix;
 use crate::scalar::{Scalar, power_of_two_near};
 
-/// Powers of two that bring the largest entry of each row, and then of each column, near 1.
+/// Powers of two for the rows and the columns, under which the largest entry of each is near 1.
 pub(super) struct Scaling {
     pub rows: Vec<f64>,
     pub columns: Vec<f64>,
 }
 
 impl Scaling {
+    /// The rows first, and then the columns.
     pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
         let inverse = |size: f64| {
             if size == 0.0 {
@@ -35,24 +38,83 @@ impl Scaling {
         }
     }
 
-    /// The scaled matrix, with each diagonal entry moved away from zero by `shift`. An empty row
-    /// gets a 1 there: its unknown is free, and its equation has no other solution than 0 = 0.
-    pub fn apply<T: Scalar>(&self, a: &CsrMatrix<T>, shift: f64) -> CsrMatrix<T> {
-        let mut scaled = CsrMatrix::with_capacity(a.rows(), a.cols(), a.entries() + a.rows());
-        let mut entries = Vec::new();
-        for (row, &scale) in self.rows.iter().enumerate() {
-            let entry = |(j, value): (usize, T)| (j, value.scaled(scale).scaled(self.columns[j]));
-            entries.clear();
-            entries.extend(a.row(row).filter(|(_, value)| !value.is_zero()).map(entry));
-            let diagonal = entry((row, a.get(row, row))).1;
-            if entries.is_empty() {
-                entries.push((row, T::one()));
-            } else if shift != 0.0 && diagonal.size().is_normal() {
-                entries.push((row, diagonal.scaled(shift / diagonal.modulus())));
-            } else if shift != 0.0 {
-                entries.push((row, T::from(shift)));
+    /// The same for rows and columns, with a diagonal near 1 unless a row has larger entries.
+    pub fn symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Self {
+        let (n, diagonal) = (a.rows(), a.main_diagonal());
+        let inverse = |size: f64| 0.5 / power_of_two_near(size);
+        let largest = |row: usize, scales: &[f64]| {
+            a.row(row).fold(0.0, |most: f64, (j, value)| {
+                most.max(value.size() * scales[j])
+            })
+        };
+        let mut scales: Vec<f64> = diagonal
+            .iter()
+            .map(|entry| inverse(entry.size().sqrt()))
+            .collect();
+        if (0..n).any(|row| diagonal[row].is_zero() || largest(row, &scales) * scales[row] > 4.0) {
+            // Each row is scaled against those before it (Bunch, 1971). Constraints come after what they constrain.
+            let mut order = Vec::from_iter(0..n);
+            order.sort_by_key(|&row| std::cmp::Reverse(diagonal[row].size_bits() >> 52));
+            scales.fill(0.0);
+            for row in order {
+                let size = largest(row, &scales).max(diagonal[row].size().sqrt());
+                let own = || {
+                    a.row(row)
+                        .fold(0.0, |most: f64, (_, value)| most.max(value.size()))
+                        .sqrt()
+                };
+                scales[row] = [size, own()]
+                    .into_iter()
+                    .find(|&size| size > 0.0)
+                    .map_or(1.0, inverse);
             }
-            scaled.push_unsorted_row(&mut entries);
+        }
+        Self {
+            rows: scales.clone(),
+            columns: scales,
+        }
+    }
+
+    /// The scales under which the matched entries are the largest.
+    pub fn matched(matching: &Matching) -> Self {
+        let powers = |exponents: &[i32], shift: i32| {
+            exponents
+                .iter()
+                .map(|&exponent| 2f64.powi((exponent + shift).clamp(-1020, 1020)))
+                .collect()
+        };
+        Self {
+            rows: powers(&matching.row_exponents, Matching::DIAGONAL_BONUS - 1),
+            columns: powers(&matching.column_exponents, 0),
+        }
+    }
+
+    pub fn of_side(&self, side: Side) -> &[f64] {
+        if side == Side::Rows {
+            &self.rows
+        } else {
+            &self.columns
+        }
+    }
+
+    #[inline]
+    pub fn entry<T: Scalar>(&self, row: usize, column: usize, value: T) -> T {
+        value.scaled(self.rows[row]).scaled(self.columns[column])
+    }
+
+    /// The scaled matrix. An empty row gets a 1 on the diagonal: its unknown is free, and its equation
+    /// has no other solution than 0 = 0.
+    pub fn apply<T: Scalar>(&self, a: &CsrMatrix<T>) -> CsrMatrix<T> {
+        let mut scaled = CsrMatrix::with_capacity(a.rows(), a.cols(), a.entries() + a.rows());
+        for row in 0..a.rows() {
+            let before = scaled.entries();
+            for (column, value) in a.row(row).filter(|(_, value)| !value.is_zero()) {
+                scaled.push(column, self.entry(row, column, value));
+            }
+            if scaled.entries() == before {
+                scaled.push(row, T::one());
+            }
+            scaled.end_row();
         }
         scaled
     }

@@ -7,6 +7,7 @@
 //! What is exported here is safe for any arguments: it checks all that its `unsafe` blocks rely on.
 #![allow(unsafe_code)]
 
+pub(crate) mod dense;
 mod machine;
 mod ordering;
 mod product;
@@ -15,8 +16,8 @@ mod storage;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use machine::{Buffer, Recycler, threads};
-pub(crate) use ordering::{Layout, breadth_first};
+pub(crate) use machine::{Buffer, Recycler, memory, threads};
+pub(crate) use ordering::{Layout, breadth_first, by_key};
 pub(crate) use product::{Transfer, gustavson, vector};
 pub(crate) use relax::{Relaxation, Square, Sweeps};
 pub use storage::CsrIndex;

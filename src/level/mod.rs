@@ -1,15 +1,17 @@
 //! One level of a hierarchy: its operator, and what is worked out from that once and then shared.
 
+mod factoring;
 mod remote;
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
+pub(crate) use factoring::Effort;
 #[cfg(feature = "mpi")]
 pub(crate) use remote::safeguarded;
 pub(crate) use remote::{Colour, MOST_GATHERED, Part, Remote};
 
 use crate::error::{Error, Result};
-use crate::factor::Factors;
+
 use crate::operator::{LinearOperator, Team};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Renumbered};
@@ -32,8 +34,7 @@ pub struct Level<T: Scalar> {
     total_unknowns: usize,
     /// Those of the finest level, if this is a coarser one; else 0.
     pub(crate) fine_unknowns: usize,
-    /// Made when a cycle first has this level as its coarsest, and shared by all that do.
-    factors: Arc<OnceLock<Arc<Factors<T>>>>,
+    factoring: Arc<factoring::Factoring<T>>,
     /// Shared with the adjoint level, whose smoother has to use the very same number.
     bounds: Arc<Mutex<Vec<(&'static str, f64)>>>,
 }
@@ -65,7 +66,7 @@ impl<T: Scalar> Level<T> {
     pub(crate) fn from_operator(index: usize, operator: SharedOperator<T>) -> Self {
         let unknowns = operator.unknowns();
         let total_unknowns = operator.team().total(unknowns as f64) as usize;
-        let (factors, bounds) = Default::default();
+        let (factoring, bounds) = Default::default();
         Self {
             index,
             operator,
@@ -75,7 +76,7 @@ impl<T: Scalar> Level<T> {
             unknowns,
             total_unknowns,
             fine_unknowns: 0,
-            factors,
+            factoring,
             bounds,
         }
     }
@@ -136,14 +137,6 @@ impl<T: Scalar> Level<T> {
             .unwrap_or(1.0);
         bounds().push((name, bound));
         Ok(bound)
-    }
-
-    pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
-        if let Some(factors) = self.factors.get() {
-            return Ok(factors.clone());
-        }
-        let factors = Arc::new(Factors::new(&self.entries()?, self.fine_unknowns)?);
-        Ok(self.factors.get_or_init(|| factors).clone())
     }
 
     pub(crate) fn adjoint(&self) -> Self {

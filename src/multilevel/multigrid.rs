@@ -265,7 +265,10 @@ fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option
     let (least, most) = (-team.max(-own_least), team.max(sizes.most()));
     let coarsest = hierarchy.last();
     let is_ill_conditioned = hierarchy.coarsest.is_direct()
-        && coarsest.naming(|| coarsest.factors())?.least_singular_value < SINGLE_CONDITIONING;
+        && coarsest
+            .naming(|| coarsest.factors())?
+            .least_singular_value()
+            < SINGLE_CONDITIONING;
     let fits = least.is_normal() && most <= SINGLE_RANGE * least && !hierarchy.links.is_empty();
     Ok((fits && !is_ill_conditioned).then(|| 1.0 / power_of_two_near(least.sqrt() * most.sqrt())))
 }

@@ -12,10 +12,17 @@ use super::Scalar;
 macro_rules! precompiled {
     (|$($argument:ident: $type:ty),* $(,)?| -> $result:ty $body:block) => {{
         fn generic<T: $crate::scalar::Scalar>($($argument: $type),*) -> $result $body
-        type Pointer<T> = fn($($type),*) -> $result;
-        static REAL: Pointer<f64> = generic::<f64>;
-        static COMPLEX: Pointer<num_complex::Complex64> = generic::<num_complex::Complex64>;
-        $crate::scalar::for_scalar::<T, Pointer<T>>(&REAL, &COMPLEX)
+        // The unit tests would otherwise compile the whole library, and they use little of it.
+        #[cfg(test)]
+        let function = generic::<T>;
+        #[cfg(not(test))]
+        let function = {
+            type Pointer<T> = fn($($type),*) -> $result;
+            static REAL: Pointer<f64> = generic::<f64>;
+            static COMPLEX: Pointer<num_complex::Complex64> = generic::<num_complex::Complex64>;
+            $crate::scalar::for_scalar::<T, Pointer<T>>(&REAL, &COMPLEX)
+        };
+        function
     }};
 }
 pub(crate) use precompiled;

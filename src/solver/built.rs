@@ -1,11 +1,12 @@
 //! The preconditioner that a plan describes.
 
-use super::{Plan, PreconditionerKind};
+use super::{Options, Plan, PreconditionerKind};
 use crate::error::Result;
-use crate::factor::{Direct, Ilu};
+use crate::factor::{Direct, Ilu, Request};
 use crate::krylov::{AnySolver, Monitor, Stopping};
 use crate::multilevel::{Cycle, Hierarchy, InSolve, Multigrid, Numbering, Precision};
 use crate::operator::{BoxedPreconditioner, Identity, Preconditioner};
+use crate::progress;
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::smoother::{Jacobi, Smoothing};
@@ -30,25 +31,37 @@ impl Plan {
             .precision(self.precision)
     }
 
-    pub(crate) fn build<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Built<T>> {
+    pub(crate) fn build<T: Scalar>(
+        &self,
+        hierarchy: &Hierarchy<T>,
+        options: &Options,
+    ) -> Result<Built<T>> {
         let finest = hierarchy.finest();
         if !self.preconditioner.is_distributed() {
             finest.refuse_distributed(&format!("the {} preconditioner", self.preconditioner))?;
         }
-        let other = || -> Result<BoxedPreconditioner<T>> {
-            Ok(match self.preconditioner {
-                PreconditionerKind::Jacobi => Box::new(Jacobi::new(finest.operator())?),
-                PreconditionerKind::Ilu => Box::new(Ilu::new(&finest.entries()?)?),
-                PreconditionerKind::Direct => Box::new(Direct::sharing(finest.factors()?)),
-                _ => Box::new(Identity),
-            })
-        };
-        Ok(if self.preconditioner.is_multilevel() {
-            Built::Multigrid(Box::new(
+        progress::report("setting up", None)?;
+        Ok(match self.preconditioner {
+            PreconditionerKind::None => Built::Other(Box::new(Identity)),
+            PreconditionerKind::Jacobi => Built::Other(Box::new(Jacobi::new(finest.operator())?)),
+            PreconditionerKind::Ilu => Built::Other(Box::new(Ilu::new(&finest.entries()?)?)),
+            PreconditionerKind::Direct => {
+                // The budget binds only what is chosen.
+                let budget = if options.preconditioner.is_none() {
+                    options.budget(finest)
+                } else {
+                    usize::MAX
+                };
+                let request = Request {
+                    single: self.precision == Precision::Mixed,
+                    budget,
+                    ..Request::DOUBLE
+                };
+                Built::Direct(Direct::sharing(finest.factored(request)?, budget))
+            }
+            _ => Built::Multigrid(Box::new(
                 self.cycle().build(&hierarchy.truncated(self.levels)?)?,
-            ))
-        } else {
-            Built::Other(other()?)
+            )),
         })
     }
 }
@@ -56,14 +69,19 @@ impl Plan {
 /// A preconditioner made from a plan.
 pub(crate) enum Built<T: Scalar> {
     Multigrid(Box<Multigrid<T>>),
+    Direct(Direct<T>),
     Other(BoxedPreconditioner<T>),
+    /// Dropped to make room for one whose set-up has failed.
+    Missing,
 }
 
 impl<T: Scalar> Built<T> {
     pub fn as_mut(&mut self) -> &mut dyn Preconditioner<T> {
         match self {
             Self::Multigrid(multigrid) => &mut **multigrid,
+            Self::Direct(direct) => direct,
             Self::Other(other) => &mut **other,
+            Self::Missing => unreachable!("a solve begins by building what is missing"),
         }
     }
 
@@ -96,11 +114,12 @@ impl<T: Scalar> Built<T> {
         }
     }
 
-    pub fn precision(&self) -> Precision {
-        if let Self::Multigrid(multigrid) = self {
-            multigrid.precision()
-        } else {
-            Precision::Double
+    pub fn precision(&self) -> Option<Precision> {
+        match self {
+            Self::Multigrid(multigrid) => Some(multigrid.precision()),
+            Self::Direct(direct) if direct.factors().is_single() => Some(Precision::Mixed),
+            Self::Direct(_) | Self::Other(_) => Some(Precision::Double),
+            Self::Missing => None,
         }
     }
 }

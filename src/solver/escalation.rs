@@ -1,11 +1,12 @@
 //! One solve through as many plans as it takes.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::built::Built;
 use super::ladder::{Ladder, Rung};
+use super::rounding::{Rounding, attainable_tolerance};
 use super::watch::Watch;
-use super::{Plan, Solver};
+use super::{Plan, PreconditionerKind, Solver};
 use crate::error::{Error, Result};
 use crate::kernel::vector;
 use crate::krylov::{Monitor, Stopping};
@@ -29,35 +30,26 @@ impl<T: Scalar> Solver<T> {
     pub(super) fn climb(&mut self, b: &[T], x: &mut [T], monitor: Monitor) -> Result<Report> {
         let limit = self.options.stopping(Stopping::default().max_iterations);
         let (mut total, mut watch) = (None::<Report>, Watch::default());
+        self.iterates.begin(x);
         loop {
             let done = total.as_ref().map_or(0, |report| report.iterations);
             let stopping = Stopping {
                 max_iterations: limit.max_iterations - done,
                 ..limit
             };
-            let ladder = Ladder {
-                hierarchy: &self.hierarchy,
-                options: &self.options,
-            };
-            watch.begin(self.rung.0);
-            let mut watched = |progress: Progress| {
-                monitor(Progress {
-                    iteration: done + progress.iteration,
-                    ..progress
-                })?;
-                watch.observe(progress, &ladder)
-            };
-            let outcome = self
-                .preconditioner
-                .solve(
-                    (&mut self.iteration, stopping),
-                    (&self.hierarchy, &self.rung.0),
-                    (b, x),
-                    &mut watched,
-                )
-                .or_else(Error::into_report)
-                .map(|report| watch.explain(report));
-            self.rung.0 = self.plan();
+            let mut outcome = self.attempt(&mut watch, (stopping, done), (b, x), monitor);
+            let rounding = (self.hierarchy.finest().matrix())
+                .filter(|_| {
+                    !outcome.as_ref().is_ok_and(Report::converged)
+                        && x.len() == b.len()
+                        && b.len() == self.hierarchy.finest().unknowns()
+                })
+                .map(|a| Rounding::of(a, b, x));
+            if let (Ok(report), Some(rounding)) = (&mut outcome, rounding) {
+                report.attainable_tolerance = self
+                    .is_limited_by(rounding, report)
+                    .then(|| attainable_tolerance(report.relative_residual));
+            }
             let (plan, reason) = self.rung.clone();
             self.attempts.push(Attempt {
                 plan,
@@ -70,12 +62,9 @@ impl<T: Scalar> Solver<T> {
                     let is_final = matches!(
                         report.stop_reason,
                         StopReason::Converged | StopReason::Interrupted
-                    );
-                    if is_final
-                        || report.iterations >= limit.max_iterations
-                        || self.is_at_rounding(b, x, &report)
-                    {
-                        return Ok(report);
+                    ) || report.attainable_tolerance.is_some();
+                    if is_final || report.iterations >= limit.max_iterations {
+                        return Ok(self.iterates.finish(x, report));
                     }
                     total = Some(report);
                     None
@@ -86,12 +75,83 @@ impl<T: Scalar> Solver<T> {
                 }
                 Err(error) => return Err(error),
             };
-            let next = watch.successor(&ladder);
-            if !(next.is_some_and(|rung| self.move_to(rung))
-                || watch.retreat().is_some_and(|rung| self.move_to(rung)))
-            {
+            let next = watch.successor(&self.ladder());
+            if !(self.move_to(next)? || self.move_to(watch.retreat())?) {
+                let total = total.map(|report| self.iterates.finish(x, report));
                 return total.ok_or_else(|| error.expect("an attempt has a report or an error"));
             }
+            // From an x so large that its rounding exceeds the tolerance, no plan could converge.
+            let residual = total
+                .as_ref()
+                .filter(|_| error.is_none())
+                .map(|report| report.relative_residual);
+            if residual.is_none()
+                || rounding.is_some_and(|rounding| rounding.floor > 0.1 * limit.tolerance)
+            {
+                self.iterates.start_afresh(x, residual);
+            }
+        }
+    }
+
+    /// Runs the current plan, after `done` iterations of others, until it ends or the watch stops it.
+    fn attempt(
+        &mut self,
+        watch: &mut Watch,
+        (stopping, done): (Stopping, usize),
+        vectors: (&[T], &mut [T]),
+        monitor: Monitor,
+    ) -> Result<Report> {
+        let ladder = Ladder {
+            hierarchy: &self.hierarchy,
+            options: &self.options,
+        };
+        watch.begin(self.rung.0, stopping, &ladder);
+        let (mut watching, start) = (Duration::ZERO, Instant::now());
+        let mut watched = |progress: Progress| {
+            monitor(Progress {
+                iteration: done + progress.iteration,
+                ..progress
+            })?;
+            // The watch may order the matrix, which is set-up.
+            let before = start.elapsed();
+            let flow = watch.observe(progress, &ladder);
+            watching += start.elapsed() - before;
+            flow
+        };
+        let outcome = self.preconditioner.solve(
+            (&mut self.iteration, stopping),
+            (&self.hierarchy, &self.rung.0),
+            vectors,
+            &mut watched,
+        );
+        let report = outcome
+            .or_else(Error::into_report)
+            .map(|report| watch.explain(report));
+        if watch.has_stopped_it() {
+            self.setup_time += watching;
+        }
+        self.rung.0 = self.plan();
+        report
+    }
+
+    /// Whether no other plan could do better than the one that has ended with `report`.
+    fn is_limited_by(&self, rounding: Rounding, report: &Report) -> bool {
+        let (residual, tolerance) = (report.relative_residual, self.options.stopping(0).tolerance);
+        let is_exact = self.rung.0.preconditioner == PreconditionerKind::Direct;
+        // A singular matrix can have a large x, and so a high floor, that is no solution.
+        let is_genuine = residual <= 1e-12
+            || (!self.seems_singular()
+                && (is_exact || !rounding.may_be_spoilt || residual <= 1e-9));
+        report.stop_reason != StopReason::Interrupted
+            && (tolerance..0.25).contains(&residual)
+            && rounding.explains(residual)
+            && is_genuine
+    }
+
+    pub(super) fn ladder(&self) -> Ladder<'_, T> {
+        Ladder {
+            hierarchy: &self.hierarchy,
+            options: &self.options,
         }
     }
 
@@ -104,49 +164,38 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Sets up `rung`, or the first after it that can be set up, and says whether there was one.
-    pub(super) fn move_to(&mut self, rung: Rung) -> bool {
-        let (start, old) = (Instant::now(), self.rung.0);
-        if rung.0
-            == (Plan {
-                method: rung.0.method,
-                restart: rung.0.restart,
-                ..old
-            })
+    pub(super) fn move_to(&mut self, rung: Option<Rung>) -> Result<bool> {
+        let (Some(rung), start, old) = (rung, Instant::now(), self.rung.0) else {
+            return Ok(false);
+        };
+        let is_built = !matches!(self.preconditioner, Built::Missing);
+        if is_built
+            && rung.0
+                == (Plan {
+                    method: rung.0.method,
+                    restart: rung.0.restart,
+                    ..old
+                })
         {
             self.rung = rung;
         } else {
+            // What is left behind does not count against the memory of what comes.
+            self.preconditioner = Built::Missing;
+            self.iteration = rung.0.solver();
             let ladder = Ladder {
                 hierarchy: &self.hierarchy,
                 options: &self.options,
             };
             let built = build_from(&ladder, rung, &mut self.attempts);
             self.setup_time += start.elapsed();
-            let Ok(built) = built else { return false };
-            (self.rung, self.preconditioner) = built;
+            match built {
+                Ok(built) => (self.rung, self.preconditioner) = built,
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Err(_) => return Ok(false),
+            }
         }
-        if self.rung.0.method != old.method {
-            self.iteration = self.rung.0.solver();
-        }
-        true
-    }
-
-    /// Whether the residual is as small as rounding x allows, so that no other plan could do better.
-    fn is_at_rounding(&self, b: &[T], x: &[T], report: &Report) -> bool {
-        let Some(a) = self.hierarchy.finest().matrix() else {
-            return false;
-        };
-        let unit = vector::largest(b);
-        let norm = |size: &dyn Fn(usize) -> f64| {
-            (0..b.len())
-                .map(|i| (size(i) / unit).powi(2))
-                .sum::<f64>()
-                .sqrt()
-        };
-        let floor =
-            f64::EPSILON * norm(&|i| a.row_size(i) * x[i].modulus()) / norm(&|i| b[i].modulus());
-        // A large x of a singular matrix has a high floor too, but is no solution.
-        report.relative_residual <= (4.0 * floor).min(1e-6)
-            && report.relative_residual > self.options.stopping(0).tolerance
+        self.iteration = self.rung.0.solver();
+        Ok(true)
     }
 }
 
@@ -158,11 +207,12 @@ pub(super) fn build_from<T: Scalar>(
 ) -> Result<(Rung, Built<T>)> {
     let mut first_error = None;
     loop {
-        let error = match rung.0.build(ladder.hierarchy) {
+        let error = match rung.0.build(ladder.hierarchy, ladder.options) {
             Ok(built) => return Ok((rung, built)),
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
             Err(error) => error,
         };
-        let next = ladder.next(&rung.0, false);
+        let next = ladder.after(&rung.0, false, 0.0);
         attempts.push(Attempt {
             plan: rung.0,
             reason: rung.1,

@@ -1,10 +1,12 @@
 //! What the one-call solver tries first, and what next: each rung costs more and fails less often.
 
+use super::direct_offer::RISKED_SHARE;
 use super::levels::can_factor;
-use super::{Levels, Options, Plan, PreconditionerKind, contraction, levels};
+use super::{Levels, Options, Plan, PreconditionerKind, contraction, cost, levels};
 use crate::error::Result;
 use crate::factor::Ilu;
 use crate::krylov::{DEFAULT_RESTART, Method};
+use crate::level::Effort;
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
@@ -14,6 +16,10 @@ use crate::sparse::{Matrix, Symmetry};
 const SWEEPS: usize = 3;
 /// Aggregated levels are limited by their coarse spaces, which a third sweep does not mend.
 const ALGEBRAIC_SWEEPS: usize = 2;
+
+/// The iterations that a rung is hoped to need, and those that show whether it works.
+const HOPED_ITERATIONS: f64 = 40.0;
+const TRIAL_ITERATIONS: f64 = 20.0;
 
 /// A plan, and why it is tried.
 pub(crate) type Rung = (Plan, String);
@@ -28,11 +34,15 @@ impl<T: Scalar> Ladder<'_, T> {
         self.options.levels.unwrap_or(Levels::Auto)
     }
 
+    pub fn allows(&self, bytes: usize) -> bool {
+        self.options.allows(self.hierarchy.finest(), bytes)
+    }
+
     /// The first plan, on all levels, and why.
     pub fn first(&self) -> Rung {
         let (hierarchy, options) = (self.hierarchy, self.options);
         let has_one_level = hierarchy.levels().len() == 1 && hierarchy.coarsest.is_direct();
-        let preconditioner =
+        let kind =
             options
                 .preconditioner
                 .unwrap_or(if has_one_level && !options.describes_cycle() {
@@ -40,31 +50,48 @@ impl<T: Scalar> Ladder<'_, T> {
                 } else {
                     PreconditionerKind::V
                 });
-        let mut plan = Plan::textbook(preconditioner, hierarchy, options);
-        if preconditioner.is_multilevel() {
-            let is_packed = plan
-                .smoother
-                .is_some_and(|kind| kind.properties().is_packed);
-            plan.precision = options.precision.unwrap_or(if is_packed {
-                Precision::Mixed
-            } else {
-                Precision::Double
-            });
-            if options.preconditioner.is_none() {
-                let sweeps = if plan.algebraic {
-                    ALGEBRAIC_SWEEPS
-                } else {
-                    SWEEPS
-                };
-                plan.sweeps = options.sweeps.unwrap_or(sweeps);
-                plan.nested_start = is_packed && plan.levels > 2 && !plan.algebraic;
-            }
-        }
+        let plan = match kind {
+            PreconditionerKind::Direct => self.direct_plan(
+                self.cheapest_direct(Effort::Analysis, &|_| true)
+                    .map_or(Precision::Double, |cheapest| cheapest.0),
+            ),
+            kind if kind.is_multilevel() => self.multigrid(kind),
+            kind => Plan::textbook(kind, hierarchy, options),
+        };
         let (method, mut reason) = self.method(&plan);
-        if options.preconditioner.is_none() && preconditioner == PreconditionerKind::Direct {
+        if options.preconditioner.is_none() && kind == PreconditionerKind::Direct {
             reason = "the matrix is too small to coarsen, or does not coarsen".into();
         }
         (self.with_method(plan, method), reason)
+    }
+
+    /// A cycle on all levels, with the sweeps and precision that suit them. Its method is yet to be chosen.
+    pub fn multigrid(&self, kind: PreconditionerKind) -> Plan {
+        let (options, mut plan) = (
+            self.options,
+            Plan::textbook(kind, self.hierarchy, self.options),
+        );
+        let is_packed = plan
+            .smoother
+            .is_some_and(|kind| kind.properties().is_packed);
+        plan.precision = options.precision.unwrap_or(if is_packed {
+            Precision::Mixed
+        } else {
+            Precision::Double
+        });
+        if options.preconditioner.is_none() {
+            let sweeps = if plan.algebraic || plan.levels == 1 {
+                ALGEBRAIC_SWEEPS
+            } else {
+                SWEEPS
+            };
+            plan.sweeps = options.sweeps.unwrap_or(sweeps);
+            plan.nested_start = is_packed && plan.levels > 2 && !plan.algebraic;
+        }
+        Plan {
+            method: Method::Cg,
+            ..plan
+        }
     }
 
     /// The cheapest method that the matrix and the plan's preconditioner allow, and why.
@@ -104,10 +131,14 @@ impl<T: Scalar> Ladder<'_, T> {
 
     pub fn with_method(&self, plan: Plan, method: Method) -> Plan {
         let vector_bytes = self.hierarchy.finest().total_unknowns().max(1) * size_of::<T>();
-        let affordable = (self.options.budget() / (2 * vector_bytes)).clamp(10, DEFAULT_RESTART);
+        let affordable = || match self.allows(2 * vector_bytes * DEFAULT_RESTART) {
+            true => DEFAULT_RESTART,
+            false => (self.options.budget(self.hierarchy.finest()) / (2 * vector_bytes)).max(10),
+        };
         Plan {
             method,
-            restart: (method == Method::Gmres).then(|| self.options.restart.unwrap_or(affordable)),
+            restart: (method == Method::Gmres)
+                .then(|| self.options.restart.unwrap_or_else(affordable)),
             ..plan
         }
     }
@@ -177,12 +208,57 @@ impl<T: Scalar> Ladder<'_, T> {
         }
     }
 
-    /// The plan to try after `failed`, if the options leave one. If that `ran`, its set-up worked.
-    pub fn next(&self, failed: &Plan, ran: bool) -> Option<Rung> {
+    /// The work of a rung, if all goes well.
+    pub fn hoped_work(&self, plan: &Plan) -> f64 {
+        cost::of_setup(plan, self.hierarchy)
+            + HOPED_ITERATIONS * cost::of_iteration(plan, self.hierarchy)
+    }
+
+    /// Whether what has been `spent`, and trying this rung in vain, would be little beside a direct solve.
+    pub fn may_risk(&self, plan: &Plan, spent: f64) -> bool {
+        let risked = spent
+            + cost::of_setup(plan, self.hierarchy)
+            + TRIAL_ITERATIONS * cost::of_iteration(plan, self.hierarchy);
+        self.direct_if(Effort::Outline, &|direct| risked > RISKED_SHARE * direct)
+            .is_none()
+    }
+
+    /// The plan to try after `failed`: the next rung, or a direct solve. If that `ran`, its set-up worked.
+    pub fn after(&self, failed: &Plan, ran: bool, spent: f64) -> Option<Rung> {
+        if failed.preconditioner == PreconditionerKind::Direct {
+            let is_open =
+                ran && failed.precision == Precision::Mixed && self.options.precision.is_none();
+            let double = is_open.then(|| {
+                (
+                    self.direct_plan(Precision::Double),
+                    "single precision does not suffice".into(),
+                )
+            });
+            return double.or_else(|| self.next(failed, ran));
+        }
+        let next = self.next(failed, ran);
+        if next
+            .as_ref()
+            .is_some_and(|rung| self.may_risk(&rung.0, spent))
+        {
+            return next;
+        }
+        let reason = if next.is_some() {
+            "a factorisation is predicted to cost less than further attempts"
+        } else {
+            "no iterative method worked, and a factorisation fits the memory budget"
+        };
+        self.direct_if(Effort::Analysis, &|_| true)
+            .map(|(plan, _)| (plan, reason.into()))
+            .or(next)
+    }
+
+    /// The next iterative plan that the options leave.
+    fn next(&self, failed: &Plan, ran: bool) -> Option<Rung> {
         let (hierarchy, options) = (self.hierarchy, self.options);
         let robust = |plan: Plan| self.with_method(plan, options.method.unwrap_or(Method::Gmres));
         let alone = |kind| robust(Plan::textbook(kind, hierarchy, options));
-        let is_free = options.preconditioner.is_none() && !options.describes_cycle();
+        let is_free = options.leaves_preconditioner_open();
         let finest = hierarchy.finest();
 
         if ran && robust(*failed).method != failed.method {
@@ -194,7 +270,10 @@ impl<T: Scalar> Ladder<'_, T> {
         if failed.levels > 2
             && self.levels() == Levels::Auto
             && ran
-            && can_factor(&hierarchy.levels()[failed.levels - 2], options.budget())
+            && can_factor(
+                &hierarchy.levels()[failed.levels - 2],
+                options.budget(finest),
+            )
         {
             let plan = failed.on_levels(hierarchy, failed.levels - 1);
             return Some((
@@ -202,12 +281,12 @@ impl<T: Scalar> Ladder<'_, T> {
                 "a finer coarsest level leaves less to the smoother".into(),
             ));
         }
-        let is_matrix = finest.matrix().is_some();
+
         let fits = |fill: f64| {
             let bytes = |a: &Matrix<T>| a.nonzeros() as f64 * fill * (size_of::<T>() + 4) as f64;
             finest
                 .matrix()
-                .is_some_and(|a| bytes(a) <= options.budget() as f64)
+                .is_some_and(|a| self.allows(bytes(a) as usize))
         };
         let stronger = match failed.smoother {
             _ if failed.levels == 1 || options.smoother.is_some() => None,
@@ -225,16 +304,6 @@ impl<T: Scalar> Ladder<'_, T> {
             return Some((
                 alone(PreconditionerKind::Ilu),
                 "multigrid does not suit this matrix".into(),
-            ));
-        }
-        if is_free
-            && is_matrix
-            && failed.preconditioner != PreconditionerKind::Direct
-            && can_factor(finest, options.budget())
-        {
-            return Some((
-                alone(PreconditionerKind::Direct),
-                "no iterative method worked, and sparse LU fits the memory budget".into(),
             ));
         }
         None

@@ -6,8 +6,7 @@
 
 use super::{Levels, Options, Plan, PreconditionerKind, contraction};
 use crate::error::{Error, Result};
-use crate::factor::estimated_bytes;
-use crate::level::{Level, MOST_GATHERED};
+use crate::level::{Effort, Level, MOST_GATHERED};
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 
@@ -31,20 +30,23 @@ pub(crate) fn completed<T: Scalar>(
     levels: Levels,
     options: &Options,
 ) -> Result<Hierarchy<T>> {
-    let aggregation = options.aggregation.clone().unwrap_or_default();
+    if levels != Levels::Count(1) {
+        check_guidance(hierarchy, options)?;
+    }
     let last = hierarchy.last();
     let completed = match levels {
         Levels::Count(1) => hierarchy.clone(),
         Levels::Count(3..) if hierarchy.levels().len() == 1 => options
             .clone()
-            .aggregation(aggregation.coarsest_unknowns(1))
+            .aggregation(
+                options
+                    .aggregation
+                    .clone()
+                    .unwrap_or_default()
+                    .coarsest_unknowns(1),
+            )
             .coarsen(hierarchy)?,
         _ if hierarchy.levels().len() == 1 => options.coarsen(hierarchy)?,
-        _ if aggregation.is_specific() => {
-            return Err(Error::Invalid(
-                "near-null-space vectors and a block size are for a matrix that comes without prolongations".into(),
-            ));
-        }
         Levels::Auto
             if hierarchy.coarsest.is_direct()
                 && last.matrix().is_some()
@@ -59,6 +61,16 @@ pub(crate) fn completed<T: Scalar>(
     } else {
         Ok(completed)
     }
+}
+
+/// Checks what the options tell of the system, whether or not it is coarsened in the end.
+pub(crate) fn check_guidance<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<()> {
+    match &options.aggregation {
+Some(aggregation) if hierarchy.levels().len() == 1 => aggregation.check::<T>(hierarchy.finest().unknowns()),
+Some(aggregation) if aggregation.is_specific() => Err(Error::Invalid(
+"near-null-space vectors and a block size are for a matrix that comes without prolongations".into())),
+_ => Ok(()),
+}
 }
 
 /// The levels of `hierarchy` that the textbook form of a preconditioner is to use.
@@ -123,10 +135,10 @@ pub(crate) fn choose<T: Scalar>(
     let mut best = measure(cheapest)?;
     for coarsest in (1..cheapest).rev() {
         let is_cheap = sizes[coarsest] <= SMALL.min(8 * negligible).max(1000);
-        let budget = options
-            .budget()
-            .min(256_000_000usize.max(sizes[0].saturating_mul(1000)));
-        let is_needed = best.factor > DOUBTFUL && can_factor(&hierarchy.levels()[coarsest], budget);
+        let level = &hierarchy.levels()[coarsest];
+        let budget =
+            || (options.budget(level)).min(256_000_000usize.max(sizes[0].saturating_mul(1000)));
+        let is_needed = best.factor > DOUBTFUL && can_factor(level, budget());
         if best.factor <= GOOD || !(is_cheap || is_needed) {
             break;
         }
@@ -146,14 +158,15 @@ pub(crate) fn choose<T: Scalar>(
     Ok(best)
 }
 
-/// Whether sparse LU of a level is expected to fit in `budget` bytes.
+/// Whether the factors of a level are predicted to fit in `budget` bytes.
 pub(crate) fn can_factor<T: Scalar>(level: &Level<T>, budget: usize) -> bool {
     let unknowns = level.total_unknowns();
     let even_if_dense = unknowns.saturating_pow(2).saturating_mul(size_of::<T>()) <= budget;
     let is_gathered = level.part.is_some() && unknowns <= (budget / 4000).min(MOST_GATHERED);
-    even_if_dense
-        || is_gathered
-        || level
-            .matrix()
-            .is_some_and(|a| unknowns <= budget / 100 && estimated_bytes(a.as_csr()) <= budget)
+    let fits = |effort: Effort| {
+        level
+            .forecasts(effort)
+            .is_some_and(|[double, _]| effort.least_bytes(double.bytes) <= budget)
+    };
+    even_if_dense || is_gathered || Effort::ALL.into_iter().all(fits)
 }

@@ -1,13 +1,19 @@
-//! The one-call solver: it chooses a method, watches it, and escalates when it stalls.
+//! The one-call solver: it chooses the method that is predicted to cost least, watches it, and moves on
+//! to another when that is.
 
 mod built;
+mod character;
 pub(crate) mod contraction;
+mod cost;
+mod direct_offer;
 mod escalation;
+mod iterates;
 mod ladder;
 pub(crate) mod levels;
 mod options;
 mod plan;
 mod preconditioners;
+mod rounding;
 pub mod settings;
 mod watch;
 
@@ -20,6 +26,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
+use crate::factor::Prediction;
 use crate::kernel::Recycler;
 use crate::krylov::{AnySolver, Method, Monitor};
 use crate::multilevel::Hierarchy;
@@ -28,14 +35,16 @@ use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
 use built::Built;
 use escalation::build_from;
+use iterates::Iterates;
 use ladder::{Ladder, Rung};
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
 ///
-/// It coarsens the matrix if no hierarchy comes with it, measures how coarse the coarsest level may
-/// be, and picks the smoother and the Krylov method. If convergence stalls it tries, in turn and as
-/// far as the options leave them open: GMRES, a finer coarsest level, a stronger smoother, incomplete
-/// LU, and a direct solve within the memory budget. Later solves start from the plan that worked.
+/// It takes a direct solve where that is predicted to cost less than multigrid. Otherwise it coarsens
+/// the matrix if no hierarchy comes with it, measures how coarse the coarsest level may be, and picks
+/// the smoother and the Krylov method. It keeps comparing the cost of going on with that of GMRES, a
+/// finer coarsest level, a stronger smoother, incomplete LU and a direct solve, as far as the options
+/// and the memory budget leave those open. Later solves start from the plan that worked.
 ///
 /// ```
 /// use krylov_mg::{Complex64, Options, Solver};
@@ -59,6 +68,7 @@ pub struct Solver<T: Scalar> {
     rung: Rung,
     preconditioner: Built<T>,
     iteration: AnySolver<T>,
+    iterates: Iterates<T>,
     attempts: Vec<Attempt>,
     /// The first of `attempts` that no solve has reported yet.
     unreported: usize,
@@ -81,39 +91,17 @@ impl<T: Scalar> Solver<T> {
     /// Sets up for the finest operator of a hierarchy, such as [`Hierarchy::galerkin`] makes.
     pub fn with_hierarchy(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         precompiled!(
-            |hierarchy: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
-                let start = Instant::now();
+            |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
+                let (start, mut attempts) = (Instant::now(), Vec::new());
                 options.check()?;
-                let mut hierarchy = match options.preconditioner {
-                    Some(kind) if !kind.is_multilevel() => hierarchy.clone(),
-                    _ => levels::completed(
-                        hierarchy,
-                        options.levels.unwrap_or(Levels::Auto),
-                        options,
-                    )?,
-                };
-                let ladder = Ladder {
-                    hierarchy: &hierarchy,
-                    options,
-                };
-                let (first, mut attempts) = (ladder.first(), Vec::new());
-                // A smoother that cannot be set up for the measurement fails again, and is reported, below.
-                let first = ladder.measured(first.clone()).unwrap_or(first);
-                if first.0.has_colours() {
-                    hierarchy.renumber(None);
-                }
-                let ladder = Ladder {
-                    hierarchy: &hierarchy,
-                    options,
-                };
-                let (rung, preconditioner) = build_from(&ladder, first, &mut attempts)?;
-                let (iteration, options) = (rung.0.solver(), options.clone());
+                let (hierarchy, rung, preconditioner) = set_up(given, options, &mut attempts)?;
                 Ok(Solver {
                     hierarchy,
-                    options,
+                    options: options.clone(),
+                    iteration: rung.0.solver(),
                     rung,
                     preconditioner,
-                    iteration,
+                    iterates: Iterates::default(),
                     attempts,
                     unreported: 0,
                     before_failure: None,
@@ -157,11 +145,12 @@ impl<T: Scalar> Solver<T> {
             Built::Multigrid(multigrid) => multigrid
                 .refresh(&hierarchy.truncated(plan.levels)?)
                 .is_ok(),
-            Built::Other(_) => false,
+            Built::Direct(_) | Built::Other(_) | Built::Missing => false,
         };
         self.attempts.clear();
         self.unreported = 0;
         if !refreshed {
+            self.preconditioner = Built::Missing;
             (self.rung, self.preconditioner) =
                 build_from(&ladder, self.rung.clone(), &mut self.attempts)?;
         }
@@ -169,7 +158,7 @@ impl<T: Scalar> Solver<T> {
         if self.rung.0.method == Method::Cg {
             self.rung.0 = ladder.with_method(self.rung.0, ladder.method(&self.rung.0).0);
         }
-        if self.rung.0.method != plan.method {
+        if (self.rung.0.method, self.rung.0.preconditioner) != (plan.method, plan.preconditioner) {
             self.iteration = self.rung.0.solver();
         }
         (self.hierarchy, self.setup_time) = (hierarchy, start.elapsed());
@@ -198,8 +187,12 @@ impl<T: Scalar> Solver<T> {
                       monitor: Monitor|
          -> Result<Report> {
             this.attempts.drain(..this.unreported);
-            if let Some(rung) = this.before_failure.take() {
-                this.move_to(rung);
+            let rung = this.before_failure.take();
+            this.move_to(rung)?;
+            // A set-up that has failed or was interrupted leaves none.
+            if matches!(this.preconditioner, Built::Missing) {
+                this.preconditioner = this.rung.0.build(&this.hierarchy, &this.options)?;
+                this.iteration = this.rung.0.solver();
             }
             let first = this.rung.clone();
             let outcome = this.climb(b, x, monitor);
@@ -217,7 +210,10 @@ impl<T: Scalar> Solver<T> {
     /// The plan in use: the one that the last solve ended with, or that the first will begin with.
     pub fn plan(&self) -> Plan {
         Plan {
-            precision: self.preconditioner.precision(),
+            precision: self
+                .preconditioner
+                .precision()
+                .unwrap_or(self.rung.0.precision),
             ..self.rung.0
         }
     }
@@ -230,12 +226,26 @@ impl<T: Scalar> Solver<T> {
     /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
     /// solve then converges only if b lies in its range.
     pub fn seems_singular(&self) -> bool {
-        precompiled!(|this: &Solver<T>| -> bool { this.rung.0.factors_singular(&this.hierarchy) })(
-            self,
-        )
+        precompiled!(|this: &Solver<T>| -> bool {
+            match &this.preconditioner {
+                Built::Direct(direct) => direct.factors().is_singular(),
+                _ => this.rung.0.factors_singular(&this.hierarchy),
+            }
+        })(self)
     }
 
-    /// All levels that the plans choose from.
+    /// What the factorisation was predicted to cost, if the plan is a direct solve.
+    pub fn prediction(&self) -> Option<Prediction> {
+        precompiled!(|this: &Solver<T>| -> Option<Prediction> {
+            let Built::Direct(direct) = &this.preconditioner else {
+                return None;
+            };
+            Some(direct.factors().forecast().into())
+        })(self)
+    }
+
+    /// All levels that the plans choose from. A solver that has taken a direct solve from the start has
+    /// added none to those given.
     pub fn hierarchy(&self) -> &Hierarchy<T> {
         &self.hierarchy
     }
@@ -244,6 +254,61 @@ impl<T: Scalar> Solver<T> {
     pub fn setup_time(&self) -> Duration {
         self.setup_time
     }
+}
+
+/// The levels for all plans, and the first plan that can be built.
+fn set_up<T: Scalar>(
+    given: &Hierarchy<T>,
+    options: &Options,
+    attempts: &mut Vec<Attempt>,
+) -> Result<(Hierarchy<T>, Rung, Built<T>)> {
+    let is_multilevel = options
+        .preconditioner
+        .is_none_or(PreconditionerKind::is_multilevel);
+    if is_multilevel {
+        levels::check_guidance(given, options)?;
+    }
+    let ladder = Ladder {
+        hierarchy: given,
+        options,
+    };
+    if let Some((plan, reason)) =
+        ladder.direct_from_the_start(&ladder.multigrid(PreconditionerKind::V))
+    {
+        match plan.build(given, options) {
+            Ok(built) => return Ok((given.clone(), (plan, reason), built)),
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            Err(error) => attempts.push(Attempt {
+                plan,
+                reason,
+                outcome: Err(error.to_string()),
+            }),
+        }
+    }
+    let mut hierarchy = if is_multilevel {
+        levels::completed(given, ladder.levels(), options)?
+    } else {
+        given.clone()
+    };
+    let ladder = Ladder {
+        hierarchy: &hierarchy,
+        options,
+    };
+    let first = ladder.first();
+    // A smoother that cannot be set up for the measurement fails again, and is reported, below.
+    let first = ladder.measured(first.clone()).unwrap_or(first);
+    if first.0.has_colours() {
+        hierarchy.renumber(None);
+    }
+    let (rung, built) = build_from(
+        &Ladder {
+            hierarchy: &hierarchy,
+            options,
+        },
+        first,
+        attempts,
+    )?;
+    Ok((hierarchy, rung, built))
 }
 
 impl<T: Scalar> std::fmt::Debug for Solver<T> {

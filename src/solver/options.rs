@@ -6,10 +6,14 @@ use std::str::FromStr;
 use super::{Plan, PreconditionerKind, levels};
 use crate::coarsening::{Aggregation, CoarseningKind};
 use crate::error::{Error, Result};
+use crate::kernel::memory;
 use crate::krylov::{Method, Stopping};
+use crate::level::Level;
 use crate::multilevel::{Hierarchy, MAX_SWEEPS, Multigrid, Precision};
 use crate::scalar::{Scalar, precompiled};
 use crate::smoother::{SmootherKind, check_damping};
+
+const RANK_BUDGET: usize = 4_000_000_000;
 
 /// How many levels of a hierarchy to use. It parses from `auto`, `all` or a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +111,8 @@ impl Options {
         sweeps: usize,
         /// The levels to use. Left out, a `Solver` takes [`Levels::Auto`] and the others all.
         levels: Levels,
-        /// The precision inside a cycle. Left out, a `Solver` takes mixed and the others double.
+        /// The precision inside a cycle or a direct solve. Left out, a `Solver` takes mixed where that
+        /// pays, and the others double.
         precision: Precision,
         /// The restart length of GMRES.
         restart: usize,
@@ -121,7 +126,8 @@ impl Options {
         /// each cell of a comparison.
         max_iterations: usize,
         /// The bytes that a factorisation or a GMRES basis may take when it is chosen, not asked
-        /// for. The default is 4 GB.
+        /// for. The default is half of what the process may use, by the machine's memory, its control
+        /// group and its own limits; under MPI it is 4 GB.
         memory_budget: usize,
     }
 
@@ -172,8 +178,26 @@ impl Options {
         }
     }
 
-    pub(crate) fn budget(&self) -> usize {
-        self.memory_budget.unwrap_or(4_000_000_000)
+    /// The memory budget for work on this level.
+    pub(crate) fn budget<T: Scalar>(&self, level: &Level<T>) -> usize {
+        // Ranks share their machines, and all have to choose alike.
+        self.memory_budget.unwrap_or_else(|| {
+            if level.part.is_some() {
+                RANK_BUDGET
+            } else {
+                memory::limit() / 2
+            }
+        })
+    }
+
+    /// Whether so many bytes are within it.
+    pub(crate) fn allows<T: Scalar>(&self, level: &Level<T>, bytes: usize) -> bool {
+        (self.memory_budget.is_none() && bytes < memory::NEGLIGIBLE) || bytes <= self.budget(level)
+    }
+
+    /// Whether a solver may take a preconditioner that is no cycle.
+    pub(crate) fn leaves_preconditioner_open(&self) -> bool {
+        self.preconditioner.is_none() && !self.describes_cycle()
     }
 
     /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.
@@ -181,6 +205,8 @@ impl Options {
         self.smoother.is_some()
             || self.sweeps.is_some()
             || self.damping.is_some()
+            || self.coarsening.is_some()
+            || self.aggregation.as_ref().is_some_and(Aggregation::is_tuned)
             || matches!(self.levels, Some(Levels::All | Levels::Count(_)))
     }
 

@@ -59,7 +59,14 @@ impl Plan {
             nested_start: false,
         };
         if !preconditioner.is_multilevel() {
-            return plan.on_levels(hierarchy, 1);
+            let precision = options
+                .precision
+                .filter(|_| preconditioner == PreconditionerKind::Direct);
+            return Self {
+                precision: precision.unwrap_or(Precision::Double),
+                ..plan
+            }
+            .on_levels(hierarchy, 1);
         }
         let smoother = options
             .smoother
@@ -100,22 +107,25 @@ impl Plan {
         self.smoother == Some(SmootherKind::Multicolor) && self.levels > 1
     }
 
-    /// Whether the plan factors a level, and that level is singular.
+    /// Whether the plan's cycle factors its coarsest level, and that is singular.
     pub(crate) fn factors_singular<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> bool {
-        let factors = self.preconditioner == PreconditionerKind::Direct
-            || (self.smoother.is_some() && hierarchy.coarsest.is_direct());
-        factors
+        self.smoother.is_some()
+            && hierarchy.coarsest.is_direct()
             && hierarchy.levels()[self.levels - 1]
                 .factors()
                 .is_ok_and(|factors| factors.is_singular())
     }
 
     pub(crate) fn solver<T: Scalar>(&self) -> AnySolver<T> {
-        AnySolver::new(
-            self.method,
-            self.restart,
-            self.smoother.is_none().then_some(self.damping),
-        )
+        match (self.method, self.preconditioner) {
+            // The flexible form keeps the few vectors Bv, and so saves the last solve.
+            (Method::Gmres, PreconditionerKind::Direct) => AnySolver::flexible_gmres(self.restart),
+            _ => AnySolver::new(
+                self.method,
+                self.restart,
+                self.smoother.is_none().then_some(self.damping),
+            ),
+        }
     }
 
     /// The preconditioner in words: the part of the display after "with".
@@ -124,6 +134,9 @@ impl Plan {
             return match self.preconditioner {
                 PreconditionerKind::None => "no preconditioner".into(),
                 PreconditionerKind::Ilu => "incomplete LU".into(),
+                PreconditionerKind::Direct if self.precision == Precision::Mixed => {
+                    "a direct solve, factored in single precision".into()
+                }
                 PreconditionerKind::Direct => "a direct solve".into(),
                 other => other.to_string(),
             };

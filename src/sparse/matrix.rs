@@ -137,6 +137,15 @@ impl<T: Scalar> Matrix<T> {
         })(self)
     }
 
+    /// The entries that a product goes through, zeros included. They take no counting.
+    pub(crate) fn stored_entries(&self) -> usize {
+        match self.storage() {
+            Storage::Csr(rows) => rows.entries(),
+            Storage::Dia(diagonals) => diagonals.stored().map(<[T]>::len).sum(),
+            Storage::Lines { lines, .. } => lines.entries(),
+        }
+    }
+
     /// The symmetry of the entries, up to rounding.
     pub fn symmetry(&self) -> Symmetry {
         precompiled!(|this: &Matrix<T>| -> Symmetry {

@@ -23,3 +23,9 @@ pub(crate) use {
     check::{MAX_DIMENSION, offsets as check_offsets},
     symmetry::TOLERANCE as SYMMETRY_TOLERANCE,
 };
+
+/// The length from which a row is dense, in a matrix of so many rows and entries. Such a row, as a
+/// constraint on a mean or a circuit's terminal gives, would fill in whatever it is multiplied with.
+pub(crate) fn dense_from(rows: usize, entries: usize) -> usize {
+    (12 * entries.div_ceil(rows.max(1))).max(60)
+}

@@ -63,8 +63,8 @@ impl<T: Scalar> TransferMatrix<T> {
     /// The same with the marked rows empty.
     pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
         Ok(match self {
-            Self::Real(matrix) => Self::Real(without_rows(matrix, marked)?),
-            Self::Complex(matrix) => Self::Complex(without_rows(matrix, marked)?),
+            Self::Real(matrix) => Self::Real(filtered(matrix, &|row, _| !marked[row])?),
+            Self::Complex(matrix) => Self::Complex(filtered(matrix, &|row, _| !marked[row])?),
         })
     }
 
@@ -113,6 +113,32 @@ impl<T: Scalar> TransferMatrix<T> {
         })
     }
 
+    /// RAP, with the rows and columns emptied that are nothing but rounding. Such a coarse unknown stands
+    /// for a whole piece of a singular matrix. Scaled by its own size, its rounding would pass for an equation.
+    pub fn without_rounding(
+        product: Matrix<T>,
+        (r, a, p): (&Self, &Matrix<T>, &Self),
+    ) -> Result<Matrix<T>> {
+        const ROUNDING: f64 = 64.0 * f64::EPSILON;
+        if product.row_size_range().least() > 1e4 * ROUNDING * a.row_size_range().most() {
+            return Ok(product);
+        }
+        // The size of the terms that cancel in each diagonal entry.
+        let (r, p, diagonal) = (r.to_matrix(), p.to_matrix(), a.main_diagonal());
+        let is_rounding = |row: usize| {
+            let term = |(fine, weight): (usize, T)| {
+                weight.modulus() * diagonal[fine].modulus() * p.as_csr().get(fine, row).modulus()
+            };
+            let size = product.row_size(row);
+            size > 0.0 && size <= ROUNDING * r.as_csr().row(row).map(term).sum::<f64>()
+        };
+        let marked: Vec<bool> = (0..product.shape().0).map(is_rounding).collect();
+        match marked.contains(&true) {
+            true => filtered(&product, &|row, column| !(marked[row] || marked[column])),
+            false => Ok(product),
+        }
+    }
+
     pub fn pack<V: Field>(&self, input: &Layout, output: &Layout) -> Transfer<V> {
         match self {
             Self::Real(matrix) => {
@@ -128,12 +154,16 @@ impl<T: Scalar> TransferMatrix<T> {
     }
 }
 
-fn without_rows<W: Scalar>(matrix: &Matrix<W>, marked: &[bool]) -> Result<Matrix<W>> {
+/// The entries (row, column) that `keeps`.
+fn filtered<W: Scalar>(
+    matrix: &Matrix<W>,
+    keeps: &(dyn Fn(usize, usize) -> bool + Sync),
+) -> Result<Matrix<W>> {
     let all = matrix.as_csr();
     let kept = CsrMatrix::build(matrix.shape(), all.entries(), |rows, kept| {
         for row in rows {
             all.row(row)
-                .filter(|_| !marked[row])
+                .filter(|&(column, _)| keeps(row, column))
                 .for_each(|(column, value)| kept.push(column, value));
             kept.end_row();
         }

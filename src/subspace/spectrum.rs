@@ -3,6 +3,7 @@
 
 use num_complex::Complex64;
 
+use super::hessenberg::Hessenberg;
 use super::{Basis, Gram, InnerProduct};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
@@ -70,18 +71,13 @@ impl<'a, T: Scalar> Ritz<'a, T> {
         Ok(())
     }
 
-    /// The Ritz values, in no order.
-    pub fn values(&self) -> Result<Vec<Complex64>> {
-        hessenberg_eigenvalues(&self.columns)
-    }
-
     /// The largest modulus of a Ritz value.
     pub fn radius(&self) -> Result<f64> {
-        Ok(self
-            .values()?
-            .iter()
-            .map(|value| value.norm())
-            .fold(0.0, f64::max))
+        let (h, unit) = self.hessenberg(false);
+        Ok(unit
+            * h.eigenvalues()?
+                .iter()
+                .fold(0.0, |most, value| value.norm().max(most)))
     }
 
     /// The steps made so far.
@@ -92,33 +88,56 @@ impl<'a, T: Scalar> Ritz<'a, T> {
     /// The Ritz value at one end of the spectrum, after at least one step.
     pub fn extreme(&mut self, end: End) -> Result<Extreme> {
         self.check_definite()?;
-        let (h, unit) = hessenberg(&self.columns);
-        let k = self.steps();
-        // Each Ritz value, and the last entry of its unit eigenvector of H.
-        let pairs: Vec<(f64, f64)> = if !h.norm_max().is_normal() {
-            vec![(0.0, 1.0)]
-        } else if end == End::Outermost {
-            let eigen = h.eigen().map_err(no_ritz_values)?;
-            let last = |j| eigen.U()[(k - 1, j)].norm() / eigen.U().col(j).norm_l2();
-            (0..k).map(|j| (eigen.S()[j].norm(), last(j))).collect()
-        } else {
-            // H is real, symmetric and tridiagonal, up to rounding.
-            let eigen = faer::Mat::from_fn(k, k, |i, j| h[(i, j)].re)
-                .self_adjoint_eigen(faer::Side::Lower)
-                .map_err(no_ritz_values)?;
-            (0..k)
-                .map(|j| (eigen.S()[j], eigen.U()[(k - 1, j)].abs()))
-                .collect()
+        let ((h, unit), k) = (self.hessenberg(end != End::Outermost), self.steps());
+        let values = h.clone().eigenvalues()?;
+        let reach = |value: &Complex64| match end {
+            End::Least => -value.re,
+            End::Greatest => value.re,
+            End::Outermost => value.norm(),
         };
-        let sign = if end == End::Least { -1.0 } else { 1.0 };
-        let (value, last) = (pairs.iter().copied())
-            .max_by(|a, b| (sign * a.0).total_cmp(&(sign * b.0)))
+        let value = *(values.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))))
             .expect("a step has been made");
         Ok(Extreme {
-            value: unit * value,
-            residual: self.columns[k - 1][k].norm() * last,
-            radius: unit * pairs.iter().fold(0.0, |most, pair| pair.0.abs().max(most)),
+            value: unit
+                * if end == End::Outermost {
+                    value.norm()
+                } else {
+                    value.re
+                },
+            residual: self.columns[k - 1][k].norm() * h.last_of_eigenvector(value),
+            radius: unit
+                * values
+                    .iter()
+                    .fold(0.0, |most, value| value.norm().max(most)),
         })
+    }
+
+    /// The square matrix H divided by its largest entry, and that divisor. For a self-adjoint operator
+    /// H is real, symmetric and tridiagonal, and is rid of the rounding that hides it.
+    fn hessenberg(&self, is_self_adjoint: bool) -> (Hessenberg, f64) {
+        let size = self
+            .columns
+            .iter()
+            .flatten()
+            .fold(0.0, |most, h| h.norm().max(most));
+        let (unit, k) = (if size.is_normal() { size } else { 1.0 }, self.steps());
+        let given =
+            |i: usize, j: usize| self.columns[j].get(i).map_or(Complex64::ZERO, |h| h / unit);
+        let entry = |i: usize, j: usize| {
+            if is_self_adjoint {
+                given(i.max(j), i.min(j)).re.into()
+            } else {
+                given(i, j)
+            }
+        };
+        (
+            Hessenberg(
+                (0..k)
+                    .map(|j| (0..k).map(|i| entry(i, j)).collect())
+                    .collect(),
+            ),
+            unit,
+        )
     }
 
     /// A vector with vᴴGv < 0 ends the basis as an invariant space does, and is told from one here.
@@ -157,34 +176,6 @@ pub(crate) struct Extreme {
     pub residual: f64,
     /// The largest modulus of any Ritz value.
     pub radius: f64,
-}
-
-/// The square Hessenberg matrix H divided by its largest entry, and that divisor.
-fn hessenberg(columns: &[Vec<Complex64>]) -> (faer::Mat<Complex64>, f64) {
-    let size = columns
-        .iter()
-        .flatten()
-        .map(|h| h.norm())
-        .fold(0.0, f64::max);
-    let unit = if size.is_normal() { size } else { 1.0 };
-    let entry = |i: usize, j: usize| columns[j].get(i).map_or(Complex64::ZERO, |h| h / unit);
-    (
-        faer::Mat::from_fn(columns.len(), columns.len(), entry),
-        unit,
-    )
-}
-
-fn hessenberg_eigenvalues(columns: &[Vec<Complex64>]) -> Result<Vec<Complex64>> {
-    let (h, unit) = hessenberg(columns);
-    if !h.norm_max().is_normal() {
-        return Ok(vec![Complex64::ZERO; columns.len()]);
-    }
-    let values = h.eigenvalues().map_err(no_ritz_values)?;
-    Ok(values.into_iter().map(|value| value * unit).collect())
-}
-
-fn no_ritz_values(_: faer::linalg::evd::EvdError) -> Error {
-    Error::NonFinite("the QR algorithm found no Ritz values".into())
 }
 
 /// An estimate of the spectral radius of M from `steps` steps. For a normal M it is a lower bound.

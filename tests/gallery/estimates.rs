@@ -1,14 +1,13 @@
 //! Estimates against dense eigenvalues.
 
 use approx::assert_relative_eq;
-use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, Side};
 use krylov_mg::fem::{Mesh, Problem};
 use krylov_mg::gallery::layered;
 use krylov_mg::{
     Complex64, Csr, Cycle, Direct, Error, Estimates, Hierarchy, Jacobi, LinearOperator, Matrix,
     Multigrid, Precision, Preconditioner, Scalar, Smoothing, ToMatrix,
 };
+use nalgebra::DMatrix;
 
 use crate::support::{dense, failure};
 
@@ -50,17 +49,15 @@ fn exact<T: Scalar>(cycle: &mut Multigrid<T>, gram: Option<&Matrix<T>>) -> [f64;
     let mut m =
         dense(shape, |x, y| cycle.apply(x, y)) * dense(shape, |x, y| level.operator().apply(x, y));
     if let Some(gram) = gram {
-        let factors = dense(shape, |x, y| gram.apply(x, y))
-            .llt(Side::Lower)
-            .unwrap();
-        m = factors.L().adjoint() * m * factors.inverse() * factors.L();
+        let factors = dense(shape, |x, y| gram.apply(x, y)).cholesky().unwrap();
+        m = factors.l().adjoint() * m * factors.inverse() * factors.l();
     }
-    let eigenvalues = |m: Mat<Complex64>| m.self_adjoint_eigenvalues(Side::Lower).unwrap();
-    let norm = |m: &Mat<Complex64>| eigenvalues(m.adjoint() * m)[UNKNOWNS - 1].sqrt();
-    let e = Mat::<Complex64>::identity(UNKNOWNS, UNKNOWNS) - &m;
+    let eigenvalues = |m: DMatrix<Complex64>| m.symmetric_eigenvalues();
+    let norm = |m: &DMatrix<Complex64>| eigenvalues(m.adjoint() * m).max().sqrt();
+    let e = DMatrix::<Complex64>::identity(UNKNOWNS, UNKNOWNS) - &m;
     let radius = (e.eigenvalues().unwrap().iter()).fold(0.0, |most, value| value.norm().max(most));
     [
-        eigenvalues(&m + m.adjoint())[0] / 2.0,
+        eigenvalues(&m + m.adjoint()).min() / 2.0,
         norm(&m),
         norm(&e),
         radius,

@@ -3,12 +3,12 @@
 use std::f64::consts::PI;
 
 use approx::assert_relative_eq;
-use faer::Mat;
 use krylov_mg::fem::{Exterior, ExteriorSystem, Point};
 use krylov_mg::{
     Complex64, Error, Hierarchy, Level, LinearOperator, Method, Options, PreconditionerKind,
     SmootherKind, Solver, Symmetry, analyze, compare,
 };
+use nalgebra::DMatrix;
 
 use crate::support::{dense, failure};
 
@@ -16,7 +16,7 @@ fn system(arcs: usize) -> ExteriorSystem {
     Exterior::new(arcs).assemble().unwrap()
 }
 
-fn matrix_of(level: &Level<f64>) -> Mat<Complex64> {
+fn matrix_of(level: &Level<f64>) -> DMatrix<Complex64> {
     dense((level.unknowns(), level.unknowns()), |x, y| {
         level.operator().apply(x, y)
     })
@@ -80,7 +80,7 @@ fn coarse_levels_are_galerkin_products() {
         let p = hierarchy.prolongation(k).unwrap();
         let p = dense(p.shape(), |x, y| p.apply(x, y));
         let product = p.adjoint() * matrix_of(&pair[0]) * &p;
-        assert!((product - matrix_of(&pair[1])).norm_max() < 1e-13);
+        assert!((product - matrix_of(&pair[1])).camax() < 1e-13);
     }
 }
 
@@ -91,17 +91,16 @@ fn all_views_of_a_level_agree() {
         for level in system.hierarchy.levels() {
             let (a, n, expected) = (level.operator(), level.unknowns(), matrix_of(level));
             let assembled = a.assemble().unwrap();
-            assert!((dense((n, n), |x, y| assembled.apply(x, y)) - &expected).norm_max() < 1e-14);
+            assert!((dense((n, n), |x, y| assembled.apply(x, y)) - &expected).camax() < 1e-14);
             assert!(
-                (dense((n, n), |x, y| a.apply_adjoint(x, y)) - expected.adjoint()).norm_max()
-                    < 1e-14
+                (dense((n, n), |x, y| a.apply_adjoint(x, y)) - expected.adjoint()).camax() < 1e-14
             );
             assert_eq!(a.diagonal(), assembled.diagonal());
             assert_eq!(a.symmetry(), Some(Symmetry::RealSymmetric));
             assert_eq!(assembled.symmetry(), Symmetry::RealSymmetric);
             let norm = expected
                 .row_iter()
-                .map(|row| row.norm_l1())
+                .map(|row| row.lp_norm(1))
                 .fold(0.0, f64::max);
             assert_relative_eq!(system.row_sum_norms[level.index()], norm, epsilon = 1e-13);
         }

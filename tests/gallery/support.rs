@@ -2,15 +2,15 @@
 
 use std::fmt::Debug;
 
-use faer::Mat;
 use krylov_mg::{Complex64, Error, Result, Scalar};
+use nalgebra::DMatrix;
 
 /// The matrix of a linear map from `columns` to `rows` values.
 pub fn dense<T: Scalar>(
     (rows, columns): (usize, usize),
     mut apply: impl FnMut(&[T], &mut [T]) -> Result<()>,
-) -> Mat<Complex64> {
-    let mut matrix = Mat::zeros(rows, columns);
+) -> DMatrix<Complex64> {
+    let mut matrix = DMatrix::zeros(rows, columns);
     for j in 0..columns {
         let (mut unit, mut column) = (vec![T::zero(); columns], vec![T::one(); rows]);
         unit[j] = T::one();

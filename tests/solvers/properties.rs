@@ -6,19 +6,8 @@ use krylov_mg::{
     Preconditioner, SmootherKind, Symmetry, ToMatrix,
 };
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use crate::support::*;
-
-fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(2008),
-        failure_persistence: None,
-        max_shrink_iters: 200,
-        ..Default::default()
-    }
-}
 
 fn complex() -> impl Strategy<Value = Complex64> {
     (-1.0..1.0, -1.0..1.0).prop_map(|(re, im)| Complex64::new(re, im))

@@ -8,6 +8,8 @@ use krylov_mg::{
     Result, Scalar, Stationary,
 };
 
+use proptest::test_runner::{Config as ProptestConfig, RngSeed};
+
 pub const I: Complex64 = Complex64::I;
 pub const ONE: Complex64 = Complex64::ONE;
 pub const ZERO: Complex64 = Complex64::ZERO;
@@ -263,4 +265,89 @@ pub fn assert_fails<R: std::fmt::Debug>(outcome: Result<R>, words: &[&str]) {
         words.iter().all(|word| message.contains(word)),
         "`{message}` should mention {words:?}"
     );
+}
+
+pub fn config(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(2008),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..Default::default()
+    }
+}
+
+/// The Laplacian of the graph whose edges are the `bonds` of an m × m grid that are kept.
+pub fn grid_graph(m: usize, keeps: impl Fn(usize) -> bool) -> Csr<f64> {
+    let bonds = (0..m * m).flat_map(|i| {
+        [
+            (i % m + 1 < m).then_some((i, i + 1)),
+            (i + m < m * m).then_some((i, i + m)),
+        ]
+    });
+    let kept = bonds
+        .enumerate()
+        .filter_map(|(k, bond)| bond.filter(|_| keeps(k)));
+    sparse(
+        (m * m, m * m),
+        kept.flat_map(|(i, j)| [(i, i, 1.0), (j, j, 1.0), (i, j, -1.0), (j, i, -1.0)]),
+    )
+}
+
+/// The five-point Neumann Laplacian.
+pub fn neumann(m: usize) -> Csr<f64> {
+    grid_graph(m, |_| true)
+}
+
+/// The vector sin k².
+pub fn sines<T: Scalar>(n: usize) -> Vec<T> {
+    (0..n).map(|k| T::from(((k * k) as f64).sin())).collect()
+}
+
+/// Curl-curl on a Yee grid of m³ cells inside a conductor, plus iσ: 1 in a cube at the centre, and `air` around it.
+pub fn yee(m: usize, air: f64) -> Csr<Complex64> {
+    let points =
+        || (0..(m + 1).pow(3)).map(|k| [k % (m + 1), k / (m + 1) % (m + 1), k / (m + 1).pow(2)]);
+    let is_inner =
+        |&(p, axis): &([usize; 3], usize)| (0..3).all(|d| p[d] < m && (d == axis || p[d] > 0));
+    let edges: Vec<_> = points()
+        .flat_map(|p| (0..3).map(move |axis| (p, axis)))
+        .filter(is_inner)
+        .collect();
+    let index: std::collections::HashMap<_, _> = edges.iter().copied().zip(0..).collect();
+    let step = |mut p: [usize; 3], axis: usize| {
+        p[axis] += 1;
+        p
+    };
+    let mut terms = Vec::new();
+    for (p, (u, v)) in points().flat_map(|p| [(0, 1), (1, 2), (2, 0)].map(|axes| (p, axes))) {
+        let around = [
+            ((p, u), 1.0),
+            ((step(p, u), v), 1.0),
+            ((step(p, v), u), -1.0),
+            ((p, v), -1.0),
+        ];
+        let face: Vec<(usize, f64)> = around
+            .iter()
+            .filter_map(|(edge, sign)| Some((*index.get(edge)?, *sign)))
+            .collect();
+        terms.extend(
+            face.iter()
+                .flat_map(|&(i, s)| face.iter().map(move |&(j, t)| (i, j, s * t * ONE))),
+        );
+    }
+    let sigma = |p: [usize; 3]| {
+        if p.iter().all(|x| (m / 3..2 * m / 3).contains(x)) {
+            1.0
+        } else {
+            air
+        }
+    };
+    terms.extend(
+        edges
+            .iter()
+            .enumerate()
+            .map(|(k, &(p, _))| (k, k, I * sigma(p))),
+    );
+    sparse((edges.len(), edges.len()), terms)
 }

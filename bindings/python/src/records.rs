@@ -28,6 +28,7 @@ record!(Report from report: krylov_mg::Report {
     stop_reason: &'static str = report.stop_reason.name(),
     iterations: usize = report.iterations,
     relative_residual: f64 = report.relative_residual,
+    attainable_tolerance: Option<f64> = report.attainable_tolerance,
     convergence_factor: Option<f64> = report.convergence_factor(),
     operator_applications: usize = report.operator_applications,
     preconditioner_applications: usize = report.preconditioner_applications,

@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::ops::ControlFlow;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use krylov_mg::{Error, Progress, Result};
+use krylov_mg::{Error, Progress, Result, SetupProgress, monitor_setup};
 
 /// Work that ends sooner shows no progress, which would only flicker.
 const QUIET_TIME: Duration = Duration::from_millis(400);
@@ -70,6 +71,21 @@ impl Console {
         if let Some(spinner) = &self.spinner {
             spinner.bar.set_message(text.to_string());
         }
+    }
+
+    /// Runs `work`, and on a terminal says how far each long set-up in it has come.
+    pub fn following_setup<R>(&self, work: impl FnOnce() -> R) -> R {
+        let Some(bar) = self.spinner.as_ref().map(|spinner| spinner.bar.clone()) else {
+            return work();
+        };
+        let show = move |progress: SetupProgress| {
+            bar.set_message(match progress.share {
+                Some(share) => format!("{}: {:.0}%", progress.stage, 100.0 * share),
+                None => progress.stage.into(),
+            });
+            ControlFlow::Continue(())
+        };
+        monitor_setup(show, work)
     }
 
     pub fn iteration(&self, solve: impl Display, progress: Progress) {

@@ -24,6 +24,7 @@ pub fn outcome(outcome: &Result<Report, String>) -> Value {
         "error": outcome.as_ref().err(),
         "iterations": report.map(|report| report.iterations),
         "relative_residual": report.map(|report| report.relative_residual),
+        "attainable_tolerance": report.and_then(|report| report.attainable_tolerance),
         "convergence_factor": report.and_then(Report::convergence_factor),
         "operator_applications": report.map(|report| report.operator_applications),
         "preconditioner_applications": report.map(|report| report.preconditioner_applications),

@@ -61,7 +61,9 @@ fn run(arguments: Result<Arguments, clap::Error>, job: &Job) -> ExitCode {
         ]);
     }
     let verdict = match arguments {
-        Ok(arguments) => job.agree(arguments.command.run(job, &console)),
+        Ok(arguments) => {
+            job.agree(console.following_setup(|| arguments.command.run(job, &console)))
+        }
         Err(usage) => {
             console.usage(&usage);
             return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });

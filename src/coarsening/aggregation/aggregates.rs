@@ -15,7 +15,7 @@ pub(super) struct Aggregates {
 
 impl Aggregates {
     pub fn of(strength: &Strength) -> Self {
-        let graph = &strength.0;
+        let graph = &strength.couplings;
         let mut founded = Buffer::from_fn(graph.rows(), |_| NONE);
         let mut count = 0;
         // A node whose neighbours are all free founds an aggregate with them. Going from neighbour to
@@ -39,6 +39,11 @@ impl Aggregates {
                 count += 1;
             }
         }
+        for &hub in &strength.hubs {
+            founded[hub as usize] = count;
+            count += 1;
+        }
+
         // Each other node has a neighbour in such an aggregate, and joins the one it is most coupled to.
         let join = |node: usize| {
             let aggregated = strength

@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::strength::Strength;
-use super::tentative::Tentative;
+use super::tentative::{Nodes, Tentative};
 use crate::error::Result;
 use crate::kernel::{CsrMatrix, gustavson};
 use crate::operator::Alone;
@@ -48,13 +48,15 @@ pub(super) struct ProlongationSmoother<'a, W: Scalar> {
     /// D⁻¹A.
     scaled: &'a CsrMatrix<W>,
     couplings: Option<&'a CsrMatrix<f32>>,
+    /// The unknowns of hubs, in ascending order. Their rows stay those of T.
+    hubs: Vec<usize>,
     damping: f64,
 }
 
 impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
-    /// Given the `couplings`, weak ones are moved onto the diagonal, so that P does not spread along
-    /// them.
-    pub fn new(scaled: &'a Matrix<W>, couplings: Option<&'a Strength>) -> Result<Self> {
+    /// Where nodes are single unknowns, weak couplings are moved onto the diagonal, so that P does not
+    /// spread along them.
+    pub fn new(scaled: &'a Matrix<W>, strength: &'a Strength, nodes: &Nodes) -> Result<Self> {
         let mut apply = |x: &[W], y: &mut [W]| {
             scaled.multiply(x, y);
             Ok(())
@@ -62,7 +64,12 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
         let radius = spectrum::radius(scaled.shape().0, &Alone, &mut apply, RADIUS_STEPS)?;
         Ok(Self {
             scaled: scaled.as_csr(),
-            couplings: couplings.map(|strength| &strength.0),
+            couplings: nodes.are_single().then_some(&strength.couplings),
+            hubs: (strength
+                .hubs
+                .iter()
+                .flat_map(|&hub| nodes.unknowns(hub as usize)))
+            .collect(),
             damping: 4.0 / 3.0 / radius.max(1.0),
         })
     }
@@ -135,6 +142,9 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
                             #[inline(always)]
                             |column, entry| sum.add(column, map(entry)),
                         );
+                        if self.hubs.binary_search(&row).is_ok() {
+                            return;
+                        }
                         for (j, value) in rows(row) {
                             let factor = value.scaled(-self.damping);
                             t.visit_row(

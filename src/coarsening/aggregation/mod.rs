@@ -113,7 +113,7 @@ impl Aggregation {
         )(hierarchy, self)
     }
 
-    fn check<T: Scalar>(&self, unknowns: usize) -> Result<()> {
+    pub(crate) fn check<T: Scalar>(&self, unknowns: usize) -> Result<()> {
         if !(0.0..=1.0).contains(&self.strength) {
             return Err(Error::Invalid(format!(
                 "the strength threshold must be from 0 to 1, not {}",
@@ -145,6 +145,12 @@ impl Aggregation {
             }
         }
         Ok(())
+    }
+
+    /// Whether the options say how to coarsen, and do not only tell of the system.
+    pub(crate) fn is_tuned(&self) -> bool {
+        let default = Self::default();
+        (self.strength, self.coarsest_unknowns) != (default.strength, default.coarsest_unknowns)
     }
 
     /// Whether the options describe one particular level.
@@ -215,8 +221,7 @@ impl<T: Scalar> SmoothedAggregation<T> {
         if coarse as f64 > SLOWEST_COARSENING * fine as f64 {
             return Ok(None);
         }
-        let smoother =
-            ProlongationSmoother::new(&scaled, self.nodes.are_single().then_some(&couplings))?;
+        let smoother = ProlongationSmoother::new(&scaled, &couplings, &self.nodes)?;
         let weights = |rows| TransferMatrix::new(Matrix::new(Storage::Csr(rows)));
         let prolongation = weights(smoother.prolongation(&tentative, &near_null.0[0]));
         let restriction = match *self.symmetry.get_or_insert_with(|| a.symmetry()) {

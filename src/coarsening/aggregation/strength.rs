@@ -3,6 +3,7 @@
 use super::tentative::Nodes;
 use crate::kernel::{Buffer, CsrMatrix, gustavson};
 use crate::scalar::{Field, Scalar};
+use crate::sparse::dense_from;
 
 /// A row whose other entries sum to less than this share of its diagonal needs no coarse level:
 /// one sweep takes its error down by as much.
@@ -10,7 +11,12 @@ const DOMINATED_BELOW: f64 = 0.02;
 
 /// The pattern of the couplings between nodes, with |aᵢⱼ|/√|aᵢᵢaⱼⱼ| for the strong ones and zero for
 /// the others.
-pub(super) struct Strength(pub CsrMatrix<f32>);
+pub(super) struct Strength {
+    pub couplings: CsrMatrix<f32>,
+    /// The nodes with a dense row or column, in ascending order. They are strongly coupled to none, since
+    /// each of their neighbours would be coupled to all others on the next level.
+    pub hubs: Vec<u32>,
+}
 
 impl Strength {
     pub fn of<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], nodes: &Nodes, threshold: f64) -> Self {
@@ -49,7 +55,9 @@ impl Strength {
             let sum: f32 = couplings.values()[couplings.span(row)].iter().sum();
             f64::from(sum) < DOMINATED_BELOW
         };
-        let dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
+        let mut dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
+        let hubs = hubs(a);
+        hubs.iter().for_each(|&hub| dominated[hub as usize] = true);
         let has_dominated = dominated.contains(&true);
         couplings.change_rows(|row, columns, couplings| {
             for (coupling, &column) in couplings.iter_mut().zip(columns).filter(|_| has_dominated) {
@@ -68,12 +76,14 @@ impl Strength {
                 *coupling = if *coupling < least { 0.0 } else { *coupling };
             }
         });
-        Self(couplings)
+        Self { couplings, hubs }
     }
 
     /// A node's strong neighbours, and their couplings.
     pub fn neighbours(&self, node: usize) -> impl Iterator<Item = (usize, f32)> + Clone {
-        self.0.row(node).filter(|&(_, coupling)| coupling > 0.0)
+        self.couplings
+            .row(node)
+            .filter(|&(_, coupling)| coupling > 0.0)
     }
 }
 
@@ -90,4 +100,21 @@ fn condensed<T: Scalar>(a: &CsrMatrix<T>, nodes: &Nodes) -> CsrMatrix<f64> {
             );
         }
     })
+}
+
+fn hubs<T: Field>(a: &CsrMatrix<T>) -> Vec<u32> {
+    let (limit, mut in_column) = (
+        dense_from(a.rows(), a.entries()),
+        Buffer::<u32>::zeroed(a.rows()),
+    );
+    a.columns()
+        .iter()
+        .for_each(|&column| in_column[column as usize] += 1);
+    let is_hub = |&node: &u32| {
+        a.span(node as usize)
+            .len()
+            .max(in_column[node as usize] as usize)
+            >= limit
+    };
+    (0..a.rows() as u32).filter(is_hub).collect()
 }

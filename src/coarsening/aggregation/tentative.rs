@@ -8,9 +8,7 @@ use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
 use crate::smoother::GaussSeidel;
 use crate::sparse::Matrix;
-
-/// On an aggregate, a vector that keeps less than this share of its norm depends on those before it.
-const DEPENDENT_BELOW: f64 = 1e-10;
+use crate::subspace::orthonormalise;
 
 const NO_COLUMN: u32 = u32::MAX;
 
@@ -121,29 +119,16 @@ impl<T: Scalar> NearNull<T> {
             );
             q.clear();
             for (k, vector) in self.0.iter().enumerate() {
-                // Modified Gram–Schmidt. The coefficients are this aggregate's rows of B_c.
+                // The coefficients are this aggregate's rows of B_c.
                 let done = q.len();
                 q.extend(rows.iter().map(|&row| vector[row as usize]));
                 let (earlier, column) = q.split_at_mut(done);
-                let original = norm(column);
-                for (basis, coefficient) in earlier.chunks(rows.len()).zip(&mut coarse[k][first..])
-                {
-                    *coefficient = basis
-                        .iter()
-                        .zip(&*column)
-                        .fold(T::zero(), |sum, (q, &v)| sum + q.conj() * v);
-                    column
-                        .iter_mut()
-                        .zip(basis)
-                        .for_each(|(v, &q)| *v -= *coefficient * q);
-                }
-                let remaining = norm(column);
-                if !remaining.is_normal() || remaining <= DEPENDENT_BELOW * original {
+                let Some(remaining) = orthonormalise(earlier, column, &mut coarse[k][first..])
+                else {
                     q.truncate(done);
                     continue;
-                }
-                for (value, &row) in column.iter_mut().zip(rows) {
-                    *value = value.scaled(1.0 / remaining);
+                };
+                for (value, &row) in column.iter().zip(rows) {
                     let slot = row as usize * width + k;
                     (columns[slot], values[slot]) = (coarse[0].len() as u32, *value);
                 }
@@ -196,16 +181,4 @@ fn adapted<T: Scalar>(smoother: &mut GaussSeidel<T>, mut relaxed: Buffer<T>) -> 
         smoother.sweep(&zero, &mut relaxed, direction).ok()?;
     }
     (vector::largest(&relaxed) < 1e8).then_some(relaxed)
-}
-
-fn norm<T: Scalar>(values: &[T]) -> f64 {
-    let size = values
-        .iter()
-        .map(|value| value.size())
-        .fold(f64::MIN_POSITIVE, f64::max);
-    size * values
-        .iter()
-        .map(|value| value.scaled(1.0 / size).to_complex().norm_sqr())
-        .sum::<f64>()
-        .sqrt()
 }

@@ -21,7 +21,7 @@ pub(crate) struct Buffer<T> {
     start: NonNull<T>,
     len: usize,
     capacity: usize,
-    _owner: Owner,
+    owner: Owner,
 }
 
 enum Owner {
@@ -60,14 +60,19 @@ impl<T: Pod> Buffer<T> {
     }
 
     fn new(len: usize, may_be_used: bool) -> Self {
-        let bytes = len.saturating_mul(size_of::<T>());
-        let (start, owner) = map(bytes, may_be_used).unwrap_or_else(|| allocate(bytes));
-        Self {
+        Self::try_new(len, may_be_used).unwrap_or_else(|| {
+            alloc::handle_alloc_error(alloc::Layout::array::<T>(len).expect("capacity overflow"))
+        })
+    }
+
+    fn try_new(len: usize, may_be_used: bool) -> Option<Self> {
+        let (start, owner) = acquire(len.checked_mul(size_of::<T>())?, may_be_used)?;
+        Some(Self {
             start: start.cast(),
             len,
             capacity: len,
-            _owner: owner,
-        }
+            owner,
+        })
     }
 
     /// An empty buffer. What it never uses of a generous `capacity` is never touched.
@@ -123,12 +128,55 @@ impl<T: Pod> Buffer<T> {
         self.grow(values.len()).copy_from_slice(values);
     }
 
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    /// Makes room for `count` more elements, or says that the system has none.
+    #[inline]
+    pub fn reserve(&mut self, count: usize) -> bool {
+        count <= self.capacity - self.len
+            || self.try_relocate((self.len + count).saturating_add(self.len / 2))
+    }
+
+    #[cold]
+    fn try_relocate(&mut self, capacity: usize) -> bool {
+        Self::try_new(capacity, true)
+            .map(|larger| self.move_into(larger))
+            .is_some()
+    }
+
+    /// Gives the system back the pages beyond the length.
+    pub fn release_unused(&mut self) {
+        #[cfg(target_os = "linux")]
+        if let Owner::Mapped(Some(mapping)) = &self.owner {
+            let end =
+                (self.start.addr().get() + self.len * size_of::<T>()).next_multiple_of(64 << 10);
+            let skip = (end - mapping.as_ptr().addr()).min(mapping.len());
+            // SAFETY: nothing borrows those pages, and they read as zeros afterwards.
+            let _ = unsafe {
+                mapping.unchecked_advise_range(
+                    memmap2::UncheckedAdvice::DontNeed,
+                    skip,
+                    mapping.len() - skip,
+                )
+            };
+        }
+    }
+
     #[cold]
     fn relocate(&mut self, capacity: usize) {
-        let mut larger = Self::with_capacity(capacity);
+        self.move_into(Self::new(capacity, true));
+    }
+
+    fn move_into(&mut self, mut larger: Self) {
         larger.fit(self.len).copy_from_slice(self);
         *self = larger;
     }
+}
+
+fn acquire(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
+    map(bytes, may_be_used).or_else(|| allocate(bytes))
 }
 
 fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
@@ -159,13 +207,11 @@ fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
     ))
 }
 
-fn allocate(bytes: usize) -> (NonNull<u8>, Owner) {
-    let layout =
-        alloc::Layout::from_size_align(bytes.max(1), CACHE_LINE).expect("capacity overflow");
+fn allocate(bytes: usize) -> Option<(NonNull<u8>, Owner)> {
+    let layout = alloc::Layout::from_size_align(bytes.max(1), CACHE_LINE).ok()?;
     // SAFETY: the size is not zero.
-    let start = NonNull::new(unsafe { alloc::alloc_zeroed(layout) });
-    let start = start.unwrap_or_else(|| alloc::handle_alloc_error(layout));
-    (start, Owner::Heap(start, layout))
+    let start = NonNull::new(unsafe { alloc::alloc_zeroed(layout) })?;
+    Some((start, Owner::Heap(start, layout)))
 }
 
 /// In debug builds, sets all bits: a NaN as a number, and out of range as an index. So the tests
@@ -183,7 +229,7 @@ impl<T: Pod> Default for Buffer<T> {
             start: NonNull::dangling(),
             len: 0,
             capacity: 0,
-            _owner: Owner::Nobody,
+            owner: Owner::Nobody,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod buffer;
 pub(crate) mod lookahead;
+pub(crate) mod memory;
 mod recycling;
 pub(crate) mod simd;
 pub(crate) mod threads;

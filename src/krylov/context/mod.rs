@@ -233,6 +233,7 @@ impl<'a, T: Scalar> Context<'a, T> {
             history: self.work.history.clone(),
             operator_applications: self.operator_applications,
             preconditioner_applications: self.preconditioner_applications,
+            attainable_tolerance: None,
         }
     }
 }

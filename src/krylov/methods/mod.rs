@@ -50,13 +50,19 @@ impl<T: Scalar> AnySolver<T> {
     pub fn new(method: Method, restart: Option<usize>, damping: Option<f64>) -> Self {
         match method {
             Method::Stationary => Stationary::new().damping(damping.unwrap_or(1.0)).erased(),
-            Method::Gmres => restart
-                .into_iter()
-                .fold(Gmres::new(), Gmres::restart)
+            Method::Gmres => Gmres::new()
+                .restart(restart.unwrap_or(DEFAULT_RESTART))
                 .erased(),
             Method::BiCgStab => BiCgStab::new().erased(),
             Method::Cg => Cg::new().erased(),
         }
+    }
+
+    pub fn flexible_gmres(restart: Option<usize>) -> Self {
+        Gmres::new()
+            .flexible()
+            .restart(restart.unwrap_or(DEFAULT_RESTART))
+            .erased()
     }
 
     pub fn solve(

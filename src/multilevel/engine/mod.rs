@@ -244,7 +244,7 @@ fn coarsest_solver<T: Scalar>(
     Ok(match &hierarchy.coarsest.0 {
         _ if k < hierarchy.links.len() => None,
         CoarsestKind::Sweeps(_) => None,
-        CoarsestKind::Direct => Some(Box::new(Direct::sharing(level.factors()?))),
+        CoarsestKind::Direct => Some(Box::new(Direct::sharing(level.factors()?, usize::MAX))),
         CoarsestKind::Custom(make) => Some(make(level)?),
     })
 }

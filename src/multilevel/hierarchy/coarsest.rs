@@ -30,7 +30,7 @@ pub(crate) enum CoarsestKind<T: Scalar> {
 }
 
 impl<T: Scalar> Coarsest<T> {
-    /// By sparse LU, as [`Direct`](crate::Direct) does it. The level may be singular.
+    /// By a factorisation, as [`Direct`](crate::Direct) does it. The level may be singular.
     pub fn direct() -> Self {
         Self(CoarsestKind::Direct)
     }

@@ -105,10 +105,10 @@ impl<T: Scalar> Hierarchy<T> {
                     return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
                 }
                 let finest = Hierarchy::of_matrix(a).with_coarsest(this.coarsest.clone());
-                this.links
-                    .iter()
-                    .cloned()
-                    .try_fold(finest, Hierarchy::with_product)
+                let new = (this.links.iter().cloned()).try_fold(finest, Hierarchy::with_product)?;
+                (new.levels.iter().zip(&this.levels))
+                    .for_each(|(new, old)| new.inherit_analysis(old));
+                Ok(new)
             }
         )(self, a.to_matrix()?.square()?)
     }

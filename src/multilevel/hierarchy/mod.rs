@@ -178,17 +178,14 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// Adds the level RAP.
     pub(crate) fn with_product(self, link: Link<T>) -> Result<Self> {
-        let index = self.levels.len();
-        let product = TransferMatrix::galerkin(
-            &link.restriction,
-            &self.last().entries()?,
-            &link.prolongation,
-        )
-        .map_err(|error| {
+        let (index, a) = (self.levels.len(), self.last().entries()?);
+        let (r, p) = (&link.restriction, &link.prolongation);
+        let product = TransferMatrix::galerkin(r, &a, p).map_err(|error| {
             error.at(format_args!(
                 "the Galerkin product for level {index} overflows"
             ))
         })?;
+        let product = TransferMatrix::without_rounding(product, (r, &a, p))?;
         self.with(link, Level::from_matrix(index, product))
     }
 

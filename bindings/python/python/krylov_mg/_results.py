@@ -46,6 +46,8 @@ class Report(_Printable):
     iterations: int
     relative_residual: float
     """|b - Ax| / |b| in the 2-norm, recomputed from x."""
+    attainable_tolerance: float | None = None
+    """If rounding x alone leaves more than the tolerance, one that can be reached."""
     convergence_factor: float | None
     """The mean factor by which one iteration changed the residual."""
     operator_applications: int

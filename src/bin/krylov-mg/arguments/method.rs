@@ -101,7 +101,8 @@ impl MethodArguments {
     }
 
     fn cycle_options(&self) -> Vec<&'static str> {
-        let is_mixed = self.flags.get("precision") == Some(Precision::Mixed);
+        let is_mixed = self.flags.get("precision") == Some(Precision::Mixed)
+            && self.preconditioner() != Some(PreconditionerKind::Direct);
         self.flags.given_of(&given([
             ("smoother", true),
             ("sweeps", true),

@@ -27,6 +27,9 @@ pub struct Solve {
     /// Write the solution, if it converged: the unknowns as .mtx or .mtx.gz, or the mesh and u as .vtu
     #[arg(long, value_name = "x.mtx|u.vtu")]
     output: Option<PathBuf>,
+    /// Write the best iterate to --output even if it has not converged; the exit code is still 1
+    #[arg(long, requires = "output")]
+    write_unconverged: bool,
 
     #[command(flatten)]
     system: SystemArguments,
@@ -88,26 +91,28 @@ impl Task for Solve {
             system.introduce(console)?;
             solution.print(console)
         })?;
-        if !solution.outcome.as_ref().is_ok_and(Report::converged)
+        if !(solution.outcome.as_ref())
+            .is_ok_and(|report| report.converged() || report.attainable_tolerance.is_some())
             && solution.solver.seems_singular()
         {
             console.note("the matrix seems singular, and b may not lie in its range");
         }
         // The solver's memory is freed here, before writing takes more.
         let Solution { x, outcome, .. } = { solution };
-        let converged = outcome.is_ok_and(|report| report.converged());
+        let converged = outcome.as_ref().is_ok_and(Report::converged);
         match &self.output {
-            Some(path) if converged => {
+            Some(path) if converged || (self.write_unconverged && outcome.is_ok()) => {
                 console.status(format_args!("writing {}", path.display()));
                 let x = system.job.gather(x);
                 system.job.lead(|| match &system.domain {
                     Some(domain) => domain.write_vtu(path, x),
                     None => write_vector(path, &x),
                 })?;
-                console.note(format_args!("wrote {}", path.display()));
+                let remark = if converged { "" } else { ", which has not converged" };
+console.note(format_args!("wrote {}{remark}", path.display()));
             }
             Some(path) => console.note(format_args!(
-                "{} was not written, because the solve did not converge",
+                "{} was not written, because the solve did not converge; --write-unconverged writes the best iterate",
                 path.display()
             )),
             None => {}
@@ -182,7 +187,7 @@ impl<T: Scalar> Solution<T> {
     }
 
     fn to_json(&self) -> Result<Value> {
-        let plan = self.solver.plan();
+        let (plan, prediction) = (self.solver.plan(), self.solver.prediction());
         let used = self.solver.hierarchy().truncated(plan.levels)?;
         let statistics = json!({
             "level_unknowns": Value::from_iter(used.levels().iter().map(Level::total_unknowns)),
@@ -190,6 +195,8 @@ impl<T: Scalar> Solution<T> {
             "setup_seconds": self.setup_time.as_secs_f64(),
             "solve_seconds": self.solve_time.as_secs_f64(),
             "traffic": self.traffic,
+            "predicted_bytes": prediction.map(|prediction| prediction.bytes),
+            "predicted_flops": prediction.map(|prediction| prediction.flops),
         });
         let attempts = Value::from_iter(self.solver.attempts().iter().map(json::attempt));
         Ok(json::merged([

@@ -1,0 +1,145 @@
+"""krylov-mg and its peers, each run in a fresh process on one core, with the residual checked by SciPy."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+HERE = Path(__file__).resolve().parent
+TOLERANCE = 1e-8
+LIMIT_SECONDS = 300
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+Result = dict[str, Any]
+FAILED: Result = {"seconds": float("inf"), "bytes": 0, "iterations": 0, "residual": float("inf")}
+
+
+def last_json(command: list[str], variables: dict[str, str]) -> Result:
+    try:
+        environment = {**os.environ, **ONE_THREAD, **variables}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=LIMIT_SECONDS)
+        return dict(json.loads(done.stdout.splitlines()[-1]))
+    except (subprocess.TimeoutExpired, IndexError, json.JSONDecodeError):
+        return FAILED
+
+
+@cache
+def command() -> str:
+    root = HERE.parent.parent
+    if "KRYLOV_MG" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=root, check=True)
+    return os.environ.get("KRYLOV_MG", str(root / "target/release/krylov-mg"))
+
+
+@dataclass(frozen=True)
+class Ours:
+    """`krylov-mg solve`, given all that the system's folder has."""
+
+    name: str = "krylov-mg"
+    flags: tuple[str, ...] = ()
+    threads: int = 1
+
+    def run(self, system: Path) -> Result:
+        matrix = system / "A.mtx" if system.is_dir() else system
+        given = ["--matrix", str(matrix), *(["--rhs", str(system / "b.mtx")] if system.is_dir() else [])]
+        if "direct" not in self.flags:
+            given += self.extras(system)
+        with tempfile.TemporaryDirectory() as scratch:
+            x_file, peak_file = Path(scratch, "x.mtx"), Path(scratch, "peak")
+            timed = ["/usr/bin/time", "--quiet", "-f", "%M", "-o", str(peak_file), command(), "solve", "--json"]
+            report = last_json([*timed, *given, *self.flags, "--threads", str(self.threads), "--output", str(x_file)], {})
+            if not x_file.exists():
+                return FAILED
+            x, peak = scipy.io.mmread(x_file).ravel(), 1024 * int(peak_file.read_text())
+        a = sp.load_npz(system / "A.npz") if system.is_dir() else sp.csr_matrix(scipy.io.mmread(system))
+        b = np.load(system / "b.npy") if system.is_dir() else a @ np.ones(a.shape[0])
+        return report | {
+            "seconds": report["setup_seconds"] + report["solve_seconds"],
+            "bytes": peak,
+            # The matrix in CSR, b and x.
+            "system_bytes": (x.itemsize + 4) * a.nnz + (8 + 2 * x.itemsize) * len(x),
+            "residual": np.linalg.norm(b - a @ x) / np.linalg.norm(b),
+            "bits": hashlib.sha256(x.tobytes()).hexdigest(),
+        }
+
+    def extras(self, system: Path) -> list[str]:
+        prolongations = [str(path) for path in sorted(system.glob("P*.mtx"))]
+        if prolongations:
+            return ["--prolongation", *prolongations]
+        elif (system / "near-null.mtx").exists():
+            return ["--near-null", str(system / "near-null.mtx"), "--block-size", "3"]
+        return []
+
+
+@dataclass(frozen=True)
+class Peer:
+    """One setting of a peer; see peer.py."""
+
+    name: str
+    driver: str
+    settings: dict[str, Any]
+    variables: dict[str, str] = field(default_factory=dict)
+
+    def run(self, system: Path) -> Result:
+        # Debian's petsc4py is for the system's Python.
+        python = "/usr/bin/python3" if self.driver == "petsc" else sys.executable
+        variables = self.variables | (petsc_variables() if self.driver == "petsc" else {})
+        return last_json([python, str(HERE / "peer.py"), str(system), self.driver, json.dumps(self.settings)], variables)
+
+
+def petsc_variables() -> dict[str, str]:
+    folder = next(Path("/usr/lib/petscdir").glob("petsc*/*-complex"))
+    packages = str(folder / "lib/python3/dist-packages")
+    return {"PETSC_DIR": str(folder), "PYTHONPATH": packages, "OMPI_MCA_ess_singleton_isolated": "1"}
+
+
+@cache
+def any_vendor() -> str:
+    """A library under which MKL takes its fastest kernels on processors that are not Intel's."""
+    library = Path(tempfile.mkdtemp(), "any_vendor.so")
+    source = b"int mkl_serv_intel_cpu_true(void) { return 1; }"
+    subprocess.run(["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", str(library)], input=source, check=True)
+    return str(library)
+
+
+def pardiso() -> list[Peer]:
+    orderings = {"METIS": 2, "minimum degree": 0}
+    variables = {"LD_PRELOAD": any_vendor()}
+    return [Peer(f"PARDISO, {name}", "pardiso", {"1": code}, variables) for name, code in orderings.items()]
+
+
+def mumps(orderings: tuple[str, ...] = ("SCOTCH", "PORD", "AMF")) -> list[Peer]:
+    codes = {"AMF": 2, "SCOTCH": 3, "PORD": 4}
+    common = {"ksp_type": "preonly", "pc_type": "factor", "pc_factor_mat_solver_type": "mumps"}
+    return [Peer(f"MUMPS, {name}", "petsc", common | {"mat_mumps_icntl_7": codes[name]}) for name in orderings]
+
+
+def is_solved(result: Result) -> bool:
+    # SciPy rounds the residual in another way than the solver did.
+    return bool(result["residual"] <= 1.01 * TOLERANCE)
+
+
+def fastest(peers: list[Peer], system: Path) -> Peer:
+    """The best of some settings, by one run of each. Those that fail are listed."""
+    results = [peer.run(system) for peer in peers]
+    for peer, result in zip(peers, results, strict=True):
+        outcome = f"{result['seconds']:.2f} s" if is_solved(result) else f"fails, at {result['residual']:.0e}"
+        print(f"  {system.name}: {peer.name}: {outcome}", file=sys.stderr)
+    costs = [result["seconds"] if is_solved(result) else float("inf") for result in results]
+    return peers[costs.index(min(costs))]
+
+
+def medians(contenders: list[Ours | Peer], system: Path, runs: int) -> list[Result]:
+    """Each one's run of the median time. They take turns, so that a slow minute falls on all."""
+    rounds = [[contender.run(system) for contender in contenders] for _ in range(runs)]
+    checked = [[result if is_solved(result) else FAILED for result in own] for own in zip(*rounds, strict=True)]
+    return [sorted(own, key=lambda result: result["seconds"])[runs // 2] for own in checked]

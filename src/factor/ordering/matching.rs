@@ -1,0 +1,174 @@
+//! For an unsymmetric matrix, a column for each row such that the product of those entries is large,
+//! and scales under which they are the largest (Duff and Koster, 2001).
+//!
+//! It is an assignment problem with the costs cᵢⱼ = −log₂|aᵢⱼ|, solved by shortest augmenting paths.
+//! Its dual variables satisfy uᵢ + vⱼ ≤ cᵢⱼ, with equality where matched, so 2^uᵢ and 2^vⱼ are the scales.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::kernel::CsrMatrix;
+use crate::scalar::Scalar;
+
+const FREE: u32 = u32::MAX;
+/// The searches may visit each entry this often in all. Rows that are left take any column.
+const VISITS: usize = 100;
+
+pub(in crate::factor) struct Matching {
+    /// A permutation.
+    pub column_of: Vec<u32>,
+    /// uᵢ and vⱼ.
+    pub row_exponents: Vec<i32>,
+    pub column_exponents: Vec<i32>,
+}
+
+struct Search<'a, T: Scalar> {
+    a: &'a CsrMatrix<T>,
+    found: Matching,
+    row_of: Vec<u32>,
+    /// For each column, the shortest path to it so far, and the row that this comes from.
+    paths: Vec<(i32, u32)>,
+    visits_left: usize,
+}
+
+impl Matching {
+    /// The diagonal counts as this many powers of two larger. Where it will do, the pattern stays as it is.
+    pub const DIAGONAL_BONUS: i32 = 3;
+
+    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
+        let n = a.rows();
+        let found = Self {
+            column_of: vec![FREE; n],
+            row_exponents: vec![0; n],
+            column_exponents: vec![i32::MAX; n],
+        };
+        let mut search = Search {
+            a,
+            found,
+            row_of: vec![FREE; n],
+            paths: vec![(i32::MAX, FREE); n],
+            visits_left: VISITS * (a.entries() + 10_000),
+        };
+        search.start();
+        for row in 0..n {
+            if search.found.column_of[row] == FREE {
+                search.augment(row);
+            }
+        }
+        let Search {
+            mut found, row_of, ..
+        } = search;
+        let mut free_columns = (0..n as u32).filter(|&column| row_of[column as usize] == FREE);
+        for column in found.column_of.iter_mut().filter(|column| **column == FREE) {
+            *column = free_columns
+                .next()
+                .expect("as many columns are free as rows");
+        }
+        found
+    }
+}
+
+/// The columns and costs of a row.
+fn costs<T: Scalar>(a: &CsrMatrix<T>, row: usize) -> impl Iterator<Item = (usize, i32)> {
+    a.row(row)
+        .filter(|(_, value)| !value.is_zero())
+        .map(move |(column, value)| {
+            let exponent = (value.size_bits() >> 52) as i32 - 1023;
+            (
+                column,
+                -exponent
+                    - if column == row {
+                        Matching::DIAGONAL_BONUS
+                    } else {
+                        0
+                    },
+            )
+        })
+}
+
+impl<T: Scalar> Search<'_, T> {
+    /// Scales the rows and then the columns, and matches what is largest in both: the diagonal first.
+    fn start(&mut self) {
+        let (
+            a,
+            Matching {
+                column_of,
+                row_exponents: u,
+                column_exponents: v,
+            },
+        ) = (self.a, &mut self.found);
+        for (row, u) in u.iter_mut().enumerate() {
+            *u = costs(a, row).map(|(_, cost)| cost).min().unwrap_or(0);
+            costs(a, row).for_each(|(column, cost)| v[column] = v[column].min(cost - *u));
+        }
+        v.iter_mut()
+            .filter(|v| **v == i32::MAX)
+            .for_each(|v| *v = 0);
+        for only_diagonal in [true, false] {
+            for row in 0..a.rows() {
+                let is_open = |&(column, cost): &(usize, i32)| {
+                    (column == row || !only_diagonal)
+                        && cost == u[row] + v[column]
+                        && self.row_of[column] == FREE
+                };
+                if column_of[row] == FREE
+                    && let Some((column, _)) = costs(a, row).find(is_open)
+                {
+                    (column_of[row], self.row_of[column]) = (column as u32, row as u32);
+                }
+            }
+        }
+    }
+
+    /// Matches `start` along the shortest path to a free column, by Dijkstra's method.
+    fn augment(&mut self, start: usize) {
+        let Matching {
+            column_of,
+            row_exponents: u,
+            column_exponents: v,
+        } = &mut self.found;
+        let (mut queue, mut reached, mut settled) = (BinaryHeap::new(), Vec::new(), Vec::new());
+        let (mut row, mut length) = (start, 0);
+        let end = loop {
+            for (column, cost) in costs(self.a, row) {
+                let longer = length + cost - u[row] - v[column];
+                if longer < self.paths[column].0 {
+                    self.paths[column] = (longer, row as u32);
+                    reached.push(column);
+                    // Among equally short paths, those that end go first.
+                    queue.push(Reverse((longer, self.row_of[column] != FREE, column)));
+                }
+            }
+            self.visits_left = self.visits_left.saturating_sub(self.a.span(row).len());
+            let nearest = std::iter::from_fn(|| queue.pop())
+                .find(|Reverse(path)| path.0 == self.paths[path.2].0);
+            let Some(Reverse((shortest, is_matched, column))) =
+                nearest.filter(|_| self.visits_left > 0)
+            else {
+                break None;
+            };
+            length = shortest;
+            if !is_matched {
+                break Some(column);
+            }
+            settled.push(column);
+            row = self.row_of[column] as usize;
+        };
+        if let Some(mut column) = end {
+            u[start] += length;
+            for column in settled {
+                let slack = length - self.paths[column].0;
+                u[self.row_of[column] as usize] += slack;
+                v[column] -= slack;
+            }
+            while column != FREE as usize {
+                let row = self.paths[column].1;
+                self.row_of[column] = row;
+                column = std::mem::replace(&mut column_of[row as usize], column as u32) as usize;
+            }
+        }
+        reached
+            .into_iter()
+            .for_each(|column| self.paths[column].0 = i32::MAX);
+    }
+}

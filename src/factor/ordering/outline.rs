@@ -1,0 +1,99 @@
+//! A first idea of what a factorisation would cost, for a hundredth of the price of an ordering.
+//!
+//! A breadth-first search from one end of the graph cuts it into layers. The vertices of a layer that touch
+//! the next are a separator, and the typical one stands for the largest front.
+
+use crate::kernel::{Buffer, CsrMatrix};
+use crate::scalar::Scalar;
+use crate::sparse::dense_from;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outline {
+    pub vertices: f64,
+    pub edges: f64,
+    /// The size of the separator in the layer that a typical vertex lies in.
+    pub width: f64,
+    /// The number of layers that a typical vertex's piece of the graph has.
+    pub depth: f64,
+}
+
+impl Outline {
+    /// That of a chain, which gives a bound from below for no work at all.
+    pub fn without_fill(vertices: usize, edges: usize) -> Self {
+        let vertices = vertices.max(1) as f64;
+        Self {
+            vertices,
+            edges: edges as f64,
+            width: 1.0,
+            depth: vertices,
+        }
+    }
+
+    /// From the pattern of a square matrix. Dense rows are left out, as they are of the ordering.
+    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
+        Self::of_graph(a.rows(), &|row| a.row_columns(row), a.entries())
+    }
+
+    pub(super) fn of_graph<'a>(
+        n: usize,
+        neighbours: &dyn Fn(usize) -> &'a [u32],
+        edges: usize,
+    ) -> Self {
+        let limit = dense_from(n, edges);
+        let mut queue = Buffer::<u32>::zeroed(n + 1);
+        // Layers are numbered on from search to search. A dense row seems to lie in all.
+        let mut layers = Buffer::from_fn(n, |row| {
+            if neighbours(row).len() >= limit {
+                u32::MAX
+            } else {
+                0
+            }
+        });
+        let (queue, layers) = (&mut queue[..], &mut layers[..]);
+        let (mut layer, mut width, mut depth) = (0, 0.0, 0.0);
+        for seed in 0..n {
+            if layers[seed] != 0 {
+                continue;
+            }
+            // The first search ends at one end of this piece of the graph, and the second starts there.
+            let mut start = seed;
+            for counts in [false, true] {
+                let (first, mut head, mut end) = (layer + 1, 0, 1);
+                (queue[0], layers[start]) = (start as u32, first);
+                while head < end {
+                    let (own, mut separator) = (std::mem::replace(&mut head, end)..end, 0);
+                    layer += 1;
+                    for turn in own.clone() {
+                        let mut touches_next = false;
+                        for &column in neighbours(queue[turn] as usize) {
+                            let known = &mut layers[column as usize];
+                            queue[end] = column;
+                            end += usize::from(*known < first);
+                            *known = if *known < first { layer + 1 } else { *known };
+                            touches_next |= *known == layer + 1;
+                        }
+                        separator += usize::from(touches_next);
+                    }
+                    width += if counts {
+                        (own.len() * separator) as f64
+                    } else {
+                        0.0
+                    };
+                }
+                depth += if counts {
+                    end as f64 * f64::from(layer + 1 - first)
+                } else {
+                    0.0
+                };
+                start = queue[end - 1] as usize;
+            }
+        }
+        let vertices = n.max(1) as f64;
+        Self {
+            vertices,
+            edges: edges as f64,
+            width: (width / vertices).max(1.0),
+            depth: (depth / vertices).max(1.0),
+        }
+    }
+}

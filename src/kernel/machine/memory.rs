@@ -1,0 +1,167 @@
+//! How much memory this process may have. Only Linux tells; elsewhere, the allocator has to refuse.
+
+use std::fmt;
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// Less than this is taken without asking, which would cost more than a small solve does.
+pub(crate) const NEGLIGIBLE: usize = 16 << 20;
+/// What a machine that does not tell is taken to have.
+const ASSUMED: usize = 8_000_000_000;
+
+/// One limit, and how much of it is taken.
+struct Limit {
+    most: usize,
+    used: usize,
+}
+
+/// The least of the machine's memory, the control group's limit and the process's own limits. It does
+/// not depend on what is in use, so choices that follow from it are the same in each run.
+pub(crate) fn limit() -> usize {
+    limits(Path::new("/"))
+        .iter()
+        .map(|limit| limit.most)
+        .min()
+        .unwrap_or(ASSUMED)
+}
+
+/// What could be had now, if `needed` is enough to ask for.
+pub(crate) fn available_for(needed: usize) -> usize {
+    let limits = if needed < NEGLIGIBLE {
+        Vec::new()
+    } else {
+        limits(Path::new("/"))
+    };
+    limits
+        .iter()
+        .map(|limit| limit.most.saturating_sub(limit.used))
+        .min()
+        .unwrap_or(usize::MAX)
+}
+
+fn limits(root: &Path) -> Vec<Limit> {
+    let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
+    let (machine, process, own) = (
+        read("proc/meminfo"),
+        read("proc/self/status"),
+        read("proc/self/limits"),
+    );
+    let mut limits = Vec::new();
+    if let (Some(most), Some(free)) = (
+        number(&machine, "MemTotal:"),
+        number(&machine, "MemAvailable:"),
+    ) {
+        limits.push(Limit {
+            most,
+            used: most.saturating_sub(free),
+        });
+    }
+    for (name, usage) in [
+        ("Max address space", "VmSize:"),
+        ("Max data size", "VmData:"),
+    ] {
+        limits.extend(number(&own, name).map(|most| Limit {
+            most,
+            used: number(&process, usage).unwrap_or(0),
+        }));
+    }
+    for line in read("proc/self/cgroup").lines() {
+        let (folder, files, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", path] => ("", ["memory.max", "memory.current", "inactive_file "], path),
+            [_, "memory", path] => (
+                "/memory",
+                [
+                    "memory.limit_in_bytes",
+                    "memory.usage_in_bytes",
+                    "total_inactive_file ",
+                ],
+                path,
+            ),
+            _ => continue,
+        };
+        // A group is bound by the limits of those above it too. Its cache of files gives way.
+        for group in Path::new(path).ancestors() {
+            let value = |file: &str, key: &str| {
+                number(
+                    &read(&format!("sys/fs/cgroup{folder}{}/{file}", group.display())),
+                    key,
+                )
+            };
+            let used = || {
+                value(files[1], "")
+                    .unwrap_or(0)
+                    .saturating_sub(value("memory.stat", files[2]).unwrap_or(0))
+            };
+            limits.extend(value(files[0], "").map(|most| Limit { most, used: used() }));
+        }
+    }
+    limits
+}
+
+/// The bytes on the line that starts with `key`, unless they are "unlimited" or "max".
+fn number(text: &str, key: &str) -> Option<usize> {
+    let mut words = text
+        .lines()
+        .find_map(|line| line.strip_prefix(key))?
+        .split_whitespace();
+    let count: usize = words.next()?.parse().ok()?;
+    Some(count.saturating_mul(if words.next() == Some("kB") { 1024 } else { 1 }))
+}
+
+/// Displays bytes as people read them.
+pub(crate) struct Size(pub usize);
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 as f64 {
+            bytes @ 1e9.. => write!(f, "{:.1} GB", bytes / 1e9),
+            bytes @ 1e6.. => write!(f, "{:.0} MB", bytes / 1e6),
+            bytes => write!(f, "{:.0} kB", bytes / 1e3),
+        }
+    }
+}
+
+#[test]
+fn each_kind_of_limit_is_read() {
+    let root = tempfile::tempdir().unwrap();
+    for (path, text) in [
+        (
+            "proc/meminfo",
+            "MemTotal:   1000 kB\nMemFree: 1 kB\nMemAvailable:    900 kB\n",
+        ),
+        ("proc/self/status", "VmSize:\t 10 kB\nVmData:\t 5 kB\n"),
+        (
+            "proc/self/limits",
+            "Max data size   unlimited  unlimited  bytes\nMax address space  50000  60000  bytes\n",
+        ),
+        (
+            "proc/self/cgroup",
+            "3:cpu:/other\n2:memory:/old\n0::/jobs/mine\n",
+        ),
+        ("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "777\n"),
+        ("sys/fs/cgroup/jobs/mine/memory.max", "max\n"),
+        ("sys/fs/cgroup/jobs/memory.max", "4000\n"),
+        ("sys/fs/cgroup/jobs/memory.current", "3000\n"),
+        (
+            "sys/fs/cgroup/jobs/memory.stat",
+            "anon 400\ninactive_file 2500\n",
+        ),
+    ] {
+        let path = root.path().join(path);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, text).unwrap();
+    }
+    let found: Vec<_> = limits(root.path())
+        .iter()
+        .map(|limit| (limit.most, limit.used))
+        .collect();
+    assert_eq!(
+        found,
+        [
+            (1_024_000, 102_400),
+            (50_000, 10_240),
+            (777, 0),
+            (4000, 500)
+        ]
+    );
+}

@@ -1,0 +1,113 @@
+//! A level's factorisation, and the ever better forecasts of its cost. Each is made when first needed.
+
+use std::sync::{Arc, OnceLock};
+
+use super::Level;
+use crate::error::Result;
+use crate::factor::{Analysis, Factors, Forecast, Kind, Outline, Request};
+use crate::scalar::Scalar;
+
+#[derive(Default)]
+pub(super) struct Factoring<T: Scalar> {
+    outline: OnceLock<Outline>,
+    /// That of the level before a refresh, which serves again on the same pattern.
+    earlier: OnceLock<Arc<Analysis>>,
+    analysis: OnceLock<Arc<Analysis>>,
+    /// In double precision, for all cycles that have this level as their coarsest.
+    factors: OnceLock<Arc<Factors<T>>>,
+}
+
+/// How much is spent on a forecast.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Effort {
+    /// Nothing, for a bound from below.
+    None,
+    /// Two passes over the pattern, for a guess.
+    Outline,
+    /// The ordering, which the factorisation then uses.
+    Analysis,
+}
+
+impl Effort {
+    pub const ALL: [Self; 3] = [Self::None, Self::Outline, Self::Analysis];
+
+    /// The least that a forecast of so many bytes may turn out to be.
+    pub fn least_bytes(self, bytes: usize) -> usize {
+        if self == Self::Outline {
+            bytes / 3
+        } else {
+            bytes
+        }
+    }
+}
+
+impl<T: Scalar> Level<T> {
+    pub(crate) fn outline(&self) -> Option<Outline> {
+        let a = self.matrix()?;
+        Some(self.factoring.outline.get().copied().unwrap_or_else(|| {
+            let outline = Outline::of(a.as_csr());
+            *self.factoring.outline.get_or_init(|| outline)
+        }))
+    }
+
+    /// Takes over what the level before a refresh has found out about the pattern.
+    pub(crate) fn inherit_analysis(&self, old: &Self) {
+        if let Some(analysis) = old.factoring.analysis.get().or(old.factoring.earlier.get()) {
+            self.factoring.earlier.get_or_init(|| analysis.clone());
+        }
+    }
+
+    /// What factoring the level would cost in double and in single precision, if it is a matrix that can
+    /// be ordered.
+    pub(crate) fn forecasts(&self, effort: Effort) -> Option<[Forecast; 2]> {
+        let (a, Factoring { analysis, .. }) = (self.matrix()?, &*self.factoring);
+        let kind = Kind::of(a.symmetry());
+        let outline = match effort {
+            Effort::None => Outline::without_fill(self.unknowns(), a.stored_entries()),
+            Effort::Outline if analysis.get().is_none() => self.outline()?,
+            Effort::Outline | Effort::Analysis => {
+                let analysis =
+                    cached(analysis, || Analysis::of(a, self.factoring.earlier.get())).ok()?;
+                return Some([false, true].map(|single| analysis.forecast_for(a, single)));
+            }
+        };
+        Some([
+            Forecast::guessed::<T>(outline, kind),
+            Forecast::guessed::<T::Single>(outline, kind),
+        ])
+    }
+
+    /// The factors in double precision, which are kept.
+    pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
+        cached(&self.factoring.factors, || self.factored(Request::DOUBLE))
+    }
+
+    /// Factors of the caller's own.
+    pub(crate) fn factored(&self, request: Request) -> Result<Arc<Factors<T>>> {
+        let (
+            a,
+            Factoring {
+                analysis, earlier, ..
+            },
+        ) = (self.entries()?, &*self.factoring);
+        let analysis = match self.matrix() {
+            Some(_) => cached(analysis, || Analysis::of(&a, earlier.get()))?,
+            None => Analysis::of(&a, None)?,
+        };
+        Factors::new(
+            &a,
+            analysis,
+            Request {
+                fine_unknowns: self.fine_unknowns,
+                ..request
+            },
+        )
+        .map(Arc::new)
+    }
+}
+
+/// The cell is not locked while `make` runs, since a thread that waits in the pool takes other jobs.
+fn cached<V>(cell: &OnceLock<Arc<V>>, make: impl FnOnce() -> Result<Arc<V>>) -> Result<Arc<V>> {
+    let value = cell.get().cloned().map_or_else(make, Ok)?;
+    Ok(cell.get_or_init(|| value).clone())
+}

@@ -1,0 +1,53 @@
+//! The vectors that one solve carries from attempt to attempt.
+
+use crate::kernel::{Buffer, vector};
+use crate::report::Report;
+use crate::scalar::Scalar;
+
+#[derive(Default)]
+pub(super) struct Iterates<T: Scalar> {
+    /// The caller's initial guess; empty if that is zero.
+    initial: Buffer<T>,
+    /// The best of the iterates that were set aside, and its relative residual.
+    set_aside: Option<(Buffer<T>, f64)>,
+}
+
+impl<T: Scalar> Iterates<T> {
+    pub fn begin(&mut self, x: &[T]) {
+        let kept = if vector::largest(x) == 0.0 { &[] } else { x };
+        vector::copy(self.initial.fit(kept.len()), kept);
+        self.set_aside = None;
+    }
+
+    /// Sets aside an x that the next attempt must not go on from, and puts the initial guess back.
+    pub fn start_afresh(&mut self, x: &mut [T], residual: Option<f64>) {
+        let is_best = |residual: &f64| {
+            self.set_aside
+                .as_ref()
+                .is_none_or(|best| *residual < best.1)
+        };
+        if let Some(residual) = residual.filter(is_best) {
+            self.set_aside = Some((Buffer::from_slice(x), residual));
+        }
+        match self.initial.is_empty() {
+            true => x.fill(T::zero()),
+            false => x.copy_from_slice(&self.initial),
+        }
+    }
+
+    /// Leaves the best iterate of all attempts in x, and its residual in the report.
+    pub fn finish(&mut self, x: &mut [T], report: Report) -> Report {
+        match self.set_aside.take() {
+            Some((best, relative_residual))
+                if relative_residual < report.relative_residual && !report.converged() =>
+            {
+                x.copy_from_slice(&best);
+                Report {
+                    relative_residual,
+                    ..report
+                }
+            }
+            _ => report,
+        }
+    }
+}
