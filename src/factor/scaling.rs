@@ -52,21 +52,10 @@ impl Scaling {
             .map(|entry| inverse(entry.size().sqrt()))
             .collect();
         if (0..n).any(|row| diagonal[row].is_zero() || largest(row, &scales) * scales[row] > 4.0) {
-            // Each row is scaled against those before it (Bunch, 1971). Constraints come after what they constrain.
-            let mut order = Vec::from_iter(0..n);
-            order.sort_by_key(|&row| std::cmp::Reverse(diagonal[row].size_bits() >> 52));
-            scales.fill(0.0);
-            for row in order {
-                let size = largest(row, &scales).max(diagonal[row].size().sqrt());
-                let own = || {
-                    a.row(row)
-                        .fold(0.0, |most: f64, (_, value)| most.max(value.size()))
-                        .sqrt()
-                };
-                scales[row] = [size, own()]
-                    .into_iter()
-                    .find(|&size| size > 0.0)
-                    .map_or(1.0, inverse);
+            // The mean of the matching's two scales leaves no entry larger than the matched ones.
+            let Self { rows, columns } = Self::matched(&Matching::of(a));
+            for (scale, (row, column)) in scales.iter_mut().zip(rows.iter().zip(columns)) {
+                *scale = power_of_two_near(row.sqrt() * column.sqrt());
             }
         }
         Self {

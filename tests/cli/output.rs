@@ -84,3 +84,18 @@ fn a_result_that_cannot_be_stored_is_an_error() {
         "standard output cannot be written",
     );
 }
+
+#[test]
+fn where_rounding_is_the_limit_the_best_iterate_is_written_on_request() {
+    let folder = Folder::new();
+    let line = "solve --grid 64 --alpha 1+1e9*(abs(x-0.5)<0.2)*(abs(y-0.5)<0.2) --output x.mtx";
+    assert_contains(&folder.exits(1, line).stdout, "rounding is the limit");
+    assert_eq!(folder.list("."), ["A.mtx"]);
+    let run = folder.exits(1, &format!("{line} --write-unconverged --json"));
+    assert_contains(&run.stderr, "x.mtx, which has not converged");
+    assert_eq!(folder.read_matrix("x.mtx").shape(), (3969, 1));
+    folder.exits(
+        0,
+        &format!("{line} --tol {}", run.json()["attainable_tolerance"]),
+    );
+}

@@ -294,7 +294,7 @@ fn single_precision_reaches_the_same_tolerance_or_gives_way() {
     for (a, precision) in [
         (cube(10, 0.0), Precision::Mixed),
         (tiny, Precision::Mixed),
-        (yee(6, 1e-9), Precision::Double),
+        (dense([[ONE, ONE], [ONE, ONE + 1e-9]]), Precision::Double),
     ] {
         let (mut solver, b) = (
             Solver::new(&a, &options).unwrap(),

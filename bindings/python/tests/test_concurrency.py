@@ -8,11 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 import krylov_mg as kmg
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from systems import assert_solves, laplacian, tridiagonal, vector
 
 # Without a preconditioner this takes tens of thousands of iterations.
 SLOW = tridiagonal(200_000)
 ENDLESS = {"method": "cg", "preconditioner": "none", "maxiter": 10**9}
+# Its factorisation takes a trillion operations.
+CUBE = sp.kronsum(laplacian(60, 0.1j), tridiagonal(60), format="csr")
 
 
 @pytest.mark.parametrize(
@@ -21,6 +24,7 @@ ENDLESS = {"method": "cg", "preconditioner": "none", "maxiter": 10**9}
         lambda b: kmg.cg(SLOW, b, maxiter=10**9),
         lambda b: kmg.solve(SLOW, b, **ENDLESS),
         lambda b: kmg.compare(SLOW, b, **ENDLESS),
+        lambda _: kmg.Solver(CUBE, preconditioner="direct"),
     ],
 )
 def test_ctrl_c_interrupts_a_solve(call):

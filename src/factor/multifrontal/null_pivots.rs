@@ -12,24 +12,31 @@ use crate::scalar::{Field, noise};
 
 /// Random vectors w, for which the mean of |uᵀw|² gives ‖u‖² for all pivots at once.
 const PROBES: usize = 16;
+const MOST_GROWTH: f64 = 50.0;
 
 impl<V: Field> Multifrontal<V> {
     /// Makes null the pivots that a change of the matrix by `rounding` would.
     pub fn drop_pivots_within(&mut self, rounding: f64) {
         let n = self.unknowns();
         let size = |pivot: &Pivot<V>| 1.0 / pivot.diagonal.size().max(pivot.coupling.size());
+        // Large pivots have magnified the rounding. Beyond that, a small matrix has a few ε to spare.
+        let growth = (self.inverse.iter().map(size))
+            .filter(|size| size.is_finite())
+            .fold(1.0, f64::max);
+        let (rounding, spare) = (rounding * growth.min(MOST_GROWTH), 64.0);
         // The entries of a null vector are of about one size, since the matrix is scaled.
         if self
             .inverse
             .iter()
-            .all(|pivot| size(pivot) > 16.0 * rounding * n as f64)
+            .all(|pivot| size(pivot) > rounding * (spare + 16.0 * n as f64))
         {
             return;
         }
         let [left, right] = [Side::Rows, Side::Columns].map(|side| self.squared_norms(side));
         for k in 0..n {
             let pivot = self.inverse[k];
-            if size(&pivot) <= rounding * (left[k] * right[k]).sqrt().min(16.0 * n as f64) {
+            if size(&pivot) <= rounding * (spare + (left[k] * right[k]).sqrt().min(16.0 * n as f64))
+            {
                 for k in [k, k.wrapping_add_signed(pivot.partner.into())] {
                     self.inverse[k] = Pivot::default();
                 }

@@ -30,8 +30,8 @@ impl Ordering {
     pub fn work(self, vertices: usize, edges: usize) -> f64 {
         let (vertices, edges) = (vertices as f64, edges as f64);
         match self {
-            Self::MinimumDegree => 600.0 * vertices + 60.0 * edges,
-            Self::NestedDissection => (220.0 * vertices + 25.0 * edges) * vertices.max(2.0).log2(),
+            Self::MinimumDegree => 500.0 * vertices + 50.0 * edges,
+            Self::NestedDissection => (150.0 * vertices + 15.0 * edges) * vertices.max(2.0).log2(),
         }
     }
 
@@ -42,7 +42,16 @@ impl Ordering {
         match self {
             _ if neighbours.is_empty() => Ok((0..graph.vertices() as i32).collect()),
             Self::MinimumDegree => feral_amd::amd_order(&pattern),
-            Self::NestedDissection => feral_metis::metis_order(&pattern),
+            Self::NestedDissection => {
+                // This takes two thirds of the defaults' time, and leaves the same fill.
+                let options = feral_metis::MetisOptions {
+                    nd_to_amd_switch: 1000,
+                    fm_passes: 3,
+                    niparts: 4,
+                    ..Default::default()
+                };
+                Ok(feral_metis::metis_order_full(&pattern, &options)?.0)
+            }
         }
     }
 }

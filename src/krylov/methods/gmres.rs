@@ -14,6 +14,10 @@ pub(crate) const DEFAULT_RESTART: usize = 100;
 /// In another norm than the residual's, the true residual is computed at each step from this far
 /// above the target.
 const VERIFY_WITHIN: f64 = 1e3;
+/// A step that leaves more than this share of the residual is on a plateau. On a singular system the
+/// steps after that can spoil x unnoticed, so it is kept if the residual has fallen by `WORTH_KEEPING`.
+const PLATEAU: f64 = 0.9;
+const WORTH_KEEPING: f64 = 1e-2;
 
 /// GMRES, for any system: the most robust solver, at the price of one vector per iteration.
 ///
@@ -96,6 +100,7 @@ impl<T: Scalar> Gmres<T> {
 solver_interface!(Gmres);
 
 type OwnedOperator<T> = Box<dyn LinearOperator<T> + Send>;
+type Measure<'a, T> = &'a mut dyn FnMut(&mut Context<T>, &[T], &mut [T]) -> Result<f64>;
 
 struct Minimisation<T: Scalar> {
     restart: usize,
@@ -161,6 +166,7 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         self.least_squares.reset(beta);
 
         let target = context.run.target;
+        let (mut last, mut kept) = (1.0, 1.0);
         let exit = loop {
             if let Some(exit) = self.extend(context, r.len(), flexible)? {
                 break exit;
@@ -168,8 +174,19 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
             let reduction = self.least_squares.residual() / beta;
             let mut estimate = reduction * context.run.start;
             if verifies && estimate <= VERIFY_WITHIN * target {
-                estimate = self.true_norm(context, flexible, r, x)?;
+                estimate =
+                    self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
+                        context.residual_norm(trial, r)
+                    })? / context.run.unit;
             }
+            if reduction > PLATEAU * last && reduction < WORTH_KEEPING * kept {
+                self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
+                    let verdict = context.measure(trial, r)?;
+                    Ok(context.keep_if_best(trial, verdict, false))
+                })?;
+                kept = reduction;
+            }
+            last = reduction;
             match context.step(estimate)? {
                 None => {}
                 Some(Exit::Renewed) if flexible => {}
@@ -257,20 +274,20 @@ impl<T: Scalar> Minimisation<T> {
         Ok(None)
     }
 
-    /// The norm of the true residual if the run ended now, in the run's units.
-    fn true_norm(
+    /// Calls `measure` with the x that the run would give if it ended now, and with `scratch`.
+    fn with_trial(
         &mut self,
         context: &mut Context<T>,
         flexible: bool,
-        scratch: &mut [T],
-        x: &[T],
+        (scratch, x): (&mut [T], &[T]),
+        measure: Measure<T>,
     ) -> Result<f64> {
         let mut trial = std::mem::take(&mut self.trial);
         vector::copy(trial.fit(x.len()), x);
         self.correct(context, flexible, scratch, &mut trial)?;
-        let norm = context.residual_norm(&trial, scratch);
+        let outcome = measure(context, &trial, scratch);
         self.trial = trial;
-        Ok(norm? / context.run.unit)
+        outcome
     }
 
     /// Says why the first basis vector has the norm `beta`, which is zero or not finite.
