@@ -21,6 +21,7 @@
 //! | Solve, and leave the method open | [`Solver`], [`Options`] |
 //! | Choose the solver | [`Gmres`], [`BiCgStab`], [`Cg`], [`Stationary`] |
 //! | Choose the preconditioner | [`Multigrid`], [`Cycle`], [`Smoothing`]; [`Jacobi`], [`Ilu`], [`Direct`] |
+//! | Solve waves, or edge elements | [`Wave`], [`Maxwell`] |
 //! | Hand over matrices | [`ToMatrix`], [`Matrix`], [`Hierarchy`], [`Aggregation`] |
 //! | Plug in your own | [`LinearOperator`], [`Preconditioner`], [`Smoother`], [`Coarsening`], [`Coarsest`] |
 //! | See what converges, and why | [`compare`], [`analyze`], [`Estimates`] |
@@ -52,6 +53,7 @@ mod factor;
 mod kernel;
 mod krylov;
 mod level;
+mod maxwell;
 mod multilevel;
 mod named;
 mod operator;
@@ -62,6 +64,7 @@ mod smoother;
 mod solver;
 mod sparse;
 mod subspace;
+mod wave;
 
 pub use analysis::{
     Analysis, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates, LevelAnalysis,
@@ -87,3 +90,6 @@ pub use smoother::{Jacobi, SmootherKind, Smoothing};
 pub use solver::settings;
 pub use solver::{Attempt, Levels, Options, Plan, PreconditionerKind, Solver};
 pub use sparse::{Csr, Matrix, Symmetry, ToMatrix};
+
+pub use maxwell::{AuxiliarySpace, Maxwell, discrete_gradient};
+pub use wave::Wave;

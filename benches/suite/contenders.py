@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -23,10 +24,10 @@ Result = dict[str, Any]
 FAILED: Result = {"seconds": float("inf"), "bytes": 0, "iterations": 0, "residual": float("inf")}
 
 
-def last_json(command: list[str], variables: dict[str, str]) -> Result:
+def last_json(command: list[str], variables: dict[str, str], limit: float = LIMIT_SECONDS) -> Result:
     try:
         environment = {**os.environ, **ONE_THREAD, **variables}
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=LIMIT_SECONDS)
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=limit)
         return dict(json.loads(done.stdout.splitlines()[-1]))
     except (subprocess.TimeoutExpired, IndexError, json.JSONDecodeError):
         return FAILED
@@ -56,7 +57,8 @@ class Ours:
         with tempfile.TemporaryDirectory() as scratch:
             x_file, peak_file = Path(scratch, "x.mtx"), Path(scratch, "peak")
             timed = ["/usr/bin/time", "--quiet", "-f", "%M", "-o", str(peak_file), command(), "solve", "--json"]
-            report = last_json([*timed, *given, *self.flags, "--threads", str(self.threads), "--output", str(x_file)], {})
+            given += [*self.flags, "--threads", str(self.threads), "--output", str(x_file)]
+            report = last_json([*timed, *given], {})
             if not x_file.exists():
                 return FAILED
             x, peak = scipy.io.mmread(x_file).ravel(), 1024 * int(peak_file.read_text())
@@ -73,11 +75,10 @@ class Ours:
 
     def extras(self, system: Path) -> list[str]:
         prolongations = [str(path) for path in sorted(system.glob("P*.mtx"))]
-        if prolongations:
-            return ["--prolongation", *prolongations]
-        elif (system / "near-null.mtx").exists():
-            return ["--near-null", str(system / "near-null.mtx"), "--block-size", "3"]
-        return []
+        flags = ["--prolongation", *prolongations] if prolongations else []
+        for flag, name in {"--coordinates": "coordinates", "--gradient": "G", "--mass": "mass"}.items():
+            flags += [flag, str(system / f"{name}.mtx")] if (system / f"{name}.mtx").exists() else []
+        return flags
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,17 @@ class Peer:
     settings: dict[str, Any]
     variables: dict[str, str] = field(default_factory=dict)
 
-    def run(self, system: Path) -> Result:
-        # Debian's petsc4py is for the system's Python.
-        python = "/usr/bin/python3" if self.driver == "petsc" else sys.executable
-        variables = self.variables | (petsc_variables() if self.driver == "petsc" else {})
-        return last_json([python, str(HERE / "peer.py"), str(system), self.driver, json.dumps(self.settings)], variables)
+    def run(self, system: Path, limit: float = LIMIT_SECONDS) -> Result:
+        # Debian's petsc4py is for the system's Python, and its hypre is real.
+        scalar = {"petsc": "complex", "hypre": "real"}.get(self.driver)
+        python = "/usr/bin/python3" if scalar else sys.executable
+        variables = self.variables | (petsc_variables(scalar) if scalar else {})
+        arguments = [str(HERE / "peer.py"), str(system), self.driver, json.dumps(self.settings)]
+        return last_json([python, *arguments], variables, limit)
 
 
-def petsc_variables() -> dict[str, str]:
-    folder = next(Path("/usr/lib/petscdir").glob("petsc*/*-complex"))
+def petsc_variables(scalar: str) -> dict[str, str]:
+    folder = next(Path("/usr/lib/petscdir").glob(f"petsc*/*-{scalar}"))
     packages = str(folder / "lib/python3/dist-packages")
     return {"PETSC_DIR": str(folder), "PYTHONPATH": packages, "OMPI_MCA_ess_singleton_isolated": "1"}
 
@@ -123,19 +126,39 @@ def mumps(orderings: tuple[str, ...] = ("SCOTCH", "PORD", "AMF")) -> list[Peer]:
     return [Peer(f"MUMPS, {name}", "petsc", common | {"mat_mumps_icntl_7": codes[name]}) for name in orderings]
 
 
+def aggregation() -> list[Peer]:
+    gamg = {"pc_type": "gamg", "ksp_type": "cg", "ksp_cg_type": "symmetric", "ksp_norm_type": "unpreconditioned"}
+    sor = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor", "mg_levels_ksp_max_it": 1}
+    return [
+        Peer("GAMG, SOR", "petsc", gamg | sor),
+        Peer("GAMG, default", "petsc", gamg),
+        Peer("PyAMG, BiCGStab", "pyamg", {"accel": "bicgstab"}),
+    ]
+
+
+def hypre() -> list[Peer]:
+    amg = {f"amg_{space}_{key}": value for space in ("alpha", "beta")
+           for key, value in {"theta": 0.25, "options": "10,0,8,6,4"}.items()}
+    ams = {"cycle_type": 11, "tol": 0, "max_iter": 1, "print_level": 0, "relax_type": 2} | amg
+    return [Peer("hypre, AMS", "hypre", {f"pc_hypre_ams_{key}": value for key, value in ams.items()})]
+
+
 def is_solved(result: Result) -> bool:
     # SciPy rounds the residual in another way than the solver did.
     return bool(result["residual"] <= 1.01 * TOLERANCE)
 
 
 def fastest(peers: list[Peer], system: Path) -> Peer:
-    """The best of some settings, by one run of each. Those that fail are listed."""
-    results = [peer.run(system) for peer in peers]
-    for peer, result in zip(peers, results, strict=True):
-        outcome = f"{result['seconds']:.2f} s" if is_solved(result) else f"fails, at {result['residual']:.0e}"
+    """The best of some settings, by one run of each. Those that fail, or take longer than the best, are listed."""
+    best, least, limit = peers[0], float("inf"), float(LIMIT_SECONDS)
+    for peer in peers if len(peers) > 1 else []:
+        start = time.perf_counter()
+        result = peer.run(system, limit)
+        outcome = f"{result['seconds']:.2f} s" if is_solved(result) else f"no answer in {limit:.0f} s"
         print(f"  {system.name}: {peer.name}: {outcome}", file=sys.stderr)
-    costs = [result["seconds"] if is_solved(result) else float("inf") for result in results]
-    return peers[costs.index(min(costs))]
+        if is_solved(result) and result["seconds"] < least:
+            best, least, limit = peer, result["seconds"], time.perf_counter() - start + 1
+    return best
 
 
 def medians(contenders: list[Ours | Peer], system: Path, runs: int) -> list[Result]:

@@ -79,6 +79,55 @@ def petsc(library: Any, folder: Path, a: Any, b: Any, settings: Settings) -> Sol
     return solve
 
 
+def hypre(library: Any, folder: Path, a: Any, b: Any, settings: Settings) -> Solve:
+    """GMRES on the real form [K −S; S K], with the PRESB preconditioner: two cycles of AMS on K + S a step."""
+
+    def petsc_matrix(matrix: Any) -> Any:
+        rows = sp.csr_matrix(matrix).sorted_indices()
+        return library.Mat().createAIJ(rows.shape, csr=(rows.indptr, rows.indices, rows.data))
+
+    k, s = a.real.copy(), a.imag.copy()
+    # Without the shift, AMS fails where σ = 0.
+    definite = petsc_matrix(k + s + 1e-13 * sp.diags((k + s).diagonal()))
+    real_form = petsc_matrix(sp.bmat([[k, -s], [s, k]]))
+    for name, value in settings.items():
+        library.Options()[name] = value
+    ams = library.PC().create()
+    ams.setOperators(definite)
+    ams.setType("hypre")
+    ams.setHYPREType("ams")
+    ams.setFromOptions()
+    ams.setHYPREDiscreteGradient(petsc_matrix(sp.load_npz(folder / "G.npz")))
+    ams.setCoordinates(np.load(folder / "coordinates.npy"))
+    given, image = definite.createVecs()
+
+    def cycle(r: Any) -> Any:
+        given.array[:] = r
+        ams.apply(given, image)
+        return np.array(image.array)
+
+    class Presb:
+        def apply(self, _: Any, r: Any, z: Any) -> None:
+            top, bottom = r.array_r[: len(b)], r.array_r[len(b) :]
+            total = cycle(top + bottom)
+            z.array[len(b) :] = second = cycle(bottom - s @ total)
+            z.array[: len(b)] = total - second
+
+    def solve() -> tuple[Any, int]:
+        ams.setUp()
+        ksp, (x, rhs) = library.KSP().create(), real_form.createVecs()
+        rhs.array[:] = np.concatenate([b.real, b.imag])
+        ksp.setOperators(real_form)
+        ksp.setPCSide(library.PC.Side.RIGHT)
+        ksp.setTolerances(rtol=TOLERANCE, max_it=300)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(Presb())
+        ksp.solve(rhs, x)
+        return x.array[: len(b)] + 1j * x.array[len(b) :], ksp.its
+
+    return solve
+
+
 def pyamg(library: Any, folder: Path, a: Any, b: Any, settings: Settings) -> Solve:
     """Smoothed aggregation under the Krylov method that the settings name."""
     size, symmetry = block_size(folder), "symmetric" if is_symmetric(a) else "nonsymmetric"
@@ -110,7 +159,7 @@ def main() -> None:
     library = load(peer)
     idle = memory("VmRSS")
     a, b = sp.load_npz(folder / "A.npz").astype(complex), np.load(folder / "b.npy").astype(complex)
-    solve = {"pardiso": pardiso, "petsc": petsc, "pyamg": pyamg}[peer](library, folder, a, b, settings)
+    solve = {"pardiso": pardiso, "petsc": petsc, "hypre": hypre, "pyamg": pyamg}[peer](library, folder, a, b, settings)
     # Only the peer's own copy of the matrix stays, and the peak so far is forgotten.
     del a
     Path("/proc/self/clear_refs").write_text("5")

@@ -34,7 +34,8 @@ def edge_ends(mesh: Any) -> np.ndarray:
 def nodal_basis(mesh: Any) -> sp.csr_matrix:
     """From values at vertices and midpoints to NGSolve's P2 coefficients, whose edge functions are -1/8 there."""
     ends = edge_ends(mesh)
-    means = sp.csr_matrix((np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (mesh.nedge, mesh.nv))
+    halves = np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)
+    means = sp.csr_matrix(halves, (mesh.nedge, mesh.nv))
     return sp.bmat([[sp.identity(mesh.nv), None], [8 * means, -8 * sp.identity(mesh.nedge)]], "csr")
 
 
@@ -70,7 +71,7 @@ def mesh_of(build: Callable[[Any], Any], h: float, dim: int, named: Callable[[np
     tags, places, _ = gmsh.model.mesh.getNodes()
     points = places.reshape(-1, 3)[np.argsort(tags)]
 
-    def cells(of_dim: int, tag: int) -> np.ndarray:
+    def cells(of_dim: int, tag: int) -> Any:
         return gmsh.model.mesh.getElements(of_dim, tag)[2][0].reshape(-1, of_dim + 1).astype(np.int32) - 1
 
     mesh, parts = meshing.Mesh(dim=dim), sorted(gmsh.model.getEntities(dim), key=lambda e: gmsh.model.occ.getMass(*e))
@@ -129,8 +130,9 @@ def viscoelastic(scale: float, order: int = 1, poisson: float = 0.3, length: flo
 @cache
 def plane(scale: float, graded: bool = False) -> Any:
     h = 0.0042 / scale**0.5
+    size = f"1e-7 + {3.5 * h} * Sqrt((x-1)^2 + (y-1)^2)" * graded
     return mesh_of(lambda cad: cad.cut([(2, cad.addRectangle(0, 0, 0, 2, 2))], [(2, cad.addRectangle(1, 1, 0, 1, 1))]),
-                   h * (1 + 3 * graded), 2, lambda p: p[1] < 1e-9, f"1e-7 + {3.5 * h} * Sqrt((x-1)^2 + (y-1)^2)" * graded)
+                   h * (1 + 3 * graded), 2, lambda p: p[1] < 1e-9, size)
 
 
 def graded(scale: float) -> System:
@@ -154,7 +156,7 @@ def layers(scale: float, thinnest: float = 1e-3) -> System:
     from ngsolve.meshes import MakeStructured3DMesh
 
     def padded(t: float) -> float:
-        return np.sinh(6 * (t - 0.5)) / np.sinh(3)
+        return float(np.sinh(6 * (t - 0.5)) / np.sinh(3))
 
     n = round(52 * scale ** (1 / 3))
     mesh = MakeStructured3DMesh(nx=n, ny=n, nz=n, mapping=lambda a, b, c: (
@@ -212,14 +214,16 @@ def edge_system(space: Any, form: Any, load: Any) -> tuple[System, np.ndarray]:
     return system | {"G": gradient, "coordinates": np.array(space.mesh.ngmesh.Coordinates())}, free
 
 
-def eddy(scale: float, air: float = 1e-6, order: int = 1, permeability: float = 100, radius: float = 0.25) -> System:
+def eddy(scale: float, air: float = 1e-6, order: int = 1, permeability: float = 100, radius: float = 0.25,
+         omega_sigma: float = 2) -> System:
     """Eddy currents in an iron ring, by Nedelec elements. With air = 0 the system is singular and consistent."""
     mesh = mesh_of(lambda cad: (cad.addBox(0, 0, 0, 1, 1, 1), cad.addTorus(0.5, 0.5, 0.45, radius, 0.09)),
                    0.033 * order**0.85 / scale ** (1 / 3), 3, lambda p: p[2] < 1e-9)
     degree = {"order": order, "type1": True} if order > 1 else {"order": 0}
     space = ng.HCurl(mesh, complex=True, dirichlet="ground|wall", **degree)
     u, v = space.TnT()
-    reluctivity, sigma = mesh.MaterialCF({"part1": 1 / permeability}, 1), mesh.MaterialCF({"part1": 2}, 2 * air)
+    reluctivity = mesh.MaterialCF({"part1": 1 / permeability}, 1)
+    sigma = omega_sigma * mesh.MaterialCF({"part1": 1}, air)
     magnet = ng.exp(-50 * ((x - 0.4) ** 2 + (y - 0.5) ** 2 + (z - 0.75) ** 2))
     form = (reluctivity * ng.curl(u) * ng.curl(v) + 1j * sigma * u * v) * dx
     return edge_system(space, form, magnet * ng.curl(v)[2] * dx)[0]
@@ -250,8 +254,9 @@ def seismic(scale: float, per_wavelength: float = 10, dip: float = 6) -> System:
     across, _, depth = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 1, n + 1)] * 3, indexing="ij"))
     slowness = np.where(depth < 0.4 + across / dip, 0.75, np.where(depth < 0.8 - across / 5, 1, 0.5))
     k = sp.diags(2 * np.pi / per_wavelength * slowness)
-    system = {"A": (along_axes(step.T @ step) - k @ k @ kron([widths] * 3) - 1j * k @ along_axes(sp.diags(ends))).tocsr(),
-              "b": np.eye(1, (n + 1) ** 3, np.ravel_multi_index((n // 3, n // 2, n // 2), [n + 1] * 3), complex)[0]}
+    a = along_axes(step.T @ step) - k @ k @ kron([widths] * 3) - 1j * k @ along_axes(sp.diags(ends))
+    system = {"A": a.tocsr(),
+              "b": np.eye(1, (n + 1) ** 3, (n // 3 * (n + 1) + n // 2) * (n + 1) + n // 2, complex)[0]}
     for level in range(3):
         size = (n >> level) + 1
         system[f"P{level + 1}"] = kron([sp.diags([0.5, 1, 0.5], [-1, 0, 1], shape=(size, size)).tocsr()[:, ::2]] * 3)
@@ -278,6 +283,11 @@ SUITE: dict[str, Callable[..., System]] = {
     "eddy-p2": partial(eddy, order=2),
     "maxwell": maxwell,
 }
+MATERIALS: dict[str, Callable[..., System]] = {
+    f"eddy-{mu}-{omega_sigma}": partial(eddy, permeability=float(mu), omega_sigma=float(omega_sigma))
+    for mu in ("1", "1e2", "1e4")
+    for omega_sigma in ("1e-2", "1", "1e2", "1e4")
+}
 
 
 def write(folder: Path, system: System) -> None:
@@ -298,6 +308,6 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1.0)
     arguments = parser.parse_intermixed_args()
     for name in arguments.names:
-        system = SUITE[name](arguments.scale)
+        system = (SUITE | MATERIALS)[name](arguments.scale)
         write(arguments.folder / name, system)
         print(f"{name}: {system['A'].shape[0]} unknowns, {system['A'].nnz} entries", flush=True)

@@ -1,5 +1,8 @@
 //! The diagnosis of a cycle, level by level.
 
+use super::findings;
+use crate::solver::Plan;
+use crate::wave::SHIFT;
 use std::fmt;
 
 use super::advice;
@@ -44,6 +47,8 @@ pub struct LevelAnalysis {
     pub unknowns: usize,
     /// The number of non-zero entries, if the level is a matrix.
     pub nonzeros: Option<usize>,
+    /// The points per wavelength, if the matrix shows a wave.
+    pub points_per_wavelength: Option<f64>,
     /// The estimated factor by which one sweep can change an error, over a forward and a backward one.
     pub smoother_factor: Option<f64>,
     /// The estimated convergence factor of the cycle from this level down.
@@ -82,7 +87,20 @@ pub fn analyze<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result
 
 fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
     hierarchy.finest().refuse_distributed("analyze")?;
-    let (mut plan, hierarchy) = options.multilevel_plan(hierarchy)?;
+    if options.takes_auxiliary_spaces()
+        && (hierarchy.levels().len() == 1 || options.preconditioner.is_some())
+    {
+        return of_auxiliary_spaces(hierarchy, options);
+    }
+    let (given, (mut plan, mut hierarchy)) = (hierarchy, options.multilevel_plan(hierarchy)?);
+    let points = if options.gradient.is_none() {
+        options.wave.points_per_wavelength(&hierarchy)?
+    } else {
+        None
+    };
+    if plan.preconditioner == PreconditionerKind::Shifted {
+        hierarchy = options.wave.shifted(&hierarchy, SHIFT)?;
+    }
     plan.precision = Precision::Double;
     if plan.preconditioner == PreconditionerKind::Additive {
         plan.preconditioner = PreconditionerKind::V;
@@ -103,6 +121,7 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
         let mut row = LevelAnalysis {
             unknowns: level.total_unknowns(),
             nonzeros,
+            points_per_wavelength: points.as_ref().map(|points| points[k]),
             smoother_factor: None,
             cycle_factor: None,
         };
@@ -136,7 +155,55 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
         options,
     }
     .advise(obstacle);
+    analysis
+        .advice
+        .extend(findings::of(given, options, points.as_deref())?);
     Ok(analysis)
+}
+
+/// The preconditioner has no levels to look at one by one, so it is measured as a whole.
+fn of_auxiliary_spaces<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
+    let (a, finest) = (hierarchy.finest().entries()?, hierarchy.truncated(1)?);
+    let mut spaces = options.maxwell()?.precision(Precision::Double).build(&a)?;
+    let factor = contraction::radius(&finest, &mut spaces, STEPS)?;
+    let verdict = match factor < 1.0 {
+        true => "The gradient fits the matrix, and the preconditioner converges on its own.",
+        false => {
+            "The gradient fits the matrix. The preconditioner needs a Krylov method, as it does for any wave."
+        }
+    };
+    let missing = [
+        (
+            options.points.is_none(),
+            "The coordinates of the vertices would save a few iterations.",
+        ),
+        (
+            options.wave.mass.is_none() && factor >= 1.0,
+            "If this is a wave problem, give its mass matrix k²M.",
+        ),
+    ];
+    let missing = missing
+        .into_iter()
+        .filter_map(|(is_missing, advice)| is_missing.then_some(advice));
+    Ok(Analysis {
+        cycle: Plan::textbook(PreconditionerKind::AuxiliarySpace, &finest, &Options::new())
+            .describe_preconditioner(),
+        symmetry: Some(a.symmetry()),
+        levels: vec![LevelAnalysis {
+            unknowns: a.shape().0,
+            nonzeros: Some(a.nonzeros()),
+            points_per_wavelength: None,
+            smoother_factor: None,
+            cycle_factor: Some(factor),
+        }],
+        grid_complexity: 1.0,
+        operator_complexity: None,
+        convergence_factor: Some(factor),
+        advice: std::iter::once(verdict)
+            .chain(missing)
+            .map(String::from)
+            .collect(),
+    })
 }
 
 /// A factor, to the accuracy that it has.
@@ -168,7 +235,7 @@ impl fmt::Display for Analysis {
             } else {
                 ""
             };
-            let cycle = if k + 1 == self.levels.len() {
+            let cycle = if k + 1 == self.levels.len() && level.cycle_factor.is_none() {
                 "solved".into()
             } else {
                 factor(level.cycle_factor)

@@ -1,5 +1,6 @@
 //! Every preconditioner, alone and under each Krylov solver, on one hierarchy.
 
+use crate::solver::travelling_wave;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -133,10 +134,19 @@ impl<'a, T: Scalar> Compare<'a, T> {
                 })
         };
         let methods: Vec<Method> = Method::ALL.iter().copied().filter(applies).collect();
-        let kinds = options
+        let mut kinds = options
             .preconditioner
-            .as_ref()
-            .map_or(PreconditionerKind::ALL, std::slice::from_ref);
+            .map_or(PreconditionerKind::ALL.to_vec(), |kind| vec![kind]);
+        if options.preconditioner.is_none() && options.gradient.is_some() {
+            options
+                .maxwell()?
+                .checked_gradient(&self.hierarchy.finest().entries()?)?;
+            kinds.push(PreconditionerKind::AuxiliarySpace);
+        } else if options.preconditioner.is_none()
+            && travelling_wave(self.hierarchy, &options)?.is_some()
+        {
+            kinds.extend([PreconditionerKind::Shifted, PreconditionerKind::Wave]);
+        }
         let hierarchy = if kinds.iter().any(|kind| kind.is_multilevel()) {
             // All multilevel rows share these levels. Automatic ones are those for the V-cycle.
             options.multilevel_plan(self.hierarchy)?.1
@@ -145,15 +155,26 @@ impl<'a, T: Scalar> Compare<'a, T> {
         };
 
         let mut rows = Vec::new();
-        for &kind in kinds {
-            let (plan, start) = (Plan::textbook(kind, &hierarchy, &options), Instant::now());
+        for kind in kinds {
+            let start = Instant::now();
+            let is_unmatched = kind == PreconditionerKind::Wave && !hierarchy.is_matched();
+            let matched = is_unmatched.then(|| options.wave.matched(self.hierarchy));
+            let hierarchy = matched
+                .iter()
+                .flatten()
+                .next()
+                .unwrap_or(&hierarchy)
+                .clone();
+            let plan = Plan::textbook(kind, &hierarchy, &options);
             let is_too_large = kind == PreconditionerKind::Direct
                 && options.preconditioner.is_none()
                 && !levels::can_factor(
                     hierarchy.finest(),
                     options.budget(hierarchy.finest()).min(DIRECT_BYTES),
                 );
-            let built = if is_too_large {
+            let built = if let Some(Err(error)) = matched {
+                Err(error)
+            } else if is_too_large {
                 Err(Error::TooLarge(
                     "left out for its size, unless asked for".into(),
                 ))

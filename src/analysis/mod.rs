@@ -5,6 +5,7 @@ mod analyze;
 mod compare;
 mod comparison;
 mod estimates;
+mod findings;
 
 pub use analyze::{Analysis, LevelAnalysis, analyze};
 pub use compare::{Compare, compare};

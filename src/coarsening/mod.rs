@@ -4,9 +4,12 @@
 //! command line and the bindings take their names from there.
 
 mod aggregation;
+mod points;
 mod transfers;
 
 pub use aggregation::Aggregation;
+pub(crate) use aggregation::{findings, hierarchical_prolongation};
+pub(crate) use points::Points;
 pub use transfers::{Coarsening, Transfers};
 
 use crate::error::Result;

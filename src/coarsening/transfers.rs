@@ -1,6 +1,9 @@
 //! The trait of coarsenings, and the loop that builds a hierarchy with one.
 
+use std::sync::Arc;
+
 use crate::error::Result;
+use crate::kernel::{BsrMatrix, Nodes};
 use crate::level::Level;
 use crate::multilevel::{Hierarchy, Origin};
 use crate::scalar::{Scalar, precompiled};
@@ -44,16 +47,29 @@ pub trait Coarsening<T: Scalar> {
 pub struct Transfers<T: Scalar> {
     pub(super) prolongation: TransferMatrix<T>,
     pub(super) restriction: Option<TransferMatrix<T>>,
+    /// The nodes of the coarser level, if it is a system.
+    pub(super) nodes: Option<Arc<Nodes>>,
+    /// The finer level's matrix by blocks, if the transfers consist of such.
+    pub(super) blocks: Option<Arc<BsrMatrix<T>>>,
 }
 
 impl<T: Scalar> Transfers<T> {
     /// From a prolongation, which has a row for each fine unknown. The restriction is as in
     /// [`Hierarchy::galerkin`].
     pub fn new(prolongation: &impl ToMatrix<Scalar: Into<T>>) -> Result<Self> {
-        Ok(Self {
-            prolongation: TransferMatrix::of(prolongation)?,
-            restriction: None,
-        })
+        Ok(Self::of(TransferMatrix::of(prolongation)?, None))
+    }
+
+    pub(crate) fn of(
+        prolongation: TransferMatrix<T>,
+        restriction: Option<TransferMatrix<T>>,
+    ) -> Self {
+        Self {
+            prolongation,
+            restriction,
+            nodes: None,
+            blocks: None,
+        }
     }
 
     /// Sets the restriction, which has a row for each coarse unknown.
@@ -94,16 +110,19 @@ impl<T: Scalar> Hierarchy<T> {
                 let Transfers {
                     prolongation,
                     restriction,
+                    nodes,
+                    blocks,
                 } = transfers;
                 let (fine, unknowns) = (hierarchy.last(), prolongation.shape().1);
-                let link = hierarchy.checked_link(
+                let mut link = hierarchy.checked_link(
                     prolongation,
                     restriction,
                     unknowns,
                     Origin::Algebraic,
                 )?;
+                (link.structure.nodes, link.has_blocks) = (nodes, blocks.is_some());
                 hierarchy = match fine.naming(|| coarsening.coarse_matrix(fine))? {
-                    None => hierarchy.with_product(link)?,
+                    None => hierarchy.with_product_of(link, blocks)?,
                     Some(a) => {
                         let link = hierarchy.checked_link(
                             link.prolongation,

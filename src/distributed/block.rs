@@ -5,7 +5,7 @@ use super::partition::{Entry, Partition, in_row, summed};
 use crate::error::Result;
 use crate::operator::Team;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry};
+use crate::sparse::{Matrix, SYMMETRY_TOLERANCE, Symmetry};
 
 pub(super) struct Block<T: Scalar> {
     /// The entries in this rank's own columns, by local indices.

@@ -7,7 +7,7 @@ use super::partition::{Entry, Partition, summed};
 use crate::error::{Error, Result};
 use crate::kernel::{CsrIndex, CsrMatrix, CsrView};
 use crate::scalar::Scalar;
-use crate::sparse::{Csr, MAX_DIMENSION, Matrix, kind_of_non_finite};
+use crate::sparse::{Csr, MAX_DIMENSION, Matrix, check_offsets, kind_of_non_finite};
 
 /// One rank's contiguous rows of a matrix, as borrowed CSR arrays with global column indices.
 ///

@@ -17,10 +17,10 @@ mod storage;
 mod tests;
 
 pub(crate) use machine::{Buffer, Recycler, memory, threads};
-pub(crate) use ordering::{Layout, breadth_first, by_key};
-pub(crate) use product::{Transfer, gustavson, vector};
-pub(crate) use relax::{Relaxation, Square, Sweeps};
+pub(crate) use ordering::{Layout, Nodes, breadth_first, by_key};
+pub(crate) use product::{Transfer, blocks, gustavson, vector};
+pub(crate) use relax::{BlockRelaxation, Relaxation, Square, Sweeps};
 pub use storage::CsrIndex;
 pub(crate) use storage::{
-    CsrMatrix, CsrView, DiaMatrix, Lines, PermutedMatrix, RowSizes, fingerprint,
+    BsrMatrix, CsrMatrix, CsrView, DiaMatrix, Lines, PermutedMatrix, RowSizes, fingerprint,
 };

@@ -6,13 +6,16 @@
 
 mod context;
 mod driver;
+mod inner;
 mod methods;
 mod milestone;
 mod stopping;
 mod system;
 
 pub(crate) use driver::Monitor;
-pub(crate) use methods::{AnySolver, DEFAULT_RESTART};
+pub(crate) use methods::{AnySolver, DEFAULT_RESTART, check_damping};
 pub use methods::{BiCgStab, Cg, Gmres, Method, Stationary};
 pub(crate) use milestone::Milestone;
 pub(crate) use stopping::Stopping;
+
+pub(crate) use inner::InnerSolve;

@@ -7,8 +7,12 @@ use crate::error::Result;
 use crate::factor::{Analysis, Factors, Forecast, Kind, Outline, Request};
 use crate::scalar::Scalar;
 
+/// On fewer unknowns, a whole outline costs next to nothing.
+const GLANCED_FROM: usize = 30_000;
+
 #[derive(Default)]
 pub(super) struct Factoring<T: Scalar> {
+    glance: OnceLock<Outline>,
     outline: OnceLock<Outline>,
     /// That of the level before a refresh, which serves again on the same pattern.
     earlier: OnceLock<Arc<Analysis>>,
@@ -20,7 +24,7 @@ pub(super) struct Factoring<T: Scalar> {
 /// How much is spent on a forecast.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(crate) enum Effort {
-    /// Nothing, for a bound from below.
+    /// Next to nothing, for a bound from below.
     None,
     /// Two passes over the pattern, for a guess.
     Outline,
@@ -63,7 +67,10 @@ impl<T: Scalar> Level<T> {
         let (a, Factoring { analysis, .. }) = (self.matrix()?, &*self.factoring);
         let kind = Kind::of(a.symmetry());
         let outline = match effort {
-            Effort::None => Outline::without_fill(self.unknowns(), a.stored_entries()),
+            Effort::None => *self.factoring.glance.get_or_init(|| match a.stored_csr() {
+                Some(rows) if rows.rows() > GLANCED_FROM => Outline::at_a_glance(rows),
+                _ => Outline::without_fill(self.unknowns(), a.stored_entries()),
+            }),
             Effort::Outline if analysis.get().is_none() => self.outline()?,
             Effort::Outline | Effort::Analysis => {
                 let analysis =

@@ -1,11 +1,14 @@
 //! One level of a hierarchy: its operator, and what is worked out from that once and then shared.
 
 mod factoring;
+mod gradient_space;
 mod remote;
 
+use crate::kernel::Nodes;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use factoring::Effort;
+pub(crate) use gradient_space::{GradientSpace, ROUNDING, grounded, term_sizes};
 #[cfg(feature = "mpi")]
 pub(crate) use remote::safeguarded;
 pub(crate) use remote::{Colour, MOST_GATHERED, Part, Remote};
@@ -18,6 +21,15 @@ use crate::sparse::{Matrix, Renumbered};
 
 pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
 
+/// What is known of a level's unknowns beyond the matrix.
+#[derive(Clone, Default)]
+pub(crate) struct Structure {
+    /// The nodes of a system of equations.
+    pub nodes: Option<Arc<Nodes>>,
+    /// The discrete gradient of edge elements.
+    pub gradient: Option<Matrix<f64>>,
+}
+
 /// One level of a [`Hierarchy`](crate::Hierarchy). A clone shares the operator, so a smoother of
 /// the caller's can keep one.
 #[derive(Clone)]
@@ -29,6 +41,7 @@ pub struct Level<T: Scalar> {
     pub(crate) renumbered: Option<Arc<Renumbered<T>>>,
     /// This rank's rows, if the level is distributed.
     pub(crate) part: Option<Part<T>>,
+    pub(crate) structure: Structure,
     /// The operator is asked once, since one of the caller's need not answer the same again.
     unknowns: usize,
     total_unknowns: usize,
@@ -73,6 +86,7 @@ impl<T: Scalar> Level<T> {
             matrix: None,
             renumbered: None,
             part: None,
+            structure: Structure::default(),
             unknowns,
             total_unknowns,
             fine_unknowns: 0,
@@ -146,6 +160,7 @@ impl<T: Scalar> Level<T> {
         };
         Self {
             bounds: self.bounds.clone(),
+            structure: self.structure.clone(),
             fine_unknowns: self.fine_unknowns,
             ..adjoint
         }

@@ -9,7 +9,6 @@ mod multigrid;
 pub(crate) use cycle::MAX_SWEEPS;
 pub use cycle::{Cycle, Precision};
 pub(crate) use engine::Numbering;
-#[cfg(feature = "mpi")]
 pub(crate) use hierarchy::Link;
 pub(crate) use hierarchy::Origin;
 pub use hierarchy::{Coarsest, Hierarchy};

@@ -2,7 +2,7 @@
 //! It makes a smoother of any preconditioner B.
 
 use super::Recipe;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::level::{Level, SharedOperator};
 use crate::operator::{BoxedPreconditioner, Direction, LinearOperator, Preconditioner, Smoother};
@@ -55,13 +55,4 @@ impl<T: Scalar> Smoother<T> for Correction<T> {
     fn is_linear(&self) -> bool {
         self.inverse.is_linear()
     }
-}
-
-pub(crate) fn check_damping(damping: f64) -> Result<()> {
-    if damping > 0.0 && damping.is_finite() {
-        return Ok(());
-    }
-    Err(Error::Invalid(format!(
-        "the damping must be positive and finite, not {damping}"
-    )))
 }

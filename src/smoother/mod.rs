@@ -6,6 +6,8 @@
 mod chebyshev;
 mod correction;
 mod gauss_seidel;
+mod gmres;
+mod hiptmair;
 mod ilu;
 mod ilu0;
 mod jacobi;
@@ -14,8 +16,8 @@ mod normal;
 mod recipe;
 mod richardson;
 mod smoothing;
+mod upwind;
 
-pub(crate) use correction::check_damping;
 pub(crate) use gauss_seidel::GaussSeidel;
 pub use jacobi::Jacobi;
 pub(crate) use recipe::{BoxedSmoother, Properties, Recipe, Weighting};
@@ -27,11 +29,13 @@ use crate::named::named_enum;
 use crate::scalar::Scalar;
 
 macro_rules! smoothers {
-    ($($variant:ident = $name:literal in $file:ident,)*) => {
+    ($($variant:ident = $name:literal in $file:ident,)* ; $($special:ident = $special_name:literal in $special_file:ident,)*) => {
         named_enum! {
             /// A built-in smoother, by name. [`Smoothing`] describes each.
             pub enum SmootherKind: "smoother" {
                 $(#[doc = concat!("[`Smoothing::", stringify!($file), "`].")] $variant = $name,)*
+            } special {
+                $(#[doc = concat!("[`Smoothing::", stringify!($special_file), "`].")] $special = $special_name,)*
             }
         }
 
@@ -39,12 +43,14 @@ macro_rules! smoothers {
             pub(crate) fn properties(self) -> Properties {
                 match self {
                     $(Self::$variant => $file::PROPERTIES,)*
+                    $(Self::$special => $special_file::PROPERTIES,)*
                 }
             }
 
             fn recipe<T: Scalar>(self, level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
                 match self {
                     $(Self::$variant => $file::recipe(level, damping),)*
+                    $(Self::$special => $special_file::recipe(level, damping),)*
                 }
             }
         }
@@ -60,4 +66,9 @@ smoothers! {
     Ilu0 = "ilu0" in ilu0,
     Ilu = "ilu" in ilu,
     Chebyshev = "chebyshev" in chebyshev,
+    // Those for one kind of problem.
+    ;
+    Upwind = "upwind" in upwind,
+    Gmres = "gmres" in gmres,
+    Hiptmair = "hiptmair" in hiptmair,
 }

@@ -1,5 +1,6 @@
 //! The choice of a smoother.
 
+use crate::krylov::check_damping;
 use std::sync::Arc;
 
 use super::{Properties, Recipe, SmootherKind, correction};
@@ -131,7 +132,7 @@ impl<T: Scalar> Smoothing<T> {
             Some(_) if !self.can_be_damped => {
                 Err(Error::Invalid("a custom smoother cannot be damped".into()))
             }
-            damping => damping.map_or(Ok(()), super::check_damping),
+            damping => damping.map_or(Ok(()), check_damping),
         }
     }
 

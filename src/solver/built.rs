@@ -4,12 +4,14 @@ use super::{Options, Plan, PreconditionerKind};
 use crate::error::Result;
 use crate::factor::{Direct, Ilu, Request};
 use crate::krylov::{AnySolver, Monitor, Stopping};
+use crate::maxwell::AuxiliarySpace;
 use crate::multilevel::{Cycle, Hierarchy, InSolve, Multigrid, Numbering, Precision};
 use crate::operator::{BoxedPreconditioner, Identity, Preconditioner};
 use crate::progress;
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::smoother::{Jacobi, Smoothing};
+use crate::wave::SHIFT;
 
 impl Plan {
     pub(crate) fn cycle<T: Scalar>(&self) -> Cycle<T> {
@@ -31,6 +33,20 @@ impl Plan {
             .precision(self.precision)
     }
 
+    /// The plan's cycle on all of `hierarchy`.
+    pub(crate) fn multigrid<T: Scalar>(
+        &self,
+        hierarchy: &Hierarchy<T>,
+        options: &Options,
+    ) -> Result<Multigrid<T>> {
+        match self.preconditioner {
+            PreconditionerKind::Shifted => {
+                self.cycle().build(&options.wave.shifted(hierarchy, SHIFT)?)
+            }
+            _ => self.cycle().build(hierarchy),
+        }
+    }
+
     pub(crate) fn build<T: Scalar>(
         &self,
         hierarchy: &Hierarchy<T>,
@@ -45,6 +61,12 @@ impl Plan {
             PreconditionerKind::None => Built::Other(Box::new(Identity)),
             PreconditionerKind::Jacobi => Built::Other(Box::new(Jacobi::new(finest.operator())?)),
             PreconditionerKind::Ilu => Built::Other(Box::new(Ilu::new(&finest.entries()?)?)),
+            PreconditionerKind::AuxiliarySpace => Built::AuxiliarySpace(Box::new(
+                options
+                    .maxwell()?
+                    .precision(self.precision)
+                    .build(&finest.entries()?)?,
+            )),
             PreconditionerKind::Direct => {
                 // The budget binds only what is chosen.
                 let budget = if options.preconditioner.is_none() {
@@ -60,7 +82,7 @@ impl Plan {
                 Built::Direct(Direct::sharing(finest.factored(request)?, budget))
             }
             _ => Built::Multigrid(Box::new(
-                self.cycle().build(&hierarchy.truncated(self.levels)?)?,
+                self.multigrid(&hierarchy.truncated(self.levels)?, options)?,
             )),
         })
     }
@@ -70,6 +92,7 @@ impl Plan {
 pub(crate) enum Built<T: Scalar> {
     Multigrid(Box<Multigrid<T>>),
     Direct(Direct<T>),
+    AuxiliarySpace(Box<AuxiliarySpace<T>>),
     Other(BoxedPreconditioner<T>),
     /// Dropped to make room for one whose set-up has failed.
     Missing,
@@ -79,6 +102,7 @@ impl<T: Scalar> Built<T> {
     pub fn as_mut(&mut self) -> &mut dyn Preconditioner<T> {
         match self {
             Self::Multigrid(multigrid) => &mut **multigrid,
+            Self::AuxiliarySpace(spaces) => &mut **spaces,
             Self::Direct(direct) => direct,
             Self::Other(other) => &mut **other,
             Self::Missing => unreachable!("a solve begins by building what is missing"),
@@ -117,6 +141,7 @@ impl<T: Scalar> Built<T> {
     pub fn precision(&self) -> Option<Precision> {
         match self {
             Self::Multigrid(multigrid) => Some(multigrid.precision()),
+            Self::AuxiliarySpace(spaces) => Some(spaces.precision()),
             Self::Direct(direct) if direct.factors().is_single() => Some(Precision::Mixed),
             Self::Direct(_) | Self::Other(_) => Some(Precision::Double),
             Self::Missing => None,

@@ -1,8 +1,12 @@
 //! What kind of problem a matrix is, from a sample of its rows. All measures are ratios to the diagonal,
 //! so units and the time convention do not matter.
 
+use super::{Options, PreconditionerKind};
+use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, inverse_or_zero};
+use crate::smoother::SmootherKind;
+use crate::sparse::{Matrix, inverse_or_zero, sample};
+use crate::wave::has_matched_layer;
 
 const SAMPLED_ROWS: usize = 512;
 
@@ -21,9 +25,7 @@ impl Character {
     pub fn of<T: Scalar>(a: &Matrix<T>) -> Self {
         let n = a.shape().0;
         let (mut coupling, mut sums, mut has_zero_diagonal) = (0.0, Vec::new(), false);
-        // An irrational step keeps the sample off any period of the numbering.
-        let spread = |k: usize| ((k as f64 * 0.618_033_988_7).fract() * n as f64) as usize;
-        for row in (0..n.min(SAMPLED_ROWS)).map(|k| if n > SAMPLED_ROWS { spread(k) } else { k }) {
+        for row in sample(n, SAMPLED_ROWS) {
             let (mut diagonal, mut sum, mut others) = (T::zero(), T::zero(), 0.0);
             a.visit_row(row, |column, value| {
                 sum += value;
@@ -57,4 +59,19 @@ impl Character {
             false => 12.0 + 150.0 * (self.coupling - 1.0).clamp(0.0, 0.4) + 20.0 * wavelengths,
         }
     }
+}
+
+/// The smoother that the matrix needs, where that is not the cycle's default.
+pub(super) fn special_smoother<T: Scalar>(
+    kind: PreconditionerKind,
+    hierarchy: &Hierarchy<T>,
+    options: &Options,
+) -> Option<SmootherKind> {
+    let a = hierarchy.finest().matrix()?;
+    if matches!(kind, PreconditionerKind::Wave | PreconditionerKind::Shifted) {
+        return has_matched_layer(a).then_some(SmootherKind::Gmres);
+    }
+    let is_open = kind != PreconditionerKind::Additive && options.gradient.is_none();
+    (is_open && hierarchy.links.first()?.origin.is_algebraic() && a.is_convective())
+        .then_some(SmootherKind::Upwind)
 }

@@ -47,7 +47,8 @@ pub(crate) fn of_smoother<T: Scalar>(
     Ok(of_cycle(&plan, &hierarchy.without_correction(level)?, steps)?.sqrt())
 }
 
-fn radius<T: Scalar>(
+/// The factor of the preconditioner `b` on the finest level.
+pub(crate) fn radius<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     b: &mut dyn Preconditioner<T>,
     steps: usize,

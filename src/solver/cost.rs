@@ -26,6 +26,13 @@ const BASIS: f64 = 15.0;
 /// The entries of all levels over those of the finest, before there are any.
 const COMPLEXITY: f64 = 1.4;
 
+/// For each entry of the matrix: setting up the auxiliary spaces, and applying them.
+const AUXILIARY_SETUP: f64 = 200.0;
+const AUXILIARY_CYCLE: f64 = 10.0;
+
+/// The iterations on a coarsest level that is not factored.
+const INNER_ITERATIONS: f64 = 30.0;
+
 /// The unknowns of a level, and its entries.
 fn size<T: Scalar>(level: &Level<T>) -> (f64, f64) {
     let unknowns = level.total_unknowns() as f64;
@@ -56,6 +63,9 @@ fn smoothed_entries<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> f64 {
 /// The work of factoring the plan's coarsest level, and of one solve with it.
 fn coarsest<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> (f64, f64) {
     let level = &hierarchy.levels()[plan.levels - 1];
+    if hierarchy.is_matched() && plan.levels > 1 && !hierarchy.coarsest.is_direct() {
+        return (0.0, INNER_ITERATIONS * PRODUCT * size(level).1);
+    }
     let forecast = (plan.levels > 1)
         .then(|| level.forecasts(Effort::Outline))
         .flatten();
@@ -78,6 +88,7 @@ pub(super) fn of_setup<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> f64 
             eliminating(Ilu::<T>::DEFAULT_FILL) * smoothed_entries(plan, hierarchy)
         }
         (_, Some(_)) => PACKING * smoothed_entries(plan, hierarchy),
+        (PreconditionerKind::AuxiliarySpace, _) => AUXILIARY_SETUP * entries,
         (PreconditionerKind::Ilu, _) => eliminating(Ilu::<T>::DEFAULT_FILL) * entries,
         _ => 0.0,
     };
@@ -93,6 +104,9 @@ pub(super) fn of_iteration<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> 
             let sweep = match smoother {
                 SmootherKind::Ilu0 => incomplete(1.0),
                 SmootherKind::Ilu => incomplete(Ilu::<T>::DEFAULT_FILL),
+                SmootherKind::Upwind | SmootherKind::Gmres | SmootherKind::Hiptmair => {
+                    2.5 * PLAIN_SWEEP
+                }
                 kind if !kind.properties().is_packed => PLAIN_SWEEP,
                 _ if plan.precision == Precision::Mixed => PACKED_SWEEP,
                 _ => 2.0 * PACKED_SWEEP,
@@ -100,6 +114,7 @@ pub(super) fn of_iteration<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> 
             // The residual and the transfers are about two sweeps more.
             sweep * (2 * plan.sweeps + 2) as f64 * smoothed_entries(plan, hierarchy)
         }
+        (PreconditionerKind::AuxiliarySpace, _) => AUXILIARY_CYCLE * entries,
         (PreconditionerKind::Ilu, _) => incomplete(Ilu::<T>::DEFAULT_FILL) * entries,
         _ => VECTOR_PASS * unknowns,
     };

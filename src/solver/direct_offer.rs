@@ -19,6 +19,9 @@ pub(super) const RISKED_SHARE: f64 = 0.4;
 const TRIAL_ITERATIONS: f64 = 6.0;
 const SURE_ITERATIONS: f64 = 30.0;
 
+/// The cycle for waves costs about as much as this many ordinary ones.
+const WAVE_ITERATIONS: f64 = 30.0;
+
 impl<T: Scalar> Ladder<'_, T> {
     /// The precision for a direct solve, with its forecast; `None` unless its memory `fits`.
     pub fn cheapest_direct(
@@ -63,7 +66,7 @@ impl<T: Scalar> Ladder<'_, T> {
     }
 
     /// The direct solve, if it is predicted to beat `multigrid` before anything is set up for that.
-    pub fn direct_from_the_start(&self, multigrid: &Plan) -> Option<Rung> {
+    pub fn direct_from_the_start(&self, multigrid: &Plan, is_wave_cycle: bool) -> Option<Rung> {
         let (hierarchy, finest) = (self.hierarchy, self.hierarchy.finest());
         let character = Character::of(
             finest
@@ -72,13 +75,17 @@ impl<T: Scalar> Ladder<'_, T> {
         );
         // A mesh is at least as many nodes across as a cube. Only for a wave is it worth finding out.
         let unknowns = finest.unknowns() as f64;
-        let shows_wave = character.phase_step * unknowns.sqrt() > 5.0;
+        let shows_wave = !is_wave_cycle && character.phase_step * unknowns.sqrt() > 5.0;
         let across = shows_wave
             .then(|| finest.outline())
             .flatten()
             .map_or(unknowns.cbrt(), |outline| outline.depth);
         let (iterations, iteration) = (
-            character.expected_iterations(across),
+            if is_wave_cycle {
+                WAVE_ITERATIONS
+            } else {
+                character.expected_iterations(across)
+            },
             cost::of_iteration(multigrid, hierarchy),
         );
         let coarsening = if hierarchy.levels().len() == 1 {

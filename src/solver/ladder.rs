@@ -42,20 +42,27 @@ impl<T: Scalar> Ladder<'_, T> {
     pub fn first(&self) -> Rung {
         let (hierarchy, options) = (self.hierarchy, self.options);
         let has_one_level = hierarchy.levels().len() == 1 && hierarchy.coarsest.is_direct();
-        let kind =
-            options
-                .preconditioner
-                .unwrap_or(if has_one_level && !options.describes_cycle() {
-                    PreconditionerKind::Direct
-                } else {
-                    PreconditionerKind::V
-                });
+        let kind = options
+            .preconditioner
+            .unwrap_or(if options.takes_auxiliary_spaces() {
+                PreconditionerKind::AuxiliarySpace
+            } else if hierarchy.is_matched() {
+                PreconditionerKind::Wave
+            } else if has_one_level && !options.describes_cycle() {
+                PreconditionerKind::Direct
+            } else {
+                PreconditionerKind::V
+            });
         let plan = match kind {
             PreconditionerKind::Direct => self.direct_plan(
                 self.cheapest_direct(Effort::Analysis, &|_| true)
                     .map_or(Precision::Double, |cheapest| cheapest.0),
             ),
             kind if kind.is_multilevel() => self.multigrid(kind),
+            PreconditionerKind::AuxiliarySpace => Plan {
+                precision: options.precision.unwrap_or(Precision::Mixed),
+                ..Plan::textbook(kind, hierarchy, options)
+            },
             kind => Plan::textbook(kind, hierarchy, options),
         };
         let (method, mut reason) = self.method(&plan);
@@ -79,7 +86,17 @@ impl<T: Scalar> Ladder<'_, T> {
         } else {
             Precision::Double
         });
-        if options.preconditioner.is_none() {
+        if kind == PreconditionerKind::Wave {
+            // A second sweep does harm on a level that barely carries the wave.
+            plan.sweeps =
+                options
+                    .sweeps
+                    .unwrap_or(if is_packed && plan.algebraic && plan.levels == 2 {
+                        ALGEBRAIC_SWEEPS
+                    } else {
+                        1
+                    });
+        } else if options.preconditioner.is_none() && (is_packed || options.smoother.is_some()) {
             let sweeps = if plan.algebraic || plan.levels == 1 {
                 ALGEBRAIC_SWEEPS
             } else {
@@ -145,6 +162,9 @@ impl<T: Scalar> Ladder<'_, T> {
 
     /// The plan with what the options leave to measurement: its smoother and its levels.
     pub fn measured(&self, (mut plan, mut reason): Rung) -> Result<Rung> {
+        if !plan.preconditioner.has_measured_levels() {
+            return Ok((plan, reason));
+        }
         // On a small matrix of unknown origin, SIMD gains nothing and a stronger smoother may.
         if self.options.smoother.is_none()
             && plan.algebraic
@@ -164,7 +184,10 @@ impl<T: Scalar> Ladder<'_, T> {
                 };
             }
         }
-        if plan.levels > 2 && self.levels() == Levels::Auto {
+        if plan.levels > 2
+            && self.levels() == Levels::Auto
+            && levels::are_worth_measuring(&plan, self.hierarchy)
+        {
             let choice = levels::choose(&plan, self.hierarchy, self.options)?;
             reason += &format!(
                 "; with {} levels the cycle's factor measures {:.2}",
@@ -266,6 +289,16 @@ impl<T: Scalar> Ladder<'_, T> {
                 robust(*failed),
                 format!("GMRES converges where {} may not", failed.method),
             ));
+        }
+        if failed.preconditioner == PreconditionerKind::Wave {
+            let is_open =
+                options.smoother.is_none() && failed.smoother != Some(SmootherKind::Gmres);
+            return is_open.then(|| {
+                (
+                    self.with_smoother(*failed, SmootherKind::Gmres),
+                    "GMRES cannot diverge as a smoother".into(),
+                )
+            });
         }
         if failed.levels > 2
             && self.levels() == Levels::Auto

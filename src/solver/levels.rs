@@ -4,11 +4,13 @@
 //! not depend on the finest mesh. So the question is settled on the small levels alone: the cycle
 //! from a few levels above each candidate is measured, from the cheapest candidate up.
 
+use super::character::Character;
 use super::{Levels, Options, Plan, PreconditionerKind, contraction};
 use crate::error::{Error, Result};
 use crate::level::{Effort, Level, MOST_GATHERED};
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
+use crate::sparse::Matrix;
 
 /// Arnoldi steps for a factor that a choice rests on.
 pub(crate) const STEPS: usize = 10;
@@ -32,6 +34,20 @@ pub(crate) fn completed<T: Scalar>(
 ) -> Result<Hierarchy<T>> {
     if levels != Levels::Count(1) {
         check_guidance(hierarchy, options)?;
+    }
+    if options.preconditioner == Some(PreconditionerKind::Wave) {
+        return if hierarchy.is_matched() {
+            Ok(hierarchy.clone())
+        } else {
+            options.wave.matched(hierarchy)
+        };
+    } else if let (Some(gradient), [_, _, ..]) = (&options.gradient, hierarchy.levels()) {
+        let count = if let Levels::Count(count) = levels {
+            count
+        } else {
+            hierarchy.levels().len()
+        };
+        return hierarchy.truncated(count)?.with_gradient(gradient);
     }
     let last = hierarchy.last();
     let completed = match levels {
@@ -65,8 +81,12 @@ pub(crate) fn completed<T: Scalar>(
 
 /// Checks what the options tell of the system, whether or not it is coarsened in the end.
 pub(crate) fn check_guidance<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<()> {
+    let (guidance, matrix) = (options.guidance(), hierarchy.finest().matrix());
     match &options.aggregation {
-Some(aggregation) if hierarchy.levels().len() == 1 => aggregation.check::<T>(hierarchy.finest().unknowns()),
+        _ if hierarchy.levels().len() == 1 => {
+            guidance.check::<T>(hierarchy.finest().unknowns())?;
+            matrix.map_or(Ok(()), |a| guidance.check_points(a))
+        }
 Some(aggregation) if aggregation.is_specific() => Err(Error::Invalid(
 "near-null-space vectors and a block size are for a matrix that comes without prolongations".into())),
 _ => Ok(()),
@@ -81,7 +101,7 @@ pub(crate) fn chosen<T: Scalar>(
     options: &Options,
 ) -> Result<Hierarchy<T>> {
     let hierarchy = completed(hierarchy, levels, options)?;
-    if levels != Levels::Auto {
+    if levels != Levels::Auto || !kind.has_measured_levels() {
         return Ok(hierarchy);
     }
     // A smoother that cannot be set up for the measurement fails again where it is reported.
@@ -91,6 +111,17 @@ pub(crate) fn chosen<T: Scalar>(
         options,
     );
     hierarchy.truncated(choice.map_or(hierarchy.levels().len(), |choice| choice.levels))
+}
+
+/// Whether to [`choose`]. Aggregated levels are dense, and dear to measure. They are too coarse only for a
+/// matrix that is indefinite, and the ladder can still mend that.
+pub(crate) fn are_worth_measuring<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> bool {
+    let is_large = |a: &&Matrix<T>| plan.algebraic && a.stored_entries() > 300_000;
+    hierarchy
+        .finest()
+        .matrix()
+        .filter(is_large)
+        .is_none_or(|a| Character::of(a).phase_step * (a.shape().0 as f64).cbrt() > 2.0)
 }
 
 /// A number of levels, and the factor measured for the cycle with them.

@@ -15,12 +15,15 @@ mod plan;
 mod preconditioners;
 mod rounding;
 pub mod settings;
+mod start;
 mod watch;
 
 pub use escalation::Attempt;
 pub use options::{Levels, Options};
 pub use plan::Plan;
 pub use preconditioners::PreconditionerKind;
+use start::set_up;
+pub(crate) use start::{NO_GRADIENT, travelling_wave};
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -65,6 +68,8 @@ use ladder::{Ladder, Rung};
 pub struct Solver<T: Scalar> {
     hierarchy: Hierarchy<T>,
     options: Options,
+    /// The caller's levels, if the hierarchy has been matched to a wave and so cannot be refreshed.
+    unmatched: Option<Hierarchy<T>>,
     rung: Rung,
     preconditioner: Built<T>,
     iteration: AnySolver<T>,
@@ -96,6 +101,7 @@ impl<T: Scalar> Solver<T> {
                 options.check()?;
                 let (hierarchy, rung, preconditioner) = set_up(given, options, &mut attempts)?;
                 Ok(Solver {
+                    unmatched: hierarchy.is_matched().then(|| given.clone()),
                     hierarchy,
                     options: options.clone(),
                     iteration: rung.0.solver(),
@@ -130,6 +136,11 @@ impl<T: Scalar> Solver<T> {
 
     fn take_matrix(&mut self, convert: &dyn Fn() -> Result<Matrix<T>>) -> Result<()> {
         let start = Instant::now();
+        if let Some(unmatched) = &self.unmatched {
+            *self = Self::with_hierarchy(&unmatched.refreshed(&convert()?)?, &self.options)?;
+            self.setup_time = start.elapsed();
+            return Ok(());
+        }
         let mut hierarchy = self.hierarchy.refreshed(&convert()?)?;
         if self.rung.0.has_colours() {
             hierarchy.renumber(self.hierarchy.finest().renumbered.as_deref());
@@ -142,6 +153,8 @@ impl<T: Scalar> Solver<T> {
             self.rung.0,
         );
         let refreshed = match &mut self.preconditioner {
+            Built::Multigrid(_) if plan.preconditioner == PreconditionerKind::Shifted => false,
+            Built::AuxiliarySpace(spaces) => spaces.refresh(&hierarchy.finest().entries()?).is_ok(),
             Built::Multigrid(multigrid) => multigrid
                 .refresh(&hierarchy.truncated(plan.levels)?)
                 .is_ok(),
@@ -174,7 +187,7 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// As [`solve`](Self::solve), and calls `monitor` after each iteration. If that breaks, the solve
-    /// stops as [`Interrupted`](StopReason::Interrupted).
+    /// stops as [`Interrupted`](crate::StopReason::Interrupted).
     pub fn solve_monitored(
         &mut self,
         b: &[T],
@@ -193,6 +206,9 @@ impl<T: Scalar> Solver<T> {
             if matches!(this.preconditioner, Built::Missing) {
                 this.preconditioner = this.rung.0.build(&this.hierarchy, &this.options)?;
                 this.iteration = this.rung.0.solver();
+            }
+            if let Built::AuxiliarySpace(spaces) = &mut this.preconditioner {
+                spaces.check_source(b, this.options.stopping(0).tolerance)?;
             }
             let first = this.rung.clone();
             let outcome = this.climb(b, x, monitor);
@@ -254,61 +270,6 @@ impl<T: Scalar> Solver<T> {
     pub fn setup_time(&self) -> Duration {
         self.setup_time
     }
-}
-
-/// The levels for all plans, and the first plan that can be built.
-fn set_up<T: Scalar>(
-    given: &Hierarchy<T>,
-    options: &Options,
-    attempts: &mut Vec<Attempt>,
-) -> Result<(Hierarchy<T>, Rung, Built<T>)> {
-    let is_multilevel = options
-        .preconditioner
-        .is_none_or(PreconditionerKind::is_multilevel);
-    if is_multilevel {
-        levels::check_guidance(given, options)?;
-    }
-    let ladder = Ladder {
-        hierarchy: given,
-        options,
-    };
-    if let Some((plan, reason)) =
-        ladder.direct_from_the_start(&ladder.multigrid(PreconditionerKind::V))
-    {
-        match plan.build(given, options) {
-            Ok(built) => return Ok((given.clone(), (plan, reason), built)),
-            Err(Error::Interrupted) => return Err(Error::Interrupted),
-            Err(error) => attempts.push(Attempt {
-                plan,
-                reason,
-                outcome: Err(error.to_string()),
-            }),
-        }
-    }
-    let mut hierarchy = if is_multilevel {
-        levels::completed(given, ladder.levels(), options)?
-    } else {
-        given.clone()
-    };
-    let ladder = Ladder {
-        hierarchy: &hierarchy,
-        options,
-    };
-    let first = ladder.first();
-    // A smoother that cannot be set up for the measurement fails again, and is reported, below.
-    let first = ladder.measured(first.clone()).unwrap_or(first);
-    if first.0.has_colours() {
-        hierarchy.renumber(None);
-    }
-    let (rung, built) = build_from(
-        &Ladder {
-            hierarchy: &hierarchy,
-            options,
-        },
-        first,
-        attempts,
-    )?;
-    Ok((hierarchy, rung, built))
 }
 
 impl<T: Scalar> std::fmt::Debug for Solver<T> {

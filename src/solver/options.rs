@@ -1,5 +1,10 @@
 //! The methods by name, as the command line and the bindings choose them.
 
+use crate::coarsening::Points;
+use crate::krylov::check_damping;
+use crate::maxwell::Maxwell;
+use crate::sparse::Matrix;
+use crate::wave::Wave;
 use std::fmt;
 use std::str::FromStr;
 
@@ -11,7 +16,7 @@ use crate::krylov::{Method, Stopping};
 use crate::level::Level;
 use crate::multilevel::{Hierarchy, MAX_SWEEPS, Multigrid, Precision};
 use crate::scalar::{Scalar, precompiled};
-use crate::smoother::{SmootherKind, check_damping};
+use crate::smoother::SmootherKind;
 
 const RANK_BUDGET: usize = 4_000_000_000;
 
@@ -76,6 +81,9 @@ pub struct Options {
     pub(crate) restart: Option<usize>,
     pub(crate) coarsening: Option<CoarseningKind>,
     pub(crate) aggregation: Option<Aggregation>,
+    pub(crate) points: Option<Points>,
+    pub(crate) gradient: Option<Matrix<f64>>,
+    pub(crate) wave: Wave,
     tolerance: Option<f64>,
     max_iterations: Option<usize>,
     memory_budget: Option<usize>,
@@ -131,13 +139,69 @@ impl Options {
         memory_budget: usize,
     }
 
+    /// The coordinates of the nodes, one point after another, or with a gradient, of the vertices. See
+    /// [`Aggregation::coordinates`] and [`Maxwell::coordinates`].
+    #[must_use]
+    pub fn coordinates(self, points: &[f64], dimension: usize) -> Self {
+        Self {
+            points: Some(Points::new(points, dimension)),
+            ..self
+        }
+    }
+
+    /// The discrete gradient of edge elements, as [`Maxwell::new`] takes it. A `Solver` then chooses the
+    /// auxiliary-space preconditioner, and cycles on prolongations take Hiptmair's smoother.
+    #[must_use]
+    pub fn gradient(self, gradient: &Matrix<f64>) -> Self {
+        Self {
+            gradient: Some(gradient.clone()),
+            ..self
+        }
+    }
+
+    /// k²M of a wave problem, where the row sums of the matrix do not show it: for edge elements, and in a
+    /// hierarchical basis.
+    #[must_use]
+    pub fn mass<T: Scalar>(self, mass: &Matrix<T>) -> Self {
+        Self {
+            wave: self.wave.clone().mass(mass),
+            ..self
+        }
+    }
+
+    /// What these options tell the auxiliary-space preconditioner.
+    ///
+    /// # Errors
+    /// They have no gradient.
+    pub fn maxwell(&self) -> Result<Maxwell> {
+        let gradient = self.gradient.clone().ok_or_else(|| {
+            Error::Invalid("the auxiliary-space preconditioner needs the discrete gradient".into())
+        })?;
+        let precision = self.precision.unwrap_or(Precision::Double);
+        Ok(Maxwell {
+            gradient,
+            points: self.points.clone(),
+            mass: self.wave.mass.clone(),
+            precision,
+        })
+    }
+
+    /// What these options tell a coarsening.
+    pub(crate) fn guidance(&self) -> Aggregation {
+        let mut aggregation = self.aggregation.clone().unwrap_or_default();
+        if self.gradient.is_none() && self.points.is_some() {
+            aggregation.points = self.points.clone();
+        }
+        aggregation
+    }
+
     /// The multilevel preconditioner that these options name, by default V(1,1) on all levels in
     /// double precision. A hierarchy of one level is coarsened algebraically.
     pub fn multigrid<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
         precompiled!(
             |this: &Options, hierarchy: &Hierarchy<T>| -> Result<Multigrid<T>> {
                 let (plan, hierarchy) = this.multilevel_plan(hierarchy)?;
-                plan.cycle().build(&hierarchy)
+                plan.multigrid(&hierarchy, this)
             }
         )(self, hierarchy)
     }
@@ -163,10 +227,12 @@ impl Options {
         precompiled!(
             |this: &Options, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
                 let kind = this.coarsening.unwrap_or(CoarseningKind::Aggregation);
-                kind.coarsen(
-                    hierarchy,
-                    this.aggregation.as_ref().unwrap_or(&Aggregation::new()),
-                )
+                let mut guidance = this.guidance();
+                // The coordinates are those of the finest level.
+                guidance
+                    .points
+                    .take_if(|_| this.points.is_some() && hierarchy.levels().len() > 1);
+                kind.coarsen(hierarchy, &guidance)
             }
         )(self, hierarchy)
     }
@@ -198,6 +264,12 @@ impl Options {
     /// Whether a solver may take a preconditioner that is no cycle.
     pub(crate) fn leaves_preconditioner_open(&self) -> bool {
         self.preconditioner.is_none() && !self.describes_cycle()
+    }
+
+    /// Whether a solver is to begin with the auxiliary-space preconditioner.
+    pub(crate) fn takes_auxiliary_spaces(&self) -> bool {
+        self.preconditioner == Some(PreconditionerKind::AuxiliarySpace)
+            || self.gradient.is_some() && self.leaves_preconditioner_open()
     }
 
     /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.

@@ -1,10 +1,11 @@
 //! One complete choice of method.
 
+use super::character::special_smoother;
 use std::fmt;
 
 use super::{Options, PreconditionerKind};
 use crate::krylov::{AnySolver, Method};
-use crate::multilevel::{Hierarchy, Origin, Precision};
+use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
 
@@ -33,7 +34,7 @@ pub struct Plan {
     pub algebraic: bool,
     /// The precision of the preconditioner.
     pub precision: Precision,
-    /// Whether a solve from x = 0 makes a [nested iteration](Multigrid::nested_start) its first step.
+    /// Whether a solve from x = 0 makes a [nested iteration](crate::Multigrid::nested_start) its first step.
     pub nested_start: bool,
 }
 
@@ -59,9 +60,12 @@ impl Plan {
             nested_start: false,
         };
         if !preconditioner.is_multilevel() {
-            let precision = options
-                .precision
-                .filter(|_| preconditioner == PreconditionerKind::Direct);
+            let precision = options.precision.filter(|_| {
+                matches!(
+                    preconditioner,
+                    PreconditionerKind::Direct | PreconditionerKind::AuxiliarySpace
+                )
+            });
             return Self {
                 precision: precision.unwrap_or(Precision::Double),
                 ..plan
@@ -70,6 +74,7 @@ impl Plan {
         }
         let smoother = options
             .smoother
+            .or_else(|| special_smoother(preconditioner, hierarchy, options))
             .unwrap_or_else(|| plan.cycle().default_smoother(hierarchy));
         let plan = Self {
             sweeps: options.sweeps.unwrap_or(1),
@@ -97,7 +102,7 @@ impl Plan {
             coarsest_unknowns: hierarchy.levels()[levels - 1].total_unknowns(),
             algebraic: hierarchy.links[..levels - 1]
                 .iter()
-                .any(|link| link.origin == Origin::Algebraic),
+                .any(|link| link.origin.is_algebraic()),
             ..self
         }
     }
@@ -138,6 +143,9 @@ impl Plan {
                     "a direct solve, factored in single precision".into()
                 }
                 PreconditionerKind::Direct => "a direct solve".into(),
+                PreconditionerKind::AuxiliarySpace => {
+                    format!("auxiliary spaces, {} precision", self.precision)
+                }
                 other => other.to_string(),
             };
         };
@@ -146,6 +154,8 @@ impl Plan {
             PreconditionerKind::V10 => format!("V({sweeps},0)"),
             PreconditionerKind::VariableV => format!("variable V({sweeps},{sweeps})"),
             PreconditionerKind::Additive => format!("additive({sweeps})"),
+            PreconditionerKind::Shifted => format!("V({sweeps},{sweeps}) on the shifted Laplacian"),
+            PreconditionerKind::Wave => format!("V({sweeps},{sweeps}) matched to the wave"),
             other => format!("{}({sweeps},{sweeps})", other.name().to_uppercase()),
         };
         let damping = if self.damping == 1.0 {

@@ -25,6 +25,13 @@ named_enum! {
         F = "f",
         /// The additive multilevel preconditioner.
         Additive = "additive",
+    } special {
+        /// A V-cycle on the [shifted Laplacian](crate::Wave::shifted).
+        Shifted = "shifted",
+        /// A V-cycle on levels that are [matched](crate::Wave::matched) to a wave.
+        Wave = "wave",
+        /// [`AuxiliarySpace`](crate::AuxiliarySpace), for edge elements with their gradient.
+        AuxiliarySpace = "auxiliary-space",
     }
 }
 
@@ -32,24 +39,41 @@ impl PreconditionerKind {
     /// Whether it works on a hierarchy, and so has levels and a smoother.
     pub fn is_multilevel(self) -> bool {
         match self {
-            Self::None | Self::Jacobi | Self::Ilu | Self::Direct => false,
-            Self::V | Self::V10 | Self::VariableV | Self::W | Self::F | Self::Additive => true,
+            Self::None | Self::Jacobi | Self::Ilu | Self::Direct | Self::AuxiliarySpace => false,
+            Self::V
+            | Self::V10
+            | Self::VariableV
+            | Self::W
+            | Self::F
+            | Self::Additive
+            | Self::Shifted
+            | Self::Wave => true,
         }
     }
 
     /// Whether it is as symmetric as the matrix, if its smoother allows that.
     pub(crate) fn keeps_symmetry(self) -> bool {
         match self {
-            Self::None | Self::Jacobi | Self::V | Self::VariableV | Self::W | Self::Additive => {
-                true
-            }
-            Self::Ilu | Self::Direct | Self::V10 | Self::F => false,
+            Self::None
+            | Self::Jacobi
+            | Self::V
+            | Self::VariableV
+            | Self::W
+            | Self::Additive
+            | Self::Shifted
+            | Self::AuxiliarySpace => true,
+            Self::Ilu | Self::Direct | Self::V10 | Self::F | Self::Wave => false,
         }
+    }
+
+    /// Whether measuring its cycle on the hierarchy says how many levels it should have.
+    pub(crate) fn has_measured_levels(self) -> bool {
+        !matches!(self, Self::Shifted | Self::Wave)
     }
 
     pub(crate) fn is_distributed(self) -> bool {
         match self {
-            Self::Ilu | Self::Direct => false,
+            Self::Ilu | Self::Direct | Self::Shifted | Self::Wave | Self::AuxiliarySpace => false,
             Self::None
             | Self::Jacobi
             | Self::V

@@ -87,7 +87,7 @@ pub static SETTINGS: &[Setting] = &[
     setting("restart", Scope::Solve, Value::Count, "The restart length of GMRES", |options, text| Ok(options.restart(text.count()?))),
     setting("memory_budget", Scope::Solve, Value::Size, "The memory for a factorisation or a GMRES basis that is chosen, not asked for, such as 500MB or 2GiB [default: half of what the process may use]", |options, text| Ok(options.memory_budget(text.size()?))).flag("memory-budget"),
     setting("coarsening", Scope::Coarsening, Value::Name(CoarseningKind::NAMES), "The way to coarsen a matrix that comes without prolongations", |options, text| Ok(options.coarsening(text.named::<CoarseningKind>()?))),
-    setting("strength", Scope::Coarsening, Value::Real, "The share of a row's largest coupling from which one is strong [default: 0.4]", |options, text| Ok(options.aggregating(Aggregation::strength, text.real()?))),
+    setting("strength", Scope::Coarsening, Value::Real, "The share of a row's largest coupling from which one is strong [default: 0.2 to 0.4]", |options, text| Ok(options.aggregating(Aggregation::strength, text.real()?))),
     setting("block_size", Scope::Coarsening, Value::Count, "The consecutive unknowns that belong to one node [default: 1]", |options, text| Ok(options.aggregating(Aggregation::block_size, text.count()?))).flag("block-size"),
     setting("coarsest_unknowns", Scope::Coarsening, Value::Count, "Coarsening stops at a level of at most this many unknowns [default: 500]", |options, text| Ok(options.aggregating(Aggregation::coarsest_unknowns, text.count()?))).flag("coarsest-unknowns"),
 ];
@@ -130,6 +130,18 @@ impl Setting {
 /// The options with one more near-null-space vector.
 pub fn with_near_null<T: Scalar>(options: Options, vector: &[T]) -> Options {
     options.aggregating(Aggregation::near_null, vector)
+}
+
+/// Whether the options lead to the auxiliary-space preconditioner.
+pub fn takes_auxiliary_spaces(options: &Options) -> bool {
+    options.takes_auxiliary_spaces()
+}
+
+/// Whether they name a cycle that changes its hierarchy for a wave, and so has to be built anew for a new matrix.
+pub fn is_for_waves(options: &Options) -> bool {
+    options
+        .preconditioner
+        .is_some_and(|kind| !kind.has_measured_levels())
 }
 
 /// The setting, and its value, that keeps the options from running on several ranks.

@@ -158,7 +158,8 @@ impl<T: Scalar> Matrix<T> {
         precompiled!(|this: &Matrix<T>| -> Csr<T> {
             let rows = this.as_csr();
             let (offsets, columns) = (rows.offsets().to_vec(), rows.columns().to_vec());
-            Csr::new(this.shape(), offsets, columns, rows.values().to_vec())
+            let values = rows.values().to_vec();
+            Csr::new(this.shape(), offsets, columns, values)
         })(self)
     }
 
@@ -234,6 +235,15 @@ impl<T: Scalar> Matrix<T> {
                 lines,
                 transposed: true,
             } => cached(unpacked, || lines.to_csr().transpose()),
+        }
+    }
+
+    /// The rows, if that is how the matrix is stored.
+    pub(crate) fn stored_csr(&self) -> Option<&CsrMatrix<T>> {
+        if let Storage::Csr(rows) = self.storage() {
+            Some(rows)
+        } else {
+            None
         }
     }
 

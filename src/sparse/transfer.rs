@@ -2,7 +2,8 @@
 
 use super::{Matrix, Storage, Symmetry, ToMatrix};
 use crate::error::Result;
-use crate::kernel::{CsrMatrix, Layout, Transfer, gustavson};
+use crate::kernel::{BsrMatrix, Nodes, blocks};
+use crate::kernel::{Layout, Transfer, gustavson};
 use crate::scalar::{Field, Scalar};
 
 /// A transfer between two levels whose scalar is `T`. Real weights are kept real, whatever type
@@ -63,8 +64,8 @@ impl<T: Scalar> TransferMatrix<T> {
     /// The same with the marked rows empty.
     pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
         Ok(match self {
-            Self::Real(matrix) => Self::Real(filtered(matrix, &|row, _| !marked[row])?),
-            Self::Complex(matrix) => Self::Complex(filtered(matrix, &|row, _| !marked[row])?),
+            Self::Real(matrix) => Self::Real(matrix.filtered(&|row, _| !marked[row])?),
+            Self::Complex(matrix) => Self::Complex(matrix.filtered(&|row, _| !marked[row])?),
         })
     }
 
@@ -99,6 +100,17 @@ impl<T: Scalar> TransferMatrix<T> {
         }
     }
 
+    /// The real part of its product with x.
+    pub fn real_product(&self, x: &[f64]) -> Vec<f64> {
+        let weights = match self {
+            Self::Real(matrix) => matrix.clone(),
+            Self::Complex(matrix) => matrix.cast(),
+        };
+        let mut y = vec![0.0; self.shape().0];
+        weights.multiply(x, &mut y);
+        y
+    }
+
     /// RAP.
     pub fn galerkin(r: &Self, a: &Matrix<T>, p: &Self) -> Result<Matrix<T>> {
         Matrix::from_product(match (r, p) {
@@ -111,6 +123,28 @@ impl<T: Scalar> TransferMatrix<T> {
                 p.to_matrix().as_csr(),
             )),
         })
+    }
+
+    /// RAP for transfers that consist of blocks between the given nodes, fine and coarse.
+    pub fn galerkin_by_blocks(
+        r: &Self,
+        a: &BsrMatrix<T>,
+        p: &Self,
+        nodes: [&Nodes; 2],
+    ) -> BsrMatrix<T> {
+        fn triple<T: Scalar, W: Scalar>(
+            r: &Matrix<W>,
+            a: &BsrMatrix<T>,
+            p: &Matrix<W>,
+            [fine, coarse]: [&Nodes; 2],
+        ) -> BsrMatrix<T> {
+            let r = BsrMatrix::<W>::from_csr(r.as_csr(), [coarse, fine], 1.0);
+            blocks::triple(&r, a, &BsrMatrix::from_csr(p.as_csr(), [fine, coarse], 1.0))
+        }
+        match (r, p) {
+            (Self::Real(r), Self::Real(p)) => triple(r, a, p, nodes),
+            _ => triple(&r.to_matrix(), a, &p.to_matrix(), nodes),
+        }
     }
 
     /// RAP, with the rows and columns emptied that are nothing but rounding. Such a coarse unknown stands
@@ -134,7 +168,7 @@ impl<T: Scalar> TransferMatrix<T> {
         };
         let marked: Vec<bool> = (0..product.shape().0).map(is_rounding).collect();
         match marked.contains(&true) {
-            true => filtered(&product, &|row, column| !(marked[row] || marked[column])),
+            true => product.filtered(&|row, column| !(marked[row] || marked[column])),
             false => Ok(product),
         }
     }
@@ -152,23 +186,6 @@ impl<T: Scalar> TransferMatrix<T> {
             Self::Complex(matrix) => Transfer::from_csr(matrix.as_csr(), input, output),
         }
     }
-}
-
-/// The entries (row, column) that `keeps`.
-fn filtered<W: Scalar>(
-    matrix: &Matrix<W>,
-    keeps: &(dyn Fn(usize, usize) -> bool + Sync),
-) -> Result<Matrix<W>> {
-    let all = matrix.as_csr();
-    let kept = CsrMatrix::build(matrix.shape(), all.entries(), |rows, kept| {
-        for row in rows {
-            all.row(row)
-                .filter(|&(column, _)| keeps(row, column))
-                .for_each(|(column, value)| kept.push(column, value));
-            kept.end_row();
-        }
-    });
-    Matrix::from_view(kept.view())
 }
 
 fn stencil_galerkin<T: Scalar>(

@@ -113,8 +113,9 @@ fn a_block_size_keeps_coupled_components_together() {
     );
     let (blocked, scalar) = (
         iterations(&a, Aggregation::new().block_size(2)),
-        iterations(&a, Aggregation::new()),
+        iterations(&a, Aggregation::new().block_size(1)),
     );
+    assert_eq!(iterations(&a, Aggregation::new()), blocked);
     assert!(
         blocked <= 20 && 2 * blocked < scalar,
         "{blocked} and {scalar}"

@@ -59,6 +59,27 @@ const char *kmg_last_error(void);
  * reads the options that concern it, so one set serves them all. NULL leaves everything out.
  *
  * BEGIN generated from the table of settings
+ *   method             The iterative method: stationary, gmres, bicgstab, cg
+ *   preconditioner     The preconditioner; v is V(1,1) and v10 is V(1,0): none, jacobi, ilu,
+ *                      direct, v, v10, variable-v, w, f, additive, shifted, wave, auxiliary-space
+ *   smoother           The smoother of a multilevel preconditioner: gauss-seidel, multicolor,
+ *                      jacobi, richardson, normal, ilu0, ilu, chebyshev, upwind, gmres, hiptmair
+ *   damping            The damping of the smoother or, without one, of the stationary iteration
+ *   sweeps             The sweeps on each side of the coarse correction
+ *   levels             The levels to use, from the finest [default: auto for a solve, otherwise
+ *                      all]: auto, all, or a number
+ *   precision          The precision inside a preconditioner; residuals are always in double
+ *                      precision: double, mixed
+ *   tolerance          The relative residual to reach [default: 1e-8]
+ *   max_iterations     The most iterations [default: 1000, and 300 for each cell of a comparison]
+ *   restart            The restart length of GMRES
+ *   memory_budget      The memory for a factorisation or a GMRES basis that is chosen, not asked
+ *                      for, such as 500MB or 2GiB [default: half of what the process may use]
+ *   coarsening         The way to coarsen a matrix that comes without prolongations: aggregation
+ *   strength           The share of a row's largest coupling from which one is strong [default: 0.2
+ *                      to 0.4]
+ *   block_size         The consecutive unknowns that belong to one node [default: 1]
+ *   coarsest_unknowns  Coarsening stops at a level of at most this many unknowns [default: 500]
  * END generated
  */
 int kmg_options_create(kmg_options **options);
@@ -72,6 +93,19 @@ int kmg_options_set_number(kmg_options *options, const char *name, double value)
 /* Adds a vector that the matrix nearly annihilates, for algebraic coarsening to represent. */
 int kmg_options_add_near_null(kmg_options *options, int scalar_type, int64_t length,
                               const void *vector);
+
+/* Copies the coordinates of `count` nodes, one point after another. With a gradient they are those
+ * of the vertices. `dimension` is 2 or 3. */
+int kmg_options_set_coordinates(kmg_options *options, int64_t count, int64_t dimension,
+                                const double *points);
+
+/* For edge elements: the real discrete gradient, with a row for each unknown and a column for every
+ * vertex. Solvers and kmg_multigrid_create then take the auxiliary-space preconditioner, unless
+ * another is named. The matrix may be destroyed afterwards. */
+int kmg_options_set_gradient(kmg_options *options, const kmg_matrix *gradient);
+
+/* The term k^2 M of a wave problem, for edge elements and hierarchical bases. */
+int kmg_options_set_mass(kmg_options *options, const kmg_matrix *mass);
 
 void kmg_options_destroy(kmg_options *options);
 

@@ -2,9 +2,10 @@
 
 use std::ffi::{c_char, c_int, c_void};
 
-use krylov_mg_common::{Settings, either};
+use krylov_mg::Error;
+use krylov_mg_common::{AnyMatrix, Settings, either};
 
-use crate::arguments::{Out, create, destroy, required, scalars, size, text};
+use crate::arguments::{Out, array, create, destroy, required, scalars, size, text};
 use crate::status::guarded;
 
 #[unsafe(no_mangle)]
@@ -51,6 +52,52 @@ unsafe extern "C" fn kmg_options_add_near_null(
         // SAFETY: the header asks for `length` scalars.
         let vector = unsafe { scalars(scalar_type, vector, size(length, "length")?, "vector")? };
         either!(vector, |vector| options.add_near_null(vector));
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kmg_options_set_coordinates(
+    options: Option<&mut Settings>,
+    count: i64,
+    dimension: i64,
+    points: *const c_void,
+) -> c_int {
+    guarded(|| {
+        let (options, dimension) = (required(options, "options")?, size(dimension, "dimension")?);
+        if !(2..=3).contains(&dimension) {
+            return Err(Error::Invalid(format!(
+                "dimension must be 2 or 3, not {dimension}"
+            )));
+        }
+        // SAFETY: the header asks for `count` points.
+        let points = unsafe {
+            array(
+                points,
+                size(count, "count")?.saturating_mul(dimension),
+                "points",
+            )?
+        };
+        options.set_coordinates(points, dimension);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kmg_options_set_gradient(
+    options: Option<&mut Settings>,
+    gradient: Option<&AnyMatrix>,
+) -> c_int {
+    guarded(|| required(options, "options")?.set_gradient(required(gradient, "gradient")?))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kmg_options_set_mass(
+    options: Option<&mut Settings>,
+    mass: Option<&AnyMatrix>,
+) -> c_int {
+    guarded(|| {
+        required(options, "options")?.set_mass(required(mass, "mass")?);
         Ok(())
     })
 }

@@ -216,6 +216,36 @@ static void solves_that_stop_early()
     kmg_matrix_destroy(a);
 }
 
+// The three edges of one triangle: curl curl + 0.1.
+static void edge_elements()
+{
+    const int32_t full[] = {0, 3, 6, 9}, columns[] = {0, 1, 2, 0, 1, 2, 0, 1, 2};
+    const int32_t pairs[] = {0, 2, 4, 6}, ends[] = {0, 1, 1, 2, 0, 2};
+    const double values[] = {1.1, 1, -1, 1, 1.1, -1, -1, -1, 1.1}, signs[] = {-1, 1, -1, 1, -1, 1};
+    const double points[] = {0, 0, 1, 0, 0, 1}, b[] = {0.1, 0, 0.1};
+    kmg_matrix *a, *gradient;
+    kmg_options *options;
+    kmg_hierarchy *hierarchy;
+    kmg_multigrid *spaces;
+    OK(kmg_matrix_create(3, 3, 9, KMG_INT32, 0, full, columns, KMG_REAL, values, &a));
+    OK(kmg_matrix_create(3, 3, 6, KMG_INT32, 0, pairs, ends, KMG_REAL, signs, &gradient));
+    OK(kmg_options_create(&options));
+    OK(kmg_options_set_gradient(options, gradient));
+    kmg_matrix_destroy(gradient);
+    FAILS(kmg_options_set_coordinates(options, 1, 6, points), INVALID, "2 or 3");
+    OK(kmg_options_set_coordinates(options, 3, 2, points));
+    OK(kmg_hierarchy_create(a, 0, nullptr, options, &hierarchy));
+    OK(kmg_multigrid_create(hierarchy, options, &spaces));
+    // b is a gradient, on which the preconditioner is exact.
+    double z[3];
+    OK(kmg_multigrid_apply(spaces, KMG_REAL, 3, b, z));
+    EXPECT(std::abs(z[0] - 1) + std::abs(z[1]) + std::abs(z[2] - 1) < 1e-9);
+    kmg_multigrid_destroy(spaces);
+    kmg_hierarchy_destroy(hierarchy);
+    kmg_options_destroy(options);
+    kmg_matrix_destroy(a);
+}
+
 int main()
 {
     EXPECT(std::strchr(kmg_version(), '.') && kmg_last_error()[0] == '\0');
@@ -224,5 +254,6 @@ int main()
     bad_options();
     preconditioners();
     solves_that_stop_early();
+    edge_elements();
     return failures != 0;
 }

@@ -38,7 +38,8 @@ impl AnyHierarchy {
             ));
         }
         let given = Self::galerkin(a, prolongations, settings)?;
-        if !prolongations.is_empty() {
+        // Edge elements are not coarsened as they are.
+        if !prolongations.is_empty() || settings.options().maxwell().is_ok() {
             return Ok(given);
         }
         let options = settings.options();

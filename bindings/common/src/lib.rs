@@ -5,6 +5,7 @@
 
 mod any;
 mod hierarchy;
+mod inverse;
 mod multigrid;
 mod settings;
 mod solver;

@@ -2,12 +2,13 @@
 
 use std::sync::{Mutex, MutexGuard};
 
-use krylov_mg::{Complex64, Error, Multigrid, Options, Preconditioner, Result};
+use krylov_mg::{Complex64, Error, Options, Preconditioner, Result};
 
 use crate::any::needs_complex_vectors;
+use crate::inverse::Inverse;
 use crate::{Any, AnyHierarchy, AnyMatrix, Settings, Vectors, either, map_either};
 
-type Cycle = Any<Multigrid<f64>, Multigrid<Complex64>>;
+type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
 
 /// A multilevel preconditioner. A reference to it is a [`Preconditioner`] of both scalar types.
 ///
@@ -41,11 +42,10 @@ impl AnyMultigrid {
     /// Takes a new matrix of the same size. A complex one makes a real cycle complex.
     pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
         let mut cycle = self.lock()?;
-        let hierarchy = hierarchy_of(&cycle).refreshed(a)?;
-        match (&mut *cycle, &hierarchy) {
-            (Any::Real(cycle), Any::Real(hierarchy)) => cycle.refresh(hierarchy)?,
-            (Any::Complex(cycle), Any::Complex(hierarchy)) => cycle.refresh(hierarchy)?,
-            _ => *cycle = build(&hierarchy, &self.options)?,
+        match (&mut *cycle, a) {
+            (Any::Real(cycle), Any::Real(a)) => cycle.refresh(a, &self.options)?,
+            (Any::Complex(cycle), _) => cycle.refresh(&a.to_complex(), &self.options)?,
+            _ => *cycle = build(&hierarchy_of(&cycle).refreshed(a)?, &self.options)?,
         }
         Ok(())
     }
@@ -61,23 +61,29 @@ impl AnyMultigrid {
     /// z ← Br.
     pub fn apply(&self, vectors: Vectors) -> Result<()> {
         match (&mut *self.lock()?, vectors) {
-            (Any::Real(cycle), Any::Real((r, z))) => cycle.apply(r, z),
-            (Any::Complex(cycle), Any::Complex((r, z))) => cycle.apply(r, z),
-            (Any::Real(cycle), Any::Complex((r, z))) => apply_by_parts(cycle, r, z),
+            (Any::Real(cycle), Any::Real((r, z))) => cycle.as_mut().apply(r, z),
+            (Any::Complex(cycle), Any::Complex((r, z))) => cycle.as_mut().apply(r, z),
+            (Any::Real(cycle), Any::Complex((r, z))) => apply_by_parts(cycle.as_mut(), r, z),
             (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("preconditioner")),
         }
     }
 }
 
 fn build(hierarchy: &AnyHierarchy, options: &Options) -> Result<Cycle> {
-    Ok(map_either!(hierarchy, |levels| options.multigrid(levels)?))
+    Ok(map_either!(hierarchy, |levels| Inverse::new(
+        levels, options
+    )?))
 }
 
 fn hierarchy_of(cycle: &Cycle) -> AnyHierarchy {
-    map_either!(cycle, |cycle| cycle.hierarchy().clone())
+    map_either!(cycle, |cycle| cycle.given.clone())
 }
 
-fn apply_by_parts(cycle: &mut Multigrid<f64>, r: &[Complex64], z: &mut [Complex64]) -> Result<()> {
+fn apply_by_parts(
+    cycle: &mut dyn Preconditioner<f64>,
+    r: &[Complex64],
+    z: &mut [Complex64],
+) -> Result<()> {
     let mut part: Vec<f64> = r.iter().map(|r| r.re).collect();
     let mut image = vec![0.0; z.len()];
     cycle.apply(&part, &mut image)?;
@@ -97,11 +103,11 @@ macro_rules! preconditioner_for {
 
             fn is_linear(&self) -> bool {
                 self.lock()
-                    .is_ok_and(|cycle| either!(&*cycle, |cycle| cycle.is_linear()))
+                    .is_ok_and(|mut cycle| either!(&mut *cycle, |cycle| cycle.as_mut().is_linear()))
             }
 
             fn raise_precision(&mut self) -> Result<bool> {
-                either!(&mut *self.lock()?, |cycle| cycle.raise_precision())
+                either!(&mut *self.lock()?, |cycle| cycle.as_mut().raise_precision())
             }
         }
     };

@@ -1,7 +1,9 @@
 //! Options by name.
 
 use krylov_mg::settings::{self, Scope, Setting};
-use krylov_mg::{Options, Result, Scalar};
+use krylov_mg::{Error, Options, Result, Scalar};
+
+use crate::{Any, AnyMatrix};
 
 /// The library's [`Options`], set from text.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +27,25 @@ impl Settings {
         self.options = settings::with_near_null(std::mem::take(&mut self.options), vector);
         self.guides_coarsening = true;
         self.has_complex_near_null |= T::IS_COMPLEX;
+    }
+
+    /// Sets the coordinates, one point after another.
+    pub fn set_coordinates(&mut self, points: &[f64], dimension: usize) {
+        self.options = std::mem::take(&mut self.options).coordinates(points, dimension);
+    }
+
+    /// Sets the discrete gradient, or the list of each edge's two vertices.
+    pub fn set_gradient(&mut self, gradient: &AnyMatrix) -> Result<()> {
+        let Any::Real(gradient) = gradient else {
+            return Err(Error::Invalid("the gradient has to be real".into()));
+        };
+        self.options = std::mem::take(&mut self.options).gradient(gradient);
+        Ok(())
+    }
+
+    /// Sets k²M.
+    pub fn set_mass(&mut self, mass: &AnyMatrix) {
+        self.options = std::mem::take(&mut self.options).mass(&mass.to_complex());
     }
 
     /// All options, as the library takes them.

@@ -49,9 +49,7 @@ impl AnySolver {
     pub fn new(hierarchy: &AnyHierarchy, settings: &Settings) -> Result<Self> {
         let options = settings.options();
         let state = State {
-            solver: map_either!(hierarchy, |levels| Solver::with_hierarchy(
-                levels, options
-            )?),
+            solver: map_either!(hierarchy, |levels| Solver::with_hierarchy(levels, options)?),
             complex_twin: None,
         };
         Ok(Self {

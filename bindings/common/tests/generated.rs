@@ -48,19 +48,40 @@ fn the_c_header_lists_the_settings() {
             Value::Count | Value::Real | Value::Size => String::new(),
         };
         let head = |name| format!(" *   {name:19}");
-        wrapped(&head(setting.name), &format!("{}{values}", setting.help), &head(""), 100)
+        wrapped(
+            &head(setting.name),
+            &format!("{}{values}", setting.help),
+            &head(""),
+            100,
+        )
     };
-    check("c/include/krylov_mg.h", &SETTINGS.iter().map(entry).collect::<String>());
+    check(
+        "c/include/krylov_mg.h",
+        &SETTINGS.iter().map(entry).collect::<String>(),
+    );
 }
 
 #[test]
 fn the_python_options_are_the_settings() {
     let literal = |names: &[&str]| {
-        let lines: String = names.iter().map(|name| format!("    \"{name}\",\n")).collect();
+        let lines: String = names
+            .iter()
+            .map(|name| format!("    \"{name}\",\n"))
+            .collect();
         format!("Literal[\n{lines}]")
     };
-    let alias = |setting: &Setting| format!("{}{}Name", setting.name[..1].to_uppercase(), &setting.name[1..]);
-    let cycles = PreconditionerKind::ALL.iter().filter(|kind| kind.is_multilevel());
+    let alias = |setting: &Setting| {
+        format!(
+            "{}{}Name",
+            setting.name[..1].to_uppercase(),
+            &setting.name[1..]
+        )
+    };
+    let for_waves = [PreconditionerKind::Shifted, PreconditionerKind::Wave];
+    let cycles = PreconditionerKind::ALL
+        .iter()
+        .chain(&for_waves)
+        .filter(|kind| kind.is_multilevel());
     let cycles: Vec<_> = cycles.map(|kind| kind.name()).collect();
     let mut text = format!("CycleName: TypeAlias = {}\n", literal(&cycles));
     for setting in SETTINGS {
@@ -74,7 +95,11 @@ fn the_python_options_are_the_settings() {
     }
     text += "}\n";
     for scope in [Scope::Coarsening, Scope::Cycle, Scope::Solve] {
-        write!(text, "\n\nclass {scope:?}Settings(TypedDict, total=False):\n").unwrap();
+        write!(
+            text,
+            "\n\nclass {scope:?}Settings(TypedDict, total=False):\n"
+        )
+        .unwrap();
         for setting in SETTINGS.iter().filter(|setting| setting.scope == scope) {
             let kind = match setting.value {
                 Value::Name(_) => alias(setting),
@@ -84,7 +109,12 @@ fn the_python_options_are_the_settings() {
                 Value::Size => "float | str".into(),
             };
             writeln!(text, "    {}: {kind} | None", setting.keyword).unwrap();
-            text += &wrapped("    \"\"\"", &format!("{}.\"\"\"", setting.help), "    ", 88);
+            text += &wrapped(
+                "    \"\"\"",
+                &format!("{}.\"\"\"", setting.help),
+                "    ",
+                88,
+            );
         }
     }
     check("python/python/krylov_mg/_settings.py", &(text + "\n\n"));

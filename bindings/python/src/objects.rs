@@ -15,13 +15,29 @@ pub struct Settings(pub krylov_mg_common::Settings);
 #[pymethods]
 impl Settings {
     #[new]
-    fn new(options: Vec<(String, String)>, near_null: Vec<Values>) -> PyResult<Self> {
+    #[pyo3(signature = (options, near_null, coordinates, gradient, mass))]
+    fn new(
+        options: Vec<(String, String)>,
+        near_null: Vec<Values>,
+        coordinates: Option<(PyReadonlyArray1<f64>, usize)>,
+        gradient: Option<PyRef<Matrix>>,
+        mass: Option<PyRef<Matrix>>,
+    ) -> PyResult<Self> {
         let mut settings = krylov_mg_common::Settings::default();
         for (name, value) in options {
             settings.set(&name, &value).map_err(exception)?;
         }
         for vector in near_null {
             either!(vector.slice()?, |vector| settings.add_near_null(vector));
+        }
+        if let Some((points, dimension)) = coordinates {
+            settings.set_coordinates(points.as_slice()?, dimension);
+        }
+        if let Some(gradient) = gradient {
+            settings.set_gradient(&gradient.inner).map_err(exception)?;
+        }
+        if let Some(mass) = mass {
+            settings.set_mass(&mass.inner);
         }
         Ok(Self(settings))
     }

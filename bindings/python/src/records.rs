@@ -94,6 +94,7 @@ record!(LevelAnalysis from level: krylov_mg::LevelAnalysis {
     smoother_factor: Option<f64> = level.smoother_factor,
     cycle_factor: Option<f64> = level.cycle_factor,
     smoother_amplifies: bool = level.smoother_amplifies(),
+    points_per_wavelength: Option<f64> = level.points_per_wavelength,
 });
 
 record!(Analysis from analysis: krylov_mg::Analysis {

@@ -49,23 +49,23 @@ pub fn exception(error: Error) -> PyErr {
 
 /// Runs `work` without the GIL. An exception from a signal handler stops any set-up in it.
 pub fn compute<R: Send>(py: Python, work: impl FnOnce() -> Result<R> + Send) -> PyResult<R> {
-leave_inherited_pool();
-let (outcome, raised) = py.detach(|| {
-let raised = Rc::new(Cell::new(None));
-let (slot, mut last_visit) = (raised.clone(), Instant::now());
-let heed_signals = move |_| {
-if last_visit.elapsed() >= SIGNAL_INTERVAL {
-if let Err(error) = Python::attach(|py| py.check_signals()) {
-slot.set(Some(error));
-return ControlFlow::Break(());
-}
-last_visit = Instant::now();
-}
-ControlFlow::Continue(())
-};
-(monitor_setup(heed_signals, work), raised.take())
-});
-raised.map_or_else(|| outcome.map_err(exception), Err)
+    leave_inherited_pool();
+    let (outcome, raised) = py.detach(|| {
+        let raised = Rc::new(Cell::new(None));
+        let (slot, mut last_visit) = (raised.clone(), Instant::now());
+        let heed_signals = move |_| {
+            if last_visit.elapsed() >= SIGNAL_INTERVAL {
+                if let Err(error) = Python::attach(|py| py.check_signals()) {
+                    slot.set(Some(error));
+                    return ControlFlow::Break(());
+                }
+                last_visit = Instant::now();
+            }
+            ControlFlow::Continue(())
+        };
+        (monitor_setup(heed_signals, work), raised.take())
+    });
+    raised.map_or_else(|| outcome.map_err(exception), Err)
 }
 
 /// The value of `work`, and the seconds that it took.

@@ -88,6 +88,7 @@ pub fn analysis(analysis: &Analysis) -> Value {
         json!({
             "unknowns": level.unknowns,
             "nonzeros": level.nonzeros,
+            "points_per_wavelength": level.points_per_wavelength,
             "smoother_factor": level.smoother_factor,
             "smoother_amplifies": level.smoother_amplifies(),
             "cycle_factor": level.cycle_factor,

@@ -3,12 +3,12 @@
 use std::hint::select_unpredictable;
 
 use super::strength::Strength;
-use super::tentative::{Nodes, Tentative};
+use super::tentative::Tentative;
 use crate::error::Result;
-use crate::kernel::{CsrMatrix, gustavson};
-use crate::operator::Alone;
+use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, Nodes, blocks, gustavson};
+use crate::operator::{Alone, Map};
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Storage, inverse_or_zero};
+use crate::sparse::{Matrix, inverse_or_zero};
 use crate::subspace::spectrum;
 
 /// Arnoldi steps for ρ. They come within about 5% of it, which is enough.
@@ -16,6 +16,9 @@ const RADIUS_STEPS: usize = 5;
 /// D⁻¹A counts as real if the imaginary parts in a row sum to less than this on average.
 const NEARLY_REAL: f64 = 0.02;
 const SAMPLED_ROWS: usize = 1024;
+
+/// A flow takes this share of ω. With all of it, the coarse matrices are unstable.
+const CONVECTIVE_DAMPING: f64 = 0.65;
 /// Where b grows by more than this to a neighbour, it is next to a zero, and no guide.
 const STEEPEST: f64 = 10.0;
 
@@ -36,41 +39,75 @@ pub(super) fn is_nearly_real<T: Scalar>(a: &Matrix<T>) -> bool {
 /// D⁻¹A, or its real part if `W` is real.
 pub(super) fn jacobi_scaled<T: Scalar, W: Scalar>(a: &Matrix<T>) -> Matrix<W> {
     let (rows, diagonal) = (a.as_csr(), a.main_diagonal());
-    Matrix::new(Storage::Csr(rows.map_rows(|row, scaled: &mut [W]| {
+    Matrix::of_rows(rows.map_rows(|row, scaled: &mut [W]| {
         let inverse = inverse_or_zero(diagonal[row]);
         for (scaled, (_, value)) in scaled.iter_mut().zip(rows.row(row)) {
             *scaled = (value * inverse).cast();
         }
-    })))
+    }))
 }
 
+/// ω, given the product with D⁻¹A.
+fn damping<T: Scalar>(unknowns: usize, scaled: Map<T>) -> Result<f64> {
+    Ok(4.0 / 3.0 / spectrum::radius(unknowns, &Alone, scaled, RADIUS_STEPS)?.max(1.0))
+}
+
+/// P for a system, from A and T by blocks. The rows of `hubs` stay as in T.
+pub(super) fn by_blocks<T: Scalar, W: Scalar>(
+    (a, by_nodes): (&Matrix<T>, &BsrMatrix<T>),
+    (tentative, nodes): (&BsrMatrix<W>, &Nodes),
+    hubs: &[u32],
+) -> Result<BsrMatrix<W>> {
+    let (diagonal, size) = (a.main_diagonal(), nodes.size());
+    let inverses = &*Buffer::from_fn(diagonal.len(), |row| inverse_or_zero(diagonal[row]));
+    let damping = damping(diagonal.len(), &mut |x: &[T], y| {
+        a.multiply(x, y);
+        y.iter_mut()
+            .zip(inverses)
+            .for_each(|(y, &inverse)| *y *= inverse);
+        Ok(())
+    })?;
+    let jacobi_step = |(node, other): (usize, usize), block: &[T], step: &mut [W]| {
+        let damping = if hubs.binary_search(&(node as u32)).is_ok() {
+            0.0
+        } else {
+            damping
+        };
+        for i in 0..size {
+            let weight = nodes
+                .row(node, i)
+                .map_or(T::zero(), |row| inverses[row].scaled(-damping));
+            (0..size).for_each(|j| step[j * size + i] = (weight * block[j * size + i]).cast());
+            step[i * size + i] += W::from(f64::from(node == other));
+        }
+    };
+    Ok(blocks::product(by_nodes, &jacobi_step, tentative))
+}
+
+/// The same for a scalar problem.
 pub(super) struct ProlongationSmoother<'a, W: Scalar> {
     /// D⁻¹A.
     scaled: &'a CsrMatrix<W>,
-    couplings: Option<&'a CsrMatrix<f32>>,
-    /// The unknowns of hubs, in ascending order. Their rows stay those of T.
-    hubs: Vec<usize>,
+    strength: &'a Strength,
     damping: f64,
 }
 
 impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
-    /// Where nodes are single unknowns, weak couplings are moved onto the diagonal, so that P does not
-    /// spread along them.
-    pub fn new(scaled: &'a Matrix<W>, strength: &'a Strength, nodes: &Nodes) -> Result<Self> {
-        let mut apply = |x: &[W], y: &mut [W]| {
+    /// Weak couplings are moved onto the diagonal, so that P does not spread along them.
+    pub fn new(scaled: &'a Matrix<W>, strength: &'a Strength, is_convective: bool) -> Result<Self> {
+        let damping = damping(scaled.shape().0, &mut |x: &[W], y| {
             scaled.multiply(x, y);
             Ok(())
+        })?;
+        let damping = if is_convective {
+            CONVECTIVE_DAMPING * damping
+        } else {
+            damping
         };
-        let radius = spectrum::radius(scaled.shape().0, &Alone, &mut apply, RADIUS_STEPS)?;
         Ok(Self {
             scaled: scaled.as_csr(),
-            couplings: nodes.are_single().then_some(&strength.couplings),
-            hubs: (strength
-                .hubs
-                .iter()
-                .flat_map(|&hub| nodes.unknowns(hub as usize)))
-            .collect(),
-            damping: 4.0 / 3.0 / radius.max(1.0),
+            strength,
+            damping,
         })
     }
 
@@ -116,13 +153,11 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
     /// The column in which an entry counts: the diagonal's, if it is weak.
     #[inline(always)]
     fn kept(&self, entry: usize, column: usize, row: usize) -> usize {
-        let is_weak = self
-            .couplings
-            .is_some_and(|couplings| couplings.values()[entry] == 0.0);
+        let is_weak = self.strength.couplings.values()[entry] == 0.0;
         select_unpredictable(is_weak, row, column)
     }
 
-    /// (I − ωM)·`map`(T), for the matrix M that has the given `rows`.
+    /// (I − ωM)·`map`(T), for the matrix M that has the given `rows`. Those of hubs stay as in T.
     fn smooth<R: Iterator<Item = (usize, W)>>(
         &self,
         t: &Tentative<W>,
@@ -142,7 +177,7 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
                             #[inline(always)]
                             |column, entry| sum.add(column, map(entry)),
                         );
-                        if self.hubs.binary_search(&row).is_ok() {
+                        if self.strength.hubs.binary_search(&(row as u32)).is_ok() {
                             return;
                         }
                         for (j, value) in rows(row) {

@@ -4,29 +4,25 @@
 //! are a tentative prolongation T, and one damped Jacobi step on its columns gives P.
 
 mod aggregates;
+mod descent;
+mod high_order;
 mod interpolation;
 mod strength;
+mod system;
 mod tentative;
 
 use num_complex::Complex64;
 
-use super::{Coarsening, Transfers};
+use super::Points;
 use crate::error::{Error, Result};
-use crate::kernel::Buffer;
-use crate::level::Level;
+
 use crate::multilevel::Hierarchy;
 use crate::operator::check_finite;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, Storage, Symmetry, TransferMatrix};
-use aggregates::Aggregates;
-use interpolation::ProlongationSmoother;
-use strength::Strength;
-use tentative::{NearNull, Nodes};
-
-/// A matrix is coarsened at least once if it has more unknowns than this.
-const ALWAYS_COARSENED_ABOVE: usize = 16;
-/// A level that keeps more than this share of its unknowns is not worth adding.
-const SLOWEST_COARSENING: f64 = 0.8;
+use crate::sparse::Matrix;
+pub(super) use descent::coarsen;
+pub(crate) use descent::findings;
+pub(crate) use high_order::hierarchical_prolongation;
 
 /// Algebraic coarsening by smoothed aggregation: a hierarchy from the matrix alone.
 ///
@@ -47,49 +43,48 @@ const SLOWEST_COARSENING: f64 = 0.8;
 /// assert_eq!(hierarchy.levels().len(), 3);
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Aggregation {
-    strength: f64,
-    block_size: usize,
-    coarsest_unknowns: usize,
+    strength: Option<f64>,
+    block_size: Option<usize>,
+    coarsest_unknowns: Option<usize>,
     near_null: Vec<Vec<Complex64>>,
-}
-
-impl Default for Aggregation {
-    fn default() -> Self {
-        Self {
-            strength: 0.4,
-            block_size: 1,
-            coarsest_unknowns: 500,
-            near_null: Vec::new(),
-        }
-    }
+    pub(crate) points: Option<Points>,
 }
 
 impl Aggregation {
-    /// The defaults, which suit scalar elliptic problems.
+    /// The defaults, which suit elliptic problems.
     pub fn new() -> Self {
         Self::default()
     }
 
     /// A coupling is strong if |aᵢⱼ|/√|aᵢᵢaⱼⱼ| is at least this share of the row's largest. The
-    /// default is 0.4, and it is halved on each coarser level.
+    /// default is 0.2, or 0.4 where the signs of the couplings hint at anisotropy. It is halved on each
+    /// coarser level.
     #[must_use]
     pub fn strength(self, strength: f64) -> Self {
-        Self { strength, ..self }
+        Self {
+            strength: Some(strength),
+            ..self
+        }
     }
 
-    /// Keeps each run of this many unknowns together, as the components at one node.
+    /// The number of components at each node of a system. They are consecutive, or numbered field by field.
+    /// Left out, the nodes are found from the matrix, where some may lack components.
     #[must_use]
     pub fn block_size(self, block_size: usize) -> Self {
-        Self { block_size, ..self }
+        Self {
+            block_size: Some(block_size),
+            ..self
+        }
     }
 
-    /// Stops at a level of at most this many unknowns. The default is 500.
+    /// Stops at a level of at most this many unknowns. The default is 500, and up to 5000 for a large
+    /// system of equations.
     #[must_use]
     pub fn coarsest_unknowns(self, coarsest_unknowns: usize) -> Self {
         Self {
-            coarsest_unknowns,
+            coarsest_unknowns: Some(coarsest_unknowns),
             ..self
         }
     }
@@ -103,6 +98,16 @@ impl Aggregation {
         self
     }
 
+    /// The coordinates of each node, or of each unknown, one point after another. They give the rigid body
+    /// modes of elasticity, and the shape of stretched cells. The `dimension` is 2 or 3.
+    #[must_use]
+    pub fn coordinates(self, points: &[f64], dimension: usize) -> Self {
+        Self {
+            points: Some(Points::new(points, dimension)),
+            ..self
+        }
+    }
+
     /// Adds levels below the coarsest level of `hierarchy`, which may be its only one. The block
     /// size and the near-null-space vectors refer to that level.
     pub fn coarsen<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
@@ -113,17 +118,28 @@ impl Aggregation {
         )(hierarchy, self)
     }
 
+    /// Checks that the coordinates fit the nodes of `a`.
+    pub(crate) fn check_points<T: Scalar>(&self, a: &Matrix<T>) -> Result<()> {
+        let Some(points) = &self.points else {
+            return Ok(());
+        };
+        system::nodes(a, self.block_size, Some(points), self.near_null.len()).map(drop)
+    }
+
     pub(crate) fn check<T: Scalar>(&self, unknowns: usize) -> Result<()> {
-        if !(0.0..=1.0).contains(&self.strength) {
-            return Err(Error::Invalid(format!(
-                "the strength threshold must be from 0 to 1, not {}",
-                self.strength
-            )));
-        } else if !(1..=64).contains(&self.block_size) || !unknowns.is_multiple_of(self.block_size)
+        const MOST: usize = 64;
+        let block_size = self.block_size.unwrap_or(1);
+        self.points.as_ref().map_or(Ok(()), Points::check)?;
+        if let Some(strength) = self
+            .strength
+            .filter(|strength| !(0.0..=1.0).contains(strength))
         {
             return Err(Error::Invalid(format!(
-                "the block size must be from 1 to 64 and divide the {unknowns} unknowns, but is {}",
-                self.block_size
+                "the strength threshold must be from 0 to 1, not {strength}"
+            )));
+        } else if !(1..=MOST).contains(&block_size) || !unknowns.is_multiple_of(block_size) {
+            return Err(Error::Invalid(format!(
+                "the block size must be from 1 to {MOST} and divide the {unknowns} unknowns, but is {block_size}"
             )));
         }
         for (vector, number) in self.near_null.iter().zip(1..) {
@@ -149,90 +165,11 @@ impl Aggregation {
 
     /// Whether the options say how to coarsen, and do not only tell of the system.
     pub(crate) fn is_tuned(&self) -> bool {
-        let default = Self::default();
-        (self.strength, self.coarsest_unknowns) != (default.strength, default.coarsest_unknowns)
+        self.strength.is_some() || self.coarsest_unknowns.is_some()
     }
 
     /// Whether the options describe one particular level.
     pub(crate) fn is_specific(&self) -> bool {
-        self.block_size != 1 || !self.near_null.is_empty()
-    }
-}
-
-pub(super) fn coarsen<T: Scalar>(
-    hierarchy: &Hierarchy<T>,
-    options: &Aggregation,
-) -> Result<Hierarchy<T>> {
-    let unknowns = hierarchy.last().unknowns();
-    options.check::<T>(unknowns)?;
-    let given =
-        |vector: &Vec<Complex64>| Buffer::from_fn(vector.len(), |row| T::from_complex(vector[row]));
-    hierarchy.coarsened(&mut SmoothedAggregation {
-        coarsest_unknowns: options.coarsest_unknowns,
-        is_finest: hierarchy.links.is_empty(),
-        symmetry: None,
-        strength: options.strength,
-        nodes: Nodes::in_blocks(unknowns, options.block_size),
-        near_null: NearNull(options.near_null.iter().map(given).collect()),
-    })
-}
-
-/// What the coarsening of one level hands on to that of the next.
-struct SmoothedAggregation<T: Scalar> {
-    coarsest_unknowns: usize,
-    is_finest: bool,
-    /// That of the first level, which the others have up to rounding.
-    symmetry: Option<Symmetry>,
-    strength: f64,
-    nodes: Nodes,
-    /// Without vectors on the first level, if the caller gave none.
-    near_null: NearNull<T>,
-}
-
-impl<T: Scalar> Coarsening<T> for SmoothedAggregation<T> {
-    fn transfers(&mut self, level: &Level<T>) -> Result<Option<Transfers<T>>> {
-        let is_due =
-            std::mem::take(&mut self.is_finest) && level.unknowns() > ALWAYS_COARSENED_ABOVE;
-        if level.unknowns() <= self.coarsest_unknowns && !is_due {
-            return Ok(None);
-        }
-        let a = level.entries()?;
-        if self.near_null.is_real() && interpolation::is_nearly_real(&a) {
-            self.descend::<f64>(&a)
-        } else {
-            self.descend::<T>(&a)
-        }
-    }
-}
-
-impl<T: Scalar> SmoothedAggregation<T> {
-    /// The transfers with weights of type `W` to the next level, if that is worth adding.
-    fn descend<W: Scalar>(&mut self, a: &Matrix<T>) -> Result<Option<Transfers<T>>> {
-        let couplings = Strength::of(a.as_csr(), a.main_diagonal(), &self.nodes, self.strength);
-        let scaled = interpolation::jacobi_scaled::<T, W>(a);
-        let near_null = if self.near_null.0.is_empty() {
-            NearNull::relaxed_constants(&scaled, self.nodes.unknowns(0).len())
-        } else {
-            self.near_null.cast()
-        };
-        let (tentative, nodes, coarse_null) =
-            near_null.split(&self.nodes, &Aggregates::of(&couplings));
-        let (fine, coarse) = tentative.shape();
-        if coarse as f64 > SLOWEST_COARSENING * fine as f64 {
-            return Ok(None);
-        }
-        let smoother = ProlongationSmoother::new(&scaled, &couplings, &self.nodes)?;
-        let weights = |rows| TransferMatrix::new(Matrix::new(Storage::Csr(rows)));
-        let prolongation = weights(smoother.prolongation(&tentative, &near_null.0[0]));
-        let restriction = match *self.symmetry.get_or_insert_with(|| a.symmetry()) {
-            Symmetry::General => weights(smoother.restriction(&tentative, a)),
-            symmetry => prolongation.restriction(|| Some(symmetry)),
-        };
-        (self.nodes, self.near_null) = (nodes, coarse_null.cast());
-        self.strength /= 2.0;
-        Ok(Some(Transfers {
-            prolongation,
-            restriction: Some(restriction),
-        }))
+        self.block_size.is_some_and(|size| size != 1) || !self.near_null.is_empty()
     }
 }

@@ -1,16 +1,22 @@
-//! Which nodes are strongly coupled. Only moduli enter, so a complex multiple of A gives the same.
+//! Which nodes are strongly coupled. A complex multiple of A gives the same.
 
-use super::tentative::Nodes;
-use crate::kernel::{Buffer, CsrMatrix, gustavson};
-use crate::scalar::{Field, Scalar};
-use crate::sparse::dense_from;
+use crate::coarsening::Points;
+use crate::kernel::{Buffer, CsrMatrix};
+use crate::scalar::Field;
+use crate::sparse::{dense_from, sample};
 
 /// A row whose other entries sum to less than this share of its diagonal needs no coarse level:
 /// one sweep takes its error down by as much.
 const DOMINATED_BELOW: f64 = 0.02;
 
-/// The pattern of the couplings between nodes, with |aᵢⱼ|/√|aᵢᵢaⱼⱼ| for the strong ones and zero for
-/// the others.
+/// Couplings with the diagonal's own sign, as stretched cells and high order give, do not make errors
+/// smooth. They are ignored if the row has one of another sign that is at least this share of its largest.
+const OPPOSED_FROM: f32 = 0.2;
+
+/// A mesh is stretched if the neighbours of many nodes differ in distance by more than this factor.
+const STRETCHED_FROM: f64 = 4.0;
+
+/// The pattern of the couplings between nodes, with a size for the strong ones and zero for the others.
 pub(super) struct Strength {
     pub couplings: CsrMatrix<f32>,
     /// The nodes with a dense row or column, in ascending order. They are strongly coupled to none, since
@@ -18,17 +24,27 @@ pub(super) struct Strength {
     pub hubs: Vec<u32>,
 }
 
-impl Strength {
-    pub fn of<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], nodes: &Nodes, threshold: f64) -> Self {
-        if nodes.are_single() {
-            Self::of_entries(a, diagonal, threshold)
-        } else {
-            let condensed = condensed(a, nodes);
-            Self::of_entries(&condensed, &condensed.main_diagonal(), threshold)
-        }
-    }
+/// What the size of a coupling is. The basis of most is |aᵢⱼ|/√|aᵢᵢaⱼⱼ|.
+#[derive(Clone, Copy)]
+pub(super) enum Measure<'a> {
+    /// That alone, where smooth errors are not of one sign.
+    Modulus,
+    /// Without the couplings that have the diagonal's sign.
+    Signed,
+    /// The larger of those for aᵢⱼ and aⱼᵢ, so that a flow couples both ways.
+    SignedBothWays,
+    /// 1/distance².
+    Distance(&'a Points),
+}
 
-    fn of_entries<T: Field>(a: &CsrMatrix<T>, diagonal: &[T], threshold: f64) -> Self {
+impl Strength {
+    /// A coupling is strong from `threshold` times the largest of its row.
+    pub fn of<T: Field>(
+        a: &CsrMatrix<T>,
+        diagonal: &[T],
+        measure: Measure,
+        threshold: f64,
+    ) -> Self {
         let inverse_root = |row: usize| {
             let diagonal = diagonal[row].modulus();
             let size = if diagonal > 0.0 {
@@ -39,41 +55,69 @@ impl Strength {
             if size > 0.0 { 1.0 / size.sqrt() } else { 0.0 }
         };
         let scales = &*Buffer::from_fn(a.rows(), inverse_root);
+        // Those within 45° of the diagonal's direction are marked by a negative sign.
         let mut couplings = a.map_rows(|row, couplings: &mut [f32]| {
+            let turn = diagonal[row].scaled(scales[row]).scaled(scales[row]).conj();
+            let turn = if turn.is_zero() { T::one() } else { turn };
             for (coupling, (column, value)) in couplings.iter_mut().zip(a.row(row)) {
                 let scale = if column == row { 0.0 } else { scales[column] };
-                *coupling = (value
-                    .scaled(scales[row])
-                    .scaled(scale)
-                    .to_complex()
-                    .norm_sqr() as f32)
-                    .sqrt();
+                let turned = (value.scaled(scales[row]).scaled(scale) * turn).to_complex();
+                *coupling = (turned.norm_sqr() as f32)
+                    .sqrt()
+                    .copysign((turned.im.abs() - turned.re) as f32);
             }
         });
         // An identity row is dominated though its column need not be, and is nobody's neighbour.
         let is_dominated = |row: usize| {
-            let sum: f32 = couplings.values()[couplings.span(row)].iter().sum();
+            let sum: f32 = couplings.values()[couplings.span(row)]
+                .iter()
+                .map(|coupling| coupling.abs())
+                .sum();
             f64::from(sum) < DOMINATED_BELOW
         };
         let mut dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
         let hubs = hubs(a);
         hubs.iter().for_each(|&hub| dominated[hub as usize] = true);
         let has_dominated = dominated.contains(&true);
+        let transposed = matches!(measure, Measure::SignedBothWays).then(|| couplings.transpose());
         couplings.change_rows(|row, columns, couplings| {
+            if let Some(transposed) = &transposed {
+                for (coupling, &column) in couplings.iter_mut().zip(columns) {
+                    *coupling = coupling.max(transposed.get(row, column as usize));
+                }
+            }
+            if let Measure::Distance(points) = measure {
+                by_distance(points, scales, (row, columns), couplings);
+            }
             for (coupling, &column) in couplings.iter_mut().zip(columns).filter(|_| has_dominated) {
                 if dominated[row] || dominated[column as usize] {
                     *coupling = 0.0;
                 }
             }
             // Numbers that are not negative are ordered as their bits are, which needs no branch.
-            let largest = couplings
-                .iter()
-                .map(|coupling| coupling.to_bits())
-                .max()
-                .unwrap_or(0);
-            let least = threshold as f32 * f32::from_bits(largest);
+            let most = |size: fn(f32) -> f32| {
+                f32::from_bits(
+                    couplings
+                        .iter()
+                        .map(|&coupling| size(coupling).to_bits() as i32)
+                        .fold(0, i32::max) as u32,
+                )
+            };
+            let (largest, opposed) = (most(f32::abs), most(|coupling| coupling));
+            let heeds_signs =
+                !matches!(measure, Measure::Modulus) && opposed >= OPPOSED_FROM * largest;
+            let least = threshold as f32 * if heeds_signs { opposed } else { largest };
             for coupling in couplings {
-                *coupling = if *coupling < least { 0.0 } else { *coupling };
+                let size = if heeds_signs {
+                    *coupling
+                } else {
+                    coupling.abs()
+                };
+                *coupling = if size > 0.0 && size >= least {
+                    size
+                } else {
+                    0.0
+                };
             }
         });
         Self { couplings, hubs }
@@ -87,19 +131,37 @@ impl Strength {
     }
 }
 
-/// One entry for each pair of nodes: the sum of the moduli in their block.
-fn condensed<T: Scalar>(a: &CsrMatrix<T>, nodes: &Nodes) -> CsrMatrix<f64> {
-    let node_of: Vec<usize> = (0..nodes.len())
-        .flat_map(|node| nodes.unknowns(node).map(move |_| node))
-        .collect();
-    gustavson::by_rows((nodes.len(), nodes.len()), a.entries(), |node, sum| {
-        for row in nodes.unknowns(node) {
-            sum.add(
-                a.row(row)
-                    .map(|(column, value)| (node_of[column], value.modulus())),
-            );
-        }
-    })
+/// Replaces a row's couplings by 1/distance², less across a jump of the diagonal.
+fn by_distance(
+    points: &Points,
+    scales: &[f64],
+    (row, columns): (usize, &[u32]),
+    couplings: &mut [f32],
+) {
+    for (coupling, column) in couplings
+        .iter_mut()
+        .zip(columns.iter().map(|&column| column as usize))
+    {
+        let jump = scales[row].min(scales[column]) / scales[row].max(scales[column]);
+        let size = jump / points.squared_distance(row, column).max(1e-30);
+        *coupling = if *coupling == 0.0 { 0.0 } else { size as f32 };
+    }
+}
+
+/// Whether the mesh on which `a` couples these points has stretched cells.
+pub(super) fn is_stretched<T: Field>(a: &CsrMatrix<T>, points: &Points) -> bool {
+    let is_uneven = |&row: &usize| {
+        let distances = a
+            .row(row)
+            .map(|(column, _)| points.squared_distance(row, column));
+        let distances = distances.filter(|&distance| distance > 0.0);
+        // Longer rows reach farther on any mesh.
+        let reach = (a.span(row).len() as f64 / 27.0).max(1.0);
+        distances.clone().fold(0.0, f64::max)
+            > reach * STRETCHED_FROM.powi(2) * distances.fold(f64::INFINITY, f64::min)
+    };
+    let rows = sample(a.rows(), 256);
+    5 * rows.clone().filter(is_uneven).count() > rows.count()
 }
 
 fn hubs<T: Field>(a: &CsrMatrix<T>) -> Vec<u32> {

@@ -1,9 +1,7 @@
 //! The near-null space B, and its factorisation B = T·B_c aggregate by aggregate.
 
-use std::ops::Range;
-
 use super::aggregates::Aggregates;
-use crate::kernel::{Buffer, vector};
+use crate::kernel::{Buffer, CsrMatrix, Nodes, vector};
 use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
 use crate::smoother::GaussSeidel;
@@ -11,36 +9,6 @@ use crate::sparse::Matrix;
 use crate::subspace::orthonormalise;
 
 const NO_COLUMN: u32 = u32::MAX;
-
-/// Runs of unknowns that are grouped as one.
-pub(super) struct Nodes {
-    /// Where each node starts, and where the last one ends.
-    starts: Buffer<u32>,
-}
-
-impl Nodes {
-    pub fn in_blocks(unknowns: usize, block_size: usize) -> Self {
-        Self {
-            starts: Buffer::from_fn(unknowns / block_size + 1, |node| (node * block_size) as u32),
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    pub fn unknowns(&self, node: usize) -> Range<usize> {
-        self.starts[node] as usize..self.starts[node + 1] as usize
-    }
-
-    fn total(&self) -> usize {
-        self.starts[self.len()] as usize
-    }
-
-    pub fn are_single(&self) -> bool {
-        self.total() == self.len()
-    }
-}
 
 /// T, with the same number of slots for each row, so that a row is found without a look-up.
 pub(super) struct Tentative<W> {
@@ -53,6 +21,15 @@ pub(super) struct Tentative<W> {
 impl<W: Scalar> Tentative<W> {
     pub fn shape(&self) -> (usize, usize) {
         self.shape
+    }
+
+    pub fn to_csr(&self) -> CsrMatrix<W> {
+        let mut rows = CsrMatrix::with_capacity(self.shape.0, self.shape.1, self.values.len());
+        for row in 0..self.shape.0 {
+            self.visit_row(row, |column, value| rows.push(column, value));
+            rows.end_row();
+        }
+        rows
     }
 
     #[inline(always)]
@@ -69,21 +46,25 @@ impl<W: Scalar> Tentative<W> {
 pub(super) struct NearNull<T>(pub Vec<Buffer<T>>);
 
 impl<T: Scalar> NearNull<T> {
-    /// A constant in each component, relaxed on `a`.
-    pub fn relaxed_constants(a: &Matrix<T>, block_size: usize) -> Self {
-        let mut smoother = GaussSeidel::new(a.clone(), None, 1.0).ok();
-        let vector = |component: usize| {
-            let constant = || {
-                Buffer::from_fn(a.shape().0, |row| {
-                    T::from(f64::from(block_size == 1 || row % block_size == component))
-                })
-            };
+    /// The constant, relaxed on `a`.
+    pub fn relaxed_constant(a: &Matrix<T>) -> Self {
+        let constant = || Buffer::from_fn(a.shape().0, |_| T::one());
+        let smoother = GaussSeidel::new(a.clone(), None, 1.0).ok();
+        Self(vec![
             smoother
-                .as_mut()
-                .and_then(|smoother| adapted(smoother, constant()))
-                .unwrap_or_else(constant)
-        };
-        Self((0..block_size).map(vector).collect())
+                .and_then(|mut smoother| adapted(&mut smoother, constant()))
+                .unwrap_or_else(constant),
+        ])
+    }
+
+    /// The given rows.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        Self(
+            self.0
+                .iter()
+                .map(|vector| Buffer::from_fn(rows.len(), |k| vector[rows[k]]))
+                .collect(),
+        )
     }
 
     pub fn is_real(&self) -> bool {
@@ -104,15 +85,15 @@ impl<T: Scalar> NearNull<T> {
 
     /// T, whose columns are orthonormal and each within one aggregate, and the next level's nodes and B_c.
     pub fn split(&self, nodes: &Nodes, aggregates: &Aggregates) -> (Tentative<T>, Nodes, Self) {
-        let (n, width) = (nodes.total(), self.0.len());
+        let (n, width) = (nodes.unknowns(), self.0.len());
         let (ends, members) = members(nodes, aggregates);
         let (mut columns, mut values) = (
             Buffer::from_fn(n * width, |_| NO_COLUMN),
             Buffer::zeroed(n * width),
         );
         let mut coarse = vec![Buffer::default(); width];
-        let (mut starts, mut q) = (Buffer::from_slice(&[0]), Vec::new());
-        for aggregate in ends.windows(2) {
+        let (mut coarse_rows, mut q) = (vec![None; aggregates.count * width], Vec::new());
+        for (aggregate, coarse_rows) in ends.windows(2).zip(coarse_rows.chunks_mut(width)) {
             let (rows, first) = (
                 &members[aggregate[0] as usize..aggregate[1] as usize],
                 coarse[0].len(),
@@ -128,6 +109,7 @@ impl<T: Scalar> NearNull<T> {
                     q.truncate(done);
                     continue;
                 };
+                coarse_rows[k] = Some(coarse[0].len());
                 for (value, &row) in column.iter().zip(rows) {
                     let slot = row as usize * width + k;
                     (columns[slot], values[slot]) = (coarse[0].len() as u32, *value);
@@ -136,9 +118,6 @@ impl<T: Scalar> NearNull<T> {
                     vector.push(T::from(if j == k { remaining } else { 0.0 }));
                 }
             }
-            if coarse[0].len() > first {
-                starts.push(coarse[0].len() as u32);
-            }
         }
         let tentative = Tentative {
             shape: (n, coarse[0].len()),
@@ -146,25 +125,28 @@ impl<T: Scalar> NearNull<T> {
             columns,
             values,
         };
-        (tentative, Nodes { starts }, Self(coarse))
+        let nodes = Nodes::new(aggregates.count, width, &|node, component| {
+            coarse_rows[node * width + component]
+        });
+        (tentative, nodes, Self(coarse))
     }
 }
 
 /// The unknowns aggregate by aggregate, after where each aggregate starts and the last one ends.
 fn members(nodes: &Nodes, aggregates: &Aggregates) -> (Buffer<u32>, Buffer<u32>) {
-    let aggregated = (0..nodes.len())
-        .filter_map(|node| Some((aggregates.aggregate_of(node)?, nodes.unknowns(node))));
+    let aggregated = (0..nodes.count())
+        .filter_map(|node| Some((aggregates.aggregate_of(node)?, nodes.components(node))));
     // ends[g + 1] runs from the start of aggregate g to its end while the unknowns are dealt out.
     let mut ends = Buffer::<u32>::zeroed(aggregates.count + 2);
     aggregated
         .clone()
-        .for_each(|(aggregate, unknowns)| ends[aggregate + 2] += unknowns.len() as u32);
+        .for_each(|(aggregate, unknowns)| ends[aggregate + 2] += unknowns.count() as u32);
     for aggregate in 2..ends.len() {
         ends[aggregate] += ends[aggregate - 1];
     }
-    let mut members = Buffer::zeroed(nodes.total());
+    let mut members = Buffer::zeroed(nodes.unknowns());
     for (aggregate, unknowns) in aggregated {
-        for unknown in unknowns {
+        for (_, unknown) in unknowns {
             members[ends[aggregate + 1] as usize] = unknown as u32;
             ends[aggregate + 1] += 1;
         }

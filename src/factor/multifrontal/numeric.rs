@@ -291,7 +291,7 @@ impl<V: Field> Walk<'_, V> {
             stack.truncate(lowest.values, lowest.indices);
         }
         let goes_on = eliminator.eliminate(&mut front, &|| self.may_go_on());
-        (goes_on && (index % 64 != 0 || self.may_go_on())).then_some(())?;
+        (goes_on && (!index.is_multiple_of(64) || self.may_go_on())).then_some(())?;
 
         let pivots = &eliminator.pivots;
         let has_null = pivots

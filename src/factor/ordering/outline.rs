@@ -29,6 +29,27 @@ impl Outline {
         }
     }
 
+    /// A cautious one from a search of a sixteenth of the graph. It shows that a solid mesh is dear to factor.
+    pub fn at_a_glance<T: Scalar>(a: &CsrMatrix<T>) -> Self {
+        let (n, limit) = (a.rows(), dense_from(a.rows(), a.entries()));
+        let (mut is_seen, mut queue, mut head) = (vec![false; n], vec![n as u32 / 2], 0);
+        while head < queue.len().min(n / 16) {
+            let columns = a.row_columns(queue[head] as usize);
+            let columns = columns.iter().filter(|_| columns.len() < limit);
+            queue.extend(
+                columns.filter(|&&column| !std::mem::replace(&mut is_seen[column as usize], true)),
+            );
+            head += 1;
+        }
+        // The layer of a ball is thicker and longer than a flat separator.
+        let width = ((queue.len() - head) as f64 / 4.0).max(1.0);
+        Self {
+            width,
+            depth: n.max(1) as f64 / width,
+            ..Self::without_fill(n, a.entries())
+        }
+    }
+
     /// From the pattern of a square matrix. Dense rows are left out, as they are of the ordering.
     pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
         Self::of_graph(a.rows(), &|row| a.row_columns(row), a.entries())

@@ -1,5 +1,6 @@
 //! Where a level's unknowns lie in the vectors of a cycle.
 
+use super::Nodes;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -156,6 +157,34 @@ impl Permuted {
             places,
             rows,
         }
+    }
+
+    /// The layout of the rows of `nodes`, of which this is that of the nodes; and the nodes in its order.
+    pub(in crate::kernel) fn expanded(&self, nodes: &Nodes) -> (Self, Nodes) {
+        assert!(self.height == 1 && self.places.len() == nodes.count());
+        let size = nodes.size();
+        let placed = Nodes::new(nodes.count(), size, &|place, component| {
+            nodes.row(self.rows[place] as usize, component)
+        });
+        let row_at = |place: usize| {
+            placed
+                .row(place / size, place % size)
+                .map_or(NO_ROW, |row| row as u32)
+        };
+        let place_of = |(node, component): (usize, usize)| (node * size + component) as u32;
+        let layout = Self {
+            colours: self.colours,
+            height: 1,
+            groups: self.groups.iter().map(|start| start * size).collect(),
+            places: Buffer::from_fn(nodes.unknowns(), |row| place_of(placed.slot(row))),
+            rows: Buffer::from_fn(nodes.count() * size, row_at),
+        };
+        (layout, placed)
+    }
+
+    pub(in crate::kernel) fn equals(&self, other: &Self) -> bool {
+        (self.colours, self.height, &self.groups, &*self.rows)
+            == (other.colours, other.height, &other.groups, &*other.rows)
     }
 
     /// Whether the layout has the rows of `a` and, if it is to be `coloured`, no two coupled ones in one

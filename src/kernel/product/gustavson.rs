@@ -120,7 +120,7 @@ fn sort(list: &mut [u32], len: usize) {
 /// The same for at most `N`.
 #[inline(always)]
 fn sort_by_counting<const N: usize>(list: &mut [u32], len: usize) {
-    let unsorted: [u32; N] = *list.first_chunk().expect("the list has room to recycler");
+    let unsorted: [u32; N] = *list.first_chunk().expect("the list has room to spare");
     let mut ranks = [0u32; N];
     for &other in &unsorted[..len] {
         for k in 0..N {
@@ -171,6 +171,34 @@ pub(crate) fn by_rows<T: Field>(
     })
 }
 
+/// AB, in the scalar `V`.
+pub(crate) fn product<A: Field, B: Field, V: Field>(
+    a: &CsrMatrix<A>,
+    b: &CsrMatrix<B>,
+) -> CsrMatrix<V> {
+    by_rows(
+        (a.rows(), b.cols()),
+        2 * a.entries().max(b.entries()),
+        |row, sum| {
+            sum.add_by(
+                #[inline(always)]
+                |sum| {
+                    for (k, left) in a.row(row) {
+                        for (column, right) in b.row(k) {
+                            let term = if B::IS_COMPLEX {
+                                right.cast::<V>().weighted(left)
+                            } else {
+                                left.cast::<V>().weighted(right)
+                            };
+                            sum.add(column, term);
+                        }
+                    }
+                },
+            );
+        },
+    )
+}
+
 /// RAP, without storing RA.
 pub(crate) fn triple<T: Field, W: Field>(
     r: &CsrMatrix<W>,
@@ -183,6 +211,8 @@ pub(crate) fn triple<T: Field, W: Field>(
     {
         return product;
     }
+    let (labels, p) = relabelled(r, p);
+    let (labels, p) = (&*labels, &p);
     CsrMatrix::build(shape, a.entries(), |rows, product| {
         let (mut ra, mut rap) = (Accumulator::new(a.cols()), Accumulator::new(p.cols()));
         for row in rows {
@@ -192,7 +222,7 @@ pub(crate) fn triple<T: Field, W: Field>(
                 |ra| {
                     for (i, weight) in r.row(row) {
                         for (j, value) in a.row(i) {
-                            ra.add(j, value.weighted(weight));
+                            ra.add(labels[j] as usize, value.weighted(weight));
                         }
                     }
                 },
@@ -215,6 +245,22 @@ pub(crate) fn triple<T: Field, W: Field>(
     })
 }
 
+/// Labels for the fine unknowns in the order in which the rows of R reach them, and P with its rows in that
+/// order. A row of RA then lies close together, however the caller has numbered the mesh.
+fn relabelled<W: Field>(r: &CsrMatrix<W>, p: &CsrMatrix<W>) -> (Buffer<u32>, CsrMatrix<W>) {
+    let (mut labels, mut order) = (
+        Buffer::from_fn(p.rows(), |_| u32::MAX),
+        Vec::with_capacity(p.rows()),
+    );
+    for fine in r.columns().iter().copied().chain(0..p.rows() as u32) {
+        if labels[fine as usize] == u32::MAX {
+            labels[fine as usize] = order.len() as u32;
+            order.push(fine);
+        }
+    }
+    (labels, p.in_order(&order))
+}
+
 /// Fetches, in two stages, the rows of A that the next rows of R reach.
 #[inline(always)]
 pub(crate) fn look_ahead<T: Field, W: Field>(r: &CsrMatrix<W>, a: &CsrMatrix<T>, row: usize) {
@@ -227,4 +273,15 @@ pub(crate) fn look_ahead<T: Field, W: Field>(r: &CsrMatrix<W>, a: &CsrMatrix<T>,
             a.prefetch_values(a.span(i as usize));
         });
     }
+}
+
+/// A + Aᵀ for a square matrix of weights; A itself if its pattern is symmetric.
+pub(crate) fn symmetrised(a: CsrMatrix<f32>) -> CsrMatrix<f32> {
+    let transposed = a.transpose();
+    if a.same_pattern(&transposed) {
+        return a;
+    }
+    by_rows((a.rows(), a.cols()), 2 * a.entries(), |row, sum| {
+        sum.add(a.row(row).chain(transposed.row(row)))
+    })
 }

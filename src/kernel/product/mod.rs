@@ -1,5 +1,6 @@
 //! Products: of vectors, of transfers with vectors, and of sparse matrices.
 
+pub(crate) mod blocks;
 pub(crate) mod gustavson;
 mod lines;
 pub(crate) mod midpoints;

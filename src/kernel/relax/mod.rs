@@ -1,8 +1,11 @@
 //! Sweeps over packed matrices.
 
+mod blocks;
 mod relaxation;
 mod sweeps;
 mod wavefront;
 
 pub(crate) use relaxation::{Relaxation, Square};
 pub(crate) use sweeps::Sweeps;
+
+pub(crate) use blocks::BlockRelaxation;

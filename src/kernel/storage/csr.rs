@@ -276,6 +276,29 @@ impl<T: Field> CsrMatrix<T> {
             && self.columns() == other.columns()
     }
 
+    /// The listed rows, in that order.
+    pub fn in_order(&self, order: &[u32]) -> Self {
+        let mut matrix = Self::with_capacity(order.len(), self.cols, self.entries());
+        for (turn, &row) in order.iter().enumerate() {
+            self.prefetch_coming(&order[turn..], 16);
+            matrix.columns.append(self.row_columns(row as usize));
+            matrix.values.append(&self.values[self.span(row as usize)]);
+            matrix.end_row();
+        }
+        matrix
+    }
+
+    /// The entries (row, column) that `keeps`.
+    pub fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> Self {
+        Self::build((self.rows(), self.cols), self.entries(), |rows, kept| {
+            for row in rows {
+                (self.row(row).filter(|&(column, _)| keeps(row, column)))
+                    .for_each(|(column, value)| kept.push(column, value));
+                kept.end_row();
+            }
+        })
+    }
+
     /// The same pattern with each value mapped.
     pub fn map<U: Field>(&self, map: impl Fn(T) -> U) -> CsrMatrix<U> {
         CsrMatrix {
@@ -357,6 +380,14 @@ impl<T: Field> CsrMatrix<T> {
         }
         let turned = imaginary.to_complex();
         real + V::from_complex(num_complex::Complex64::new(-turned.im, turned.re))
+    }
+
+    /// y ← y + `factor`·Ax, for vectors that may be complex where A is real.
+    pub fn add_product<V: Field>(&self, factor: f64, x: &[V], y: &mut [V]) {
+        threads::for_leaves(y.len(), y, |rows, y| {
+            rows.zip(y)
+                .for_each(|(row, y)| *y += self.row_times(row, x).scaled(factor));
+        });
     }
 
     /// y ← Ax.

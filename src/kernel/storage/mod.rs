@@ -1,5 +1,6 @@
 //! The formats of sparse matrices, each with its product with a vector.
 
+mod bsr;
 mod csr;
 mod csr_view;
 pub(crate) mod dia;
@@ -20,3 +21,6 @@ pub(crate) use permuted::PermutedMatrix;
 pub(crate) use sell::SellMatrix;
 pub(crate) use sell_packing::Original;
 pub(crate) use stencil::Stencil;
+
+pub(in crate::kernel) use bsr::BlockList;
+pub(crate) use bsr::BsrMatrix;

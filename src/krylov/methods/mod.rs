@@ -11,6 +11,7 @@ pub use cg::Cg;
 pub(crate) use gmres::DEFAULT_RESTART;
 pub use gmres::Gmres;
 pub use stationary::Stationary;
+pub(crate) use stationary::check_damping;
 
 use super::driver::{Driver, Recurrence};
 use super::system::System;

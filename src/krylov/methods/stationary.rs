@@ -1,12 +1,12 @@
 //! The stationary iteration x ← x + ωB(b − Ax): a preconditioner used as a solver.
 
+use crate::error::Error;
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
 use crate::krylov::driver::{Driver, Recurrence, solver_interface};
 use crate::report::StopReason;
 use crate::scalar::Scalar;
-use crate::smoother::check_damping;
 
 /// The iteration x ← x + ωB(b − Ax). With a multigrid cycle as B, this is multigrid on its own.
 ///
@@ -122,4 +122,13 @@ fn hopeless(start: f64, norms: &[f64]) -> Option<StopReason> {
         growth if growth > 3.0 || (growth > 1.01 && latest > start) => Some(StopReason::Diverged),
         _ => Some(StopReason::Stagnated),
     }
+}
+
+pub(crate) fn check_damping(damping: f64) -> Result<()> {
+    if damping > 0.0 && damping.is_finite() {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "the damping must be positive and finite, not {damping}"
+    )))
 }

@@ -149,7 +149,9 @@ impl<T: Scalar> Cycle<T> {
             .iter()
             .filter(|level| level.local_matrix().is_none())
             .peekable();
-        if operators.peek().is_none() && self.shape != Shape::Additive {
+        if hierarchy.finest().structure.gradient.is_some() {
+            SmootherKind::Hiptmair
+        } else if operators.peek().is_none() && self.shape != Shape::Additive {
             SmootherKind::Multicolor
         } else if operators.all(|level| level.operator().diagonal().is_some()) {
             SmootherKind::Jacobi

@@ -9,11 +9,11 @@ use super::packed::PackedSmoother;
 use super::plain::{PlainWorker, Task};
 use super::remote::RemoteEntries;
 use crate::error::Result;
-use crate::kernel::{Buffer, Layout, Sweeps};
+use crate::kernel::{BlockRelaxation, Buffer, Layout, Sweeps};
 use crate::level::Level;
 use crate::operator::BoxedPreconditioner;
 use crate::scalar::{Field, Scalar};
-use crate::smoother::Recipe;
+use crate::smoother::{Recipe, Weighting};
 
 pub(crate) struct CycleLevel<T: Scalar, V: Field> {
     pub layout: Arc<Layout>,
@@ -27,6 +27,7 @@ pub(crate) struct CycleLevel<T: Scalar, V: Field> {
 
 enum Worker<T: Scalar, V: Field> {
     Packed(PackedSmoother<T, V>),
+    Blocks(BlockRelaxation<V>),
     Plain(PlainWorker<T>),
 }
 
@@ -40,6 +41,27 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
+        if let (
+            Recipe::Packed {
+                coloured: true,
+                weights: Weighting::OverDiagonal(damping),
+            },
+            Some(nodes),
+            Some(a),
+        ) = (&recipe, &level.structure.nodes, level.matrix())
+            && let Some(blocks) = BlockRelaxation::new(
+                a.as_csr(),
+                nodes,
+                (factor, *damping),
+                old.as_ref().map(|old| &old.layout).or(layout),
+            )
+        {
+            return Ok(Self::new(
+                blocks.layout().clone(),
+                Worker::Blocks(blocks),
+                None,
+            ));
+        }
         let plain = |smoother, a| Self::plain(level, Task::Smooth(smoother, a), factor);
         let local = match recipe {
             Recipe::Plain(smoother) => return Ok(plain(smoother, level.operator.clone())),
@@ -91,7 +113,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
     fn into_packed(self) -> Option<(PackedSmoother<T, V>, LaidOut<V>)> {
         match self.worker {
             Worker::Packed(smoother) => Some((smoother, (self.layout, [self.b, self.x, self.r]))),
-            Worker::Plain(_) => None,
+            Worker::Blocks(_) | Worker::Plain(_) => None,
         }
     }
 
@@ -102,7 +124,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
 
     pub fn is_linear(&self) -> bool {
         match &self.worker {
-            Worker::Packed(_) => true,
+            Worker::Packed(_) | Worker::Blocks(_) => true,
             Worker::Plain(plain) => plain.task.is_linear(),
         }
     }
@@ -111,6 +133,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
     pub fn bytes(&self) -> usize {
         match &self.worker {
             Worker::Packed(smoother) => smoother.relaxation.bytes(),
+            Worker::Blocks(blocks) => blocks.bytes(),
             Worker::Plain(_) => 0,
         }
     }
@@ -130,6 +153,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         match &mut self.worker {
             _ if sweeps.count == 0 && !sweeps.from_zero && !sweeps.residual => {}
             Worker::Packed(smoother) => smoother.relaxation.run(sweeps, b, x, r),
+            Worker::Blocks(blocks) => blocks.run(sweeps, b, x, r),
             Worker::Plain(plain) => plain.run(sweeps, b, x, r)?,
         }
         Ok(())

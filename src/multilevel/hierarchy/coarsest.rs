@@ -1,11 +1,12 @@
 //! The choice of how the coarsest level is solved.
 
+use crate::krylov::{InnerSolve, Method, Stopping};
 use std::sync::Arc;
 
 use crate::error::Result;
 use crate::level::Level;
 use crate::operator::{BoxedPreconditioner, Preconditioner};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
 
 type Factory<T> = Arc<dyn Fn(&Level<T>) -> Result<BoxedPreconditioner<T>> + Send + Sync>;
 
@@ -38,6 +39,33 @@ impl<T: Scalar> Coarsest<T> {
     /// By this many forward sweeps of the cycle's smoother, and nothing else.
     pub fn sweeps(sweeps: usize) -> Self {
         Self(CoarsestKind::Sweeps(sweeps))
+    }
+
+    /// By a Krylov method, scaled by the diagonal, until the relative residual is `tolerance` or
+    /// `max_iterations` are spent. The cycle is then not linear, so GMRES around it becomes flexible.
+    pub fn krylov(method: Method, tolerance: f64, max_iterations: usize) -> Self {
+        precompiled!(|method: Method, stopping: Stopping| -> Coarsest<T> {
+            Coarsest::iterated(method, stopping, None)
+        })(
+            method,
+            Stopping {
+                tolerance,
+                max_iterations,
+            },
+        )
+    }
+
+    /// The same, scaled by another `diagonal`.
+    pub(crate) fn iterated(method: Method, stopping: Stopping, diagonal: Option<Vec<T>>) -> Self {
+        Self::custom(move |level| {
+            stopping.check()?;
+            Ok(InnerSolve::new(
+                level.operator.clone(),
+                diagonal.clone(),
+                method,
+                stopping,
+            ))
+        })
     }
 
     /// By what `make` returns for the level. Each cycle calls it once.

@@ -33,6 +33,17 @@ impl<T: Scalar> Hierarchy<T> {
         }
     }
 
+    /// The same with another matrix on the coarsest level, which must not be the finest.
+    pub(crate) fn with_last_matrix(&self, matrix: Matrix<T>) -> Result<Self> {
+        let last = self.links.len();
+        let link = Link {
+            origin: self.links[last - 1].origin.matched(),
+            ..self.links[last - 1].clone()
+        };
+        self.section(0, last - 1)
+            .with(link, Level::from_matrix(last, matrix))
+    }
+
     /// One level above an empty one, so that a cycle only smooths.
     pub(crate) fn without_correction(&self, level: usize) -> Result<Self> {
         let empty =
@@ -57,10 +68,13 @@ impl<T: Scalar> Hierarchy<T> {
             let level = |level: &Level<T>| {
                 let mut complex = Level::from_matrix(level.index(), level.matrix()?.to_complex());
                 complex.fine_unknowns = level.fine_unknowns;
+                complex.structure = level.structure.clone();
                 Some(complex)
             };
-            let link = |link: &Link<T>| {
-                Link::new(
+            let link = |link: &Link<T>| Link {
+                structure: link.structure.clone(),
+                has_blocks: link.has_blocks,
+                ..Link::new(
                     link.prolongation.to_complex(),
                     link.restriction.to_complex(),
                     link.origin,
@@ -101,10 +115,13 @@ impl<T: Scalar> Hierarchy<T> {
                         this.finest().unknowns(),
                         a.shape().0
                     )));
+                } else if this.is_matched() {
+                    return Err(Error::Unsupported("a hierarchy that was matched to a wave cannot be refreshed; refresh the one it came from, and match that".into()));
                 } else if this.links.iter().any(|link| link.origin == Origin::Given) {
                     return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
                 }
-                let finest = Hierarchy::of_matrix(a).with_coarsest(this.coarsest.clone());
+                let mut finest = Hierarchy::of_matrix(a).with_coarsest(this.coarsest.clone());
+                finest.levels[0].structure = this.finest().structure.clone();
                 let new = (this.links.iter().cloned()).try_fold(finest, Hierarchy::with_product)?;
                 (new.levels.iter().zip(&this.levels))
                     .for_each(|(new, old)| new.inherit_analysis(old));
@@ -115,12 +132,11 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// The hierarchy of Aᴴ, in which P and R change places.
     pub(crate) fn adjoint(&self) -> Self {
-        let link = |link: &Link<T>| {
-            Link::new(
-                link.restriction.adjoint(),
-                link.prolongation.adjoint(),
-                link.origin,
-            )
+        let link = |link: &Link<T>| Link {
+            prolongation: link.restriction.adjoint(),
+            restriction: link.prolongation.adjoint(),
+            remote: None,
+            ..link.clone()
         };
         Self {
             levels: self.levels.iter().map(Level::adjoint).collect(),

@@ -1,5 +1,6 @@
 //! What joins a level to the next coarser one.
 
+use crate::level::Structure;
 use std::sync::Arc;
 
 use crate::level::Remote;
@@ -11,6 +12,10 @@ pub(crate) struct Link<T: Scalar> {
     pub prolongation: TransferMatrix<T>,
     pub restriction: TransferMatrix<T>,
     pub origin: Origin,
+    /// That of the coarser level.
+    pub structure: Structure,
+    /// Whether the transfers consist of dense blocks between the nodes of the two levels.
+    pub has_blocks: bool,
     /// If the levels are distributed, the remote entries of the restriction and the prolongation.
     pub remote: Option<[Arc<dyn Remote<T>>; 2]>,
 }
@@ -25,6 +30,8 @@ impl<T: Scalar> Link<T> {
             prolongation,
             restriction,
             origin,
+            structure: Structure::default(),
+            has_blocks: false,
             remote: None,
         }
     }
@@ -38,4 +45,20 @@ pub(crate) enum Origin {
     Galerkin,
     /// RAP with those of a coarsening.
     Algebraic,
+    /// RAP as it was corrected for a wave, with the transfers of a coarsening or not.
+    Matched {
+        is_algebraic: bool,
+    },
+}
+
+impl Origin {
+    pub fn is_algebraic(self) -> bool {
+        matches!(self, Self::Algebraic | Self::Matched { is_algebraic: true })
+    }
+
+    pub fn matched(self) -> Self {
+        Self::Matched {
+            is_algebraic: self.is_algebraic(),
+        }
+    }
 }

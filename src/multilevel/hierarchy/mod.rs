@@ -11,9 +11,12 @@ pub(crate) use coarsest::CoarsestKind;
 pub(crate) use link::{Link, Origin};
 
 use crate::error::{Error, Result};
+use crate::kernel::{BsrMatrix, Nodes};
 use crate::level::Level;
+use crate::level::Structure;
 use crate::operator::LinearOperator;
 use crate::scalar::{Scalar, precompiled};
+use crate::sparse::Storage;
 use crate::sparse::{Matrix, Renumbered, ToMatrix, TransferMatrix};
 use prolongations::{arrange, leave_out_constraints};
 
@@ -178,15 +181,44 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// Adds the level RAP.
     pub(crate) fn with_product(self, link: Link<T>) -> Result<Self> {
+        self.with_product_of(link, None)
+    }
+
+    /// The same, given A by `blocks` if that is at hand.
+    pub(crate) fn with_product_of(
+        self,
+        link: Link<T>,
+        blocks: Option<Arc<BsrMatrix<T>>>,
+    ) -> Result<Self> {
         let (index, a) = (self.levels.len(), self.last().entries()?);
         let (r, p) = (&link.restriction, &link.prolongation);
-        let product = TransferMatrix::galerkin(r, &a, p).map_err(|error| {
+        let product = match link.structure.nodes.as_deref().filter(|_| link.has_blocks) {
+            None => TransferMatrix::galerkin(r, &a, p),
+            Some(coarse) => {
+                let single = || Arc::new(Nodes::consecutive(a.shape().0, 1));
+                let fine = self.last().structure.nodes.clone().unwrap_or_else(single);
+                let blocks = blocks
+                    .unwrap_or_else(|| Arc::new(BsrMatrix::from_csr(a.as_csr(), [&fine; 2], 1.0)));
+                let product = TransferMatrix::galerkin_by_blocks(r, &blocks, p, [&fine, coarse]);
+                drop(blocks);
+                Matrix::from_product(Storage::Csr(product.to_csr([coarse; 2])))
+            }
+        };
+        let product = product.map_err(|error| {
             error.at(format_args!(
                 "the Galerkin product for level {index} overflows"
             ))
         })?;
         let product = TransferMatrix::without_rounding(product, (r, &a, p))?;
         self.with(link, Level::from_matrix(index, product))
+    }
+
+    /// Changes the structure of a level, and of the link to it.
+    pub(crate) fn restructure(&mut self, level: usize, change: impl Fn(&mut Structure)) {
+        change(&mut self.levels[level].structure);
+        if let Some(link) = level.checked_sub(1) {
+            self.links[link].structure = self.levels[level].structure.clone();
+        }
     }
 
     pub(crate) fn with(mut self, link: Link<T>, mut level: Level<T>) -> Result<Self> {
@@ -196,6 +228,7 @@ impl<T: Scalar> Hierarchy<T> {
             )));
         }
         level.fine_unknowns = self.finest().total_unknowns();
+        level.structure = link.structure.clone();
         self.links.push(link);
         self.levels.push(level);
         Ok(self)
@@ -210,9 +243,19 @@ impl<T: Scalar> Hierarchy<T> {
     /// Gives the finest level its matrix renumbered, if that pays, with the help of an `earlier` one.
     pub(crate) fn renumber(&mut self, earlier: Option<&Renumbered<T>>) {
         let finest = &mut self.levels[0];
-        if let (None, Some(a)) = (&finest.renumbered, finest.matrix()) {
+        // Blocks are relaxed in a layout of their own.
+        if let (None, None, Some(a)) =
+            (&finest.renumbered, &finest.structure.nodes, finest.matrix())
+        {
             finest.renumbered = Renumbered::new(a, earlier).map(Arc::new);
         }
+    }
+
+    /// Whether its coarsest level has been matched to a wave.
+    pub(crate) fn is_matched(&self) -> bool {
+        self.links
+            .iter()
+            .any(|link| matches!(link.origin, Origin::Matched { .. }))
     }
 
     /// Whether the two share their very prolongations and restrictions.

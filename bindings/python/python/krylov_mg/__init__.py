@@ -8,7 +8,7 @@ preconditioners for `gmres`, `bicgstab`, `cg` and `stationary`, and for SciPy's 
 from importlib.metadata import version as _version
 
 from ._analysis import analyze, compare
-from ._hierarchy import Hierarchy, Level, Multigrid
+from ._hierarchy import Hierarchy, Level, Multigrid, auxiliary_space
 from ._krylov import bicgstab, cg, gmres, stationary
 from ._options import AggregationOptions, CycleOptions, Options
 from ._results import (
@@ -48,6 +48,7 @@ __all__ = [
     "Result",
     "Solver",
     "analyze",
+    "auxiliary_space",
     "bicgstab",
     "cg",
     "compare",

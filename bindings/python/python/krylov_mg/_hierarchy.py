@@ -6,15 +6,16 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native
 from ._arrays import MatrixLike, Vector
-from ._options import AggregationOptions, CycleName, CycleOptions, settings
+from ._options import AggregationOptions, CycleName, CycleOptions, Options, settings
 
 
 class Multigrid(LinearOperator):  # type: ignore[misc]
-    """A multilevel preconditioner, made by a `Hierarchy`.
+    """A multilevel preconditioner, made by a `Hierarchy` or `auxiliary_space`.
 
     It is a SciPy `LinearOperator`: pass it as `M` to SciPy's solvers or to ours, or
     apply it with `M @ r`. A real one takes complex vectors too. Threads may share it.
@@ -55,6 +56,27 @@ class Multigrid(LinearOperator):  # type: ignore[misc]
         z = np.empty_like(r)
         cycle.apply((r, z))
         return z
+
+
+def auxiliary_space(
+    A: MatrixLike,
+    gradient: MatrixLike,
+    coordinates: ArrayLike | None = None,
+    *,
+    mass: MatrixLike | None = None,
+    precision: Literal["double", "mixed"] = "double",
+) -> Multigrid:
+    """The auxiliary-space preconditioner for edge elements.
+
+    `gradient` has a row for each unknown and a column for every vertex, or it lists
+    each edge's two vertices. `coordinates` has a row for each vertex. A wave problem
+    also needs its `mass`, k²M.
+    """
+    given = {"gradient": gradient, "coordinates": coordinates, "mass": mass}
+    options = settings(
+        given, Options, preconditioner="auxiliary-space", precision=precision
+    )
+    return Multigrid(given_levels(A, None, options), options)
 
 
 class Level(NamedTuple):

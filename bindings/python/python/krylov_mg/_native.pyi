@@ -21,7 +21,12 @@ __all__ = [
 @final
 class Settings:
     def __new__(
-        cls, options: Sequence[tuple[str, str]], near_null: Sequence[NDArray[Any]]
+        cls,
+        options: Sequence[tuple[str, str]],
+        near_null: Sequence[NDArray[Any]],
+        coordinates: tuple[NDArray[Any], int] | None,
+        gradient: Matrix | None,
+        mass: Matrix | None,
     ) -> Settings: ...
 
 @final

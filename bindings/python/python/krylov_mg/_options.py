@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
+from ._arrays import MatrixLike
 from ._settings import LIBRARY_NAMES, CoarseningSettings, CycleSettings, SolveSettings
 from ._settings import CycleName as CycleName
 from ._settings import SmootherName as SmootherName
@@ -16,10 +17,17 @@ class AggregationOptions(CoarseningSettings, total=False):
 
     near_null: ArrayLike | None
     """Vectors that A nearly annihilates, as columns. PyAMG calls them B."""
+    coordinates: ArrayLike | None
+    """A row for each node, or with a gradient each vertex, and 2 or 3 columns."""
 
 
 class CycleOptions(CycleSettings, total=False):
     """The options of a multilevel preconditioner."""
+
+    gradient: MatrixLike | None
+    """For edge elements: the discrete gradient, or each edge's two vertices."""
+    mass: MatrixLike | None
+    """k²M of a wave problem, for edge elements and hierarchical bases."""
 
 
 class Options(AggregationOptions, CycleOptions, SolveSettings, total=False):
@@ -44,7 +52,23 @@ def settings(
         if value is not None
     }
     near_null = _columns(given.pop("near_null")) if "near_null" in given else []
-    return _native.Settings([(name, str(given[name])) for name in given], near_null)
+    points = _points(given.pop("coordinates")) if "coordinates" in given else None
+    gradient, mass = (
+        _arrays.matrix(given.pop(name), name) if name in given else None
+        for name in ("gradient", "mass")
+    )
+    named = [(name, str(given[name])) for name in given]
+    return _native.Settings(named, near_null, points, gradient, mass)
+
+
+def _points(coordinates: ArrayLike) -> tuple[_arrays.Vector, int]:
+    array = _arrays.numbers(coordinates, "coordinates")
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or array.dtype.kind == "c":
+        raise ValueError(
+            "coordinates must be real, with shape (n, 2) or (n, 3), "
+            f"not {array.dtype} with shape {array.shape}"
+        )
+    return _arrays.vector(array.ravel(), "coordinates", array.size), array.shape[1]
 
 
 def _columns(near_null: ArrayLike) -> list[_arrays.Vector]:

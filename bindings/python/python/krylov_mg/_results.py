@@ -176,6 +176,8 @@ class LevelAnalysis:
     cycle_factor: float | None
     """The same for the cycle from this level down."""
     smoother_amplifies: bool
+    points_per_wavelength: float | None = None
+    """If the matrix shows a wave."""
 
 
 @dataclass(frozen=True, kw_only=True)

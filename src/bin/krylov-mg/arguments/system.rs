@@ -26,6 +26,15 @@ pub struct SystemArguments {
     /// For algebraic coarsening: vectors that A nearly annihilates, one in each column
     #[arg(long, value_name = "B.mtx")]
     pub near_null: Option<PathBuf>,
+    /// A row for each node (each vertex, with --gradient), and 2 or 3 columns
+    #[arg(long, value_name = "X.mtx")]
+    pub coordinates: Option<PathBuf>,
+    /// For edge elements: the discrete gradient, or each edge's two vertices as a row
+    #[arg(long, value_name = "G.mtx")]
+    pub gradient: Option<PathBuf>,
+    /// k²M of a wave problem, for edge elements and hierarchical bases
+    #[arg(long, value_name = "M.mtx")]
+    pub mass: Option<PathBuf>,
 
     #[command(flatten)]
     pub(super) coarsening: Flags<true>,
@@ -98,7 +107,15 @@ impl SystemArguments {
 
     /// The files that will be read.
     pub fn inputs(&self) -> Vec<&Path> {
-        let single = [&self.matrix, &self.rhs, &self.near_null, &self.mesh];
+        let single = [
+            &self.matrix,
+            &self.rhs,
+            &self.near_null,
+            &self.coordinates,
+            &self.gradient,
+            &self.mass,
+            &self.mesh,
+        ];
         let all = single.into_iter().flatten().chain(&self.prolongation);
         all.map(PathBuf::as_path).collect()
     }
@@ -137,6 +154,9 @@ impl SystemArguments {
                     ("rhs", self.rhs.is_some()),
                     ("prolongation", !self.prolongation.is_empty()),
                     ("near-null", self.near_null.is_some()),
+                    ("coordinates", self.coordinates.is_some()),
+                    ("gradient", self.gradient.is_some()),
+                    ("mass", self.mass.is_some()),
                 ]),
                 &["matrix"],
             ),

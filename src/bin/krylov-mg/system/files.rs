@@ -1,5 +1,6 @@
 //! A system from Matrix Market files.
 
+use super::Hints;
 use std::ops::Range;
 use std::path::Path;
 
@@ -22,6 +23,7 @@ struct Files<'a> {
     rhs: Option<MatrixMarket>,
     prolongations: Vec<MatrixMarket>,
     near_null: Option<MatrixMarket>,
+    hints: Hints<f64>,
 }
 
 pub fn run(
@@ -98,6 +100,7 @@ impl<'a> Files<'a> {
                 &format!("near-null vectors as columns of {n} values"),
                 &|(rows, columns)| rows == n && columns > 0,
             )?,
+            hints: Hints::read(arguments, job, &read)?,
             prolongations: (arguments.prolongation.iter())
                 .map(|path| read(path))
                 .collect::<Result<_>>()?,
@@ -130,7 +133,7 @@ impl<'a> Files<'a> {
             description: self.path.display().to_string(),
         };
         Ok(System {
-            near_null: near_null.unwrap_or_default(),
+            hints: self.hints.with_near_null(near_null.unwrap_or_default()),
             has_default_rhs,
             ..matrices.pack(task, job, console)?
         })

@@ -4,14 +4,16 @@ mod assembled;
 mod domain;
 mod exterior;
 mod files;
+mod hints;
 mod matrices;
 
 use std::time::Duration;
 
-use krylov_mg::{Hierarchy, Options, Result, Scalar, settings};
+use krylov_mg::{Hierarchy, Options, Result, Scalar};
 use serde_json::{Value, json};
 
 pub use domain::Domain;
+use hints::Hints;
 pub use matrices::{is_real, real_part};
 
 use crate::arguments::{Source, SystemArguments};
@@ -28,8 +30,8 @@ pub struct System<T: Scalar> {
     pub hierarchy: Hierarchy<T>,
     /// This rank's part of b.
     pub rhs: Vec<T>,
-    /// Vectors that A nearly annihilates, if any were given.
-    near_null: Vec<Vec<T>>,
+    /// What the files say beyond the matrix.
+    hints: Hints<T>,
     /// Present if the system has a mesh and the task needs it.
     pub domain: Option<Domain>,
     /// The time from sprs matrices to the hierarchy: checks, packing and Galerkin products.
@@ -87,7 +89,7 @@ impl<T: Scalar> System<T> {
             job: Job::default(),
             hierarchy,
             rhs,
-            near_null: Vec::new(),
+            hints: Hints::default(),
             domain: None,
             setup_time: Duration::ZERO,
             description,
@@ -97,9 +99,7 @@ impl<T: Scalar> System<T> {
 
     /// Hands over to `options` what the files say about the system.
     pub fn inform(&mut self, options: Options) -> Options {
-        (self.near_null.drain(..)).fold(options, |options, vector| {
-            settings::with_near_null(options, &vector)
-        })
+        std::mem::take(&mut self.hints).add_to(options)
     }
 
     fn unknowns(&self) -> usize {

@@ -1,10 +1,10 @@
 """Runs the suite beside its peers, and prints Markdown tables.
 
-    python3 benches/suite/run.py FOLDER [--parts direct threads plan] [--systems NAME...] [--matrices FOLDER]
+    python3 benches/suite/tables.py FOLDER [--parts NAME...] [--systems NAME...] [--matrices FOLDER]
 
 It writes the systems into FOLDER, unless they are there. It needs:
 
-    apt-get install python3-petsc4py-complex python3-scipy libopenblas0-serial time gcc \\
+    apt-get install python3-petsc4py-complex python3-petsc4py-real python3-scipy libopenblas0-serial time gcc \\
         libglu1-mesa libgl1 libxcursor1 libxinerama1 libxft2
     pip install numpy scipy mkl pyamg ngsolve gmsh
 
@@ -18,19 +18,23 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from contenders import HERE, Ours, Result, fastest, medians, mumps, pardiso
+from contenders import HERE, Ours, Peer, Result, aggregation, fastest, hypre, medians, mumps, pardiso
 
 PLANE = ["graded", "anisotropic", "convection", "scattering", "scattering-p3"]
 SPACE = [
     *["conductivity", "conductivity-p2", "conductivity-p3", "viscoelastic", "viscoelastic-p2", "layers"],
     *["acoustics", "acoustics-p2", "seismic", "eddy", "eddy-insulating", "eddy-p2", "maxwell"],
 ]
+ELLIPTIC = ["conductivity", "conductivity-p2", "conductivity-p3", "graded", "viscoelastic", "viscoelastic-p2"]
 DIRECT = Ours("direct", ("--pc", "direct"))
 
 
 class Suite:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.arguments, self.runs = arguments, int(arguments.runs)
+
+    def mumps(self) -> list[Peer]:
+        return mumps(tuple(self.arguments.orderings))
 
     def systems(self, names: list[str], scale: str = "1") -> Iterator[Path]:
         """Those of `names` that were asked for."""
@@ -61,7 +65,7 @@ def direct(suite: Suite) -> None:
     table("System", "`--pc direct`", "Predicted over peak", "No options", "PARDISO", "MUMPS")
     for system in suite.systems([*PLANE, "acoustics", "maxwell"]):
         is_plane = system.name in PLANE
-        settings = [pardiso(), mumps()] if is_plane else [pardiso()[:1], mumps(("SCOTCH", "PORD"))]
+        settings = [pardiso(), mumps()] if is_plane else [pardiso()[:1], suite.mumps()]
         peers = [fastest(own, system) for own in settings]
         ours, automatic, *theirs = medians([DIRECT, Ours(), *peers], system, suite.runs)
         predicted = (ours["predicted_bytes"] + ours["system_bytes"]) / ours["bytes"]
@@ -89,14 +93,66 @@ def plan(suite: Suite) -> None:
         row(system.stem, scale, seconds[0], attempts, ours.get("preconditioner"), seconds[1], f"{share:.2f}")
 
 
+def against(suite: Suite, rivals: dict[str, list[Peer]]) -> None:
+    table("System", "krylov-mg", "Iterations", "Finished by", "Peer", "Its cost", "Time ratio", "Memory ratio")
+    for system in suite.systems(list(rivals)):
+        peer = fastest(rivals[system.name], system)
+        ours, theirs = medians([Ours(), peer], system, suite.runs)
+        ratios = [f"{theirs[key] / max(ours[key], 1e-9):.3g}" for key in ("seconds", "bytes")]
+        row(system.name, cost(ours), ours["iterations"], ours.get("preconditioner"), peer.name, cost(theirs), *ratios)
+
+
+def algebraic(suite: Suite) -> None:
+    against(suite, dict.fromkeys(ELLIPTIC, aggregation()))
+
+
+def large(suite: Suite) -> None:
+    """Where a direct solver is the peer."""
+    against(suite, dict.fromkeys(["layers", "seismic", "acoustics", "acoustics-p2", "maxwell"], suite.mumps()))
+
+
+def eddy(suite: Suite) -> None:
+    against(suite, dict.fromkeys(["eddy", "eddy-insulating"], hypre()))
+
+
+def by_scale(suite: Suite, names: list[str], scales: list[str]) -> None:
+    table("System", "Unknowns", "Iterations", "Finished by", "Cost", "µs for each unknown", "Bytes for each")
+    for system in (path for name in names for scale in scales for path in suite.systems([name], scale)):
+        [ours] = medians([Ours()], system, suite.runs)
+        n = ours.get("unknowns", 1)
+        each = f"{1e6 * ours['seconds'] / n:.1f}", f"{ours['bytes'] / n:.0f}"
+        row(system.name, n, ours["iterations"], ours.get("preconditioner"), cost(ours), *each)
+
+
+def growth(suite: Suite) -> None:
+    by_scale(suite, ELLIPTIC, ["0.3", "3"])
+    by_scale(suite, ["eddy", "eddy-insulating"], ["0.1", "6"])
+
+
+def frequency(suite: Suite) -> None:
+    """Grids of 48, 96 and 192 cells a side."""
+    by_scale(suite, ["seismic"], ["0.42", "3.4", "27"])
+
+
+def materials(suite: Suite) -> None:
+    conductivities = ["1e-2", "1", "1e2", "1e4"]
+    table("Permeability", *[f"ωσ = {value}" for value in conductivities])
+    for mu in ("1", "1e2", "1e4"):
+        systems = suite.systems([f"eddy-{mu}-{value}" for value in conductivities], "0.3")
+        results = [medians([Ours("ams", ("--pc", "auxiliary-space"))], system, 1)[0] for system in systems]
+        row(mu, *[result["iterations"] or "no answer" for result in results])
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (direct, threads, plan)}
+    parts = {part.__name__: part for part in (algebraic, large, eddy, direct, threads, plan)}
+    parts |= {part.__name__: part for part in (growth, frequency, materials)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--systems", nargs="+", choices=PLANE + SPACE)
     parser.add_argument("--scales", nargs="*", default=["0.03", "0.3", "1"], help="for the part `plan`")
     parser.add_argument("--matrices", type=Path, help="a folder of further Matrix Market files, for the part `plan`")
+    parser.add_argument("--orderings", nargs="+", default=["SCOTCH", "PORD"], help="those that MUMPS tries in 3D")
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
     for name in arguments.parts:

@@ -1,0 +1,93 @@
+//! What a user knows of a system beyond its matrix.
+
+use std::path::{Path, PathBuf};
+
+use krylov_mg::io::MatrixMarket;
+use krylov_mg::{Complex64, Matrix, Options, Result, Scalar, ToMatrix, settings};
+
+use crate::arguments::SystemArguments;
+use crate::job::Job;
+use crate::paths::refusal;
+
+#[derive(Default)]
+pub(super) struct Hints<T> {
+    /// Vectors that A nearly annihilates.
+    near_null: Vec<Vec<T>>,
+    /// One point after another, and their dimension.
+    coordinates: Option<(Vec<f64>, usize)>,
+    gradient: Option<Matrix<f64>>,
+    mass: Option<Matrix<Complex64>>,
+}
+
+impl<T: Scalar> Hints<T> {
+    /// All but the near-null vectors, which may decide the scalar type.
+    pub fn read(
+        arguments: &SystemArguments,
+        job: &Job,
+        read: &dyn Fn(&Path) -> Result<MatrixMarket>,
+    ) -> Result<Self> {
+        let file = |flag: &str, path: &Option<PathBuf>, may_be_complex: bool| {
+            let Some(path) = path else { return Ok(None) };
+            job.refuse(flag)?;
+            match read(path)? {
+                file if file.is_complex() && !may_be_complex => Err(refusal(
+                    path,
+                    format!("this is complex, but {flag} is real"),
+                )),
+                file => Ok(Some(file)),
+            }
+        };
+        let points = |file: MatrixMarket| -> Result<_> {
+            let (count, dimension) = file.shape();
+            if let (false, Some(path)) = ((2..=3).contains(&dimension), &arguments.coordinates) {
+                return Err(refusal(
+                    path,
+                    format!(
+                        "this is {count} × {dimension}, but coordinates have a row for each node, and 2 or 3 columns"
+                    ),
+                ));
+            }
+            let axes: Vec<Vec<f64>> = file.into_columns()?;
+            Ok((
+                (0..count)
+                    .flat_map(|point| axes.iter().map(move |axis| axis[point]))
+                    .collect(),
+                dimension,
+            ))
+        };
+        Ok(Self {
+            near_null: Vec::new(),
+            coordinates: file("--coordinates", &arguments.coordinates, false)?
+                .map(points)
+                .transpose()?,
+            gradient: file("--gradient", &arguments.gradient, false)?
+                .map(|file| file.into_csr()?.to_matrix())
+                .transpose()?,
+            mass: file("--mass", &arguments.mass, true)?
+                .map(|file| file.into_csr()?.to_matrix())
+                .transpose()?,
+        })
+    }
+
+    pub fn with_near_null<U>(self, near_null: Vec<Vec<U>>) -> Hints<U> {
+        Hints {
+            near_null,
+            coordinates: self.coordinates,
+            gradient: self.gradient,
+            mass: self.mass,
+        }
+    }
+
+    pub fn add_to(self, options: Options) -> Options {
+        let options = (self.near_null.iter()).fold(options, |options, vector| {
+            settings::with_near_null(options, vector)
+        });
+        let options = (self.coordinates.iter()).fold(options, |options, (points, dimension)| {
+            options.coordinates(points, *dimension)
+        });
+        self.mass.iter().fold(
+            self.gradient.iter().fold(options, Options::gradient),
+            Options::mass,
+        )
+    }
+}

@@ -1,0 +1,97 @@
+//! The coordinates of nodes.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::operator::check_finite;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Points {
+    pub dimension: usize,
+    /// Point by point.
+    values: Arc<[f64]>,
+}
+
+impl Points {
+    pub fn new(values: impl Into<Arc<[f64]>>, dimension: usize) -> Self {
+        Self {
+            dimension,
+            values: values.into(),
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if !(2..=3).contains(&self.dimension) {
+            return Err(Error::Shape(format!(
+                "the coordinates need a row for each node, and 2 or 3 columns, not {}",
+                self.dimension
+            )));
+        } else if !self.values.len().is_multiple_of(self.dimension) {
+            return Err(Error::Shape(format!(
+                "{} coordinates are no whole number of points in {} dimensions",
+                self.values.len(),
+                self.dimension
+            )));
+        }
+        check_finite("the coordinates have", &self.values)
+    }
+
+    pub fn count(&self) -> usize {
+        self.values.len() / self.dimension
+    }
+
+    pub fn get(&self, point: usize) -> &[f64] {
+        &self.values[point * self.dimension..][..self.dimension]
+    }
+
+    pub fn squared_distance(&self, first: usize, second: usize) -> f64 {
+        (self.get(first).iter().zip(self.get(second)))
+            .map(|(a, b)| (a - b) * (a - b))
+            .sum()
+    }
+
+    pub fn select(&self, points: &mut dyn Iterator<Item = usize>) -> Self {
+        Self::new(
+            Vec::from_iter(points.flat_map(|point| self.get(point)).copied()),
+            self.dimension,
+        )
+    }
+
+    /// The centre of each of `count` groups.
+    pub fn centres(&self, count: usize, group_of: &dyn Fn(usize) -> Option<usize>) -> Self {
+        let (mut means, mut members) = (vec![0.0; count * self.dimension], vec![0.0; count]);
+        for (point, group) in (0..self.count()).filter_map(|point| Some((point, group_of(point)?)))
+        {
+            members[group] += 1.0;
+            for (mean, value) in means[group * self.dimension..]
+                .iter_mut()
+                .zip(self.get(point))
+            {
+                *mean += (value - *mean) / members[group];
+            }
+        }
+        Self::new(means, self.dimension)
+    }
+
+    /// The same about their centre, with 1 as the largest coordinate, and without an axis along which
+    /// all are alike. Also the length that became 1.
+    pub fn normalised(&self) -> (Self, f64) {
+        let centre = self.centres(1, &|_| Some(0));
+        let offset = |point: usize, axis: usize| self.get(point)[axis] - centre.values[axis];
+        let extent = |axis: usize| {
+            (0..self.count())
+                .map(|point| offset(point, axis).abs())
+                .fold(0.0, f64::max)
+        };
+        let extents: Vec<f64> = (0..self.dimension).map(extent).collect();
+        let unit = extents.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let flat = extents
+            .iter()
+            .rposition(|&extent| extent <= 1e-12 * unit)
+            .filter(|_| self.dimension == 3);
+        let axes = (0..self.dimension).filter(|&axis| Some(axis) != flat);
+        let values = (0..self.count())
+            .flat_map(|point| axes.clone().map(move |axis| offset(point, axis) / unit));
+        (Self::new(Vec::from_iter(values), axes.count()), unit)
+    }
+}

@@ -1,0 +1,113 @@
+//! The unknowns of a system of equations, node by node.
+
+use super::NO_ROW;
+use crate::kernel::machine::Buffer;
+use crate::kernel::product::gustavson;
+use crate::kernel::storage::CsrMatrix;
+use crate::scalar::Field;
+
+/// Which row each component of each node is. A node may lack components, and its rows may lie anywhere.
+pub(crate) struct Nodes {
+    size: usize,
+    /// At node·size + component: the row, or [`NO_ROW`].
+    rows: Buffer<u32>,
+    /// The node and the component of each row.
+    slots: Buffer<[u32; 2]>,
+}
+
+impl Nodes {
+    /// `row_of(node, component)` has to give each row once.
+    pub fn new(count: usize, size: usize, row_of: &dyn Fn(usize, usize) -> Option<usize>) -> Self {
+        let mut rows = Buffer::with_capacity(count * size);
+        for node in 0..count {
+            (0..size).for_each(|component| {
+                rows.push(row_of(node, component).map_or(NO_ROW, |row| row as u32))
+            });
+        }
+        let mut slots = Buffer::from_fn(rows.iter().filter(|&&row| row != NO_ROW).count(), |_| {
+            [NO_ROW; 2]
+        });
+        for (node, rows) in (0..).zip(rows.chunks(size)) {
+            for (component, &row) in (0..).zip(rows).filter(|&(_, &row)| row != NO_ROW) {
+                assert!(slots[row as usize][0] == NO_ROW);
+                slots[row as usize] = [node, component];
+            }
+        }
+        Self { size, rows, slots }
+    }
+
+    /// Each `size` consecutive rows are a node.
+    pub fn consecutive(unknowns: usize, size: usize) -> Self {
+        Self::new(unknowns / size, size, &|node, component| {
+            Some(node * size + component)
+        })
+    }
+
+    /// The rows of one component come after all those of the one before.
+    pub fn by_field(unknowns: usize, size: usize) -> Self {
+        let count = unknowns / size;
+        Self::new(count, size, &|node, component| {
+            Some(component * count + node)
+        })
+    }
+
+    /// The components of a complete node.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn count(&self) -> usize {
+        self.rows.len() / self.size
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The node and the component of a row.
+    #[inline(always)]
+    pub fn slot(&self, row: usize) -> (usize, usize) {
+        let [node, component] = self.slots[row];
+        (node as usize, component as usize)
+    }
+
+    #[inline(always)]
+    pub fn row(&self, node: usize, component: usize) -> Option<usize> {
+        Some(self.rows[node * self.size + component])
+            .filter(|&row| row != NO_ROW)
+            .map(|row| row as usize)
+    }
+
+    /// The components that a node has, with their rows.
+    #[inline(always)]
+    pub fn components(&self, node: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        (0..self.size).filter_map(move |component| Some((component, self.row(node, component)?)))
+    }
+
+    /// A matrix with an entry for each two nodes that `a` couples.
+    pub fn graph<T: Field>(&self, a: &CsrMatrix<T>) -> CsrMatrix<f32> {
+        self.graph_of(a.entries(), &|row| a.row_columns(row))
+    }
+
+    fn graph_of<'a>(
+        &self,
+        entries: usize,
+        columns: &(dyn Fn(usize) -> &'a [u32] + Sync),
+    ) -> CsrMatrix<f32> {
+        gustavson::by_rows(
+            (self.count(), self.count()),
+            entries / self.size,
+            |node, sum| {
+                let mut last: &[u32] = &[];
+                for (_, row) in self.components(node) {
+                    if std::mem::replace(&mut last, columns(row)) != last {
+                        sum.add(
+                            last.iter()
+                                .map(|&column| (self.slot(column as usize).0, 1.0)),
+                        );
+                    }
+                }
+            },
+        )
+    }
+}

@@ -1,0 +1,351 @@
+//! Block Gauss–Seidel, xᵢ ← xᵢ + ωAᵢᵢ⁻¹(b − Ax)ᵢ for whole nodes i, colour by colour.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use pulp::Simd;
+
+use super::Sweeps;
+use super::sweeps::{Pass, Scheme, Step};
+use super::wavefront::Wavefront;
+use crate::kernel::machine::Buffer;
+use crate::kernel::machine::simd::{MAX_LANES, lanes, load, prefetch, store, with_simd};
+use crate::kernel::machine::threads::Shared;
+use crate::kernel::ordering::{Layout, Nodes, Permuted};
+use crate::kernel::product::gustavson;
+use crate::kernel::storage::{BsrMatrix, CsrMatrix};
+use crate::scalar::{Field, Lanes};
+
+/// The most components of a node.
+const LARGEST: usize = 8;
+
+/// A smaller pivot, in a block that is scaled to a unit diagonal, is taken for zero.
+const LEAST_PIVOT: f64 = 1e-5;
+
+pub(crate) struct BlockRelaxation<V: Field> {
+    layout: Arc<Layout>,
+    /// With its nodes in the order of the layout.
+    matrix: BsrMatrix<V>,
+    /// ωAᵢᵢ⁻¹ for each node, and a register's worth of zeros.
+    inverses: Buffer<V>,
+    wavefront: Wavefront,
+}
+
+impl<V: Field> BlockRelaxation<V> {
+    /// For `factor`·A. `None` if the nodes are too large, or a diagonal block is nearly singular. An
+    /// `inherited` layout is kept if it is the same.
+    pub fn new<T: Field>(
+        a: &CsrMatrix<T>,
+        nodes: &Nodes,
+        (factor, damping): (f64, f64),
+        inherited: Option<&Arc<Layout>>,
+    ) -> Option<Self> {
+        let size = Some(nodes.size()).filter(|size| (2..=LARGEST).contains(size))?;
+        // A and Aᴴ have to get the same colours, for their sweeps to be adjoint.
+        let by_nodes = Permuted::for_rows(&gustavson::symmetrised(nodes.graph(a)), true, 1);
+        let (permuted, placed) = by_nodes.expanded(nodes);
+        let matrix = BsrMatrix::<V>::from_csr(a, [&placed; 2], factor);
+
+        let mut inverses = Buffer::zeroed(nodes.count() * size * size + MAX_LANES);
+        for (node, inverse) in inverses
+            .chunks_exact_mut(size * size)
+            .take(nodes.count())
+            .enumerate()
+        {
+            if let Some((_, block)) = matrix.row(node).find(|&(column, _)| column == node) {
+                invert(block, size, damping, inverse)?;
+            }
+            let is_left_out = |(component, row): (usize, usize)| {
+                inverse[component..].iter().step_by(size).all(V::is_zero)
+                    && a.row(row).any(|(_, value)| !value.is_zero())
+            };
+            (!placed.components(node).any(is_left_out)).then_some(())?;
+        }
+
+        let reach = |block: usize| {
+            let columns = by_nodes
+                .span(block..block + 1)
+                .flat_map(|node| matrix.panel(node).0);
+            let first = by_nodes.span(block..block + 1).start as u32;
+            let (least, most) = columns.fold((first, first), |(least, most), &c| {
+                (least.min(c), most.max(c))
+            });
+            (block - by_nodes.block_at(least as usize))
+                .max(by_nodes.block_at(most as usize) - block)
+        };
+        let (blocks, rows) = (by_nodes.blocks(), a.rows() * size);
+        let wavefront = Wavefront {
+            rows,
+            blocks,
+            lag: (0..blocks).map(reach).max().unwrap_or(0),
+            stride: 1,
+        };
+        let is_same =
+            |old: &&Arc<Layout>| matches!(&***old, Layout::Permuted(old) if old.equals(&permuted));
+        let layout = inherited.filter(is_same).cloned();
+        let layout = layout.unwrap_or_else(|| Arc::new(Layout::Permuted(permuted)));
+        Some(Self {
+            layout,
+            matrix,
+            inverses,
+            wavefront,
+        })
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.matrix.bytes() + size_of_val(&*self.inverses)
+    }
+
+    pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
+        let Layout::Permuted(layout) = &*self.layout else {
+            unreachable!("it was made as one")
+        };
+        assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
+        let (x, r, size) = (Shared::new(x), Shared::new(r), self.matrix.block_shape().0);
+        let scheme = Scheme {
+            colours: layout.colours,
+            coloured: true,
+            is_sliced: true,
+        };
+        let passes = (0..)
+            .take_while(|&index| sweeps.pass(scheme, index).is_some())
+            .count();
+        self.wavefront.run(passes, &|index, blocks| {
+            let Some(pass) = sweeps.pass(scheme, index) else {
+                return;
+            };
+            for first in blocks.map(|block| block * layout.colours) {
+                let nodes = layout.groups[first + pass.writing.start] / size
+                    ..layout.groups[first + pass.writing.end] / size;
+                // SAFETY: the vectors are of this layout. Calls that run side by side are of one pass, which
+                // writes nothing that it reads for other nodes, or are farther apart than any coupling.
+                with_simd!(|simd| unsafe { self.work(simd, &pass, nodes, b, [x, r]) });
+            }
+        });
+    }
+
+    /// # Safety
+    /// The vectors must be of this layout, nothing else may touch the nodes, and nothing may be writing
+    /// those that they are coupled to.
+    #[inline(always)]
+    unsafe fn work<S: Simd>(
+        &self,
+        simd: S,
+        pass: &Pass,
+        nodes: Range<usize>,
+        b: &[V],
+        [x, r]: [Shared<V>; 2],
+    ) {
+        let size = self.matrix.block_shape().0;
+        let (mut residual, mut product) = ([V::zero(); LARGEST], Product::new());
+        for node in nodes {
+            let own = node * size..(node + 1) * size;
+            // SAFETY: the caller's promise; the matrix and the inverses end with a register to spare.
+            unsafe {
+                if pass.step == Step::Clear {
+                    x.slice(own).fill(V::zero());
+                    continue;
+                }
+                let (columns, panel) = self.matrix.panel(node);
+                let columns = if pass.reading.is_empty() {
+                    &[]
+                } else {
+                    columns
+                };
+                // A node that settles is visited twice: to relax it, and for its residual.
+                let relaxes = pass.step != Step::Residual;
+                for is_relaxing in [true, false] {
+                    if is_relaxing && !relaxes
+                        || !is_relaxing && matches!(pass.step, Step::Begin | Step::Relax)
+                    {
+                        continue;
+                    }
+                    product.form(simd, size, (columns, panel), x.pointer());
+                    let to = if is_relaxing {
+                        &mut residual[..size]
+                    } else {
+                        r.slice(own.clone())
+                    };
+                    for (k, (to, &b)) in to.iter_mut().zip(&b[own.clone()]).enumerate() {
+                        *to = b - product.entry(k);
+                    }
+                    if is_relaxing {
+                        product.form(
+                            simd,
+                            size,
+                            (&[0], &self.inverses[node * size * size..]),
+                            residual.as_ptr(),
+                        );
+                        x.slice(own.clone())
+                            .iter_mut()
+                            .enumerate()
+                            .for_each(|(k, x)| *x += product.entry(k));
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// A panel times the real parts of x, and times the imaginary parts.
+struct Product<V: Field>([[V::Real; 2 * LARGEST + MAX_LANES]; 2]);
+
+impl<V: Field> Product<V> {
+    const PARTS: usize = size_of::<V>() / size_of::<V::Real>();
+
+    #[inline(always)]
+    fn new() -> Self {
+        Self([[V::Real::default(); 2 * LARGEST + MAX_LANES]; 2])
+    }
+
+    #[inline(always)]
+    fn entry(&self, k: usize) -> V {
+        let [real, imaginary] = &self.0;
+        if !V::IS_COMPLEX {
+            return real[k].cast();
+        }
+        let parts = [
+            real[2 * k] - imaginary[2 * k + 1],
+            real[2 * k + 1] + imaginary[2 * k],
+        ];
+        bytemuck::pod_read_unaligned(bytemuck::bytes_of(&parts))
+    }
+
+    /// Each column of the panel is loaded into a register, whose spare lanes hold whatever follows it.
+    ///
+    /// # Safety
+    /// The panel must have a block for each column and a register to spare, and x must have those nodes.
+    #[inline(always)]
+    unsafe fn form<S: Simd>(
+        &mut self,
+        simd: S,
+        size: usize,
+        (columns, panel): (&[u32], &[V]),
+        x: *const V,
+    ) {
+        const AHEAD_BYTES: usize = 1024;
+        let (height, x) = (size * Self::PARTS, x.cast::<V::Real>());
+        let mut first = 0;
+        while first < height {
+            // Two blocks at a time, so that their chains of additions overlap.
+            let mut sums = [[V::Real::pack_splat(simd, V::Real::default()); 2]; 2];
+            // SAFETY: the caller's promise.
+            unsafe {
+                let mut values = panel.as_ptr().cast::<V::Real>().add(first);
+                let (pairs, rest) = columns.as_chunks::<2>();
+                for pair in pairs {
+                    let nodes = [
+                        x.add(pair[0] as usize * height),
+                        x.add(pair[1] as usize * height),
+                    ];
+                    for k in 0..size {
+                        prefetch(
+                            values
+                                .cast::<u8>()
+                                .wrapping_add(AHEAD_BYTES + k * height * size_of::<V::Real>()),
+                        );
+                        Self::add(simd, &mut sums[0], values, nodes[0].add(k * Self::PARTS));
+                        Self::add(
+                            simd,
+                            &mut sums[1],
+                            values.add(size * height),
+                            nodes[1].add(k * Self::PARTS),
+                        );
+                        values = values.add(height);
+                    }
+                    values = values.add(size * height);
+                }
+                if let &[last] = rest {
+                    for k in 0..size {
+                        let x = x.add(last as usize * height + k * Self::PARTS);
+                        Self::add(simd, &mut sums[0], values.add(k * height), x);
+                    }
+                }
+                for (part, to) in self.0.iter_mut().enumerate().take(Self::PARTS) {
+                    store(
+                        simd,
+                        to.as_mut_ptr().add(first),
+                        V::Real::pack_add(simd, sums[0][part], sums[1][part]),
+                    );
+                }
+            }
+            first += lanes::<V::Real, S>(simd);
+        }
+    }
+
+    /// # Safety
+    /// A register must be readable at `column`, and a `V` at `x`.
+    #[inline(always)]
+    unsafe fn add<S: Simd>(
+        simd: S,
+        sums: &mut [<V::Real as Lanes>::Pack<S>; 2],
+        column: *const V::Real,
+        x: *const V::Real,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let column = load(simd, column);
+            sums[0] = V::Real::pack_mul_add(simd, column, V::Real::pack_splat(simd, *x), sums[0]);
+            if V::IS_COMPLEX {
+                sums[1] = V::Real::pack_mul_add(
+                    simd,
+                    column,
+                    V::Real::pack_splat(simd, *x.add(1)),
+                    sums[1],
+                );
+            }
+        }
+    }
+}
+
+/// Sets `inverse` to `damping` over a block, on the components whose diagonal entry is not zero.
+fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -> Option<()> {
+    let mut scales = [0.0; LARGEST];
+    for (k, scale) in scales[..size].iter_mut().enumerate() {
+        let diagonal = block[k * size + k].modulus();
+        *scale = if diagonal.is_normal() {
+            1.0 / diagonal.sqrt()
+        } else {
+            0.0
+        };
+    }
+    let mut rows = [[Complex64::ZERO; LARGEST]; LARGEST];
+    for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+        let is_absent = i == j && scales[i] == 0.0;
+        rows[i][j] = if is_absent {
+            Complex64::ONE
+        } else {
+            block[j * size + i].to_complex() * scales[i] * scales[j]
+        };
+    }
+    gauss_jordan(&mut rows[..size])?;
+    for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+        inverse[j * size + i] = V::from_complex(rows[i][j] * scales[i] * scales[j] * damping);
+    }
+    Some(())
+}
+
+/// Inverts in place, with the pivots on the diagonal.
+fn gauss_jordan(rows: &mut [[Complex64; LARGEST]]) -> Option<()> {
+    let size = rows.len();
+    for k in 0..size {
+        let pivot = Some(std::mem::replace(&mut rows[k][k], Complex64::ONE))
+            .filter(|p| p.size() > LEAST_PIVOT)?
+            .inv();
+        rows[k][..size].iter_mut().for_each(|entry| *entry *= pivot);
+        let pivot_row = rows[k];
+        for (_, row) in rows.iter_mut().enumerate().filter(|&(i, _)| i != k) {
+            let factor = std::mem::take(&mut row[k]);
+            row[..size]
+                .iter_mut()
+                .zip(pivot_row)
+                .for_each(|(entry, above)| *entry -= factor * above);
+        }
+    }
+    Some(())
+}

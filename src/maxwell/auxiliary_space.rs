@@ -1,0 +1,327 @@
+//! The auxiliary-space preconditioner of Hiptmair and Xu (2007), in complex arithmetic.
+//!
+//! One application corrects in the gradients; sweeps on A; corrects in the nodal vector fields; sweeps back;
+//! and corrects in the gradients again. A is tiny on the gradients, so those two corrections need double
+//! precision. All between them is an ordinary cycle on two levels, which does not.
+
+use num_complex::Complex64;
+
+use super::{embedding, fitted, vector_space};
+use crate::coarsening::{Aggregation, Points};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, CsrMatrix, vector};
+use crate::level::{GradientSpace, ROUNDING};
+use crate::multilevel::{Cycle, Hierarchy, Multigrid, Precision};
+use crate::operator::{Preconditioner, check_lengths};
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Matrix, ToMatrix};
+use crate::wave::{Convention, SHIFT, checked_mass};
+
+/// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
+///
+/// ```
+/// use krylov_mg::{Cg, Matrix, Maxwell, discrete_gradient};
+///
+/// // The three edges of one triangle: curl curl + 0.1.
+/// let values = [1.1, 1.0, -1.0, 1.0, 1.1, -1.0, -1.0, -1.0, 1.1];
+/// let a = Matrix::from_csr((3, 3), &[0, 3, 6, 9], &[0, 1, 2, 0, 1, 2, 0, 1, 2], &values)?;
+/// let gradient = discrete_gradient(&[[0, 1], [1, 2], [0, 2]])?;
+///
+/// let mut preconditioner = Maxwell::new(&gradient).coordinates(&[0.0, 0.0, 1.0, 0.0, 0.0, 1.0], 2).build(&a)?;
+/// Cg::new().solve(&a, &mut preconditioner, &[1.0, 0.0, 0.0], &mut [0.0; 3])?;
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Maxwell {
+    pub(crate) gradient: Matrix<f64>,
+    pub(crate) points: Option<Points>,
+    pub(crate) mass: Option<Matrix<Complex64>>,
+    pub(crate) precision: Precision,
+}
+
+impl Maxwell {
+    /// From the discrete gradient, which has a row for each unknown and a column for every vertex, those on
+    /// a Dirichlet boundary too. The rows of unknowns of higher order are empty.
+    pub fn new(gradient: &Matrix<f64>) -> Self {
+        Self {
+            gradient: gradient.clone(),
+            points: None,
+            mass: None,
+            precision: Precision::Double,
+        }
+    }
+
+    /// The coordinates of the vertices, one point after another. Without them it takes a few more iterations.
+    #[must_use]
+    pub fn coordinates(self, points: &[f64], dimension: usize) -> Self {
+        Self {
+            points: Some(Points::new(points, dimension)),
+            ..self
+        }
+    }
+
+    /// k²M of a wave problem, in the units of the matrix.
+    #[must_use]
+    pub fn mass<T: Scalar>(self, mass: &Matrix<T>) -> Self {
+        Self {
+            mass: Some(mass.to_complex()),
+            ..self
+        }
+    }
+
+    /// The precision of the sweeps and the vector fields. The default is [`Precision::Double`].
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Sets up the preconditioner for `a`.
+    ///
+    /// # Errors
+    /// A gradient, coordinates or a mass matrix that do not fit `a`, and cannot be mended.
+    pub fn build<T: Scalar>(&self, a: &impl ToMatrix<Scalar = T>) -> Result<AuxiliarySpace<T>> {
+        precompiled!(
+            |this: &Maxwell, a: Matrix<T>| -> Result<AuxiliarySpace<T>> {
+                let gradient = this.checked_gradient(&a)?;
+                let points = match &this.points {
+                    Some(points) => points.clone(),
+                    None => embedding::of_vertices(gradient.as_csr())?,
+                };
+                let points = points.normalised().0;
+                let interpolation =
+                    Matrix::of_rows(vector_space::interpolation(gradient.as_csr(), &points));
+                let mesh = Mesh {
+                    gradient,
+                    interpolation,
+                    dimension: points.dimension,
+                };
+                AuxiliarySpace::new(a, mesh, this.mass.clone(), this.precision)
+            }
+        )(self, a.to_matrix()?.square()?)
+    }
+
+    /// The gradient as it fits `a` and the coordinates.
+    pub(crate) fn checked_gradient<T: Scalar>(&self, a: &Matrix<T>) -> Result<Matrix<f64>> {
+        self.mass
+            .iter()
+            .try_for_each(|mass| checked_mass(a, mass).map(drop))?;
+        let gradient = fitted(a, &self.gradient)?;
+        let Some(points) = &self.points else {
+            return Ok(gradient);
+        };
+        points.check()?;
+        let (g, given, vertices) = (gradient.as_csr(), points.count(), gradient.shape().1);
+        // A list of edges may count from 1, or lack the last vertices.
+        let is_list = self.gradient.shape().0 == 2 || self.gradient.shape().1 == 2;
+        let skipped = match given.cmp(&vertices) {
+            std::cmp::Ordering::Equal => return Ok(gradient),
+            std::cmp::Ordering::Less if given + 1 == vertices && !g.columns().contains(&0) => 1,
+            std::cmp::Ordering::Greater if is_list || self.gradient.nonzeros() == 2 * g.rows() => 0,
+            _ => {
+                return Err(Error::Shape(format!(
+                    "the coordinates have {given} rows, but the gradient has {vertices} columns; \
+                     give both for every vertex, those on a Dirichlet boundary too"
+                )));
+            }
+        };
+        let columns = Vec::from_iter(g.columns().iter().map(|vertex| vertex - skipped));
+        Matrix::from_csr((g.rows(), given), g.offsets(), &columns, g.values())
+    }
+}
+
+#[derive(Clone)]
+struct Mesh {
+    gradient: Matrix<f64>,
+    interpolation: Matrix<f64>,
+    dimension: usize,
+}
+
+/// The auxiliary-space preconditioner for edge elements, which [`Maxwell`] builds. It is as symmetric as the
+/// matrix, so [`Cg`](crate::Cg) applies.
+pub struct AuxiliarySpace<T: Scalar> {
+    a: Matrix<T>,
+    mesh: Mesh,
+    mass: Option<Matrix<Complex64>>,
+    precision: Precision,
+    gradients: GradientSpace<T>,
+    /// AG.
+    image: CsrMatrix<T>,
+    gradient_cycle: Multigrid<T>,
+    field_cycle: Multigrid<T>,
+    on_edges: Buffer<T>,
+    on_vertices: [Buffer<T>; 3],
+}
+
+impl<T: Scalar> AuxiliarySpace<T> {
+    fn new(
+        a: Matrix<T>,
+        mesh: Mesh,
+        mass: Option<Matrix<Complex64>>,
+        precision: Precision,
+    ) -> Result<Self> {
+        let built_on = match &mass {
+            Some(mass) => Convention::of(&a).shifted(&a, &checked_mass(&a, mass)?, SHIFT)?,
+            None => without_rounding(&a)?,
+        };
+        // Coarser nodal levels than the first would miss a wave.
+        let coarsen = |nodal: Matrix<T>| {
+            let coarsest = if mass.is_some() {
+                nodal.shape().0.saturating_sub(1)
+            } else {
+                500
+            };
+            Aggregation::new()
+                .block_size(1)
+                .strength(0.4)
+                .coarsest_unknowns(coarsest)
+                .coarsen(&Hierarchy::of_matrix(nodal))
+        };
+        crate::progress::report("setting up", None)?;
+        let gradients = GradientSpace::new(&built_on, &mesh.gradient)?;
+        let fields = vector_space::hierarchy(
+            &built_on,
+            (&mesh.interpolation, mesh.dimension),
+            &coarsen,
+            precision,
+        )?;
+
+        Ok(Self {
+            image: gradients.image(&built_on),
+            gradient_cycle: Multigrid::v_cycle(&coarsen(gradients.matrix.clone())?)?,
+            field_cycle: Cycle::v(1, 1).precision(precision).build(&fields)?,
+            on_edges: Buffer::zeroed(a.shape().0),
+            on_vertices: [(); 3].map(|()| Buffer::zeroed(mesh.gradient.shape().1)),
+            gradients,
+            a,
+            mesh,
+            mass,
+            precision,
+        })
+    }
+
+    /// Sets up again for a new matrix on the same mesh. The mass matrix stays that of the first.
+    pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
+        precompiled!(|this: &mut AuxiliarySpace<T>, a: Matrix<T>| -> Result<()> {
+            if a.shape() != this.a.shape() {
+                let (old, new) = (this.a.shape().0, a.shape().0);
+                return Err(Error::Shape(format!(
+                    "the preconditioner has {old} unknowns, but the new matrix has {new}"
+                )));
+            }
+            *this = AuxiliarySpace::new(a, this.mesh.clone(), this.mass.clone(), this.precision)?;
+            Ok(())
+        })(self, a.to_matrix()?.square()?)
+    }
+
+    /// The preconditioner for Aᴴ, in double precision. It is Bᴴ if A is symmetric or Hermitian.
+    pub fn adjoint(&self) -> Result<Self> {
+        precompiled!(|this: &AuxiliarySpace<T>| -> Result<AuxiliarySpace<T>> {
+            let mass = this.mass.as_ref().map(Matrix::adjoint);
+            AuxiliarySpace::new(this.a.adjoint(), this.mesh.clone(), mass, Precision::Double)
+        })(self)
+    }
+
+    /// The precision in use now.
+    pub(crate) fn precision(&self) -> Precision {
+        self.field_cycle.precision()
+    }
+
+    /// Fails if so much of b lies along gradients that A annihilates that no x can meet the `tolerance`.
+    pub(crate) fn check_source(&mut self, b: &[T], tolerance: f64) -> Result<()> {
+        let ([divergence, ..], along) = (&mut self.on_vertices, &mut self.on_edges);
+        if b.len() != along.len() {
+            return Ok(());
+        }
+        self.gradients.divergence(b, None, divergence);
+        let kept = divergence
+            .iter_mut()
+            .zip(self.gradients.matrix.main_diagonal());
+        kept.filter(|(_, diagonal)| !diagonal.is_zero())
+            .for_each(|(value, _)| *value = T::zero());
+        along.fill(T::zero());
+        self.gradients.add_gradient(divergence, along);
+        // w = GGᵀb over those vertices is a null vector, and no residual is below |wᴴb|/‖w‖.
+        let share = vector::sum_of_squares(divergence)
+            / vector::sum_of_squares(along).sqrt()
+            / vector::sum_of_squares(b).sqrt();
+        if share > tolerance.max(1e-12) {
+            return Err(Error::Singular(format!(
+                "the source is not divergence-free: the matrix is singular, as where σ = 0, and at least {share:.0e} of the \
+                 right-hand side is a gradient there, so no solution exists; project the source, or give σ a small value"
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// A with the rows and columns emptied that are nothing but rounding, as those of gradients of higher order
+/// are where σ = 0.
+fn without_rounding<T: Scalar>(a: &Matrix<T>) -> Result<Matrix<T>> {
+    let (rows, diagonal) = (a.as_csr(), a.main_diagonal());
+    let suspect = ROUNDING * a.row_size_range().most();
+    let is_rounding = |row: usize| {
+        let size = diagonal[row].size();
+        size <= suspect
+            && a.row_size(row) > 0.0
+            && rows
+                .row(row)
+                .any(|(other, _)| size <= f64::EPSILON * diagonal[other].size())
+    };
+    let marked: Vec<bool> = (0..diagonal.len()).map(is_rounding).collect();
+    if marked.contains(&true) {
+        a.filtered(&|row, column| !(marked[row] || marked[column]))
+    } else {
+        Ok(a.clone())
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        precompiled!(
+            |this: &mut AuxiliarySpace<T>, r: &[T], z: &mut [T]| -> Result<()> {
+                check_lengths("the auxiliary-space preconditioner", this.a.shape(), r, z)?;
+                let ([divergence, first, second], rest) =
+                    (&mut this.on_vertices, &mut this.on_edges);
+                // φ = C Gᵀr, and the rest is r − AGφ.
+                this.gradients.divergence(r, None, divergence);
+                this.gradient_cycle.apply(divergence, first)?;
+                vector::copy(rest, r);
+                this.image.add_product(-1.0, first, rest);
+                this.field_cycle.apply(rest, z)?;
+                // ψ = C Gᵀ(rest − Az), and z += G(φ + ψ).
+                this.gradients.divergence(rest, Some(z), divergence);
+                this.gradient_cycle.apply(divergence, second)?;
+                vector::combine(first, T::one(), [(T::one(), second)]);
+                this.gradients.add_gradient(first, z);
+                Ok(())
+            }
+        )(self, r, z)
+    }
+
+    fn is_linear(&self) -> bool {
+        self.field_cycle.is_linear()
+    }
+
+    fn raise_precision(&mut self) -> Result<bool> {
+        precompiled!(|this: &mut AuxiliarySpace<T>| -> Result<bool> {
+            if this.precision == Precision::Double {
+                return Ok(false);
+            }
+            *this = AuxiliarySpace::new(
+                this.a.clone(),
+                this.mesh.clone(),
+                this.mass.clone(),
+                Precision::Double,
+            )?;
+            Ok(true)
+        })(self)
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for AuxiliarySpace<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("AuxiliarySpace")
+            .field("edges_and_vertices", &self.mesh.gradient.shape())
+            .finish_non_exhaustive()
+    }
+}

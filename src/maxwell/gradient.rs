@@ -1,0 +1,183 @@
+//! The discrete gradient: from a list of edges, and checked against the matrix.
+
+use crate::error::{Error, Result};
+use crate::kernel::CsrMatrix;
+use crate::krylov::Cg;
+use crate::operator::LinearOperator;
+use crate::scalar::{Scalar, noise};
+use crate::smoother::Jacobi;
+use crate::sparse::{Matrix, sample};
+use crate::wave::Convention;
+
+const SAMPLED: usize = 256;
+
+/// A gradient that keeps more than this share of the size of its terms is seen by the curl.
+const SEEN_FROM: f64 = 0.35;
+
+/// The discrete gradient for edges that each lead from their first vertex to their second: −1 at the tail and
+/// 1 at the head. The list has an edge for each unknown, in their order.
+///
+/// ```
+/// let g = krylov_mg::discrete_gradient(&[[0, 1], [1, 2], [0, 2]])?;
+/// assert_eq!(g.shape(), (3, 3));
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+pub fn discrete_gradient(edges: &[[usize; 2]]) -> Result<Matrix<f64>> {
+    if let Some(edge) = edges.iter().position(|[tail, head]| tail == head) {
+        return Err(Error::Invalid(format!(
+            "edge {edge} (counting from 0) has vertex {} at both ends",
+            edges[edge][0]
+        )));
+    }
+    let (ends, offsets) = (
+        edges.as_flattened(),
+        Vec::from_iter((0..=edges.len()).map(|edge| 2 * edge)),
+    );
+    let vertices = ends.iter().max().map_or(0, |last| last.saturating_add(1));
+    // Vertices whose edges are all eliminated leave gaps, but not this many.
+    if vertices > 1000 + 100 * edges.len() {
+        return Err(Error::Invalid(format!(
+            "vertex {} is out of all range for {} edges",
+            vertices - 1,
+            edges.len()
+        )));
+    }
+    Matrix::from_csr(
+        (edges.len(), vertices),
+        &offsets,
+        ends,
+        &[-1.0, 1.0].repeat(edges.len()),
+    )
+}
+
+/// The caller's gradient, mended where there is one way to: a transpose, a list of edges, empty rows left
+/// out at the end, and entries in the rows that A fixes.
+pub(crate) fn fitted<T: Scalar>(a: &Matrix<T>, given: &Matrix<f64>) -> Result<Matrix<f64>> {
+    let n = a.shape().0;
+    let given = match given.shape() {
+        (rows, cols) if rows != n && cols == n => given.transpose(),
+        _ => given.clone(),
+    };
+    let is_list = given.shape().1 == 2
+        && given
+            .as_csr()
+            .values()
+            .iter()
+            .all(|&value| value >= 0.0 && value.fract() == 0.0);
+    let ends = |edge: usize| [0, 1].map(|end| given.as_csr().get(edge, end) as usize);
+    let given = if is_list {
+        discrete_gradient(&Vec::from_iter((0..given.shape().0).map(ends)))?
+    } else {
+        given.clone()
+    };
+    let (g, (rows, cols)) = (given.as_csr(), given.shape());
+    if rows > n {
+        return Err(Error::Shape(format!(
+            "the gradient has {rows} rows, but the matrix has {n} unknowns; if boundary edges were eliminated \
+             from the matrix, take the same rows out of the gradient, and keep all its columns"
+        )));
+    } else if rows < n && (rows == 0 || 2 * rows > n) {
+        return Err(Error::Shape(format!(
+            "the gradient is {rows} × {cols}, but needs a row for each of the {n} unknowns, and a column for each vertex"
+        )));
+    }
+
+    let is_fixed = |row: usize| {
+        a.as_csr()
+            .row(row)
+            .all(|(column, value)| column == row || value.is_zero())
+    };
+    let mut mended = CsrMatrix::with_capacity(n, cols, g.entries());
+    for row in 0..n {
+        if row < rows {
+            let entries = g.row(row).filter(|&(_, value)| value != 0.0);
+            let (count, sum, size) = entries
+                .clone()
+                .fold((0, 0.0, 0.0), |(count, sum, size), (_, value)| {
+                    (count + 1, sum + value, size + value.abs())
+                });
+            if count > 2 || count == 2 && f64::abs(sum) > 1e-6 * size {
+                let fault = if count > 2 {
+                    format!("{count} entries")
+                } else {
+                    "two entries that do not sum to zero".into()
+                };
+                return Err(Error::Invalid(format!(
+                    "row {row} (counting from 0) of the gradient has {fault}; an edge has −1 at its tail and 1 at its head"
+                )));
+            }
+            entries
+                .filter(|_| !is_fixed(row))
+                .for_each(|(vertex, value)| mended.push(vertex, value));
+        }
+        mended.end_row();
+    }
+    if mended.entries() == 0 && !(0..n).all(is_fixed) {
+        return Err(Error::Invalid("the gradient has no entries".into()));
+    } else if !is_annihilated(a, &mended) && !is_dominated_by_mass(a) {
+        return Err(Error::Invalid(
+            "the gradient does not fit the matrix, whose curl should not see it; check that its rows are in the order \
+             of the unknowns, and that each edge points the way that the elements take it".into(),
+        ));
+    }
+    Ok(Matrix::of_rows(mended))
+}
+
+/// Whether the terms of AG cancel at some vertices, in its real or its imaginary part. They do not on the
+/// boundary, nor where the mass dominates.
+fn is_annihilated<T: Scalar>(a: &Matrix<T>, g: &CsrMatrix<f64>) -> bool {
+    let (phase, rows) = (Convention::of(a).phase, a.as_csr());
+    let shares = |(edge, vertex): (usize, usize)| {
+        let terms = rows
+            .row(edge)
+            .map(|(other, value)| value.to_complex() * phase.conj() * g.get(other, vertex));
+        let add = |[sum, size]: [f64; 2], term: f64| [sum + term, size + term.abs()];
+        let [re, im] = terms.fold([[0.0; 2]; 2], |[re, im], term| {
+            [add(re, term.re), add(im, term.im)]
+        });
+        [re, im].map(|[sum, size]| if size > 0.0 { sum.abs() / size } else { 1.0 })
+    };
+    let ends = sample(g.rows(), SAMPLED)
+        .flat_map(|edge| g.row(edge).map(move |(vertex, _)| (edge, vertex)));
+    let shares: Vec<[f64; 2]> = ends.map(shares).collect();
+    let cancelling = |part: usize| {
+        shares
+            .iter()
+            .filter(|shares| shares[part] < SEEN_FROM)
+            .count()
+    };
+    let exact = |part: usize| shares.iter().filter(|shares| shares[part] < 1e-3).count();
+    (0..2).any(|part| 5 * cancelling(part) >= 3 * shares.len() || 3 * exact(part) >= shares.len())
+}
+
+/// Whether Jacobi's method suffices. A gradient can then not be checked, and matters little.
+fn is_dominated_by_mass<T: Scalar>(a: &Matrix<T>) -> bool {
+    let (b, mut x) = (
+        Vec::from_iter((0..a.unknowns()).map(noise::<T>)),
+        vec![T::zero(); a.unknowns()],
+    );
+    let mut cg = Cg::new().tolerance(1e-2).max_iterations(40);
+    Jacobi::new(a)
+        .and_then(|mut jacobi| cg.solve(a, &mut jacobi, &b, &mut x))
+        .is_ok()
+}
+
+/// Whether the rows have large couplings of both signs, and either do not annihilate the constant or are
+/// those of a Yee grid.
+pub(crate) fn looks_like_curl_curl<T: Scalar>(a: &Matrix<T>) -> bool {
+    let is_edge = |&row: &usize| {
+        let (mut sum, mut size, mut count) = (T::zero(), 0.0, 0);
+        a.visit_row(row, |_, value| {
+            (sum, size, count) = (
+                sum + value,
+                size + value.modulus(),
+                count + usize::from(!value.is_zero()),
+            )
+        });
+        size > 2.7 * a.main_diagonal()[row].modulus()
+            && count <= 33
+            && (sum.modulus() > 0.02 * size || count == 13)
+    };
+    let rows = sample(a.shape().0, SAMPLED);
+    2 * rows.clone().filter(is_edge).count() > rows.count() && a.like_signed_share() > 0.25
+}

@@ -1,0 +1,32 @@
+//! Matrices that are made from others.
+
+use super::{Matrix, Storage};
+use crate::error::Result;
+use crate::kernel::{CsrMatrix, gustavson};
+use crate::scalar::Scalar;
+
+impl<T: Scalar> Matrix<T> {
+    pub(crate) fn of_rows(rows: CsrMatrix<T>) -> Self {
+        Self::new(Storage::Csr(rows))
+    }
+
+    pub(crate) fn of_diagonal(diagonal: &[T]) -> Result<Self> {
+        let (n, indices) = (diagonal.len(), Vec::from_iter(0..=diagonal.len() as u32));
+        Self::from_csr((n, n), &indices, &indices[..n], diagonal)
+    }
+
+    /// The entries (row, column) that `keeps`.
+    pub(crate) fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> Result<Self> {
+        Self::from_view(self.as_csr().filtered(keeps).view())
+    }
+
+    /// A + `factor`·B.
+    pub(crate) fn plus(&self, factor: T, other: &Self) -> Result<Self> {
+        let (a, b) = (self.as_csr(), other.as_csr());
+        let sum = gustavson::by_rows(self.shape(), a.entries() + b.entries(), |row, sum| {
+            sum.add(a.row(row));
+            sum.add(b.row(row).map(|(column, value)| (column, factor * value)));
+        });
+        Self::from_product(Storage::Csr(sum))
+    }
+}

@@ -1,0 +1,262 @@
+//! Coarse levels for a wave from the matrix alone: large aggregates, smoothed by a cubic polynomial in A.
+
+use std::f64::consts::{PI, TAU};
+
+use super::Medium;
+use crate::error::Result;
+use crate::kernel::{Buffer, CsrMatrix, breadth_first, gustavson};
+use crate::level::Level;
+use crate::multilevel::{Hierarchy, Link, Origin};
+use crate::operator::Alone;
+use crate::scalar::Scalar;
+use crate::sparse::{Matrix, TransferMatrix, dense_from, inverse_or_zero};
+use crate::subspace::spectrum;
+
+/// The aggregates in a wavelength.
+const PER_WAVELENGTH: f64 = 4.0;
+
+/// The polynomial smooths aggregates up to so many nodes across.
+const WIDEST: f64 = 5.0;
+
+/// A level with more points per wavelength is coarsened again.
+const FINE_ENOUGH: f64 = 8.0;
+
+/// The share of the mass that softens the coarsest level, and that damps it, at three points per wavelength.
+const SOFTENING: f64 = 0.08;
+const DAMPING: f64 = 0.06;
+
+/// Smaller weights of P gain less than they cost in PᵀAP.
+const LEAST_WEIGHT: f64 = 0.01;
+
+const RADIUS_STEPS: usize = 8;
+
+const NONE: u32 = u32::MAX;
+
+/// The levels, and the diagonal of the coarsest one's stiffness.
+pub(super) fn coarsened<T: Scalar>(
+    given: &Hierarchy<T>,
+    medium: &Medium<T>,
+) -> Result<(Hierarchy<T>, Vec<T>)> {
+    let (convention, dimension) = (medium.convention, medium.dimension as i32);
+    // Each node's share of an aggregate.
+    let share = |row: usize| (medium.phase_step(row) / TAU * PER_WAVELENGTH).powi(dimension);
+    let mut shares: Vec<f64> = (0..medium.lumped.len()).map(share).collect();
+    let (mut hierarchy, mut lumped) = (given.clone(), medium.lumped.to_vec());
+    loop {
+        crate::progress::report("coarsening", None)?;
+        let a = hierarchy.last().entries()?;
+        let jacobi = jacobi_matrix(&a);
+        let limits = WIDEST.powi(-dimension)..0.5f64.powi(dimension);
+        let (aggregate_of, count) = aggregates(&jacobi, &|node| {
+            shares[node].clamp(limits.start, limits.end)
+        });
+        let prolongation = smoothed(&jacobi, &aggregate_of, count)?;
+        drop(jacobi);
+        let prolongation = TransferMatrix::new(Matrix::of_rows(prolongation));
+        let link = Link::new(
+            prolongation.clone(),
+            prolongation.transpose(),
+            Origin::Algebraic,
+        );
+
+        let (coarse_lumped, points) = (
+            link.restriction.real_product(&lumped),
+            medium.points_on(count),
+        );
+        if points > FINE_ENOUGH && count > 500 && 2 * count < lumped.len() {
+            (shares, lumped) = (link.restriction.real_product(&shares), coarse_lumped);
+            hierarchy = hierarchy.with_product(link)?;
+            continue;
+        }
+        let scale = (3.0 / points).powi(2).min(1.0);
+        let shift = T::from_complex(convention.phase)
+            * convention.damped(-SOFTENING * scale, DAMPING * scale);
+        let mut shifted = a.as_csr().clone();
+        shifted.change_rows(|row, columns, values| {
+            columns
+                .binary_search(&(row as u32))
+                .into_iter()
+                .for_each(|own| values[own] += shift.scaled(lumped[row]));
+        });
+        let coarse = TransferMatrix::galerkin(
+            &link.restriction,
+            &Matrix::of_rows(shifted),
+            &link.prolongation,
+        )?;
+        let weights = link.restriction.to_matrix();
+        let mass = |row: usize| {
+            weights
+                .as_csr()
+                .row(row)
+                .map(|(fine, p)| p.modulus().powi(2) * lumped[fine])
+                .sum::<f64>()
+        };
+        let stiffness =
+            |(row, &entry): (usize, &T)| entry + T::from_complex(convention.phase * mass(row));
+        let stiffness = coarse
+            .main_diagonal()
+            .iter()
+            .enumerate()
+            .map(stiffness)
+            .collect();
+        let (index, link) = (
+            hierarchy.levels().len(),
+            Link {
+                origin: link.origin.matched(),
+                ..link
+            },
+        );
+        return Ok((
+            hierarchy.with(link, Level::from_matrix(index, coarse))?,
+            stiffness,
+        ));
+    }
+}
+
+/// J = Re(D⁻¹A), with dense rows left empty.
+fn jacobi_matrix<T: Scalar>(matrix: &Matrix<T>) -> CsrMatrix<f64> {
+    let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
+    let dense = dense_from(a.rows(), a.entries());
+    a.map_rows(|row, scaled: &mut [f64]| {
+        let inverse = if scaled.len() < dense {
+            inverse_or_zero(diagonal[row])
+        } else {
+            T::zero()
+        };
+        for (scaled, (_, value)) in scaled.iter_mut().zip(a.row(row)) {
+            *scaled = (value * inverse).to_complex().re;
+        }
+    })
+}
+
+/// Each node's aggregate, and their number. An aggregate grows by the node that is most coupled to it, until
+/// the `shares` of its nodes make one. Nodes that are coupled to none are in none.
+fn aggregates(graph: &CsrMatrix<f64>, shares: &dyn Fn(usize) -> f64) -> (Buffer<u32>, usize) {
+    let neighbours = |node: usize| {
+        graph
+            .row(node)
+            .filter(move |&(other, value)| other != node && value != 0.0)
+    };
+    let is_coupled =
+        Vec::from_iter((0..graph.rows()).map(|node| neighbours(node).next().is_some()));
+    let (mut aggregate_of, mut count) = (Buffer::from_fn(graph.rows(), |_| NONE), 0);
+    let (mut is_taken, mut pull) = (
+        Vec::from_iter(is_coupled.iter().map(|coupled| !coupled)),
+        vec![0f32; graph.rows()],
+    );
+    let (mut members, mut frontier, mut left_over) = (Vec::new(), Vec::new(), Vec::new());
+    for seed in breadth_first(graph).into_iter().map(|seed| seed as usize) {
+        if is_taken[seed] {
+            continue;
+        }
+        let mut filled = 0.0;
+        frontier.push(seed);
+        while filled < 1.0 && !frontier.is_empty() {
+            let best = (0..frontier.len()).fold(0, |best, k| {
+                if pull[frontier[k]] > pull[frontier[best]] {
+                    k
+                } else {
+                    best
+                }
+            });
+            let node = frontier.remove(best);
+            (is_taken[node], filled) = (true, filled + shares(node));
+            members.push(node);
+            // Nodes that came early pull harder, which keeps the aggregate round.
+            let weight = 1.0 / (members.len() as f32).sqrt();
+            for (other, _) in neighbours(node).filter(|&(other, _)| !is_taken[other]) {
+                frontier.extend((pull[other] == 0.0).then_some(other));
+                pull[other] += weight;
+            }
+        }
+        frontier.drain(..).for_each(|node| pull[node] = 0.0);
+        if filled < 0.5 && count > 0 {
+            left_over.append(&mut members);
+        } else {
+            members
+                .drain(..)
+                .for_each(|node| aggregate_of[node] = count);
+            count += 1;
+        }
+    }
+    // Scraps go to their neighbours, a layer at a time.
+    loop {
+        let strongest = |node: usize| {
+            let placed = neighbours(node).filter(|&(other, _)| aggregate_of[other] != NONE);
+            Some((
+                node,
+                aggregate_of[placed.min_by(|a, b| a.1.total_cmp(&b.1))?.0],
+            ))
+        };
+        let joining: Vec<_> = left_over
+            .iter()
+            .filter_map(|&node| strongest(node))
+            .collect();
+        if joining.is_empty() {
+            return (aggregate_of, count as usize);
+        }
+        joining
+            .into_iter()
+            .for_each(|(node, aggregate)| aggregate_of[node] = aggregate);
+        left_over.retain(|&node| aggregate_of[node] == NONE);
+    }
+}
+
+/// ∏ⱼ(I − J/(ρ sin²(πj/7))) for j = 1, 2, 3, times the aggregates' indicators. Smoothing by A and not by K
+/// makes the columns fit the wave.
+fn smoothed(jacobi: &CsrMatrix<f64>, aggregate_of: &[u32], count: usize) -> Result<CsrMatrix<f64>> {
+    let mut apply = |x: &[f64], y: &mut [f64]| {
+        jacobi.apply(x, y);
+        Ok(())
+    };
+    let radius = spectrum::radius(jacobi.rows(), &Alone, &mut apply, RADIUS_STEPS)?.max(1.0);
+    let mut p = CsrMatrix::with_capacity(jacobi.rows(), count, jacobi.rows());
+    for &aggregate in aggregate_of {
+        if aggregate != NONE {
+            p.push(aggregate as usize, 1.0);
+        }
+        p.end_row();
+    }
+    for j in 1..=3 {
+        let damping = 1.0 / (radius * (PI * f64::from(j) / 7.0).sin().powi(2));
+        p = truncated(&gustavson::by_rows(
+            (p.rows(), count),
+            5 * p.entries(),
+            |row, sum| {
+                sum.add_by(
+                    #[inline(always)]
+                    |sum| {
+                        p.row(row)
+                            .for_each(|(column, value)| sum.add(column, value));
+                        for (other, weight) in jacobi.row(row) {
+                            p.row(other).for_each(|(column, value)| {
+                                sum.add(column, -damping * weight * value)
+                            });
+                        }
+                    },
+                );
+            },
+        ));
+    }
+    Ok(p)
+}
+
+/// P without its small weights, and with the same row sums.
+fn truncated(p: &CsrMatrix<f64>) -> CsrMatrix<f64> {
+    CsrMatrix::build((p.rows(), p.cols()), p.entries(), |rows, kept| {
+        for row in rows {
+            let large = p.row(row).filter(|(_, value)| value.abs() >= LEAST_WEIGHT);
+            let (all, some): (f64, f64) = (
+                p.row(row).map(|entry| entry.1).sum(),
+                large.clone().map(|entry| entry.1).sum(),
+            );
+            let factor = if some.abs() > 0.5 * all.abs() {
+                all / some
+            } else {
+                1.0
+            };
+            large.for_each(|(column, value)| kept.push(column, factor * value));
+            kept.end_row();
+        }
+    })
+}

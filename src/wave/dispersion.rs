@@ -1,0 +1,157 @@
+//! The dispersion correction. A Galerkin level is too stiff for a wave that it barely resolves, so its
+//! waves are too long. Softening it by the measured share brings them into phase with those of A.
+
+use super::Medium;
+use crate::error::{Error, Result};
+use crate::kernel::Buffer;
+use crate::krylov::Cg;
+use crate::multilevel::{Hierarchy, Link};
+use crate::operator::{operator_fn, preconditioner_fn};
+use crate::scalar::{Scalar, noise};
+use crate::sparse::{Matrix, TransferMatrix, inverse_or_zero};
+
+/// The damping that goes with the softening. It covers what differs with the direction of the wave.
+const DAMPING: f64 = 0.3;
+
+/// The hierarchy with its coarsest matrix corrected, and the diagonal of that level's stiffness.
+pub(super) fn corrected<T: Scalar>(
+    hierarchy: &Hierarchy<T>,
+    medium: &Medium<T>,
+) -> Result<(Hierarchy<T>, Vec<T>)> {
+    let (mass, coarse) = (medium.mass()?, hierarchy.last().entries()?);
+    let galerkin = |mass: Matrix<T>, link: &Link<T>| {
+        TransferMatrix::galerkin(&link.restriction, &mass, &link.prolongation)
+    };
+    let coarse_mass = hierarchy.links.iter().try_fold(mass.clone(), galerkin)?;
+    let stiffness = coarse.plus(T::one(), &coarse_mass)?;
+    let excess = excess_stiffness(
+        hierarchy,
+        medium,
+        [&mass, &coarse_mass],
+        (&coarse, stiffness.main_diagonal()),
+    )?;
+
+    // T − diag(T·1), with tᵢⱼ = kᵢⱼ(zᵢ + zⱼ)/2.
+    let z = Vec::from_iter(excess.iter().map(|&a| {
+        medium
+            .convention
+            .damped::<T>(1.0, DAMPING * a)
+            .scaled(1.0 / (1.0 + a))
+            - T::one()
+    }));
+    let k = stiffness.as_csr();
+    let softening = k.map_rows(|row, values: &mut [T]| {
+        let term = |(column, value): (usize, T)| value * (z[row] + z[column]).scaled(0.5);
+        let sum = k.row(row).map(term).fold(T::zero(), |sum, term| sum + term);
+        for (value, entry) in values.iter_mut().zip(k.row(row)) {
+            *value = if entry.0 == row {
+                term(entry) - sum
+            } else {
+                term(entry)
+            };
+        }
+    });
+    let matrix = coarse.plus(T::one(), &Matrix::of_rows(softening))?;
+    Ok((
+        hierarchy.with_last_matrix(matrix)?,
+        stiffness.main_diagonal().to_vec(),
+    ))
+}
+
+/// For each coarse node, the share by which the level is too stiff. It comes from the energy that the level
+/// misses of the solution of the definite problem (K + M)x = MPy, for a smooth random y.
+fn excess_stiffness<T: Scalar>(
+    hierarchy: &Hierarchy<T>,
+    medium: &Medium<T>,
+    [mass, coarse_mass]: [&Matrix<T>; 2],
+    (coarse, stiffness): (&Matrix<T>, &[T]),
+) -> Result<Vec<f64>> {
+    let times = |matrix: &Matrix<T>, x: &[f64]| {
+        let mut y = Buffer::to_overwrite(matrix.shape().0);
+        matrix.multiply(&Buffer::from_fn(x.len(), |row| T::from(x[row])), &mut y);
+        Vec::from_iter(y.iter().map(|&value| medium.convention.real(value)))
+    };
+    let lifted = |coarse: &[f64]| {
+        hierarchy
+            .links
+            .iter()
+            .rev()
+            .fold(coarse.to_vec(), |x, link| {
+                link.prolongation.real_product(&x)
+            })
+    };
+    let definite = |[a, mass]: [&Matrix<T>; 2], x: &[f64]| sum(&times(a, x), 2.0, &times(mass, x));
+    let solved =
+        |matrices @ [a, mass]: [&Matrix<T>; 2], b: &[f64], steps: usize| -> Result<Vec<f64>> {
+            let weight = |(&a, &m): (&T, &T)| {
+                inverse_or_zero(medium.convention.real(a + m.scaled(2.0)).abs())
+            };
+            let weights = Vec::from_iter(
+                a.main_diagonal()
+                    .iter()
+                    .zip(mass.main_diagonal())
+                    .map(weight),
+            );
+            let operator = operator_fn(b.len(), |x: &[f64], y: &mut [f64]| {
+                y.copy_from_slice(&definite(matrices, x));
+                Ok(())
+            });
+            let mut jacobi = preconditioner_fn(|r: &[f64], z: &mut [f64]| {
+                z.iter_mut()
+                    .zip(r)
+                    .zip(&weights)
+                    .for_each(|((z, r), weight)| *z = r * weight);
+                Ok(())
+            });
+            let mut x = vec![0.0; b.len()];
+            let outcome = Cg::hermitian().tolerance(1e-6).max_iterations(steps).solve(
+                &operator,
+                &mut jacobi,
+                b,
+                &mut x,
+            );
+            outcome.or_else(Error::into_report).map(|_| x)
+        };
+
+    let n = stiffness.len();
+    let lumped = times(coarse_mass, &vec![1.0; n]);
+    let mut y: Vec<f64> = (0..n).map(noise).collect();
+    for _ in 0..10 {
+        y = times(coarse_mass, &y)
+            .iter()
+            .zip(&lumped)
+            .map(|(sum, &mass)| sum * inverse_or_zero(mass))
+            .collect();
+    }
+    let u = solved([coarse, coarse_mass], &times(coarse_mass, &y), 30)?;
+    let r = sum(
+        &times(mass, &lifted(&y)),
+        -1.0,
+        &definite([&medium.a, mass], &lifted(&u)),
+    );
+    let missed = dot(&r, &solved([&medium.a, mass], &r, 10)?);
+
+    // The share grows with the local (kh)².
+    let squares = Vec::from_iter(
+        lumped
+            .iter()
+            .zip(stiffness)
+            .map(|(mass, k)| mass.max(0.0) * inverse_or_zero(k.modulus())),
+    );
+    let g = sum(&y, -1.0, &u);
+    let weighted = Vec::from_iter(g.iter().zip(&squares).map(|(g, square)| g * square));
+    let factor = missed * inverse_or_zero(dot(&weighted, &times(coarse_mass, &g)));
+    Ok(squares
+        .iter()
+        .map(|square| (square * factor).clamp(0.0, 1.0))
+        .collect())
+}
+
+/// x + `factor`·y.
+fn sum(x: &[f64], factor: f64, y: &[f64]) -> Vec<f64> {
+    x.iter().zip(y).map(|(x, y)| x + factor * y).collect()
+}
+
+fn dot(x: &[f64], y: &[f64]) -> f64 {
+    x.iter().zip(y).map(|(x, y)| x * y).sum()
+}

@@ -1,0 +1,179 @@
+//! Multigrid for waves, A = K − k²M − ikB.
+//!
+//! A level with fewer than about 2.5 points per wavelength cannot carry the wave, so the coarsest level is
+//! large, and is iterated on. Its matrix is corrected so that its waves are as long as those of A.
+
+mod aggregation;
+mod dispersion;
+mod medium;
+
+use num_complex::Complex64;
+
+use crate::error::{Error, Result};
+use crate::krylov::{Method, Stopping};
+use crate::level::{Effort, Level};
+use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Matrix, Symmetry, TransferMatrix};
+pub(crate) use medium::{Convention, Medium, checked_mass, has_matched_layer};
+
+/// The coarsest level is the last with so many points per wavelength, give or take the estimate's error.
+pub(crate) const COARSEST_POINTS: f64 = 2.35;
+
+/// How far the coarsest level is solved where it is iterated on.
+const INNER: Stopping = Stopping {
+    tolerance: 0.1,
+    max_iterations: 300,
+};
+
+/// It is factored if that is no more work than so many products with it.
+const PRODUCTS_FOR_A_FACTORISATION: f64 = 1000.0;
+
+/// The usual shift of the shifted Laplacian.
+pub(crate) const SHIFT: f64 = 0.5;
+
+/// Hierarchies for Helmholtz's equation, in either time convention and any units.
+///
+/// ```
+/// use krylov_mg::fem::{Mesh, Problem};
+/// use krylov_mg::{Complex64, Gmres, Hierarchy, Multigrid, Wave};
+///
+/// let system = Problem::new(&Mesh::square(64)?).reaction(Complex64::new(-900.0, -30.0)).source(1.0).assemble()?;
+/// let galerkin = Hierarchy::galerkin(&system.matrix, &system.prolongations)?;
+/// let mut cycle = Multigrid::v_cycle(&Wave::new().matched(&galerkin)?)?;
+///
+/// let mut x = vec![Complex64::ZERO; system.rhs.len()];
+/// assert!(Gmres::new().solve(&system.matrix, &mut cycle, &system.rhs, &mut x)?.iterations < 40);
+/// # Ok::<(), krylov_mg::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Wave {
+    pub(crate) mass: Option<Matrix<Complex64>>,
+}
+
+impl Wave {
+    /// Reads k²M from the row sums of the matrix, which takes a nodal basis.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives k²M, in the units of the matrix.
+    #[must_use]
+    pub fn mass<T: Scalar>(self, mass: &Matrix<T>) -> Self {
+        Self {
+            mass: Some(mass.to_complex()),
+        }
+    }
+
+    /// The points per wavelength on each level, in the slowest tenth of the medium. `None` if the matrix
+    /// shows no wave.
+    pub fn points_per_wavelength<T: Scalar>(
+        &self,
+        hierarchy: &Hierarchy<T>,
+    ) -> Result<Option<Vec<f64>>> {
+        precompiled!(
+            |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Option<Vec<f64>>> {
+                let on_levels = |medium: Medium<T>| {
+                    hierarchy
+                        .levels()
+                        .iter()
+                        .map(|level| medium.points_on(level.unknowns()))
+                        .collect()
+                };
+                Ok(this.medium(hierarchy)?.map(on_levels))
+            }
+        )(self, hierarchy)
+    }
+
+    /// The levels that carry the wave, with the coarsest one matched to it and set to be solved in the
+    /// cheaper way. A hierarchy of one level, or an algebraic one, is coarsened
+    /// by aggregates a quarter of a wavelength across.
+    ///
+    /// # Errors
+    /// A matrix that shows no wave, or a mass matrix that does not fit it.
+    pub fn matched<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
+        precompiled!(
+            |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
+                matched(hierarchy, &this.required_medium(hierarchy)?)
+            }
+        )(self, hierarchy)
+    }
+
+    /// The hierarchy with the same transfers for A ∓ i·`shift`·k²M, the shifted Laplacian (Erlangga, Oosterlee
+    /// and Vuik, 2006). The sign is that of the absorption. A real matrix gets K + k²M instead.
+    pub fn shifted<T: Scalar>(&self, hierarchy: &Hierarchy<T>, shift: f64) -> Result<Hierarchy<T>> {
+        precompiled!(
+            |this: &Wave, hierarchy: &Hierarchy<T>, shift: f64| -> Result<Hierarchy<T>> {
+                let medium = this.required_medium(hierarchy)?;
+                hierarchy.refreshed(&medium.convention.shifted(
+                    &medium.a,
+                    &medium.mass()?,
+                    shift,
+                )?)
+            }
+        )(self, hierarchy, shift)
+    }
+
+    pub(crate) fn medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Option<Medium<T>>> {
+        hierarchy
+            .finest()
+            .matrix()
+            .map_or(Ok(None), |a| Medium::of(a, self.mass.as_ref()))
+    }
+
+    fn required_medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Medium<T>> {
+        hierarchy.finest().refuse_distributed("a cycle for waves")?;
+        self.medium(hierarchy)?.ok_or_else(|| {
+            Error::Invalid("the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix".into())
+        })
+    }
+}
+
+pub(crate) fn matched<T: Scalar>(given: &Hierarchy<T>, medium: &Medium<T>) -> Result<Hierarchy<T>> {
+    // Ordinary aggregates do not keep the wave's phase.
+    let is_aggregated = given
+        .links
+        .first()
+        .is_some_and(|link| link.origin == Origin::Algebraic);
+    let given = &given.truncated(if is_aggregated {
+        1
+    } else {
+        given.levels().len()
+    })?;
+    let (hierarchy, stiffness) = match (&medium.linear, given.levels()) {
+        (None, [_]) => aggregation::coarsened(given, medium)?,
+        (Some(prolongation), [_]) => {
+            let prolongation = TransferMatrix::new(prolongation.clone());
+            let link = Link::new(
+                prolongation.clone(),
+                prolongation.transpose(),
+                Origin::Algebraic,
+            );
+            dispersion::corrected(&given.clone().with_product(link)?, medium)?
+        }
+        (_, levels) => {
+            let carries = |level: &&Level<T>| medium.points_on(level.unknowns()) >= COARSEST_POINTS;
+            dispersion::corrected(
+                &given.truncated(levels.iter().take_while(carries).count().max(2))?,
+                medium,
+            )?
+        }
+    };
+    let last = hierarchy.last();
+    let products =
+        PRODUCTS_FOR_A_FACTORISATION * last.matrix().map_or(0, Matrix::stored_entries) as f64;
+    if last
+        .forecasts(Effort::Outline)
+        .is_some_and(|[double, _]| double.work() <= products.max(2e7))
+        || medium.dimension < 3
+    {
+        return Ok(hierarchy.with_coarsest(Coarsest::direct()));
+    }
+    // The level's own diagonal can cross zero, so that of its stiffness scales it.
+    let method = if last.operator().symmetry() == Some(Symmetry::General) {
+        Method::Gmres
+    } else {
+        Method::Cg
+    };
+    Ok(hierarchy.with_coarsest(Coarsest::iterated(method, INNER, Some(stiffness))))
+}

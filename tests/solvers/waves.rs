@@ -1,0 +1,249 @@
+//! Helmholtz's equation at ten points per wavelength.
+
+use std::f64::consts::TAU;
+
+use krylov_mg::{
+    Coarsest, Complex64, Csr, Gmres, Hierarchy, Method, Multigrid, Options, Preconditioner,
+    PreconditionerKind, SmootherKind, Solver, ToMatrix, Wave, analyze, compare,
+};
+
+use crate::elements::{Basis, EDGES, Tetrahedra, quadrature, solved};
+use crate::support::{I, ONE, ZERO, assert_fails, laplacian, sparse};
+
+#[derive(Clone, Copy)]
+enum Walls {
+    Absorbing,
+    /// A perfectly matched layer of so many cells.
+    Matched(f64),
+    /// Hard but for one, with 1% of damping.
+    Hard,
+}
+
+/// Seven points on a cube of `m` cells a side, with half cells at its faces.
+fn grid(m: usize, points: f64, walls: Walls) -> Csr<Complex64> {
+    let (k, side) = (TAU / points, m + 1);
+    let stretch = |x: f64| match walls {
+        Walls::Matched(cells) => {
+            ONE + 2.0 * I * ((cells - x.min(m as f64 - x)).max(0.0) / cells).powi(2)
+        }
+        _ => ONE,
+    };
+    let mut terms = Vec::new();
+    for node in 0..side.pow(3) {
+        let at = [node % side, node / side % side, node / (side * side)];
+        let widths = at.map(|x| stretch(x as f64) * if x % m == 0 { 0.5 } else { 1.0 });
+        let (volume, is_hard) = (
+            widths.iter().product::<Complex64>(),
+            matches!(walls, Walls::Hard),
+        );
+        terms.push((
+            node,
+            node,
+            -k * k * volume * (ONE + 0.01 * I * f64::from(is_hard)),
+        ));
+        for axis in 0..3 {
+            let (area, next) = (volume / widths[axis], node + side.pow(axis as u32));
+            if at[axis] < m {
+                let flux = area / stretch(at[axis] as f64 + 0.5);
+                terms.extend([
+                    (node, node, flux),
+                    (next, next, flux),
+                    (node, next, -flux),
+                    (next, node, -flux),
+                ]);
+            }
+            if at[axis] % m == 0 && (!is_hard || (axis, at[axis]) == (2, 0)) {
+                terms.push((node, node, -I * k * area));
+            }
+        }
+    }
+    sparse((side.pow(3), side.pow(3)), terms)
+}
+
+fn geometric(a: &Csr<Complex64>, m: usize) -> Hierarchy<Complex64> {
+    let trilinear = |m: usize| {
+        let line = sparse(
+            (m + 1, m / 2 + 1),
+            (0..=m).flat_map(|x| [(x, x / 2, 0.5), (x, x.div_ceil(2), 0.5)]),
+        );
+        sprs::kronecker_product(
+            sprs::kronecker_product(line.view(), line.view()).view(),
+            line.view(),
+        )
+    };
+    Hierarchy::galerkin(a, &[m, m / 2, m / 4].map(trilinear)).unwrap()
+}
+
+fn point_source(n: usize) -> Vec<Complex64> {
+    (0..n)
+        .map(|node| if node == n / 2 + 3 { ONE } else { ZERO })
+        .collect()
+}
+
+/// The iterations that the solver takes with no options, which have to be those of the cycle for waves.
+fn iterations(hierarchy: &Hierarchy<Complex64>, a: &Csr<Complex64>) -> usize {
+    let (report, plan) = solved(
+        Solver::with_hierarchy(hierarchy, &Options::new()).unwrap(),
+        a,
+        &point_source(a.rows()),
+    );
+    assert_eq!(plan.preconditioner, PreconditionerKind::Wave, "{plan}");
+    report.iterations
+}
+
+#[test]
+fn a_wave_is_recognised_in_either_convention_and_any_units() {
+    let a = grid(32, 10.0, Walls::Absorbing);
+    let counts = [a.clone(), a.map(|value| 1e7 * I * value.conj())].map(|a| {
+        [geometric(&a, 32), Hierarchy::new(a.clone()).unwrap()]
+            .map(|hierarchy| iterations(&hierarchy, &a))
+    });
+    assert!(counts[0].iter().all(|&count| count <= 25), "{counts:?}");
+    assert_eq!(counts[0], counts[1]);
+}
+
+#[test]
+fn matched_layers_and_hard_walls_need_no_factorisation() {
+    for (walls, most) in [(Walls::Matched(6.0), 40), (Walls::Hard, 60)] {
+        let a = grid(32, 10.0, walls);
+        for hierarchy in [geometric(&a, 32), Hierarchy::new(a.clone()).unwrap()] {
+            let count = iterations(&hierarchy, &a);
+            assert!(
+                count <= most,
+                "{count} on {} levels",
+                hierarchy.levels().len()
+            );
+        }
+    }
+}
+
+#[test]
+fn a_refreshed_solver_is_matched_to_the_new_wave() {
+    let (old, new) = (
+        grid(24, 14.0, Walls::Absorbing),
+        grid(24, 10.0, Walls::Absorbing),
+    );
+    let options = Options::new().preconditioner(PreconditionerKind::Wave);
+    let [mut refreshed, fresh] =
+        [&old, &new].map(|a| Solver::with_hierarchy(&geometric(a, 24), &options).unwrap());
+    refreshed.refresh(&new).unwrap();
+    let [refreshed, fresh] =
+        [refreshed, fresh].map(|solver| solved(solver, &new, &point_source(new.rows())).0);
+    assert_eq!(refreshed.history, fresh.history);
+}
+
+#[test]
+fn the_parts_can_be_put_together_by_hand() {
+    let a = grid(24, 10.0, Walls::Absorbing);
+    let (galerkin, b) = (geometric(&a, 24), point_source(a.rows()));
+    let count = |hierarchy: &Hierarchy<Complex64>| {
+        let mut cycle = Multigrid::v_cycle(hierarchy).unwrap();
+        (
+            Gmres::new()
+                .solve(&a, &mut cycle, &b, &mut vec![ZERO; b.len()])
+                .unwrap()
+                .iterations,
+            cycle.is_linear(),
+        )
+    };
+    let matched = Wave::new().matched(&galerkin).unwrap();
+    assert_eq!(matched.levels().len(), 3);
+    assert_fails(matched.refreshed(&a), &["matched to a wave"]);
+    let (factored, _) = count(&matched.clone().with_coarsest(Coarsest::direct()));
+    let (iterated, is_linear) =
+        count(&matched.with_coarsest(Coarsest::krylov(Method::Gmres, 0.05, 200)));
+    let (shifted, _) = count(
+        &Wave::new()
+            .shifted(&galerkin.truncated(3).unwrap(), 0.5)
+            .unwrap(),
+    );
+    assert!(
+        !is_linear && iterated <= factored + 5 && factored < shifted,
+        "{factored}, {iterated}, {shifted}"
+    );
+    assert_fails(
+        Wave::new().matched(&Hierarchy::new(laplacian(30)).unwrap()),
+        &["no wave"],
+    );
+}
+
+#[test]
+fn analyze_and_compare_know_of_the_wave() {
+    let a = grid(16, 10.0, Walls::Absorbing);
+    let hierarchy = geometric(&a, 16);
+    let analysis = analyze(&hierarchy, &Options::new()).unwrap();
+    approx::assert_relative_eq!(
+        analysis.levels[0].points_per_wavelength.unwrap(),
+        10.0,
+        max_relative = 0.01
+    );
+    assert!(!analysis.advice.concat().contains("does not resolve"));
+    let coarse = analyze(
+        &geometric(&grid(16, 4.0, Walls::Absorbing), 16),
+        &Options::new(),
+    )
+    .unwrap();
+    assert!(coarse.advice.concat().contains("does not resolve"));
+
+    let options = Options::new()
+        .method(Method::Gmres)
+        .smoother(SmootherKind::Multicolor)
+        .max_iterations(60);
+    let table = compare(&hierarchy, &point_source(a.rows()))
+        .options(&options)
+        .run()
+        .unwrap();
+    let [shifted, wave] = ["shifted", "wave"].map(|row| table.report(row, Method::Gmres).unwrap());
+    assert!(wave.converged() && wave.iterations < shifted.iterations);
+}
+
+#[test]
+fn a_hierarchical_basis_needs_its_mass_matrix() {
+    let (mesh, k) = (Tetrahedra::new([9; 3]), TAU / 5.0);
+    let (stiffness, points) = mesh.stiffness(Basis::Hierarchical, 1);
+    let mut mass = Vec::new();
+    for (&cell, l) in mesh
+        .cells
+        .iter()
+        .flat_map(|cell| quadrature().map(|l| (cell, l)))
+    {
+        let edges = EDGES.map(|[a, b]| {
+            (
+                mesh.points.len() + mesh.edge_numbers[&[cell[a], cell[b]]],
+                4.0 * l[a] * l[b],
+            )
+        });
+        let (values, weight) = (
+            Vec::from_iter(cell.into_iter().zip(l).chain(edges)),
+            k * k * mesh.shape(cell).0 / 4.0,
+        );
+        mass.extend(values.iter().flat_map(|&(i, u)| {
+            values
+                .iter()
+                .map(move |&(j, v)| (i, j, weight * u * v * (ONE + 0.1 * I)))
+        }));
+    }
+    let shape = (points.len(), points.len());
+    let a = sparse(
+        shape,
+        stiffness
+            .iter()
+            .map(|&(i, j, value)| (i, j, value * ONE))
+            .chain(mass.iter().map(|&(i, j, value)| (i, j, -value))),
+    );
+    let options = Options::new().preconditioner(PreconditionerKind::Wave);
+    assert_fails(Solver::new(&a, &options), &["give the mass matrix"]);
+    assert_fails(
+        Solver::new(
+            &a,
+            &options.clone().mass(&laplacian(3).to_matrix().unwrap()),
+        ),
+        &["mass matrix is 9 × 9"],
+    );
+    let solver = Solver::new(&a, &options.mass(&sparse(shape, mass).to_matrix().unwrap())).unwrap();
+    let (report, plan) = solved(solver, &a, &point_source(a.rows()));
+    assert!(
+        report.iterations <= 30 && plan.coarsest_unknowns == 1000,
+        "{plan}: {report}"
+    );
+}
