@@ -160,7 +160,12 @@ impl<T: Scalar> AuxiliarySpace<T> {
         precision: Precision,
     ) -> Result<Self> {
         let built_on = match &mass {
-            Some(mass) => Convention::of(&a).shifted(&a, &checked_mass(&a, mass)?, SHIFT)?,
+            Some(mass) => {
+                let mass = checked_mass(&a, mass)?;
+                let convention = Convention::of(&a)
+                    .absorbing_as(mass.main_diagonal().iter().map(|entry| -entry.to_complex()));
+                convention.shifted(&a, &mass, SHIFT)?
+            }
             None => without_rounding(&a)?,
         };
         // Coarser nodal levels than the first would miss a wave.

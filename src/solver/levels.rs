@@ -36,10 +36,17 @@ pub(crate) fn completed<T: Scalar>(
         check_guidance(hierarchy, options)?;
     }
     if options.preconditioner == Some(PreconditionerKind::Wave) {
+        let most = if let Levels::Count(count) = levels {
+            count
+        } else {
+            usize::MAX
+        };
         return if hierarchy.is_matched() {
             Ok(hierarchy.clone())
         } else {
-            options.wave.matched(hierarchy)
+            options
+                .wave
+                .matched(&hierarchy.truncated(most.min(hierarchy.levels().len()))?)
         };
     } else if let (Some(gradient), [_, _, ..]) = (&options.gradient, hierarchy.levels()) {
         let count = if let Levels::Count(count) = levels {

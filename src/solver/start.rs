@@ -26,9 +26,13 @@ pub(crate) fn travelling_wave<T: Scalar>(
     } else {
         None
     };
-    Ok(medium.filter(|medium| {
+    let travels = |medium: &Medium<T>| {
         medium.wavelengths() >= WAVELENGTHS_FROM && medium.points > 2.0 * wave::COARSEST_POINTS
-    }))
+    };
+    let is_vector = |medium: &Medium<T>| {
+        looks_like_curl_curl(&medium.a) || options.guidance().finds_system_in(&medium.a)
+    };
+    Ok(medium.filter(|medium| travels(medium) && !is_vector(medium)))
 }
 
 /// The levels for all plans, and the first plan that can be built.

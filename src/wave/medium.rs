@@ -54,6 +54,23 @@ impl Convention {
         }
     }
 
+    /// The same with the sign of these entries of −k²M, unless they are real. In a perfectly matched layer, the
+    /// stiffness gives the diagonal the opposite sign.
+    pub fn absorbing_as(self, entries: impl Iterator<Item = Complex64>) -> Self {
+        let turned = entries.map(|entry| entry * self.phase.conj());
+        let (absorbed, size) = turned.fold((0.0, 0.0), |(absorbed, size), z| {
+            (absorbed + z.im, size + z.l1_norm())
+        });
+        Self {
+            sign: if f64::abs(absorbed) > 1e-6 * size {
+                f64::signum(absorbed)
+            } else {
+                self.sign
+            },
+            ..self
+        }
+    }
+
     /// The real part of an entry, with the phase taken out.
     #[inline]
     pub fn real<T: Scalar>(self, value: T) -> f64 {
@@ -142,6 +159,7 @@ impl<T: Scalar> Medium<T> {
             .unwrap_or(a)
             .multiply(&constant, &mut sums);
         let sign = if given_mass.is_some() { 1.0 } else { -1.0 };
+        let convention = convention.absorbing_as(sums.iter().map(|sum| -sign * sum.to_complex()));
         let lumped = Buffer::from_fn(n, |row| (sign * convention.real(sums[row])).max(0.0));
 
         // In other bases, many row sums have the wrong sign. So have those beside a Dirichlet boundary, which

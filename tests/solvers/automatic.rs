@@ -131,8 +131,8 @@ fn escalation_is_reported_and_stays_within_the_options() {
     assert_eq!(report.history.len(), report.iterations + 1);
     solver.solve(&rough(3969, 1), &mut [ZERO; 3969]).unwrap();
     assert_eq!(
-        solver.attempts().len(),
-        1,
+        solver.attempts()[0].plan,
+        attempts[attempts.len() - 1].plan,
         "the next solve starts from the plan that worked"
     );
 

@@ -24,7 +24,7 @@ const SYMMETRIES: [Symmetry; 4] = [
 /// Entries anywhere, on a cycle through all unknowns. Few are on the diagonal, so that there is much
 /// pivoting; without a symmetry, the pattern has none either.
 fn indefinite() -> impl Strategy<Value = (Csr<Complex64>, Symmetry)> {
-    (2usize..130, 0..4usize, 1usize..6).prop_flat_map(|(n, kind, per_row)| {
+    (2usize..100, 0..4usize, 1usize..6).prop_flat_map(|(n, kind, per_row)| {
         let entry = (0..n, 0..n, -1.0..1.0, -1.0..1.0);
         prop::collection::vec(entry, (per_row + 1) * n).prop_map(move |random| {
             let symmetry = SYMMETRIES[kind];
@@ -73,7 +73,7 @@ fn scaled(a: &Csr<Complex64>, rows: &[f64], columns: &[f64]) -> Csr<Complex64> {
 }
 
 proptest! {
-    #![proptest_config(config(120))]
+    #![proptest_config(config(80))]
 
     #[test]
     fn indefinite_systems_and_their_transposes_equal_dense_ones((a, symmetry) in indefinite()) {

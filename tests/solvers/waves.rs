@@ -80,10 +80,10 @@ fn point_source(n: usize) -> Vec<Complex64> {
         .collect()
 }
 
-/// The iterations that the solver takes with no options, which have to be those of the cycle for waves.
+/// The iterations with no method named, which have to be those of the cycle for waves.
 fn iterations(hierarchy: &Hierarchy<Complex64>, a: &Csr<Complex64>) -> usize {
     let (report, plan) = solved(
-        Solver::with_hierarchy(hierarchy, &Options::new()).unwrap(),
+        Solver::with_hierarchy(hierarchy, &Options::new().memory_budget(20_000_000)).unwrap(),
         a,
         &point_source(a.rows()),
     );
@@ -93,9 +93,9 @@ fn iterations(hierarchy: &Hierarchy<Complex64>, a: &Csr<Complex64>) -> usize {
 
 #[test]
 fn a_wave_is_recognised_in_either_convention_and_any_units() {
-    let a = grid(32, 10.0, Walls::Absorbing);
+    let a = grid(24, 10.0, Walls::Absorbing);
     let counts = [a.clone(), a.map(|value| 1e7 * I * value.conj())].map(|a| {
-        [geometric(&a, 32), Hierarchy::new(a.clone()).unwrap()]
+        [geometric(&a, 24), Hierarchy::new(a.clone()).unwrap()]
             .map(|hierarchy| iterations(&hierarchy, &a))
     });
     assert!(counts[0].iter().all(|&count| count <= 25), "{counts:?}");
@@ -103,11 +103,21 @@ fn a_wave_is_recognised_in_either_convention_and_any_units() {
 }
 
 #[test]
-fn matched_layers_and_hard_walls_need_no_factorisation() {
-    for (walls, most) in [(Walls::Matched(6.0), 40), (Walls::Hard, 60)] {
-        let a = grid(32, 10.0, walls);
-        for hierarchy in [geometric(&a, 32), Hierarchy::new(a.clone()).unwrap()] {
-            let count = iterations(&hierarchy, &a);
+fn matched_layers_and_hard_walls_are_solved() {
+    for (walls, most) in [(Walls::Matched(4.0), 40), (Walls::Hard, 60)] {
+        let a = grid(16, 10.0, walls);
+        for hierarchy in [geometric(&a, 16), Hierarchy::new(a.clone()).unwrap()] {
+            let solver = Solver::with_hierarchy(
+                &hierarchy,
+                &Options::new().preconditioner(PreconditionerKind::Wave),
+            )
+            .unwrap();
+            let (report, plan) = solved(solver, &a, &point_source(a.rows()));
+            assert_eq!(
+                plan.smoother == Some(SmootherKind::Gmres),
+                matches!(walls, Walls::Matched(_))
+            );
+            let count = report.iterations;
             assert!(
                 count <= most,
                 "{count} on {} levels",

@@ -118,6 +118,19 @@ impl Aggregation {
         )(hierarchy, self)
     }
 
+    /// Whether `a` has several unknowns at a node.
+    pub(crate) fn finds_system_in<T: Scalar>(&self, a: &Matrix<T>) -> bool {
+        matches!(
+            system::nodes(
+                a,
+                self.block_size,
+                self.points.as_ref(),
+                self.near_null.len()
+            ),
+            Ok(Some(_))
+        )
+    }
+
     /// Checks that the coordinates fit the nodes of `a`.
     pub(crate) fn check_points<T: Scalar>(&self, a: &Matrix<T>) -> Result<()> {
         let Some(points) = &self.points else {
