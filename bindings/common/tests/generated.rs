@@ -77,10 +77,9 @@ fn the_python_options_are_the_settings() {
             &setting.name[1..]
         )
     };
-    let for_waves = [PreconditionerKind::Shifted, PreconditionerKind::Wave];
+
     let cycles = PreconditionerKind::ALL
         .iter()
-        .chain(&for_waves)
         .filter(|kind| kind.is_multilevel());
     let cycles: Vec<_> = cycles.map(|kind| kind.name()).collect();
     let mut text = format!("CycleName: TypeAlias = {}\n", literal(&cycles));

@@ -51,7 +51,7 @@ b = -(1j * K - 1 / INNER) * exact(INNER) * (inner @ np.ones(len(radius)))
 
 result = krylov_mg.solve(A, b)
 error = np.linalg.norm(result.x - exact(radius)) / np.linalg.norm(exact(radius))
-print(f"{len(b)} unknowns, {result.report.iterations} iterations of {result.plan}")
+print(f"{len(b)} unknowns, {result.iterations} iterations of {result.plan}")
 print(f"difference from the exact field: {error:.1%}")
 assert error < 0.1
 

@@ -25,7 +25,7 @@ def test_the_gradient_from_ngsolve():
     A, b, G, result = (names[name] for name in ("A", "b", "G", "result"))
     assert_solves(A, b, result.x)
     assert result.plan.preconditioner == "auxiliary-space"
-    assert result.report.iterations < 30
+    assert result.iterations < 30
 
     with pytest.raises(ValueError, match="does not fit"):
         krylov_mg.solve(A, b, gradient=G[::-1])

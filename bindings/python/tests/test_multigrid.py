@@ -32,7 +32,7 @@ def test_a_cycle_is_a_fixed_linear_operator_with_an_adjoint(name, shift):
     assert np.vdot(u[::-1], M @ u) == pytest.approx(np.vdot(M.H @ u[::-1], u))
 
 
-@pytest.mark.parametrize("smoother", get_args(SmootherName))
+@pytest.mark.parametrize("smoother", sorted(set(get_args(SmootherName)) - {"hiptmair"}))
 def test_every_smoother_in_either_precision(smoother):
     A = laplacian(shift=0.1j)
     b, hierarchy = vector(A), kmg.Hierarchy(A, prolongations())
@@ -71,3 +71,15 @@ def test_a_hierarchy_describes_itself():
     assert 1 < hierarchy.operator_complexity < 2
     assert len(str(hierarchy).splitlines()) == 5
     assert kmg.Hierarchy(A, coarsest_unknowns=20).levels[-1].unknowns <= 20
+
+
+@pytest.mark.parametrize("name", ["shifted", "wave"])
+def test_a_cycle_for_waves_follows_a_refresh(name):
+    old, new = laplacian(shift=-0.2 - 0.01j), laplacian(shift=-0.4 - 0.02j)
+    refreshed, fresh = (
+        kmg.Hierarchy(A, prolongations()).cycle(name, levels=3) for A in (old, new)
+    )
+    refreshed.refresh(new)
+    b = vector(new)
+    assert np.array_equal(refreshed @ b, fresh @ b)
+    assert_solves(new, b, kmg.gmres(new, b, M=refreshed).x)

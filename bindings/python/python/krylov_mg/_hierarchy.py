@@ -125,7 +125,7 @@ class Hierarchy:
 
     def cycle(
         self,
-        preconditioner: CycleName,
+        preconditioner: CycleName | Literal["shifted", "wave"],
         *,
         precision: Literal["double", "mixed"] = "double",
         **options: Unpack[CycleOptions],

@@ -10,8 +10,6 @@ CycleName: TypeAlias = Literal[
     "w",
     "f",
     "additive",
-    "shifted",
-    "wave",
 ]
 MethodName: TypeAlias = Literal[
     "stationary",
@@ -55,7 +53,9 @@ PrecisionName: TypeAlias = Literal[
     "double",
     "mixed",
 ]
-CoarseningName: TypeAlias = Literal["aggregation",]
+CoarseningName: TypeAlias = Literal[
+    "aggregation",
+]
 
 LIBRARY_NAMES = {
     "rtol": "tolerance",
