@@ -1,8 +1,8 @@
 """GMRES iterations on PyAMG's gallery, with its default solver and with `--pc v`. It prints a Markdown table.
 
-PyAMG makes a symmetric Gauss–Seidel sweep on each side of the correction, and we two one-way sweeps, or one
-`upwind` sweep, which is symmetric. Both get the example's near-null vectors and the same random b, coarsen down
-to ten unknowns, and count steps of unrestarted GMRES, preconditioned on the right, to a true residual of 1e-8.
+PyAMG makes a symmetric Gauss–Seidel sweep on each side of the correction, which is the work of two of ours.
+Both get the example's near-null vectors and the same random b, coarsen down to ten unknowns, and count steps of
+unrestarted GMRES, preconditioned on the right, to a true residual of 1e-8.
 """
 
 import tempfile
@@ -26,21 +26,22 @@ def theirs(a: Any, b: Any, modes: Any) -> int:
     return len(history) - 1
 
 
-def ours(a: Any, b: Any, modes: Any, sweeps: int) -> str:
+def ours(a: Any, b: Any, modes: Any, smoothing: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        flags = f"--pc v --solver gmres --restart 300 --levels all --coarsest-unknowns 10 --sweeps {sweeps}".split()
+        flags = f"--pc v --solver gmres --restart 300 --levels all --coarsest-unknowns 10 {smoothing}".split()
         for flag, value in {"matrix": sp.coo_matrix(a), "rhs": b[:, None], "near-null": modes}.items():
             if value is not None:
                 scipy.io.mmwrite(Path(folder, f"{flag}.mtx"), value, symmetry="general", precision=17)
                 flags += [f"--{flag}", str(Path(folder, f"{flag}.mtx"))]
-        report = last_json([command(), "solve", "--json", *flags, *["--smoother", "multicolor"] * (sweeps == 2)], {})
+        report = last_json([command(), "solve", "--json", *flags], {})
     return f"{report['iterations']} ({report['smoother']})" if report.get("converged") else "no answer"
 
 
 if __name__ == "__main__":
-    print("| Example | Unknowns | PyAMG | krylov-mg |\n|---|---|---|---|")
+    print("| Example | Unknowns | PyAMG | Two Gauss–Seidel sweeps | One sweep of our choice |\n|---|---|---|---|---|")
     for name in EXAMPLES:
         example = pyamg.gallery.load_example(name)
         a, modes = example["A"].tocsr(), example.get("B")
         b = a @ np.random.default_rng(0).standard_normal(a.shape[0])
-        print(f"| {name} | {len(b)} | {theirs(a, b, modes)} | {ours(a, b, modes, 1 if name == 'recirc_flow' else 2)} |")
+        counts = [ours(a, b, modes, smoothing) for smoothing in ("--smoother multicolor --sweeps 2", "")]
+        print(f"| {name} | {len(b)} | {theirs(a, b, modes)} | {' | '.join(counts)} |")

@@ -64,6 +64,9 @@ fn the_c_header_lists_the_settings() {
 #[test]
 fn the_python_options_are_the_settings() {
     let literal = |names: &[&str]| {
+        if let [only] = names {
+            return format!("Literal[\"{only}\"]");
+        }
         let lines: String = names
             .iter()
             .map(|name| format!("    \"{name}\",\n"))

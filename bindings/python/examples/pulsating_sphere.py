@@ -59,7 +59,10 @@ if len(sys.argv) > 1:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     plane, line = figure.subplots(1, 2)
     near = abs(mesh.p[2]) < CELL / 2
-    field = plane.tricontourf(*mesh.p[:2, near], result.x.real[near], 31, cmap="RdBu")
+    bands = np.linspace(-3.5, 3.5, 29)
+    field = plane.tricontourf(
+        *mesh.p[:2, near], result.x.real[near], bands, cmap="RdBu"
+    )
     plane.fill(*INNER * np.array([f(np.linspace(0, 7)) for f in (np.cos, np.sin)]), "k")
     plane.set(aspect=1, title="Re u in the plane z = 0")
     figure.colorbar(field)

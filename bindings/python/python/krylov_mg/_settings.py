@@ -53,9 +53,7 @@ PrecisionName: TypeAlias = Literal[
     "double",
     "mixed",
 ]
-CoarseningName: TypeAlias = Literal[
-    "aggregation",
-]
+CoarseningName: TypeAlias = Literal["aggregation"]
 
 LIBRARY_NAMES = {
     "rtol": "tolerance",
