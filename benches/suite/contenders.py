@@ -128,10 +128,14 @@ def mumps(orderings: tuple[str, ...] = ("SCOTCH", "PORD", "AMF")) -> list[Peer]:
 
 def aggregation() -> list[Peer]:
     gamg = {"pc_type": "gamg", "ksp_type": "cg", "ksp_cg_type": "symmetric", "ksp_norm_type": "unpreconditioned"}
+    gmres = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_gmres_restart": 100}
     sor = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor", "mg_levels_ksp_max_it": 1}
     return [
         Peer("GAMG, SOR", "petsc", gamg | sor),
         Peer("GAMG, default", "petsc", gamg),
+        # CG gives up on an indefinite matrix.
+        Peer("GAMG, SOR, GMRES", "petsc", gamg | sor | gmres),
+        Peer("GAMG, default, GMRES", "petsc", gamg | gmres),
         Peer("PyAMG, BiCGStab", "pyamg", {"accel": "bicgstab"}),
     ]
 
@@ -154,7 +158,7 @@ def fastest(peers: list[Peer], system: Path) -> Peer:
     for peer in peers if len(peers) > 1 else []:
         start = time.perf_counter()
         result = peer.run(system, limit)
-        outcome = f"{result['seconds']:.2f} s" if is_solved(result) else f"no answer in {limit:.0f} s"
+        outcome = f"{result['seconds']:.2f} s" if is_solved(result) else f"no answer (limit: {limit:.0f} s)"
         print(f"  {system.name}: {peer.name}: {outcome}", file=sys.stderr)
         if is_solved(result) and result["seconds"] < least:
             best, least, limit = peer, result["seconds"], time.perf_counter() - start + 1
