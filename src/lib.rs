@@ -19,6 +19,7 @@
 //! | To | Start at |
 //! |---|---|
 //! | Solve, and leave the method open | [`Solver`], [`Options`] |
+//! | Solve for many sources, the adjoint, or many frequencies | [`Solver::solve_many`], [`Solver::solve_adjoint`], [`Solver::refresh`], [`Sweep`] |
 //! | Choose the solver | [`Gmres`], [`BiCgStab`], [`Cg`], [`Stationary`] |
 //! | Choose the preconditioner | [`Multigrid`], [`Cycle`], [`Smoothing`]; [`Jacobi`], [`Ilu`], [`Direct`] |
 //! | Solve waves, or edge elements | [`Wave`], [`Maxwell`] |
@@ -64,6 +65,7 @@ mod smoother;
 mod solver;
 mod sparse;
 mod subspace;
+mod sweep;
 mod wave;
 
 pub use analysis::{
@@ -88,8 +90,9 @@ pub use scalar::Scalar;
 pub use smoother::{Jacobi, SmootherKind, Smoothing};
 #[doc(hidden)]
 pub use solver::settings;
-pub use solver::{Attempt, Levels, Options, Plan, PreconditionerKind, Solver};
+pub use solver::{Attempt, Levels, Operation, Options, Plan, PreconditionerKind, Solver};
 pub use sparse::{Csr, Matrix, Symmetry, ToMatrix};
 
 pub use maxwell::{AuxiliarySpace, Maxwell, discrete_gradient};
+pub use sweep::{Sweep, SweepPoint};
 pub use wave::Wave;

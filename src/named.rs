@@ -2,7 +2,8 @@
 //! the bindings.
 
 /// Declares such an enum. The string after the type says what it is, for error messages. The `special`
-/// variants are left out of `ALL`, over which programs loop with any matrix.
+/// variants are left out of `ALL`, over which programs loop with any matrix. The `unlisted` ones are only
+/// reported, and cannot be asked for by name.
 macro_rules! named_enum {
     (
         $(#[$meta:meta])*
@@ -10,6 +11,8 @@ macro_rules! named_enum {
             $($(#[$variant_meta:meta])* $variant:ident = $name:literal,)*
         } $(special {
             $($(#[$special_meta:meta])* $special:ident = $special_name:literal,)*
+        })? $(unlisted {
+            $($(#[$unlisted_meta:meta])* $unlisted:ident = $unlisted_name:literal,)*
         })?
     ) => {
         $(#[$meta])*
@@ -18,6 +21,7 @@ macro_rules! named_enum {
         pub enum $type {
             $($(#[$variant_meta])* #[doc = concat!("\n\nNamed `", $name, "`.")] $variant,)*
             $($($(#[$special_meta])* #[doc = concat!("\n\nNamed `", $special_name, "`.")] $special,)*)?
+            $($($(#[$unlisted_meta])* $unlisted,)*)?
         }
 
         impl $type {
@@ -31,6 +35,7 @@ macro_rules! named_enum {
                 match self {
                     $(Self::$variant => $name,)*
                     $($(Self::$special => $special_name,)*)?
+                    $($(Self::$unlisted => $unlisted_name,)*)?
                 }
             }
         }

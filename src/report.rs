@@ -70,6 +70,15 @@ impl Report {
         self.stop_reason == StopReason::Converged
     }
 
+    /// An error, unless it has converged.
+    pub(crate) fn into_result(self) -> crate::Result<Self> {
+        if self.converged() {
+            Ok(self)
+        } else {
+            Err(crate::Error::NotConverged(Box::new(self)))
+        }
+    }
+
     /// The mean factor by which one iteration changed the residual; above 1 if it grew. `None` if
     /// no iteration was made.
     pub fn convergence_factor(&self) -> Option<f64> {

@@ -263,6 +263,24 @@ def seismic(scale: float, per_wavelength: float = 10, dip: float = 6) -> System:
     return system
 
 
+def room(scale: float) -> System:
+    """K - w^2 M + i w C for sound in a room of 1 x 0.8 x 0.6, whose floor absorbs a little."""
+    mesh = mesh_of(lambda cad: cad.addBox(0, 0, 0, 1, 0.8, 0.6), 0.0133 / scale ** (1 / 3), 3, lambda p: p[2] < 1e-9)
+    space = ng.H1(mesh)
+    u, v = space.TnT()
+    load = ng.exp(-400 * ((x - 0.13) ** 2 + (y - 0.11) ** 2 + (z - 0.09) ** 2)) * v * dx
+    forms = {"K": grad(u) * grad(v) * dx, "M": u * v * dx, "C": 0.02 * u * v * ng.ds("ground")}
+    terms = {name: assemble(space, form, load)[0] for name, form in forms.items()}
+    return {name: term["A"] for name, term in terms.items()} | {"b": terms["K"]["b"]}
+
+
+def eddy_terms(scale: float) -> System:
+    """`eddy` as K + i w C."""
+    system = eddy(scale, omega_sigma=1)
+    a = system.pop("A")
+    return system | {"K": a.real, "C": a.imag}
+
+
 SUITE: dict[str, Callable[..., System]] = {
     "conductivity": conductivity,
     "conductivity-p2": partial(conductivity, order=2),
@@ -288,6 +306,7 @@ MATERIALS: dict[str, Callable[..., System]] = {
     for mu in ("1", "1e2", "1e4")
     for omega_sigma in ("1e-2", "1", "1e2", "1e4")
 }
+SWEEPS: dict[str, Callable[..., System]] = {"room": room, "eddy-terms": eddy_terms}
 
 
 def write(folder: Path, system: System) -> None:
@@ -308,6 +327,7 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1.0)
     arguments = parser.parse_intermixed_args()
     for name in arguments.names:
-        system = (SUITE | MATERIALS)[name](arguments.scale)
+        system = (SUITE | MATERIALS | SWEEPS)[name](arguments.scale)
         write(arguments.folder / name, system)
-        print(f"{name}: {system['A'].shape[0]} unknowns, {system['A'].nnz} entries", flush=True)
+        a = system.get("A", system.get("K"))
+        print(f"{name}: {a.shape[0]} unknowns, {a.nnz} entries", flush=True)

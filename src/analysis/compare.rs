@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use super::{Comparison, ComparisonCell, ComparisonRow};
 use crate::error::{Error, Result};
-use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
+use crate::krylov::Iterate;
+use crate::krylov::{AnySolver, DEFAULT_RESTART, Method};
 use crate::multilevel::Hierarchy;
-use crate::operator::{Identity, LinearOperator, Preconditioner};
+use crate::operator::{LinearOperator, Preconditioner};
 use crate::report::{Progress, StopReason};
 use crate::scalar::{Scalar, precompiled};
 use crate::solver::{Options, Plan, PreconditionerKind, levels};
@@ -112,16 +113,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
         let matrix = self.a.matrix()?;
         let a = matrix.as_ref().map_or(self.a, |matrix| matrix);
         let mut x = vec![T::zero(); self.b.len()];
-        // A solve of no iterations finds whatever is wrong with the input.
-        let no_steps = Stopping {
-            max_iterations: 0,
-            ..options.stopping(0)
-        };
-        AnySolver::new(Method::Stationary, None, None)
-            .solve(no_steps, (a, &mut Identity), (self.b, &mut x), &mut |_| {
-                ControlFlow::Continue(())
-            })
-            .or_else(Error::into_report)?;
+        AnySolver::verify(options.stopping(0), a, (self.b, &mut x))?;
 
         let has_symmetry = a
             .symmetry()
@@ -244,7 +236,8 @@ impl<'a, T: Scalar> Compare<'a, T> {
             );
             x.fill(T::zero());
             let start = Instant::now();
-            let mut monitor = |progress| (self.monitor)(&row.name, method, progress);
+            let mut monitor =
+                |progress, _: Option<Iterate<T>>| (self.monitor)(&row.name, method, progress);
             let outcome =
                 match solver.solve(stopping, (a, preconditioner), (self.b, x), &mut monitor) {
                     Ok(report) => Ok(report),

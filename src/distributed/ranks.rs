@@ -51,6 +51,8 @@ pub(super) type Neighbours = Vec<(usize, usize)>;
 impl Ranks {
     /// All ranks of `communicator` have to call this together.
     pub fn new(communicator: &impl Communicator) -> Self {
+        crate::kernel::memory::abort_on_refusal();
+
         let own = communicator.duplicate();
         let (rank, size) = (own.rank() as usize, own.size() as usize);
         Self(Arc::new(Shared {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::factors::{Factors, Request, Workspace};
 use super::multifrontal::{Analysis, Side};
 use crate::error::{Error, Result};
+use crate::kernel::{Buffer, batch};
 use crate::operator::{Preconditioner, check_lengths};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
@@ -40,6 +41,8 @@ pub struct Direct<T: Scalar> {
     /// The most memory for factors in double precision, if these are in single.
     budget: usize,
     workspace: Workspace<T>,
+    /// A batch, one vector after another.
+    columns: Buffer<T>,
 }
 
 /// What a factorisation will cost; see [`Direct::predict`].
@@ -81,6 +84,7 @@ impl<T: Scalar> Direct<T> {
             is_conjugate: false,
             budget,
             workspace: Workspace::default(),
+            columns: Buffer::default(),
         }
     }
 
@@ -148,6 +152,34 @@ impl<T: Scalar> Preconditioner<T> for Direct<T> {
         check_lengths("the factored matrix", self.factors.matrix.shape(), r, z)?;
         z.copy_from_slice(r);
         self.solve_in_place(z)
+    }
+
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        precompiled!(|this: &mut Direct<T>, r: &[T], z: &mut [T]| -> Result<()> {
+            let n = this.factors.matrix.shape().0;
+            check_lengths(
+                "the factored matrix",
+                (n * batch::width::<T>(), n * batch::width::<T>()),
+                r,
+                z,
+            )?;
+            let mut columns = std::mem::take(&mut this.columns);
+            batch::separate(
+                r,
+                columns
+                    .fit(r.len())
+                    .chunks_mut(n.max(1))
+                    .map(|column| (column, 1.0))
+                    .collect(),
+            );
+            this.solve_in_place(&mut columns)?;
+            batch::interleave(
+                &Vec::from_iter(columns.chunks(n.max(1)).map(|column| (column, 1.0))),
+                z,
+            );
+            this.columns = columns;
+            Ok(())
+        })(self, r, z)
     }
 
     fn is_linear(&self) -> bool {

@@ -16,6 +16,9 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// On a coarse level, each entry has summed the rounding of this many more for each fine unknown.
 const COARSE_ROUNDING: f64 = 32.0;
 
+/// What an ordering takes at most, for each row and for each entry.
+const ORDERING_BYTES: (usize, usize) = (200, 32);
+
 pub(crate) struct Factors<T: Scalar> {
     pub(super) matrix: Matrix<T>,
     pub(super) analysis: Arc<Analysis>,
@@ -63,12 +66,19 @@ impl Analysis {
         let (kind, a) = (Kind::of(a.symmetry()), a.as_csr());
         match earlier.filter(|earlier| earlier.fits(a, kind)) {
             Some(earlier) => Ok(earlier.clone()),
-            None => Self::new(
-                a,
-                kind,
-                (kind == Kind::General).then(|| Matching::of(a)).as_ref(),
-            )
-            .map(Arc::new),
+            None => {
+                let bytes = ORDERING_BYTES.0 * a.rows() + ORDERING_BYTES.1 * a.entries();
+                memory::check(
+                    &format!("ordering a matrix of {} unknowns", a.rows()),
+                    bytes,
+                )?;
+                Self::new(
+                    a,
+                    kind,
+                    (kind == Kind::General).then(|| Matching::of(a)).as_ref(),
+                )
+                .map(Arc::new)
+            }
         }
     }
 

@@ -112,12 +112,11 @@ impl<'a> Conditions<'a> {
                 *slot = group.map(|group| (index, group)).or(*slot);
             }
         }
-        let is_open =
-            |(class, slot): (&FacetClass, &Option<_>)| class.on_boundary && slot.is_none();
-        if mesh.has_periodic_links() && classes.iter().zip(&by_class).any(is_open) {
+        let is_open = |(class, slot): (&FacetClass, &Option<_>)| class.is_linked && slot.is_none();
+        if classes.iter().zip(&by_class).any(is_open) {
             return Err(Error::Unsupported(
                 "the mesh has periodic links, and periodic conditions are not supported; \
-                 to solve without the links, give the whole boundary a condition"
+                 to solve without the links, give each linked side a condition"
                     .into(),
             ));
         }

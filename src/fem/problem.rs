@@ -132,7 +132,7 @@ impl<'a> Problem<'a> {
     /// - [`Error::Shape`] for a 2D vector or tensor on a 3D mesh.
     /// - [`Error::NonFinite`] for a coefficient that is NaN or infinite somewhere.
     /// - [`Error::Singular`] for a pure Neumann problem whose data admit no solution.
-    /// - [`Error::Unsupported`] if a mesh with periodic links has a side without a condition.
+    /// - [`Error::Unsupported`] if a side with a periodic link has no condition.
     /// - [`Error::TooLarge`] if the system would not fit in memory.
     pub fn assemble(&self) -> Result<System> {
         let (conditions, numberings) = self.number()?;

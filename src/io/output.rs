@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::kernel::files;
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -14,7 +15,7 @@ const MAX_LINKS: usize = 40;
 /// Creates or replaces the file at `path` with what `write` produces.
 ///
 /// The bytes go through a buffer to a temporary file in the same folder, which takes the place of
-/// `path` once it is complete. If `write` fails or panics, an existing file is left as it was. A
+/// `path` once it is complete; on Linux it has no name until then, so a killed process leaves nothing. If `write` fails or panics, an existing file is left as it was. A
 /// replaced file keeps its permissions, a read-only one is refused, and a symbolic link keeps
 /// pointing at the new contents. Devices, pipes and open descriptors such as `/dev/stdout` cannot
 /// be replaced, and are written directly.
@@ -82,13 +83,22 @@ fn replace(target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) 
             "the file is read-only",
         ));
     }
-    let (draft, file) = Draft::create_in(folder_of(target))?;
+    let folder = folder_of(target);
+    let (draft, file) = match files::create_unnamed(folder) {
+        Some(file) => (None, file),
+        None => Draft::create_in(folder, &|path| File::create_new(path))
+            .map(|(draft, file)| (Some(draft), file))?,
+    };
     if let Some(permissions) = permissions {
         file.set_permissions(permissions)?;
     }
     write_buffered(&file, write)?;
     // Some file systems report a full disk only here.
     file.sync_data()?;
+    let draft = draft.map_or_else(
+        || Draft::create_in(folder, &|path| files::name(&file, path)).map(|named| named.0),
+        Ok,
+    )?;
     drop(file);
     draft.rename_to(target)
 }
@@ -109,12 +119,15 @@ struct Draft {
 }
 
 impl Draft {
-    fn create_in(folder: &Path) -> io::Result<(Self, File)> {
+    fn create_in<F>(
+        folder: &Path,
+        create: &dyn Fn(&Path) -> io::Result<F>,
+    ) -> io::Result<(Self, F)> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         loop {
             let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
             let path = folder.join(format!(".krylov-mg-{}-{serial}.tmp", std::process::id()));
-            match File::create_new(&path) {
+            match create(&path) {
                 Ok(file) => {
                     let renamed = false;
                     return Ok((Self { path, renamed }, file));

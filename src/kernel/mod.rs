@@ -7,6 +7,7 @@
 //! What is exported here is safe for any arguments: it checks all that its `unsafe` blocks rely on.
 #![allow(unsafe_code)]
 
+pub(crate) mod batch;
 pub(crate) mod dense;
 mod machine;
 mod ordering;
@@ -16,7 +17,7 @@ mod storage;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use machine::{Buffer, Recycler, memory, threads};
+pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, threads};
 pub(crate) use ordering::{Layout, Nodes, breadth_first, by_key};
 pub(crate) use product::{Transfer, blocks, gustavson, vector};
 pub(crate) use relax::{BlockRelaxation, Relaxation, Square, Sweeps};

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::Stopping;
 use super::context::{Context, Exit, Workspace};
-use super::system::System;
+use super::system::{Iterate, System};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Preconditioner};
@@ -14,7 +14,8 @@ use crate::scalar::Scalar;
 /// Runs in a row that may bring no progress before the solve is given up.
 const PATIENCE: usize = 2;
 
-pub(crate) type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+/// Gets the iterate too, from a method that forms it in each step.
+pub(crate) type Monitor<'a, T> = &'a mut dyn FnMut(Progress, Option<Iterate<T>>) -> ControlFlow<()>;
 
 /// The part of a solver that is the method itself.
 pub(crate) trait Recurrence<T: Scalar>: Send {
@@ -46,7 +47,7 @@ impl<T: Scalar> Driver<T> {
         recurrence: &mut dyn Recurrence<T>,
         (a, preconditioner): (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
         (b, x): (&[T], &mut [T]),
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
         let team = a.team();
         let matrix = team.all_ok(self.check(a, b, x))?;
@@ -55,6 +56,7 @@ impl<T: Scalar> Driver<T> {
             a,
             matrix: matrix.as_ref(),
             renumbered: None,
+            is_shared: false,
             team,
             b,
         };
@@ -66,7 +68,7 @@ impl<T: Scalar> Driver<T> {
         recurrence: &mut dyn Recurrence<T>,
         (system, preconditioner): (System<T>, &mut dyn Preconditioner<T>),
         x: &mut [T],
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
         let System { team, b, .. } = system;
         let mut context = Context::new(
@@ -80,11 +82,7 @@ impl<T: Scalar> Driver<T> {
         let report = iterate(recurrence, &mut context, self.residual.fit(b.len()), x)?;
         // A rank without rows has no entry to carry its error in.
         context.share_failure()?;
-        if report.converged() {
-            Ok(report)
-        } else {
-            Err(Error::NotConverged(Box::new(report)))
-        }
+        report.into_result()
     }
 
     pub(super) fn check(
@@ -189,6 +187,13 @@ macro_rules! solver_interface {
                 self
             }
 
+            /// Also stops once ‖b − Ax‖₂ is at most `atol`. The default is 0.
+            #[must_use]
+            pub fn atol(mut self, atol: f64) -> Self {
+                self.driver.stopping.atol = atol;
+                self
+            }
+
             /// Sets the most iterations to make. The default is 1000.
             #[must_use]
             pub fn max_iterations(mut self, max_iterations: usize) -> Self {
@@ -226,17 +231,19 @@ macro_rules! solver_interface {
                 mut monitor: impl FnMut($crate::Progress) -> std::ops::ControlFlow<()>,
             ) -> $crate::Result<$crate::Report> {
                 use $crate::krylov::Monitor;
-                use $crate::{LinearOperator, Preconditioner, Report, Result};
+                use $crate::{LinearOperator, Preconditioner, Report};
                 $crate::scalar::precompiled!(|this: &mut $solver<T>,
                                               a: &dyn LinearOperator<T>,
                                               preconditioner: &mut dyn Preconditioner<T>,
                                               vectors: (&[T], &mut [T]),
-                                              monitor: Monitor|
+                                              monitor: Monitor<T>|
                  -> Result<Report> {
                     let system = (a, preconditioner);
                     this.driver
                         .solve(&mut this.recurrence, system, vectors, monitor)
-                })(self, a, preconditioner, (b, x), &mut monitor)
+                })(self, a, preconditioner, (b, x), &mut |progress, _| {
+                    monitor(progress)
+                })
             }
 
             pub(super) fn erased(self) -> super::AnySolver<T> {

@@ -48,7 +48,7 @@ impl<T: Scalar> Preconditioner<T> for InnerSolve<T> {
             self.stopping,
             (&*self.a, &mut self.scaling),
             (r, z),
-            &mut |_| ControlFlow::Continue(()),
+            &mut |_, _| ControlFlow::Continue(()),
         );
         outcome.or_else(Error::into_report).map(drop)
     }

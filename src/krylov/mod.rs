@@ -11,6 +11,7 @@ mod methods;
 mod milestone;
 mod stopping;
 mod system;
+mod together;
 
 pub(crate) use driver::Monitor;
 pub(crate) use methods::{AnySolver, DEFAULT_RESTART, check_damping};
@@ -19,3 +20,6 @@ pub(crate) use milestone::Milestone;
 pub(crate) use stopping::Stopping;
 
 pub(crate) use inner::InnerSolve;
+
+pub(crate) use system::{Iterate, Placed};
+pub(crate) use together::{Column, Together};

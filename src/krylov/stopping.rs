@@ -23,6 +23,8 @@ const LEAST_WEIGHT: f64 = 1e-140;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stopping {
     pub tolerance: f64,
+    /// A residual of this norm will do, whatever b is.
+    pub atol: f64,
     pub max_iterations: usize,
 }
 
@@ -30,6 +32,7 @@ impl Default for Stopping {
     fn default() -> Self {
         Self {
             tolerance: 1e-8,
+            atol: 0.0,
             max_iterations: 1000,
         }
     }
@@ -37,13 +40,33 @@ impl Default for Stopping {
 
 impl Stopping {
     pub fn check(self) -> Result<()> {
-        if self.tolerance > 0.0 && self.tolerance.is_finite() {
+        if !(0.0..f64::INFINITY).contains(&self.atol) {
+            return Err(Error::Invalid(format!(
+                "atol must be finite and not negative, but is {}",
+                self.atol
+            )));
+        } else if (0.0..f64::INFINITY).contains(&self.tolerance) && self.tolerance + self.atol > 0.0
+        {
             return Ok(());
         }
         Err(Error::Invalid(format!(
             "the tolerance must be positive and finite, not {}",
             self.tolerance
         )))
+    }
+
+    /// The same rule as a relative tolerance alone, for a right-hand side of this norm.
+    pub fn relative_to(self, b_norm: f64) -> Self {
+        let share = if self.atol > 0.0 && b_norm.is_finite() {
+            (self.atol / b_norm).clamp(f64::MIN_POSITIVE, 1e100)
+        } else {
+            f64::MIN_POSITIVE
+        };
+        Self {
+            tolerance: self.tolerance.max(share),
+            atol: 0.0,
+            ..self
+        }
     }
 }
 
@@ -171,12 +194,12 @@ impl StoppingRule {
             if range.most() <= harmless_ratio * range.least() {
                 return Ok(());
             }
-            let sizes = self.weights.fit(system.b.len());
+            let (sizes, by_row) = (self.weights.fit(system.b.len()), matrix.row_sizes());
             for (index, size) in sizes.iter_mut().enumerate() {
                 let row = system
                     .renumbered
                     .map_or(Some(index), |a| a.layout().row_at(index));
-                *size = row.map_or(0.0, |row| matrix.row_size(row));
+                *size = row.map_or(0.0, |row| by_row[row]);
             }
         } else if system
             .a

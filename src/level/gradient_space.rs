@@ -1,6 +1,7 @@
 //! The gradients among the fields of edge elements, and what A is on them.
 
 use crate::error::Result;
+use crate::kernel::batch::EitherMatrix;
 use crate::kernel::{CsrMatrix, gustavson};
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Symmetry};
@@ -9,10 +10,10 @@ use crate::sparse::{Matrix, Symmetry};
 pub(crate) const ROUNDING: f64 = 1e-14;
 
 pub(crate) struct GradientSpace<T: Scalar> {
-    gradient: Matrix<f64>,
-    transposed: CsrMatrix<f64>,
+    gradient: EitherMatrix<f64>,
+    transposed: EitherMatrix<f64>,
     /// GᵀA. It is far smaller than its terms, so it is formed once.
-    left: CsrMatrix<T>,
+    left: EitherMatrix<T>,
     /// GᵀAG, [`grounded`].
     pub matrix: Matrix<T>,
 }
@@ -34,9 +35,9 @@ impl<T: Scalar> GradientSpace<T> {
             left.filtered(&|vertex, _| is_kept(vertex))
         };
         Ok(Self {
-            gradient: gradient.clone(),
-            transposed,
-            left,
+            gradient: g.clone().into(),
+            transposed: transposed.into(),
+            left: left.into(),
             matrix,
         })
     }
@@ -44,11 +45,11 @@ impl<T: Scalar> GradientSpace<T> {
     /// AG, on the vertices that are kept.
     pub fn image(&self, a: &Matrix<T>) -> CsrMatrix<T> {
         if a.symmetry().is_symmetric() {
-            return self.left.transpose();
+            return self.left.rows.transpose();
         }
         let g = self
             .gradient
-            .as_csr()
+            .rows
             .filtered(&|_, vertex| !self.matrix.main_diagonal()[vertex].is_zero());
         gustavson::product(a.as_csr(), &g)
     }
@@ -63,7 +64,7 @@ impl<T: Scalar> GradientSpace<T> {
 
     /// x += G·`potential`.
     pub fn add_gradient(&self, potential: &[T], x: &mut [T]) {
-        self.gradient.as_csr().add_product(1.0, potential, x);
+        self.gradient.add_product(1.0, potential, x);
     }
 }
 

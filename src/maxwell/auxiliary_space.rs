@@ -9,13 +9,13 @@ use num_complex::Complex64;
 use super::{embedding, fitted, vector_space};
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
-use crate::kernel::{Buffer, CsrMatrix, vector};
+use crate::kernel::{Buffer, batch, vector};
 use crate::level::{GradientSpace, ROUNDING};
-use crate::multilevel::{Cycle, Hierarchy, Multigrid, Precision};
-use crate::operator::{Preconditioner, check_lengths};
+use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
+use crate::operator::{Preconditioner, apply_to_either, check_lengths};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, ToMatrix};
-use crate::wave::{Convention, SHIFT, checked_mass};
+use crate::sparse::{Matrix, ToMatrix, TransferMatrix};
+use crate::wave::{Convention, SHIFT, checked_mass, followed_mass};
 
 /// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
 ///
@@ -92,10 +92,14 @@ impl Maxwell {
                     Matrix::of_rows(vector_space::interpolation(gradient.as_csr(), &points));
                 let mesh = Mesh {
                     gradient,
+                    link: Link::symmetric(
+                        TransferMatrix::new(interpolation.clone()),
+                        Origin::Given,
+                    ),
                     interpolation,
                     dimension: points.dimension,
                 };
-                AuxiliarySpace::new(a, mesh, this.mass.clone(), this.precision)
+                AuxiliarySpace::new((a, this.mass.clone()), mesh, this.precision, None)
             }
         )(self, a.to_matrix()?.square()?)
     }
@@ -130,9 +134,11 @@ impl Maxwell {
 }
 
 #[derive(Clone)]
-struct Mesh {
+struct Mesh<T: Scalar> {
     gradient: Matrix<f64>,
     interpolation: Matrix<f64>,
+    /// The same and its transpose.
+    link: Link<T>,
     dimension: usize,
 }
 
@@ -140,12 +146,14 @@ struct Mesh {
 /// matrix, so [`Cg`](crate::Cg) applies.
 pub struct AuxiliarySpace<T: Scalar> {
     a: Matrix<T>,
-    mesh: Mesh,
+    mesh: Mesh<T>,
     mass: Option<Matrix<Complex64>>,
     precision: Precision,
+    /// The levels for each component of the vector fields, and for the gradients.
+    nodal: Vec<Hierarchy<T>>,
     gradients: GradientSpace<T>,
     /// AG.
-    image: CsrMatrix<T>,
+    image: batch::EitherMatrix<T>,
     gradient_cycle: Multigrid<T>,
     field_cycle: Multigrid<T>,
     on_edges: Buffer<T>,
@@ -153,11 +161,12 @@ pub struct AuxiliarySpace<T: Scalar> {
 }
 
 impl<T: Scalar> AuxiliarySpace<T> {
+    /// It keeps the transfers of an `earlier` one where they fit, and the colours of its sweeps.
     fn new(
-        a: Matrix<T>,
-        mesh: Mesh,
-        mass: Option<Matrix<Complex64>>,
+        (a, mass): (Matrix<T>, Option<Matrix<Complex64>>),
+        mesh: Mesh<T>,
         precision: Precision,
+        earlier: Option<&mut Self>,
     ) -> Result<Self> {
         let built_on = match &mass {
             Some(mass) => {
@@ -168,34 +177,36 @@ impl<T: Scalar> AuxiliarySpace<T> {
             }
             None => without_rounding(&a)?,
         };
-        // Coarser nodal levels than the first would miss a wave.
-        let coarsen = |nodal: Matrix<T>| {
-            let coarsest = if mass.is_some() {
-                nodal.shape().0.saturating_sub(1)
-            } else {
-                500
-            };
-            Aggregation::new()
-                .block_size(1)
-                .strength(0.4)
-                .coarsest_unknowns(coarsest)
-                .coarsen(&Hierarchy::of_matrix(nodal))
+        let (kept, mut nodal) = (
+            earlier.as_ref().map_or(&[][..], |earlier| &earlier.nodal),
+            Vec::new(),
+        );
+        let mut coarsen = |matrix: Matrix<T>| {
+            let hierarchy = nodal_levels(matrix, kept.get(nodal.len()), mass.is_some())?;
+            nodal.push(hierarchy.clone());
+            Ok(hierarchy)
         };
         crate::progress::report("setting up", None)?;
         let gradients = GradientSpace::new(&built_on, &mesh.gradient)?;
         let fields = vector_space::hierarchy(
             &built_on,
-            (&mesh.interpolation, mesh.dimension),
-            &coarsen,
+            (&mesh.interpolation, &mesh.link, mesh.dimension),
+            &mut coarsen,
             precision,
         )?;
 
+        let gradient_cycle = Multigrid::v_cycle(&coarsen(gradients.matrix.clone())?)?;
+        let field_cycle = match earlier {
+            Some(earlier) => earlier.field_cycle.moved_to(&fields)?,
+            None => Cycle::v(1, 1).precision(precision).build(&fields)?,
+        };
         Ok(Self {
-            image: gradients.image(&built_on),
-            gradient_cycle: Multigrid::v_cycle(&coarsen(gradients.matrix.clone())?)?,
-            field_cycle: Cycle::v(1, 1).precision(precision).build(&fields)?,
-            on_edges: Buffer::zeroed(a.shape().0),
-            on_vertices: [(); 3].map(|()| Buffer::zeroed(mesh.gradient.shape().1)),
+            image: gradients.image(&built_on).into(),
+            gradient_cycle,
+            field_cycle,
+            on_edges: Buffer::default(),
+            on_vertices: Default::default(),
+            nodal,
             gradients,
             a,
             mesh,
@@ -204,7 +215,10 @@ impl<T: Scalar> AuxiliarySpace<T> {
         })
     }
 
-    /// Sets up again for a new matrix on the same mesh. The mass matrix stays that of the first.
+    /// Takes a new matrix on the same mesh, and keeps the transfers. The mass matrix is scaled as the change
+    /// in the matrix shows, so that it follows a change of frequency.
+    ///
+    /// After an error the preconditioner may refuse to work until a refresh succeeds.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         precompiled!(|this: &mut AuxiliarySpace<T>, a: Matrix<T>| -> Result<()> {
             if a.shape() != this.a.shape() {
@@ -213,16 +227,62 @@ impl<T: Scalar> AuxiliarySpace<T> {
                     "the preconditioner has {old} unknowns, but the new matrix has {new}"
                 )));
             }
-            *this = AuxiliarySpace::new(a, this.mesh.clone(), this.mass.clone(), this.precision)?;
-            Ok(())
+            let mass = this
+                .mass
+                .as_ref()
+                .map(|mass| followed_mass(mass, &this.a, &a))
+                .transpose()?;
+            this.refresh_with_mass(a, mass)
         })(self, a.to_matrix()?.square()?)
+    }
+
+    pub(crate) fn refresh_with_mass(
+        &mut self,
+        a: Matrix<T>,
+        mass: Option<Matrix<Complex64>>,
+    ) -> Result<()> {
+        *self = Self::new((a, mass), self.mesh.clone(), self.precision, Some(self))?;
+        Ok(())
+    }
+
+    /// z ← Br, for one vector or the `width` of a batch.
+    fn run(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
+        let (edges, vertices) = self.mesh.gradient.shape();
+        check_lengths(
+            "the auxiliary-space preconditioner",
+            (edges * width, edges * width),
+            r,
+            z,
+        )?;
+        let [divergence, first, second] = self
+            .on_vertices
+            .each_mut()
+            .map(|vector| vector.fit(vertices * width));
+        let rest = self.on_edges.fit(r.len());
+        // φ = C Gᵀr, and the rest is r − AGφ.
+        self.gradients.divergence(r, None, divergence);
+        apply_to_either(&mut self.gradient_cycle, vertices, divergence, first)?;
+        vector::copy(rest, r);
+        self.image.add_product(-1.0, first, rest);
+        apply_to_either(&mut self.field_cycle, edges, rest, z)?;
+        // ψ = C Gᵀ(rest − Az), and z += G(φ + ψ).
+        self.gradients.divergence(rest, Some(z), divergence);
+        apply_to_either(&mut self.gradient_cycle, vertices, divergence, second)?;
+        vector::combine(first, T::one(), [(T::one(), second)]);
+        self.gradients.add_gradient(first, z);
+        Ok(())
     }
 
     /// The preconditioner for Aᴴ, in double precision. It is Bᴴ if A is symmetric or Hermitian.
     pub fn adjoint(&self) -> Result<Self> {
         precompiled!(|this: &AuxiliarySpace<T>| -> Result<AuxiliarySpace<T>> {
             let mass = this.mass.as_ref().map(Matrix::adjoint);
-            AuxiliarySpace::new(this.a.adjoint(), this.mesh.clone(), mass, Precision::Double)
+            AuxiliarySpace::new(
+                (this.a.adjoint(), mass),
+                this.mesh.clone(),
+                Precision::Double,
+                None,
+            )
         })(self)
     }
 
@@ -233,8 +293,9 @@ impl<T: Scalar> AuxiliarySpace<T> {
 
     /// Fails if so much of b lies along gradients that A annihilates that no x can meet the `tolerance`.
     pub(crate) fn check_source(&mut self, b: &[T], tolerance: f64) -> Result<()> {
-        let ([divergence, ..], along) = (&mut self.on_vertices, &mut self.on_edges);
-        if b.len() != along.len() {
+        let (edges, vertices) = self.mesh.gradient.shape();
+        let (divergence, along) = (self.on_vertices[0].fit(vertices), self.on_edges.fit(edges));
+        if b.len() != edges || !self.gradients.matrix.main_diagonal().iter().any(T::is_zero) {
             return Ok(());
         }
         self.gradients.divergence(b, None, divergence);
@@ -257,6 +318,32 @@ impl<T: Scalar> AuxiliarySpace<T> {
         }
         Ok(())
     }
+}
+
+/// The levels for a nodal matrix, with the transfers of those `kept` if the same rows are empty.
+fn nodal_levels<T: Scalar>(
+    matrix: Matrix<T>,
+    kept: Option<&Hierarchy<T>>,
+    has_wave: bool,
+) -> Result<Hierarchy<T>> {
+    let fits = |old: &Matrix<T>| {
+        (old.main_diagonal().iter().zip(matrix.main_diagonal()))
+            .all(|(old, new)| old.is_zero() == new.is_zero())
+    };
+    if let Some(kept) = kept.filter(|kept| kept.finest().matrix().is_some_and(fits)) {
+        return kept.refreshed(&matrix);
+    }
+    // Coarser nodal levels than the first would miss a wave.
+    let coarsest = if has_wave {
+        matrix.shape().0.saturating_sub(1)
+    } else {
+        500
+    };
+    Aggregation::new()
+        .block_size(1)
+        .strength(0.4)
+        .coarsest_unknowns(coarsest)
+        .coarsen(&Hierarchy::of_matrix(matrix))
 }
 
 /// A with the rows and columns emptied that are nothing but rounding, as those of gradients of higher order
@@ -284,21 +371,15 @@ impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(
             |this: &mut AuxiliarySpace<T>, r: &[T], z: &mut [T]| -> Result<()> {
-                check_lengths("the auxiliary-space preconditioner", this.a.shape(), r, z)?;
-                let ([divergence, first, second], rest) =
-                    (&mut this.on_vertices, &mut this.on_edges);
-                // φ = C Gᵀr, and the rest is r − AGφ.
-                this.gradients.divergence(r, None, divergence);
-                this.gradient_cycle.apply(divergence, first)?;
-                vector::copy(rest, r);
-                this.image.add_product(-1.0, first, rest);
-                this.field_cycle.apply(rest, z)?;
-                // ψ = C Gᵀ(rest − Az), and z += G(φ + ψ).
-                this.gradients.divergence(rest, Some(z), divergence);
-                this.gradient_cycle.apply(divergence, second)?;
-                vector::combine(first, T::one(), [(T::one(), second)]);
-                this.gradients.add_gradient(first, z);
-                Ok(())
+                this.run(r, z, 1)
+            }
+        )(self, r, z)
+    }
+
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        precompiled!(
+            |this: &mut AuxiliarySpace<T>, r: &[T], z: &mut [T]| -> Result<()> {
+                this.run(r, z, batch::width::<T>())
             }
         )(self, r, z)
     }
@@ -313,10 +394,10 @@ impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
                 return Ok(false);
             }
             *this = AuxiliarySpace::new(
-                this.a.clone(),
+                (this.a.clone(), this.mass.clone()),
                 this.mesh.clone(),
-                this.mass.clone(),
                 Precision::Double,
+                None,
             )?;
             Ok(true)
         })(self)

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use crate::coarsening::Points;
 use crate::error::Result;
+use crate::kernel::batch::EitherMatrix;
 use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, Nodes, vector};
 use crate::level::{Level, grounded, term_sizes};
-use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
-use crate::operator::{LinearOperator, Preconditioner};
+use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Precision};
+use crate::operator::{LinearOperator, Preconditioner, apply_to_either};
 use crate::scalar::{Field, Scalar, power_of_two_near};
 use crate::sparse::{Matrix, TransferMatrix};
 
@@ -44,25 +45,19 @@ pub(super) fn interpolation(gradient: &CsrMatrix<f64>, points: &Points) -> CsrMa
 /// A above ΠᵀAΠ, which is solved roughly by a cycle on the hierarchy that `coarsen` makes for each component.
 pub(super) fn hierarchy<T: Scalar>(
     a: &Matrix<T>,
-    (pi, dimension): (&Matrix<f64>, usize),
-    coarsen: &dyn Fn(Matrix<T>) -> Result<Hierarchy<T>>,
+    (pi, link, dimension): (&Matrix<f64>, &Link<T>, usize),
+    coarsen: &mut dyn FnMut(Matrix<T>) -> Result<Hierarchy<T>>,
     precision: Precision,
 ) -> Result<Hierarchy<T>> {
     let (edges, nodes) = (
         Nodes::consecutive(a.shape().0, 1),
         Nodes::by_field(pi.shape().1, dimension),
     );
-    let prolongation = TransferMatrix::new(pi.clone());
-    let link = Link::new(
-        prolongation.clone(),
-        prolongation.transpose(),
-        Origin::Given,
-    );
     let by_blocks = BsrMatrix::from_csr(a.as_csr(), [&edges; 2], 1.0);
     let product = TransferMatrix::galerkin_by_blocks(
         &link.restriction,
         &by_blocks,
-        &prolongation,
+        &link.prolongation,
         [&edges, &nodes],
     );
     drop(by_blocks);
@@ -100,7 +95,7 @@ pub(super) fn hierarchy<T: Scalar>(
         })
     });
     Ok(Hierarchy::of_matrix(a.clone())
-        .with(link, level)?
+        .with(link.clone(), level)?
         .with_coarsest(coarsest))
 }
 
@@ -117,7 +112,7 @@ type Block<T> = Box<dyn Fn(f64, &[T], &mut [T]) + Send + Sync>;
 /// A block whose entries are kept as `V`.
 fn in_precision<T: Scalar, V: Field>(block: &CsrMatrix<T>) -> Block<T> {
     let unit = power_of_two_near(vector::largest(block.values()));
-    let block = block.map(|value| value.scaled(1.0 / unit).cast::<V>());
+    let block = EitherMatrix::from(block.map(|value| value.scaled(1.0 / unit).cast::<V>()));
     Box::new(move |sign, x, y| block.add_product(sign * unit, x, y))
 }
 
@@ -153,7 +148,11 @@ struct ComponentSweep<T: Scalar> {
 
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        let (n, last) = (self.matrix.vertices, self.cycles.len() - 1);
+        let (vertices, n, last) = (
+            self.matrix.vertices,
+            b.len() / self.cycles.len(),
+            self.cycles.len() - 1,
+        );
         let own = |component: usize| component * n..(component + 1) * n;
         let (residuals, change) = {
             let [r, e] = &mut self.work;
@@ -166,17 +165,26 @@ impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
                 self.matrix
                     .add_product((i, j), -1.0, &x[own(j)], &mut residuals[own(i)])
             });
-            self.cycles[i].apply(&residuals[own(i)], &mut x[own(i)])?;
+            apply_to_either(
+                &mut self.cycles[i],
+                vertices,
+                &residuals[own(i)],
+                &mut x[own(i)],
+            )?;
         }
         for i in (0..last).rev() {
             (i..=last).for_each(|j| {
                 self.matrix
                     .add_product((i, j), -1.0, &x[own(j)], &mut residuals[own(i)])
             });
-            self.cycles[i].apply(&residuals[own(i)], change)?;
+            apply_to_either(&mut self.cycles[i], vertices, &residuals[own(i)], change)?;
             vector::combine(&mut x[own(i)], T::one(), [(T::one(), change)]);
         }
         Ok(())
+    }
+
+    fn apply_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        self.apply(b, x)
     }
 
     fn is_linear(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use super::{Multigrid, Numbering};
 use crate::error::Result;
+use crate::kernel::batch;
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
 
@@ -13,7 +14,12 @@ pub(crate) struct InSolve<'a, T: Scalar> {
 
 impl<T: Scalar> Preconditioner<T> for InSolve<'_, T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        self.multigrid.run(r, z, None, self.numbering)
+        self.multigrid.run((r, z), 1, None, self.numbering)
+    }
+
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.multigrid
+            .run((r, z), batch::width::<T>(), None, self.numbering)
     }
 
     fn is_linear(&self) -> bool {
@@ -30,6 +36,11 @@ impl<T: Scalar> Preconditioner<T> for InSolve<'_, T> {
     }
 
     fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        self.multigrid.run(b, x, Some(1), self.numbering)
+        self.multigrid.run((b, x), 1, Some(1), self.numbering)
+    }
+
+    fn guess_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        self.multigrid
+            .run((b, x), batch::width::<T>(), Some(1), self.numbering)
     }
 }

@@ -1,10 +1,10 @@
 //! A cycle built on a hierarchy: the preconditioner itself.
 
-use super::cycle::Shape;
+use super::cycle::{Shape, Steps};
 use super::engine::{CycleLevel, Engine, Reuse};
 use super::{Cycle, Hierarchy, Numbering, Precision};
 use crate::error::{Error, Result};
-use crate::kernel::RowSizes;
+use crate::kernel::{RowSizes, batch};
 use crate::operator::{Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Field, Scalar, power_of_two_near, precompiled};
 use crate::smoother::Smoothing;
@@ -124,14 +124,28 @@ impl<T: Scalar> Multigrid<T> {
     pub fn refresh(&mut self, hierarchy: &Hierarchy<T>) -> Result<()> {
         precompiled!(
             |this: &mut Multigrid<T>, hierarchy: &Hierarchy<T>| -> Result<()> {
-                let old = this
-                    .engine
-                    .take()
-                    .filter(|_| this.hierarchy.has_transfers_of(hierarchy));
-                this.hierarchy = hierarchy.clone();
-                this.set_up(old)
+                *this = this.moved_to(hierarchy)?;
+                Ok(())
             }
         )(self, hierarchy)
+    }
+
+    /// The same cycle on another hierarchy, which takes over the memory of this one.
+    pub(crate) fn moved_to(&mut self, hierarchy: &Hierarchy<T>) -> Result<Self> {
+        let old = self
+            .engine
+            .take()
+            .filter(|_| self.hierarchy.has_transfers_of(hierarchy));
+        self.hierarchy = hierarchy.clone();
+        let mut moved = Self {
+            hierarchy: hierarchy.clone(),
+            cycle: self.cycle.clone(),
+            smoothing: self.smoothing.clone(),
+            is_adjoint: self.is_adjoint,
+            engine: None,
+        };
+        moved.set_up(old)?;
+        Ok(moved)
     }
 
     /// The preconditioner Bᴴ, in double precision. It corrects first where this one smooths first.
@@ -179,29 +193,31 @@ impl<T: Scalar> Multigrid<T> {
                     .finest()
                     .team()
                     .agree(check_finite("the right-hand side has", b))?;
-                this.run(b, x, Some(cycles), Numbering::Callers)
+                this.run((b, x), 1, Some(cycles), Numbering::Callers)
             }
         )(self, b, x, cycles)
     }
 
+    /// Works on one vector, or on the `width` of a batch.
     pub(super) fn run(
         &mut self,
-        b: &[T],
-        x: &mut [T],
+        (b, x): (&[T], &mut [T]),
+        width: usize,
         nested_cycles: Option<usize>,
         numbering: Numbering,
     ) -> Result<()> {
         let (finest, cycle) = (self.hierarchy.finest(), &self.cycle);
-        let n = match (numbering, &finest.renumbered) {
-            (Numbering::Own, Some(a)) => a.layout().len(),
-            _ => finest.unknowns(),
-        };
+        let n = width
+            * match (numbering, &finest.renumbered) {
+                (Numbering::Own, Some(a)) => a.layout().len(),
+                _ => finest.unknowns(),
+            };
         if let Err(error) = check_lengths("the multigrid preconditioner", (n, n), b, x) {
             if finest.team().is_distributed() {
                 // The other ranks are waiting for this one's part of each exchange.
                 self.run(
-                    &vec![T::from(f64::NAN); n],
-                    &mut vec![T::zero(); n],
+                    (&vec![T::from(f64::NAN); n], &mut vec![T::zero(); n]),
+                    width,
                     nested_cycles,
                     numbering,
                 )?;
@@ -211,15 +227,18 @@ impl<T: Scalar> Multigrid<T> {
         let engine = self.engine.as_mut().ok_or_else(|| {
             Error::Invalid("the last refresh of this preconditioner failed".into())
         })?;
+        let has_direction = self.smoothing.properties().has_direction;
+        let algorithm = |steps: &mut dyn Steps| match (nested_cycles, cycle.shape) {
+            (Some(cycles), _) => steps.nested_iteration(cycle, cycles),
+            (None, Shape::Additive) => steps.additive(cycle.pre, has_direction),
+            (None, shape) => steps.cycle(cycle, shape, 0, true),
+        };
         with_engine!(engine, |engine| {
-            let factor = engine.load(b, numbering, !finest.team().is_distributed());
-            match (nested_cycles, cycle.shape) {
-                (Some(cycles), _) => engine.nested_iteration(cycle, cycles)?,
-                (None, Shape::Additive) => {
-                    engine.additive(cycle.pre, self.smoothing.properties().has_direction)?
-                }
-                (None, shape) => engine.cycle(cycle, shape, 0, true)?,
+            if width > 1 {
+                return engine.run_on_batch(&self.hierarchy, (b, x, numbering), &algorithm);
             }
+            let factor = engine.load(b, numbering, !finest.team().is_distributed());
+            algorithm(engine)?;
             engine.store(x, numbering, factor);
         });
         Ok(())
@@ -277,7 +296,15 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(
             |this: &mut Multigrid<T>, r: &[T], z: &mut [T]| -> Result<()> {
-                this.run(r, z, None, Numbering::Callers)
+                this.run((r, z), 1, None, Numbering::Callers)
+            }
+        )(self, r, z)
+    }
+
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        precompiled!(
+            |this: &mut Multigrid<T>, r: &[T], z: &mut [T]| -> Result<()> {
+                this.run((r, z), batch::width::<T>(), None, Numbering::Callers)
             }
         )(self, r, z)
     }

@@ -12,7 +12,7 @@ pub(crate) use team::Sealed;
 pub use team::Team;
 
 use crate::error::{Error, Result};
-use crate::kernel::vector;
+use crate::kernel::{Buffer, batch, vector};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, ToMatrix, kind_of_non_finite};
 
@@ -138,6 +138,14 @@ pub trait Preconditioner<T: Scalar> {
         false
     }
 
+    /// [`apply`](Self::apply) for a batch of interleaved vectors, whose largest entries are near 1 or 0.
+    #[doc(hidden)]
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        precompiled!(|apply: Map<T>, r: &[T], z: &mut [T]| -> Result<()> {
+            one_by_one(apply, r, z)
+        })(&mut |r, z| self.apply(r, z), r, z)
+    }
+
     /// Whether [`guess`](Self::guess) is a better way to a first iterate than a solver's step.
     #[doc(hidden)]
     fn can_guess(&self) -> bool {
@@ -148,6 +156,12 @@ pub trait Preconditioner<T: Scalar> {
     #[doc(hidden)]
     fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
         self.apply(b, x)
+    }
+
+    /// The same for a batch.
+    #[doc(hidden)]
+    fn guess_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        self.apply_batch(b, x)
     }
 }
 
@@ -227,6 +241,37 @@ pub(crate) fn check_finite<T: Scalar>(subject: impl std::fmt::Display, x: &[T]) 
 
 /// y ← Mx.
 pub(crate) type Map<'a, T> = &'a mut dyn FnMut(&[T], &mut [T]) -> Result<()>;
+
+/// z ← Br, where r is one vector of so many `unknowns`, or a batch of them.
+pub(crate) fn apply_to_either<T: Scalar>(
+    preconditioner: &mut dyn Preconditioner<T>,
+    unknowns: usize,
+    r: &[T],
+    z: &mut [T],
+) -> Result<()> {
+    if r.len() > unknowns {
+        preconditioner.apply_batch(r, z)
+    } else {
+        preconditioner.apply(r, z)
+    }
+}
+
+/// Applies a map to each vector of a batch that is not zero.
+fn one_by_one<T: Scalar>(apply: Map<T>, r: &[T], z: &mut [T]) -> Result<()> {
+    let width = batch::width::<T>();
+    let mut image = Buffer::zeroed(r.len() / width);
+    z.fill(T::zero());
+    for k in 0..width {
+        let column = Buffer::from_fn(image.len(), |row| r[row * width + k]);
+        if vector::largest(&column) != 0.0 {
+            apply(&column, &mut image)?;
+            z.chunks_exact_mut(width)
+                .zip(&*image)
+                .for_each(|(z, &value)| z[k] = value);
+        }
+    }
+    Ok(())
+}
 
 /// The matrix whose columns are the images of the `n` unit vectors.
 fn by_unit_vectors<T: Scalar>(n: usize, apply: Map<T>) -> Result<Matrix<T>> {

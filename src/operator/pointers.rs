@@ -58,6 +58,14 @@ macro_rules! exclusive {
                 (**self).is_identity()
             }
 
+            fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+                (**self).apply_batch(r, z)
+            }
+
+            fn guess_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+                (**self).guess_batch(b, x)
+            }
+
             fn can_guess(&self) -> bool {
                 (**self).can_guess()
             }

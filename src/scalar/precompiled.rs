@@ -8,8 +8,13 @@ use super::Scalar;
 ///
 /// Rust compiles a generic function in the crate that calls it, with all that it calls in turn. A
 /// static is compiled where it is defined. So each public function is a thin shell around one of
-/// these, and a user's crate compiles only the shell.
+/// these, and a user's crate compiles only the shell. One that returns a `Result` also catches a lack of memory.
 macro_rules! precompiled {
+    (|$($argument:ident: $type:ty),* $(,)?| -> Result<$value:ty> $body:block) => {
+        $crate::scalar::precompiled!(|$($argument: $type),*| -> $crate::Result<$value> {
+            $crate::kernel::memory::catching(move || $body)
+        })
+    };
     (|$($argument:ident: $type:ty),* $(,)?| -> $result:ty $body:block) => {{
         fn generic<T: $crate::scalar::Scalar>($($argument: $type),*) -> $result $body
         // The unit tests would otherwise compile the whole library, and they use little of it.

@@ -1,9 +1,10 @@
 //! The preconditioner that a plan describes.
 
 use super::{Options, Plan, PreconditionerKind};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::factor::{Direct, Ilu, Request};
-use crate::krylov::{AnySolver, Monitor, Stopping};
+use crate::krylov::{AnySolver, Monitor, Placed, Stopping};
+use crate::level::Level;
 use crate::maxwell::AuxiliarySpace;
 use crate::multilevel::{Cycle, Hierarchy, InSolve, Multigrid, Numbering, Precision};
 use crate::operator::{BoxedPreconditioner, Identity, Preconditioner};
@@ -59,6 +60,11 @@ impl Plan {
         progress::report("setting up", None)?;
         Ok(match self.preconditioner {
             PreconditionerKind::None => Built::Other(Box::new(Identity)),
+            PreconditionerKind::Custom => {
+                return Err(Error::Invalid(
+                    "a preconditioner of your own is given to `Solver::with_preconditioner`".into(),
+                ));
+            }
             PreconditionerKind::Jacobi => Built::Other(Box::new(Jacobi::new(finest.operator())?)),
             PreconditionerKind::Ilu => Built::Other(Box::new(Ilu::new(&finest.entries()?)?)),
             PreconditionerKind::AuxiliarySpace => Built::AuxiliarySpace(Box::new(
@@ -109,33 +115,55 @@ impl<T: Scalar> Built<T> {
         }
     }
 
-    /// Solves on the finest level of `hierarchy`, in the cycle's own numbering where that is at hand.
+    /// Calls `work` with the preconditioner as a solve on `level` applies it, and with that level's matrix in
+    /// the cycle's own numbering, where that is at hand.
+    pub fn applied_on<R>(
+        &mut self,
+        (level, plan): (&Level<T>, &Plan),
+        work: impl FnOnce(Option<Placed<T>>, &mut dyn Preconditioner<T>) -> R,
+    ) -> R {
+        let mut renumbered = None;
+        let mut cycles;
+        let preconditioner = match self {
+            Self::Multigrid(multigrid) => {
+                renumbered = level
+                    .renumbered
+                    .as_deref()
+                    .filter(|a| multigrid.is_numbered_as(a));
+                let numbering = renumbered.map_or(Numbering::Callers, |_| Numbering::Own);
+                cycles = InSolve {
+                    multigrid,
+                    numbering,
+                    nested_start: plan.nested_start,
+                };
+                &mut cycles
+            }
+            other => other.as_mut(),
+        };
+        work(
+            level.matrix().map(|matrix| Placed { matrix, renumbered }),
+            preconditioner,
+        )
+    }
+
     pub fn solve(
         &mut self,
         (iteration, stopping): (&mut AnySolver<T>, Stopping),
-        (hierarchy, plan): (&Hierarchy<T>, &Plan),
+        (level, plan): (&Level<T>, &Plan),
         vectors: (&[T], &mut [T]),
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
-        let finest = hierarchy.finest();
-        let Self::Multigrid(multigrid) = self else {
-            return iteration.solve(
+        self.applied_on((level, plan), |a, preconditioner| match a {
+            Some(a) => {
+                iteration.solve_matrix(stopping, (a, None, preconditioner), vectors, monitor)
+            }
+            None => iteration.solve(
                 stopping,
-                (finest.operator(), self.as_mut()),
+                (level.operator(), preconditioner),
                 vectors,
                 monitor,
-            );
-        };
-        let renumbered = (finest.renumbered.as_deref()).filter(|a| multigrid.is_numbered_as(a));
-        let cycles = &mut InSolve {
-            multigrid,
-            numbering: renumbered.map_or(Numbering::Callers, |_| Numbering::Own),
-            nested_start: plan.nested_start,
-        };
-        match renumbered {
-            Some(a) => iteration.solve_renumbered(stopping, (a, cycles), vectors, monitor),
-            None => iteration.solve(stopping, (finest.operator(), cycles), vectors, monitor),
-        }
+            ),
+        })
     }
 
     pub fn precision(&self) -> Option<Precision> {

@@ -57,6 +57,8 @@ impl<T: Scalar> Ladder<'_, T> {
         self.options.leaves_preconditioner_open().then_some(())?;
         let mut offer = None;
         for effort in Effort::ALL.into_iter().filter(|&lesser| lesser <= effort) {
+            // Asking for the memory limit takes longer than an iteration on a small system.
+            pays(self.cheapest_direct(effort, &|_| true)?.1.work()).then_some(())?;
             let (precision, forecast) =
                 self.cheapest_direct(effort, &|bytes| self.allows(effort.least_bytes(bytes)))?;
             pays(forecast.work()).then_some(())?;

@@ -8,10 +8,14 @@ use super::rounding::{Rounding, attainable_tolerance};
 use super::watch::Watch;
 use super::{Plan, PreconditionerKind, Solver};
 use crate::error::{Error, Result};
-use crate::kernel::vector;
-use crate::krylov::{Monitor, Stopping};
+use crate::kernel::{Buffer, vector};
+use crate::krylov::{Iterate, Method, Monitor, Stopping};
+use crate::level::Level;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
+use crate::sparse::Symmetry;
+use crate::subspace::{Gram, InnerProduct};
+use std::ops::ControlFlow;
 
 /// One plan that a [`Solver`] tried, and what came of it.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,8 +31,110 @@ pub struct Attempt {
 }
 
 impl<T: Scalar> Solver<T> {
-    pub(super) fn climb(&mut self, b: &[T], x: &mut [T], monitor: Monitor) -> Result<Report> {
-        let limit = self.options.stopping(Stopping::default().max_iterations);
+    /// Forgets what the last call has reported.
+    pub(super) fn begin(&mut self) -> Result<()> {
+        self.attempts.drain(..std::mem::take(&mut self.unreported));
+        self.reports.clear();
+        if self.is_torn {
+            return Err(Error::Invalid(
+                "the last refresh of this solver failed".into(),
+            ));
+        }
+        self.make_ready()
+    }
+
+    /// Goes back to the plan from before a solve that escalated in vain, and builds what is missing.
+    pub(super) fn make_ready(&mut self) -> Result<()> {
+        let rung = self.before_failure.take();
+        self.move_to(rung)?;
+        // A set-up that has failed or was interrupted leaves none.
+        if matches!(self.preconditioner, Built::Missing) {
+            self.preconditioner = self.rung.0.build(&self.hierarchy, &self.options)?;
+            self.iteration = self.rung.0.solver();
+        }
+        self.fit_method();
+        Ok(())
+    }
+
+    /// The stopping rule for b, as a relative tolerance, unless no x can meet that.
+    pub(super) fn stopping_for(&mut self, b: &[T]) -> Result<Stopping> {
+        let stopping = self.options.stopping(Stopping::default().max_iterations);
+        let mut space = InnerProduct {
+            team: self.system().team(),
+            gram: Gram::Identity,
+            scratch: &mut Buffer::default(),
+        };
+        let stopping = if stopping.atol > 0.0 {
+            stopping.relative_to(space.norm(b)?)
+        } else {
+            stopping
+        };
+        if let (Built::AuxiliarySpace(spaces), None) = (&mut self.preconditioner, &self.operator) {
+            spaces.check_source(b, stopping.tolerance)?;
+        }
+        Ok(stopping)
+    }
+
+    /// Not converging is a report here.
+    pub(super) fn solve_one(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        monitor: Monitor<T>,
+    ) -> Result<Report> {
+        let (limit, mut first) = (self.stopping_for(b)?, self.rung.clone());
+        let outcome = self.climb((limit, &mut first), (b, x), monitor);
+        if self.rung.0 != first.0 && !outcome.as_ref().is_ok_and(Report::converged) {
+            self.before_failure = Some(first);
+        }
+        self.unreported = self.attempts.len();
+        outcome
+    }
+
+    /// Takes the x of a converged `report` to `margin` times the tolerance, if a few more iterations can.
+    pub(crate) fn polish(
+        &mut self,
+        (b, x): (&[T], &mut [T]),
+        report: Report,
+        margin: f64,
+    ) -> Result<Report> {
+        let tolerance = (margin * self.stopping_for(b)?.tolerance).max(f64::MIN_POSITIVE);
+        if report.relative_residual <= tolerance {
+            return Ok(report);
+        }
+        let stopping = Stopping {
+            tolerance,
+            atol: 0.0,
+            max_iterations: 10 + report.iterations,
+        };
+        let (level, mut trial) = (
+            self.operator.as_ref().unwrap_or(self.hierarchy.finest()),
+            Buffer::from_slice(x),
+        );
+        let monitor: Monitor<T> = &mut |_, _| ControlFlow::Continue(());
+        Ok(
+            match self.preconditioner.solve(
+                (&mut self.iteration, stopping),
+                (level, &self.rung.0),
+                (b, &mut trial),
+                monitor,
+            ) {
+                Ok(further) => {
+                    x.copy_from_slice(&trial);
+                    joined(Some(report), further)
+                }
+                Err(_) => report,
+            },
+        )
+    }
+
+    /// `first` is the plan that the present set-up began with.
+    fn climb(
+        &mut self,
+        (limit, first): (Stopping, &mut Rung),
+        (b, x): (&[T], &mut [T]),
+        monitor: Monitor<T>,
+    ) -> Result<Report> {
         let (mut total, mut watch) = (None::<Report>, Watch::default());
         self.iterates.begin(x);
         loop {
@@ -38,7 +144,7 @@ impl<T: Scalar> Solver<T> {
                 ..limit
             };
             let mut outcome = self.attempt(&mut watch, (stopping, done), (b, x), monitor);
-            let rounding = (self.hierarchy.finest().matrix())
+            let rounding = (self.system().matrix())
                 .filter(|_| {
                     !outcome.as_ref().is_ok_and(Report::converged)
                         && x.len() == b.len()
@@ -47,7 +153,7 @@ impl<T: Scalar> Solver<T> {
                 .map(|a| Rounding::of(a, b, x));
             if let (Ok(report), Some(rounding)) = (&mut outcome, rounding) {
                 report.attainable_tolerance = self
-                    .is_limited_by(rounding, report)
+                    .is_limited_by(rounding, report, limit.tolerance)
                     .then(|| attainable_tolerance(report.relative_residual));
             }
             let (plan, reason) = self.rung.clone();
@@ -58,6 +164,8 @@ impl<T: Scalar> Solver<T> {
             });
             let error = match outcome {
                 Ok(report) => {
+                    self.staleness
+                        .observe(self.hierarchy.finest().matrix(), plan, &report);
                     let report = joined(total.take(), report);
                     let is_final = matches!(
                         report.stop_reason,
@@ -75,8 +183,15 @@ impl<T: Scalar> Solver<T> {
                 }
                 Err(error) => return Err(error),
             };
-            let next = watch.successor(&self.ladder());
-            if !(self.move_to(next)? || self.move_to(watch.retreat())?) {
+            // A set-up for another matrix is the first suspect.
+            let is_renewed = self.staleness.is_inherited
+                && (plan.algebraic || plan.preconditioner == PreconditionerKind::AuxiliarySpace)
+                && self.renew().is_ok();
+            if is_renewed {
+                (*first, watch) = (self.rung.clone(), Watch::default());
+            } else if !(self.move_to(watch.successor(&self.ladder()))?
+                || self.move_to(watch.retreat())?)
+            {
                 let total = total.map(|report| self.iterates.finish(x, report));
                 return total.ok_or_else(|| error.expect("an attempt has a report or an error"));
             }
@@ -99,7 +214,7 @@ impl<T: Scalar> Solver<T> {
         watch: &mut Watch,
         (stopping, done): (Stopping, usize),
         vectors: (&[T], &mut [T]),
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
         let ladder = Ladder {
             hierarchy: &self.hierarchy,
@@ -107,11 +222,14 @@ impl<T: Scalar> Solver<T> {
         };
         watch.begin(self.rung.0, stopping, &ladder);
         let (mut watching, start) = (Duration::ZERO, Instant::now());
-        let mut watched = |progress: Progress| {
-            monitor(Progress {
-                iteration: done + progress.iteration,
-                ..progress
-            })?;
+        let mut watched = |progress: Progress, x: Option<Iterate<T>>| {
+            monitor(
+                Progress {
+                    iteration: done + progress.iteration,
+                    ..progress
+                },
+                x,
+            )?;
             // The watch may order the matrix, which is set-up.
             let before = start.elapsed();
             let flow = watch.observe(progress, &ladder);
@@ -120,7 +238,10 @@ impl<T: Scalar> Solver<T> {
         };
         let outcome = self.preconditioner.solve(
             (&mut self.iteration, stopping),
-            (&self.hierarchy, &self.rung.0),
+            (
+                self.operator.as_ref().unwrap_or(self.hierarchy.finest()),
+                &self.rung.0,
+            ),
             vectors,
             &mut watched,
         );
@@ -135,9 +256,10 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Whether no other plan could do better than the one that has ended with `report`.
-    fn is_limited_by(&self, rounding: Rounding, report: &Report) -> bool {
-        let (residual, tolerance) = (report.relative_residual, self.options.stopping(0).tolerance);
-        let is_exact = self.rung.0.preconditioner == PreconditionerKind::Direct;
+    fn is_limited_by(&self, rounding: Rounding, report: &Report, tolerance: f64) -> bool {
+        let residual = report.relative_residual;
+        let is_exact =
+            self.rung.0.preconditioner == PreconditionerKind::Direct && self.operator.is_none();
         // A singular matrix can have a large x, and so a high floor, that is no solution.
         let is_genuine = residual <= 1e-12
             || (!self.seems_singular()
@@ -195,7 +317,32 @@ impl<T: Scalar> Solver<T> {
             }
         }
         self.iteration = self.rung.0.solver();
+        self.fit_method();
         Ok(true)
+    }
+
+    /// Leaves conjugate gradients if what is solved lacks the symmetry that they were chosen for.
+    pub(super) fn fit_method(&mut self) {
+        let (ladder, plan) = (self.ladder(), self.rung.0);
+        if plan.method != Method::Cg || self.options.method.is_some() {
+            return;
+        }
+        let is_alike = |operator: &Level<T>| {
+            let symmetries = operator
+                .operator()
+                .symmetry()
+                .zip(self.hierarchy.finest().operator().symmetry());
+            symmetries.is_some_and(|(own, other)| own.common(other) != Symmetry::General)
+        };
+        let method = match &self.operator {
+            Some(operator) if !is_alike(operator) => Method::Gmres,
+            _ if self.staleness.is_inherited => ladder.method(&plan).0,
+            _ => Method::Cg,
+        };
+        if method != Method::Cg {
+            self.rung.0 = ladder.with_method(plan, method);
+            self.iteration = self.rung.0.solver();
+        }
     }
 }
 

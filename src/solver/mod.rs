@@ -10,20 +10,26 @@ mod escalation;
 mod iterates;
 mod ladder;
 pub(crate) mod levels;
+mod many;
 mod options;
 mod plan;
 mod preconditioners;
+mod refresh;
 mod rounding;
 pub mod settings;
+mod staleness;
 mod start;
+mod transposed;
 mod watch;
 
 pub use escalation::Attempt;
 pub use options::{Levels, Options};
 pub use plan::Plan;
 pub use preconditioners::PreconditionerKind;
+use staleness::Staleness;
 use start::set_up;
 pub(crate) use start::{NO_GRADIENT, travelling_wave};
+pub use transposed::Operation;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -31,15 +37,19 @@ use std::time::{Duration, Instant};
 use crate::error::{Error, Result};
 use crate::factor::Prediction;
 use crate::kernel::Recycler;
-use crate::krylov::{AnySolver, Method, Monitor};
+use crate::krylov::{AnySolver, Iterate, Monitor, Together};
 use crate::multilevel::Hierarchy;
 use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, ToMatrix};
+use crate::sparse::ToMatrix;
 use built::Built;
-use escalation::build_from;
+
+use crate::level::Level;
+use crate::operator::{BoxedPreconditioner, LinearOperator, Preconditioner};
 use iterates::Iterates;
 use ladder::{Ladder, Rung};
+
+type Observer<'a, T> = &'a mut dyn FnMut(Progress, Option<Vec<T>>) -> ControlFlow<()>;
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
 ///
@@ -66,10 +76,12 @@ use ladder::{Ladder, Rung};
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub struct Solver<T: Scalar> {
+    /// The caller's levels, for the present matrix.
+    given: Hierarchy<T>,
     hierarchy: Hierarchy<T>,
+    /// What is solved with, if that is not the finest level.
+    operator: Option<Level<T>>,
     options: Options,
-    /// The caller's levels, if the hierarchy has been matched to a wave and so cannot be refreshed.
-    unmatched: Option<Hierarchy<T>>,
     rung: Rung,
     preconditioner: Built<T>,
     iteration: AnySolver<T>,
@@ -79,6 +91,14 @@ pub struct Solver<T: Scalar> {
     unreported: usize,
     /// If the last solve escalated in vain, the plan that it began with.
     before_failure: Option<Rung>,
+    staleness: Staleness,
+    /// Whether a refresh has failed half way.
+    is_torn: bool,
+    together: Option<(Plan, Together<T>)>,
+    /// The solver for Aᴴ, once a matrix without symmetry has needed one.
+    adjoint: Option<Box<Self>>,
+    /// For each column of the last solve.
+    reports: Vec<Report>,
     setup_time: Duration,
     recycler: Recycler,
 }
@@ -99,83 +119,78 @@ impl<T: Scalar> Solver<T> {
             |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
                 let (start, mut attempts) = (Instant::now(), Vec::new());
                 options.check()?;
-                let (hierarchy, rung, preconditioner) = set_up(given, options, &mut attempts)?;
+                let planned = set_up(given, options, &mut attempts)?;
                 Ok(Solver {
-                    unmatched: hierarchy.is_matched().then(|| given.clone()),
-                    hierarchy,
-                    options: options.clone(),
-                    iteration: rung.0.solver(),
-                    rung,
-                    preconditioner,
-                    iterates: Iterates::default(),
                     attempts,
-                    unreported: 0,
-                    before_failure: None,
                     setup_time: start.elapsed(),
-                    recycler: Recycler::default(),
+                    ..Solver::of_parts(given, options, planned)
                 })
             }
         )(hierarchy, options)
     }
 
-    /// Takes a new matrix of the same size, as in a frequency sweep or a time step. The transfers and
-    /// the plan stay, and on the same pattern so do the orderings. The solver then keeps the memory of
-    /// the matrices before, for the next refresh to fill.
-    ///
-    /// After an error, a solve either fails too or solves with the old matrix.
-    pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
-        precompiled!(|this: &mut Solver<T>,
-                      convert: &dyn Fn() -> Result<Matrix<T>>|
-         -> Result<()> {
-            let mut recycler = std::mem::take(&mut this.recycler);
-            let outcome = recycler.recycling(|| this.take_matrix(convert));
-            this.recycler = recycler;
-            outcome
-        })(self, &|| a.to_matrix())
+    /// Solves with a preconditioner of the caller's, by GMRES unless the options name another method. `a`
+    /// need not be a matrix.
+    pub fn with_preconditioner(
+        a: impl LinearOperator<T> + Send + Sync + 'static,
+        preconditioner: impl Preconditioner<T> + Send + 'static,
+        options: &Options,
+    ) -> Result<Self> {
+        precompiled!(|given: Hierarchy<T>,
+                      preconditioner: BoxedPreconditioner<T>,
+                      options: &Options|
+         -> Result<Solver<T>> {
+            options.check()?;
+            if !options.leaves_preconditioner_open() {
+                return Err(Error::Invalid(
+                    "the options describe a preconditioner, and one of your own is given too"
+                        .into(),
+                ));
+            }
+            let options = &options.clone().preconditioner(PreconditionerKind::Custom);
+            let rung = Ladder {
+                hierarchy: &given,
+                options,
+            }
+            .first();
+            Ok(Solver::of_parts(
+                &given,
+                options,
+                (given.clone(), rung, Built::Other(preconditioner)),
+            ))
+        })(Hierarchy::new(a)?, Box::new(preconditioner), options)
     }
 
-    fn take_matrix(&mut self, convert: &dyn Fn() -> Result<Matrix<T>>) -> Result<()> {
-        let start = Instant::now();
-        if let Some(unmatched) = &self.unmatched {
-            *self = Self::with_hierarchy(&unmatched.refreshed(&convert()?)?, &self.options)?;
-            self.setup_time = start.elapsed();
-            return Ok(());
+    fn of_parts(
+        given: &Hierarchy<T>,
+        options: &Options,
+        (hierarchy, rung, preconditioner): (Hierarchy<T>, Rung, Built<T>),
+    ) -> Self {
+        Self {
+            given: given.clone(),
+            hierarchy,
+            operator: None,
+            options: options.clone(),
+            iteration: rung.0.solver(),
+            staleness: Staleness::new(given.finest().matrix(), rung.0),
+            rung,
+            preconditioner,
+            iterates: Iterates::default(),
+            attempts: Vec::new(),
+            unreported: 0,
+            before_failure: None,
+            is_torn: false,
+            together: None,
+            adjoint: None,
+            reports: Vec::new(),
+            setup_time: Duration::ZERO,
+            recycler: Recycler::default(),
         }
-        let mut hierarchy = self.hierarchy.refreshed(&convert()?)?;
-        if self.rung.0.has_colours() {
-            hierarchy.renumber(self.hierarchy.finest().renumbered.as_deref());
-        }
-        let (ladder, plan) = (
-            Ladder {
-                hierarchy: &hierarchy,
-                options: &self.options,
-            },
-            self.rung.0,
-        );
-        let refreshed = match &mut self.preconditioner {
-            Built::Multigrid(_) if plan.preconditioner == PreconditionerKind::Shifted => false,
-            Built::AuxiliarySpace(spaces) => spaces.refresh(&hierarchy.finest().entries()?).is_ok(),
-            Built::Multigrid(multigrid) => multigrid
-                .refresh(&hierarchy.truncated(plan.levels)?)
-                .is_ok(),
-            Built::Direct(_) | Built::Other(_) | Built::Missing => false,
-        };
-        self.attempts.clear();
-        self.unreported = 0;
-        if !refreshed {
-            self.preconditioner = Built::Missing;
-            (self.rung, self.preconditioner) =
-                build_from(&ladder, self.rung.clone(), &mut self.attempts)?;
-        }
-        // The new matrix may lack the symmetry that the method relies on.
-        if self.rung.0.method == Method::Cg {
-            self.rung.0 = ladder.with_method(self.rung.0, ladder.method(&self.rung.0).0);
-        }
-        if (self.rung.0.method, self.rung.0.preconditioner) != (plan.method, plan.preconditioner) {
-            self.iteration = self.rung.0.solver();
-        }
-        (self.hierarchy, self.setup_time) = (hierarchy, start.elapsed());
-        Ok(())
+    }
+
+    /// The level whose system is solved.
+    fn system(&self) -> &Level<T> {
+        self.operator.as_ref().unwrap_or(self.hierarchy.finest())
     }
 
     /// Solves Ax = b, starting from the `x` given. The report sums all attempts.
@@ -197,30 +212,39 @@ impl<T: Scalar> Solver<T> {
         precompiled!(|this: &mut Solver<T>,
                       b: &[T],
                       x: &mut [T],
-                      monitor: Monitor|
+                      monitor: Monitor<T>|
          -> Result<Report> {
-            this.attempts.drain(..this.unreported);
-            let rung = this.before_failure.take();
-            this.move_to(rung)?;
-            // A set-up that has failed or was interrupted leaves none.
-            if matches!(this.preconditioner, Built::Missing) {
-                this.preconditioner = this.rung.0.build(&this.hierarchy, &this.options)?;
-                this.iteration = this.rung.0.solver();
-            }
-            if let Built::AuxiliarySpace(spaces) = &mut this.preconditioner {
-                spaces.check_source(b, this.options.stopping(0).tolerance)?;
-            }
-            let first = this.rung.clone();
-            let outcome = this.climb(b, x, monitor);
-            if this.rung.0 != first.0 && !outcome.as_ref().is_ok_and(Report::converged) {
-                this.before_failure = Some(first);
-            }
-            this.unreported = this.attempts.len();
-            match outcome? {
-                report if report.converged() => Ok(report),
-                report => Err(Error::NotConverged(Box::new(report))),
-            }
-        })(self, b, x, &mut monitor)
+            this.begin()?;
+            let report = this.solve_one(b, x, monitor)?;
+            this.reports.push(report.clone());
+            report.into_result()
+        })(self, b, x, &mut |progress, _| monitor(progress))
+    }
+
+    /// As [`solve_monitored`](Self::solve_monitored), and hands over x too, unless the method is GMRES.
+    #[doc(hidden)]
+    pub fn solve_observed(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        observer: Observer<T>,
+    ) -> Result<Report> {
+        precompiled!(|this: &mut Solver<T>,
+                      b: &[T],
+                      x: &mut [T],
+                      observer: Observer<T>|
+         -> Result<Report> {
+            this.begin()?;
+            this.solve_one(b, x, &mut |progress, x| {
+                observer(progress, x.map(Iterate::to_vec))
+            })?
+            .into_result()
+        })(self, b, x, observer)
+    }
+
+    /// The report for each right-hand side of the last solve, whether all converged or not.
+    pub fn reports(&self) -> &[Report] {
+        &self.reports
     }
 
     /// The plan in use: the one that the last solve ended with, or that the first will begin with.

@@ -85,6 +85,7 @@ pub struct Options {
     pub(crate) gradient: Option<Matrix<f64>>,
     pub(crate) wave: Wave,
     tolerance: Option<f64>,
+    atol: Option<f64>,
     max_iterations: Option<usize>,
     memory_budget: Option<usize>,
 }
@@ -130,6 +131,8 @@ impl Options {
         aggregation: Aggregation,
         /// The relative residual to reach. The default is 10⁻⁸.
         tolerance: f64,
+        /// A residual norm that will do, whatever the right-hand side. The default is 0.
+        atol: f64,
         /// The most iterations of one solve, over all its attempts. The default is 1000, and 300 for
         /// each cell of a comparison.
         max_iterations: usize,
@@ -240,6 +243,7 @@ impl Options {
     pub(crate) fn stopping(&self, default_iterations: usize) -> Stopping {
         Stopping {
             tolerance: self.tolerance.unwrap_or(Stopping::default().tolerance),
+            atol: self.atol.unwrap_or(0.0),
             max_iterations: self.max_iterations.unwrap_or(default_iterations),
         }
     }
@@ -247,13 +251,16 @@ impl Options {
     /// The memory budget for work on this level.
     pub(crate) fn budget<T: Scalar>(&self, level: &Level<T>) -> usize {
         // Ranks share their machines, and all have to choose alike.
-        self.memory_budget.unwrap_or_else(|| {
-            if level.part.is_some() {
-                RANK_BUDGET
-            } else {
-                memory::limit() / 2
-            }
-        })
+        if level.part.is_some() {
+            self.memory_budget.unwrap_or(RANK_BUDGET)
+        } else {
+            self.local_budget()
+        }
+    }
+
+    /// The same without MPI.
+    pub(crate) fn local_budget(&self) -> usize {
+        self.memory_budget.unwrap_or_else(|| memory::limit() / 2)
     }
 
     /// Whether so many bytes are within it.

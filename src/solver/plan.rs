@@ -139,6 +139,7 @@ impl Plan {
             return match self.preconditioner {
                 PreconditionerKind::None => "no preconditioner".into(),
                 PreconditionerKind::Ilu => "incomplete LU".into(),
+                PreconditionerKind::Custom => "the caller's preconditioner".into(),
                 PreconditionerKind::Direct if self.precision == Precision::Mixed => {
                     "a direct solve, factored in single precision".into()
                 }

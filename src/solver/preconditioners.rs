@@ -32,6 +32,9 @@ named_enum! {
         Wave = "wave",
         /// [`AuxiliarySpace`](crate::AuxiliarySpace), for edge elements with their gradient.
         AuxiliarySpace = "auxiliary-space",
+    } unlisted {
+        /// The caller's own, from [`Solver::with_preconditioner`](crate::Solver::with_preconditioner).
+        Custom = "custom",
     }
 }
 
@@ -39,7 +42,12 @@ impl PreconditionerKind {
     /// Whether it works on a hierarchy, and so has levels and a smoother.
     pub fn is_multilevel(self) -> bool {
         match self {
-            Self::None | Self::Jacobi | Self::Ilu | Self::Direct | Self::AuxiliarySpace => false,
+            Self::None
+            | Self::Jacobi
+            | Self::Ilu
+            | Self::Direct
+            | Self::AuxiliarySpace
+            | Self::Custom => false,
             Self::V
             | Self::V10
             | Self::VariableV
@@ -62,7 +70,7 @@ impl PreconditionerKind {
             | Self::Additive
             | Self::Shifted
             | Self::AuxiliarySpace => true,
-            Self::Ilu | Self::Direct | Self::V10 | Self::F | Self::Wave => false,
+            Self::Ilu | Self::Direct | Self::V10 | Self::F | Self::Wave | Self::Custom => false,
         }
     }
 
@@ -81,7 +89,8 @@ impl PreconditionerKind {
             | Self::VariableV
             | Self::W
             | Self::F
-            | Self::Additive => true,
+            | Self::Additive
+            | Self::Custom => true,
         }
     }
 }

@@ -6,10 +6,14 @@ use std::str::FromStr;
 use super::{Levels, Options, PreconditionerKind};
 use crate::coarsening::{Aggregation, CoarseningKind};
 use crate::error::{Error, Result};
+use crate::kernel::memory;
+pub use crate::kernel::memory::catching as within_memory;
 use crate::krylov::Method;
 use crate::multilevel::Precision;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
 use crate::smoother::SmootherKind;
+use crate::sparse::Matrix;
+use crate::wave::followed_mass;
 
 /// One row of [`SETTINGS`].
 #[derive(Clone, Copy, Debug)]
@@ -83,6 +87,7 @@ pub static SETTINGS: &[Setting] = &[
     setting("levels", Scope::Cycle, Value::NameOrCount(&["auto", "all"]), "The levels to use, from the finest [default: auto for a solve, otherwise all]", |options, text| Ok(options.levels(text.named::<Levels>()?))),
     setting("precision", Scope::Solve, Value::Name(Precision::NAMES), "The precision inside a preconditioner; residuals are always in double precision", |options, text| Ok(options.precision(text.named::<Precision>()?))),
     setting("tolerance", Scope::Solve, Value::Real, "The relative residual to reach [default: 1e-8]", |options, text| Ok(options.tolerance(text.real()?))).flag("tol").keyword("rtol"),
+    setting("atol", Scope::Solve, Value::Real, "A residual norm that will do, whatever the right-hand side [default: 0]", |options, text| Ok(options.atol(text.real()?))),
     setting("max_iterations", Scope::Solve, Value::Count, "The most iterations [default: 1000, and 300 for each cell of a comparison]", |options, text| Ok(options.max_iterations(text.count()?))).flag("max-iter").keyword("maxiter"),
     setting("restart", Scope::Solve, Value::Count, "The restart length of GMRES", |options, text| Ok(options.restart(text.count()?))),
     setting("memory_budget", Scope::Solve, Value::Size, "The memory for a factorisation or a GMRES basis that is chosen, not asked for, such as 500MB or 2GiB [default: half of what the process may use]", |options, text| Ok(options.memory_budget(text.size()?))).flag("memory-budget"),
@@ -144,6 +149,25 @@ pub fn is_for_waves(options: &Options) -> bool {
         .is_some_and(|kind| !kind.has_measured_levels())
 }
 
+/// The options for the matrix `new`, where their mass matrix was that of `old`.
+pub fn following<T: Scalar>(
+    options: &Options,
+    old: &Matrix<T>,
+    new: &Matrix<T>,
+) -> Result<Options> {
+    precompiled!(
+        |options: &Options, old: &Matrix<T>, new: &Matrix<T>| -> Result<Options> {
+            let mut options = options.clone();
+            options.wave.mass = options
+                .wave
+                .mass
+                .map(|mass| followed_mass(&mass, old, new))
+                .transpose()?;
+            Ok(options)
+        }
+    )(options, old, new)
+}
+
 /// The setting, and its value, that keeps the options from running on several ranks.
 pub fn undistributed(options: &Options) -> Option<(&'static Setting, String)> {
     let (name, value) = match (options.preconditioner, options.smoother) {
@@ -182,9 +206,17 @@ impl Text<'_> {
     }
 
     fn count(self) -> Result<usize> {
-        self.text
+        let as_real = || {
+            self.real()
+                .ok()
+                .filter(|real| real.fract() == 0.0 && (0.0..1e18).contains(real))
+        };
+        (self
+            .text
             .parse()
-            .map_err(|_| self.is_not("an integer from 0 up"))
+            .ok()
+            .or_else(|| as_real().map(|real| real as usize)))
+        .ok_or_else(|| self.is_not("an integer from 0 up"))
     }
 
     /// Such as `1e9`, `500MB`, `4G` or `2GiB`.
@@ -211,4 +243,9 @@ impl Text<'_> {
     fn is_not(self, kind: &str) -> Error {
         Error::Invalid(format!("{} must be {kind}, not `{}`", self.name, self.text))
     }
+}
+
+/// Fails, with the figures, unless `subject` can have so many `bytes` now.
+pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
+    memory::check(subject, bytes)
 }

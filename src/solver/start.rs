@@ -5,6 +5,7 @@ use super::escalation::build_from;
 use super::ladder::{Ladder, Rung};
 use super::{Attempt, Levels, Options, PreconditionerKind, levels};
 use crate::error::{Error, Result};
+use crate::kernel::memory;
 use crate::maxwell::looks_like_curl_curl;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
@@ -12,6 +13,8 @@ use crate::wave::{self, Medium};
 
 /// Ordinary cycles cope with a domain of fewer wavelengths.
 const WAVELENGTHS_FROM: f64 = 1.0;
+/// In space, aggregated levels are too coarse from the first resonance of a room on.
+const AGGREGATED_WAVELENGTHS_FROM: f64 = 0.5;
 
 pub(crate) const NO_GRADIENT: &str = "the matrix looks like curl-curl, and if it is, the discrete gradient would make the solve far faster";
 
@@ -27,7 +30,14 @@ pub(crate) fn travelling_wave<T: Scalar>(
         None
     };
     let travels = |medium: &Medium<T>| {
-        medium.wavelengths() >= WAVELENGTHS_FROM && medium.points > 2.0 * wave::COARSEST_POINTS
+        let is_aggregated = medium.dimension == 3 && given.levels().len() == 1;
+        medium.wavelengths()
+            >= if is_aggregated {
+                AGGREGATED_WAVELENGTHS_FROM
+            } else {
+                WAVELENGTHS_FROM
+            }
+            && medium.points > 2.0 * wave::COARSEST_POINTS
     };
     let is_vector = |medium: &Medium<T>| {
         looks_like_curl_curl(&medium.a) || options.guidance().finds_system_in(&medium.a)
@@ -41,6 +51,15 @@ pub(super) fn set_up<T: Scalar>(
     options: &Options,
     attempts: &mut Vec<Attempt>,
 ) -> Result<(Hierarchy<T>, Rung, Built<T>)> {
+    // No method gets by with fewer vectors.
+    let (finest, subject) = (
+        given.finest(),
+        format!("solving for {} unknowns", given.finest().unknowns()),
+    );
+    finest.team().agree(memory::check(
+        &subject,
+        finest.unknowns().saturating_mul(4 * size_of::<T>()),
+    ))?;
     let (hierarchy, (plan, mut reason), built) = first_plan(given, options, attempts)?;
     let is_uninformed = options.gradient.is_none()
         && options.preconditioner.is_none()
@@ -100,7 +119,7 @@ fn first_plan<T: Scalar>(
         }
     }
     let mut hierarchy = match &medium {
-        Some(medium) => wave::matched(given, medium)?,
+        Some(medium) => wave::matched(given, medium, &[])?,
         None if is_multilevel => levels::completed(given, ladder.levels(), options)?,
         None => given.clone(),
     };

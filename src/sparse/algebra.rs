@@ -20,6 +20,10 @@ impl<T: Scalar> Matrix<T> {
         Self::from_view(self.as_csr().filtered(keeps).view())
     }
 
+    pub(crate) fn times(&self, factor: T) -> Result<Self> {
+        Self::from_product(Storage::Csr(self.as_csr().map(|value| factor * value)))
+    }
+
     /// A + `factor`·B.
     pub(crate) fn plus(&self, factor: T, other: &Self) -> Result<Self> {
         let (a, b) = (self.as_csr(), other.as_csr());

@@ -9,7 +9,9 @@ use super::Symmetry;
 use super::indices::Indices;
 use crate::error::{Error, Result};
 use crate::kernel::vector::{Form, Product};
-use crate::kernel::{Buffer, CsrIndex, CsrMatrix, DiaMatrix, Lines, RowSizes, Square, vector};
+use crate::kernel::{
+    Buffer, CsrIndex, CsrMatrix, DiaMatrix, Lines, RowSizes, Square, threads, vector,
+};
 use crate::scalar::{Scalar, for_scalar, precompiled};
 
 /// The sprs matrix, in compressed rows, that the file readers and the finite elements return.
@@ -42,6 +44,7 @@ struct Shared<T: Scalar> {
     adjoint: OnceLock<Matrix<T>>,
     diagonal: OnceLock<Buffer<T>>,
     sizes: OnceLock<RowSizes>,
+    each_size: OnceLock<Buffer<f64>>,
     symmetry: OnceLock<Symmetry>,
 }
 
@@ -90,13 +93,14 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn new(storage: Storage<T>) -> Self {
-        let (unpacked, adjoint, diagonal, sizes, symmetry) = Default::default();
+        let (unpacked, adjoint, diagonal, sizes, each_size, symmetry) = Default::default();
         Self(Arc::new(Shared {
             storage,
             unpacked,
             adjoint,
             diagonal,
             sizes,
+            each_size,
             symmetry,
         }))
     }
@@ -285,6 +289,13 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    pub(crate) fn get(&self, row: usize, column: usize) -> T {
+        match self.as_square() {
+            Square::Dia(a) => a.get(row, column),
+            Square::Csr(a) => a.get(row, column),
+        }
+    }
+
     pub(crate) fn main_diagonal(&self) -> &[T] {
         match self.as_square() {
             Square::Dia(a) => a.main_diagonal(),
@@ -297,6 +308,18 @@ impl<T: Scalar> Matrix<T> {
         let mut bits = 0;
         self.visit_row(row, |_, value| bits = value.size_bits().max(bits));
         f64::from_bits(bits)
+    }
+
+    /// The same for all rows.
+    pub(crate) fn row_sizes(&self) -> &[f64] {
+        &cached(&self.0.each_size, || {
+            let mut sizes = Buffer::to_overwrite(self.shape().0);
+            threads::for_leaves(sizes.len(), &mut sizes[..], |rows, sizes| {
+                rows.zip(sizes)
+                    .for_each(|(row, size)| *size = self.row_size(row))
+            });
+            sizes
+        })[..]
     }
 
     pub(crate) fn row_size_range(&self) -> RowSizes {

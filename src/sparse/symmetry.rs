@@ -106,10 +106,7 @@ fn of_rows<T: Scalar>(a: &Matrix<T>, rows: impl Iterator<Item = usize>) -> Symme
     for row in rows {
         let size = a.row_size(row);
         a.visit_row(row, |column, value| {
-            let mirror = match a.as_square() {
-                Square::Dia(a) => a.get(column, row),
-                Square::Csr(a) => a.get(column, row),
-            };
+            let mirror = a.get(column, row);
             let agrees = |mirror: T| {
                 let difference = (value - mirror).size();
                 difference <= TOLERANCE * value.size()

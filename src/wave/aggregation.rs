@@ -32,10 +32,11 @@ const RADIUS_STEPS: usize = 8;
 
 const NONE: u32 = u32::MAX;
 
-/// The levels, and the diagonal of the coarsest one's stiffness.
+/// The levels, and the diagonal of the coarsest one's stiffness. `kept` links take the place of new ones.
 pub(super) fn coarsened<T: Scalar>(
     given: &Hierarchy<T>,
     medium: &Medium<T>,
+    kept: &[Link<T>],
 ) -> Result<(Hierarchy<T>, Vec<T>)> {
     let (convention, dimension) = (medium.convention, medium.dimension as i32);
     // Each node's share of an aggregate.
@@ -45,19 +46,26 @@ pub(super) fn coarsened<T: Scalar>(
     loop {
         crate::progress::report("coarsening", None)?;
         let a = hierarchy.last().entries()?;
-        let jacobi = jacobi_matrix(&a);
         let limits = WIDEST.powi(-dimension)..0.5f64.powi(dimension);
-        let (aggregate_of, count) = aggregates(&jacobi, &|node| {
-            shares[node].clamp(limits.start, limits.end)
-        });
-        let prolongation = smoothed(&jacobi, &aggregate_of, count)?;
-        drop(jacobi);
-        let prolongation = TransferMatrix::new(Matrix::of_rows(prolongation));
-        let link = Link::new(
-            prolongation.clone(),
-            prolongation.transpose(),
-            Origin::Algebraic,
-        );
+        let link = match kept.get(hierarchy.links.len()) {
+            Some(link) => Link {
+                origin: Origin::Algebraic,
+                ..link.clone()
+            },
+            None => {
+                let jacobi = jacobi_matrix(&a);
+                let (aggregate_of, count) = aggregates(&jacobi, &|node| {
+                    shares[node].clamp(limits.start, limits.end)
+                });
+                let prolongation = smoothed(&jacobi, &aggregate_of, count)?;
+                drop(jacobi);
+                Link::symmetric(
+                    TransferMatrix::new(Matrix::of_rows(prolongation)),
+                    Origin::Algebraic,
+                )
+            }
+        };
+        let count = link.prolongation.shape().1;
 
         let (coarse_lumped, points) = (
             link.restriction.real_product(&lumped),

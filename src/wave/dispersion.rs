@@ -13,10 +13,12 @@ use crate::sparse::{Matrix, TransferMatrix, inverse_or_zero};
 /// The damping that goes with the softening. It covers what differs with the direction of the wave.
 const DAMPING: f64 = 0.3;
 
-/// The hierarchy with its coarsest matrix corrected, and the diagonal of that level's stiffness.
+/// The hierarchy with its coarsest matrix corrected, and the diagonal of that level's stiffness. The
+/// measurement on the `kept` links of a nearby wave serves again.
 pub(super) fn corrected<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     medium: &Medium<T>,
+    kept: &[Link<T>],
 ) -> Result<(Hierarchy<T>, Vec<T>)> {
     let (mass, coarse) = (medium.mass()?, hierarchy.last().entries()?);
     let galerkin = |mass: Matrix<T>, link: &Link<T>| {
@@ -24,12 +26,28 @@ pub(super) fn corrected<T: Scalar>(
     };
     let coarse_mass = hierarchy.links.iter().try_fold(mass.clone(), galerkin)?;
     let stiffness = coarse.plus(T::one(), &coarse_mass)?;
-    let excess = excess_stiffness(
-        hierarchy,
-        medium,
-        [&mass, &coarse_mass],
-        (&coarse, stiffness.main_diagonal()),
-    )?;
+    // The share by which the level is too stiff grows with the local (kh)².
+    let lumped = times(medium, &coarse_mass, &vec![1.0; coarse.shape().0]);
+    let squares = Vec::from_iter(
+        lumped
+            .iter()
+            .zip(stiffness.main_diagonal())
+            .map(|(mass, k)| mass.max(0.0) * inverse_or_zero(k.modulus())),
+    );
+    let factor = match kept.last().and_then(|link| link.dispersion) {
+        Some(factor) => factor,
+        None => excess_stiffness(
+            hierarchy,
+            medium,
+            [&coarse, &mass, &coarse_mass],
+            [&lumped, &squares],
+        )?,
+    };
+    let excess = Vec::from_iter(
+        squares
+            .iter()
+            .map(|square| (square * factor).clamp(0.0, 1.0)),
+    );
 
     // T − diag(T·1), with tᵢⱼ = kᵢⱼ(zᵢ + zⱼ)/2.
     let z = Vec::from_iter(excess.iter().map(|&a| {
@@ -53,24 +71,27 @@ pub(super) fn corrected<T: Scalar>(
     });
     let matrix = coarse.plus(T::one(), &Matrix::of_rows(softening))?;
     Ok((
-        hierarchy.with_last_matrix(matrix)?,
+        hierarchy.with_last_matrix(matrix, factor)?,
         stiffness.main_diagonal().to_vec(),
     ))
 }
 
-/// For each coarse node, the share by which the level is too stiff. It comes from the energy that the level
-/// misses of the solution of the definite problem (K + M)x = MPy, for a smooth random y.
+/// The real part of a matrix times x, with the phase taken out.
+fn times<T: Scalar>(medium: &Medium<T>, matrix: &Matrix<T>, x: &[f64]) -> Vec<f64> {
+    let mut y = Buffer::to_overwrite(matrix.shape().0);
+    matrix.multiply(&Buffer::from_fn(x.len(), |row| T::from(x[row])), &mut y);
+    Vec::from_iter(y.iter().map(|&value| medium.convention.real(value)))
+}
+
+/// The share by which the coarsest level is too stiff, over the `squares` of kh. It comes from the energy that
+/// the level misses of the solution of the definite problem (K + M)x = MPy, for a smooth random y.
 fn excess_stiffness<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     medium: &Medium<T>,
-    [mass, coarse_mass]: [&Matrix<T>; 2],
-    (coarse, stiffness): (&Matrix<T>, &[T]),
-) -> Result<Vec<f64>> {
-    let times = |matrix: &Matrix<T>, x: &[f64]| {
-        let mut y = Buffer::to_overwrite(matrix.shape().0);
-        matrix.multiply(&Buffer::from_fn(x.len(), |row| T::from(x[row])), &mut y);
-        Vec::from_iter(y.iter().map(|&value| medium.convention.real(value)))
-    };
+    [coarse, mass, coarse_mass]: [&Matrix<T>; 3],
+    [lumped, squares]: [&[f64]; 2],
+) -> Result<f64> {
+    let times = |matrix: &Matrix<T>, x: &[f64]| times(medium, matrix, x);
     let lifted = |coarse: &[f64]| {
         hierarchy
             .links
@@ -113,13 +134,11 @@ fn excess_stiffness<T: Scalar>(
             outcome.or_else(Error::into_report).map(|_| x)
         };
 
-    let n = stiffness.len();
-    let lumped = times(coarse_mass, &vec![1.0; n]);
-    let mut y: Vec<f64> = (0..n).map(noise).collect();
+    let mut y: Vec<f64> = (0..lumped.len()).map(noise).collect();
     for _ in 0..10 {
         y = times(coarse_mass, &y)
             .iter()
-            .zip(&lumped)
+            .zip(lumped)
             .map(|(sum, &mass)| sum * inverse_or_zero(mass))
             .collect();
     }
@@ -131,20 +150,9 @@ fn excess_stiffness<T: Scalar>(
     );
     let missed = dot(&r, &solved([&medium.a, mass], &r, 10)?);
 
-    // The share grows with the local (kh)².
-    let squares = Vec::from_iter(
-        lumped
-            .iter()
-            .zip(stiffness)
-            .map(|(mass, k)| mass.max(0.0) * inverse_or_zero(k.modulus())),
-    );
     let g = sum(&y, -1.0, &u);
-    let weighted = Vec::from_iter(g.iter().zip(&squares).map(|(g, square)| g * square));
-    let factor = missed * inverse_or_zero(dot(&weighted, &times(coarse_mass, &g)));
-    Ok(squares
-        .iter()
-        .map(|square| (square * factor).clamp(0.0, 1.0))
-        .collect())
+    let weighted = Vec::from_iter(g.iter().zip(squares).map(|(g, square)| g * square));
+    Ok(missed * inverse_or_zero(dot(&weighted, &times(coarse_mass, &g))))
 }
 
 /// x + `factor`·y.

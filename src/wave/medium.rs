@@ -114,7 +114,55 @@ pub(crate) fn checked_mass<T: Scalar>(
     if turn.re > 0.5 {
         Ok(mass)
     } else {
-        mass.plus(T::from_complex(turn - 1.0), &mass)
+        mass.times(T::from_complex(turn))
+    }
+}
+
+/// The mass matrix of `old`, scaled for `new`. Most rows of K − k²M are α times what they were, plus β times
+/// the old mass, and the new mass is then α − β times that. It stays if the rows show no such change.
+pub(crate) fn followed_mass<T: Scalar>(
+    mass: &Matrix<Complex64>,
+    old: &Matrix<T>,
+    new: &Matrix<T>,
+) -> Result<Matrix<Complex64>> {
+    if old.shape() != mass.shape() || new.shape() != mass.shape() {
+        return Ok(mass.clone());
+    }
+    let mass = checked_mass(old, mass)?.to_complex();
+    let factor = |row: usize| {
+        // The normal equations for α and β, with each vector scaled by its size.
+        let sizes = [old.row_size(row), mass.row_size(row)];
+        let (mut gram, mut right) = ([[Complex64::ZERO; 2]; 2], [Complex64::ZERO; 2]);
+        new.visit_row(row, |column, value| {
+            let terms = [
+                old.get(row, column).to_complex() / sizes[0],
+                mass.get(row, column) / sizes[1],
+            ];
+            for i in 0..2 {
+                right[i] += terms[i].conj() * value.to_complex();
+                (0..2).for_each(|j| gram[i][j] += terms[i].conj() * terms[j]);
+            }
+        });
+        let determinant = (gram[0][0] * gram[1][1] - gram[0][1] * gram[1][0]).re;
+        let (alpha, beta) = (
+            gram[1][1] * right[0] - gram[0][1] * right[1],
+            gram[0][0] * right[1] - gram[1][0] * right[0],
+        );
+        Some((alpha / sizes[0] - beta / sizes[1]) / determinant)
+            .filter(|factor| determinant > 1e-6 && factor.is_finite())
+    };
+    let mut factors = Vec::from_iter(sample(mass.shape().0, 256).filter_map(factor));
+    factors.sort_unstable_by(|a, b| a.norm().total_cmp(&b.norm()));
+    let agreed = factors.get(factors.len() / 2).filter(|&&median| {
+        2 * factors
+            .iter()
+            .filter(|&&factor| (factor - median).norm() <= 0.01 * median.norm())
+            .count()
+            > factors.len()
+    });
+    match agreed {
+        Some(&factor) if (factor - 1.0).norm() > 1e-6 => mass.times(factor),
+        _ => Ok(mass),
     }
 }
 

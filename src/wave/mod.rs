@@ -15,7 +15,7 @@ use crate::level::{Effort, Level};
 use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, TransferMatrix};
-pub(crate) use medium::{Convention, Medium, checked_mass, has_matched_layer};
+pub(crate) use medium::{Convention, Medium, checked_mass, followed_mass, has_matched_layer};
 
 /// The coarsest level is the last with so many points per wavelength, give or take the estimate's error.
 pub(crate) const COARSEST_POINTS: f64 = 2.35;
@@ -23,6 +23,7 @@ pub(crate) const COARSEST_POINTS: f64 = 2.35;
 /// How far the coarsest level is solved where it is iterated on.
 const INNER: Stopping = Stopping {
     tolerance: 0.1,
+    atol: 0.0,
     max_iterations: 300,
 };
 
@@ -94,7 +95,7 @@ impl Wave {
     pub fn matched<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
-                matched(hierarchy, &this.required_medium(hierarchy)?)
+                matched(hierarchy, &this.required_medium(hierarchy)?, &[])
             }
         )(self, hierarchy)
     }
@@ -121,7 +122,7 @@ impl Wave {
             .map_or(Ok(None), |a| Medium::of(a, self.mass.as_ref()))
     }
 
-    fn required_medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Medium<T>> {
+    pub(crate) fn required_medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Medium<T>> {
         hierarchy.finest().refuse_distributed("a cycle for waves")?;
         self.medium(hierarchy)?.ok_or_else(|| {
             Error::Invalid("the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix".into())
@@ -129,7 +130,12 @@ impl Wave {
     }
 }
 
-pub(crate) fn matched<T: Scalar>(given: &Hierarchy<T>, medium: &Medium<T>) -> Result<Hierarchy<T>> {
+/// [`Wave::matched`], with the `kept` links of an earlier match, if there are any.
+pub(crate) fn matched<T: Scalar>(
+    given: &Hierarchy<T>,
+    medium: &Medium<T>,
+    kept: &[Link<T>],
+) -> Result<Hierarchy<T>> {
     // Ordinary aggregates do not keep the wave's phase.
     let is_aggregated = given
         .links
@@ -141,21 +147,18 @@ pub(crate) fn matched<T: Scalar>(given: &Hierarchy<T>, medium: &Medium<T>) -> Re
         given.levels().len()
     })?;
     let (hierarchy, stiffness) = match (&medium.linear, given.levels()) {
-        (None, [_]) => aggregation::coarsened(given, medium)?,
+        (None, [_]) => aggregation::coarsened(given, medium, kept)?,
         (Some(prolongation), [_]) => {
-            let prolongation = TransferMatrix::new(prolongation.clone());
-            let link = Link::new(
-                prolongation.clone(),
-                prolongation.transpose(),
-                Origin::Algebraic,
-            );
-            dispersion::corrected(&given.clone().with_product(link)?, medium)?
+            let link =
+                Link::symmetric(TransferMatrix::new(prolongation.clone()), Origin::Algebraic);
+            dispersion::corrected(&given.clone().with_product(link)?, medium, kept)?
         }
         (_, levels) => {
             let carries = |level: &&Level<T>| medium.points_on(level.unknowns()) >= COARSEST_POINTS;
             dispersion::corrected(
                 &given.truncated(levels.iter().take_while(carries).count().max(2))?,
                 medium,
+                kept,
             )?
         }
     };

@@ -73,6 +73,17 @@ impl Console {
         }
     }
 
+    /// Puts a bar for so many things `done` before the status.
+    pub fn count(&self, done: usize, all: usize) {
+        const WIDTH: usize = 30;
+        if let Some(spinner) = &self.spinner {
+            spinner.bar.set_prefix(format!(
+                "[{:WIDTH$}] {done}/{all} ",
+                "=".repeat(WIDTH * done / all.max(1))
+            ));
+        }
+    }
+
     /// Runs `work`, and on a terminal says how far each long set-up in it has come.
     pub fn following_setup<R>(&self, work: impl FnOnce() -> R) -> R {
         let Some(bar) = self.spinner.as_ref().map(|spinner| spinner.bar.clone()) else {
@@ -128,7 +139,8 @@ struct Spinner {
 
 impl Spinner {
     fn start() -> Option<Self> {
-        let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_msg}").ok()?;
+        let style =
+            ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}{wide_msg}").ok()?;
         let bar = ProgressBar::hidden().with_style(style);
         let (stop, stopped) = mpsc::channel();
         let shown = bar.clone();

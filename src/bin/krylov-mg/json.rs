@@ -32,6 +32,18 @@ pub fn outcome(outcome: &Result<Report, String>) -> Value {
     })
 }
 
+/// What several right-hand sides add to the [`outcome`] of the worst.
+pub fn columns(reports: &[Report]) -> Value {
+    if reports.len() < 2 {
+        return Value::Null;
+    }
+    json!({
+    "iterations": reports.iter().map(|report| report.iterations).max(),
+    "relative_residual": reports.iter().map(|report| report.relative_residual).reduce(f64::max),
+    "columns": Value::from_iter(reports.iter().map(|report| outcome(&Ok(report.clone())))),
+    })
+}
+
 pub fn plan(plan: &Plan) -> Value {
     // A cycle on one level is only its coarsest solve, and must not pass for multigrid.
     let is_cycle = plan.levels > 1;

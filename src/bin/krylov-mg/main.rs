@@ -1,5 +1,6 @@
 //! The `krylov-mg` command: arguments, tables, plots and progress around the library.
 
+mod allocator;
 mod arguments;
 mod commands;
 mod console;
@@ -7,6 +8,7 @@ mod job;
 mod json;
 mod paths;
 mod plot;
+mod response;
 mod system;
 
 use std::process::ExitCode;
@@ -17,13 +19,14 @@ use arguments::Arguments;
 use commands::Verdict;
 use console::Console;
 use job::Job;
+use krylov_mg::settings;
 
 const BAD_INPUT: u8 = 2;
 /// As much as a main thread has, since a thread of the pool takes its place.
 const STACK_BYTES: usize = 8 << 20;
 
 fn main() -> ExitCode {
-    return_large_blocks();
+    allocator::tune();
     let arguments = Arguments::try_parse();
     let is_rank = cfg!(feature = "mpi") && job::has_company();
     let given = arguments.as_ref().map_or(Some(1), |given| given.threads);
@@ -42,17 +45,6 @@ fn main() -> ExitCode {
     }
 }
 
-/// By default glibc keeps freed blocks of up to 32 MB, so the files read would stay in memory beside
-/// the hierarchy made from them.
-#[allow(unsafe_code, reason = "the allocator has no safe interface")]
-fn return_large_blocks() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it only sets a number, and no other thread runs yet.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 18);
-    }
-}
-
 fn run(arguments: Result<Arguments, clap::Error>, job: &Job) -> ExitCode {
     let console = Console::new(job.is_leader());
     if !cfg!(feature = "mpi") && job::has_company() {
@@ -60,15 +52,16 @@ fn run(arguments: Result<Arguments, clap::Error>, job: &Job) -> ExitCode {
             "this build lacks the feature `mpi`, so each rank does all the work".into(),
         ]);
     }
-    let verdict = match arguments {
-        Ok(arguments) => {
-            job.agree(console.following_setup(|| arguments.command.run(job, &console)))
-        }
-        Err(usage) => {
-            console.usage(&usage);
-            return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });
-        }
-    };
+    let verdict =
+        match arguments {
+            Ok(arguments) => job.agree(console.following_setup(|| {
+                settings::within_memory(|| arguments.command.run(job, &console))
+            })),
+            Err(usage) => {
+                console.usage(&usage);
+                return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });
+            }
+        };
     match verdict {
         Ok(Verdict::Passed) => ExitCode::SUCCESS,
         Ok(Verdict::Failed) => ExitCode::FAILURE,

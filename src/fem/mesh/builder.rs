@@ -39,7 +39,8 @@ pub struct MeshBuilder {
     facets: Vec<(i32, Vec<usize>)>,
     cell_names: BTreeMap<i32, String>,
     facet_names: BTreeMap<i32, String>,
-    has_periodic_links: bool,
+    /// The nodes of each side that is linked to another; `None` if any side may be.
+    linked_sides: Option<Vec<Vec<usize>>>,
 }
 
 /// A mesh, and the listed facets that were left out because no cell has them.
@@ -70,7 +71,7 @@ impl MeshBuilder {
             facets: Vec::new(),
             cell_names: BTreeMap::new(),
             facet_names: BTreeMap::new(),
-            has_periodic_links: false,
+            linked_sides: Some(Vec::new()),
         }
     }
 
@@ -107,8 +108,8 @@ impl MeshBuilder {
     }
 
     /// Records that the mesh's author linked some of its sides.
-    pub(crate) fn periodic_links(mut self, has_links: bool) -> Self {
-        self.has_periodic_links = has_links;
+    pub(crate) fn periodic_links(mut self, sides: Option<Vec<Vec<usize>>>) -> Self {
+        self.linked_sides = sides;
         self
     }
 
@@ -150,6 +151,19 @@ impl MeshBuilder {
         })?;
         let groups_by_facet = self.take_facet_groups(&all_facets);
 
+        let sides = self.linked_sides.iter().flatten().enumerate();
+        let memberships = BTreeSet::from_iter(
+            sides.flat_map(|(side, nodes)| nodes.iter().map(move |&node| (node, side))),
+        );
+        let is_linked = |nodes: &[u32]| {
+            let mut sides = memberships.range((nodes[0] as usize, 0)..(nodes[0] as usize + 1, 0));
+            self.linked_sides.is_none()
+                || sides.any(|&(_, side)| {
+                    nodes
+                        .iter()
+                        .all(|&node| memberships.contains(&(node as usize, side)))
+                })
+        };
         let mut classes = BTreeMap::new();
         let (mut facets, mut facet_classes) = (Vec::new(), Vec::new());
         for (key, on_boundary) in all_facets {
@@ -159,6 +173,7 @@ impl MeshBuilder {
                 let class = FacetClass {
                     on_boundary,
                     groups,
+                    is_linked: on_boundary && is_linked(&key[..dimension]),
                 };
                 facet_classes.push(*classes.entry(class).or_insert(next));
                 facets.extend(&key[..dimension]);
@@ -173,7 +188,6 @@ impl MeshBuilder {
             facet_groups: named_groups(groups_by_facet.values().flatten(), &self.facet_names),
             facet_classes: classes.into_iter().map(|(class, _)| class).collect(),
             piece_count,
-            has_periodic_links: self.has_periodic_links,
         };
         let level = Unstructured {
             dimension,

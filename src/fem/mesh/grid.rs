@@ -55,6 +55,7 @@ impl Grid {
             name: Some(name.to_string()),
         };
         let class = |(number, _)| FacetClass {
+            is_linked: false,
             on_boundary: true,
             groups: vec![number],
         };
@@ -63,7 +64,6 @@ impl Grid {
             facet_groups: sides.clone().map(group).collect(),
             facet_classes: sides.map(class).collect(),
             piece_count: 1,
-            has_periodic_links: false,
         }
     }
 

@@ -28,6 +28,8 @@ pub struct FacetClass {
     pub on_boundary: bool,
     /// In increasing order.
     pub groups: Vec<i32>,
+    /// Whether the mesh's author has linked them to others, as for a periodic condition.
+    pub is_linked: bool,
 }
 
 impl FacetClass {
@@ -44,5 +46,4 @@ pub struct Markings {
     pub facet_classes: Vec<FacetClass>,
     /// The number of connected pieces.
     pub piece_count: usize,
-    pub has_periodic_links: bool,
 }

@@ -146,10 +146,6 @@ impl Mesh {
         self.markings.piece_count
     }
 
-    pub(super) fn has_periodic_links(&self) -> bool {
-        self.markings.has_periodic_links
-    }
-
     pub(super) fn facet_classes(&self) -> &[FacetClass] {
         &self.markings.facet_classes
     }

@@ -46,18 +46,32 @@ const QUOTED_CHARACTERS: usize = 80;
 pub struct Expression {
     text: Box<str>,
     root: Node,
+    groups: Option<Vec<i32>>,
 }
 
 impl Expression {
     /// Parses one expression. An error gives the column, counted from 1, and the cause. A constant
     /// that is not finite, such as `1/0`, is an error.
     pub fn parse(text: &str) -> Result<Self> {
-        parse_with(text, parser::parse_one)
+        parse_with(text, |text| parser::parse_one(text, &names::OF_PLACE))
+    }
+
+    /// Parses a coefficient of a sweep, whose only variable is `w` or `omega`. It is the first coordinate in
+    /// [`eval`](Self::eval).
+    #[doc(hidden)]
+    pub fn parse_for_sweep(text: &str) -> Result<Self> {
+        parse_with(text, |text| parser::parse_one(text, &names::OF_SWEEP))
+    }
+
+    /// If it depends on `group`, the numbers that it compares that with by `==` or `!=`.
+    #[doc(hidden)]
+    pub fn named_groups(&self) -> Option<&[i32]> {
+        self.groups.as_deref()
     }
 
     /// Parses one or more expressions separated by commas, such as `-y, max(x, 0)`.
     pub fn parse_list(text: &str) -> Result<Vec<Self>> {
-        parse_with(text, parser::parse_list)
+        parse_with(text, |text| parser::parse_list(text, &names::OF_PLACE))
     }
 
     /// The value at `point`, in a cell or on a facet of `group`. It is NaN or infinite where the

@@ -8,13 +8,23 @@ use self::Function::{If, Many, One, Two};
 use super::arithmetic::{self, UNDEFINED, abs, extend, on_reals, unsigned_zeros};
 use super::node::{Binary, Node, Unary};
 
-static VALUES: [(&str, Node); 10] = [
+pub(super) type Variables = &'static [(&'static str, Node)];
+
+pub(super) static OF_PLACE: [(&str, Node); 6] = [
     ("x", Node::Variable(|at| at.point[0])),
     ("y", Node::Variable(|at| at.point[1])),
     ("z", Node::Variable(|at| at.point[2])),
     ("r", Node::Variable(|at| distance(at.point))),
     ("theta", Node::Variable(|at| azimuth(at.point))),
-    ("group", Node::Variable(|at| at.group.into())),
+    ("group", Node::Group),
+];
+
+pub(super) static OF_SWEEP: [(&str, Node); 2] = [
+    ("w", Node::Variable(|at| at.point[0])),
+    ("omega", Node::Variable(|at| at.point[0])),
+];
+
+static CONSTANTS: [(&str, Node); 4] = [
     ("pi", Node::Constant(Complex64::new(PI, 0.0))),
     ("e", Node::Constant(Complex64::new(E, 0.0))),
     ("i", Node::Constant(Complex64::I)),
@@ -77,8 +87,11 @@ const REAL_FUNCTIONS: [(&str, Function); 7] = [
     ("round", One(|z| extend(z, f64::round, |_| UNDEFINED))),
 ];
 
-pub(super) fn value(name: &str) -> Option<Node> {
-    let found = VALUES.iter().find(|value| value.0 == name)?;
+pub(super) fn value(variables: Variables, name: &str) -> Option<Node> {
+    let found = variables
+        .iter()
+        .chain(&CONSTANTS)
+        .find(|value| value.0 == name)?;
     Some(found.1.clone())
 }
 
@@ -90,8 +103,8 @@ pub(super) fn function(name: &str) -> Option<(Function, Domain)> {
     find(&COMPLEX_FUNCTIONS, Domain::Complex).or_else(|| find(&REAL_FUNCTIONS, Domain::Real))
 }
 
-pub(super) fn list_values() -> String {
-    Vec::from_iter(VALUES.iter().map(|value| value.0)).join(", ")
+pub(super) fn list_values(variables: Variables) -> String {
+    Vec::from_iter(variables.iter().chain(&CONSTANTS).map(|value| value.0)).join(", ")
 }
 
 pub(super) fn list_functions() -> String {

@@ -19,6 +19,7 @@ pub(super) struct Place {
 pub(super) enum Node {
     Constant(Complex64),
     Variable(fn(&Place) -> f64),
+    Group,
     Call(Unary, Box<Node>),
     /// Operations applied from left to right.
     Fold(Box<Node>, Vec<(Binary, Node)>),
@@ -92,13 +93,14 @@ impl Node {
         match self {
             Self::Constant(value) => *value,
             Self::Variable(read) => read(place).into(),
+            Self::Group => f64::from(place.group).into(),
             _ => self.eval_branch(place),
         }
     }
 
     fn eval_branch(&self, place: &Place) -> Complex64 {
         match self {
-            Self::Constant(_) | Self::Variable(_) => self.eval(place),
+            Self::Constant(_) | Self::Variable(_) | Self::Group => self.eval(place),
             Self::Call(function, argument) => function(argument.eval(place)),
             Self::Fold(first, steps) => {
                 let mut value = first.eval(place);

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::arithmetic::{self, on_reals};
 use super::lexer::{self, Kind, Token};
-use super::names::{self, Domain, Function};
+use super::names::{self, Domain, Function, Variables};
 use super::node::{Binary, Node};
 use super::{Expression, Fault, quoted};
 
@@ -26,8 +26,8 @@ const COMPARISONS: [(&str, Ordering, Binary); 6] = [
 
 type Parsed<T = Node> = Result<T, Fault>;
 
-pub(super) fn parse_one(text: &str) -> Parsed<Expression> {
-    let mut parser = Parser::new(text)?;
+pub(super) fn parse_one(text: &str, variables: Variables) -> Parsed<Expression> {
+    let mut parser = Parser::new(text, variables)?;
     let expression = parser.expression()?;
     if parser.peek().text == "," {
         let cause = "unexpected `,`: one value is needed, and decimals are written with a point";
@@ -37,8 +37,8 @@ pub(super) fn parse_one(text: &str) -> Parsed<Expression> {
     Ok(expression)
 }
 
-pub(super) fn parse_list(text: &str) -> Parsed<Vec<Expression>> {
-    let mut parser = Parser::new(text)?;
+pub(super) fn parse_list(text: &str, variables: Variables) -> Parsed<Vec<Expression>> {
+    let mut parser = Parser::new(text, variables)?;
     let mut expressions = vec![parser.expression()?];
     while parser.accept(",") {
         expressions.push(parser.expression()?);
@@ -52,15 +52,20 @@ struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
     depth: usize,
+    variables: Variables,
+    /// What the present expression has said of groups.
+    groups: Option<Vec<i32>>,
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a str) -> Parsed<Self> {
+    fn new(text: &'a str, variables: Variables) -> Parsed<Self> {
         Ok(Self {
             text,
             tokens: lexer::tokens(text)?,
             next: 0,
             depth: 0,
+            variables,
+            groups: None,
         })
     }
 
@@ -117,7 +122,11 @@ impl<'a> Parser<'a> {
             return Err(Fault::at(start, "the value is not finite"));
         }
         let text = self.text[start..self.peek().offset].trim_end().into();
-        Ok(Expression { text, root })
+        Ok(Expression {
+            text,
+            root,
+            groups: self.groups.take(),
+        })
     }
 
     fn conditional(&mut self) -> Parsed {
@@ -174,6 +183,10 @@ impl<'a> Parser<'a> {
             if direction.is_ne() {
                 require_real(operator, &first)?;
                 require_real(operator, &right)?;
+            } else if let (Node::Group, Node::Constant(number))
+            | (Node::Constant(number), Node::Group) = (&first, &right)
+            {
+                self.groups.get_or_insert_default().push(number.re as i32);
             }
             steps.push((compare, right));
         }
@@ -230,7 +243,11 @@ impl<'a> Parser<'a> {
             }
             Kind::Name => {
                 self.next += 1;
-                names::value(token.text).map_or_else(|| self.call(token), Ok)
+                let value = names::value(self.variables, token.text);
+                if matches!(value, Some(Node::Group)) {
+                    self.groups.get_or_insert_default();
+                }
+                value.map_or_else(|| self.call(token), Ok)
             }
             _ if self.accept("(") => {
                 let node = self.nested(Self::conditional)?;
@@ -243,7 +260,7 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, name: Token<'_>) -> Parsed {
         let Some((function, domain)) = names::function(name.text) else {
-            return Err(unknown(name, self.peek().text == "("));
+            return Err(unknown(name, self.peek().text == "(", self.variables));
         };
         self.expect("(")?;
         let mut arguments = vec![self.nested(Self::conditional)?];
@@ -282,11 +299,11 @@ fn apply(name: Token<'_>, function: Function, mut arguments: Vec<Node>) -> Parse
     Err(Fault::at(name.offset, cause))
 }
 
-fn unknown(name: Token<'_>, is_called: bool) -> Fault {
+fn unknown(name: Token<'_>, is_called: bool, variables: Variables) -> Fault {
     let (what, known) = if is_called {
         ("function", names::list_functions())
     } else {
-        ("name", names::list_values())
+        ("name", names::list_values(variables))
     };
     let cause = format!(
         "unknown {what} {}; the {what}s are {known}",

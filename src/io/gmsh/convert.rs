@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::model::{GROUPS_ONLY, shortfalls};
 use super::sections::{Contents, Element, Node};
 use super::source::Source;
 use crate::Result;
 use crate::fem::{Mesh, MeshBuilder};
 
-/// Triangles lie in a plane if z varies by at most this share of their extent.
+/// Triangles lie in a plane if a coordinate varies by at most this share of their extent.
 const PLANE_TOLERANCE: f64 = 1e-9;
 
 pub fn to_mesh(source: &Source, contents: Contents) -> Result<(Mesh, Vec<String>)> {
     let dimension = cell_dimension(source, &contents)?;
-    let mut warnings = Vec::new();
+    let mut warnings = shortfalls(&contents, dimension);
     let cells = distinct_cells(&contents.simplices[dimension], &mut warnings);
 
     let tags = NodeTags::new(source, &contents.nodes)?;
@@ -36,9 +37,22 @@ pub fn to_mesh(source: &Source, contents: Contents) -> Result<(Mesh, Vec<String>
     }
     let renumber = |places: Vec<usize>| Vec::from_iter(places.into_iter().map(|i| numbers[i]));
 
+    let side = |nodes: &[u64]| {
+        renumber(
+            nodes
+                .iter()
+                .filter_map(|tag| tags.places.get(tag).copied())
+                .collect(),
+        )
+    };
     let mut builder = MeshBuilder::new(dimension, positions, renumber(corners))
         .cell_groups(cells.iter().map(|cell| cell.group))
-        .periodic_links(contents.has_periodic_links);
+        .periodic_links(
+            contents
+                .links
+                .sides(dimension - 1)
+                .map(|sides| sides.into_iter().map(side).collect()),
+        );
     for facet in &contents.simplices[dimension - 1] {
         builder = builder.facet_group(facet.group, [renumber(tags.places(facet, dimension)?)]);
     }
@@ -73,12 +87,9 @@ fn cell_dimension(source: &Source, contents: &Contents) -> Result<usize> {
         )));
     }
     match contents.simplices.iter().rposition(|list| !list.is_empty()) {
-        Some(dimension @ 2..) => Ok(dimension),
-        Some(_) => Err(source.unsupported(
-            "the mesh has only lines or points, and no triangles or tetrahedra; if the model has \
-             physical groups, Gmsh saves only their elements, so give the domain one too",
-        )),
-        None => Err(source.malformed("the file has no elements")),
+        Some(dimension @ 2..) => contents.model.missing_volume(dimension).map_or(Ok(dimension), |cause| Err(source.unsupported(cause))),
+        Some(_) => Err(source.unsupported(format_args!("the mesh has only lines or points, and no triangles or tetrahedra; {GROUPS_ONLY}, so give the domain one too"))),
+None => Err(source.malformed("the file has no elements")),
     }
 }
 
@@ -150,18 +161,26 @@ fn flatten(source: &Source, positions: &mut [[f64; 3]], warnings: &mut Vec<Strin
         let distances = positions.iter().map(|p| (p[axis] - first[axis]).abs());
         distances.fold(0.0, f64::max)
     };
-    let tolerance = PLANE_TOLERANCE * extent(0).max(extent(1));
-    if extent(2) > tolerance {
-        return Err(source.unsupported(
-            "the triangles form a surface in space, which is not supported; \
-             mesh its volume, or put a 2D mesh in a plane of constant z",
+    let tolerance = PLANE_TOLERANCE * extent(0).max(extent(1)).max(extent(2));
+    let Some(normal) = (0..3).rev().find(|&axis| extent(axis) <= tolerance) else {
+        return Err(source.unsupported(format_args!("the triangles form a surface in space, which is not supported; mesh its volume, which needs a physical group too ({GROUPS_ONLY}), or put a 2D mesh in a plane of constant x, y or z")));
+    };
+    let (kept, name) = ([[1, 2], [0, 2], [0, 1]][normal], |axis: usize| {
+        ["x", "y", "z"][axis]
+    });
+    if normal < 2 {
+        warnings.push(format!(
+            "the mesh lies in the plane {} = {:?}, so its {} and {} are x and y here",
+            name(normal),
+            first[normal],
+            name(kept[0]),
+            name(kept[1])
         ));
-    }
-    if first[2].abs() > tolerance {
+    } else if first[2].abs() > tolerance {
         warnings.push(format!("moved the mesh from z = {:?} to z = 0", first[2]));
     }
     for position in positions {
-        position[2] = 0.0;
+        *position = [position[kept[0]], position[kept[1]], 0.0];
     }
     Ok(())
 }
@@ -197,7 +216,7 @@ fn omissions(
             ));
         }
     }
-    if contents.has_periodic_links {
+    if contents.links.are_present {
         warnings.push(
             "periodic links are not applied, so each linked side needs a boundary condition".into(),
         );

@@ -16,6 +16,7 @@ pub struct Binary {
 }
 
 /// Each method that reads a number takes `what`, its name in an error.
+#[derive(Clone)]
 pub struct Cursor<'a> {
     pub source: &'a Source<'a>,
     pub binary: Option<Binary>,

@@ -3,6 +3,8 @@
 mod convert;
 mod cursor;
 mod kinds;
+mod model;
+mod periodic;
 mod sections;
 mod source;
 mod version2;
@@ -12,13 +14,17 @@ use std::path::Path;
 
 use self::source::Source;
 use crate::fem::Mesh;
+use crate::kernel::memory;
 use crate::{Error, Result};
+
+/// The memory that making a mesh takes, over the size of its file.
+const BYTES_PER_BYTE: usize = 10;
 
 /// The mesh in a Gmsh file, and what was left out or simplified in reading it.
 ///
 /// MSH 2.2 and 4.1 are read, in ASCII and in binary of either byte order and size width. The
 /// elements of the highest dimension become the cells, and must be triangles in a plane of constant
-/// z, or tetrahedra. Physical groups become cell and facet groups. Nodes keep the file's order.
+/// x, y or z, or tetrahedra. Physical groups become cell and facet groups. Nodes keep the file's order.
 ///
 /// ```
 /// use krylov_mg::io::Gmsh;
@@ -64,6 +70,10 @@ impl Gmsh {
     /// - [`Error::Unsupported`] for other versions of the format, for elements that are not
     ///   simplices, and for surfaces in space.
     pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
+        memory::check(
+            &format!("{origin}: reading it"),
+            BYTES_PER_BYTE * bytes.as_ref().len(),
+        )?;
         let source = Source::new(bytes.as_ref(), origin)?;
         let contents = sections::read(&source)?;
         let (mesh, warnings) = convert::to_mesh(&source, contents)?;
@@ -72,7 +82,8 @@ impl Gmsh {
         Ok(Self { mesh, warnings })
     }
 
-    /// What of the file is not in the mesh, such as second-order nodes or periodic links. Each
+    /// What of the file is not in the mesh, such as second-order nodes or periodic links, and what of the
+    /// model is not in the file. Each
     /// message names the file.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use super::cursor::{Binary, Cursor, quote};
 use super::kinds::Kind;
+use super::model::Model;
+use super::periodic::Links;
 use super::source::Source;
 use super::{version2, version4};
 use crate::Result;
@@ -35,7 +37,8 @@ pub struct Contents {
     pub higher_order_nodes: Vec<u64>,
     /// By (dimension, physical tag).
     pub names: BTreeMap<(usize, i32), String>,
-    pub has_periodic_links: bool,
+    pub links: Links,
+    pub model: Model,
 }
 
 impl Contents {
@@ -102,16 +105,18 @@ pub fn read(source: &Source) -> Result<Contents> {
                 version2::read_nodes(cursor, &mut contents, true)?;
             }
             (Some(Version::Two), b"elements") => version2::read_elements(cursor, &mut contents)?,
-            (Some(Version::Four), b"entities") => entities.read(cursor, false)?,
-            (Some(Version::Four), b"partitionedentities") => entities.read(cursor, true)?,
+            (Some(Version::Four), b"entities") => {
+                entities.read(cursor, &mut contents.model, false)?
+            }
+            (Some(Version::Four), b"partitionedentities") => {
+                entities.read(cursor, &mut contents.model, true)?
+            }
             (Some(Version::Four), b"nodes") => version4::read_nodes(cursor, &mut contents)?,
             (Some(Version::Four), b"elements") => entities.read_elements(cursor, &mut contents)?,
             (Some(version), b"periodic") => {
-                let count = |cursor: &mut Cursor| cursor.size("the number of periodic links");
-                contents.has_periodic_links |= 0 < match version {
-                    Version::Two => cursor.text_record(count)?,
-                    Version::Four => count(cursor)?,
-                };
+                contents
+                    .links
+                    .read(cursor, matches!(version, Version::Two))?;
                 skip_to(cursor, &end)?;
                 continue;
             }

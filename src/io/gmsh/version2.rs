@@ -63,6 +63,13 @@ fn read_tags_and_nodes(
     } else {
         0
     };
-    cursor.skip_ints(tag_count.saturating_sub(1), "a tag")?;
+    for place in 1..tag_count {
+        // After the entity comes the number of partitions, and then the element's own.
+        if let (3, partition @ 1.., Some(dimension)) =
+            (place, cursor.int("a tag")?, kind.simplex_dimension)
+        {
+            contents.model.partitions[dimension].insert(partition);
+        }
+    }
     contents.read_element(cursor, kind, &[group])
 }

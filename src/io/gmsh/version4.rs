@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::cursor::Cursor;
 use super::kinds::Kind;
+use super::model::Model;
 use super::sections::{Contents, Node, read_group};
 use crate::Result;
 
@@ -15,23 +16,32 @@ const MAX_GROUPS: u64 = 64;
 pub struct Entities {
     /// By (dimension, entity tag).
     groups: BTreeMap<(usize, i32), Vec<i32>>,
+    /// For a piece of an entity in a partitioned mesh: the tag of the whole, and its partition.
+    pieces: BTreeMap<(usize, i32), (i32, Option<i32>)>,
     have_been_used: bool,
 }
 
 impl Entities {
-    pub fn read(&mut self, cursor: &mut Cursor, partitioned: bool) -> Result<()> {
+    pub fn read(
+        &mut self,
+        cursor: &mut Cursor,
+        model: &mut Model,
+        partitioned: bool,
+    ) -> Result<()> {
         if self.have_been_used {
             return Err(cursor.error("the entities must come before the elements"));
         }
         if partitioned {
-            cursor.size("the number of partitions")?;
+            model.partition_count = Some(cursor.size("the number of partitions")?);
             let ghosts = cursor.size("the number of ghost entities")?;
             cursor.skip_ints(ghosts.saturating_mul(2), "a ghost entity or its partition")?;
         }
         let counts = read_four(cursor, "a number of entities")?;
         for (dimension, count) in counts.into_iter().enumerate() {
             for _ in 0..count {
-                cursor.record(|cursor| self.read_entity(cursor, dimension, partitioned))?;
+                let tag =
+                    cursor.record(|cursor| self.read_entity(cursor, dimension, partitioned))?;
+                model.entities[dimension].extend((!partitioned).then_some((tag, false)));
             }
         }
         Ok(())
@@ -42,14 +52,18 @@ impl Entities {
         cursor: &mut Cursor,
         dimension: usize,
         partitioned: bool,
-    ) -> Result<()> {
+    ) -> Result<i32> {
         let tag = cursor.int("an entity tag")?;
         let mut parent_dimension = dimension;
         if partitioned {
             parent_dimension = cursor.dimension()?;
-            cursor.int("a parent entity's tag")?;
-            let partitions = cursor.size("a number of partitions")?;
-            cursor.skip_ints(partitions, "a partition tag")?;
+            let parent = cursor.int("a parent entity's tag")?;
+            let count = cursor.size("a number of partitions")?;
+            let first = (count > 0)
+                .then(|| cursor.int("a partition tag"))
+                .transpose()?;
+            cursor.skip_ints(count.saturating_sub(1), "a partition tag")?;
+            self.pieces.insert((dimension, tag), (parent, first));
         }
         cursor.skip_reals(if dimension == 0 { 3 } else { 6 }, "a coordinate")?;
         let count = cursor.size("the number of physical tags")?;
@@ -69,7 +83,7 @@ impl Entities {
             let count = cursor.size("the number of bounding entities")?;
             cursor.skip_ints(count, "a bounding entity's tag")?;
         }
-        Ok(())
+        Ok(tag)
     }
 
     pub fn read_elements(&mut self, cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
@@ -91,6 +105,15 @@ impl Entities {
                     "an entity of dimension {} cannot hold {}",
                     entity.0, kind.name
                 )));
+            }
+            if count > 0 {
+                let (whole, partition) = self
+                    .pieces
+                    .get(&entity)
+                    .copied()
+                    .unwrap_or((entity.1, None));
+                contents.model.entities[entity.0].insert(whole, true);
+                contents.model.partitions[entity.0].extend(partition);
             }
             let groups = self.groups.get(&entity).map_or(&[][..], Vec::as_slice);
             for _ in 0..count {

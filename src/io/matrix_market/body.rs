@@ -10,21 +10,24 @@ use super::header::{Field, Format, Header, Object};
 use super::malformed;
 use super::selection::Selection;
 use super::source::Source;
+use crate::kernel::memory;
 use crate::{Error, Result, Scalar};
 
 /// Not tied to the number of threads, so that which of two faults is reported is not either.
 const BLOCKS_PER_BATCH: usize = 16;
 
+const TRUSTED_FROM: usize = 1 << 20;
+
 /// Entries in the file's order, counted from 0. Those of an array have values only.
 #[derive(Clone)]
-pub(super) struct Entries<T> {
-    pub(super) rows: Vec<u32>,
-    pub(super) columns: Vec<u32>,
-    pub(super) values: Vec<T>,
+pub(in crate::io) struct Entries<T> {
+    pub rows: Vec<u32>,
+    pub columns: Vec<u32>,
+    pub values: Vec<T>,
 }
 
 impl<T: Scalar> Entries<T> {
-    pub(super) fn new() -> Self {
+    pub fn new() -> Self {
         Self {
             rows: Vec::new(),
             columns: Vec::new(),
@@ -32,7 +35,7 @@ impl<T: Scalar> Entries<T> {
         }
     }
 
-    pub(super) fn push(&mut self, row: u32, column: u32, value: T) {
+    pub fn push(&mut self, row: u32, column: u32, value: T) {
         self.rows.push(row);
         self.columns.push(column);
         self.values.push(value);
@@ -156,6 +159,26 @@ impl<T: Scalar> Body<'_, T> {
         self.found += block.entries.values.len();
         if let Some(selection) = &mut self.selection {
             selection.filter(&mut block.entries);
+        }
+        // Once a file has shown so many entries, its word is taken for the rest.
+        let (kept, more) = (self.entries.values.len(), block.entries.values.len());
+        if (kept + 1..=kept + more).contains(&TRUSTED_FROM) {
+            let share = self.found.div_ceil(kept + more).max(1);
+            let subject = format!(
+                "{}: reading {} entries",
+                self.origin,
+                self.header.entries / share
+            );
+            let bytes = size_of::<T>()
+                + if self.header.banner.format == Format::Coordinate {
+                    8
+                } else {
+                    0
+                };
+            memory::check(
+                &subject,
+                (self.header.entries / share).saturating_mul(bytes),
+            )?;
         }
         self.entries.extend(&block.entries).map_err(|_| {
             let Self { origin, lines, .. } = self;

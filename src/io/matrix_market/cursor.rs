@@ -129,7 +129,11 @@ fn missing(what: &str) -> String {
 
 #[cold]
 fn unusual_count(word: &str, what: &str) -> Result<usize, String> {
-    word.parse().map_err(|_| {
+    // numpy.savetxt writes indices as it does values.
+    let is_whole =
+        |real: &f64| real.fract() == 0.0 && (0.0..1e15).contains(real) && !word.starts_with('-');
+    let as_real = || word.parse().ok().filter(is_whole).map(|real| real as usize);
+    word.parse().ok().or_else(as_real).ok_or_else(|| {
         let cause = if word.bytes().all(|byte| byte.is_ascii_digit()) {
             "is too large"
         } else if word.contains([',', ';']) {
@@ -144,7 +148,7 @@ fn unusual_count(word: &str, what: &str) -> Result<usize, String> {
 }
 
 #[cold]
-fn unusual_number(word: &str, what: &str) -> Result<f64, String> {
+pub(in crate::io) fn unusual_number(word: &str, what: &str) -> Result<f64, String> {
     let parsed = word.parse::<f64>();
     let cause = match parsed.or_else(|_| without_fortran_exponent(word).parse()) {
         Ok(number) if number.is_finite() => return Ok(number),
@@ -170,7 +174,7 @@ fn without_fortran_exponent(word: &str) -> String {
 }
 
 /// The start of `text`, safe to print.
-pub(super) fn quoted(text: &str) -> String {
+pub(in crate::io) fn quoted(text: &str) -> String {
     const SHOWN: usize = 40;
     let start: String = text.chars().take(SHOWN).collect();
     let ellipsis = if start.len() < text.len() { "…" } else { "" };

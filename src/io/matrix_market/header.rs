@@ -45,7 +45,7 @@ pub(super) struct Header {
     pub(super) shape: (usize, usize),
     /// How many entries must follow. Nothing is allocated until they have.
     pub(super) entries: usize,
-    /// The number of the size line.
+    /// The number of the size line; 0 for another format.
     pub(super) line: usize,
 }
 
@@ -105,6 +105,8 @@ impl Header {
             ));
         }
         let entries = match banner.format {
+            // Lis gives only the length, and then lists every value.
+            Format::Coordinate if banner.object == Object::Vector && !cursor.has_word() => rows,
             Format::Coordinate => cursor.count("number of entries")?,
             Format::Array => banner.symmetry.array_entries((rows, columns)),
         };
@@ -123,16 +125,21 @@ impl Header {
         })
     }
 
-    fn check_limits(&self, origin: &str) -> Result<()> {
+    pub(super) fn check_limits(&self, origin: &str) -> Result<()> {
         let (rows, columns) = self.shape;
         let limit = self.allowance().min(u32::MAX as usize);
         if rows.max(columns) <= limit {
             return Ok(());
         }
         Err(Error::TooLarge(format!(
-            "{origin}, line {}: {rows} × {columns} is too large; with {} entries, a dimension can \
+            "{origin}{}: {rows} × {columns} is too large; with {} entries, a dimension can \
              be at most {limit}",
-            self.line, self.entries
+            if self.line > 0 {
+                format!(", line {}", self.line)
+            } else {
+                String::new()
+            },
+            self.entries
         )))
     }
 

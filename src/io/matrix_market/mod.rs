@@ -4,7 +4,8 @@ mod body;
 mod compress;
 mod cursor;
 mod decimal;
-mod decode;
+mod from_values;
+
 mod header;
 mod selection;
 mod source;
@@ -19,12 +20,19 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
+pub(super) use self::body::Entries;
+pub(super) use self::cursor::{quoted, unusual_number};
 use self::header::Header;
-use self::source::Source;
+pub(super) use self::source::Source;
 use self::values::Values;
+pub(super) use self::write::{check_finite, write_array};
 pub use self::write::{write_matrix, write_vector};
+use super::{decode, malformed};
+use crate::kernel::memory;
 use crate::scalar::precompiled;
 use crate::{Csr, Error, Result, Scalar};
+
+pub(super) type Select<'a> = Box<dyn FnOnce((usize, usize)) -> Range<usize> + 'a>;
 
 /// The checked contents of a Matrix Market file, ready to become a matrix or vectors.
 ///
@@ -100,12 +108,14 @@ impl MatrixMarket {
         )
     }
 
-    fn from_reader(
-        reader: decode::Stream,
-        origin: &str,
-        select: Box<dyn FnOnce((usize, usize)) -> Range<usize> + '_>,
-    ) -> Result<Self> {
-        let mut source = Source::new(reader, origin)?;
+    fn from_reader(reader: decode::Stream, origin: &str, select: Select) -> Result<Self> {
+        let unpacked =
+            decode::unpacked(reader).map_err(|error| decode::unreadable(origin, error))?;
+        Self::from_source(Source::new(unpacked, origin)?, select)
+    }
+
+    pub(super) fn from_source(mut source: Source, select: Select) -> Result<Self> {
+        let origin = source.origin;
         let header = Header::read(&mut source)?;
         let rows = select(header.shape);
         if rows.start > rows.end || rows.end > header.shape.0 {
@@ -114,6 +124,10 @@ impl MatrixMarket {
                 header.shape.0
             )));
         }
+        memory::check(
+            &format!("{origin}: a matrix of {} rows", rows.len()),
+            rows.len() * size_of::<usize>(),
+        )?;
         let mut warnings = Vec::new();
         let contents = if header.is_complex() {
             Contents::Complex(Values::read(&mut source, &header, &rows, &mut warnings)?)
@@ -165,12 +179,21 @@ impl MatrixMarket {
                 self.origin
             )));
         }
-        Ok(self.into_values()?.into_dense(shape))
+        self.into_dense(shape)
     }
 
     /// Each column as a dense vector. Fails if `T` is real and an entry is not, or if rows times
     /// columns exceeds the limit on a dimension.
     pub fn into_columns<T: Scalar>(self) -> Result<Vec<Vec<T>>> {
+        let (rows, columns) = self.kept_shape();
+        let dense = self.into_array()?;
+        Ok((0..columns)
+            .map(|j| dense[j * rows..][..rows].to_vec())
+            .collect())
+    }
+
+    /// The same with the columns one after another, as [`Solver::solve_many`](crate::Solver::solve_many) takes them.
+    pub fn into_array<T: Scalar>(self) -> Result<Vec<T>> {
         let shape @ (rows, columns) = self.kept_shape();
         // A column costs memory even if it has no rows.
         let column_cost = rows.max(size_of::<Vec<T>>() / size_of::<f64>());
@@ -181,9 +204,27 @@ impl MatrixMarket {
                 self.origin, self.header.entries
             )));
         }
-        let dense = self.into_values()?.into_dense(shape);
-        let column = |j| dense[j * rows..][..rows].to_vec();
-        Ok((0..columns).map(column).collect())
+        self.into_dense(shape)
+    }
+
+    fn into_dense<T: Scalar>(self, shape: (usize, usize)) -> Result<Vec<T>> {
+        let is_ready = matches!(
+            (&self.contents, T::IS_COMPLEX),
+            (Contents::Real(Values::Dense(_)), false) | (Contents::Complex(Values::Dense(_)), true)
+        );
+        let bytes = if is_ready {
+            0
+        } else {
+            shape
+                .0
+                .saturating_mul(shape.1)
+                .saturating_mul(size_of::<T>())
+        };
+        memory::check(
+            &format!("{}: an array of {} × {}", self.origin, shape.0, shape.1),
+            bytes,
+        )?;
+        Ok(self.into_values()?.into_dense(shape))
     }
 
     fn kept_shape(&self) -> (usize, usize) {
@@ -202,14 +243,5 @@ impl MatrixMarket {
                 ))),
             },
         }
-    }
-}
-
-/// An error in the file `origin`, at `line` if one line is to blame.
-fn malformed(origin: &str, line: Option<usize>, message: impl Into<String>) -> Error {
-    Error::Parse {
-        origin: origin.to_owned(),
-        line,
-        message: message.into(),
     }
 }

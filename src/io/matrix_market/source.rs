@@ -1,17 +1,17 @@
 //! A stream cut into blocks of whole lines.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::Read;
 
-use super::decode::{self, Stream};
 use super::malformed;
-use crate::{Error, Result};
+use crate::Result;
+use crate::io::decode::{self, Stream, unreadable};
 
 /// Small enough to stay in a core's cache while it is parsed.
 const BLOCK_BYTES: usize = 1 << 18;
 const MAX_LINE_BYTES: usize = 1 << 20;
 
-pub(super) struct Source<'a> {
-    pub(super) origin: &'a str,
+pub(in crate::io) struct Source<'a> {
+    pub(in crate::io) origin: &'a str,
     stream: Stream<'a>,
     /// Read from the stream, but not yet handed out.
     pending: Vec<u8>,
@@ -19,17 +19,17 @@ pub(super) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(super) fn new(reader: impl Read + Send + 'a, origin: &'a str) -> Result<Self> {
+    pub(in crate::io) fn new(unpacked: (Vec<u8>, Stream<'a>), origin: &'a str) -> Result<Self> {
         Ok(Self {
             origin,
-            stream: decode::text(Box::new(reader)).map_err(|error| unreadable(origin, error))?,
+            stream: decode::text(unpacked).map_err(|error| unreadable(origin, error))?,
             pending: Vec::new(),
             at_end: false,
         })
     }
 
     /// Replaces `block` with the next lines, reusing its memory. It is empty at the end.
-    pub(super) fn next_block(&mut self, block: &mut String) -> Result<()> {
+    pub(in crate::io) fn next_block(&mut self, block: &mut String) -> Result<()> {
         let mut bytes = std::mem::take(block).into_bytes();
         bytes.clear();
         bytes.append(&mut self.pending);
@@ -61,17 +61,7 @@ impl<'a> Source<'a> {
     }
 
     /// Makes `lines` the start of the next block.
-    pub(super) fn put_back(&mut self, lines: &str) {
+    pub(in crate::io) fn put_back(&mut self, lines: &str) {
         self.pending.splice(..0, lines.bytes());
-    }
-}
-
-fn unreadable(origin: &str, source: io::Error) -> Error {
-    if source.kind() == ErrorKind::InvalidData {
-        return malformed(origin, None, source.to_string());
-    }
-    Error::Io {
-        path: origin.into(),
-        source,
     }
 }

@@ -10,6 +10,7 @@ use super::malformed;
 use super::selection::Selection;
 use super::source::Source;
 use super::symmetry::Symmetry;
+use crate::kernel::memory;
 use crate::{Csr, Result, Scalar};
 
 #[derive(Debug, Clone)]
@@ -27,7 +28,7 @@ impl<T: Scalar> Values<T> {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let mut selection = Selection::new(header, rows);
-        let mut entries = body::read::<T>(source, header, selection.as_mut(), warnings)?;
+        let entries = body::read::<T>(source, header, selection.as_mut(), warnings)?;
         let (shape, symmetry) = (header.shape, header.banner.symmetry);
         if header.banner.format == Format::Array && selection.is_none() {
             let whole = symmetry.unfold(entries.values, shape.0);
@@ -35,7 +36,26 @@ impl<T: Scalar> Values<T> {
             return Ok(Self::Dense(whole));
         }
 
-        let fault = |message| malformed(source.origin, None, message);
+        Self::of_entries(source.origin, (header, rows, selection), entries, warnings)
+    }
+
+    /// From entries with their positions, which the `selection` has kept.
+    pub(super) fn of_entries(
+        origin: &str,
+        (header, rows, selection): (&Header, &Range<usize>, Option<Selection>),
+        mut entries: Entries<T>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let (shape, symmetry) = (header.shape, header.banner.symmetry);
+        let copies = if symmetry == Symmetry::General {
+            usize::from(!entries.positions().is_sorted())
+        } else {
+            2
+        };
+        let bytes =
+            copies * entries.values.len() * (size_of::<T>() + 4) + rows.len() * size_of::<usize>();
+        memory::check(&format!("{origin}: sorting its entries"), bytes)?;
+        let fault = |message| malformed(origin, None, message);
         symmetry
             .keep_one_triangle(&mut entries, shape, warnings)
             .map_err(fault)?;

@@ -46,15 +46,27 @@ pub fn write_matrix<T: Scalar>(path: impl AsRef<Path>, matrix: &Csr<T>) -> Resul
 /// Writes `vector` as a Matrix Market `array` of one column, in the manner of [`write_matrix`].
 pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, vector: &[T]) -> Result<()> {
     precompiled!(|path: &Path, vector: &[T]| -> Result<()> {
-        let sizes = format!("{} 1", vector.len());
-        check_finite(path, vector, |row| (row, 0))?;
-        write_file::<T>(path, "array", &sizes, vector.len(), &|text, row| {
-            write_value(text, vector[row])
-        })
+        write_array(path, (vector.len(), 1), vector)
     })(path.as_ref(), vector)
 }
 
-fn check_finite<T: Scalar>(
+/// The `values` are given column after column.
+pub(in crate::io) fn write_array<T: Scalar>(
+    path: &Path,
+    (rows, columns): (usize, usize),
+    values: &[T],
+) -> Result<()> {
+    check_finite(path, values, |k| (k % rows, k / rows))?;
+    write_file::<T>(
+        path,
+        "array",
+        &format!("{rows} {columns}"),
+        values.len(),
+        &|text, k| write_value(text, values[k]),
+    )
+}
+
+pub(in crate::io) fn check_finite<T: Scalar>(
     path: &Path,
     values: &[T],
     position: impl Fn(usize) -> (usize, usize),

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::Recycler;
+use super::{Recycler, memory};
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
@@ -49,24 +49,23 @@ unsafe impl<T: Sync> Sync for Buffer<T> {}
 
 impl<T: Pod> Buffer<T> {
     pub fn zeroed(len: usize) -> Self {
-        Self::new(len, false)
+        Self::new(len, Purpose::Zeros)
     }
 
     /// `len` elements of no particular value.
     pub fn to_overwrite(len: usize) -> Self {
-        let mut buffer = Self::new(len, true);
+        let mut buffer = Self::new(len, Purpose::Overwriting);
         poison(&mut buffer);
         buffer
     }
 
-    fn new(len: usize, may_be_used: bool) -> Self {
-        Self::try_new(len, may_be_used).unwrap_or_else(|| {
-            alloc::handle_alloc_error(alloc::Layout::array::<T>(len).expect("capacity overflow"))
-        })
+    fn new(len: usize, purpose: Purpose) -> Self {
+        Self::try_new(len, purpose)
+            .unwrap_or_else(|| memory::refuse(len.saturating_mul(size_of::<T>())))
     }
 
-    fn try_new(len: usize, may_be_used: bool) -> Option<Self> {
-        let (start, owner) = acquire(len.checked_mul(size_of::<T>())?, may_be_used)?;
+    fn try_new(len: usize, purpose: Purpose) -> Option<Self> {
+        let (start, owner) = acquire(len.checked_mul(size_of::<T>())?, purpose)?;
         Some(Self {
             start: start.cast(),
             len,
@@ -79,7 +78,7 @@ impl<T: Pod> Buffer<T> {
     pub fn with_capacity(capacity: usize) -> Self {
         Self {
             len: 0,
-            ..Self::new(capacity, true)
+            ..Self::new(capacity, Purpose::Growing)
         }
     }
 
@@ -141,7 +140,7 @@ impl<T: Pod> Buffer<T> {
 
     #[cold]
     fn try_relocate(&mut self, capacity: usize) -> bool {
-        Self::try_new(capacity, true)
+        Self::try_new(capacity, Purpose::Growing)
             .map(|larger| self.move_into(larger))
             .is_some()
     }
@@ -166,7 +165,7 @@ impl<T: Pod> Buffer<T> {
 
     #[cold]
     fn relocate(&mut self, capacity: usize) {
-        self.move_into(Self::new(capacity, true));
+        self.move_into(Self::new(capacity, Purpose::Growing));
     }
 
     fn move_into(&mut self, mut larger: Self) {
@@ -175,14 +174,35 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-fn acquire(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
-    map(bytes, may_be_used).or_else(|| allocate(bytes))
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Zeros,
+    Overwriting,
+    /// Much of it may never be touched.
+    Growing,
 }
 
-fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
-    if bytes < MAPPED_FROM {
-        return None;
+fn acquire(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
+    if bytes < MAPPED_FROM || cfg!(not(any(unix, windows))) {
+        allocate(bytes)
+    } else {
+        map(bytes, purpose)
     }
+}
+
+/// New pages, if they leave room for the lesser arrays, whose refusal would abort the process.
+fn new_pages(len: usize, purpose: Purpose) -> Option<MmapMut> {
+    const HEADROOM: usize = 48 << 20;
+    let is_backed = purpose == Purpose::Growing
+        || len < 4 * memory::NEGLIGIBLE
+        || memory::available_for(len) >= len;
+    let _headroom = MmapMut::map_anon(HEADROOM.max(len / 8))
+        .ok()
+        .filter(|_| is_backed)?;
+    MmapMut::map_anon(len).ok()
+}
+
+fn map(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
     // Arrays that all began on a page boundary would compete for the same cache sets.
     const STAGGERS: usize = 16;
     const STAGGER: usize = 69 * CACHE_LINE;
@@ -190,8 +210,10 @@ fn map(bytes: usize, may_be_used: bool) -> Option<(NonNull<u8>, Owner)> {
     let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER;
     let pages = bytes.checked_add(STAGGERS * STAGGER)?.div_ceil(HUGE_PAGE) + 1;
     let len = pages.checked_mul(HUGE_PAGE)?;
-    let used = may_be_used.then(|| Recycler::take(len)).flatten();
-    let mut mapping = used.or_else(|| MmapMut::map_anon(len).ok())?;
+    let used = (purpose != Purpose::Zeros)
+        .then(|| Recycler::take(len))
+        .flatten();
+    let mut mapping = used.or_else(|| new_pages(len, purpose))?;
     let aligned = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
     // Only a hint: small pages work too. They also suit a short tail better.
     #[cfg(target_os = "linux")]

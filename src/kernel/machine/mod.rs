@@ -1,6 +1,8 @@
 //! Instruction sets, threads and memory.
 
 mod buffer;
+pub(crate) mod files;
+pub(crate) mod lockstep;
 pub(crate) mod lookahead;
 pub(crate) mod memory;
 mod recycling;

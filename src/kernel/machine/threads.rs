@@ -1,5 +1,6 @@
 //! Work on the caller's rayon pool, with results that do not depend on its size.
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Mutex;
@@ -9,9 +10,18 @@ pub(crate) const LEAF: usize = 4096;
 /// Below this many rows, waking a thread costs more than it saves, and rayon is left alone.
 const THREADED_FROM: usize = 1 << 15;
 
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Keeps this thread from handing work to a pool. It would get the global one, and not the caller's.
+pub(super) fn keep_to_this_one() {
+    IS_ALONE.set(true);
+}
+
 /// The number of threads worth using on `rows` rows.
 pub(crate) fn count(rows: usize) -> usize {
-    if rows < THREADED_FROM {
+    if rows < THREADED_FROM || IS_ALONE.get() {
         1
     } else {
         rayon::current_num_threads().min(2 * rows / THREADED_FROM)

@@ -258,6 +258,10 @@ impl Layout {
         }
     }
 
+    pub(in crate::kernel) fn is_natural(&self) -> bool {
+        self.is_same(&Self::natural(self.rows()))
+    }
+
     pub fn is_same(&self, other: &Self) -> bool {
         matches!((self, other), (Self::Interleaved(a), Self::Interleaved(b)) if a == b)
             || std::ptr::eq(self, other)
@@ -276,6 +280,42 @@ impl Layout {
             Self::Interleaved(layout) => layout.place(row),
             Self::Permuted(layout) => layout.places[row] as usize,
         }
+    }
+
+    /// The colour of each place.
+    pub(in crate::kernel) fn colours_by_place(&self) -> Vec<u32> {
+        match self {
+            Self::Interleaved(layout) => (0..self.len())
+                .map(|place| {
+                    self.row_at(place)
+                        .map_or(0, |row| (row % layout.colours) as u32)
+                })
+                .collect(),
+            Self::Permuted(layout) => {
+                let groups = layout
+                    .groups
+                    .windows(2)
+                    .zip((0..layout.colours as u32).cycle());
+                groups
+                    .flat_map(|(ends, colour)| std::iter::repeat_n(colour, ends[1] - ends[0]))
+                    .collect()
+            }
+        }
+    }
+
+    /// `matrix` from the places of this layout to those of `output`.
+    pub fn placed<W: Field>(&self, matrix: &CsrMatrix<W>, output: &Self) -> CsrMatrix<W> {
+        CsrMatrix::of_unsorted(
+            (output.len(), self.len()),
+            matrix.entries(),
+            &|place, entries| {
+                let row = output
+                    .row_at(place)
+                    .into_iter()
+                    .flat_map(|row| matrix.row(row));
+                entries.extend(row.map(|(column, value)| (self.place(column), value)));
+            },
+        )
     }
 
     /// The row at a place, if there is one.

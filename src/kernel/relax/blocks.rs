@@ -9,6 +9,7 @@ use pulp::Simd;
 use super::Sweeps;
 use super::sweeps::{Pass, Scheme, Step};
 use super::wavefront::Wavefront;
+use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{MAX_LANES, lanes, load, prefetch, store, with_simd};
 use crate::kernel::machine::threads::Shared;
@@ -18,7 +19,7 @@ use crate::kernel::storage::{BsrMatrix, CsrMatrix};
 use crate::scalar::{Field, Lanes};
 
 /// The most components of a node.
-const LARGEST: usize = 8;
+pub(in crate::kernel) const LARGEST: usize = 8;
 
 /// A smaller pivot, in a block that is scaled to a unit diagonal, is taken for zero.
 const LEAST_PIVOT: f64 = 1e-5;
@@ -101,21 +102,31 @@ impl<V: Field> BlockRelaxation<V> {
         self.matrix.bytes() + size_of_val(&*self.inverses)
     }
 
+    /// The same relaxation for batches.
+    pub fn for_batches(&self) -> BatchRelaxation<V> {
+        let (size, len) = (self.matrix.block_shape().0, self.layout.len());
+        let weight =
+            |place: usize, k: usize| self.inverses[(place / size * size + k) * size + place % size];
+        BatchRelaxation::new(
+            (&self.layout, true),
+            &self.matrix.to_csr([&Nodes::consecutive(len, size); 2]),
+            size,
+            &weight,
+        )
+    }
+
     pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
+        assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
+        let (x, r, size) = (Shared::new(x), Shared::new(r), self.matrix.block_shape().0);
         let Layout::Permuted(layout) = &*self.layout else {
             unreachable!("it was made as one")
         };
-        assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
-        let (x, r, size) = (Shared::new(x), Shared::new(r), self.matrix.block_shape().0);
         let scheme = Scheme {
             colours: layout.colours,
             coloured: true,
             is_sliced: true,
         };
-        let passes = (0..)
-            .take_while(|&index| sweeps.pass(scheme, index).is_some())
-            .count();
-        self.wavefront.run(passes, &|index, blocks| {
+        self.wavefront.run(sweeps.passes(scheme), &|index, blocks| {
             let Some(pass) = sweeps.pass(scheme, index) else {
                 return;
             };

@@ -9,3 +9,5 @@ pub(crate) use relaxation::{Relaxation, Square};
 pub(crate) use sweeps::Sweeps;
 
 pub(crate) use blocks::BlockRelaxation;
+
+pub(in crate::kernel) use blocks::LARGEST as LARGEST_NODE;

@@ -8,6 +8,7 @@ use pulp::Simd;
 use super::Sweeps;
 use super::sweeps::{Pass, Scheme, Vectors};
 use super::wavefront::Wavefront;
+use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::machine::lookahead::Lookahead;
 use crate::kernel::machine::simd::{MAX_LANES, UNROLLED, lane_count, lanes, with_simd};
 use crate::kernel::machine::threads::Shared;
@@ -178,6 +179,18 @@ impl<V: Field> Relaxation<V> {
             }
     }
 
+    /// The same relaxation for batches.
+    pub fn for_batches(&self) -> BatchRelaxation<V> {
+        let matrix = match (&self.matrix, &*self.layout) {
+            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => stencil.by_places(*layout),
+            (Packed::Sell { rows, .. }, _) => rows.by_places(),
+            _ => unreachable!("a packed matrix keeps the layout it was made for"),
+        };
+        BatchRelaxation::new((&self.layout, self.coloured), &matrix, 1, &|place, _| {
+            self.weights[place]
+        })
+    }
+
     /// Makes the sweeps in one pass over the matrix.
     pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
         assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
@@ -193,9 +206,7 @@ impl<V: Field> Relaxation<V> {
             coloured: self.coloured,
             is_sliced: matches!(self.matrix, Packed::Sell { .. }),
         };
-        let passes = (0..)
-            .take_while(|&index| sweeps.pass(scheme, index).is_some())
-            .count();
+        let passes = sweeps.passes(scheme);
         let wavefront = self.wavefront();
         wavefront.run(passes, &|index, blocks| {
             let Some(pass) = sweeps.pass(scheme, index) else {

@@ -63,6 +63,13 @@ pub(crate) struct Vectors<'a, V> {
 }
 
 impl Sweeps {
+    /// The number of passes in the run.
+    pub(super) fn passes(self, scheme: Scheme) -> usize {
+        (0..)
+            .take_while(|&index| self.pass(scheme, index).is_some())
+            .count()
+    }
+
     /// Pass `index` of the run, or `None` after the last.
     pub(in crate::kernel) fn pass(self, scheme: Scheme, index: usize) -> Option<Pass> {
         let Scheme {

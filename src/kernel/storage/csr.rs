@@ -80,6 +80,23 @@ impl<T: Field> CsrMatrix<T> {
         Self::build_erased((rows, cols), expected_entries, &fill)
     }
 
+    /// The matrix whose rows `list` gives in any order. Zeros are left out.
+    pub fn of_unsorted(
+        shape: (usize, usize),
+        expected_entries: usize,
+        list: &(dyn Fn(usize, &mut Vec<(usize, T)>) + Sync),
+    ) -> Self {
+        Self::build(shape, expected_entries, |rows, matrix| {
+            let mut entries = Vec::new();
+            for row in rows {
+                entries.clear();
+                list(row, &mut entries);
+                entries.retain(|entry| !entry.1.is_zero());
+                matrix.push_unsorted_row(&mut entries);
+            }
+        })
+    }
+
     fn build_erased(
         (rows, cols): (usize, usize),
         expected_entries: usize,

@@ -43,6 +43,11 @@ impl<T: Field> PermutedMatrix<T> {
         &self.layout
     }
 
+    /// The matrix in compressed rows, from places to places.
+    pub fn by_places(&self) -> CsrMatrix<T> {
+        self.rows.by_places()
+    }
+
     pub fn is_sliced_for<V: Field>(&self) -> bool {
         self.rows.pattern.height == lane_count::<V>()
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
+use super::CsrMatrix;
 use crate::kernel::machine::lookahead::Lookahead;
 use crate::kernel::machine::simd::{lanes, with_simd};
 use crate::kernel::machine::{Buffer, simd, threads};
@@ -105,6 +106,40 @@ impl<W: Field> SellMatrix<W> {
         let [first, end] = [places.start, places.end].map(|place| starts[place >> height.ilog2()]);
         ahead.add(columns.as_ptr(), first.column..end.column);
         ahead.add(self.values.as_ptr(), first.value..end.value);
+    }
+
+    /// A square matrix in compressed rows, from places to places.
+    pub fn by_places(&self) -> CsrMatrix<W> {
+        let Pattern {
+            height,
+            starts,
+            columns,
+            ..
+        } = &*self.pattern;
+        let (height, len) = (*height, (starts.len() - 1) * height);
+        CsrMatrix::of_unsorted((len, len), self.values.len(), &|place, entries| {
+            let (start, end, lane) = (
+                starts[place / height],
+                starts[place / height + 1],
+                place % height,
+            );
+            let (columns, values) = (
+                &columns[start.column..end.column],
+                &self.values[start.value..end.value],
+            );
+            let is_straight = columns.len() + height != values.len();
+            let column = |k: usize| {
+                if is_straight {
+                    columns[k] as usize + lane
+                } else {
+                    columns[k * height + lane] as usize
+                }
+            };
+            entries.push((place, values[lane]));
+            entries.extend(
+                (1..values.len() / height).map(|k| (column(k - 1), values[k * height + lane])),
+            );
+        })
     }
 
     /// The size of what a product reads.

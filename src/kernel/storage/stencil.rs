@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::DiaMatrix;
+use super::{CsrMatrix, DiaMatrix};
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{lanes, load};
 use crate::kernel::ordering::{Interleaved, Layout};
@@ -83,6 +83,24 @@ impl<V: Field> Stencil<V> {
     pub fn diagonal(&self, len: usize) -> &[V] {
         let main = self.terms[0].iter().find(|term| term.neighbour == 0);
         &self.values[main.expect("the main diagonal is always stored").value as usize..][..len]
+    }
+
+    /// The matrix in compressed rows, from places to places.
+    pub fn by_places(&self, layout: Interleaved) -> CsrMatrix<V> {
+        let whole = Layout::Interleaved(layout);
+        CsrMatrix::of_unsorted(
+            (whole.len(), whole.len()),
+            2 * self.values.len(),
+            &|place, entries| {
+                let terms = whole
+                    .row_at(place)
+                    .into_iter()
+                    .flat_map(|row| &self.terms[row % layout.colours]);
+                let at = |shift: isize| place.wrapping_add_signed(shift);
+                let terms = terms.filter(|term| whole.row_at(at(term.neighbour)).is_some());
+                entries.extend(terms.map(|term| (at(term.neighbour), self.values[at(term.value)])));
+            },
+        )
     }
 
     pub fn bytes(&self) -> usize {

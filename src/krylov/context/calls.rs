@@ -24,7 +24,7 @@ impl<T: Scalar> Context<'_, T> {
 
     /// y ← Ax, and the pairing (x, y).
     pub fn apply_and_pair(&mut self, form: Form, x: &[T], y: &mut [T]) -> Result<[Product<T>; 1]> {
-        let Some(matrix) = self.system.matrix else {
+        let Some(matrix) = self.system.matrix.filter(|_| !self.system.is_shared) else {
             self.apply(x, y)?;
             return Ok(self.space().pairings(form, [(x, y)]));
         };

@@ -62,7 +62,7 @@ impl<T: Scalar> Default for Workspace<T> {
 pub(crate) struct Context<'a, T: Scalar> {
     system: System<'a, T>,
     preconditioner: &'a mut dyn Preconditioner<T>,
-    monitor: Monitor<'a>,
+    monitor: Monitor<'a, T>,
     stopping: Stopping,
     work: &'a mut Workspace<T>,
     operator_applications: usize,
@@ -95,7 +95,7 @@ impl<'a, T: Scalar> Context<'a, T> {
     pub fn new(
         system: System<'a, T>,
         preconditioner: &'a mut dyn Preconditioner<T>,
-        monitor: Monitor<'a>,
+        monitor: Monitor<'a, T>,
         stopping: Stopping,
         work: &'a mut Workspace<T>,
     ) -> Self {
@@ -154,10 +154,11 @@ impl<'a, T: Scalar> Context<'a, T> {
         }
     }
 
-    /// Records an iteration whose residual has about the norm `estimate`, in the run's units.
-    pub fn step(&mut self, estimate: f64) -> Result<Option<Exit>> {
+    /// Records an iteration whose residual has about the norm `estimate`, in the run's units, and its x if
+    /// that has been formed.
+    pub fn step(&mut self, estimate: f64, x: Option<&[T]>) -> Result<Option<Exit>> {
         let relative = self.run.relative * (estimate / self.run.start);
-        let stop = self.record(relative);
+        let stop = self.record(relative, x);
         Ok(if let Some(reason) = stop {
             Some(Exit::Stop(reason))
         } else if estimate <= self.run.target {
@@ -170,13 +171,16 @@ impl<'a, T: Scalar> Context<'a, T> {
     }
 
     /// Records an iteration, and says whether the monitor or the limit ends the solve.
-    pub fn record(&mut self, relative_residual: f64) -> Option<StopReason> {
+    pub fn record(&mut self, relative_residual: f64, x: Option<&[T]>) -> Option<StopReason> {
         self.work.history.push(relative_residual);
         let iteration = self.iterations();
-        if (self.monitor)(Progress {
-            iteration,
-            relative_residual,
-        })
+        if (self.monitor)(
+            Progress {
+                iteration,
+                relative_residual,
+            },
+            x.map(|x| self.system.iterate(x)),
+        )
         .is_break()
         {
             return Some(StopReason::Interrupted);

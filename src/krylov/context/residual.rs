@@ -26,7 +26,9 @@ impl<T: Scalar> Context<'_, T> {
                 "the norm of the right-hand side overflows".into(),
             ));
         }
-        self.work.rule.reset(self.stopping.tolerance, b_norm);
+        self.work
+            .rule
+            .reset(self.stopping.relative_to(b_norm).tolerance, b_norm);
         if b_norm == 0.0 {
             x.fill(T::zero());
             return Ok(None);
@@ -71,7 +73,7 @@ impl<T: Scalar> Context<'_, T> {
         }
         self.keep_if_best(x, verdict, false);
         self.to_beat = verdict.norm;
-        Ok((verdict, self.record(verdict.relative)))
+        Ok((verdict, self.record(verdict.relative, Some(x))))
     }
 
     /// r ← b − Ax; returns this rank's Σ |rₖ|².

@@ -120,7 +120,7 @@ impl<T: Scalar> Stabilised<T> {
             let s_norm = context.space().norm_given(squares, r)?;
             if s_norm <= context.run.target {
                 vector::combine(x, one, [(alpha.scaled(unit), bp)]);
-                return context.step(s_norm);
+                return context.step(s_norm, Some(x));
             }
 
             // t = ABs, ω = tᴴs/tᴴt
@@ -135,7 +135,7 @@ impl<T: Scalar> Stabilised<T> {
                     .map(Some);
             } else if !t_norm.is_normal() {
                 vector::combine(x, one, [(alpha.scaled(unit), bp)]);
-                return Ok(context.step(s_norm)?.or(Some(Exit::Breakdown)));
+                return Ok(context.step(s_norm, Some(x))?.or(Some(Exit::Breakdown)));
             }
             let omega = smoothing_step(overlap.value, s_norm, t_norm);
 
@@ -147,7 +147,7 @@ impl<T: Scalar> Stabilised<T> {
             );
             let squares = vector::combine(r, one, [(-omega, t)]);
             let r_norm = context.space().norm_given(squares, r)?;
-            if let Some(exit) = context.step(r_norm)? {
+            if let Some(exit) = context.step(r_norm, Some(x))? {
                 return Ok(Some(exit));
             }
             context.offer(x, r_norm);

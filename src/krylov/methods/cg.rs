@@ -115,7 +115,7 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
             vector::combine(x, one, [(alpha.scaled(unit), p)]);
             let squares = vector::combine(r, one, [(-alpha, q)]);
             let norm = context.space().norm_given(squares, r)?;
-            if let Some(exit) = context.step(norm)? {
+            if let Some(exit) = context.step(norm, Some(x))? {
                 return Ok(exit);
             } else if is_breakdown {
                 return Ok(Exit::Breakdown);

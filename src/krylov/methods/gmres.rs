@@ -187,7 +187,7 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
                 kept = reduction;
             }
             last = reduction;
-            match context.step(estimate)? {
+            match context.step(estimate, None)? {
                 None => {}
                 Some(Exit::Renewed) if flexible => {}
                 Some(exit) => break exit,

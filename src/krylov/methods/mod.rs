@@ -14,15 +14,16 @@ pub use stationary::Stationary;
 pub(crate) use stationary::check_damping;
 
 use super::driver::{Driver, Recurrence};
-use super::system::System;
+use super::system::{Placed, System};
 use super::{Monitor, Stopping};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::named::named_enum;
-use crate::operator::{LinearOperator, Preconditioner};
+use crate::operator::{Identity, LinearOperator, Preconditioner};
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::sparse::Renumbered;
+use std::ops::ControlFlow;
 
 named_enum! {
     /// An iterative method, by name.
@@ -59,6 +60,24 @@ impl<T: Scalar> AnySolver<T> {
         }
     }
 
+    /// The stopping rule's verdict on x as it is, or what is wrong with the input. For b = 0, x becomes 0.
+    pub fn verify(
+        stopping: Stopping,
+        a: &dyn LinearOperator<T>,
+        vectors: (&[T], &mut [T]),
+    ) -> Result<Report> {
+        let no_steps = Stopping {
+            max_iterations: 0,
+            ..stopping
+        };
+        let mut solver = Self::new(Method::Stationary, None, None);
+        solver
+            .solve(no_steps, (a, &mut Identity), vectors, &mut |_, _| {
+                ControlFlow::Continue(())
+            })
+            .or_else(Error::into_report)
+    }
+
     pub fn flexible_gmres(restart: Option<usize>) -> Self {
         Gmres::new()
             .flexible()
@@ -71,40 +90,58 @@ impl<T: Scalar> AnySolver<T> {
         stopping: Stopping,
         system: (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
         vectors: (&[T], &mut [T]),
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
         self.driver.stopping = stopping;
         self.driver
             .solve(&mut *self.recurrence, system, vectors, monitor)
     }
 
-    /// The same with b and x carried into the layout of `a`, in which the preconditioner works too.
-    pub fn solve_renumbered(
+    /// The same for a matrix. If it is renumbered, b and x are carried into that layout, in which the
+    /// preconditioner works too. A `shared` operator forms its products.
+    pub fn solve_matrix(
         &mut self,
         stopping: Stopping,
-        (a, preconditioner): (&Renumbered<T>, &mut dyn Preconditioner<T>),
+        (a, shared, preconditioner): (
+            Placed<T>,
+            Option<&dyn LinearOperator<T>>,
+            &mut dyn Preconditioner<T>,
+        ),
         (b, x): (&[T], &mut [T]),
-        monitor: Monitor,
+        monitor: Monitor<T>,
     ) -> Result<Report> {
         self.driver.stopping = stopping;
-        self.driver.check(&a.original, b, x)?;
+        self.driver.check(a.matrix, b, x)?;
+        let system = System {
+            a: shared.unwrap_or(a.operator()),
+            matrix: Some(a.matrix),
+            renumbered: a.renumbered,
+            is_shared: shared.is_some(),
+            team: a.matrix.team(),
+            b,
+        };
+        let Some(layout) = a.renumbered.map(Renumbered::layout) else {
+            return self.driver.solve_checked(
+                &mut *self.recurrence,
+                (system, preconditioner),
+                x,
+                monitor,
+            );
+        };
         let [placed_b, placed_x] = self
             .renumbered
             .each_mut()
-            .map(|vector| vector.fit(a.unknowns()));
+            .map(|vector| vector.fit(layout.len()));
         for (from, to) in [(b, &mut *placed_b), (&*x, &mut *placed_x)] {
             // The gaps have to be zero too.
             to.fill(T::zero());
             if vector::largest(from) != 0.0 {
-                a.layout().import(from, to, 1.0);
+                layout.import(from, to, 1.0);
             }
         }
         let system = System {
-            a,
-            matrix: Some(&a.original),
-            renumbered: Some(a),
-            team: a.team(),
             b: placed_b,
+            ..system
         };
         let outcome = self.driver.solve_checked(
             &mut *self.recurrence,
@@ -112,7 +149,7 @@ impl<T: Scalar> AnySolver<T> {
             placed_x,
             monitor,
         );
-        a.layout().export(placed_x, x, 1.0);
+        layout.export(placed_x, x, 1.0);
         outcome
     }
 }

@@ -76,7 +76,7 @@ impl<T: Scalar> Recurrence<T> for Correction<T> {
             vector::combine(x, T::one(), [(T::from(self.damping * context.run.unit), z)]);
             let verdict = context.measure(x, r)?;
             context.keep_if_best(x, verdict, false);
-            if let Some(reason) = context.record(verdict.relative) {
+            if let Some(reason) = context.record(verdict.relative, Some(x)) {
                 return Ok(Exit::Stop(reason));
             } else if verdict.converged {
                 return Ok(Exit::Reached);

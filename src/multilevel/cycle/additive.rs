@@ -1,12 +1,11 @@
 //! The additive multilevel preconditioner B(r) = Sr + P·B(Rr), of the type of Bramble, Pasciak and
 //! Xu, as Cai and Lai analyse it for nonsymmetric and indefinite problems.
 
+use super::Steps;
 use crate::error::Result;
 use crate::kernel::Sweeps;
-use crate::multilevel::engine::Engine;
-use crate::scalar::{Field, Scalar};
 
-impl<T: Scalar, V: Field> Engine<T, V> {
+impl dyn Steps + '_ {
     /// x ← Bb, where S is `count` sweeps from zero, and as many backward if `symmetrised`.
     pub fn additive(&mut self, count: usize, symmetrised: bool) -> Result<()> {
         let forward = Sweeps {
@@ -20,13 +19,16 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         }
         self.solve_coarsest(true)?;
         for level in (0..self.coarsest()).rev() {
-            self.levels[level].run(forward)?;
+            self.smooth(level, forward)?;
             if symmetrised {
-                self.levels[level].run(Sweeps {
-                    backward: true,
-                    from_zero: false,
-                    ..forward
-                })?;
+                self.smooth(
+                    level,
+                    Sweeps {
+                        backward: true,
+                        from_zero: false,
+                        ..forward
+                    },
+                )?;
             }
             self.prolong(level, true);
         }

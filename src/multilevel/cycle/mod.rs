@@ -6,6 +6,7 @@ mod multiplicative;
 
 use super::{Hierarchy, Multigrid};
 use crate::error::{Error, Result};
+use crate::kernel::Sweeps;
 use crate::named::named_enum;
 use crate::scalar::{Scalar, precompiled};
 use crate::smoother::{SmootherKind, Smoothing};
@@ -23,6 +24,22 @@ named_enum! {
         /// when a solver finds progress poor.
         Mixed = "mixed",
     }
+}
+
+/// What the algorithms are made of. Each level has a right-hand side b, an iterate x and a residual r.
+pub(super) trait Steps {
+    /// The index of the coarsest level.
+    fn coarsest(&self) -> usize;
+
+    fn smooth(&mut self, level: usize, sweeps: Sweeps) -> Result<()>;
+
+    /// The next level's b ← R times this level's residual, or times its b.
+    fn restrict(&mut self, level: usize, residual: bool);
+
+    /// This level's x ← P times the next level's x, or with `add`, += that.
+    fn prolong(&mut self, level: usize, add: bool);
+
+    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

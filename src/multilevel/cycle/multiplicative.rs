@@ -1,14 +1,14 @@
 //! The multiplicative cycles, and nested iteration with them.
 
-use super::{Cycle, MAX_SWEEPS, Shape};
+use super::{Cycle, MAX_SWEEPS, Shape, Steps};
 use crate::error::Result;
 use crate::kernel::Sweeps;
-use crate::multilevel::engine::Engine;
-use crate::scalar::{Field, Scalar};
 
-impl<T: Scalar, V: Field> Engine<T, V> {
+use crate::scalar::Scalar;
+
+impl dyn Steps + '_ {
     /// One cycle for Ax = b on `level`, of the given `shape` and with the sweeps of `cycle`.
-    pub fn cycle(
+    pub fn cycle<T: Scalar>(
         &mut self,
         cycle: &Cycle<T>,
         shape: Shape,
@@ -35,12 +35,15 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         };
 
         // Smooth, and r = b − Ax.
-        self.levels[level].run(Sweeps {
-            count: pre,
-            backward: false,
-            from_zero,
-            residual: true,
-        })?;
+        self.smooth(
+            level,
+            Sweeps {
+                count: pre,
+                backward: false,
+                from_zero,
+                residual: true,
+            },
+        )?;
         // x += Pe, where e is from the cycles for A_c e = Rr.
         self.restrict(level, true);
         for (visit, &shape) in corrections.iter().enumerate() {
@@ -48,17 +51,20 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         }
         self.prolong(level, true);
         // Smooth in the reverse order.
-        self.levels[level].run(Sweeps {
-            count: post,
-            backward: true,
-            from_zero: false,
-            residual: false,
-        })
+        self.smooth(
+            level,
+            Sweeps {
+                count: post,
+                backward: true,
+                from_zero: false,
+                residual: false,
+            },
+        )
     }
 
     /// Full multigrid: each level starts from the solution of the next coarser one, and all but the
     /// finest improve on it by `cycles` cycles.
-    pub fn nested_iteration(&mut self, cycle: &Cycle<T>, cycles: usize) -> Result<()> {
+    pub fn nested_iteration<T: Scalar>(&mut self, cycle: &Cycle<T>, cycles: usize) -> Result<()> {
         for level in 0..self.coarsest() {
             self.restrict(level, false);
         }

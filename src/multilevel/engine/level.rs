@@ -9,6 +9,7 @@ use super::packed::PackedSmoother;
 use super::plain::{PlainWorker, Task};
 use super::remote::RemoteEntries;
 use crate::error::Result;
+use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::{BlockRelaxation, Buffer, Layout, Sweeps};
 use crate::level::Level;
 use crate::operator::BoxedPreconditioner;
@@ -154,9 +155,32 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             _ if sweeps.count == 0 && !sweeps.from_zero && !sweeps.residual => {}
             Worker::Packed(smoother) => smoother.relaxation.run(sweeps, b, x, r),
             Worker::Blocks(blocks) => blocks.run(sweeps, b, x, r),
-            Worker::Plain(plain) => plain.run(sweeps, b, x, r)?,
+            Worker::Plain(plain) => plain.run((sweeps, Task::run), b, x, r)?,
         }
         Ok(())
+    }
+
+    /// The relaxation for batches, if the kernels relax this level.
+    pub(super) fn for_batches(&self) -> Option<BatchRelaxation<V>> {
+        match &self.worker {
+            Worker::Packed(smoother) => Some(smoother.relaxation.for_batches()),
+            Worker::Blocks(blocks) => Some(blocks.for_batches()),
+            Worker::Plain(_) => None,
+        }
+    }
+
+    /// [`run`](Self::run) on a batch, if they do not.
+    pub(super) fn run_plain_on_batch(
+        &mut self,
+        sweeps: Sweeps,
+        b: &[V],
+        x: &mut [V],
+        r: &mut [V],
+    ) -> Result<()> {
+        let Worker::Plain(plain) = &mut self.worker else {
+            unreachable!("the kernels take the other levels")
+        };
+        plain.run((sweeps, Task::run_on_batch), b, x, r)
     }
 }
 

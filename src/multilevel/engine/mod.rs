@@ -1,5 +1,6 @@
 //! All levels of a hierarchy, set up for cycling in one precision.
 
+mod batched;
 mod level;
 mod packed;
 mod plain;
@@ -10,6 +11,7 @@ pub(super) use level::CycleLevel;
 use std::sync::Arc;
 
 use super::Hierarchy;
+use super::cycle::Steps;
 use super::hierarchy::CoarsestKind;
 use crate::error::Result;
 use crate::factor::Direct;
@@ -18,6 +20,7 @@ use crate::level::Remote;
 use crate::operator::BoxedPreconditioner;
 use crate::scalar::{Field, Scalar, power_of_two_near};
 use crate::smoother::Smoothing;
+use batched::Batches;
 
 /// Inputs whose largest entry is in this range need no scaling for single precision.
 const SINGLE_INPUTS: std::ops::Range<f64> = 1e-12..1e12;
@@ -29,6 +32,8 @@ pub(super) struct Engine<T: Scalar, V: Field> {
     remotes: Vec<Option<[Arc<dyn Remote<T>>; 2]>>,
     factor: f64,
     coarsest_sweeps: Sweeps,
+    /// Made when the first batch comes.
+    batches: Option<Batches<V>>,
 }
 
 /// The order of the vectors that go in and out.
@@ -122,6 +127,7 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             remotes,
             factor,
             coarsest_sweeps,
+            batches: None,
         })
     }
 
@@ -130,11 +136,6 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             .iter()
             .map(|level| level.layout.clone())
             .collect()
-    }
-
-    /// The index of the coarsest level.
-    pub fn coarsest(&self) -> usize {
-        self.transfers.len()
     }
 
     /// The size of the packed matrices, weights and transfers.
@@ -175,8 +176,25 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         }
     }
 
-    /// The next level's b ← R times this level's residual, or times its b.
-    pub fn restrict(&mut self, level: usize, residual: bool) {
+    /// What a visit does on the coarsest level, if anything.
+    fn coarsest_visit(&self, from_zero: bool) -> Option<Sweeps> {
+        (from_zero || !self.levels[self.coarsest()].is_solver()).then_some(Sweeps {
+            from_zero,
+            ..self.coarsest_sweeps
+        })
+    }
+}
+
+impl<T: Scalar, V: Field> Steps for Engine<T, V> {
+    fn coarsest(&self) -> usize {
+        self.transfers.len()
+    }
+
+    fn smooth(&mut self, level: usize, sweeps: Sweeps) -> Result<()> {
+        self.levels[level].run(sweeps)
+    }
+
+    fn restrict(&mut self, level: usize, residual: bool) {
         let [fine, coarse] = self
             .levels
             .get_disjoint_mut([level, level + 1])
@@ -191,8 +209,7 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         );
     }
 
-    /// This level's x ← P times the next level's x, or with `add`, += that.
-    pub fn prolong(&mut self, level: usize, add: bool) {
+    fn prolong(&mut self, level: usize, add: bool) {
         let [fine, coarse] = self
             .levels
             .get_disjoint_mut([level, level + 1])
@@ -206,20 +223,9 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         );
     }
 
-    pub fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
-        let (sweeps, coarsest) = (
-            Sweeps {
-                from_zero,
-                ..self.coarsest_sweeps
-            },
-            self.coarsest(),
-        );
-        let level = &mut self.levels[coarsest];
-        if level.is_solver() && !from_zero {
-            Ok(())
-        } else {
-            level.run(sweeps)
-        }
+    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
+        self.coarsest_visit(from_zero)
+            .map_or(Ok(()), |sweeps| self.smooth(self.coarsest(), sweeps))
     }
 }
 

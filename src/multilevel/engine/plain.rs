@@ -1,7 +1,7 @@
 //! A level that is smoothed or solved in the caller's order, in double precision and unscaled.
 
 use crate::error::Result;
-use crate::kernel::{Buffer, Layout, Sweeps, vector};
+use crate::kernel::{Buffer, Layout, Sweeps, batch, vector};
 use crate::level::SharedOperator;
 use crate::operator::{BoxedPreconditioner, Direction};
 use crate::scalar::{Field, Scalar};
@@ -20,6 +20,9 @@ pub(super) enum Task<T: Scalar> {
     Solve(BoxedPreconditioner<T>),
 }
 
+/// Takes b, x and r.
+type Run<T> = fn(&mut Task<T>, Sweeps, &[T], &mut [T], &mut [T]) -> Result<()>;
+
 impl<T: Scalar> PlainWorker<T> {
     pub fn new(task: Task<T>, factor: f64) -> Self {
         Self {
@@ -31,20 +34,20 @@ impl<T: Scalar> PlainWorker<T> {
 
     pub fn run<V: Field>(
         &mut self,
-        sweeps: Sweeps,
+        (sweeps, run): (Sweeps, Run<T>),
         b: &[V],
         x: &mut [V],
         r: &mut [V],
     ) -> Result<()> {
         if size_of::<V>() == size_of::<T>() {
             let (x, r) = (bytemuck::cast_slice_mut(x), bytemuck::cast_slice_mut(r));
-            return self.task.run(sweeps, bytemuck::cast_slice(b), x, r);
+            return run(&mut self.task, sweeps, bytemuck::cast_slice(b), x, r);
         }
         let layout = Layout::natural(b.len());
         let [wide_b, wide_x, wide_r] = self.widened.each_mut().map(|vector| vector.fit(b.len()));
         layout.export(b, wide_b, 1.0);
         layout.export(x, wide_x, self.factor);
-        self.task.run(sweeps, wide_b, wide_x, wide_r)?;
+        run(&mut self.task, sweeps, wide_b, wide_x, wide_r)?;
         layout.import(wide_x, x, 1.0 / self.factor);
         if sweeps.residual {
             layout.import(wide_r, r, 1.0);
@@ -61,7 +64,39 @@ impl<T: Scalar> Task<T> {
         }
     }
 
-    fn run(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
+    /// A smoother takes the vectors of a batch one by one.
+    pub fn run_on_batch(
+        &mut self,
+        sweeps: Sweeps,
+        b: &[T],
+        x: &mut [T],
+        r: &mut [T],
+    ) -> Result<()> {
+        if let Self::Solve(solver) = self {
+            return solver.apply_batch(b, x);
+        }
+        let n = (b.len() / batch::width::<T>()).max(1);
+        let [mut bs, mut xs, mut rs] = [(); 3].map(|()| Buffer::zeroed(b.len()));
+        for (from, to) in [(b, &mut bs), (&*x, &mut xs)] {
+            batch::separate(from, to.chunks_mut(n).map(|column| (column, 1.0)).collect());
+        }
+        for ((b, x), r) in bs.chunks(n).zip(xs.chunks_mut(n)).zip(rs.chunks_mut(n)) {
+            if vector::largest(b) == 0.0 && (sweeps.from_zero || vector::largest(x) == 0.0) {
+                x.fill(T::zero());
+            } else {
+                self.run(sweeps, b, x, r)?;
+            }
+        }
+        for (from, to) in [(&xs, x), (&rs, r)] {
+            batch::interleave(
+                &Vec::from_iter(from.chunks(n).map(|column| (column, 1.0))),
+                to,
+            );
+        }
+        Ok(())
+    }
+
+    pub fn run(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
         let (smoother, a) = match self {
             Self::Solve(solver) => return solver.apply(b, x),
             Self::Smooth(smoother, a) => (smoother, a),

@@ -50,6 +50,7 @@ impl<T: Scalar> Coarsest<T> {
             method,
             Stopping {
                 tolerance,
+                atol: 0.0,
                 max_iterations,
             },
         )

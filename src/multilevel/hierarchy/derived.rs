@@ -33,11 +33,12 @@ impl<T: Scalar> Hierarchy<T> {
         }
     }
 
-    /// The same with another matrix on the coarsest level, which must not be the finest.
-    pub(crate) fn with_last_matrix(&self, matrix: Matrix<T>) -> Result<Self> {
+    /// The same with a matrix that is corrected for a wave on the coarsest level, which must not be the finest.
+    pub(crate) fn with_last_matrix(&self, matrix: Matrix<T>, dispersion: f64) -> Result<Self> {
         let last = self.links.len();
         let link = Link {
             origin: self.links[last - 1].origin.matched(),
+            dispersion: Some(dispersion),
             ..self.links[last - 1].clone()
         };
         self.section(0, last - 1)
@@ -49,11 +50,7 @@ impl<T: Scalar> Hierarchy<T> {
         let empty =
             |rows: usize| Matrix::<T>::from_csr((rows, 0), &vec![0u32; rows + 1], &[0u32; 0], &[]);
         let prolongation = TransferMatrix::new(empty(self.levels[level].unknowns())?);
-        let link = Link::new(
-            prolongation.clone(),
-            prolongation.transpose(),
-            Origin::Given,
-        );
+        let link = Link::symmetric(prolongation, Origin::Given);
         self.section(level, level)
             .with_coarsest(Coarsest::direct())
             .with(link, Level::from_matrix(level + 1, empty(0)?))
@@ -120,14 +117,27 @@ impl<T: Scalar> Hierarchy<T> {
                 } else if this.links.iter().any(|link| link.origin == Origin::Given) {
                     return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
                 }
-                let mut finest = Hierarchy::of_matrix(a).with_coarsest(this.coarsest.clone());
-                finest.levels[0].structure = this.finest().structure.clone();
-                let new = (this.links.iter().cloned()).try_fold(finest, Hierarchy::with_product)?;
-                (new.levels.iter().zip(&this.levels))
-                    .for_each(|(new, old)| new.inherit_analysis(old));
-                Ok(new)
+                this.refreshed_below(&Hierarchy::of_matrix(a))
             }
         )(self, a.to_matrix()?.square()?)
+    }
+
+    /// The same, where the first levels for the new matrix have been formed already.
+    pub(crate) fn refreshed_below(&self, upper: &Self) -> Result<Self> {
+        let formed = upper.levels.len().min(self.levels.len());
+        let mut new = Self {
+            levels: upper.levels[..formed].to_vec(),
+            ..self.section(0, formed - 1)
+        };
+        for (new, old) in new.levels.iter_mut().zip(&self.levels) {
+            new.structure = old.structure.clone();
+        }
+        let new = self.links[formed - 1..]
+            .iter()
+            .cloned()
+            .try_fold(new, Self::with_product)?;
+        (new.levels.iter().zip(&self.levels)).for_each(|(new, old)| new.inherit_analysis(old));
+        Ok(new)
     }
 
     /// The hierarchy of Aᴴ, in which P and R change places.

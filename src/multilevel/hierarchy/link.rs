@@ -16,11 +16,19 @@ pub(crate) struct Link<T: Scalar> {
     pub structure: Structure,
     /// Whether the transfers consist of dense blocks between the nodes of the two levels.
     pub has_blocks: bool,
+    /// If the coarser level was corrected for a wave: its excess of stiffness over (kh)², as measured.
+    pub dispersion: Option<f64>,
     /// If the levels are distributed, the remote entries of the restriction and the prolongation.
     pub remote: Option<[Arc<dyn Remote<T>>; 2]>,
 }
 
 impl<T: Scalar> Link<T> {
+    /// With R = Pᵀ.
+    pub fn symmetric(prolongation: TransferMatrix<T>, origin: Origin) -> Self {
+        let restriction = prolongation.transpose();
+        Self::new(prolongation, restriction, origin)
+    }
+
     pub fn new(
         prolongation: TransferMatrix<T>,
         restriction: TransferMatrix<T>,
@@ -32,6 +40,7 @@ impl<T: Scalar> Link<T> {
             origin,
             structure: Structure::default(),
             has_blocks: false,
+            dispersion: None,
             remote: None,
         }
     }

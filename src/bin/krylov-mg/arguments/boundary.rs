@@ -31,13 +31,30 @@ pub enum Rule {
     Robin { beta: Expression, data: Expression },
 }
 
+impl Rule {
+    pub fn expressions(&self) -> Vec<&Expression> {
+        match self {
+            Self::Dirichlet(data) | Self::Neumann(data) => vec![data],
+            Self::Robin { beta, data } => vec![beta, data],
+        }
+    }
+}
+
 /// A derived parser would keep a list for each option, and lose the order between them.
 #[derive(Default)]
 pub struct Conditions(pub Vec<Condition>);
 
 fn parse(option: &'static str, form: &str, text: &str) -> Result<Condition> {
     let misfit = || Error::Invalid(format!("the value must have the form {form}"));
-    let (group, values) = text.split_once('=').ok_or_else(misfit)?;
+    // The name of a group may have `=` in it too.
+    let mut splits = text
+        .match_indices('=')
+        .map(|(k, _)| (&text[..k], &text[k + 1..]));
+    let found = splits.find(|(_, values)| Expression::parse_list(values).is_ok());
+    let (group, values) = found
+        .filter(|(group, _)| !group.ends_with(['=', '<', '>', '!']))
+        .or(text.split_once('='))
+        .ok_or_else(misfit)?;
     let group = group.trim().to_owned();
     if group.is_empty() {
         return Err(misfit());

@@ -9,6 +9,7 @@ use krylov_mg::{Error, Result};
 
 use super::boundary::Conditions;
 use super::given;
+use krylov_mg::fem::Mesh;
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Equation −∇·(α∇u) + b·∇u + cu = f, in x, y, z, r, theta and group")]
@@ -44,6 +45,48 @@ impl EquationArguments {
         ]);
         options.extend(self.conditions.0.iter().map(|condition| condition.option));
         options
+    }
+
+    /// Fails if an expression speaks of a group that has no elements, since it would silently never apply.
+    pub fn check_groups(&self, mesh: &Mesh) -> Result<()> {
+        let alpha = match &self.alpha {
+            Some(Alpha::Written(list)) => &list.0[..],
+            _ => &[],
+        };
+        let in_cells = alpha
+            .iter()
+            .chain(self.convection.iter().flat_map(|list| &list.0))
+            .chain(&self.reaction)
+            .chain(&self.source);
+        let on_facets = self
+            .conditions
+            .0
+            .iter()
+            .flat_map(|condition| condition.rule.expressions());
+        let uses = in_cells
+            .map(|expression| (expression, "cell", mesh.cell_groups()))
+            .chain(on_facets.map(|expression| (expression, "facet", mesh.facet_groups())));
+        for (expression, kind, groups) in uses {
+            let Some(named) = expression.named_groups() else {
+                continue;
+            };
+            let is_empty =
+                |&&number: &&i32| number != 0 && groups.iter().all(|group| group.number != number);
+            let known = Vec::from_iter(groups.iter().map(ToString::to_string)).join(", ");
+            return Err(Error::Invalid(match named.iter().find(is_empty) {
+                Some(number) if groups.is_empty() => format!(
+                    "`{expression}` names group {number}, but no {kind} of the mesh is in any group"
+                ),
+                Some(number) => format!(
+                    "`{expression}` names group {number}, which has no {kind}s; the {kind} groups are {known}"
+                ),
+                None if groups.is_empty() && named.is_empty() => format!(
+                    "`{expression}` depends on `group`, but no {kind} of the mesh is in any group"
+                ),
+                None => continue,
+            }));
+        }
+        Ok(())
     }
 
     /// The coefficients that were given, each as `, name = value`.

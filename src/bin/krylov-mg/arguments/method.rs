@@ -4,7 +4,7 @@ use clap::Args;
 use krylov_mg::{Method, Options, Precision, PreconditionerKind, Result, SmootherKind, settings};
 
 use super::settings::Flags;
-use super::{SystemArguments, given};
+use super::{HintArguments, SystemArguments, given};
 use crate::console::Console;
 use crate::job::Job;
 
@@ -24,9 +24,9 @@ pub enum Purpose {
 }
 
 impl MethodArguments {
-    /// All that the flags say, those of the `system` too.
-    pub fn options(&self, system: &SystemArguments) -> Result<Options> {
-        self.flags.apply(system.coarsening.apply(Options::new())?)
+    /// All that the flags say, those among the `hints` too.
+    pub fn options(&self, hints: &HintArguments) -> Result<Options> {
+        self.flags.apply(hints.coarsening.apply(Options::new())?)
     }
 
     pub fn preconditioner(&self) -> Option<PreconditionerKind> {
@@ -39,11 +39,14 @@ impl MethodArguments {
 
     /// Finds what is out of range, or cannot run on the job's ranks, before any work.
     pub fn check(&self, system: &SystemArguments, job: &Job) -> Result<()> {
-        let options = self.options(system)?;
+        let options = self.options(&system.hints)?;
         options.check()?;
         if let Some((setting, value)) = settings::undistributed(&options) {
             job.refuse(&format!("--{} {value}", setting.flag))
-        } else if self.uses_levels() && system.matrix.is_some() && system.prolongation.is_empty() {
+        } else if self.uses_levels()
+            && system.matrix.is_some()
+            && system.hints.prolongation.is_empty()
+        {
             job.refuse("algebraic coarsening, which --matrix needs without --prolongation,")
         } else {
             Ok(())
@@ -56,10 +59,11 @@ impl MethodArguments {
     }
 
     /// Notes each option that the others leave without effect.
-    pub fn note_idle(&self, purpose: Purpose, system: &SystemArguments, console: &Console) {
+    pub fn note_idle(&self, purpose: Purpose, hints: &HintArguments, console: &Console) {
         let (flags, solver) = (&self.flags, self.flags.get::<Method>("solver"));
         if purpose == Purpose::Analyze {
-            let idle = flags.given_of(&["solver", "precision", "tol", "max-iter", "restart"]);
+            let idle =
+                flags.given_of(&["solver", "precision", "tol", "atol", "max-iter", "restart"]);
             return note(&idle, "on analyze, which solves nothing", console);
         }
         let restart = flags.given_of(&["restart"]);
@@ -81,7 +85,7 @@ impl MethodArguments {
             let idle = [
                 self.cycle_options(),
                 flags.given_of(&others),
-                system.level_options(),
+                hints.level_options(),
             ]
             .concat();
             note(&idle, &format!("with --pc {pc}"), console);

@@ -5,6 +5,7 @@ mod coefficients;
 mod method;
 mod settings;
 mod system;
+mod term;
 
 use std::str::FromStr;
 
@@ -14,7 +15,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 pub use boundary::Rule;
 pub use coefficients::{Alpha, EquationArguments};
 pub use method::{MethodArguments, Purpose};
-pub use system::{Source, SystemArguments};
+pub use system::{HintArguments, Source, SystemArguments};
+pub use term::Term;
 
 use crate::commands::Command;
 
@@ -25,6 +27,7 @@ Examples:
   krylov-mg compare --plot history.svg
   krylov-mg solve --grid 256 --alpha '1+20i*y' --output u.vtu
   krylov-mg solve --matrix A.mtx --rhs b.mtx --prolongation P1.mtx P2.mtx --json
+  krylov-mg sweep --term K.mtx=1 --term 'M.mtx=-w^2' --rhs b.mtx --from 1 --to 9 --steps 200 --plot response.svg
   krylov-mg analyze --grid 128 --alpha layered:100 --smoother gauss-seidel
 
 Exit codes: 0 done, 1 not converged or not reproduced, 2 bad input.";

@@ -7,37 +7,21 @@ use krylov_mg::{Error, Result};
 
 use super::settings::Flags;
 use super::{EquationArguments, given};
+use krylov_mg::io::arrays::{Role, TwoColumns};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "System (one of --matrix, --grid, --mesh and --exterior)")]
 pub struct SystemArguments {
-    /// The matrix, as a Matrix Market file
+    /// The matrix: Matrix Market, SciPy's .npz, .npy or PETSc's binary format
     #[arg(long, value_name = "A.mtx")]
     pub matrix: Option<PathBuf>,
 
-    /// Its right-hand side [default: b = A·1]
+    /// Its right-hand sides, as columns; also plain text or CSV [default: b = A·1]
     #[arg(long, value_name = "b.mtx")]
     pub rhs: Option<PathBuf>,
 
-    /// Its prolongations, finest first [default: algebraic coarsening]
-    #[arg(long, value_name = "P.mtx", num_args = 1..)]
-    pub prolongation: Vec<PathBuf>,
-
-    /// For algebraic coarsening: vectors that A nearly annihilates, one in each column
-    #[arg(long, value_name = "B.mtx")]
-    pub near_null: Option<PathBuf>,
-    /// A row for each node (each vertex, with --gradient), and 2 or 3 columns
-    #[arg(long, value_name = "X.mtx")]
-    pub coordinates: Option<PathBuf>,
-    /// For edge elements: the discrete gradient, or each edge's two vertices as a row
-    #[arg(long, value_name = "G.mtx")]
-    pub gradient: Option<PathBuf>,
-    /// k²M of a wave problem, for edge elements and hierarchical bases
-    #[arg(long, value_name = "M.mtx")]
-    pub mass: Option<PathBuf>,
-
     #[command(flatten)]
-    pub(super) coarsening: Flags<true>,
+    pub hints: HintArguments,
 
     /// The unit square or cube with N cells a side, halved down to 4
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
@@ -61,6 +45,88 @@ pub struct SystemArguments {
 
     #[command(flatten)]
     pub equation: EquationArguments,
+}
+
+/// What goes with matrices from files.
+#[derive(Args, Default)]
+pub struct HintArguments {
+    /// Prolongations, finest first [default: algebraic coarsening]
+    #[arg(long, value_name = "P.mtx", num_args = 1..)]
+    pub prolongation: Vec<PathBuf>,
+
+    /// For algebraic coarsening: vectors that A nearly annihilates, one in each column
+    #[arg(long, value_name = "B.mtx")]
+    pub near_null: Option<PathBuf>,
+    /// A row for each node (each vertex, with --gradient), and 2 or 3 columns
+    #[arg(long, value_name = "X.mtx")]
+    pub coordinates: Option<PathBuf>,
+    /// For edge elements: the discrete gradient, or each edge's two vertices as a row
+    #[arg(long, value_name = "G.mtx")]
+    pub gradient: Option<PathBuf>,
+    /// k²M of a wave problem, for edge elements and hierarchical bases
+    #[arg(long, value_name = "M.mtx")]
+    pub mass: Option<PathBuf>,
+
+    /// What a text file of two real columns holds: one complex vector, or two real ones
+    #[arg(long, value_name = "complex|real", value_parser = ["complex", "real"], hide_possible_values = true)]
+    two_columns: Option<String>,
+
+    #[command(flatten)]
+    pub(super) coarsening: Flags<true>,
+}
+
+impl HintArguments {
+    /// How files of vectors are read.
+    pub fn vectors(&self) -> Role {
+        Role::Vectors(self.two_columns.as_deref().map(|name| {
+            if name == "real" {
+                TwoColumns::Real
+            } else {
+                TwoColumns::Complex
+            }
+        }))
+    }
+
+    /// Fails if options guide a coarsening that there will not be.
+    pub fn check(&self) -> Result<()> {
+        match (self.coarsening_options().first(), &self.prolongation[..]) {
+            (Some(option), [_, ..]) => Err(Error::Invalid(format!(
+                "--{option} and --prolongation do not go together: it guides algebraic coarsening, which the prolongations replace"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// The options given that guide algebraic coarsening.
+    pub fn coarsening_options(&self) -> Vec<&'static str> {
+        [
+            given([("near-null", self.near_null.is_some())]),
+            self.coarsening.given(),
+        ]
+        .concat()
+    }
+
+    /// The options given that speak of coarser levels of a matrix.
+    pub(super) fn level_options(&self) -> Vec<&'static str> {
+        [
+            given([("prolongation", !self.prolongation.is_empty())]),
+            self.coarsening_options(),
+        ]
+        .concat()
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        [
+            &self.near_null,
+            &self.coordinates,
+            &self.gradient,
+            &self.mass,
+        ]
+        .into_iter()
+        .flatten()
+        .chain(&self.prolongation)
+        .map(PathBuf::as_path)
+    }
 }
 
 /// Where the system comes from.
@@ -90,13 +156,7 @@ impl SystemArguments {
             }
         };
         self.check_dependents(Some(name))?;
-        if let (Some(option), [_, ..]) = (self.coarsening_options().first(), &self.prolongation[..])
-        {
-            return Err(Error::Invalid(format!(
-                "--{option} and --prolongation do not go together: it guides algebraic \
-                 coarsening, which the prolongations replace"
-            )));
-        }
+        self.hints.check()?;
         Ok(source)
     }
 
@@ -107,32 +167,11 @@ impl SystemArguments {
 
     /// The files that will be read.
     pub fn inputs(&self) -> Vec<&Path> {
-        let single = [
-            &self.matrix,
-            &self.rhs,
-            &self.near_null,
-            &self.coordinates,
-            &self.gradient,
-            &self.mass,
-            &self.mesh,
-        ];
-        let all = single.into_iter().flatten().chain(&self.prolongation);
-        all.map(PathBuf::as_path).collect()
-    }
-
-    /// The options given that guide algebraic coarsening.
-    pub fn coarsening_options(&self) -> Vec<&'static str> {
-        [
-            given([("near-null", self.near_null.is_some())]),
-            self.coarsening.given(),
-        ]
-        .concat()
-    }
-
-    /// The options given that speak of coarser levels of a matrix.
-    pub(super) fn level_options(&self) -> Vec<&'static str> {
-        let prolongation = given([("prolongation", !self.prolongation.is_empty())]);
-        [prolongation, self.coarsening_options()].concat()
+        let own = [&self.matrix, &self.rhs, &self.mesh]
+            .into_iter()
+            .flatten()
+            .map(PathBuf::as_path);
+        own.chain(self.hints.inputs()).collect()
     }
 
     fn sources(&self) -> Vec<(&'static str, Source<'_>)> {
@@ -152,16 +191,17 @@ impl SystemArguments {
             (
                 given([
                     ("rhs", self.rhs.is_some()),
-                    ("prolongation", !self.prolongation.is_empty()),
-                    ("near-null", self.near_null.is_some()),
-                    ("coordinates", self.coordinates.is_some()),
-                    ("gradient", self.gradient.is_some()),
-                    ("mass", self.mass.is_some()),
+                    ("prolongation", !self.hints.prolongation.is_empty()),
+                    ("near-null", self.hints.near_null.is_some()),
+                    ("coordinates", self.hints.coordinates.is_some()),
+                    ("gradient", self.hints.gradient.is_some()),
+                    ("mass", self.hints.mass.is_some()),
+                    ("two-columns", self.hints.two_columns.is_some()),
                 ]),
                 &["matrix"],
             ),
-            (self.coarsening.given_of(&["block-size"]), &["matrix"]),
-            (self.coarsening.given(), &["matrix", "mesh"]),
+            (self.hints.coarsening.given_of(&["block-size"]), &["matrix"]),
+            (self.hints.coarsening.given(), &["matrix", "mesh"]),
             (given([("dim", self.dim.is_some())]), &["grid"]),
             (given([("refine", self.refine.is_some())]), &["mesh"]),
             (equation.operator_options(), &["grid", "mesh"]),

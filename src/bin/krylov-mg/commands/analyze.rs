@@ -27,7 +27,7 @@ impl Analyze {
     pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
         self.method.check(&self.system, job)?;
         self.method
-            .note_idle(Purpose::Analyze, &self.system, console);
+            .note_idle(Purpose::Analyze, &self.system.hints, console);
         if self.method.preconditioner() == Some(PreconditionerKind::Additive) {
             console
                 .note("--pc additive is not meant to contract alone, so the V-cycle is measured");
@@ -43,7 +43,7 @@ impl Task for Analyze {
 
     fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
         console.status("measuring the levels");
-        let options = system.inform(self.method.options(&self.system)?);
+        let options = system.inform(self.method.options(&self.system.hints)?);
         let analysis = analyze(&system.hierarchy, &options)?;
         self.method.note_idle_on(analysis.levels.len(), console);
         if self.json {

@@ -51,7 +51,7 @@ impl Compare {
             job.lead(|| paths::check_destination(path, &self.system.inputs()))?;
         }
         self.method
-            .note_idle(Purpose::Compare, &self.system, console);
+            .note_idle(Purpose::Compare, &self.system.hints, console);
         if self.system.is_empty() {
             self.choose_demonstration(console);
         }
@@ -106,7 +106,7 @@ impl Task for Compare {
         console.status("setting up");
         let default = self.is_demonstration.then_some(SmootherKind::GaussSeidel);
         let options = system
-            .inform(self.method.options(&self.system)?)
+            .inform(self.method.options(&self.system.hints)?)
             .smoother(self.method.smoother().or(default));
         system.job.synchronise();
         let mut comparison = compare(&system.hierarchy, &system.rhs)
@@ -134,7 +134,7 @@ impl Task for Compare {
             self.print(&comparison, console)?;
         }
         if let Some(path) = self.plot.as_ref().filter(|_| system.job.is_leader()) {
-            plot::write(path, &system.description, &comparison)?;
+            plot::history::write(path, &system.description, &comparison)?;
             console.note(format_args!("wrote {}", path.display()));
         }
         Ok(Verdict::Passed)

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use krylov_mg::io::{write_matrix, write_vector};
+use krylov_mg::io::{arrays, write_matrix};
 use krylov_mg::{Error, Result, Scalar};
 
 use super::Verdict;
@@ -30,7 +30,7 @@ pub struct Export {
 impl Export {
     pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
         self.system.source()?;
-        if let Some(option) = self.system.coarsening_options().first() {
+        if let Some(option) = self.system.hints.coarsening_options().first() {
             return Err(Error::Invalid(format!(
                 "--{option} does not go with export, which does not coarsen algebraically"
             )));
@@ -53,6 +53,10 @@ impl Task for Export {
         true
     }
 
+    fn takes_columns(&self) -> bool {
+        true
+    }
+
     fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict> {
         let staging = Staging::create(&self.dir)?;
         let mut names = Vec::new();
@@ -64,7 +68,7 @@ impl Task for Export {
         let hierarchy = &system.hierarchy;
         let matrix = hierarchy.finest().operator().assemble()?;
         write_matrix(staged(MATRIX.into()), &matrix.to_csr())?;
-        write_vector(staged(RHS.into()), &system.rhs)?;
+        arrays::write(&staged(RHS.into()), system.rhs_shape(), &system.rhs)?;
         let prolongations = (0..).map_while(|level| hierarchy.prolongation(level));
         for (prolongation, number) in prolongations.zip(1..) {
             let (path, csr) = (staged(prolongation_name(number)), prolongation.to_csr());

@@ -5,6 +5,7 @@ mod compare;
 mod export;
 mod reproduce;
 mod solve;
+mod sweep;
 
 use clap::Subcommand;
 use krylov_mg::Result;
@@ -18,6 +19,8 @@ pub enum Command {
     Compare(compare::Compare),
     /// Solve one system, choosing whatever the options leave open
     Solve(solve::Solve),
+    /// Solve a sum of terms for many values of w, such as frequencies
+    Sweep(sweep::Sweep),
     /// Measure a cycle level by level, and say why it converges badly if it does
     Analyze(analyze::Analyze),
     /// Write a system as A.mtx, b.mtx, P1.mtx, P2.mtx, ...
@@ -47,6 +50,9 @@ impl Command {
         match self {
             Self::Compare(command) => command.start(job, console),
             Self::Solve(command) => command.start(job, console),
+            Self::Sweep(command) => job
+                .refuse("sweep")
+                .and_then(|()| command.start(job, console)),
             Self::Analyze(command) => job
                 .refuse("analyze")
                 .and_then(|()| command.start(job, console)),

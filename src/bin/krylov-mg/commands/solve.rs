@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use krylov_mg::io::write_vector;
-use krylov_mg::{Error, Level, Options, Report, Result, Scalar, Solver};
+use krylov_mg::io::arrays;
+use krylov_mg::{Error, Level, Operation, Options, Report, Result, Scalar, Solver, settings};
 use serde_json::{Value, json};
 
 use super::Verdict;
@@ -24,12 +24,22 @@ pub struct Solve {
     #[arg(long)]
     json: bool,
 
-    /// Write the solution, if it converged: the unknowns as .mtx or .mtx.gz, or the mesh and u as .vtu
+    /// Write the solution, if it converged: the unknowns as .mtx, .mtx.gz or .npy, or the mesh and u as .vtu
     #[arg(long, value_name = "x.mtx|u.vtu")]
     output: Option<PathBuf>,
     /// Write the best iterate to --output even if it has not converged; the exit code is still 1
     #[arg(long, requires = "output")]
     write_unconverged: bool,
+
+    /// Solve Aᴴx = b
+    #[arg(long, conflicts_with = "transpose")]
+    adjoint: bool,
+    /// Solve Aᵀx = b
+    #[arg(long)]
+    transpose: bool,
+    /// A second matrix to make the preconditioner from, such as a shifted or a simpler one
+    #[arg(long, value_name = "P.mtx", requires = "matrix")]
+    pc_matrix: Option<PathBuf>,
 
     #[command(flatten)]
     system: SystemArguments,
@@ -41,10 +51,20 @@ pub struct Solve {
 impl Solve {
     pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
         self.method.check(&self.system, job)?;
+        for (flag, is_given) in [
+            ("--adjoint", self.adjoint),
+            ("--transpose", self.transpose),
+            ("--pc-matrix", self.pc_matrix.is_some()),
+        ] {
+            if is_given {
+                job.refuse(flag)?;
+            }
+        }
         if let Some(path) = &self.output {
             job.lead(|| self.check_output(path))?;
         }
-        self.method.note_idle(Purpose::Solve, &self.system, console);
+        self.method
+            .note_idle(Purpose::Solve, &self.system.hints, console);
         system::run(&self, &self.system, job, console)
     }
 
@@ -55,22 +75,45 @@ impl Solve {
                 path,
                 "a VTU file needs a mesh, which --matrix lacks; write .mtx instead",
             ));
-        } else if ![".mtx", ".mtx.gz", ".vtu"]
+        } else if ![".mtx", ".mtx.gz", ".npy", ".vtu"]
             .iter()
             .any(|end| ends_in(path, end))
         {
             return Err(refusal(
                 path,
-                "--output needs a name that ends in .mtx, .mtx.gz or .vtu",
+                "--output needs a name that ends in .mtx, .mtx.gz or .vtu, or in .npy",
             ));
         }
-        paths::check_destination(path, &self.system.inputs())
+        paths::check_destination(
+            path,
+            &[
+                self.system.inputs(),
+                Vec::from_iter(self.pc_matrix.as_deref()),
+            ]
+            .concat(),
+        )
+    }
+
+    fn operation(&self) -> Operation {
+        match (self.adjoint, self.transpose) {
+            (true, _) => Operation::Adjoint,
+            (_, true) => Operation::Transpose,
+            _ => Operation::Plain,
+        }
     }
 }
 
 impl Task for Solve {
     fn needs_levels(&self) -> bool {
         self.method.uses_levels()
+    }
+
+    fn takes_columns(&self) -> bool {
+        true
+    }
+
+    fn preconditioning_matrix(&self) -> Option<&Path> {
+        self.pc_matrix.as_deref()
     }
 
     fn needs_domain(&self) -> bool {
@@ -80,8 +123,8 @@ impl Task for Solve {
     }
 
     fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
-        let options = system.inform(self.method.options(&self.system)?);
-        let solution = Solution::find(&system, &options, console)?;
+        let options = system.inform(self.method.options(&self.system.hints)?);
+        let solution = Solution::find(&system, (&options, self.operation()), console)?;
         self.method
             .note_idle_on(solution.solver.plan().levels, console);
         system.job.lead(|| {
@@ -106,7 +149,7 @@ impl Task for Solve {
                 let x = system.job.gather(x);
                 system.job.lead(|| match &system.domain {
                     Some(domain) => domain.write_vtu(path, x),
-                    None => write_vector(path, &x),
+                    None => arrays::write(path, system.rhs_shape(), &x),
                 })?;
                 let remark = if converged { "" } else { ", which has not converged" };
 console.note(format_args!("wrote {}{remark}", path.display()));
@@ -131,9 +174,17 @@ struct Solution<T: Scalar> {
 }
 
 impl<T: Scalar> Solution<T> {
-    fn find(system: &System<T>, options: &Options, console: &Console) -> Result<Self> {
+    fn find(
+        system: &System<T>,
+        (options, operation): (&Options, Operation),
+        console: &Console,
+    ) -> Result<Self> {
         console.status("setting up");
         // Writing zeros that the compiler cannot see maps the pages now, off the clock.
+        system.job.agree(settings::check_memory(
+            "the solution",
+            size_of_val(&system.rhs[..]),
+        ))?;
         let mut x = Vec::new();
         x.resize(system.rhs.len(), black_box(T::zero()));
 
@@ -141,11 +192,33 @@ impl<T: Scalar> Solution<T> {
         job.synchronise();
         let start = Instant::now();
         let mut solver = Solver::with_hierarchy(&system.hierarchy, options)?;
+        system
+            .operator
+            .iter()
+            .try_for_each(|a| solver.set_operator(a.clone()))?;
         let ((outcome, elapsed), traffic) = job.count_traffic(|| {
-            let outcome = solver.solve_monitored(&system.rhs, &mut x, |progress| {
-                console.iteration("solving", progress);
+            let show = |column: usize, progress| {
+                match system.columns {
+                    1 => console.iteration("solving", progress),
+                    all => {
+                        console.iteration(format_args!("column {} of {all}", column + 1), progress)
+                    }
+                }
                 ControlFlow::Continue(())
-            });
+            };
+            let outcome =
+                if system.rhs.is_empty() || (system.columns, operation) == (1, Operation::Plain) {
+                    solver.solve_monitored(&system.rhs, &mut x, |progress| show(0, progress))
+                } else {
+                    let worst = |reports: Vec<Report>| {
+                        reports
+                            .into_iter()
+                            .max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual))
+                    };
+                    solver
+                        .solve_many_monitored(operation, &system.rhs, &mut x, show)
+                        .map(|reports| worst(reports).expect("there is a column"))
+                };
             (outcome, start.elapsed())
         });
 
@@ -166,8 +239,13 @@ impl<T: Scalar> Solution<T> {
     }
 
     fn print(&self, console: &Console) -> Result<()> {
-        let attempts = self.solver.attempts();
-        if attempts.len() > 1 {
+        let (mut attempts, reports) = (self.solver.attempts(), self.solver.reports());
+        if reports.len() > 1 {
+            attempts = &attempts[attempts.len().saturating_sub(1)..];
+            for (report, number) in reports.iter().zip(1..) {
+                console.field(&format!("b {number}"), describe(&Ok(report.clone())))?;
+            }
+        } else if attempts.len() > 1 {
             for (attempt, number) in attempts.iter().zip(1..) {
                 console.field(&format!("try {number}"), attempt.plan)?;
                 console.field("  why", &attempt.reason)?;
@@ -178,7 +256,10 @@ impl<T: Scalar> Solution<T> {
         if let [only] = attempts {
             console.field("why", &only.reason)?;
         }
-        console.field("result", describe(&self.outcome))?;
+        console.field(
+            if reports.len() > 1 { "worst" } else { "result" },
+            describe(&self.outcome),
+        )?;
         let (setup, solve) = (self.setup_time.as_secs_f64(), self.solve_time.as_secs_f64());
         console.field(
             "time",
@@ -204,6 +285,7 @@ impl<T: Scalar> Solution<T> {
             statistics,
             json::outcome(&self.outcome),
             json!({ "attempts": attempts }),
+            json::columns(self.solver.reports()),
         ]))
     }
 }

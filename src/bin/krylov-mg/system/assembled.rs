@@ -5,7 +5,7 @@ use std::path::Path;
 
 use krylov_mg::fem::{Boundary, Coefficient, Mesh, Point, Problem, SystemRows};
 use krylov_mg::io::{Expression, Gmsh};
-use krylov_mg::{Complex64, Error, Result, gallery};
+use krylov_mg::{Complex64, Error, Result, gallery, settings};
 
 use super::matrices::{Matrices, is_real, real_part, real_values};
 use super::{Domain, System, Task};
@@ -15,6 +15,8 @@ use crate::console::Console;
 use crate::job::Job;
 
 const COARSEST_CELLS: usize = 4;
+/// In 2D and 3D, for the assembled matrix and its packed copy.
+const LEAST_BYTES_PER_UNKNOWN: [usize; 2] = [260, 410];
 
 /// A mesh, and what to call it.
 pub struct NamedMesh {
@@ -55,6 +57,7 @@ pub fn run(
     console: &Console,
 ) -> Result<Verdict> {
     console.status("assembling");
+    equation.check_groups(&mesh)?;
     let problem = problem(&mesh, equation, console)?;
     let SystemRows {
         matrix,
@@ -62,8 +65,11 @@ pub fn run(
         prolongations,
         warnings,
         ..
-    } = job.agree(own_rows(&problem, job))?;
+    } = job.agree(own_rows(&problem, mesh.dimension(), job))?;
     console.warnings(&warnings);
+    if matrix.cols() == 0 {
+        console.note("every node has a Dirichlet value, so there is nothing to solve; --refine or a finer --grid adds nodes inside");
+    }
     let domain = task
         .needs_domain()
         .then_some(Domain::Bounded(mesh, problem.into()));
@@ -90,9 +96,19 @@ pub fn run(
     }
 }
 
-fn own_rows(problem: &Problem, job: &Job) -> Result<SystemRows> {
-    let levels = problem.unknowns_per_level()?.into_iter();
-    problem.assemble_rows(&Vec::from_iter(levels.map(|unknowns| job.share(unknowns))))
+fn own_rows(problem: &Problem, dimension: usize, job: &Job) -> Result<SystemRows> {
+    let ranges = Vec::from_iter(
+        problem
+            .unknowns_per_level()?
+            .into_iter()
+            .map(|unknowns| job.share(unknowns)),
+    );
+    let count = ranges[0].len();
+    settings::check_memory(
+        &format!("a system of {count} unknowns"),
+        count * LEAST_BYTES_PER_UNKNOWN[dimension - 2],
+    )?;
+    problem.assemble_rows(&ranges)
 }
 
 fn problem(

@@ -1,25 +1,25 @@
-//! A system from Matrix Market files.
+//! A system from files.
 
-use super::Hints;
-use std::ops::Range;
 use std::path::Path;
 
 use krylov_mg::io::MatrixMarket;
-use krylov_mg::{Complex64, Csr, Result, Scalar};
+use krylov_mg::{Complex64, Csr, Result, Scalar, ToMatrix, settings};
 
 use super::matrices::Matrices;
-use super::{System, Task};
+use super::{Hints, Reader, System, Task};
 use crate::arguments::SystemArguments;
 use crate::commands::Verdict;
 use crate::console::Console;
 use crate::job::Job;
-use crate::paths::{check_shareable, refusal};
+use crate::paths::refusal;
 
 /// This rank's rows of each file.
 struct Files<'a> {
     job: &'a Job,
     path: &'a Path,
     matrix: MatrixMarket,
+    /// The matrix to precondition with.
+    second: Option<MatrixMarket>,
     rhs: Option<MatrixMarket>,
     prolongations: Vec<MatrixMarket>,
     near_null: Option<MatrixMarket>,
@@ -33,12 +33,22 @@ pub fn run(
     job: &Job,
     console: &Console,
 ) -> Result<Verdict> {
-    let files = Files::read(path, arguments, job, console)?;
+    let files = Files::read(
+        task,
+        path,
+        arguments,
+        Reader {
+            hints: &arguments.hints,
+            job,
+            console,
+        },
+    )?;
     let is_complex = files.matrix.is_complex()
         || files
             .rhs
             .iter()
             .chain(&files.near_null)
+            .chain(&files.second)
             .any(MatrixMarket::is_complex);
     if job.any(files.prolongations.iter().any(MatrixMarket::is_complex)) {
         task.run(files.load::<Complex64, Complex64>(task, console)?, console)
@@ -51,59 +61,29 @@ pub fn run(
 
 impl<'a> Files<'a> {
     fn read(
+        task: &impl Task,
         path: &'a Path,
         arguments: &SystemArguments,
-        job: &'a Job,
-        console: &Console,
+        reader: Reader<'a>,
     ) -> Result<Self> {
-        let read_rows = |path: &Path, select: &dyn Fn((usize, usize)) -> Range<usize>| {
-            console.status(format_args!("reading {}", path.display()));
-            let file =
-                check_shareable(path, job).and_then(|()| MatrixMarket::read_rows(path, select));
-            job.agree(file)
-                .inspect(|file| console.warnings(&job.gather_messages(file.warnings())))
-        };
-        let read = |path: &Path| read_rows(path, &|(rows, _)| job.share(rows));
-        let require = |holds: bool, path: &Path, cause: String| {
-            job.agree(if holds {
-                Ok(())
-            } else {
-                Err(refusal(path, cause))
-            })
-        };
-        let matrix = read(path)?;
-        let (n, columns) = matrix.shape();
-        let cause = format!("the matrix is {n} × {columns}, but has to be square");
-        require(n == columns, path, cause)?;
-        let read_fitting = |path: Option<&Path>, need: &str, fits: &dyn Fn(_) -> bool| {
-            let Some(path) = path else { return Ok(None) };
-            // A vector that is written as one row is divided once it has been read.
-            let file = read_rows(path, &|(rows, _)| {
-                if rows == 1 { 0..1 } else { job.share(rows) }
-            })?;
-            let shape @ (rows, columns) = file.shape();
-            let cause =
-                format!("this is {rows} × {columns}, but a matrix of {n} unknowns needs {need}");
-            require(fits(shape), path, cause).map(|()| Some(file))
+        let matrix = reader.square(path, None)?;
+        let n = matrix.shape().0;
+        let rhs = |path| match task.takes_columns() && reader.job.size() == 1 {
+            true => reader.columns(path, n, "right-hand sides"),
+            false => reader.one_rhs(path, n),
         };
         Ok(Self {
-            job,
+            job: reader.job,
             path,
             matrix,
-            rhs: read_fitting(
-                arguments.rhs.as_deref(),
-                &format!("one right-hand side of {n} values"),
-                &|shape| shape == (n, 1) || shape == (1, n),
-            )?,
-            near_null: read_fitting(
-                arguments.near_null.as_deref(),
-                &format!("near-null vectors as columns of {n} values"),
-                &|(rows, columns)| rows == n && columns > 0,
-            )?,
-            hints: Hints::read(arguments, job, &read)?,
-            prolongations: (arguments.prolongation.iter())
-                .map(|path| read(path))
-                .collect::<Result<_>>()?,
+            second: task
+                .preconditioning_matrix()
+                .map(|path| reader.square(path, Some(n)))
+                .transpose()?,
+            rhs: arguments.rhs.as_deref().map(rhs).transpose()?,
+            near_null: reader.near_null(n)?,
+            hints: Hints::read(reader)?,
+            prolongations: reader.prolongations()?,
         })
     }
 
@@ -115,17 +95,27 @@ impl<'a> Files<'a> {
     ) -> Result<System<T>> {
         let job = self.job;
         let near_null = job.agree(self.near_null.map(MatrixMarket::into_columns).transpose())?;
-        let matrix = self.matrix.into_csr()?;
-        let has_default_rhs = self.rhs.is_none();
+        let mut matrix = job.agree(self.matrix.into_csr())?;
+        let (n, has_default_rhs) = (matrix.cols(), self.rhs.is_none());
+        // b, x, and the least that a solver adds.
+        job.agree(settings::check_memory(
+            &format!("a system of {n} unknowns"),
+            8 * matrix.rows() * size_of::<T>(),
+        ))?;
+        let (rhs, columns) = match self.rhs {
+            Some(file) if file.shape() == (1, n) => (file.into_vector()?[job.share(n)].to_vec(), 1),
+            Some(file) => {
+                let columns = file.shape().1;
+                (job.agree(file.into_array())?, columns)
+            }
+            None => (row_sums(&matrix, self.path, job, console)?, 1),
+        };
+        let operator = self
+            .second
+            .map(|second| std::mem::replace(&mut matrix, second.into_csr()?).to_matrix())
+            .transpose()?;
         let matrices = Matrices::<T, W> {
-            rhs: match self.rhs {
-                Some(file) if file.shape().0 == 1 => {
-                    let own = job.share(file.shape().1);
-                    file.into_vector()?[own].to_vec()
-                }
-                Some(file) => file.into_vector()?,
-                None => row_sums(&matrix, self.path, job, console)?,
-            },
+            rhs,
             matrix,
             prolongations: (self.prolongations.into_iter())
                 .map(MatrixMarket::into_csr)
@@ -135,6 +125,8 @@ impl<'a> Files<'a> {
         Ok(System {
             hints: self.hints.with_near_null(near_null.unwrap_or_default()),
             has_default_rhs,
+            columns,
+            operator,
             ..matrices.pack(task, job, console)?
         })
     }

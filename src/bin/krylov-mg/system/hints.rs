@@ -1,16 +1,16 @@
 //! What a user knows of a system beyond its matrix.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use krylov_mg::io::MatrixMarket;
 use krylov_mg::{Complex64, Matrix, Options, Result, Scalar, ToMatrix, settings};
 
-use crate::arguments::SystemArguments;
-use crate::job::Job;
+use super::Reader;
 use crate::paths::refusal;
+use krylov_mg::io::arrays::Role;
 
 #[derive(Default)]
-pub(super) struct Hints<T> {
+pub struct Hints<T> {
     /// Vectors that A nearly annihilates.
     near_null: Vec<Vec<T>>,
     /// One point after another, and their dimension.
@@ -21,15 +21,19 @@ pub(super) struct Hints<T> {
 
 impl<T: Scalar> Hints<T> {
     /// All but the near-null vectors, which may decide the scalar type.
-    pub fn read(
-        arguments: &SystemArguments,
-        job: &Job,
-        read: &dyn Fn(&Path) -> Result<MatrixMarket>,
-    ) -> Result<Self> {
+    pub fn read(reader: Reader) -> Result<Self> {
+        let (arguments, job) = (reader.hints, reader.job);
         let file = |flag: &str, path: &Option<PathBuf>, may_be_complex: bool| {
             let Some(path) = path else { return Ok(None) };
             job.refuse(flag)?;
-            match read(path)? {
+            match reader.read(
+                path,
+                if may_be_complex {
+                    Role::Matrix
+                } else {
+                    Role::Table
+                },
+            )? {
                 file if file.is_complex() && !may_be_complex => Err(refusal(
                     path,
                     format!("this is complex, but {flag} is real"),

@@ -6,21 +6,24 @@ mod exterior;
 mod files;
 mod hints;
 mod matrices;
+mod reader;
 
 use std::time::Duration;
 
-use krylov_mg::{Hierarchy, Options, Result, Scalar};
+use krylov_mg::{Hierarchy, Matrix, Options, Result, Scalar};
 use serde_json::{Value, json};
 
 pub use domain::Domain;
-use hints::Hints;
+pub use hints::Hints;
 pub use matrices::{is_real, real_part};
+pub use reader::Reader;
 
 use crate::arguments::{Source, SystemArguments};
 use crate::commands::Verdict;
 use crate::console::Console;
 use crate::job::Job;
 use crate::paths::check_shareable;
+use std::path::Path;
 
 /// A system that is ready to be solved.
 pub struct System<T: Scalar> {
@@ -28,8 +31,11 @@ pub struct System<T: Scalar> {
     pub job: Job,
     /// The finest level alone, unless coarser ones were both given and wanted.
     pub hierarchy: Hierarchy<T>,
-    /// This rank's part of b.
+    /// This rank's part of b, or several right-hand sides one after another.
     pub rhs: Vec<T>,
+    pub columns: usize,
+    /// The matrix to solve with, if the hierarchy is that of another.
+    pub operator: Option<Matrix<T>>,
     /// What the files say beyond the matrix.
     hints: Hints<T>,
     /// Present if the system has a mesh and the task needs it.
@@ -50,6 +56,16 @@ pub trait Task {
     /// Whether it uses the mesh. If not, its memory is freed.
     fn needs_domain(&self) -> bool {
         false
+    }
+
+    /// Whether it takes several right-hand sides.
+    fn takes_columns(&self) -> bool {
+        false
+    }
+
+    /// The file of a second matrix, which the hierarchy is to be made from.
+    fn preconditioning_matrix(&self) -> Option<&Path> {
+        None
     }
 
     fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict>;
@@ -89,6 +105,8 @@ impl<T: Scalar> System<T> {
             job: Job::default(),
             hierarchy,
             rhs,
+            columns: 1,
+            operator: None,
             hints: Hints::default(),
             domain: None,
             setup_time: Duration::ZERO,
@@ -100,6 +118,10 @@ impl<T: Scalar> System<T> {
     /// Hands over to `options` what the files say about the system.
     pub fn inform(&mut self, options: Options) -> Options {
         std::mem::take(&mut self.hints).add_to(options)
+    }
+
+    pub fn rhs_shape(&self) -> (usize, usize) {
+        (self.unknowns(), self.columns)
     }
 
     fn unknowns(&self) -> usize {

@@ -3,35 +3,20 @@
 use std::ops::Range;
 use std::path::Path;
 
-use krylov_mg::io::write_atomically;
-use krylov_mg::{Comparison, Error, Method, Report, Result, StopReason};
-use plotters::coord::Shift;
+use krylov_mg::{Comparison, Method, Report, Result, StopReason};
+
 use plotters::prelude::*;
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
+use super::{Area, COLOURS, Drawn, FONT};
 
 const PANEL: (u32, u32) = (640, 380);
 const LEGEND_WIDTH: u32 = 190;
 const TITLE_HEIGHT: u32 = 44;
-const FONT: &str = "sans-serif";
+
 /// A residual above this power of ten leaves the panel, so that divergence does not flatten the rest.
 const HIGHEST_DECADE: f64 = 4.0;
 /// A direct solve goes lower, and would leave little room for the curves that matter.
 const DECADES_BELOW_TOLERANCE: f64 = 1.0;
-/// In the order of the rows: muted for the one-level preconditioners, strong for the cycles.
-const COLOURS: [RGBColor; 10] = [
-    RGBColor(170, 170, 170),
-    RGBColor(140, 86, 75),
-    RGBColor(188, 189, 34),
-    RGBColor(40, 40, 40),
-    RGBColor(214, 39, 40),
-    RGBColor(255, 140, 14),
-    RGBColor(44, 160, 44),
-    RGBColor(31, 100, 200),
-    RGBColor(23, 190, 207),
-    RGBColor(170, 90, 200),
-];
 
 struct Curve<'a> {
     name: &'a str,
@@ -40,9 +25,12 @@ struct Curve<'a> {
 }
 
 pub fn write(path: &Path, title: &str, comparison: &Comparison) -> Result<()> {
-    let mut svg = String::new();
-    draw(&mut svg, title, comparison).map_err(Error::custom)?;
-    write_atomically(path, |out| out.write_all(svg.as_bytes()))
+    // XML has no way to write these.
+    let title = title.replace(
+        |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
+        "\u{fffd}",
+    );
+    super::write(path, &|svg| draw(svg, &title, comparison))
 }
 
 fn draw(svg: &mut String, title: &str, comparison: &Comparison) -> Drawn {

@@ -2,38 +2,45 @@
 
 use std::io::{self, ErrorKind, Read};
 
+use super::{foreign, malformed};
+use crate::Error;
 use crate::io::encoding::Encoding;
 pub(super) use crate::io::encoding::Stream;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
-/// Containers that matrices are shipped in: the offset of the magic bytes, the bytes, the name.
-const CONTAINERS: [(usize, &[u8], &str); 7] = [
-    (0, GZIP_MAGIC, "gzip data compressed twice"),
-    (0, b"BZh", "bzip2 data"),
-    (0, b"\xfd7zXZ", "xz data"),
-    (0, b"\x28\xb5\x2f\xfd", "Zstandard data"),
-    (0, b"PK\x03\x04", "a zip archive"),
-    (257, b"ustar\0", "a tar archive"),
-    (257, b"ustar  \0", "a tar archive"),
-];
 const HEAD_BYTES: u64 = 512;
 
-/// The text in `raw`, in an encoding that agrees with ASCII and without a byte-order mark. Faults
-/// in the data, now and on later reads, have the kind `InvalidData`.
-pub(super) fn text<'a>(mut raw: Stream<'a>) -> io::Result<Stream<'a>> {
+/// The stream without its compression, and its first bytes. Faults in the data, now and on later reads, have
+/// the kind `InvalidData`.
+pub(super) fn unpacked<'a>(mut raw: Stream<'a>) -> io::Result<(Vec<u8>, Stream<'a>)> {
     let mut head = read_head(&mut raw)?;
     if head.starts_with(GZIP_MAGIC) {
         raw = gzip::decompress(rejoin(head, raw))?;
         head = read_head(&mut raw)?;
     }
-    for (offset, magic, name) in CONTAINERS {
-        if head.get(offset..).is_some_and(|at| at.starts_with(magic)) {
-            return Err(invalid(format!("this is {name}; unpack it first")));
-        }
+    Ok((head.clone(), rejoin(head, raw)))
+}
+
+/// The text in an [`unpacked`] stream, in an encoding that agrees with ASCII and without a byte-order mark.
+pub(super) fn text<'a>((head, mut raw): (Vec<u8>, Stream<'a>)) -> io::Result<Stream<'a>> {
+    if let Some(advice) = foreign::advice(&head) {
+        return Err(invalid(advice));
     }
     let (encoding, mark_bytes) = Encoding::of(&head);
-    head.drain(..mark_bytes);
-    Ok(encoding.to_utf8(rejoin(head, raw)))
+    raw.read_exact(&mut [0; 4][..mark_bytes])?;
+    Ok(encoding.to_utf8(raw))
+}
+
+/// An error in reading the stream of the file `origin`.
+pub(super) fn unreadable(origin: &str, source: io::Error) -> Error {
+    match source.kind() {
+        ErrorKind::InvalidData => malformed(origin, None, source.to_string()),
+        ErrorKind::OutOfMemory => Error::TooLarge(format!("{origin}: out of memory")),
+        _ => Error::Io {
+            path: origin.into(),
+            source,
+        },
+    }
 }
 
 fn read_head(stream: &mut Stream<'_>) -> io::Result<Vec<u8>> {

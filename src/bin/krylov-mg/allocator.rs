@@ -1,0 +1,56 @@
+//! The system's allocator, set up for large arrays. A refusal ends the command as bad input does.
+#![allow(unsafe_code, reason = "the allocator has no safe interface")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::Write;
+
+#[global_allocator]
+static ALLOCATOR: Exiting = Exiting;
+
+struct Exiting;
+
+fn granted(block: *mut u8, bytes: usize) -> *mut u8 {
+    if block.is_null() {
+        let _ = writeln!(
+            std::io::stderr(),
+            "error: out of memory: another {} MB is needed",
+            bytes.div_ceil(1_000_000)
+        );
+        // SAFETY: it ends the process, and runs nothing that could allocate.
+        unsafe { libc::_exit(super::BAD_INPUT.into()) }
+    }
+    block
+}
+
+// SAFETY: each call is the system's.
+unsafe impl GlobalAlloc for Exiting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promise.
+        granted(unsafe { System.alloc(layout) }, layout.size())
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promise.
+        granted(unsafe { System.alloc_zeroed(layout) }, layout.size())
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
+        // SAFETY: the caller's promise.
+        granted(unsafe { System.realloc(block, layout, bytes) }, bytes)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+/// By default glibc keeps freed blocks of up to 32 MB, so the files read would stay in memory beside
+/// the hierarchy made from them.
+pub fn tune() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it only sets a number, and no other thread runs yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 18);
+    }
+}

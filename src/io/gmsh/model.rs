@@ -1,0 +1,95 @@
+//! What a file shows of the model that it was saved from, and whether it holds less than that.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::sections::Contents;
+
+const ENTITIES: [&str; 4] = ["point", "curve", "surface", "volume"];
+pub const GROUPS_ONLY: &str = "if the model has physical groups, Gmsh saves only their elements";
+
+#[derive(Default)]
+pub struct Model {
+    /// By dimension: the tag of each entity, and whether it has elements. Only version 4 lists them.
+    pub entities: [BTreeMap<i32, bool>; 4],
+    /// The number of partitions, which only version 4 gives.
+    pub partition_count: Option<u64>,
+    /// By dimension, the partitions that have elements.
+    pub partitions: [BTreeSet<i32>; 4],
+}
+
+impl Model {
+    /// Why cells of this dimension cannot be the domain, if the model has a higher one.
+    pub fn missing_volume(&self, dimension: usize) -> Option<String> {
+        (dimension == 2 && !self.entities[3].is_empty()).then(|| {
+            format!("the model has a volume, but the file has only its faces; {GROUPS_ONLY}, so the volume needs a physical group, and has to be meshed with `gmsh -3`")
+        })
+    }
+}
+
+/// A warning for each sign that a part of the model is missing.
+pub fn shortfalls(contents: &Contents, dimension: usize) -> Vec<String> {
+    let (model, mut warnings) = (&contents.model, Vec::new());
+    let present = &model.partitions[dimension];
+    let whole = match model.partition_count {
+        Some(count) => {
+            (!present.is_empty() && (present.len() as u64) < count).then(|| format!("of {count}"))
+        }
+        None => (present.len() == 1).then(|| "of what are likely several".into()),
+    };
+    if let Some(whole) = whole {
+        let (noun, own) = (
+            if present.len() == 1 {
+                "one partition"
+            } else {
+                "some partitions"
+            },
+            listed(present.iter().map(i32::to_string)),
+        );
+        return vec![format!(
+            "the file holds {noun} (number {own}) {whole}, and so only a part of the domain; save the mesh with Mesh.PartitionSplitMeshFiles = 0"
+        )];
+    }
+    let unmeshed = Vec::from_iter(
+        model.entities[dimension]
+            .iter()
+            .filter(|entity| !entity.1)
+            .map(|entity| entity.0.to_string()),
+    );
+    if !unmeshed.is_empty() {
+        let (noun, tags) = (ENTITIES[dimension], listed(unmeshed.into_iter()));
+        warnings.push(format!("the model's {noun} {tags} has no cells in the file; {GROUPS_ONLY}, so give it one if it is part of the domain"));
+    }
+    let used = BTreeSet::from_iter(contents.simplices.iter().enumerate().flat_map(
+        |(dimension, elements)| {
+            elements
+                .chunk_by(|a, b| a.group == b.group)
+                .map(move |run| (dimension, run[0].group))
+        },
+    ));
+    let mut empty = contents
+        .names
+        .iter()
+        .filter(|(key, _)| !used.contains(key))
+        .peekable();
+    if empty.peek().is_some() {
+        let names = listed(empty.map(|(&(_, number), name)| format!("{number} {name:?}")));
+        let cause = if used.iter().all(|&(_, group)| group == 0) {
+            "Gmsh drops the groups of all elements when it saves version 2.2 with Mesh.SaveAll = 1, so save without that, or as version 4.1"
+        } else {
+            "its entities may have been replaced by a Boolean operation, or not meshed"
+        };
+        warnings.push(format!(
+            "no element is in the physical group {names}; {cause}"
+        ));
+    }
+    warnings
+}
+
+fn listed(mut items: impl Iterator<Item = String>) -> String {
+    let first = Vec::from_iter(items.by_ref().take(8)).join(", ");
+    if items.next().is_some() {
+        first + ", …"
+    } else {
+        first
+    }
+}

@@ -1,0 +1,224 @@
+//! The sweeps of a point or block relaxation, on a batch.
+
+use pulp::Simd;
+
+use super::product::{BatchMatrix, TURNS_AHEAD, Target, combination, fetch};
+use super::{Place, REALS, order, places, places_mut};
+use crate::kernel::machine::Buffer;
+use crate::kernel::machine::simd::with_simd;
+use crate::kernel::machine::threads::{self, Shared};
+use crate::kernel::ordering::{Layout, Nodes};
+use crate::kernel::product::gustavson;
+use crate::kernel::relax::{LARGEST_NODE, Sweeps};
+use crate::kernel::storage::CsrMatrix;
+use crate::scalar::Field;
+use std::ops::Range;
+
+/// Fewer threads do not make up for the cache that sweeps colour by colour waste.
+const THREADS_FOR_COLOURS: usize = 4;
+
+/// The same operator as the relaxation for single vectors that it is made from.
+pub(crate) struct BatchRelaxation<V: Field> {
+    /// From places to places, node by node in the order of a forward sweep.
+    matrix: BatchMatrix<V>,
+    /// The places of a node, which are relaxed together.
+    size: usize,
+    /// For each row of the matrix, its row of the node's weights, padded to an even length.
+    weights: Buffer<V>,
+    /// For each colour, the turns of its nodes; `None` if all nodes are relaxed at once.
+    colours: Option<Vec<Vec<u32>>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    /// x ← x + w(b − Ax).
+    Relax,
+    /// r ← b − Ax.
+    Residual,
+    /// x ← x + wr.
+    Update,
+}
+
+impl<V: Field> BatchRelaxation<V> {
+    /// `matrix` goes from the places of `layout` to the same, and `weight(place, k)` is entry k in that place's
+    /// row of its node's weights.
+    pub(in crate::kernel) fn new(
+        (layout, coloured): (&Layout, bool),
+        matrix: &CsrMatrix<V>,
+        size: usize,
+        weight: &dyn Fn(usize, usize) -> V,
+    ) -> Self {
+        let nodes = Nodes::consecutive(matrix.rows(), size);
+        // A node has to wait for those that read it, too.
+        let graph = gustavson::symmetrised(if size == 1 {
+            matrix.map(|_| 1.0)
+        } else {
+            nodes.graph(matrix)
+        });
+        let colour_of = Vec::from_iter(layout.colours_by_place().into_iter().step_by(size));
+        let order = order::by_colours(&graph, &colour_of);
+        let colours = coloured.then(|| {
+            let mut colours = vec![Vec::new(); layout.colours()];
+            for (turn, node) in (0..).zip(order.iter().map(|&node| node as usize)) {
+                let is_apart = |&other: &u32| {
+                    other as usize == node || colour_of[other as usize] != colour_of[node]
+                };
+                assert!(
+                    graph.row_columns(node).iter().all(is_apart),
+                    "threads rely on the colours"
+                );
+                colours[colour_of[node] as usize].push(turn);
+            }
+            colours
+        });
+        let places = Vec::from_iter(
+            order
+                .iter()
+                .flat_map(|&node| node * size as u32..(node + 1) * size as u32),
+        );
+        let mut weights = Buffer::zeroed(places.len() * size.next_multiple_of(2));
+        for (row, &place) in weights
+            .chunks_exact_mut(size.next_multiple_of(2))
+            .zip(&places)
+        {
+            (0..size).for_each(|k| row[k] = weight(place as usize, k));
+        }
+        Self {
+            matrix: BatchMatrix::in_order(matrix, places),
+            size,
+            weights,
+            colours,
+        }
+    }
+
+    pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
+        if sweeps.from_zero {
+            threads::for_leaves(x.len(), &mut *x, |_, x| x.fill(V::zero()));
+        }
+        let (b, x, r, rows) = (
+            places(b),
+            places_mut(x),
+            places_mut(r),
+            self.matrix.places.len(),
+        );
+        assert!([b.len(), x.len(), r.len(), self.matrix.cols] == [rows; 4]);
+        let (vectors, nodes) = ([Shared::new(x), Shared::new(r)], rows / self.size);
+        // SAFETY: the vectors have a place for each row. Calls that run side by side have different nodes, and
+        // write either what no other node reads, or nodes of one colour.
+        let work = |step: Step, turns: Range<usize>, backward: bool| {
+            with_simd!(|simd| unsafe { self.work(simd, step, (turns, backward), b, vectors) })
+        };
+        let everywhere =
+            |step: Step| threads::for_leaves(nodes, (), |turns, ()| work(step, turns, false));
+        for _ in 0..sweeps.count {
+            match &self.colours {
+                None => [Step::Residual, Step::Update]
+                    .into_iter()
+                    .for_each(everywhere),
+                Some(colours) if threads::count(rows) >= THREADS_FOR_COLOURS => {
+                    for k in 0..colours.len() {
+                        let own = &colours[if sweeps.backward {
+                            k
+                        } else {
+                            colours.len() - 1 - k
+                        }];
+                        threads::map_parts(rows, own.len(), |part| {
+                            own[part].iter().for_each(|&turn| {
+                                work(Step::Relax, turn as usize..turn as usize + 1, false)
+                            })
+                        });
+                    }
+                }
+                Some(_) => work(Step::Relax, 0..nodes, sweeps.backward),
+            }
+        }
+        if sweeps.residual {
+            everywhere(Step::Residual);
+        }
+    }
+
+    /// # Safety
+    /// The vectors must have a place for each row. Nothing else may touch those that are written, or be writing
+    /// those that are read.
+    #[inline(always)]
+    unsafe fn work<S: Simd>(
+        &self,
+        simd: S,
+        step: Step,
+        (turns, backward): (Range<usize>, bool),
+        b: &[Place<V::Real>],
+        [x, r]: [Shared<Place<V::Real>>; 2],
+    ) {
+        const COMPONENTS: [u32; LARGEST_NODE] = [0, 1, 2, 3, 4, 5, 6, 7];
+        let (places, size, width) = (
+            &self.matrix.places[..],
+            self.size,
+            self.size.next_multiple_of(2),
+        );
+        let ahead = if backward {
+            TURNS_AHEAD.wrapping_neg()
+        } else {
+            TURNS_AHEAD
+        };
+        let mut residuals = [[V::Real::default(); REALS]; LARGEST_NODE];
+        for k in 0..turns.len() {
+            let turn = if backward {
+                turns.end - 1 - k
+            } else {
+                turns.start + k
+            };
+            let own = turn * size..(turn + 1) * size;
+            // SAFETY: the caller's promise.
+            unsafe {
+                for (residual, row) in residuals.iter_mut().zip(own.clone()) {
+                    let place = places[row] as usize;
+                    if let Some(&coming) = places.get(row.wrapping_add(ahead)) {
+                        fetch(b.as_ptr(), coming);
+                        if step != Step::Relax {
+                            fetch(r.pointer(), coming);
+                        }
+                    }
+                    if step == Step::Update {
+                        *residual = *r.pointer().add(place);
+                        continue;
+                    }
+                    let to = if step == Step::Relax {
+                        residual
+                    } else {
+                        r.pointer().add(place)
+                    };
+                    self.matrix.row_product(
+                        simd,
+                        (row, backward),
+                        x.pointer(),
+                        Target {
+                            to,
+                            kept: &b[place],
+                            factor: V::Real::from_real(-1.0),
+                        },
+                    );
+                }
+                if step == Step::Residual {
+                    continue;
+                }
+                for row in own {
+                    let (to, weights) = (
+                        x.pointer().add(places[row] as usize),
+                        &self.weights[row * width..][..width],
+                    );
+                    combination(
+                        simd,
+                        weights,
+                        (COMPONENTS.as_ptr(), 0),
+                        residuals.as_ptr(),
+                        Target {
+                            to,
+                            kept: to,
+                            factor: V::Real::from_real(1.0),
+                        },
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,370 @@
+//! Many right-hand sides, a batch at a time.
+
+use std::ops::ControlFlow;
+
+use super::built::Built;
+use super::ladder::Ladder;
+use super::transposed::conjugated;
+use super::watch::Watch;
+use super::{Attempt, Operation, PreconditionerKind, Solver, cost};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, batch, memory, vector};
+use crate::krylov::{AnySolver, Column, Method, Stopping, Together};
+use crate::level::Effort;
+use crate::operator::check_finite;
+use crate::report::{Progress, Report, StopReason};
+use crate::scalar::{Scalar, precompiled};
+
+pub(super) type ColumnMonitor<'a> = &'a mut dyn FnMut(usize, Progress) -> ControlFlow<()>;
+
+/// On fewer entries, waiting for each other costs the solves more than a batch saves.
+const BATCHED_FROM: usize = 10_000;
+/// A column in a batch costs this share of a single solve.
+const BATCHED_WORK: f64 = 0.4;
+/// The iterations that are expected until some have been counted.
+const FIRST_ITERATIONS: usize = 10;
+
+impl<T: Scalar> Solver<T> {
+    /// Solves for the right-hand sides that follow one another in `b`, each from its part of `x` and with
+    /// its own stopping test. Eight complex or sixteen real ones go through the matrices together, as far
+    /// as the memory budget allows.
+    ///
+    /// ```
+    /// use krylov_mg::{Matrix, Options, Solver};
+    ///
+    /// let a = Matrix::from_csr((2, 2), &[0, 2, 3], &[0, 1, 1], &[2.0, 1.0, 4.0])?;
+    /// let mut x = [0.0; 4];
+    /// let reports = Solver::new(&a, &Options::new())?.solve_many(&[2.0, 0.0, 1.0, 4.0], &mut x)?;
+    /// assert_eq!(reports.len(), 2);
+    /// approx::assert_abs_diff_eq!(x[..], [1.0, 0.0, 0.0, 1.0][..], epsilon = 1e-12);
+    /// # Ok::<(), krylov_mg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a column does not converge, the others are still solved. [`Error::NotConverged`] then holds the
+    /// worst report, and [`reports`](Self::reports) has them all.
+    pub fn solve_many(&mut self, b: &[T], x: &mut [T]) -> Result<Vec<Report>> {
+        self.solve_many_monitored(Operation::Plain, b, x, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve_many`](Self::solve_many), with A, Aᵀ or Aᴴ. It calls `monitor` with the column after each of
+    /// its iterations. If that breaks, all columns that are not yet solved stop as
+    /// [`Interrupted`](StopReason::Interrupted).
+    pub fn solve_many_monitored(
+        &mut self,
+        operation: Operation,
+        b: &[T],
+        x: &mut [T],
+        mut monitor: impl FnMut(usize, Progress) -> ControlFlow<()>,
+    ) -> Result<Vec<Report>> {
+        precompiled!(|this: &mut Solver<T>,
+                      operation: Operation,
+                      b: &[T],
+                      x: &mut [T],
+                      monitor: ColumnMonitor|
+         -> Result<Vec<Report>> {
+            this.begin()?;
+            this.system().team().agree(this.check_columns(b, x))?;
+            this.solve_columns(operation, (b, x), monitor)?;
+            let failed = this.reports.iter().filter(|report| !report.converged());
+            match failed.max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual)) {
+                Some(worst) => Err(Error::NotConverged(Box::new(worst.clone()))),
+                None => Ok(this.reports.clone()),
+            }
+        })(self, operation, b, x, &mut monitor)
+    }
+
+    pub(super) fn solve_single(
+        &mut self,
+        operation: Operation,
+        b: &[T],
+        x: &mut [T],
+    ) -> Result<Report> {
+        if b.len() != self.system().unknowns() || b.is_empty() {
+            // The plain solve has the words for that, or nothing to do.
+            return self.solve(b, x);
+        }
+        let mut reports =
+            self.solve_many_monitored(operation, b, x, |_, _| ControlFlow::Continue(()))?;
+        Ok(reports.remove(0))
+    }
+
+    fn check_columns(&self, b: &[T], x: &[T]) -> Result<()> {
+        let n = self.system().unknowns();
+        self.system()
+            .refuse_distributed("a solve for many right-hand sides or the adjoint")?;
+        if !b.len().is_multiple_of(n) || x.len() != b.len() {
+            return Err(Error::Shape(format!(
+                "the system has {n} unknowns, so b and x need the same whole number of such columns, but they have {} and {} values",
+                b.len(),
+                x.len()
+            )));
+        }
+        for (name, values) in [("right-hand side", b), ("initial guess", x)] {
+            if !vector::largest(values).is_finite() {
+                let mut columns = values.chunks(n).enumerate();
+                columns.try_for_each(|(k, column)| {
+                    check_finite(format_args!("column {k} of the {name} has"), column)
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a report for each column.
+    pub(super) fn solve_in_batches(
+        &mut self,
+        (mut b, mut x): (&[T], &mut [T]),
+        conjugates: bool,
+        monitor: ColumnMonitor,
+    ) -> Result<()> {
+        let (n, mut flow) = (self.system().unknowns(), ControlFlow::Continue(()));
+        while !b.is_empty() {
+            let left = b.len() / n;
+            if flow.is_continue() && left > 1 {
+                self.make_ready()?;
+                self.factor_if_cheaper_for(left)?;
+            }
+            // Batches of equal size, so that the last is not too small for one.
+            let count = left.div_ceil(left.div_ceil(self.batch_width()));
+            let (own_b, own_x);
+            ((own_b, b), (own_x, x)) = (b.split_at(count * n), x.split_at_mut(count * n));
+            conjugated(conjugates, (own_b, own_x), &mut |b, x| {
+                self.solve_batch((b, x), &mut flow, monitor)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Tries the columns together with the present plan. Those that it does not suit start again alone, and
+    /// so may change it. `flow` stays broken once the monitor has broken.
+    fn solve_batch(
+        &mut self,
+        (b, x): (&[T], &mut [T]),
+        flow: &mut ControlFlow<()>,
+        monitor: ColumnMonitor,
+    ) -> Result<()> {
+        let (n, first) = (self.system().unknowns(), self.reports.len());
+        let is_only = first == 0 && b.len() == n;
+        let naming = |k: usize| {
+            move |error: Error| {
+                if is_only {
+                    error
+                } else {
+                    error.at(format_args!("column {}", first + k))
+                }
+            }
+        };
+        let mut columns = Vec::new();
+        for (k, (b, x)) in b.chunks(n).zip(x.chunks_mut(n)).enumerate() {
+            columns.push(Column {
+                b,
+                x,
+                stopping: self.stopping_for(b).map_err(naming(k))?,
+                outcome: None,
+            });
+        }
+        if flow.is_continue() && columns.len() >= Together::<T>::LEAST {
+            self.try_together(&mut columns, &mut |k, progress| {
+                lasting(flow, || monitor(first + k, progress))
+            });
+        }
+        for (
+            k,
+            Column {
+                b,
+                x,
+                stopping,
+                outcome,
+            },
+        ) in columns.into_iter().enumerate()
+        {
+            let report = match outcome {
+                Some(Ok(report)) => report,
+                _ if flow.is_break() => {
+                    let report = AnySolver::verify(stopping, self.system().operator(), (b, x))?;
+                    Report {
+                        stop_reason: if report.converged() {
+                            StopReason::Converged
+                        } else {
+                            StopReason::Interrupted
+                        },
+                        ..report
+                    }
+                }
+                _ => {
+                    self.make_ready()?;
+                    self.solve_one(b, x, &mut |progress, _| {
+                        lasting(flow, || monitor(first + k, progress))
+                    })
+                    .map_err(naming(k))?
+                }
+            };
+            self.reports.push(report);
+        }
+        Ok(())
+    }
+
+    /// Leaves a report with each column that is done with, and the initial guess in the others.
+    fn try_together(&mut self, columns: &mut [Column<T>], monitor: ColumnMonitor) {
+        let (plan, ladder) = (
+            self.rung.0,
+            Ladder {
+                hierarchy: &self.hierarchy,
+                options: &self.options,
+            },
+        );
+        let guesses = Vec::from_iter(columns.iter().map(|column| {
+            (vector::largest(column.x) != 0.0).then(|| Buffer::from_slice(column.x))
+        }));
+        let mut watches = Vec::from_iter(columns.iter().map(|column| {
+            let mut watch = Watch::default();
+            watch.begin(plan, column.stopping, &ladder);
+            watch
+        }));
+        self.together.take_if(|(made_for, _)| *made_for != plan);
+        let (_, together) = self
+            .together
+            .get_or_insert_with(|| (plan, Together::default()));
+        let level = self.operator.as_ref().unwrap_or(self.hierarchy.finest());
+        self.preconditioner
+            .applied_on((level, &plan), |a, preconditioner| {
+                let Some(a) = a else { return };
+                together.solve(
+                    &|| plan.solver(),
+                    (a, preconditioner),
+                    columns,
+                    &mut |k, progress| {
+                        monitor(k, progress)?;
+                        watches[k].observe(progress, &ladder)
+                    },
+                );
+            });
+        self.rung.0 = self.plan();
+        for ((column, guess), watch) in columns.iter_mut().zip(guesses).zip(watches) {
+            let is_final = |report: &Report| match report.stop_reason {
+                StopReason::Converged | StopReason::MaxIterations => true,
+                reason => reason == StopReason::Interrupted && !watch.has_stopped_it(),
+            };
+            let report = column
+                .outcome
+                .take()
+                .and_then(|outcome| outcome.or_else(Error::into_report).ok())
+                .filter(is_final);
+            match (&report, guess) {
+                (Some(report), _) => {
+                    self.staleness
+                        .observe(self.hierarchy.finest().matrix(), plan, report);
+                    self.attempts.push(Attempt {
+                        plan,
+                        reason: self.rung.1.clone(),
+                        outcome: Ok(report.clone()),
+                    });
+                }
+                (None, Some(guess)) => column.x.copy_from_slice(&guess),
+                (None, None) => column.x.fill(T::zero()),
+            }
+            column.outcome = report.map(Ok);
+        }
+        self.unreported = self.attempts.len();
+    }
+
+    /// The columns that go together: 1 if that gains nothing, or if too few would fit in memory.
+    fn batch_width(&self) -> usize {
+        let plan = self.rung.0;
+        let gains = |entries: &usize| {
+            *entries >= BATCHED_FROM && !matches!(self.preconditioner, Built::Other(_))
+        };
+        let Some(entries) = self
+            .system()
+            .matrix()
+            .map(|a| a.stored_entries())
+            .filter(gains)
+        else {
+            return 1;
+        };
+        let (width, vector) = (
+            batch::width::<T>(),
+            self.system().unknowns() * size_of::<T>(),
+        );
+        // A batch has its own copies of the matrices, and a few vectors of its full width.
+        let shared = 2 * entries * (size_of::<T>() + 4) + 5 * width * vector;
+        let own = vector
+            * match plan.method {
+                _ if plan.preconditioner == PreconditionerKind::Direct => 16,
+                Method::Gmres => {
+                    2 * plan
+                        .restart
+                        .unwrap_or(0)
+                        .min(
+                            self.options
+                                .stopping(Stopping::default().max_iterations)
+                                .max_iterations,
+                        )
+                        .min(1 << 20)
+                        + 8
+                }
+                Method::BiCgStab => 12,
+                Method::Cg | Method::Stationary => 9,
+            };
+        let whole = shared.saturating_add(width.saturating_mul(own));
+        if self.options.allows(self.system(), whole)
+            && (self.together.is_some() || memory::available_for(whole) >= whole)
+        {
+            return width;
+        }
+        let room = self
+            .options
+            .budget(self.system())
+            .min(memory::available_for(whole));
+        Some((room.saturating_sub(shared) / own).min(width))
+            .filter(|&count| count >= Together::<T>::LEAST)
+            .unwrap_or(1)
+    }
+
+    /// Moves to the direct solve, if it would pay for itself over so many `columns`.
+    fn factor_if_cheaper_for(&mut self, columns: usize) -> Result<()> {
+        if self.rung.0.preconditioner == PreconditionerKind::Direct || self.operator.is_some() {
+            return Ok(());
+        }
+        let counted = self
+            .reports
+            .iter()
+            .rev()
+            .take(batch::width::<T>())
+            .map(|report| report.iterations)
+            .max();
+        let share = if columns.min(self.batch_width()) >= Together::<T>::LEAST {
+            BATCHED_WORK
+        } else {
+            1.0
+        };
+        let iterating = columns as f64
+            * share
+            * counted.unwrap_or(FIRST_ITERATIONS) as f64
+            * cost::of_iteration(&self.rung.0, &self.hierarchy);
+        let ladder = self.ladder();
+        let solving = ladder
+            .direct_if(Effort::Outline, &|direct| direct < 0.5 * iterating)
+            .and_then(|_| ladder.cheapest_direct(Effort::Outline, &|_| true));
+        let offer = solving.and_then(|(_, forecast)| {
+            ladder.direct_if(Effort::Analysis, &|direct| {
+                direct + columns as f64 * forecast.solving < iterating
+            })
+        });
+        let reason =
+            format!("for {columns} right-hand sides, a factorisation is predicted to cost less");
+        self.move_to(offer.map(|(plan, _)| (plan, reason)))?;
+        self.make_ready()
+    }
+}
+
+/// Calls `monitor`, unless it has broken before.
+fn lasting(
+    flow: &mut ControlFlow<()>,
+    monitor: impl FnOnce() -> ControlFlow<()>,
+) -> ControlFlow<()> {
+    (*flow)?;
+    *flow = monitor();
+    *flow
+}

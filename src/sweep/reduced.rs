@@ -1,0 +1,209 @@
+//! The reduced basis V, and the terms projected on it.
+//!
+//! V is real: it has the real and the imaginary part of each solution. So the projection keeps A = Aᵀ and
+//! A = Aᴴ, and where the terms are real, one solution serves for −ω too.
+//!
+//! Residuals are estimated from a sketch, a few hundred sums of rows with random signs. Unlike the Gram matrix
+//! of the terms, that squares nothing, and so sees residuals down to rounding.
+
+use num_complex::Complex64;
+
+use super::family::{Family, UNITS, part_of};
+use crate::error::Result;
+use crate::kernel::{Buffer, vector};
+use crate::operator::{Alone, LinearOperator};
+use crate::scalar::{Scalar, mix};
+use crate::subspace::{Basis, Gram, InnerProduct};
+
+const SKETCHED_ROWS: usize = 256;
+/// A vector adds nothing but rounding if less of it is new.
+const NEW_FROM: f64 = 1e-14;
+
+type Sketch = [f64; SKETCHED_ROWS];
+
+pub(super) struct Reduced<'a, T: Scalar> {
+    family: &'a Family<T>,
+    basis: Basis<f64>,
+    pub len: usize,
+    /// For each real matrix: the rows of VᵀAV, and the sketches of the columns of AV.
+    matrices: Vec<(Vec<Vec<f64>>, Vec<Sketch>)>,
+    /// For each real vector: Vᵀb, and the sketch of b.
+    vectors: Vec<(Vec<f64>, Sketch)>,
+    work: [Buffer<f64>; 2],
+}
+
+impl<'a, T: Scalar> Reduced<'a, T> {
+    pub fn new(family: &'a Family<T>) -> Self {
+        Self {
+            family,
+            basis: Basis::new(),
+            len: 0,
+            matrices: vec![Default::default(); family.matrices.len()],
+            vectors: family
+                .vectors
+                .iter()
+                .map(|part| (Vec::new(), sketch(&part.values)))
+                .collect(),
+            work: Default::default(),
+        }
+    }
+
+    pub fn add(&mut self, x: &[T]) -> Result<()> {
+        let size = vector::largest(x).max(f64::MIN_POSITIVE);
+        for unit in UNITS {
+            let (_, v) = self.basis.split(self.len, x.len());
+            v.iter_mut()
+                .zip(x)
+                .for_each(|(v, &x)| *v = part_of(x, unit) / size);
+            let mut space = InnerProduct {
+                team: &Alone,
+                gram: Gram::Identity,
+                scratch: &mut self.work[0],
+            };
+            if self
+                .basis
+                .orthonormalise(self.len, &mut space)?
+                .is_some_and(|h| h[self.len] > NEW_FROM)
+            {
+                self.len += 1;
+                self.project_on_last()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn project_on_last(&mut self) -> Result<()> {
+        let (basis, [image, table]) = (&self.basis.vectors()[..self.len], &mut self.work);
+        let v = &basis[self.len - 1];
+        let image = image.fit(v.len());
+        let mut overlaps = |w: &mut [f64]| {
+            let mut sums = vec![0.0; basis.len() + 1];
+            vector::project(w, &[], None, basis, table, &mut sums);
+            sums.pop();
+            sums
+        };
+        for (part, (rows, sketches)) in self.family.matrices.iter().zip(&mut self.matrices) {
+            part.values.apply(v, image)?;
+            sketches.push(sketch(image));
+            let column = overlaps(image);
+            rows.iter_mut()
+                .zip(&column)
+                .for_each(|(row, &entry)| row.push(entry));
+            rows.push(if part.values.symmetry().is_symmetric() {
+                column
+            } else {
+                part.values.apply_adjoint(v, image)?;
+                overlaps(image)
+            });
+        }
+        for (part, (projected, _)) in self.family.vectors.iter().zip(&mut self.vectors) {
+            projected.push(vector::products(vector::Form::Bilinear, [(v, &part.values)])[0].value);
+        }
+        Ok(())
+    }
+
+    /// y for one value, and the estimates of ‖b − AVy‖ and of ‖b‖.
+    pub fn solve(&self, index: usize) -> (Vec<Complex64>, f64, f64) {
+        let m = self.len;
+        // Each row ends with its right-hand side.
+        let (mut rows, mut residual) = (
+            vec![vec![Complex64::ZERO; m + 1]; m],
+            [Complex64::ZERO; SKETCHED_ROWS],
+        );
+        for (part, (projected, sketch)) in self.family.vectors.iter().zip(&self.vectors) {
+            rows.iter_mut()
+                .zip(projected)
+                .for_each(|(row, entry)| row[m] += part.coefficients[index] * entry);
+            add_multiple(&mut residual, part.coefficients[index], sketch);
+        }
+        let matrices = || {
+            self.family
+                .matrices
+                .iter()
+                .map(|part| part.coefficients[index])
+                .zip(&self.matrices)
+        };
+        for (factor, (projected, _)) in matrices() {
+            rows.iter_mut()
+                .zip(projected)
+                .for_each(|(row, entries)| add_multiple(row, factor, entries));
+        }
+        let (y, b_norm) = (eliminate(rows), norm(&residual));
+        for (factor, (_, sketches)) in matrices() {
+            y.iter()
+                .zip(sketches)
+                .for_each(|(y, sketch)| add_multiple(&mut residual, -factor * y, sketch));
+        }
+        (y, norm(&residual), b_norm)
+    }
+
+    /// x ← Vy.
+    pub fn expand(&mut self, y: &[Complex64], x: &mut [T]) {
+        x.fill(T::zero());
+        for unit in UNITS.into_iter().take(1 + usize::from(T::IS_COMPLEX)) {
+            let (part, coefficients) = (
+                self.work[0].fit(x.len()),
+                Vec::from_iter(y.iter().map(|&y| part_of(y, unit))),
+            );
+            vector::combine_basis(part, 0.0, &coefficients, self.basis.vectors());
+            x.iter_mut()
+                .zip(&*part)
+                .for_each(|(x, &part)| *x += T::from_complex(unit * part));
+        }
+    }
+}
+
+fn sketch(v: &[f64]) -> Sketch {
+    let mut sums = [0.0; SKETCHED_ROWS];
+    for (row, value) in (0..).zip(v) {
+        let bits = mix(row + 1);
+        // The rows of a small system each keep a sum of their own.
+        let sum = if v.len() <= SKETCHED_ROWS { row } else { bits } as usize % SKETCHED_ROWS;
+        sums[sum] += f64::from_bits(value.to_bits() ^ (bits & 1 << 63));
+    }
+    sums
+}
+
+fn add_multiple(y: &mut [Complex64], factor: Complex64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+}
+
+/// Infinite if an entry is not finite.
+fn norm(v: &[Complex64]) -> f64 {
+    let size = vector::largest(v).max(f64::MIN_POSITIVE);
+    let norm = size
+        * v.iter()
+            .map(|value| (value / size).norm_sqr())
+            .sum::<f64>()
+            .sqrt();
+    if norm.is_nan() { f64::INFINITY } else { norm }
+}
+
+/// Gaussian elimination with partial pivoting. An unknown without a pivot is zero.
+fn eliminate(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
+    let (m, inverse) = (rows.len(), crate::sparse::inverse_or_zero);
+    for k in 0..m {
+        let best = (k..m).max_by(|&i, &j| rows[i][k].l1_norm().total_cmp(&rows[j][k].l1_norm()));
+        rows.swap(k, best.unwrap_or(k));
+        let (above, below) = rows.split_at_mut(k + 1);
+        let (pivot, reciprocal): (_, Complex64) = (&above[k], inverse(above[k][k]));
+        for row in below {
+            let factor = -row[k] * reciprocal;
+            vector::combine(
+                &mut row[k + 1..],
+                Complex64::ONE,
+                [(factor, &pivot[k + 1..])],
+            );
+        }
+    }
+    let mut y = vec![Complex64::ZERO; m];
+    for (k, row) in rows.iter().enumerate().rev() {
+        let known: Complex64 = row[k + 1..m]
+            .iter()
+            .zip(&y[k + 1..])
+            .map(|(a, y)| a * y)
+            .sum();
+        y[k] = (row[m] - known) * inverse(row[k]);
+    }
+    y
+}

@@ -1,0 +1,268 @@
+//! The greedy choice of the values that are solved in full.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use super::family::{Family, Member};
+use super::reduced::Reduced;
+use super::{SweepPoint, Visitor};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, memory, vector};
+use crate::krylov::AnySolver;
+use crate::multilevel::Hierarchy;
+use crate::operator::LinearOperator;
+use crate::progress;
+use crate::report::{Report, StopReason};
+use crate::scalar::Scalar;
+use crate::solver::{Options, Solver};
+use num_complex::Complex64;
+
+/// The values that are estimated between two full solves.
+const CANDIDATES: usize = 64;
+/// The errors of all solutions in the basis add up in a projected one, so they are this far below the tolerance.
+const MARGIN: f64 = 0.05;
+/// A solve with factors takes as long as so many operations of the factorisation for each of their bytes.
+const FLOPS_PER_BYTE: f64 = 15.0;
+const MOST_REUSES: usize = 5;
+
+struct Run<'a, T: Scalar> {
+    family: &'a Family<T>,
+    options: &'a Options,
+    visit: Visitor<'a, T>,
+    solver: Option<Solver<T>>,
+    b: Buffer<T>,
+    x: Buffer<T>,
+    is_done: Vec<bool>,
+    is_stopped: bool,
+    first_failure: Option<Error>,
+}
+
+/// Takes the values in windows, which are narrowed until one basis can cover them.
+pub(super) fn all<'a, T: Scalar>(
+    family: &'a Family<T>,
+    options: &'a Options,
+    visit: Visitor<'a, T>,
+) -> Result<()> {
+    let (values, [b, x]) = (
+        &family.given.values,
+        [(); 2].map(|()| Buffer::zeroed(family.unknowns)),
+    );
+    let mut run = Run {
+        family,
+        options,
+        visit,
+        solver: None,
+        b,
+        x,
+        is_done: vec![false; values.len()],
+        is_stopped: false,
+        first_failure: None,
+    };
+    let mut pending = Vec::from_iter(0..values.len());
+    pending.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
+    let (most, mut width) = (most_vectors(family, options), values.len());
+    while !(pending.is_empty() || run.is_stopped) {
+        let mut window = pending[..width.min(pending.len())].to_vec();
+        let mut reduced = Reduced::new(family);
+        while !(window.is_empty() || run.is_stopped) {
+            let Some(worst) = run.project(&mut reduced, &window)? else {
+                window.retain(|&index| !run.is_done[index]);
+                continue;
+            };
+            let is_full = reduced.len + 2 > most;
+            if run.solve(&mut reduced, worst, !is_full && window.len() > 1)? {
+                reduced.add(&run.x)?;
+                window.retain(|&index| !run.is_done[index]);
+                run.reuse_factors(&mut reduced, &window, most)?;
+            }
+            window.retain(|&index| !run.is_done[index]);
+            if is_full && window.len() > most / 4 {
+                break;
+            }
+        }
+        width = if !window.is_empty() {
+            width.div_ceil(2)
+        } else if 2 * reduced.len < most {
+            2 * width
+        } else {
+            width
+        };
+        width = width.min(values.len());
+        pending.retain(|&index| !run.is_done[index]);
+    }
+    run.first_failure.map_or(Ok(()), Err)
+}
+
+/// Evenly spread values of a window.
+fn candidates(window: &[usize]) -> impl Iterator<Item = usize> {
+    window
+        .iter()
+        .rev()
+        .step_by(window.len().div_ceil(CANDIDATES).max(1))
+        .copied()
+}
+
+/// As many as fit the budget, and whose reduced systems cost no more than a full solve.
+fn most_vectors<T: Scalar>(family: &Family<T>, options: &Options) -> usize {
+    let entries: usize = family
+        .matrices
+        .iter()
+        .map(|part| part.values.stored_entries())
+        .sum();
+    let (affordable, vector) = (
+        ((20 * entries) as f64).cbrt().max(40.0) as usize,
+        8 * family.unknowns.max(1),
+    );
+    let room = options
+        .local_budget()
+        .min(memory::available_for(2 * affordable * vector) / 2);
+    affordable.min(room / vector)
+}
+
+impl<T: Scalar> Run<'_, T> {
+    /// Hands over those of some candidates that projection solves, and returns the worst of the others.
+    fn project(&mut self, reduced: &mut Reduced<T>, window: &[usize]) -> Result<Option<usize>> {
+        let (stopping, mut worst) = (self.options.stopping(0), None::<(usize, f64)>);
+        for index in candidates(window) {
+            progress::report("projecting", None)?;
+            if let Err(error) = self.family.check(index) {
+                self.x.fill(T::zero());
+                self.hand_over(index, Err(error), None);
+                continue;
+            }
+            let (y, excess) = self.estimate(reduced, index);
+            if excess <= 1.0 {
+                reduced.expand(&y, &mut self.x);
+                self.family.set_rhs(index, &mut self.b);
+                let verdict = AnySolver::verify(
+                    stopping,
+                    &Member(self.family, index),
+                    (&self.b, &mut self.x),
+                );
+                if verdict.as_ref().is_ok_and(Report::converged) {
+                    self.hand_over(index, verdict, None);
+                    continue;
+                }
+            }
+            worst = worst
+                .filter(|worst| worst.1 >= excess)
+                .or(Some((index, excess)));
+        }
+        Ok(worst.map(|worst| worst.0).filter(|_| !self.is_stopped))
+    }
+
+    /// y, and its estimated residual over what is allowed.
+    fn estimate(&self, reduced: &Reduced<T>, index: usize) -> (Vec<Complex64>, f64) {
+        let (stopping, (y, residual, b_norm)) = (self.options.stopping(0), reduced.solve(index));
+        (
+            y,
+            residual
+                / (stopping.tolerance * b_norm)
+                    .max(stopping.atol)
+                    .max(f64::MIN_POSITIVE),
+        )
+    }
+
+    /// If the last solve has factored A(ω), adds A(ω)⁻¹r for the worst residuals r, as a rational Krylov method
+    /// does at a repeated pole. Such a vector is worth nearly a further solution, and costs far less.
+    fn reuse_factors(
+        &mut self,
+        reduced: &mut Reduced<T>,
+        window: &[usize],
+        most: usize,
+    ) -> Result<()> {
+        let prediction = self.solver.as_ref().and_then(Solver::prediction);
+        let count = prediction.map_or(0, |factors| {
+            (factors.flops / factors.bytes as f64 / FLOPS_PER_BYTE) as usize
+        });
+        for _ in 0..count.min(MOST_REUSES).min(window.len() / 2) {
+            let estimates = candidates(window)
+                .filter(|&index| self.family.check(index).is_ok())
+                .map(|index| (index, self.estimate(reduced, index)));
+            let worst = estimates
+                .max_by(|a, b| a.1.1.total_cmp(&b.1.1))
+                .filter(|worst| worst.1.1 > 1.0 && 2 * reduced.len < most);
+            let (Some((index, (y, _))), Some(solver)) = (worst, &mut self.solver) else {
+                break;
+            };
+            let mut residual = Buffer::to_overwrite(self.b.len());
+            reduced.expand(&y, &mut self.x);
+            self.family.set_rhs(index, &mut self.b);
+            Member(self.family, index).apply(&self.x, &mut residual)?;
+            vector::combine(&mut residual, -T::one(), [(T::one(), &self.b)]);
+            self.x.fill(T::zero());
+            if solver.solve(&residual, &mut self.x).is_err() {
+                break;
+            }
+            reduced.add(&self.x)?;
+        }
+        Ok(())
+    }
+
+    /// Solves in full. Says whether x is to go into the basis, which it is only `for_basis`.
+    fn solve(&mut self, reduced: &mut Reduced<T>, index: usize, for_basis: bool) -> Result<bool> {
+        let (y, residual, b_norm) = reduced.solve(index);
+        reduced.expand(if residual < b_norm { &y } else { &[] }, &mut self.x);
+        self.family.set_rhs(index, &mut self.b);
+        let start = Instant::now();
+        let ready = self.set_up(index);
+        let mut setup_time = start.elapsed();
+        let outcome = ready.and_then(|mut solver| {
+            let before = solver.setup_time();
+            let heed = |_| {
+                progress::report("solving", None)
+                    .map_or(ControlFlow::Break(()), ControlFlow::Continue)
+            };
+            let outcome = solver.solve_monitored(&self.b, &mut self.x, heed);
+            setup_time += solver.setup_time() - before;
+            let solver = self.solver.insert(solver);
+            outcome.and_then(|report| {
+                if for_basis {
+                    solver.polish((&self.b, &mut self.x), report, MARGIN)
+                } else {
+                    Ok(report)
+                }
+            })
+        });
+        match outcome {
+            Err(Error::NotConverged(report)) if report.stop_reason == StopReason::Interrupted => {
+                Err(Error::Interrupted)
+            }
+            Ok(_) | Err(Error::NotConverged(_) | Error::NonFinite(_) | Error::Singular(_)) => {
+                let is_solved = outcome.is_ok();
+                self.hand_over(index, outcome, Some(setup_time));
+                Ok(is_solved && for_basis)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn set_up(&mut self, index: usize) -> Result<Solver<T>> {
+        let (family, mass) = (self.family, self.family.mass(index)?);
+        if let Some(mut solver) = self.solver.take() {
+            return solver
+                .refresh_with_mass(&|| family.matrix(index), mass)
+                .map(|()| solver);
+        }
+        let options = mass.iter().fold(self.options.clone(), Options::mass);
+        Solver::with_hierarchy(
+            &Hierarchy::galerkin(&family.matrix(index)?, &family.given.prolongations)?,
+            &options,
+        )
+    }
+
+    /// There is a `setup_time` if the value was solved in full.
+    fn hand_over(&mut self, index: usize, outcome: Result<Report>, setup_time: Option<Duration>) {
+        let point = SweepPoint {
+            index,
+            value: self.family.given.values[index],
+            x: &self.x,
+            is_projected: outcome.is_ok() && setup_time.is_none(),
+            outcome,
+            setup_time: setup_time.unwrap_or_default(),
+        };
+        self.is_done[index] = true;
+        self.is_stopped = self.is_stopped || (self.visit)(&point).is_break();
+        self.first_failure = self.first_failure.take().or(point.outcome.err());
+    }
+}
