@@ -10,8 +10,13 @@
     reason = "only a part of the kernels is measured"
 )]
 
+mod error {
+    pub use krylov_mg::{Error, Result};
+}
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
+#[path = "../src/refusal.rs"]
+mod refusal;
 #[path = "../src/scalar/mod.rs"]
 mod scalar;
 mod support;

@@ -59,6 +59,7 @@ mod multilevel;
 mod named;
 mod operator;
 mod progress;
+mod refusal;
 mod report;
 mod scalar;
 mod smoother;

@@ -329,5 +329,5 @@ if __name__ == "__main__":
     for name in arguments.names:
         system = (SUITE | MATERIALS | SWEEPS)[name](arguments.scale)
         write(arguments.folder / name, system)
-        a = system.get("A", system.get("K"))
+        a = system["A" if "A" in system else "K"]
         print(f"{name}: {a.shape[0]} unknowns, {a.nnz} entries", flush=True)

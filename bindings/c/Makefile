@@ -3,6 +3,8 @@
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 PROFILE ?= release
+# If it is there, the Fortran module is installed compiled too.
+GFORTRAN ?= gfortran
 CARGO_FLAGS ?= --package krylov-mg-c
 CARGO_TARGET_DIR ?= ../target
 
@@ -20,7 +22,8 @@ all:
 
 install: $(built).so $(built).a
 	install -d $(DESTDIR)$(prefix)/include $(DESTDIR)$(libdir)/pkgconfig
-	install -m 644 include/krylov_mg.h $(DESTDIR)$(prefix)/include
+	install -m 644 include/krylov_mg.h include/krylov_mg.f90 $(DESTDIR)$(prefix)/include
+	if command -v $(GFORTRAN) >/dev/null; then $(GFORTRAN) -fsyntax-only -J $(DESTDIR)$(prefix)/include include/krylov_mg.f90; fi
 	install -m 644 $(built).a $(DESTDIR)$(libdir)/libkrylov_mg.a
 	install -m 755 $(built).so $(DESTDIR)$(libdir)/$(soname)
 	ln -sf $(soname) $(DESTDIR)$(libdir)/libkrylov_mg.so

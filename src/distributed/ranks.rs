@@ -51,7 +51,7 @@ pub(super) type Neighbours = Vec<(usize, usize)>;
 impl Ranks {
     /// All ranks of `communicator` have to call this together.
     pub fn new(communicator: &impl Communicator) -> Self {
-        crate::kernel::memory::abort_on_refusal();
+        crate::refusal::abort_from_now();
 
         let own = communicator.duplicate();
         let (rank, size) = (own.rank() as usize, own.size() as usize);

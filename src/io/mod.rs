@@ -11,6 +11,8 @@ mod matrix_market;
 mod output;
 mod vtu;
 
+#[doc(hidden)]
+pub use crate::kernel::files::Unnamed;
 pub use expression::Expression;
 pub use gmsh::Gmsh;
 pub use matrix_market::{MatrixMarket, write_matrix, write_vector};

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::kernel::files;
+use crate::kernel::files::Unnamed;
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -15,7 +15,8 @@ const MAX_LINKS: usize = 40;
 /// Creates or replaces the file at `path` with what `write` produces.
 ///
 /// The bytes go through a buffer to a temporary file in the same folder, which takes the place of
-/// `path` once it is complete; on Linux it has no name until then, so a killed process leaves nothing. If `write` fails or panics, an existing file is left as it was. A
+/// `path` once it is complete; on Linux it has no name until then, so a killed process leaves nothing.
+/// If `write` fails or panics, an existing file is left as it was. A
 /// replaced file keeps its permissions, a read-only one is refused, and a symbolic link keeps
 /// pointing at the new contents. Devices, pipes and open descriptors such as `/dev/stdout` cannot
 /// be replaced, and are written directly.
@@ -84,22 +85,25 @@ fn replace(target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) 
         ));
     }
     let folder = folder_of(target);
-    let (draft, file) = match files::create_unnamed(folder) {
-        Some(file) => (None, file),
-        None => Draft::create_in(folder, &|path| File::create_new(path))
-            .map(|(draft, file)| (Some(draft), file))?,
+    let fill = |file: &File| {
+        if let Some(permissions) = permissions {
+            file.set_permissions(permissions)?;
+        }
+        write_buffered(file, write)?;
+        // Some file systems report a full disk only here.
+        file.sync_data()
     };
-    if let Some(permissions) = permissions {
-        file.set_permissions(permissions)?;
-    }
-    write_buffered(&file, write)?;
-    // Some file systems report a full disk only here.
-    file.sync_data()?;
-    let draft = draft.map_or_else(
-        || Draft::create_in(folder, &|path| files::name(&file, path)).map(|named| named.0),
-        Ok,
-    )?;
-    drop(file);
+    let draft = match Unnamed::create_in(folder) {
+        Some(unnamed) => {
+            fill(&unnamed.file)?;
+            Draft::create_in(folder, &|path| unnamed.name(path))?.0
+        }
+        None => {
+            let (draft, file) = Draft::create_in(folder, &|path| File::create_new(path))?;
+            fill(&file)?;
+            draft
+        }
+    };
     draft.rename_to(target)
 }
 

@@ -12,7 +12,7 @@ use super::Scalar;
 macro_rules! precompiled {
     (|$($argument:ident: $type:ty),* $(,)?| -> Result<$value:ty> $body:block) => {
         $crate::scalar::precompiled!(|$($argument: $type),*| -> $crate::Result<$value> {
-            $crate::kernel::memory::catching(move || $body)
+            $crate::refusal::catching(move || $body)
         })
     };
     (|$($argument:ident: $type:ty),* $(,)?| -> $result:ty $body:block) => {{

@@ -85,7 +85,7 @@ impl Plan {
                     budget,
                     ..Request::DOUBLE
                 };
-                Built::Direct(Direct::sharing(finest.factored(request)?, budget))
+                Built::Direct(Box::new(Direct::sharing(finest.factored(request)?, budget)))
             }
             _ => Built::Multigrid(Box::new(
                 self.multigrid(&hierarchy.truncated(self.levels)?, options)?,
@@ -97,7 +97,7 @@ impl Plan {
 /// A preconditioner made from a plan.
 pub(crate) enum Built<T: Scalar> {
     Multigrid(Box<Multigrid<T>>),
-    Direct(Direct<T>),
+    Direct(Box<Direct<T>>),
     AuxiliarySpace(Box<AuxiliarySpace<T>>),
     Other(BoxedPreconditioner<T>),
     /// Dropped to make room for one whose set-up has failed.
@@ -109,7 +109,7 @@ impl<T: Scalar> Built<T> {
         match self {
             Self::Multigrid(multigrid) => &mut **multigrid,
             Self::AuxiliarySpace(spaces) => &mut **spaces,
-            Self::Direct(direct) => direct,
+            Self::Direct(direct) => &mut **direct,
             Self::Other(other) => &mut **other,
             Self::Missing => unreachable!("a solve begins by building what is missing"),
         }

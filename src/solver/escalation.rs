@@ -36,9 +36,8 @@ impl<T: Scalar> Solver<T> {
         self.attempts.drain(..std::mem::take(&mut self.unreported));
         self.reports.clear();
         if self.is_torn {
-            return Err(Error::Invalid(
-                "the last refresh of this solver failed".into(),
-            ));
+            self.renew()?;
+            self.is_torn = false;
         }
         self.make_ready()
     }

@@ -24,7 +24,7 @@ impl<T: Scalar> Solver<T> {
     /// it coarsens and plans again. A mass matrix in the options follows a change of frequency. The solver
     /// keeps the memory of the matrices before, for the next refresh to fill.
     ///
-    /// After an error, a solve either fails too or solves with the old matrix.
+    /// After an error the solver still has the old matrix.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         precompiled!(|this: &mut Solver<T>,
                       convert: &dyn Fn() -> Result<Matrix<T>>|
@@ -56,7 +56,18 @@ impl<T: Scalar> Solver<T> {
         mass: Option<Matrix<Complex64>>,
     ) -> Result<()> {
         let (start, mut recycler) = (Instant::now(), std::mem::take(&mut self.recycler));
-        let outcome = recycler.recycling(|| self.take_matrix(matrix()?, mass));
+        let outcome = recycler.recycling(|| {
+            let old = (
+                self.given.clone(),
+                self.options.wave.clone(),
+                self.operator.clone(),
+            );
+            let outcome = crate::refusal::catching(|| self.take_matrix(matrix()?, mass));
+            if outcome.is_err() {
+                (self.given, self.options.wave, self.operator) = old;
+            }
+            outcome
+        });
         self.is_torn &= outcome.is_err();
         (self.recycler, self.setup_time) = (recycler, start.elapsed());
         outcome

@@ -3,13 +3,13 @@
 
 use std::str::FromStr;
 
-use super::{Levels, Options, PreconditionerKind};
+use super::{Levels, Options, PreconditionerKind, Solver};
 use crate::coarsening::{Aggregation, CoarseningKind};
 use crate::error::{Error, Result};
 use crate::kernel::memory;
-pub use crate::kernel::memory::catching as within_memory;
 use crate::krylov::Method;
-use crate::multilevel::Precision;
+use crate::multilevel::{Hierarchy, Precision};
+pub use crate::refusal::catching as within_memory;
 use crate::scalar::{Scalar, precompiled};
 use crate::smoother::SmootherKind;
 use crate::sparse::Matrix;
@@ -248,4 +248,9 @@ impl Text<'_> {
 /// Fails, with the figures, unless `subject` can have so many `bytes` now.
 pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
     memory::check(subject, bytes)
+}
+
+/// The levels that a solver was given, for its present matrix.
+pub fn given_levels<T: Scalar>(solver: &Solver<T>) -> &Hierarchy<T> {
+    &solver.given
 }

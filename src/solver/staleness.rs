@@ -95,10 +95,13 @@ impl Staleness {
     }
 }
 
+/// The ratios aᵢⱼ/aᵢᵢ of a row, with their columns.
+type Couplings = Vec<(usize, Complex64)>;
+
 /// What coarsening and planning see in a matrix, whatever its units.
 struct Likeness {
-    /// The couplings aᵢⱼ/aᵢᵢ of some rows, with their columns.
-    rows: Vec<Vec<(usize, Complex64)>>,
+    /// A sample.
+    rows: Vec<Couplings>,
     /// As many as there would be across a square mesh.
     wavelengths: f64,
 }
@@ -122,7 +125,7 @@ impl Likeness {
     }
 
     fn differs(&self, other: &Self, leeway: Leeway) -> bool {
-        let has_changed = |(old, new): &(&Vec<(usize, Complex64)>, &Vec<(usize, Complex64)>)| {
+        let has_changed = |(old, new): &(&Couplings, &Couplings)| {
             let size =
                 |row: &[(usize, Complex64)]| row.iter().map(|entry| entry.1.norm()).sum::<f64>();
             let partner = |column: usize| {

@@ -88,7 +88,7 @@ impl<T: Scalar> Solver<T> {
             hierarchy.renumber(None);
         }
         let preconditioner = match &self.preconditioner {
-            Built::Direct(direct) => Built::Direct(direct.adjoint()),
+            Built::Direct(direct) => Built::Direct(Box::new(direct.adjoint())),
             _ if plan.preconditioner == PreconditionerKind::Custom => {
                 return Err(Error::Unsupported(
                     "a preconditioner of your own serves for the adjoint only if the matrix is symmetric or Hermitian".into(),

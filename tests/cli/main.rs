@@ -6,6 +6,11 @@ mod collection;
 mod compare;
 mod equation;
 mod export;
+mod files;
+mod many_solves;
+#[cfg(target_os = "linux")]
+mod memory;
+mod meshes;
 mod output;
 mod published;
 #[cfg(feature = "mpi")]

@@ -32,6 +32,20 @@ impl Folder {
         folder
     }
 
+    /// It also holds the files of `tests/samples`.
+    pub fn with_samples() -> Self {
+        let folder = Self::new();
+        for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples"))
+            .unwrap()
+            .map(Result::unwrap)
+        {
+            if file.path().is_file() {
+                fs::copy(file.path(), folder.0.path().join(file.file_name())).unwrap();
+            }
+        }
+        folder
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

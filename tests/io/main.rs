@@ -1,5 +1,6 @@
-//! Matrix Market files, expressions and output.
+//! Matrices and vectors in files, expressions and output.
 
+mod arrays;
 mod expression;
 mod expression_errors;
 mod matrix_market;
@@ -7,5 +8,7 @@ mod matrix_market_collection;
 mod matrix_market_errors;
 mod matrix_market_rows;
 mod matrix_market_writing;
+mod mutations;
 mod output;
+mod parsers;
 mod support;

@@ -43,3 +43,18 @@ pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     encoder.write_all(bytes.as_ref()).unwrap();
     encoder.finish().unwrap()
 }
+
+/// The names and bytes of the files in `tests/samples`.
+pub fn samples() -> impl Iterator<Item = (String, Vec<u8>)> {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples")).unwrap();
+    let files = folder
+        .map(Result::unwrap)
+        .filter(|file| file.path().is_file())
+        .map(|file| {
+            (
+                file.file_name().into_string().unwrap(),
+                std::fs::read(file.path()).unwrap(),
+            )
+        });
+    std::collections::BTreeMap::from_iter(files).into_iter()
+}

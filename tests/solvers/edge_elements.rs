@@ -9,20 +9,20 @@ use krylov_mg::{
 
 use crate::elements::{EDGES, Tetrahedra, cross, dot, iterations, mix, quadrature, solved};
 use crate::support::{
-    I, ONE, ZERO, applied, assert_fails, distance, entries, norm, rough, sparse, times,
+    I, ONE, ZERO, applied, assert_fails, distance, entries, rough, sparse, times,
 };
 
 /// Whitney's elements in a box with n × u = 0, with an iron block in it.
-struct Whitney {
-    curls: Csr<f64>,
+pub struct Whitney {
+    pub curls: Csr<f64>,
     /// The mass matrices of the iron and of the air.
-    masses: [Csr<f64>; 2],
+    pub masses: [Csr<f64>; 2],
     edges: Vec<[usize; 2]>,
     points: Vec<f64>,
 }
 
 impl Whitney {
-    fn new(m: usize, permeability: f64) -> Self {
+    pub fn new(m: usize, permeability: f64) -> Self {
         let mesh = Tetrahedra::new([m; 3]);
         let is_free = |&[a, b]: &[usize; 2]| {
             !(0..3).any(|k| {
@@ -67,7 +67,7 @@ impl Whitney {
     }
 
     /// With these factors on the two mass matrices.
-    fn matrix(&self, iron: Complex64, air: Complex64) -> Csr<Complex64> {
+    pub fn matrix(&self, iron: Complex64, air: Complex64) -> Csr<Complex64> {
         let parts = [
             (&self.curls, ONE),
             (&self.masses[0], iron),
@@ -85,7 +85,7 @@ impl Whitney {
         discrete_gradient(&self.edges).unwrap()
     }
 
-    fn options(&self) -> Options {
+    pub fn options(&self) -> Options {
         Options::new()
             .gradient(&self.gradient())
             .coordinates(&self.points, 3)
@@ -255,14 +255,15 @@ fn the_preconditioner_is_symmetric_and_has_an_adjoint_and_a_refresh() {
     let problem = Whitney::new(7, 10.0);
     let (old, a) = (problem.matrix(I, I), problem.matrix(0.1 * I, 1e-3 * I));
     let maxwell = Maxwell::new(&problem.gradient()).coordinates(&problem.points, 3);
-    let (mut refreshed, mut fresh) = (maxwell.build(&old).unwrap(), maxwell.build(&a).unwrap());
+    let (mut refreshed, mut fresh) = (maxwell.build(&a).unwrap(), maxwell.build(&a).unwrap());
+    refreshed.refresh(&old).unwrap();
     refreshed.refresh(&a).unwrap();
     let (u, v) = (
         rough::<Complex64>(a.rows(), 1),
         rough::<Complex64>(a.rows(), 2),
     );
     let image = applied(&mut fresh, &v);
-    assert!(distance(&applied(&mut refreshed, &v), &image) <= 1e-12 * norm(&image));
+    assert!(distance(&applied(&mut refreshed, &v), &image) <= 1e-12);
 
     let pair =
         |x: &[Complex64], y: &[Complex64]| x.iter().zip(y).map(|(x, y)| x * y).sum::<Complex64>();

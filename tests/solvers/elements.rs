@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use krylov_mg::{Complex64, Csr, Options, Plan, Report, Scalar, Solver};
 
-use crate::support::{norm, residual, rough, sparse};
+use crate::support::{residual, rough, sparse};
 
 pub type Point = [f64; 3];
 
@@ -184,7 +184,7 @@ pub fn restricted(
 pub fn solved<T: Scalar>(mut solver: Solver<T>, a: &Csr<T>, b: &[T]) -> (Report, Plan) {
     let mut x = vec![T::zero(); b.len()];
     let report = solver.solve(b, &mut x).unwrap();
-    assert!(residual(a, b, &x) <= 1.01e-8 * norm(b));
+    assert!(residual(a, b, &x) <= 1.01e-8);
     assert_eq!(solver.attempts().len(), 1, "{:?}", solver.attempts());
     (report, solver.plan())
 }

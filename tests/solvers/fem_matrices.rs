@@ -6,7 +6,7 @@ use krylov_mg::{
 };
 
 use crate::elements::{Basis, Tetrahedra, iterations, restricted, solved};
-use crate::support::{I, ONE, applied, assert_fails, distance, entries, norm, rough, sparse};
+use crate::support::{I, ONE, applied, assert_fails, distance, entries, rough, sparse};
 
 const DAMPED: Complex64 = Complex64::new(3e7, 2e6);
 
@@ -120,7 +120,7 @@ fn a_cycle_by_blocks_is_galerkin_and_has_an_adjoint_and_a_refresh() {
         &(&r * &a) * &p,
     ]
     .map(|matrix| Vec::from_iter(matrix.to_dense()));
-    assert!(distance(&coarse, &product) < 1e-13 * norm(&product));
+    assert!(distance(&coarse, &product) < 1e-13);
 
     let mut cycle = Cycle::v(2, 1).build(&hierarchy).unwrap();
     let (u, v) = (
@@ -144,7 +144,7 @@ fn a_cycle_by_blocks_is_galerkin_and_has_an_adjoint_and_a_refresh() {
         .refresh(&hierarchy.refreshed(&a.map(|value| 0.5 * value)).unwrap())
         .unwrap();
     let halved = Vec::from_iter(applied(&mut cycle, &v).iter().map(|value| 0.5 * value));
-    assert!(distance(&halved, &image) < 1e-10 * norm(&image));
+    assert!(distance(&halved, &image) < 1e-10);
 }
 
 #[test]

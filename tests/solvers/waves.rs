@@ -11,7 +11,7 @@ use crate::elements::{Basis, EDGES, Tetrahedra, quadrature, solved};
 use crate::support::{I, ONE, ZERO, assert_fails, laplacian, sparse};
 
 #[derive(Clone, Copy)]
-enum Walls {
+pub enum Walls {
     Absorbing,
     /// A perfectly matched layer of so many cells.
     Matched(f64),
@@ -20,7 +20,7 @@ enum Walls {
 }
 
 /// Seven points on a cube of `m` cells a side, with half cells at its faces.
-fn grid(m: usize, points: f64, walls: Walls) -> Csr<Complex64> {
+pub fn grid(m: usize, points: f64, walls: Walls) -> Csr<Complex64> {
     let (k, side) = (TAU / points, m + 1);
     let stretch = |x: f64| match walls {
         Walls::Matched(cells) => {
@@ -74,7 +74,7 @@ fn geometric(a: &Csr<Complex64>, m: usize) -> Hierarchy<Complex64> {
     Hierarchy::galerkin(a, &[m, m / 2, m / 4].map(trilinear)).unwrap()
 }
 
-fn point_source(n: usize) -> Vec<Complex64> {
+pub fn point_source(n: usize) -> Vec<Complex64> {
     (0..n)
         .map(|node| if node == n / 2 + 3 { ONE } else { ZERO })
         .collect()

@@ -12,16 +12,16 @@ shared = $(shell pkg-config --libs krylov-mg) -Wl,-rpath,$(shell pkg-config --va
 static = $(patsubst -lkrylov_mg,-l:libkrylov_mg.a,$(shell pkg-config --static --libs krylov-mg))
 
 .PHONY: all
-all: $(addprefix $(BUILD)/,sweep sweep_static diffusion petsc_shell)
+all: $(addprefix $(BUILD)/,sweep sweep_static many diffusion petsc_shell)
 
-$(BUILD)/sweep: sweep.c | $(BUILD)
+$(BUILD)/sweep $(BUILD)/many: $(BUILD)/%: %.c | $(BUILD)
 	$(CC) $(CFLAGS) -pedantic $(cflags) $< -o $@ $(shared) -lm
 
 $(BUILD)/sweep_static: sweep.c | $(BUILD)
 	$(CC) $(CFLAGS) -pedantic $(cflags) $< -o $@ -Wl,--gc-sections $(static)
 
 $(BUILD)/diffusion: diffusion.f90 | $(BUILD)
-	gfortran $(FFLAGS) -J $(BUILD) $< -o $@ $(shared)
+	gfortran $(FFLAGS) -I $(shell pkg-config --variable=includedir krylov-mg) $< -o $@ $(shared)
 
 $(BUILD)/petsc_shell: petsc_shell.c | $(BUILD)
 	mpicc $(CFLAGS) $(cflags) $(shell pkg-config --cflags $(PETSC)) $< -o $@ $(shared) \

@@ -3,8 +3,8 @@
  * Errors.  A function that can fail returns KMG_OK or an error code, and kmg_last_error() gives the
  * cause. A create function that fails stores NULL.
  *
- * Ownership.  No function keeps a pointer that it is given, so arrays may be freed and handles
- * destroyed in any order. Destroying NULL does nothing.
+ * Ownership.  No function keeps a pointer that it is given, but for a callback's context. So arrays
+ * may be freed and handles destroyed in any order. Destroying NULL does nothing.
  *
  * Vectors.  They are arrays of `length` doubles (KMG_REAL) or of `length` pairs of doubles, real
  * part first (KMG_COMPLEX): `double _Complex`, `std::complex<double>` or
@@ -32,7 +32,7 @@ enum {
     KMG_ERROR_NON_FINITE = 4,    /* a NaN or an infinity */
     KMG_ERROR_SINGULAR = 5,      /* a diagonal entry or a matrix cannot be inverted */
     KMG_ERROR_UNSUPPORTED = 6,   /* the method does not handle this input */
-    KMG_ERROR_TOO_LARGE = 7,     /* the input exceeds a limit */
+    KMG_ERROR_TOO_LARGE = 7,     /* the input exceeds a limit, or the memory that is left */
     KMG_ERROR_OTHER = 8,         /* see the message */
     KMG_ERROR_INTERNAL = 9       /* a bug in the library; destroy the handle that was in use */
 };
@@ -41,11 +41,18 @@ enum {
 enum { KMG_REAL = 101, KMG_COMPLEX = 102 };
 enum { KMG_INT32 = 32, KMG_INT64 = 64 };
 
+/* What is solved: Ax = b, or the same with the transpose or the conjugate transpose of A. */
+enum { KMG_PLAIN = 201, KMG_TRANSPOSE = 202, KMG_ADJOINT = 203 };
+
+/* The symmetry of an operator that is a callback. */
+enum { KMG_GENERAL = 301, KMG_SYMMETRIC = 302, KMG_HERMITIAN = 303 };
+
 typedef struct kmg_options kmg_options;
 typedef struct kmg_matrix kmg_matrix;
 typedef struct kmg_hierarchy kmg_hierarchy;
 typedef struct kmg_multigrid kmg_multigrid;
 typedef struct kmg_solver kmg_solver;
+typedef struct kmg_sweep kmg_sweep;
 
 /* The library's version, such as "0.1.0". */
 const char *kmg_version(void);
@@ -71,6 +78,7 @@ const char *kmg_last_error(void);
  *   precision          The precision inside a preconditioner; residuals are always in double
  *                      precision: double, mixed
  *   tolerance          The relative residual to reach [default: 1e-8]
+ *   atol               A residual norm that will do, whatever the right-hand side [default: 0]
  *   max_iterations     The most iterations [default: 1000, and 300 for each cell of a comparison]
  *   restart            The restart length of GMRES
  *   memory_budget      The memory for a factorisation or a GMRES basis that is chosen, not asked
@@ -178,9 +186,28 @@ int kmg_solver_create(const kmg_matrix *a, const kmg_options *options, kmg_solve
 int kmg_solver_create_with_hierarchy(const kmg_hierarchy *hierarchy, const kmg_options *options,
                                      kmg_solver **solver);
 
-/* Moves to a new matrix of the same size, and keeps the transfers and the plan. A complex matrix
- * makes a real solver complex. */
+/* y = Mx, for vectors of `length` scalars of the type that the solver was created with. It returns
+ * 0, or anything else to end the solve with KMG_ERROR_OTHER. It runs on the thread of the solve, and
+ * must not throw, jump out or call that solver. */
+typedef int (*kmg_map)(void *context, int64_t length, const void *x, void *y);
+
+/* Solves with the caller's preconditioner, or with none if that is NULL. The option `method` chooses
+ * the Krylov method; the default is flexible GMRES. `context` has to outlive the solver. */
+int kmg_solver_create_with_preconditioner(const kmg_matrix *a, int scalar_type,
+                                          kmg_map precondition, void *context,
+                                          const kmg_options *options, kmg_solver **solver);
+
+/* The same for an operator without a matrix. Only cg and the adjoint need its `symmetry`. */
+int kmg_solver_create_with_callbacks(int scalar_type, int64_t length, int symmetry, kmg_map apply,
+                                     kmg_map precondition, void *context,
+                                     const kmg_options *options, kmg_solver **solver);
+
+/* Moves to a new matrix of the same size, and keeps the transfers and the plan while they suit it.
+ * A complex matrix makes a real solver complex. */
 int kmg_solver_refresh(kmg_solver *solver, const kmg_matrix *a);
+
+/* Solves with `a` until the next refresh, and keeps the set-up as its preconditioner. */
+int kmg_solver_set_operator(kmg_solver *solver, const kmg_matrix *a);
 
 /* Solves Ax = b, starting from the x given: zero it if there is no guess. `report` may be NULL. It
  * is filled in when the status is KMG_OK or KMG_ERROR_NOT_CONVERGED. */
@@ -191,10 +218,45 @@ int kmg_solver_solve(kmg_solver *solver, int scalar_type, int64_t length, const 
 int kmg_solver_solve_monitored(kmg_solver *solver, int scalar_type, int64_t length, const void *b,
                                void *x, kmg_monitor monitor, void *context, kmg_report *report);
 
+/* Solves for `count` right-hand sides that follow one another in b, with the matrix, its transpose or
+ * its adjoint. `reports` is NULL or has room for `count`; the times in each are those of the whole
+ * call. If a column does not converge, the others are still solved. */
+int kmg_solver_solve_many(kmg_solver *solver, int operation, int scalar_type, int64_t length,
+                          int64_t count, const void *b, void *x, kmg_report *reports);
+
 /* Describes the method in use in one line, cut to `capacity` bytes with the terminating zero. */
 int kmg_solver_plan(kmg_solver *solver, int64_t capacity, char *text);
 
 void kmg_solver_destroy(kmg_solver *solver);
+
+/* ---- Sweeps -----------------------------------------------------------------------------------
+ * A(w) x = b(w) for many values of w, where both are sums of terms with coefficients. A few values
+ * are solved in full, and the others by projection. Each x meets the tolerance on its true residual.
+ */
+int kmg_sweep_create(int64_t count, const double *values, const kmg_options *options,
+                     kmg_sweep **sweep);
+
+/* Adds a matrix, with a coefficient for each value. */
+int kmg_sweep_add_term(kmg_sweep *sweep, const kmg_matrix *a, int scalar_type,
+                       const void *coefficients);
+
+/* Adds a vector, with a coefficient for each value. Both are of `scalar_type`. */
+int kmg_sweep_add_rhs(kmg_sweep *sweep, int scalar_type, int64_t length, const void *b,
+                      const void *coefficients);
+
+/* Adds the next prolongation, from the finest. */
+int kmg_sweep_add_prolongation(kmg_sweep *sweep, const kmg_matrix *prolongation);
+
+/* Gets the values in any order, each with its status. x and the report last until it returns: 0 to
+ * go on, or anything else to stop. */
+typedef int (*kmg_visitor)(void *context, int64_t index, int status, const void *x,
+                           const kmg_report *report);
+
+/* Hands each x to the visitor, as `scalar_type`. A value that fails does not stop the others, and its
+ * status is returned after them. */
+int kmg_sweep_run(const kmg_sweep *sweep, int scalar_type, kmg_visitor visitor, void *context);
+
+void kmg_sweep_destroy(kmg_sweep *sweep);
 
 #ifdef __cplusplus
 }

@@ -43,7 +43,7 @@ pub fn size(value: i64, name: &str) -> Result<usize> {
         .map_err(|_| Error::Invalid(format!("`{name}` is {value}, which is not a size")))
 }
 
-fn is_complex(scalar_type: c_int) -> Result<bool> {
+pub fn is_complex(scalar_type: c_int) -> Result<bool> {
     match scalar_type {
         REAL | COMPLEX => Ok(scalar_type == COMPLEX),
         _ => Err(Error::Invalid(format!(

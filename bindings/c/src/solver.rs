@@ -1,47 +1,19 @@
-//! `kmg_solver` and `kmg_report`.
+//! `kmg_solver`.
 
 use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 
-use krylov_mg::{Error, Progress};
-use krylov_mg_common::{AnyHierarchy, AnyMatrix, AnySolver, Outcome, Settings};
+use krylov_mg::{Error, Operation, Result};
+use krylov_mg_common::{
+    AnyHierarchy, AnyMatrix, AnyOperator, AnySolver, Outcome, Settings, Step, Task,
+};
 
 use crate::arguments::{Out, array_mut, create, destroy, required, size, vectors, write_text};
+use crate::report::Report;
 use crate::status::guarded;
+use std::mem::MaybeUninit;
 
 type Monitor = unsafe extern "C" fn(*mut c_void, i64, f64) -> c_int;
-
-#[repr(C)]
-struct Report {
-    iterations: i64,
-    operator_applications: i64,
-    preconditioner_applications: i64,
-    relative_residual: f64,
-    setup_seconds: f64,
-    solve_seconds: f64,
-    stop_reason: [u8; 32],
-    reserved: [i64; 8],
-}
-
-const _: () = assert!(size_of::<Report>() == 144, "the size is part of the ABI");
-
-impl From<&Outcome> for Report {
-    fn from(outcome: &Outcome) -> Self {
-        let report = &outcome.report;
-        let mut stop_reason = [0; 32];
-        write_text(&mut stop_reason, report.stop_reason.name());
-        Self {
-            iterations: report.iterations as i64,
-            operator_applications: report.operator_applications as i64,
-            preconditioner_applications: report.preconditioner_applications as i64,
-            relative_residual: report.relative_residual,
-            setup_seconds: outcome.setup_time.as_secs_f64(),
-            solve_seconds: outcome.solve_time.as_secs_f64(),
-            stop_reason,
-            reserved: [0; 8],
-        }
-    }
-}
 
 #[unsafe(no_mangle)]
 extern "C" fn kmg_solver_create(
@@ -100,7 +72,7 @@ unsafe extern "C" fn kmg_solver_solve_monitored(
     context: *mut c_void,
     report: Out<Report>,
 ) -> c_int {
-    let mut watch = |progress: Progress| {
+    let mut watch = |Step { progress, .. }: Step| {
         let (iteration, residual) = (progress.iteration as i64, progress.relative_residual);
         // SAFETY: the header asks for a monitor that returns, and leaves the solve's data alone.
         match monitor.map_or(0, |monitor| unsafe {
@@ -113,15 +85,86 @@ unsafe extern "C" fn kmg_solver_solve_monitored(
     guarded(|| {
         // SAFETY: the header asks for two vectors of `length` scalars.
         let vectors = unsafe { vectors(scalar_type, length, (b, "b"), (x, "x"))? };
-        let outcome = required(solver, "solver")?.solve(vectors, &mut watch)?;
-        if let Some(report) = report {
-            report.write(Report::from(&outcome));
+        let outcome = required(solver, "solver")?.solve(Task::One, vectors, &mut watch)?;
+        conclude(
+            &outcome,
+            report.map(std::slice::from_mut).unwrap_or_default(),
+        )
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kmg_solver_solve_many(
+    solver: Option<&AnySolver>,
+    operation: c_int,
+    scalar_type: c_int,
+    length: i64,
+    count: i64,
+    b: *const c_void,
+    x: *mut c_void,
+    reports: *mut c_void,
+) -> c_int {
+    guarded(|| {
+        let operation = match operation {
+            201 => Operation::Plain,
+            202 => Operation::Transpose,
+            203 => Operation::Adjoint,
+            _ => {
+                return Err(Error::Invalid(format!(
+                    "`operation` must be KMG_PLAIN, KMG_TRANSPOSE or KMG_ADJOINT, not {operation}"
+                )));
+            }
+        };
+        let (solver, columns) = (required(solver, "solver")?, size(count, "count")?);
+        let unknowns = solver.unknowns()?;
+        if size(length, "length")? != unknowns {
+            return Err(Error::Shape(format!(
+                "the system has {unknowns} unknowns, but `length` is {length}"
+            )));
         }
-        if outcome.report.converged() {
-            Ok(())
-        } else {
-            Err(Error::NotConverged(Box::new(outcome.report)))
-        }
+        // SAFETY: the header asks for two arrays of `count` vectors, and for as many reports or null.
+        let (vectors, reports) = unsafe {
+            (
+                vectors(
+                    scalar_type,
+                    length.saturating_mul(count),
+                    (b, "b"),
+                    (x, "x"),
+                )?,
+                array_mut(
+                    reports,
+                    if reports.is_null() { 0 } else { columns },
+                    "reports",
+                )?,
+            )
+        };
+        conclude(
+            &solver.solve(Task::Many(operation), vectors, &mut |_| {
+                ControlFlow::Continue(())
+            })?,
+            reports,
+        )
+    })
+}
+
+/// Fills in the reports, and fails unless all columns have converged.
+fn conclude(outcome: &Outcome, reports: &mut [MaybeUninit<Report>]) -> Result<()> {
+    for (to, report) in reports.iter_mut().zip(&outcome.reports) {
+        to.write(Report::new(
+            Some(report),
+            [outcome.setup_time, outcome.solve_time],
+        ));
+    }
+    outcome
+        .worst()
+        .filter(|worst| !worst.converged())
+        .map_or(Ok(()), |worst| Err(Error::NotConverged(Box::new(worst))))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kmg_solver_set_operator(solver: Option<&AnySolver>, a: Option<&AnyMatrix>) -> c_int {
+    guarded(|| {
+        required(solver, "solver")?.set_operator(AnyOperator::Matrix(required(a, "a")?.clone()))
     })
 }
 

@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::ffi::{CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use krylov_mg::{Error, Result};
+use krylov_mg::settings::within_memory;
+use krylov_mg::{Error, Report, Result};
 
 /// The header's status codes.
 enum Status {
@@ -39,10 +40,21 @@ thread_local! {
     static LAST_ERROR: RefCell<CString> = RefCell::default();
 }
 
+/// The status for a solve's report, or for its error.
+pub fn of(outcome: Result<&Report, &Error>) -> c_int {
+    outcome.map_or_else(Status::from, |report| {
+        if report.converged() {
+            Status::Ok
+        } else {
+            Status::NotConverged
+        }
+    }) as c_int
+}
+
 /// Runs the body of an exported function.
 pub fn guarded(body: impl FnOnce() -> Result<()>) -> c_int {
     // An object that a panic leaves half changed is behind a poisoned lock, and refuses all use.
-    let (status, message) = match catch_unwind(AssertUnwindSafe(body)) {
+    let (status, message) = match catch_unwind(AssertUnwindSafe(|| within_memory(body))) {
         Ok(Ok(())) => return Status::Ok as c_int,
         Ok(Err(error)) => (Status::from(&error), error.to_string()),
         Err(panic) => {

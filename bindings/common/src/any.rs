@@ -1,6 +1,6 @@
 //! Values that are real or complex.
 
-use krylov_mg::{Complex64, Error, Matrix};
+use krylov_mg::{Complex64, Error, Matrix, Result, Scalar};
 
 /// The real or the complex form of something.
 #[derive(Clone, Debug)]
@@ -58,6 +58,51 @@ impl AnyMatrix {
     /// The matrix with complex entries. One that has them already is shared.
     pub fn to_complex(&self) -> Matrix<Complex64> {
         either!(self, |matrix| matrix.to_complex())
+    }
+}
+
+/// A vector of either type.
+pub type Values<'a> = Any<&'a [f64], &'a [Complex64]>;
+
+/// A scalar type, with its ways into and out of [`Any`].
+pub trait Number: Scalar {
+    /// The matrix with entries of this type, unless that would lose their imaginary parts.
+    fn matrix(a: &AnyMatrix) -> Result<Matrix<Self>>;
+
+    /// Wraps a vector.
+    fn values(values: &[Self]) -> Values<'_>;
+
+    /// Wraps an input and an output.
+    fn vectors<'a>(input: &'a [Self], output: &'a mut [Self]) -> Vectors<'a>;
+}
+
+impl Number for f64 {
+    fn matrix(a: &AnyMatrix) -> Result<Matrix<Self>> {
+        a.as_real()
+            .cloned()
+            .ok_or_else(|| needs_complex_vectors("matrix"))
+    }
+
+    fn values(values: &[Self]) -> Values<'_> {
+        Any::Real(values)
+    }
+
+    fn vectors<'a>(input: &'a [Self], output: &'a mut [Self]) -> Vectors<'a> {
+        Any::Real((input, output))
+    }
+}
+
+impl Number for Complex64 {
+    fn matrix(a: &AnyMatrix) -> Result<Matrix<Self>> {
+        Ok(a.to_complex())
+    }
+
+    fn values(values: &[Self]) -> Values<'_> {
+        Any::Complex(values)
+    }
+
+    fn vectors<'a>(input: &'a [Self], output: &'a mut [Self]) -> Vectors<'a> {
+        Any::Complex((input, output))
     }
 }
 

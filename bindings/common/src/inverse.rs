@@ -9,6 +9,8 @@ pub(crate) struct Inverse<T: Scalar> {
     /// The levels that it was last set up from.
     pub given: Hierarchy<T>,
     kind: Kind<T>,
+    /// With the mass matrix of those levels.
+    options: Options,
 }
 
 #[derive(Debug)]
@@ -26,6 +28,7 @@ impl<T: Scalar> Inverse<T> {
             return Ok(Self {
                 given: given.truncated(1)?,
                 kind: Kind::Spaces(Box::new(spaces)),
+                options: options.clone(),
             });
         }
         let cycle = options.multigrid(given)?;
@@ -37,14 +40,20 @@ impl<T: Scalar> Inverse<T> {
         Ok(Self {
             given: given.clone(),
             kind: Kind::Cycle(Box::new(cycle)),
+            options: options.clone(),
         })
     }
 
-    pub fn refresh(&mut self, a: &Matrix<T>, options: &Options) -> Result<()> {
+    pub fn refresh(&mut self, a: &Matrix<T>) -> Result<()> {
         let given = self.given.refreshed(a)?;
         match &mut self.kind {
-            Kind::Cycle(cycle) if settings::is_for_waves(options) => {
-                **cycle = options.multigrid(&given)?
+            Kind::Cycle(cycle) if settings::is_for_waves(&self.options) => {
+                let options = settings::following(
+                    &self.options,
+                    &self.given.finest().operator().assemble()?,
+                    a,
+                )?;
+                (**cycle, self.options) = (options.multigrid(&given)?, options);
             }
             Kind::Cycle(cycle) => cycle.refresh(&given)?,
             Kind::Spaces(spaces) => spaces.refresh(a)?,
@@ -61,6 +70,7 @@ impl<T: Scalar> Inverse<T> {
         Ok(Self {
             given: self.given.clone(),
             kind,
+            options: self.options.clone(),
         })
     }
 

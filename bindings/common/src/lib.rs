@@ -7,11 +7,15 @@ mod any;
 mod hierarchy;
 mod inverse;
 mod multigrid;
+mod operator;
 mod settings;
 mod solver;
+mod sweep;
 
-pub use any::{Any, AnyMatrix, Vectors, needs_complex_vectors};
+pub use any::{Any, AnyMatrix, Number, Values, Vectors, needs_complex_vectors};
 pub use hierarchy::AnyHierarchy;
 pub use multigrid::AnyMultigrid;
+pub use operator::{AnyOperator, Callback, apply_by_parts};
 pub use settings::Settings;
-pub use solver::{AnySolver, Monitor, Outcome};
+pub use solver::{AnySolver, Monitor, Outcome, Step, Task};
+pub use sweep::{AnySweep, Point};

@@ -6,7 +6,9 @@ use krylov_mg::{Complex64, Error, Options, Preconditioner, Result};
 
 use crate::any::needs_complex_vectors;
 use crate::inverse::Inverse;
-use crate::{Any, AnyHierarchy, AnyMatrix, Settings, Vectors, either, map_either};
+use crate::{
+    Any, AnyHierarchy, AnyMatrix, Number, Settings, Vectors, apply_by_parts, either, map_either,
+};
 
 type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
 
@@ -43,8 +45,8 @@ impl AnyMultigrid {
     pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
         let mut cycle = self.lock()?;
         match (&mut *cycle, a) {
-            (Any::Real(cycle), Any::Real(a)) => cycle.refresh(a, &self.options)?,
-            (Any::Complex(cycle), _) => cycle.refresh(&a.to_complex(), &self.options)?,
+            (Any::Real(cycle), Any::Real(a)) => cycle.refresh(a)?,
+            (Any::Complex(cycle), _) => cycle.refresh(&a.to_complex())?,
             _ => *cycle = build(&hierarchy_of(&cycle).refreshed(a)?, &self.options)?,
         }
         Ok(())
@@ -63,7 +65,9 @@ impl AnyMultigrid {
         match (&mut *self.lock()?, vectors) {
             (Any::Real(cycle), Any::Real((r, z))) => cycle.as_mut().apply(r, z),
             (Any::Complex(cycle), Any::Complex((r, z))) => cycle.as_mut().apply(r, z),
-            (Any::Real(cycle), Any::Complex((r, z))) => apply_by_parts(cycle.as_mut(), r, z),
+            (Any::Real(cycle), Any::Complex((r, z))) => {
+                apply_by_parts(&mut |r, z| cycle.as_mut().apply(r, z), r, z)
+            }
             (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("preconditioner")),
         }
     }
@@ -79,38 +83,17 @@ fn hierarchy_of(cycle: &Cycle) -> AnyHierarchy {
     map_either!(cycle, |cycle| cycle.given.clone())
 }
 
-fn apply_by_parts(
-    cycle: &mut dyn Preconditioner<f64>,
-    r: &[Complex64],
-    z: &mut [Complex64],
-) -> Result<()> {
-    let mut part: Vec<f64> = r.iter().map(|r| r.re).collect();
-    let mut image = vec![0.0; z.len()];
-    cycle.apply(&part, &mut image)?;
-    z.iter_mut().zip(&image).for_each(|(z, &re)| z.re = re);
-    part.iter_mut().zip(r).for_each(|(part, r)| *part = r.im);
-    cycle.apply(&part, &mut image)?;
-    z.iter_mut().zip(&image).for_each(|(z, &im)| z.im = im);
-    Ok(())
+impl<T: Number> Preconditioner<T> for &AnyMultigrid {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        AnyMultigrid::apply(self, T::vectors(r, z))
+    }
+
+    fn is_linear(&self) -> bool {
+        self.lock()
+            .is_ok_and(|mut cycle| either!(&mut *cycle, |cycle| cycle.as_mut().is_linear()))
+    }
+
+    fn raise_precision(&mut self) -> Result<bool> {
+        either!(&mut *self.lock()?, |cycle| cycle.as_mut().raise_precision())
+    }
 }
-
-macro_rules! preconditioner_for {
-    ($scalar:ty, $form:ident) => {
-        impl Preconditioner<$scalar> for &AnyMultigrid {
-            fn apply(&mut self, r: &[$scalar], z: &mut [$scalar]) -> Result<()> {
-                AnyMultigrid::apply(self, Any::$form((r, z)))
-            }
-
-            fn is_linear(&self) -> bool {
-                self.lock()
-                    .is_ok_and(|mut cycle| either!(&mut *cycle, |cycle| cycle.as_mut().is_linear()))
-            }
-
-            fn raise_precision(&mut self) -> Result<bool> {
-                either!(&mut *self.lock()?, |cycle| cycle.as_mut().raise_precision())
-            }
-        }
-    };
-}
-preconditioner_for!(f64, Real);
-preconditioner_for!(Complex64, Complex);

@@ -5,20 +5,56 @@ use std::sync::{Mutex, MutexGuard, TryLockError};
 use std::time::{Duration, Instant};
 
 use krylov_mg::{
-    Attempt, Complex64, Error, Hierarchy, Plan, Progress, Report, Result, Scalar, Solver,
+    Attempt, Complex64, Error, Identity, Operation, Plan, Progress, Report, Result, Solver,
+    settings,
 };
 
 use crate::any::needs_complex_vectors;
-use crate::{Any, AnyHierarchy, AnyMatrix, Settings, Vectors, either, map_either};
+use crate::{
+    Any, AnyHierarchy, AnyMatrix, AnyOperator, Callback, Number, Settings, Values, Vectors, either,
+    map_either,
+};
 
 /// What is called after each iteration.
-pub type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+pub type Monitor<'a> = &'a mut dyn FnMut(Step) -> ControlFlow<()>;
+
+/// One iteration.
+#[derive(Debug)]
+pub struct Step<'a> {
+    /// Its right-hand side.
+    pub column: usize,
+    /// How far that has come.
+    pub progress: Progress,
+    /// The iterate, if it was asked for and the method has formed it.
+    pub x: Option<Values<'a>>,
+}
+
+impl From<Progress> for Step<'_> {
+    fn from(progress: Progress) -> Self {
+        Self {
+            column: 0,
+            progress,
+            x: None,
+        }
+    }
+}
+
+/// What is asked of a solve.
+#[derive(Clone, Copy, Debug)]
+pub enum Task {
+    /// Ax = b.
+    One,
+    /// The same, with the iterates for the monitor.
+    Observed,
+    /// Any number of columns.
+    Many(Operation),
+}
 
 /// All that there is to tell about one solve, converged or not.
 #[derive(Debug)]
 pub struct Outcome {
-    /// The sum of all attempts.
-    pub report: Report,
+    /// For each column, the sum of all attempts.
+    pub reports: Vec<Report>,
     /// The plan that it ended with.
     pub plan: Plan,
     /// The plans that it tried.
@@ -27,6 +63,16 @@ pub struct Outcome {
     pub setup_time: Duration,
     /// The time of this solve, less any set-up within it.
     pub solve_time: Duration,
+}
+
+impl Outcome {
+    /// The report that stands for all columns: that of the worst, with the most iterations of any.
+    pub fn worst(&self) -> Option<Report> {
+        let badness = |report: &&Report| (!report.converged(), report.relative_residual.to_bits());
+        let mut worst = self.reports.iter().max_by_key(badness)?.clone();
+        worst.iterations = self.reports.iter().map(|report| report.iterations).max()?;
+        Some(worst)
+    }
 }
 
 /// A [`Solver`]. A call made while another is running fails and does not wait, because it may come
@@ -42,20 +88,54 @@ struct State {
     solver: Any<Solver<f64>, Solver<Complex64>>,
     /// For a real solver, once it has met a complex right-hand side.
     complex_twin: Option<Solver<Complex64>>,
+    /// What is solved with, if that is not what the preconditioner was made from.
+    operator: Option<AnyOperator>,
+    /// Present if the solver makes no preconditioner: the caller's, or none.
+    own: Option<Option<Callback>>,
 }
 
 impl AnySolver {
     /// Sets up for the finest matrix of a hierarchy.
     pub fn new(hierarchy: &AnyHierarchy, settings: &Settings) -> Result<Self> {
         let options = settings.options();
-        let state = State {
-            solver: map_either!(hierarchy, |levels| Solver::with_hierarchy(levels, options)?),
-            complex_twin: None,
+        Ok(Self::of(
+            map_either!(hierarchy, |levels| Solver::with_hierarchy(levels, options)?),
+            None,
+            None,
+            settings,
+        ))
+    }
+
+    /// Solves with the caller's preconditioner, or with none.
+    pub fn with_preconditioner(
+        a: AnyOperator,
+        preconditioner: Option<Callback>,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let solver = if a.is_complex() || preconditioner.as_ref().is_some_and(|own| own.is_complex)
+        {
+            Any::Complex(preconditioned(&a, &preconditioner, settings)?)
+        } else {
+            Any::Real(preconditioned(&a, &preconditioner, settings)?)
         };
-        Ok(Self {
-            state: Mutex::new(state),
-            settings: settings.without_aggregation(),
-        })
+        Ok(Self::of(solver, Some(a), Some(preconditioner), settings))
+    }
+
+    fn of(
+        solver: Any<Solver<f64>, Solver<Complex64>>,
+        operator: Option<AnyOperator>,
+        own: Option<Option<Callback>>,
+        settings: &Settings,
+    ) -> Self {
+        Self {
+            state: Mutex::new(State {
+                solver,
+                complex_twin: None,
+                operator,
+                own,
+            }),
+            settings: settings.clone(),
+        }
     }
 
     fn lock(&self) -> Result<MutexGuard<'_, State>> {
@@ -67,13 +147,55 @@ impl AnySolver {
         })
     }
 
-    fn set_up_complex(&self, hierarchy: &Hierarchy<Complex64>) -> Result<Solver<Complex64>> {
-        Solver::with_hierarchy(hierarchy, self.settings.options())
+    /// The same solver in complex arithmetic, for a `new` matrix if there is one.
+    fn complex_form(&self, state: &State, new: Option<&AnyMatrix>) -> Result<Solver<Complex64>> {
+        if let (Some(a), Some(own)) = (&state.operator, &state.own) {
+            return preconditioned(a, own, &self.settings);
+        }
+        let mut given = either!(&state.solver, |solver| settings::given_levels(solver)
+            .to_complex()?);
+        if let Some(a) = new {
+            given = given.refreshed(&a.to_complex())?;
+        }
+        let mut solver = Solver::with_hierarchy(&given, self.settings.options())?;
+        if let (Some(a), None) = (&state.operator, new) {
+            solver.set_operator(a.typed()?)?;
+        }
+        Ok(solver)
+    }
+
+    /// Solves with `a` from now on, and keeps the preconditioner. A complex one makes a real solver complex.
+    pub fn set_operator(&self, a: AnyOperator) -> Result<()> {
+        let state = &mut *self.lock()?;
+        if a.is_complex() && !state.solver.is_complex() {
+            state.solver = Any::Complex(
+                state
+                    .complex_twin
+                    .take()
+                    .map_or_else(|| self.complex_form(state, None), Ok)?,
+            );
+        }
+        either!(&mut state.solver, |solver| solver
+            .set_operator(a.typed()?)?);
+        state
+            .complex_twin
+            .iter_mut()
+            .try_for_each(|twin| twin.set_operator(a.typed()?))?;
+        state.operator = Some(a);
+        Ok(())
     }
 
     /// Whether it needs complex vectors.
     pub fn is_complex(&self) -> Result<bool> {
         Ok(self.lock()?.solver.is_complex())
+    }
+
+    /// The length of its vectors.
+    pub fn unknowns(&self) -> Result<usize> {
+        Ok(either!(&self.lock()?.solver, |solver| solver
+            .hierarchy()
+            .finest()
+            .unknowns()))
     }
 
     /// The plan that the next solve begins with.
@@ -83,15 +205,18 @@ impl AnySolver {
 
     /// Takes a new matrix of the same size. A complex one makes a real solver complex.
     pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
+        if self.lock()?.own.is_some() {
+            return self.set_operator(AnyOperator::Matrix(a.clone()));
+        }
         let state = &mut *self.lock()?;
         match (&mut state.solver, a) {
             (Any::Real(solver), Any::Real(a)) => solver.refresh(a)?,
             (Any::Complex(solver), a) => solver.refresh(&a.to_complex())?,
-            (Any::Real(solver), Any::Complex(a)) => {
-                let hierarchy = solver.hierarchy().to_complex()?.refreshed(a)?;
-                state.solver = Any::Complex(self.set_up_complex(&hierarchy)?);
+            (Any::Real(_), Any::Complex(_)) => {
+                state.solver = Any::Complex(self.complex_form(state, Some(a))?)
             }
         }
+        state.operator = None;
         // A twin that is not refreshed here is made anew when it is next needed.
         let is_needed = !state.solver.is_complex();
         state
@@ -100,19 +225,20 @@ impl AnySolver {
         Ok(())
     }
 
-    /// Solves Ax = b from the x given. Not converging is an outcome, for the binding to signal.
-    pub fn solve(&self, vectors: Vectors, monitor: Monitor) -> Result<Outcome> {
+    /// Solves from the x given. Not converging is an outcome, for the binding to signal.
+    pub fn solve(&self, task: Task, vectors: Vectors, monitor: Monitor) -> Result<Outcome> {
         let state = &mut *self.lock()?;
         match (&mut state.solver, vectors) {
-            (Any::Real(solver), Any::Real(vectors)) => run(solver, vectors, monitor),
-            (Any::Complex(solver), Any::Complex(vectors)) => run(solver, vectors, monitor),
+            (Any::Real(solver), Any::Real(vectors)) => run(solver, task, vectors, monitor),
+            (Any::Complex(solver), Any::Complex(vectors)) => run(solver, task, vectors, monitor),
             (Any::Real(solver), Any::Complex(vectors)) => {
-                let twin = match &mut state.complex_twin {
-                    Some(twin) => twin,
-                    none => none.insert(self.set_up_complex(&solver.hierarchy().to_complex()?)?),
-                };
-                let mut outcome = run(twin, vectors, monitor)?;
-                outcome.setup_time += solver.setup_time();
+                let earlier = solver.setup_time();
+                let twin = state
+                    .complex_twin
+                    .take()
+                    .map_or_else(|| self.complex_form(state, None), Ok)?;
+                let mut outcome = run(state.complex_twin.insert(twin), task, vectors, monitor)?;
+                outcome.setup_time += earlier;
                 Ok(outcome)
             }
             (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("solver")),
@@ -120,18 +246,58 @@ impl AnySolver {
     }
 }
 
-fn run<T: Scalar>(
+fn preconditioned<T: Number>(
+    a: &AnyOperator,
+    own: &Option<Callback>,
+    settings: &Settings,
+) -> Result<Solver<T>> {
+    match own {
+        Some(own) => Solver::with_preconditioner(a.typed()?, own.clone(), settings.options()),
+        None => Solver::with_preconditioner(a.typed()?, Identity, settings.options()),
+    }
+}
+
+fn run<T: Number>(
     solver: &mut Solver<T>,
+    task: Task,
     (b, x): (&[T], &mut [T]),
     monitor: Monitor,
 ) -> Result<Outcome> {
     let (start, earlier_setup) = (Instant::now(), solver.setup_time());
-    let report = solver
-        .solve_monitored(b, x, monitor)
-        .or_else(Error::into_report)?;
+    let reports = match task {
+        Task::One => vec![
+            solver
+                .solve_monitored(b, x, |progress| monitor(progress.into()))
+                .or_else(Error::into_report)?,
+        ],
+        Task::Observed => {
+            let observer = &mut |progress, x: Option<Vec<T>>| {
+                monitor(Step {
+                    column: 0,
+                    progress,
+                    x: x.as_deref().map(T::values),
+                })
+            };
+            vec![
+                solver
+                    .solve_observed(b, x, observer)
+                    .or_else(Error::into_report)?,
+            ]
+        }
+        Task::Many(operation) => {
+            let outcome = solver.solve_many_monitored(operation, b, x, |column, progress| {
+                monitor(Step {
+                    column,
+                    progress,
+                    x: None,
+                })
+            });
+            outcome.or_else(|error| error.into_report().map(|_| solver.reports().to_vec()))?
+        }
+    };
     let setup_time = solver.setup_time();
     Ok(Outcome {
-        report,
+        reports,
         plan: solver.plan(),
         attempts: solver.attempts().to_vec(),
         setup_time,

@@ -121,3 +121,29 @@ fn the_python_options_are_the_settings() {
     }
     check("python/python/krylov_mg/_settings.py", &(text + "\n\n"));
 }
+
+#[test]
+fn the_fortran_module_has_all_of_the_header() {
+    let read = |name| {
+        std::fs::read_to_string(
+            Path::new(env!("CARGO_MANIFEST_DIR"))
+                .join("../c/include")
+                .join(name),
+        )
+        .unwrap()
+    };
+    let (header, module) = (read("krylov_mg.h").to_lowercase(), read("krylov_mg.f90"));
+    for (start, _) in header.match_indices("kmg_") {
+        let name = header[start..]
+            .split(|c: char| !(c.is_alphanumeric() || c == '_'))
+            .next()
+            .unwrap();
+        let rest = &header[start + name.len()..];
+        if let Some(value) = rest.strip_prefix(" = ") {
+            let digits = value.split(|c: char| !c.is_ascii_digit()).next().unwrap();
+            assert!(module.contains(&format!("{name} = {digits}\n")), "{name}");
+        } else if rest.starts_with('(') {
+            assert!(module.contains(&format!(" {name}(")), "{name}");
+        }
+    }
+}

@@ -42,7 +42,9 @@ fn run<T: Number>(
     for (name, preconditioner) in &mut own {
         comparison = comparison.with(*name, &mut **preconditioner);
     }
-    comparison.monitor(|_, _, progress| monitor(progress)).run()
+    comparison
+        .monitor(|_, _, progress| monitor(progress.into()))
+        .run()
 }
 
 #[pyfunction]

@@ -1,8 +1,8 @@
 //! NumPy arrays, borrowed as slices.
 
 use krylov_mg::Complex64;
-use krylov_mg_common::{Any, Vectors, map_either};
-use numpy::{PyReadonlyArray1, PyReadwriteArray1};
+use krylov_mg_common::{Any, Vectors, either, map_either};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -48,4 +48,9 @@ impl Pair<'_> {
             output.as_slice_mut()?
         )))
     }
+}
+
+/// A new array with these values.
+pub fn copied<'py>(py: Python<'py>, values: krylov_mg_common::Values) -> Bound<'py, PyAny> {
+    either!(values, |values| PyArray1::from_slice(py, values).into_any())
 }

@@ -14,6 +14,7 @@ use crate::runtime::{compute_monitored, timed};
 pub struct Iteration {
     method: String,
     tolerance: f64,
+    atol: f64,
     max_iterations: Option<usize>,
     restart: Option<usize>,
     flexible: bool,
@@ -56,11 +57,13 @@ impl Iteration {
         let (a, mut inverse) = (a.typed()?, preconditioner(inverse));
         macro_rules! solve {
             ($solver:expr) => {{
-                let mut solver = $solver.tolerance(self.tolerance);
+                let mut solver = $solver.tolerance(self.tolerance).atol(self.atol);
                 if let Some(limit) = self.max_iterations {
                     solver = solver.max_iterations(limit);
                 }
-                solver.solve_monitored(&*a, &mut *inverse, b, x, monitor)
+                solver.solve_monitored(&*a, &mut *inverse, b, x, |progress| {
+                    monitor(progress.into())
+                })
             }};
         }
         match self.method.parse()? {

@@ -10,6 +10,7 @@ mod objects;
 mod operators;
 mod records;
 mod runtime;
+mod solver;
 
 #[pyo3::pymodule]
 mod _native {
@@ -18,7 +19,9 @@ mod _native {
     #[pymodule_export]
     use crate::krylov::iterate;
     #[pymodule_export]
-    use crate::objects::{Hierarchy, Matrix, Multigrid, Settings, Solver};
+    use crate::objects::{Hierarchy, Matrix, Multigrid, Settings};
+    #[pymodule_export]
+    use crate::solver::{Solver, sweep};
 
     #[pymodule_init]
     fn init(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {

@@ -1,13 +1,13 @@
 //! The library's objects as Python classes. `seconds` is the time that the library took to make one.
 
 use krylov_mg::CsrIndex;
-use krylov_mg_common::{Any, AnyHierarchy, AnyMatrix, AnyMultigrid, AnySolver, either, map_either};
-use numpy::{Element, PyReadonlyArray1};
+use krylov_mg_common::{Any, AnyHierarchy, AnyMatrix, AnyMultigrid, either, map_either};
+use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::arrays::{Pair, Pattern, Values};
 use crate::records;
-use crate::runtime::{compute, compute_monitored, exception, timed};
+use crate::runtime::{compute, exception, timed};
 
 #[pyclass(frozen, module = "krylov_mg._native")]
 pub struct Settings(pub krylov_mg_common::Settings);
@@ -83,6 +83,19 @@ impl Matrix {
     #[getter]
     fn shape(&self) -> (usize, usize) {
         either!(&self.inner, |matrix| matrix.shape())
+    }
+
+    /// The offsets, the columns and the values.
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<[Bound<'py, PyAny>; 3]> {
+        Ok(either!(&self.inner, |matrix| {
+            let (offsets, columns, values) =
+                compute(py, || Ok(matrix.to_csr()))?.into_raw_storage();
+            [
+                PyArray1::from_vec(py, offsets).into_any(),
+                PyArray1::from_vec(py, columns).into_any(),
+                PyArray1::from_vec(py, values).into_any(),
+            ]
+        }))
     }
 
     #[getter]
@@ -188,39 +201,5 @@ impl Multigrid {
 
     fn adjoint(&self, py: Python) -> PyResult<Self> {
         compute(py, || self.0.adjoint()).map(Self)
-    }
-}
-
-#[pyclass(frozen, module = "krylov_mg._native")]
-pub struct Solver(AnySolver);
-
-#[pymethods]
-impl Solver {
-    #[new]
-    fn new(py: Python, hierarchy: &Hierarchy, settings: &Settings) -> PyResult<Self> {
-        compute(py, || AnySolver::new(&hierarchy.inner, &settings.0)).map(Self)
-    }
-
-    fn solve(
-        &self,
-        py: Python,
-        mut vectors: Pair,
-        callback: Option<Py<PyAny>>,
-    ) -> PyResult<records::Outcome> {
-        let vectors = vectors.slices()?;
-        compute_monitored(py, callback, |monitor| self.0.solve(vectors, monitor)).map(Into::into)
-    }
-
-    fn refresh(&self, py: Python, a: &Matrix) -> PyResult<()> {
-        compute(py, || self.0.refresh(&a.inner))
-    }
-
-    fn plan(&self) -> PyResult<records::Plan> {
-        self.0.plan().map(Into::into).map_err(exception)
-    }
-
-    #[getter]
-    fn is_complex(&self) -> PyResult<bool> {
-        self.0.is_complex().map_err(exception)
     }
 }

@@ -1,43 +1,22 @@
 //! The operators and preconditioners that Python passes to a solver.
 
 use krylov_mg::{
-    Complex64, Error, Identity, LinearOperator, Preconditioner, Result, Scalar, operator_fn,
+    Complex64, Error, Identity, LinearOperator, Preconditioner, Result, Symmetry, operator_fn,
     preconditioner_fn,
 };
-use krylov_mg_common::{AnyMatrix, AnyMultigrid, needs_complex_vectors};
+use krylov_mg_common::{AnyOperator, Callback, either};
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::objects::{Matrix, Multigrid};
+use std::sync::Arc;
 
 /// A scalar type of both the library and NumPy.
-pub trait Number: Scalar + Element {
-    fn matrix(a: &AnyMatrix) -> Result<krylov_mg::Matrix<Self>>;
-    fn cycle(multigrid: &AnyMultigrid) -> Box<dyn Preconditioner<Self> + '_>;
-}
+pub trait Number: krylov_mg_common::Number + Element {}
 
-impl Number for f64 {
-    fn matrix(a: &AnyMatrix) -> Result<krylov_mg::Matrix<Self>> {
-        a.as_real()
-            .cloned()
-            .ok_or_else(|| needs_complex_vectors("matrix"))
-    }
-
-    fn cycle(multigrid: &AnyMultigrid) -> Box<dyn Preconditioner<Self> + '_> {
-        Box::new(multigrid)
-    }
-}
-
-impl Number for Complex64 {
-    fn matrix(a: &AnyMatrix) -> Result<krylov_mg::Matrix<Self>> {
-        Ok(a.to_complex())
-    }
-
-    fn cycle(multigrid: &AnyMultigrid) -> Box<dyn Preconditioner<Self> + '_> {
-        Box::new(multigrid)
-    }
-}
+impl Number for f64 {}
+impl Number for Complex64 {}
 
 #[derive(FromPyObject)]
 pub enum Operator {
@@ -66,9 +45,37 @@ pub enum Inverse {
 pub fn preconditioner<T: Number>(inverse: Option<&Inverse>) -> Box<dyn Preconditioner<T> + '_> {
     match inverse {
         None => Box::new(Identity),
-        Some(Inverse::Multigrid(multigrid)) => T::cycle(&multigrid.get().0),
+        Some(Inverse::Multigrid(multigrid)) => Box::new(&multigrid.get().0),
         Some(Inverse::Function(function)) => {
             Box::new(preconditioner_fn(|r, z| call(function, r, z)))
+        }
+    }
+}
+
+impl Operator {
+    /// For a solver to keep. A function needs to be told what a matrix knows.
+    pub fn owned(self, is_complex: bool, symmetry: Option<Symmetry>) -> AnyOperator {
+        match self {
+            Self::Matrix(matrix) => AnyOperator::Matrix(matrix.get().inner.clone()),
+            Self::Function(unknowns, function) => AnyOperator::Callback(Callback {
+                symmetry,
+                ..Inverse::Function(function).owned(unknowns, is_complex)
+            }),
+        }
+    }
+}
+
+impl Inverse {
+    pub fn owned(self, unknowns: usize, is_complex: bool) -> Callback {
+        let apply = move |vectors: krylov_mg_common::Vectors| match &self {
+            Self::Multigrid(multigrid) => multigrid.get().0.apply(vectors),
+            Self::Function(function) => either!(vectors, |(x, y)| call(function, x, y)),
+        };
+        Callback {
+            unknowns,
+            is_complex,
+            symmetry: None,
+            apply: Arc::new(apply),
         }
     }
 }

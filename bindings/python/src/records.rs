@@ -59,7 +59,8 @@ record!(Attempt from attempt: krylov_mg::Attempt {
 });
 
 record!(Outcome from outcome: krylov_mg_common::Outcome {
-    report: Report = outcome.report.into(),
+    worst: Option<Report> = outcome.worst().map(Report::from),
+    reports: Vec<Report> = each(outcome.reports),
     plan: Plan = outcome.plan.into(),
     attempts: Vec<Attempt> = each(outcome.attempts),
     setup_seconds: f64 = outcome.setup_time.as_secs_f64(),

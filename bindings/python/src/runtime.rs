@@ -6,8 +6,10 @@ use std::rc::Rc;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use krylov_mg::{Error, Progress, Result, monitor_setup};
-use krylov_mg_common::Monitor;
+use crate::arrays::copied;
+use krylov_mg::settings::within_memory;
+use krylov_mg::{Error, Result, monitor_setup};
+use krylov_mg_common::{Monitor, Step};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -63,7 +65,10 @@ pub fn compute<R: Send>(py: Python, work: impl FnOnce() -> Result<R> + Send) -> 
             }
             ControlFlow::Continue(())
         };
-        (monitor_setup(heed_signals, work), raised.take())
+        (
+            monitor_setup(heed_signals, || within_memory(work)),
+            raised.take(),
+        )
     });
     raised.map_or_else(|| outcome.map_err(exception), Err)
 }
@@ -82,9 +87,9 @@ pub fn compute_monitored<R: Send>(
     work: impl FnOnce(Monitor) -> Result<R> + Send,
 ) -> PyResult<R> {
     let (mut raised, mut last_visit) = (None, Instant::now());
-    let mut monitor = |progress: Progress| {
+    let mut monitor = |step: Step| {
         if raised.is_none() && (callback.is_some() || last_visit.elapsed() >= SIGNAL_INTERVAL) {
-            raised = Python::attach(|py| visit(py, callback.as_ref(), progress)).err();
+            raised = Python::attach(|py| visit(py, callback.as_ref(), step)).err();
             last_visit = Instant::now();
         }
         match raised {
@@ -96,10 +101,26 @@ pub fn compute_monitored<R: Send>(
     raised.map_or(result, Err)
 }
 
-fn visit(py: Python, callback: Option<&Py<PyAny>>, progress: Progress) -> PyResult<()> {
+fn visit(
+    py: Python,
+    callback: Option<&Py<PyAny>>,
+    Step {
+        column,
+        progress,
+        x,
+    }: Step,
+) -> PyResult<()> {
     py.check_signals()?;
     if let Some(callback) = callback {
-        callback.call1(py, (progress.iteration, progress.relative_residual))?;
+        callback.call1(
+            py,
+            (
+                progress.iteration,
+                progress.relative_residual,
+                column,
+                x.map(|x| copied(py, x)),
+            ),
+        )?;
     }
     Ok(())
 }

@@ -19,6 +19,14 @@ def test_the_examples_in_the_manual_run():
     assert_solves(names["A"], names["b"], names["result"].x)
 
 
+def test_the_sweep_in_the_manual():
+    names = {}
+    exec(examples("many-solves.md")[0], names)
+    A = names["K"] + (-0.04 + 0.0002j) * names["M"]
+    x = krylov_mg.solve(A, names["source"]).x
+    assert names["pressure"][-1] == pytest.approx(names["microphone"] @ x, rel=1e-5)
+
+
 def test_the_gradient_from_ngsolve():
     names = {}
     exec(examples("maxwell.md")[0], names)

@@ -9,6 +9,7 @@ mod json;
 mod paths;
 mod plot;
 mod response;
+mod staging;
 mod system;
 
 use std::process::ExitCode;

@@ -123,7 +123,7 @@ impl Table {
         }
         let row: Result<Vec<_>, _> = fields.iter().map(|field| self.number(field)).collect();
         match row {
-            Err(_) if is_first && !fields.iter().all(|field| looks_like_a_number(field)) => {
+            Err(_) if is_first && !looks_like_values(&fields) => {
                 if looks_like_a_number(fields[0]) {
                     self.warnings
                         .push(format!("the line {} is taken for a title", quoted(line)));
@@ -282,6 +282,13 @@ impl Table {
         }
         Ok(counts && is_titled)
     }
+}
+
+fn looks_like_values(fields: &[&str]) -> bool {
+    looks_like_a_number(fields[0])
+        && fields
+            .iter()
+            .all(|field| field.is_empty() || looks_like_a_number(field))
 }
 
 fn looks_like_a_number(field: &str) -> bool {

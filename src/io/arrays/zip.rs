@@ -103,9 +103,9 @@ impl<'a> Member<'a> {
             8 => Cow::Owned(self.inflated(origin)?),
             _ => return Err(fault("is compressed in a way that is not supported")),
         };
-        if contents.len() != self.size
-            || checksum(&contents).is_some_and(|sum| sum != self.checksum)
-        {
+        // A fuzzer would never get past the checksum.
+        let sum = checksum(&contents).filter(|_| !cfg!(fuzzing));
+        if contents.len() != self.size || sum.is_some_and(|sum| sum != self.checksum) {
             return Err(fault("is damaged: its size or its checksum is wrong"));
         }
         Ok(contents)

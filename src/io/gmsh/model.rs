@@ -13,7 +13,7 @@ pub struct Model {
     pub entities: [BTreeMap<i32, bool>; 4],
     /// The number of partitions, which only version 4 gives.
     pub partition_count: Option<u64>,
-    /// By dimension, the partitions that have elements.
+    /// By dimension, the partitions that have elements, and 0 for elements in none.
     pub partitions: [BTreeSet<i32>; 4],
 }
 
@@ -31,6 +31,7 @@ pub fn shortfalls(contents: &Contents, dimension: usize) -> Vec<String> {
     let (model, mut warnings) = (&contents.model, Vec::new());
     let present = &model.partitions[dimension];
     let whole = match model.partition_count {
+        _ if present.contains(&0) => None,
         Some(count) => {
             (!present.is_empty() && (present.len() as u64) < count).then(|| format!("of {count}"))
         }

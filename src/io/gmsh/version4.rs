@@ -113,7 +113,7 @@ impl Entities {
                     .copied()
                     .unwrap_or((entity.1, None));
                 contents.model.entities[entity.0].insert(whole, true);
-                contents.model.partitions[entity.0].extend(partition);
+                contents.model.partitions[entity.0].insert(partition.unwrap_or(0));
             }
             let groups = self.groups.get(&entity).map_or(&[][..], Vec::as_slice);
             for _ in 0..count {

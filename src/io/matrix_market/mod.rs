@@ -124,10 +124,6 @@ impl MatrixMarket {
                 header.shape.0
             )));
         }
-        memory::check(
-            &format!("{origin}: a matrix of {} rows", rows.len()),
-            rows.len() * size_of::<usize>(),
-        )?;
         let mut warnings = Vec::new();
         let contents = if header.is_complex() {
             Contents::Complex(Values::read(&mut source, &header, &rows, &mut warnings)?)

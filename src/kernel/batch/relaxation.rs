@@ -103,9 +103,9 @@ impl<V: Field> BatchRelaxation<V> {
         );
         assert!([b.len(), x.len(), r.len(), self.matrix.cols] == [rows; 4]);
         let (vectors, nodes) = ([Shared::new(x), Shared::new(r)], rows / self.size);
-        // SAFETY: the vectors have a place for each row. Calls that run side by side have different nodes, and
-        // write either what no other node reads, or nodes of one colour.
         let work = |step: Step, turns: Range<usize>, backward: bool| {
+            // SAFETY: the vectors have a place for each row. Calls that run side by side have different nodes, and
+            // write either what no other node reads, or nodes of one colour.
             with_simd!(|simd| unsafe { self.work(simd, step, (turns, backward), b, vectors) })
         };
         let everywhere =

@@ -2,53 +2,63 @@
 
 use std::fs::File;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-/// `None` where the system or the file system has no such files.
-#[cfg(target_os = "linux")]
-pub(crate) fn create_unnamed(folder: &Path) -> Option<File> {
-    use std::os::unix::fs::OpenOptionsExt;
-    let file = File::options()
-        .write(true)
-        .custom_flags(libc::O_TMPFILE)
-        .open(folder)
-        .ok()?;
-    Path::new(&descriptor(&file)).exists().then_some(file)
+/// A file that vanishes unless it is given a name.
+#[derive(Debug)]
+pub struct Unnamed {
+    /// Open for writing.
+    pub file: File,
+    /// Where it can be opened again meanwhile.
+    pub path: PathBuf,
 }
 
 #[cfg(target_os = "linux")]
-pub(crate) fn name(file: &File, path: &Path) -> io::Result<()> {
-    use std::ffi::CString;
-    let (from, to) = (
-        CString::new(descriptor(file))?,
-        CString::new(path.as_os_str().as_encoded_bytes())?,
-    );
-    // SAFETY: both are terminated strings that outlive the call.
-    match unsafe {
-        libc::linkat(
-            libc::AT_FDCWD,
-            from.as_ptr(),
-            libc::AT_FDCWD,
-            to.as_ptr(),
-            libc::AT_SYMLINK_FOLLOW,
-        )
-    } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
+impl Unnamed {
+    /// `None` where the file system has no such files.
+    pub fn create_in(folder: &Path) -> Option<Self> {
+        use std::os::unix::fs::OpenOptionsExt;
+        let file = File::options()
+            .write(true)
+            .custom_flags(libc::O_TMPFILE)
+            .open(folder)
+            .ok()?;
+        let path = PathBuf::from(format!(
+            "/proc/self/fd/{}",
+            std::os::fd::AsRawFd::as_raw_fd(&file)
+        ));
+        path.exists().then_some(Self { file, path })
+    }
+
+    /// Links it to a `path` that is new.
+    pub fn name(&self, path: &Path) -> io::Result<()> {
+        let text = |path: &Path| std::ffi::CString::new(path.as_os_str().as_encoded_bytes());
+        let (from, to, here) = (text(&self.path)?, text(path)?, libc::AT_FDCWD);
+        // SAFETY: both are terminated strings that outlive the call.
+        match unsafe {
+            libc::linkat(
+                here,
+                from.as_ptr(),
+                here,
+                to.as_ptr(),
+                libc::AT_SYMLINK_FOLLOW,
+            )
+        } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        }
     }
 }
 
-#[cfg(target_os = "linux")]
-fn descriptor(file: &File) -> String {
-    format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file))
-}
-
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn create_unnamed(_: &Path) -> Option<File> {
-    None
-}
+impl Unnamed {
+    /// This system has no such files.
+    pub fn create_in(_: &Path) -> Option<Self> {
+        None
+    }
 
-#[cfg(not(target_os = "linux"))]
-pub(crate) fn name(_: &File, _: &Path) -> io::Result<()> {
-    Err(io::ErrorKind::Unsupported.into())
+    /// Never called here.
+    pub fn name(&self, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }

@@ -3,9 +3,8 @@
 use crate::error::{Error, Result};
 use std::fmt;
 use std::fs::read_to_string;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 /// Less than this is taken without asking, which would cost more than a small solve does.
 pub(crate) const NEGLIGIBLE: usize = 16 << 20;
@@ -54,53 +53,14 @@ pub(crate) fn check(subject: &str, bytes: usize) -> Result<()> {
     }
 }
 
-/// The calls of [`catching`] that are under way, on all threads.
-static CATCHERS: AtomicUsize = AtomicUsize::new(0);
-static ABORTS: AtomicBool = AtomicBool::new(false);
-
-struct Refusal(usize);
-
-/// Ends the work that needed so many more `bytes`. No estimate can foresee every array, and passing an
-/// error up from each would bury the algorithms. So this unwinds to the nearest public function.
+/// Ends the work that needed so many more `bytes`.
 #[cold]
 pub(super) fn refuse(bytes: usize) -> ! {
-    if ABORTS.load(Ordering::Relaxed) {
-        eprintln!("{}", refusal(bytes));
-        std::process::abort();
-    }
-    assert!(CATCHERS.load(Ordering::Relaxed) > 0, "{}", refusal(bytes));
-    resume_unwind(Box::new(Refusal(bytes)))
-}
-
-fn refusal(bytes: usize) -> Error {
-    Error::TooLarge(format!(
+    crate::refusal::raise(Error::TooLarge(format!(
         "out of memory: another {} is needed, and the process may have {} in all",
         Size(bytes),
         Size(limit())
-    ))
-}
-
-/// From now on a refusal aborts, since a rank that went its own way would leave the others waiting.
-#[cfg(feature = "mpi")]
-pub(crate) fn abort_on_refusal() {
-    ABORTS.store(true, Ordering::Relaxed);
-}
-
-/// Runs `work`, and makes an error of an array that is refused in it.
-pub fn catching<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
-    let (mut work, mut outcome) = (Some(work), None);
-    catching_erased(&mut || outcome = work.take().map(|work| work()))?;
-    outcome.expect("the work has run")
-}
-
-fn catching_erased(work: &mut dyn FnMut()) -> Result<()> {
-    CATCHERS.fetch_add(1, Ordering::Relaxed);
-    let outcome = catch_unwind(AssertUnwindSafe(work));
-    CATCHERS.fetch_sub(1, Ordering::Relaxed);
-    outcome.map_err(|cause| match cause.downcast::<Refusal>() {
-        Ok(refused) => refusal(refused.0),
-        Err(panic) => resume_unwind(panic),
-    })
+    )))
 }
 
 fn limits(root: &Path) -> Vec<Limit> {

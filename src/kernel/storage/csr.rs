@@ -10,6 +10,9 @@ use crate::kernel::machine::{Buffer, threads};
 use crate::kernel::product::vector::largest_bits;
 use crate::scalar::Field;
 
+/// Adds the columns and values of a row to a list.
+type RowList<'a, T> = &'a (dyn Fn(usize, &mut Vec<(usize, T)>) + Sync + 'a);
+
 /// A sparse matrix by rows. Within a row, columns ascend strictly and are below `cols`.
 #[derive(Clone)]
 pub(crate) struct CsrMatrix<T: Field> {
@@ -81,11 +84,7 @@ impl<T: Field> CsrMatrix<T> {
     }
 
     /// The matrix whose rows `list` gives in any order. Zeros are left out.
-    pub fn of_unsorted(
-        shape: (usize, usize),
-        expected_entries: usize,
-        list: &(dyn Fn(usize, &mut Vec<(usize, T)>) + Sync),
-    ) -> Self {
+    pub fn of_unsorted(shape: (usize, usize), expected_entries: usize, list: RowList<T>) -> Self {
         Self::build(shape, expected_entries, |rows, matrix| {
             let mut entries = Vec::new();
             for row in rows {

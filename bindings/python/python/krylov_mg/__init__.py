@@ -2,6 +2,7 @@
 
 `solve` chooses a method, and `Solver` keeps it for more systems. `Hierarchy` makes
 preconditioners for `gmres`, `bicgstab`, `cg` and `stationary`, and for SciPy's solvers.
+`sweep` solves for many frequencies, and `krylov_mg.scipy` stands in for SciPy's own.
 `compare` and `analyze` show which method suits a matrix, and why.
 """
 
@@ -25,6 +26,7 @@ from ._results import (
     Result,
 )
 from ._solver import Solver, solve
+from ._sweep import SweepResult, sweep
 
 __version__ = _version("krylov-mg")
 
@@ -47,6 +49,7 @@ __all__ = [
     "Report",
     "Result",
     "Solver",
+    "SweepResult",
     "analyze",
     "auxiliary_space",
     "bicgstab",
@@ -55,4 +58,5 @@ __all__ = [
     "gmres",
     "solve",
     "stationary",
+    "sweep",
 ]

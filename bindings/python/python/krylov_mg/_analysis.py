@@ -31,7 +31,7 @@ def compare(
     if not isinstance(own, Mapping):
         raise TypeError('M must map names to preconditioners, as in M={"mine": M}')
     chosen = settings(options, Options)
-    hierarchy = given_levels(A, prolongations, chosen)
+    hierarchy, _ = given_levels(A, prolongations, chosen)
     unknowns = hierarchy.unknowns
     rows = [
         (name, _operators.preconditioner(own[name], f"M[{name!r}]", unknowns))
@@ -39,7 +39,7 @@ def compare(
     ]
     has_complex_row = any(map(_operators.declares_complex, own.values()))
     b = _arrays.vector(b, "b", unknowns, hierarchy.is_complex or has_complex_row)
-    record = _native.compare(hierarchy, b, rows, chosen)
+    record = _native.compare(hierarchy, b, rows, chosen.native)
     record["rows"] = [ComparisonRow._from(row) for row in record["rows"]]
     return Comparison(**record)
 
@@ -55,6 +55,6 @@ def analyze(
     The cycle is the one that the `Options` describe, by default V(1,1) on all levels.
     """
     chosen = settings(options, Options)
-    record = _native.analyze(given_levels(A, prolongations, chosen), chosen)
+    record = _native.analyze(given_levels(A, prolongations, chosen)[0], chosen.native)
     record["levels"] = [LevelAnalysis(**level) for level in record["levels"]]
     return Analysis(**record)

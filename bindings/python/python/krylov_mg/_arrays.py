@@ -4,7 +4,7 @@ An array that has that layout already is passed on without a copy.
 """
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy.sparse
@@ -26,7 +26,9 @@ def _packed(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 def numbers(value: ArrayLike, name: str) -> NDArray[Any]:
-    array = np.asarray(value)
+    array = np.asarray(
+        cast(Any, value).toarray() if scipy.sparse.issparse(value) else value
+    )
     if array.dtype.kind not in "biufc":
         found = f"{type(value).__name__} with dtype {array.dtype}"
         raise TypeError(f"{name} must be an array of numbers, not {found}")
@@ -46,23 +48,50 @@ def vector(
     return _packed(array.reshape(length), dtype)
 
 
+def columns(
+    value: ArrayLike, name: str, length: int, is_complex: bool = False
+) -> Vector:
+    """As `vector`, or several of them as the columns of an array in Fortran order."""
+    array = numbers(value, name)
+    if array.ndim != 2 or array.shape[0] != length or array.shape[1] == 1:
+        return vector(array, name, length, is_complex)
+    return _packed(array.T, scalar_type(is_complex or np.iscomplexobj(array))).T
+
+
 def system_vectors(
-    b: ArrayLike, x0: ArrayLike | None, length: int, is_complex: bool
+    b: ArrayLike,
+    x0: ArrayLike | None,
+    length: int,
+    is_complex: bool,
+    many: bool = False,
 ) -> tuple[Vector, Vector]:
-    """b, and a new x of the same type for the solver to overwrite."""
-    start = None if x0 is None else vector(x0, "x0", length)
-    b = vector(
+    """b, and a new x of the same type and shape for the solver to overwrite."""
+    read = columns if many else vector
+    start = None if x0 is None else read(x0, "x0", length)
+    b = read(
         b, "b", length, is_complex or (start is not None and np.iscomplexobj(start))
     )
-    return b, np.zeros(length, b.dtype) if start is None else start.astype(b.dtype)
+    if start is not None and start.shape != b.shape:
+        raise ValueError(f"x0 must have the shape {b.shape} of b, not {start.shape}")
+    return b, np.zeros(b.shape, b.dtype, "F") if start is None else start.astype(
+        b.dtype, "F"
+    )
+
+
+def is_opaque(value: object) -> bool:
+    """Whether it is an operator without entries."""
+    return not scipy.sparse.issparse(value) and (
+        hasattr(value, "matvec") or callable(value)
+    )
 
 
 def matrix(value: MatrixLike, name: str = "A") -> _native.Matrix:
     if not scipy.sparse.issparse(value):
-        if hasattr(value, "matvec") or callable(value):
+        if is_opaque(value):
             raise TypeError(
                 f"{name} must be a matrix here; only gmres, bicgstab, cg and "
-                "stationary take an operator without entries"
+                "stationary take an operator without entries, and a solver that is "
+                "given M or pc_matrix"
             )
         value = numbers(value, name)
         value = value.astype(scalar_type(np.iscomplexobj(value)), copy=False)

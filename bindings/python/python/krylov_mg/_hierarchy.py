@@ -1,7 +1,7 @@
 """Hierarchies, and the preconditioners built on them."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, Unpack
 
@@ -9,9 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from . import _arrays, _native
+from . import _arrays, _native, _stored
 from ._arrays import MatrixLike, Vector
-from ._options import AggregationOptions, CycleName, CycleOptions, Options, settings
+from ._options import (
+    AggregationOptions,
+    CycleName,
+    CycleOptions,
+    Options,
+    Settings,
+    settings,
+)
+from ._recipe import Recipe
 
 
 class Multigrid(LinearOperator):  # type: ignore[misc]
@@ -21,8 +29,11 @@ class Multigrid(LinearOperator):  # type: ignore[misc]
     apply it with `M @ r`. A real one takes complex vectors too. Threads may share it.
     """
 
-    def __init__(self, hierarchy: _native.Hierarchy, options: _native.Settings) -> None:
-        self._native = _native.Multigrid(hierarchy, options)
+    def __init__(
+        self, hierarchy: _native.Hierarchy, recipe: Recipe, options: Settings
+    ) -> None:
+        self._native = _native.Multigrid(hierarchy, options.native)
+        self._recipe, self._options = recipe, options
         self._native_adjoint: _native.Multigrid | None = None
         # Keeps the adjoint in step with refreshes.
         self._lock = threading.RLock()
@@ -34,12 +45,43 @@ class Multigrid(LinearOperator):  # type: ignore[misc]
 
         The `Hierarchy` that made the preconditioner is not changed.
         """
-        matrix = _arrays.matrix(A)
+        self._move_to(_arrays.matrix(A))
+
+    def _move_to(self, matrix: _native.Matrix) -> None:
         with self._lock:
             self._native_adjoint = None
             self._native.refresh(matrix)
+            self._recipe = self._recipe.moved_to(matrix, self._options)
             if matrix.is_complex:
                 self.dtype = _arrays.scalar_type(True)
+
+    def __reduce__(self) -> _stored.Reduced:
+        with self._lock:
+            return _stored.reduce(
+                "Multigrid", recipe=self._recipe, options=self._options
+            )
+
+    @classmethod
+    def _restore(cls, recipe: Recipe, options: Settings) -> Self:
+        cycle = cls(recipe.build(), recipe, options)
+        if recipe.latest:
+            cycle._move_to(recipe.latest)
+        return cycle
+
+    def _matmat(self, X: Vector) -> Vector:
+        return self._by_columns(self._matvec, X)
+
+    def _rmatmat(self, X: Vector) -> Vector:
+        return self._by_columns(self._rmatvec, X)
+
+    def _by_columns(self, apply: Callable[[Vector], Vector], X: Vector) -> Vector:
+        X = _arrays.numbers(X, "the vectors")
+        images = np.empty(
+            X.shape, _arrays.scalar_type(self.dtype.kind == "c" or np.iscomplexobj(X))
+        )
+        for k in range(X.shape[1]):
+            images[:, k] = apply(X[:, k])
+        return images
 
     def _matvec(self, x: Vector) -> Vector:
         return self._applied(self._native, x)
@@ -76,7 +118,7 @@ def auxiliary_space(
     options = settings(
         given, Options, preconditioner="auxiliary-space", precision=precision
     )
-    return Multigrid(given_levels(A, None, options), options)
+    return Multigrid(*given_levels(A, None, options), options)
 
 
 class Level(NamedTuple):
@@ -103,12 +145,24 @@ class Hierarchy:
     ) -> None:
         aggregation = settings(options, AggregationOptions)
         matrices = _arrays.matrix(A), _arrays.prolongation_list(prolongations)
-        self._native = _native.Hierarchy(*matrices, aggregation, coarsen=True)
+        self._recipe = Recipe(*matrices, aggregation, coarsens=True)
+        self._native = self._recipe.build()
+
+    def __reduce__(self) -> _stored.Reduced:
+        return _stored.reduce("Hierarchy", recipe=self._recipe)
+
+    @classmethod
+    def _restore(cls, recipe: Recipe) -> Self:
+        hierarchy, first = object.__new__(cls), recipe.build()
+        hierarchy._recipe = recipe
+        hierarchy._native = first.refreshed(recipe.latest) if recipe.latest else first
+        return hierarchy
 
     def refreshed(self, A: MatrixLike) -> Self:
         """The hierarchy with the same transfers for a new matrix of the same size."""
-        hierarchy = object.__new__(type(self))
-        hierarchy._native = self._native.refreshed(_arrays.matrix(A))
+        hierarchy, matrix = object.__new__(type(self)), _arrays.matrix(A)
+        hierarchy._native = self._native.refreshed(matrix)
+        hierarchy._recipe = self._recipe.moved_to(matrix, self._recipe.options)
         return hierarchy
 
     def v_cycle(self, **options: Unpack[CycleOptions]) -> Multigrid:
@@ -136,7 +190,9 @@ class Hierarchy:
         for that, and SciPy's `gmres` does not.
         """
         fixed = {"preconditioner": preconditioner, "precision": precision}
-        return Multigrid(self._native, settings(options, CycleOptions, **fixed))
+        return Multigrid(
+            self._native, self._recipe, settings(options, CycleOptions, **fixed)
+        )
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -169,12 +225,16 @@ class Hierarchy:
 def given_levels(
     A: MatrixLike | Hierarchy,
     prolongations: Iterable[MatrixLike] | None,
-    options: _native.Settings,
-) -> _native.Hierarchy:
+    options: Settings,
+) -> tuple[_native.Hierarchy, Recipe]:
     """The levels that the caller brings. The library adds more if the method needs."""
     if not isinstance(A, Hierarchy):
         matrices = _arrays.matrix(A), _arrays.prolongation_list(prolongations)
-        return _native.Hierarchy(*matrices, options, coarsen=False)
+        recipe = Recipe(*matrices, options, coarsens=False)
+        return recipe.build(), recipe
     if prolongations is not None:
         raise TypeError("a Hierarchy has its prolongations; pass no others with it")
-    return A._native
+    return A._native, A._recipe
+
+
+_stored.RESTORERS.update(Hierarchy=Hierarchy._restore, Multigrid=Multigrid._restore)

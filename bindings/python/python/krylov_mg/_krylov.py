@@ -2,7 +2,7 @@
 
 import operator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,23 @@ from ._results import Callback, Result, monitor
 _RTOL = 1e-8
 
 
+def _count(value: float | None, name: str) -> int | None:
+    if value is None:
+        return None
+    whole: Any = (
+        int(value) if isinstance(value, float) and value.is_integer() else value
+    )
+    count = operator.index(whole)
+    if count < 0:
+        raise ValueError(f"{name} must not be negative, but is {count}")
+    return count
+
+
 @dataclass
 class _Iteration:
     method: str
     tolerance: float
+    atol: float
     max_iterations: int | None
     restart: int | None = None
     flexible: bool = False
@@ -26,9 +39,8 @@ class _Iteration:
     damping: float = 1.0
 
     def __post_init__(self) -> None:
-        for name, count in ("maxiter", self.max_iterations), ("restart", self.restart):
-            if count is not None and operator.index(count) < 0:
-                raise ValueError(f"{name} must not be negative, but is {count}")
+        self.max_iterations = _count(self.max_iterations, "maxiter")
+        self.restart = _count(self.restart, "restart")
 
     def run(
         self,
@@ -38,13 +50,19 @@ class _Iteration:
         M: OperatorLike | None,
         callback: Callback | None,
     ) -> Result:
-        a: _native.Matrix | tuple[int, _operators.Function]
-        if hasattr(A, "matvec") or callable(A):
-            unknowns = A.shape[0] if hasattr(A, "shape") else np.size(b)
-            a = unknowns, _operators.function(A, "A", unknowns)
-            is_complex, setup_seconds = _operators.declares_complex(A), 0.0
+        b = _arrays.numbers(b, "b")
+        a = (
+            A._native.finest()
+            if isinstance(A, Hierarchy)
+            else _operators.system(A, b.size)
+        )
+        if isinstance(a, tuple):
+            unknowns, is_complex, setup_seconds = (
+                a[0],
+                _operators.declares_complex(A),
+                0.0,
+            )
         else:
-            a = A._native.finest() if isinstance(A, Hierarchy) else _arrays.matrix(A)
             unknowns, is_complex, setup_seconds = a.shape[0], a.is_complex, a.seconds
         inverse = None if M is None else _operators.preconditioner(M, "M", unknowns)
         is_complex = is_complex or _operators.declares_complex(M)
@@ -68,6 +86,7 @@ def gmres(
     x0: ArrayLike | None = None,
     *,
     rtol: float = _RTOL,
+    atol: float = 0.0,
     maxiter: int | None = None,
     M: OperatorLike | None = None,
     callback: Callback | None = None,
@@ -81,6 +100,7 @@ def gmres(
         b: The right-hand side, of shape (n,) or (n, 1).
         x0: The initial guess; zero by default.
         rtol: The value of |b - Ax| / |b| to reach.
+        atol: A value of |b - Ax| that will do, whatever b is.
         maxiter: The most iterations (not restart cycles); 1000 by default.
         M: An approximate inverse of A: a `Multigrid`, a `LinearOperator`, a matrix or
             a function.
@@ -91,7 +111,9 @@ def gmres(
     Raises:
         NotConvergedError: `rtol` was not reached. It holds the best iterate.
     """
-    iteration = _Iteration("gmres", rtol, maxiter, restart=restart, flexible=flexible)
+    iteration = _Iteration(
+        "gmres", rtol, atol, maxiter, restart=restart, flexible=flexible
+    )
     return iteration.run(A, b, x0, M, callback)
 
 
@@ -101,12 +123,13 @@ def bicgstab(
     x0: ArrayLike | None = None,
     *,
     rtol: float = _RTOL,
+    atol: float = 0.0,
     maxiter: int | None = None,
     M: OperatorLike | None = None,
     callback: Callback | None = None,
 ) -> Result:
     """Solves Ax = b by BiCGStab. The arguments are those of `gmres`."""
-    return _Iteration("bicgstab", rtol, maxiter).run(A, b, x0, M, callback)
+    return _Iteration("bicgstab", rtol, atol, maxiter).run(A, b, x0, M, callback)
 
 
 def cg(
@@ -115,6 +138,7 @@ def cg(
     x0: ArrayLike | None = None,
     *,
     rtol: float = _RTOL,
+    atol: float = 0.0,
     maxiter: int | None = None,
     M: OperatorLike | None = None,
     callback: Callback | None = None,
@@ -125,7 +149,9 @@ def cg(
     The symmetry of a matrix is detected; that of a complex operator has to be given
     as `symmetry`. The other arguments are those of `gmres`.
     """
-    return _Iteration("cg", rtol, maxiter, symmetry=symmetry).run(A, b, x0, M, callback)
+    return _Iteration("cg", rtol, atol, maxiter, symmetry=symmetry).run(
+        A, b, x0, M, callback
+    )
 
 
 def stationary(
@@ -134,11 +160,12 @@ def stationary(
     x0: ArrayLike | None = None,
     *,
     rtol: float = _RTOL,
+    atol: float = 0.0,
     maxiter: int | None = None,
     M: OperatorLike | None = None,
     callback: Callback | None = None,
     damping: float = 1.0,
 ) -> Result:
     """Repeats x += damping * M(b - Ax). The other arguments are those of `gmres`."""
-    iteration = _Iteration("stationary", rtol, maxiter, damping=damping)
+    iteration = _Iteration("stationary", rtol, atol, maxiter, damping=damping)
     return iteration.run(A, b, x0, M, callback)

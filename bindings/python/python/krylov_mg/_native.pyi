@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 _Pair: TypeAlias = tuple[NDArray[Any], NDArray[Any]]
 _Function: TypeAlias = Callable[[NDArray[Any]], NDArray[Any]]
-_Monitor: TypeAlias = Callable[[int, float], object]
+_Monitor: TypeAlias = Callable[[int, float, int, NDArray[Any] | None], object]
+_Operator: TypeAlias = Matrix | tuple[int, _Function]
 
 __all__ = [
     "Hierarchy",
@@ -16,6 +17,7 @@ __all__ = [
     "analyze",
     "compare",
     "iterate",
+    "sweep",
 ]
 
 @final
@@ -34,6 +36,7 @@ class Matrix:
     def __new__(
         cls, shape: tuple[int, int], pattern: _Pair, values: NDArray[Any]
     ) -> Matrix: ...
+    def arrays(self) -> list[NDArray[Any]]: ...
     @property
     def shape(self) -> tuple[int, int]: ...
     @property
@@ -71,7 +74,18 @@ class Multigrid:
 @final
 class Solver:
     def __new__(cls, hierarchy: Hierarchy, settings: Settings) -> Solver: ...
-    def solve(self, vectors: _Pair, callback: _Monitor | None) -> dict[str, Any]: ...
+    @staticmethod
+    def preconditioned(
+        a: _Operator,
+        inverse: tuple[int, Multigrid | _Function] | None,
+        is_complex: bool,
+        is_hermitian: bool,
+        settings: Settings,
+    ) -> Solver: ...
+    def solve(
+        self, task: str, vectors: _Pair, callback: _Monitor | None
+    ) -> dict[str, Any]: ...
+    def set_operator(self, a: _Operator, is_complex: bool) -> None: ...
     def refresh(self, a: Matrix) -> None: ...
     def plan(self) -> dict[str, Any]: ...
     @property
@@ -79,7 +93,7 @@ class Solver:
 
 def iterate(
     iteration: object,
-    a: Matrix | tuple[int, _Function],
+    a: _Operator,
     inverse: Multigrid | _Function | None,
     vectors: _Pair,
     callback: _Monitor | None,
@@ -91,3 +105,11 @@ def compare(
     settings: Settings,
 ) -> dict[str, Any]: ...
 def analyze(hierarchy: Hierarchy, settings: Settings) -> dict[str, Any]: ...
+def sweep(
+    values: NDArray[Any],
+    terms: Sequence[tuple[Matrix, NDArray[Any]]],
+    sources: Sequence[_Pair],
+    prolongations: Sequence[Matrix],
+    settings: Settings,
+    visit: Callable[..., object],
+) -> None: ...

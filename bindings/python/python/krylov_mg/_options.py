@@ -38,9 +38,23 @@ class Options(AggregationOptions, CycleOptions, SolveSettings, total=False):
     """
 
 
-def settings(
-    options: Mapping[str, Any], allowed: type, **fixed: object
-) -> _native.Settings:
+class Settings:
+    """Options that have been checked, in the parts that a pickle keeps."""
+
+    def __init__(
+        self,
+        named: list[tuple[str, str]],
+        near_null: list[_arrays.Vector],
+        coordinates: tuple[_arrays.Vector, int] | None,
+        gradient: _native.Matrix | None,
+        mass: _native.Matrix | None,
+    ) -> None:
+        self.parts = named, near_null, coordinates, gradient, mass
+        self.native = _native.Settings(*self.parts)
+        self.has_mass = mass is not None
+
+
+def settings(options: Mapping[str, Any], allowed: type, **fixed: object) -> Settings:
     """Translates `options`, whose names must be those of the class `allowed`."""
     for name in options:
         if name not in allowed.__annotations__:
@@ -58,7 +72,7 @@ def settings(
         for name in ("gradient", "mass")
     )
     named = [(name, str(given[name])) for name in given]
-    return _native.Settings(named, near_null, points, gradient, mass)
+    return Settings(named, near_null, points, gradient, mass)
 
 
 def _points(coordinates: ArrayLike) -> tuple[_arrays.Vector, int]:
@@ -68,7 +82,9 @@ def _points(coordinates: ArrayLike) -> tuple[_arrays.Vector, int]:
             "coordinates must be real, with shape (n, 2) or (n, 3), "
             f"not {array.dtype} with shape {array.shape}"
         )
-    return _arrays.vector(array.ravel(), "coordinates", array.size), array.shape[1]
+    return _arrays.vector(array.ravel(), "coordinates", array.size).copy(), array.shape[
+        1
+    ]
 
 
 def _columns(near_null: ArrayLike) -> list[_arrays.Vector]:
@@ -76,4 +92,6 @@ def _columns(near_null: ArrayLike) -> list[_arrays.Vector]:
     if array.ndim not in (1, 2):
         raise ValueError(f"near_null must have shape (n,) or (n, k), not {array.shape}")
     columns = [array] if array.ndim == 1 else array.T
-    return [_arrays.vector(column, "near_null", len(array)) for column in columns]
+    return [
+        _arrays.vector(column, "near_null", len(array)).copy() for column in columns
+    ]

@@ -23,17 +23,20 @@ class Progress:
     iteration: int
     relative_residual: float
     """The method's estimate of |b - Ax| / |b|."""
+    column: int = field(default=0, repr=False)
+    """Which of several right-hand sides it is for."""
 
 
 Callback: TypeAlias = Callable[[Progress], object]
+Monitor: TypeAlias = Callable[[int, float, int, Vector | None], object]
 
 
-def monitor(callback: Callback | None) -> Callable[[int, float], object] | None:
+def monitor(callback: Callback | None) -> Monitor | None:
     if callback is None:
         return None
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    return lambda iteration, residual: callback(Progress(iteration, residual))
+    return lambda step, residual, column, _: callback(Progress(step, residual, column))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +101,7 @@ class Result(Report):
     """A solution with its report."""
 
     x: Vector = field(repr=False, compare=False)
-    """The solution, of shape (n,); in a `NotConvergedError`, the best iterate."""
+    """Of shape (n,) or (n, k). In a `NotConvergedError`, the best iterate."""
     setup_seconds: float
     """The library's time to check and pack the matrices and to set up."""
     solve_seconds: float
@@ -106,11 +109,29 @@ class Result(Report):
     """The plan that `solve` or a `Solver` ended with."""
     attempts: list[Attempt] = field(default_factory=list, repr=False)
     """The plans that it tried, in order."""
+    columns: list[Report] = field(default_factory=list, repr=False)
+    """With several right-hand sides, the report of each. The fields above are then
+    those of the worst, with the most iterations of any."""
 
     def _checked(self) -> Self:
         if not self.converged:
             raise NotConvergedError(self)
         return self
+
+
+def without_iterations(error: str | None = None) -> dict[str, Any]:
+    """The fields of a `Report` where there was nothing to solve, or only an `error`."""
+    return {
+        "text": error or "nothing to solve",
+        "converged": error is None,
+        "stop_reason": "failed" if error else "converged",
+        "iterations": 0,
+        "relative_residual": float("inf") if error else 0.0,
+        "convergence_factor": None,
+        "operator_applications": 0,
+        "preconditioner_applications": 0,
+        "history": [],
+    }
 
 
 class NotConvergedError(RuntimeError):

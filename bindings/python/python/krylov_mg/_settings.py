@@ -94,6 +94,8 @@ class SolveSettings(TypedDict, total=False):
     precision."""
     rtol: float | None
     """The relative residual to reach [default: 1e-8]."""
+    atol: float | None
+    """A residual norm that will do, whatever the right-hand side [default: 0]."""
     maxiter: int | None
     """The most iterations [default: 1000, and 300 for each cell of a comparison]."""
     restart: int | None

@@ -12,6 +12,7 @@ use crate::arguments::SystemArguments;
 use crate::console::Console;
 use crate::job::Job;
 use crate::paths::{self, refusal};
+use crate::staging::Staging;
 use crate::system::{self, System, Task, is_real, real_part};
 
 const MATRIX: &str = "A.mtx";
@@ -58,29 +59,31 @@ impl Task for Export {
     }
 
     fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict> {
-        let staging = Staging::create(&self.dir)?;
-        let mut names = Vec::new();
-        let mut staged = |name: String| {
+        let (mut staging, mut names) = (Staging::create(&self.dir)?, Vec::new());
+        let mut stage = |name: String, write: &dyn Fn(&Path) -> Result<()>| {
             console.status(format_args!("writing {name}"));
             names.push(name.clone());
-            staging.0.join(name)
+            staging.add(&name, write)
         };
         let hierarchy = &system.hierarchy;
         let matrix = hierarchy.finest().operator().assemble()?;
-        write_matrix(staged(MATRIX.into()), &matrix.to_csr())?;
-        arrays::write(&staged(RHS.into()), system.rhs_shape(), &system.rhs)?;
+        stage(MATRIX.into(), &|path| write_matrix(path, &matrix.to_csr()))?;
+        stage(RHS.into(), &|path| {
+            arrays::write(path, system.rhs_shape(), &system.rhs)
+        })?;
         let prolongations = (0..).map_while(|level| hierarchy.prolongation(level));
         for (prolongation, number) in prolongations.zip(1..) {
-            let (path, csr) = (staged(prolongation_name(number)), prolongation.to_csr());
-            if is_real(csr.data()) {
-                write_matrix(path, &real_part(csr))?;
-            } else {
-                write_matrix(path, &csr)?;
-            }
+            stage(
+                prolongation_name(number),
+                &|path| match prolongation.to_csr() {
+                    csr if is_real(csr.data()) => write_matrix(path, &real_part(csr)),
+                    csr => write_matrix(path, &csr),
+                },
+            )?;
         }
 
         let earlier = exported_in(&self.dir)?;
-        staging.swap(&self.dir, &earlier, &names)?;
+        staging.swap(&earlier, &names)?;
         for stale in earlier.iter().filter(|name| !names.contains(name)) {
             let path = self.dir.join(stale);
             console.note(format_args!(
@@ -115,47 +118,4 @@ fn exported_in(dir: &Path) -> Result<Vec<String>> {
     }
     names.sort();
     Ok(names)
-}
-
-/// A hidden directory in which the new set is completed. It is removed with whatever it holds.
-struct Staging(PathBuf);
-
-impl Staging {
-    fn create(dir: &Path) -> Result<Self> {
-        let path = dir.join(format!(".krylov-mg-export-{}", std::process::id()));
-        fs::create_dir_all(&path).map_err(|error| refusal(dir, error))?;
-        Ok(Self(path))
-    }
-
-    /// Moves the `earlier` files out of `dir` and the `new` ones in, or changes nothing. The matrix
-    /// leaves first and arrives last, so that even a killed run leaves no set that looks whole.
-    fn swap(self, dir: &Path, earlier: &[String], new: &[String]) -> Result<()> {
-        let leaving =
-            (earlier.iter()).map(|name| (dir.join(name), self.0.join(format!("old-{name}"))));
-        let arriving = (new.iter().rev()).map(|name| (self.0.join(name), dir.join(name)));
-        let moves: Vec<_> = leaving.chain(arriving).collect();
-        for (done, (from, to)) in moves.iter().enumerate() {
-            let Err(error) = fs::rename(from, to) else {
-                continue;
-            };
-            let mut undoing = moves[..done].iter().rev();
-            if undoing.all(|(from, to)| fs::rename(to, from).is_ok()) {
-                return Err(refusal(from, format_args!("{error}; nothing was changed")));
-            }
-            let cause = format!(
-                "{error}; the earlier files are kept in {}",
-                self.0.display()
-            );
-            std::mem::forget(self);
-            return Err(refusal(from, cause));
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Staging {
-    fn drop(&mut self) {
-        // The outcome of the export is the one worth reporting.
-        let _ = fs::remove_dir_all(&self.0);
-    }
 }

@@ -157,7 +157,7 @@ impl Sweep {
         }
         let n = terms[0].shape().0;
         let probes = |path| -> Result<_> {
-            let probes = reader.columns(path, n, "probes")?.into_csr()?;
+            let probes = reader.columns(path, n, "probe")?.into_csr()?;
             Ok(if probes.rows() == n {
                 probes
             } else {

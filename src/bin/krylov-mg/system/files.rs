@@ -69,7 +69,7 @@ impl<'a> Files<'a> {
         let matrix = reader.square(path, None)?;
         let n = matrix.shape().0;
         let rhs = |path| match task.takes_columns() && reader.job.size() == 1 {
-            true => reader.columns(path, n, "right-hand sides"),
+            true => reader.columns(path, n, "right-hand side"),
             false => reader.one_rhs(path, n),
         };
         Ok(Self {

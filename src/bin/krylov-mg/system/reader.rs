@@ -71,11 +71,14 @@ impl Reader<'_> {
         )
     }
 
-    /// Any number of `what`, as columns.
+    /// One or more of `what`, as columns.
     pub fn columns(self, path: &Path, n: usize, what: &str) -> Result<MatrixMarket> {
         self.vectors(
             path,
-            (n, &format!("{what} as columns of {n} values")),
+            (
+                n,
+                &format!("one {what} of {n} values, or several as columns"),
+            ),
             &|(rows, columns)| (rows == n && columns > 0) || (rows, columns) == (1, n),
         )
     }

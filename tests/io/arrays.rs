@@ -1,0 +1,159 @@
+//! Files that NumPy, SciPy and PETSc wrote, and vectors as text.
+
+use krylov_mg::io::arrays::{self, Role, TwoColumns};
+use krylov_mg::{Complex64, Result};
+
+use crate::support::{assert_fails, c, samples};
+
+const VECTORS: Role = Role::Vectors(None);
+
+fn values(bytes: impl AsRef<[u8]>, role: Role) -> Result<Vec<Complex64>> {
+    arrays::parse(bytes.as_ref(), "b", role)?.into_array()
+}
+
+#[test]
+fn each_sample_holds_what_was_written() {
+    let o = c(0.0, 0.0);
+    let a = [
+        c(4.0, 1.0),
+        o,
+        c(1.0, 0.5),
+        c(-1.0, 0.0),
+        c(3.0, 0.0),
+        o,
+        o,
+        o,
+        c(5.0, 0.0),
+    ];
+    let (b, mut count) = ([c(1.5, 2.0), c(-2.0, 0.0), c(3e-5, -1.0)], 0);
+    for (name, bytes) in
+        samples().filter(|(name, _)| cfg!(feature = "gzip") || !name.ends_with("complex.npz"))
+    {
+        for (letter, role, written) in [('A', Role::Matrix, &a[..]), ('b', VECTORS, &b)] {
+            if name
+                .split_once('-')
+                .is_some_and(|(objects, _)| objects.len() < 3 && objects.contains(letter))
+            {
+                let expected = written.iter().map(|&value| {
+                    if name.contains("real") {
+                        c(value.re, 0.0)
+                    } else {
+                        value
+                    }
+                });
+                assert_eq!(
+                    values(&bytes, role).expect(&name),
+                    Vec::from_iter(expected),
+                    "{name}"
+                );
+                count += 1;
+            }
+        }
+    }
+    assert!(count >= 30, "{count}");
+}
+
+#[test]
+fn a_binary_file_that_is_cut_short_is_refused() {
+    let is_binary = |name: &str| name.starts_with("A-") && !name.ends_with(".mtx");
+    for (name, bytes) in samples().filter(|(name, _)| is_binary(name)) {
+        // PETSc does not record the type of its values, so half of the complex ones look like all real ones.
+        let is_ambiguous = |length: usize| {
+            name.ends_with("complex.petsc") && [5 * 8, 9 * 8].contains(&(bytes.len() - length))
+        };
+        for length in (0..bytes.len()).filter(|&length| !is_ambiguous(length)) {
+            assert!(
+                values(&bytes[..length], Role::Matrix).is_err(),
+                "{name} cut to {length}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_complex_number_has_many_spellings() {
+    for text in [
+        "1.5+2i\n-3i\n4",
+        "(1.5+2j)\r\n(-0-3j)\r\n(4+0j)\r\n",
+        "1.5 + 2 i\n0 - 3 i\n4.",
+        "(1.5,2)\n(0,-3)\n(4,0)",
+        "1.5 + 2.0im\n0.0 - 3.0im\n4.0 + 0.0im",
+        "\u{feff}Load at 50 Hz\n\nReal;Imag\n1,5;2\n0;-3\n4;0",
+        ",re,im\n0,1.5,2\n1,0,-3\n2,4,0",
+        "\"1.5+2i\",\"-3i\",\"4\"",
+    ] {
+        assert_eq!(
+            values(text, VECTORS).expect(text),
+            [c(1.5, 2.0), c(0.0, -3.0), c(4.0, 0.0)],
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn text_that_could_mean_two_things_is_refused() {
+    let pairs = "5 6\n7 8\n";
+    assert_fails(values(pairs, VECTORS), "--two-columns complex");
+    assert_eq!(
+        values(pairs, Role::Vectors(Some(TwoColumns::Complex))).unwrap(),
+        [c(5.0, 6.0), c(7.0, 8.0)]
+    );
+    assert_eq!(
+        values(pairs, Role::Vectors(Some(TwoColumns::Real))).unwrap(),
+        [5.0, 7.0, 6.0, 8.0].map(Complex64::from)
+    );
+    for (text, cause) in [
+        ("1;2;1,234\n", "thousands"),
+        ("1\n2 3\n", "has 2 values"),
+        ("1\nnan\n", "nan"),
+        ("1,,3\n", "missing"),
+        ("title\n", "no numbers"),
+        ("index,b\n1,5\n0,6\n", "sort the rows"),
+    ] {
+        assert_fails(values(text, VECTORS), cause);
+    }
+}
+
+#[test]
+fn other_programs_write_matrix_market_in_their_own_ways() {
+    for text in [
+        "%%MatrixMarket vector coordinate real general\n2\n1 5.0\n2 6.0\n",
+        "%%MatrixMarket matrix coordinate real general\n2 1 2\n1.000000000000000000e+00 1.0 5\n2.0e0 1 6\n",
+    ] {
+        assert_eq!(values(text, VECTORS).unwrap(), [c(5.0, 0.0), c(6.0, 0.0)]);
+    }
+    assert_fails(
+        values(
+            "%%MatrixMarket matrix coordinate real general\n2 1 1\n1.5 1 5\n",
+            VECTORS,
+        ),
+        "whole number",
+    );
+}
+
+#[test]
+fn a_foreign_format_is_named_with_a_way_to_convert_it() {
+    for (file, advice) in [
+        ("foreign.mat", "scipy.io.loadmat"),
+        ("foreign.rb", "scipy.io.hb_read"),
+        ("upright.msh", "--mesh"),
+    ] {
+        let (_, bytes) = samples().find(|(name, _)| name == file).unwrap();
+        assert_fails(values(&bytes, Role::Matrix), advice);
+        assert_fails(values(&bytes, VECTORS), advice);
+    }
+}
+
+#[test]
+fn a_vector_is_written_as_numpy_writes_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, b) = (
+        folder.path().join("x.npy"),
+        [c(1.5, 2.0), c(-2.0, 0.0), c(3e-5, -1.0)],
+    );
+    arrays::write(&path, (3, 1), &b).unwrap();
+    let (_, numpy) = samples().find(|(name, _)| name == "b-complex.npy").unwrap();
+    let written = std::fs::read(&path).unwrap();
+    assert_eq!(written[written.len() - 48..], numpy[128..]);
+    assert_eq!(values(written, VECTORS).unwrap(), b);
+}
