@@ -80,6 +80,8 @@ fn a_complex_number_has_many_spellings() {
         "1.5 + 2.0im\n0.0 - 3.0im\n4.0 + 0.0im",
         "\u{feff}Load at 50 Hz\n\nReal;Imag\n1,5;2\n0;-3\n4;0",
         ",re,im\n0,1.5,2\n1,0,-3\n2,4,0",
+        "im\tre\n2\t1.5\n-3\t0\n0\t4",
+        "re im\n1.5 2\n0 -3\n4 0",
         "\"1.5+2i\",\"-3i\",\"4\"",
     ] {
         assert_eq!(
@@ -107,6 +109,8 @@ fn text_that_could_mean_two_things_is_refused() {
         ("1\n2 3\n", "has 2 values"),
         ("1\nnan\n", "nan"),
         ("1,,3\n", "missing"),
+        ("1\n(2.5)\n", "negative"),
+        ("re,im\nn/a,2\n3,4\n", "`n/a,2` is taken for a title"),
         ("title\n", "no numbers"),
         ("index,b\n1,5\n0,6\n", "sort the rows"),
     ] {

@@ -28,6 +28,10 @@ pub(super) fn parse(field: &str) -> Result<(Complex64, bool), String> {
             Some(((re, im), unit)) if im.starts_with(|c: char| c.is_ascii_digit() || c == '.') => {
                 parse(&format!("{re}{}{im}j", &unit[..1]))
             }
+            _ if bare.is_some() => Err(format!(
+                "the brackets in {} may mean a negative number; write a minus or leave them out",
+                quoted(field)
+            )),
             _ => Ok((real(text)?.into(), false)),
         };
     };

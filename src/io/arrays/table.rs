@@ -40,7 +40,8 @@ struct Table {
     title: String,
     /// A value with a decimal point, one with a decimal comma, and one whose comma may part thousands.
     marks: [Option<String>; 3],
-    warnings: Vec<String>,
+    /// If the last title could be a damaged row.
+    doubt: Option<String>,
 }
 
 pub(super) fn read(mut source: Source, role: Role, select: Select) -> Result<MatrixMarket> {
@@ -63,9 +64,10 @@ pub(super) fn read(mut source: Source, role: Role, select: Select) -> Result<Mat
                 .map_err(|cause| malformed(origin, Some(number), cause))?;
         }
     }
-    table
-        .interpret(role)
-        .map_err(|cause| malformed(origin, None, cause))?;
+    table.interpret(role).map_err(|cause| {
+        let causes = Vec::from_iter(table.doubt.iter().cloned().chain([cause]));
+        malformed(origin, None, causes.join("; then "))
+    })?;
     let (file, shape) = (
         (origin, select),
         (table.values.len() / table.columns, table.columns),
@@ -79,7 +81,7 @@ pub(super) fn read(mut source: Source, role: Role, select: Select) -> Result<Mat
                 values,
                 ..Entries::new()
             },
-            table.warnings,
+            Vec::from_iter(table.doubt),
         );
     }
     let values: Vec<f64> = values.iter().map(|value| value.re).collect();
@@ -90,7 +92,7 @@ pub(super) fn read(mut source: Source, role: Role, select: Select) -> Result<Mat
             values,
             ..Entries::new()
         },
-        table.warnings,
+        Vec::from_iter(table.doubt),
     )
 }
 
@@ -124,10 +126,12 @@ impl Table {
         let row: Result<Vec<_>, _> = fields.iter().map(|field| self.number(field)).collect();
         match row {
             Err(_) if is_first && !looks_like_values(&fields) => {
-                if looks_like_a_number(fields[0]) {
-                    self.warnings
-                        .push(format!("the line {} is taken for a title", quoted(line)));
-                }
+                let follows_a_title = !self.title.is_empty()
+                    && fields.len() == 1
+                    && split(&self.title, None).len() == 1;
+                self.doubt = (follows_a_title
+                    || fields.iter().any(|field| looks_like_a_number(field)))
+                .then(|| format!("the line {} is taken for a title", quoted(line)));
                 (self.title, self.marks) = (line.to_owned(), Default::default());
             }
             Ok(row) if is_first || row.len() == self.columns => {
@@ -223,11 +227,21 @@ impl Table {
                 .split(|c: char| !c.is_alphabetic())
                 .any(|word| words.contains(&word))
         };
-        let is_pair = |pair: &[&str]| matches!(pair, [re, im] if names(re, &["re", "real"]) && names(im, &["im", "imag", "imaginary"]));
+        let is_pair = |re: &str, im: &str| {
+            names(re, &["re", "real"]) && names(im, &["im", "imag", "imaginary"])
+        };
+        let are_titled = |re: usize| {
+            !titles.is_empty()
+                && titles
+                    .chunks(2)
+                    .all(|pair| pair.len() == 2 && is_pair(pair[re], pair[1 - re]))
+        };
+        // The place of the real part in a pair.
+        let re = usize::from(are_titled(1));
         let are_pairs = match choice {
             _ if self.is_complex => false,
             Some(choice) if self.columns == 2 => choice == TwoColumns::Complex,
-            _ if !titles.is_empty() && titles.chunks(2).all(is_pair) => true,
+            _ if are_titled(re) => true,
             _ if self.columns == 2 => {
                 let hint = if self.separator == Some(',') && self.marks[0].is_none() {
                     "; if the commas are decimal, write points"
@@ -250,7 +264,7 @@ impl Table {
             self.values = self
                 .values
                 .chunks(2)
-                .map(|pair| Complex64::new(pair[0].re, pair[1].re))
+                .map(|pair| Complex64::new(pair[re].re, pair[1 - re].re))
                 .collect();
             (self.columns, self.is_complex) = (self.columns / 2, true);
         }
@@ -335,6 +349,8 @@ fn split(line: &str, separator: Option<char>) -> Vec<&str> {
             _ if separator.is_none() && start == end => {}
             Some(last)
                 if separator.is_none()
+                    && line[last.0..last.1]
+                        .contains(|c: char| c.is_ascii_digit() || c == '-' || c == '+')
                     && complex::continues(&line[last.0..last.1], &line[start..end]) =>
             {
                 last.1 = end
