@@ -46,6 +46,7 @@ pub(super) fn advice(head: &[u8]) -> Option<String> {
         ),
         None if is_matlab_4(head) => ("a MATLAB .mat file of version 4", MAGIC[9].3),
         None if head.iter().take(16).any(|&byte| byte == 0)
+            && head.iter().any(|&byte| byte != 0)
             && Encoding::of(head).0 == Encoding::BYTES =>
         {
             (

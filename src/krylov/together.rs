@@ -50,6 +50,11 @@ impl<T: Scalar> Together<T> {
     /// Fewer vectors are faster one by one.
     pub const LEAST: usize = batch::width::<T>() / 4 + 1;
 
+    /// The most that it has solved at once, and so has memory for.
+    pub fn columns(&self) -> usize {
+        self.solvers.len()
+    }
+
     /// Solves at most a batch of columns, each with a `solver` of its own. `monitor` gets the column too.
     pub fn solve(
         &mut self,

@@ -308,15 +308,16 @@ impl<T: Scalar> Solver<T> {
                 Method::Cg | Method::Stationary => 9,
             };
         let whole = shared.saturating_add(width.saturating_mul(own));
-        if self.options.allows(self.system(), whole)
-            && (self.together.is_some() || memory::available_for(whole) >= whole)
-        {
+        let held = self
+            .together
+            .as_ref()
+            .map_or(0, |(_, together)| shared + together.columns() * own);
+        // The estimate is rough, so some of what is free is left alone.
+        let free = held.saturating_add(memory::available_for(whole.saturating_sub(held)) / 3 * 2);
+        if self.options.allows(self.system(), whole) && free >= whole {
             return width;
         }
-        let room = self
-            .options
-            .budget(self.system())
-            .min(memory::available_for(whole));
+        let room = self.options.budget(self.system()).min(free);
         Some((room.saturating_sub(shared) / own).min(width))
             .filter(|&count| count >= Together::<T>::LEAST)
             .unwrap_or(1)
