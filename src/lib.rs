@@ -49,6 +49,7 @@ pub mod io;
 
 mod analysis;
 mod coarsening;
+mod division;
 mod error;
 mod factor;
 mod kernel;

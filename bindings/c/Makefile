@@ -5,7 +5,8 @@ LIBDIR ?= $(PREFIX)/lib
 PROFILE ?= release
 # If it is there, the Fortran module is installed compiled too.
 GFORTRAN ?= gfortran
-CARGO_FLAGS ?= --package krylov-mg-c
+# MPI=1 builds with the MPI of mpicc, or of the wrapper that MPICC names.
+CARGO_FLAGS ?= --package krylov-mg-c $(if $(filter 1,$(MPI)),--features mpi)
 CARGO_TARGET_DIR ?= ../target
 
 built := $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)/libkrylov_mg_c

@@ -132,7 +132,7 @@ impl<'a, T: Scalar> Compare<'a, T> {
         if options.preconditioner.is_none() && options.gradient.is_some() {
             options
                 .maxwell()?
-                .checked_gradient(&self.hierarchy.finest().entries()?)?;
+                .checked_gradient(self.hierarchy.finest())?;
             kinds.push(PreconditionerKind::AuxiliarySpace);
         } else if options.preconditioner.is_none()
             && travelling_wave(self.hierarchy, &options)?.is_some()

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::division::{Fetch, Halo, Team};
 use crate::error::{Error, Result};
 use crate::operator::check_finite;
 
@@ -57,6 +58,41 @@ impl Points {
         )
     }
 
+    /// The points that `fetch` brings of those that the ranks have.
+    pub fn fetched(&self, fetch: &Fetch) -> Self {
+        let padded = |point: usize| {
+            std::array::from_fn::<f64, 3, _>(|axis| *self.get(point).get(axis).unwrap_or(&0.0))
+        };
+        let points = fetch.values(&padded);
+        Self::new(
+            Vec::from_iter(
+                points
+                    .iter()
+                    .flat_map(|point| &point[..self.dimension])
+                    .copied(),
+            ),
+            self.dimension,
+        )
+    }
+
+    /// The own points, with those of the ghosts after them.
+    pub fn extended(&self, view: &Halo) -> Self {
+        match view.fetch() {
+            Some(fetch) => Self::new(
+                [&self.values[..], &self.fetched(fetch).values].concat(),
+                self.dimension,
+            ),
+            None => self.clone(),
+        }
+    }
+
+    /// The points with these `indices`, where those of the ranks of `view` follow one another.
+    pub fn picked(&self, indices: &[usize], view: &Halo) -> Self {
+        let (view, places) = view.alike(self.count()).reaching(indices);
+        self.extended(&view)
+            .select(&mut places.iter().map(|&place| place as usize))
+    }
+
     /// The centre of each of `count` groups.
     pub fn centres(&self, count: usize, group_of: &dyn Fn(usize) -> Option<usize>) -> Self {
         let (mut means, mut members) = (vec![0.0; count * self.dimension], vec![0.0; count]);
@@ -75,15 +111,22 @@ impl Points {
 
     /// The same about their centre, with 1 as the largest coordinate, and without an axis along which
     /// all are alike. Also the length that became 1.
-    pub fn normalised(&self) -> (Self, f64) {
-        let centre = self.centres(1, &|_| Some(0));
-        let offset = |point: usize, axis: usize| self.get(point)[axis] - centre.values[axis];
+    pub fn normalised(&self, team: &dyn Team) -> (Self, f64) {
+        let centre = Vec::from_iter(
+            self.centres(1, &|_| Some(0))
+                .values
+                .iter()
+                .map(|&own| team.mean(own, self.count())),
+        );
+        let offset = |point: usize, axis: usize| self.get(point)[axis] - centre[axis];
         let extent = |axis: usize| {
             (0..self.count())
                 .map(|point| offset(point, axis).abs())
                 .fold(0.0, f64::max)
         };
-        let extents: Vec<f64> = (0..self.dimension).map(extent).collect();
+        let extents: Vec<f64> = (0..self.dimension)
+            .map(|axis| team.max(extent(axis)))
+            .collect();
         let unit = extents.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let flat = extents
             .iter()

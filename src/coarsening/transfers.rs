@@ -49,7 +49,9 @@ pub struct Transfers<T: Scalar> {
     pub(super) restriction: Option<TransferMatrix<T>>,
     /// The nodes of the coarser level, if it is a system.
     pub(super) nodes: Option<Arc<Nodes>>,
-    /// The finer level's matrix by blocks, if the transfers consist of such.
+    /// Whether the transfers consist of blocks between nodes.
+    pub(super) has_blocks: bool,
+    /// The finer level's matrix by such blocks, if that is at hand.
     pub(super) blocks: Option<Arc<BsrMatrix<T>>>,
 }
 
@@ -68,6 +70,7 @@ impl<T: Scalar> Transfers<T> {
             prolongation,
             restriction,
             nodes: None,
+            has_blocks: false,
             blocks: None,
         }
     }
@@ -98,44 +101,41 @@ impl<T: Scalar> Hierarchy<T> {
         precompiled!(|given: &Hierarchy<T>,
                       coarsening: &mut dyn Coarsening<T>|
          -> Result<Hierarchy<T>> {
-            given.last().refuse_distributed(
-                "algebraic coarsening, which a matrix without prolongations needs,",
-            )?;
-            let mut hierarchy = given.clone();
-            while let Some(transfers) = hierarchy
+            given
                 .last()
-                .naming(|| coarsening.transfers(hierarchy.last()))?
-            {
-                crate::progress::report("coarsening", None)?;
-                let Transfers {
-                    prolongation,
-                    restriction,
-                    nodes,
-                    blocks,
-                } = transfers;
-                let (fine, unknowns) = (hierarchy.last(), prolongation.shape().1);
-                let mut link = hierarchy.checked_link(
-                    prolongation,
-                    restriction,
-                    unknowns,
-                    Origin::Algebraic,
-                )?;
-                (link.structure.nodes, link.has_blocks) = (nodes, blocks.is_some());
-                hierarchy = match fine.naming(|| coarsening.coarse_matrix(fine))? {
-                    None => hierarchy.with_product_of(link, blocks)?,
-                    Some(a) => {
-                        let link = hierarchy.checked_link(
-                            link.prolongation,
-                            Some(link.restriction),
-                            a.shape().0,
-                            Origin::Given,
-                        )?;
-                        let level = Level::from_matrix(hierarchy.levels().len(), a.square()?);
-                        hierarchy.with(link, level)?
-                    }
-                };
-            }
-            Ok(hierarchy)
+                .refuse_distributed("a coarsening of your own")?;
+            given.clone().coarsened_by(coarsening)
         })(self, coarsening)
+    }
+
+    /// The same on any number of ranks. The transfers are for the division that a level is worked on in.
+    pub(super) fn coarsened_by(mut self, coarsening: &mut dyn Coarsening<T>) -> Result<Self> {
+        while let Some(transfers) = self.last().naming(|| coarsening.transfers(self.last()))? {
+            let (fine, unknowns) = (self.last(), transfers.prolongation.shape().1);
+            fine.team()
+                .agree(crate::progress::report("coarsening", None))?;
+            let mut link = self.checked_link(
+                transfers.prolongation,
+                transfers.restriction,
+                unknowns,
+                Origin::Algebraic,
+            )?;
+            (link.structure.nodes, link.has_blocks) = (transfers.nodes, transfers.has_blocks);
+            self = match fine.naming(|| coarsening.coarse_matrix(fine))? {
+                None => self.with_product_of(link, transfers.blocks)?,
+                Some(a) => {
+                    let link = self.checked_link(
+                        link.prolongation,
+                        Some(link.restriction),
+                        a.shape().0,
+                        Origin::Given,
+                    )?;
+                    let level = Level::from_matrix(self.levels().len(), a.square()?);
+                    self.with(link, level)?
+                }
+            };
+            self.last_mut().concentrate();
+        }
+        Ok(self)
     }
 }

@@ -2,18 +2,14 @@
 
 use std::sync::Arc;
 
-use super::block::Block;
-use super::coarsest::Gathered;
-use super::halo::Halo;
-use super::operator::DistributedMatrix;
-use super::partition::Partition;
-use super::{LocalRows, Ranks, colouring, galerkin};
+use super::local_rows::by_columns;
+use super::{LocalRows, Ranks};
+use crate::division::{Network, Partition};
 use crate::error::{Error, Result};
 use crate::kernel::CsrIndex;
-use crate::level::{Level, Part};
-use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
-use crate::scalar::Scalar;
-use crate::sparse::{Symmetry, TransferMatrix};
+use crate::multilevel::Hierarchy;
+use crate::scalar::{Scalar, precompiled};
+use crate::sparse::{Divided, TransferMatrix};
 
 impl Ranks {
     /// The Galerkin hierarchy of a distributed matrix, as [`Hierarchy::galerkin`] makes it on one
@@ -21,7 +17,8 @@ impl Ranks {
     ///
     /// Prolongations are listed finest first. A rank has the same rows of the first as of A. Its rows
     /// of each other one are the coarse unknowns that it owns, and the coarsest are divided evenly.
-    /// The less that couplings cross ranks, the faster.
+    /// The less that couplings cross ranks, the faster. Without prolongations it has one level, which a
+    /// [`Solver`](crate::Solver) or an [`Aggregation`](crate::Aggregation) coarsens.
     ///
     /// # Errors
     /// Whatever is wrong on one rank is the same error on all.
@@ -37,40 +34,25 @@ impl Ranks {
         J: CsrIndex,
     {
         let partitions = self.partitions(a, prolongations)?;
-        let mut blocks = vec![self.agree(a.split(&partitions[0], &partitions[0]))?];
-        let symmetry = blocks[0].symmetry(self)?;
-        let (finest, mut halo) = self.level(0, &blocks[0], symmetry)?;
-        let mut hierarchy = Hierarchy::of_level(finest);
-        for (k, given) in prolongations.iter().enumerate() {
-            let first = partitions[k].own.start;
-            let p = given.split(&partitions[k], &partitions[k + 1]);
-            let p =
-                self.agree(p.map_err(|error| error.at(format_args!("prolongation {}", k + 1))))?;
-            let link = self.link(&p, symmetry)?;
-            let coarse = galerkin::product(
-                self,
-                (&blocks[k], &halo, symmetry),
-                (&p, |row| given.entries(first, row - first)),
-                [&link.restriction, &link.prolongation],
+        self.agree(a.check([&partitions[0]; 2]))?;
+        let mut transfers = Vec::new();
+        for (k, (p, pair)) in prolongations.iter().zip(partitions.windows(2)).enumerate() {
+            let division = [&pair[0], &pair[1]];
+            self.agree(
+                p.check(division)
+                    .map_err(|error| error.at(format_args!("prolongation {}", k + 1))),
             )?;
-            let inherited = match symmetry {
-                Symmetry::RealSymmetric if W::IS_COMPLEX => Symmetry::Hermitian,
-                kept => kept,
-            };
-            let level;
-            (level, halo) = self.level(k + 1, &coarse, inherited)?;
-            hierarchy = hierarchy.with(link, level)?;
-            blocks.push(coarse);
+            transfers.push(TransferMatrix::new(Divided::from_view(p.view(), division)));
         }
-        let ranks = self.clone();
-        Ok(hierarchy.with_coarsest(Coarsest::custom(move |level| {
-            match blocks.get(level.index()) {
-                Some(block) => Gathered::new(&ranks, block, blocks[0].rows.total()),
-                None => Err(Error::Unsupported(
-                    "levels cannot be added to a distributed hierarchy".into(),
-                )),
+        precompiled!(
+            |a: Divided<T>, transfers: Vec<TransferMatrix<T>>| -> Result<Hierarchy<T>> {
+                Hierarchy::of_prolongations(a, transfers)
             }
-        })))
+        )(Divided::from_view(a.view(), [&partitions[0]; 2]), transfers)
+    }
+
+    fn partition(&self, count: usize) -> Partition {
+        Partition::new(Arc::new(self.clone()), count)
     }
 
     /// Each level's division among the ranks, once all have been seen to give shapes that fit.
@@ -80,16 +62,13 @@ impl Ranks {
         prolongations: &[LocalRows<W, I, J>],
     ) -> Result<Vec<Partition>> {
         let is_by_columns = a.is_by_columns || prolongations.iter().any(|p| p.is_by_columns);
-        let refusal = || {
-            Error::Invalid("a rank's rows are stored by columns; convert them with `to_csr`".into())
-        };
         self.agree(if is_by_columns {
-            Err(refusal())
+            Err(by_columns())
         } else {
             Ok(())
         })?;
         let common = |what: &str, value: usize| {
-            let values = self.everyones(value);
+            let values = Network::everyones(self, value);
             match values.iter().position(|&other| other != values[0]) {
                 None => Ok(value),
                 Some(rank) => Err(Error::Shape(format!(
@@ -99,7 +78,7 @@ impl Ranks {
             }
         };
         common("the number of prolongations", prolongations.len())?;
-        let mut partitions = vec![Partition::new(self, a.rows())];
+        let mut partitions = vec![self.partition(a.rows())];
         let (rows, mut columns) = (
             partitions[0].total(),
             common("the number of columns of the matrix", a.total_columns)?,
@@ -110,7 +89,7 @@ impl Ranks {
             )));
         }
         for (k, p) in prolongations.iter().enumerate() {
-            let (own, fine) = (Partition::new(self, p.rows()), columns);
+            let (own, fine) = (self.partition(p.rows()), columns);
             columns = common(
                 &format!("the number of columns of prolongation {}", k + 1),
                 p.total_columns,
@@ -133,49 +112,7 @@ impl Ranks {
                 )));
             }
         }
-        partitions.push(Partition::new(self, self.share(columns).len()));
+        partitions.push(self.partition(self.share(columns).len()));
         Ok(partitions)
-    }
-
-    fn level<T: Scalar>(
-        &self,
-        index: usize,
-        a: &Block<T>,
-        symmetry: Symmetry,
-    ) -> Result<(Level<T>, Arc<Halo<T>>)> {
-        let halo = Arc::new(Halo::new(self, &a.remote, &a.rows, &a.columns)?);
-        let part = Part {
-            local: a.local.clone(),
-            remote: halo.clone(),
-            first_row: a.rows.own.start,
-            colours: colouring::colours(self, a, &halo)?.map(Arc::from),
-        };
-        let mut level = Level::from_operator(
-            index,
-            Arc::new(DistributedMatrix {
-                ranks: self.clone(),
-                part: part.clone(),
-                symmetry,
-            }),
-        );
-        level.part = Some(part);
-        Ok((level, halo))
-    }
-
-    fn link<T: Scalar, W: Scalar>(&self, p: &Block<W>, symmetry: Symmetry) -> Result<Link<T>> {
-        let prolongation = TransferMatrix::new(p.local.clone());
-        let mut transposed = p.remote_of_transpose(self)?;
-        if symmetry.restricts_by_adjoint() {
-            transposed
-                .iter_mut()
-                .for_each(|entry| entry.value = entry.value.conj());
-        }
-        let restriction = prolongation.restriction(|| Some(symmetry));
-        let down = Arc::new(Halo::new(self, &transposed, &p.columns, &p.rows)?);
-        let up = Arc::new(Halo::new(self, &p.remote, &p.rows, &p.columns)?);
-        Ok(Link {
-            remote: Some([down, up]),
-            ..Link::new(prolongation, restriction, Origin::Galerkin)
-        })
     }
 }

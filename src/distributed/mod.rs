@@ -28,15 +28,8 @@
 //! # Ok::<(), krylov_mg::Error>(())
 //! ```
 
-mod block;
-mod coarsest;
-mod colouring;
-mod galerkin;
-mod halo;
 mod hierarchy;
 mod local_rows;
-mod operator;
-mod partition;
 mod ranks;
 
 pub use local_rows::LocalRows;

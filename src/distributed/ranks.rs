@@ -3,23 +3,22 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use bytemuck::Pod;
 use mpi::collective::SystemOperation;
-use mpi::datatype::{Partition, PartitionMut};
+use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use send_wrapper::SendWrapper;
 
+use crate::division::{Network, Pieces, Sealed, Team};
 use crate::error::{Error, Result};
 use crate::kernel::threads;
-use crate::operator::{Sealed, Team};
 
 /// The ranks that solve a system together. See the [module](super) for an example.
 ///
 /// It works on a duplicate of the caller's communicator, so its messages never meet the caller's.
 ///
 /// # Panics
-/// It, and everything made from it, must be used and dropped on the thread that made it.
+/// It, and everything made from it, must be used on the thread that made it.
 #[derive(Clone)]
 pub struct Ranks(Arc<Shared>);
 
@@ -35,7 +34,7 @@ struct Shared {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Traffic {
-    /// Messages to neighbours, in halo exchanges.
+    /// Messages to other ranks.
     pub messages: usize,
     /// The bytes in them.
     pub bytes: usize,
@@ -45,8 +44,8 @@ pub struct Traffic {
     pub gathers: usize,
 }
 
-/// For each neighbouring rank in ascending order, how many values go to it or come from it.
-pub(super) type Neighbours = Vec<(usize, usize)>;
+/// MPI counts in 32 bits, so a longer message goes in pieces.
+const LONGEST_MESSAGE: usize = 1 << 30;
 
 impl Ranks {
     /// All ranks of `communicator` have to call this together.
@@ -103,92 +102,6 @@ impl Ranks {
             .expect("it is present until dropped")
     }
 
-    /// Each rank's `value`.
-    pub(super) fn everyones(&self, value: usize) -> Vec<usize> {
-        let mut values = vec![0u64; self.size()];
-        self.communicator()
-            .all_gather_into(&(value as u64), &mut values[..]);
-        values.into_iter().map(|value| value as usize).collect()
-    }
-
-    /// Sends `outgoing[k]` to rank k, and returns what each rank sent here.
-    pub(super) fn deal<V: Pod>(&self, outgoing: &[Vec<V>]) -> Result<Vec<Vec<V>>> {
-        let sent: Vec<u64> = outgoing.iter().map(|values| values.len() as u64).collect();
-        let mut received = vec![0u64; self.size()];
-        self.communicator()
-            .all_to_all_into(&sent[..], &mut received[..]);
-        let words = |counts: &[u64]| Extents::new::<V>(counts.iter().map(|&count| count as usize));
-        let (to, from) = self.agree(words(&sent).and_then(|to| Ok((to, words(&received)?))))?;
-        let (packed, mut incoming) = (
-            outgoing.concat(),
-            vec![V::zeroed(); received.iter().sum::<u64>() as usize],
-        );
-        self.communicator().all_to_all_varcount_into(
-            &Partition::new(
-                bytemuck::cast_slice::<V, u64>(&packed),
-                to.counts,
-                to.starts,
-            ),
-            &mut PartitionMut::new(
-                bytemuck::cast_slice_mut::<V, u64>(&mut incoming),
-                from.counts,
-                from.starts,
-            ),
-        );
-        let mut incoming = incoming.into_iter();
-        Ok(received
-            .iter()
-            .map(|&count| incoming.by_ref().take(count as usize).collect())
-            .collect())
-    }
-
-    /// Fills `whole` with the ranks' `own` parts, one after the other.
-    pub(super) fn gather<V: Pod>(&self, own: &[V], extents: &Extents, whole: &mut [V]) {
-        self.counts().gathers += 1;
-        let whole = bytemuck::cast_slice_mut::<V, u64>(whole);
-        let mut whole = PartitionMut::new(whole, &extents.counts[..], &extents.starts[..]);
-        self.communicator()
-            .all_gather_varcount_into(bytemuck::cast_slice::<V, u64>(own), &mut whole);
-    }
-
-    /// Sends and receives consecutive pieces of two buffers, and runs `meanwhile` before it waits.
-    pub(super) fn exchange<V: Pod>(
-        &self,
-        (to, mut sent): (&Neighbours, &[V]),
-        (from, mut received): (&Neighbours, &mut [V]),
-        meanwhile: &mut dyn FnMut(),
-    ) {
-        let mut counts = self.counts();
-        (counts.messages, counts.bytes) =
-            (counts.messages + to.len(), counts.bytes + size_of_val(sent));
-        drop(counts);
-        let process = |rank: usize| self.communicator().process_at_rank(rank as i32);
-        mpi::request::scope(|scope| {
-            let mut requests = Vec::with_capacity(to.len() + from.len());
-            for &(rank, count) in from {
-                let piece = received
-                    .split_off_mut(..count)
-                    .expect("the buffer holds all pieces");
-                requests.push(
-                    process(rank)
-                        .immediate_receive_into(scope, bytemuck::cast_slice_mut::<V, u64>(piece)),
-                );
-            }
-            for &(rank, count) in to {
-                let piece = sent
-                    .split_off(..count)
-                    .expect("the buffer holds all pieces");
-                requests.push(
-                    process(rank).immediate_send(scope, bytemuck::cast_slice::<V, u64>(piece)),
-                );
-            }
-            meanwhile();
-            requests
-                .into_iter()
-                .for_each(|request| request.wait_without_status());
-        });
-    }
-
     fn broadcast(&self, root: usize, mut bytes: Vec<u8>) -> Vec<u8> {
         let (root, mut len) = (
             self.communicator().process_at_rank(root as i32),
@@ -201,33 +114,82 @@ impl Ranks {
     }
 }
 
-/// Consecutive pieces of a buffer, in the 64-bit words that MPI is told of.
-pub(super) struct Extents {
-    counts: Vec<i32>,
-    starts: Vec<i32>,
-}
+impl Network for Ranks {
+    fn rank(&self) -> usize {
+        self.0.rank
+    }
 
-impl Extents {
-    pub fn new<V>(lengths: impl Iterator<Item = usize>) -> Result<Self> {
-        let (mut extents, mut end) = (
-            Self {
-                counts: Vec::new(),
-                starts: Vec::new(),
-            },
-            0i32,
+    fn everyones(&self, value: usize) -> Vec<usize> {
+        let mut values = vec![0; self.size()];
+        self.communicator().all_gather_into(&value, &mut values[..]);
+        values
+    }
+
+    fn swap_counts(&self, counts: &[usize]) -> Vec<usize> {
+        let mut received = vec![0; self.size()];
+        self.communicator()
+            .all_to_all_into(counts, &mut received[..]);
+        received
+    }
+
+    fn exchange_bytes(
+        &self,
+        width: usize,
+        (to, mut sent): (&Pieces, &[u8]),
+        (from, mut received): (&Pieces, &mut [u8]),
+        meanwhile: &mut dyn FnMut(),
+    ) {
+        const FITS: &str = "the buffer holds all pieces";
+        let process = |rank: usize| self.communicator().process_at_rank(rank as i32);
+        mpi::request::scope(|scope| {
+            let (mut requests, mut own) = (
+                Vec::with_capacity(to.len() + from.len()),
+                (&[][..], &mut [][..]),
+            );
+            for &(rank, count) in from {
+                let piece = received.split_off_mut(..count * width).expect(FITS);
+                if rank == self.0.rank {
+                    own.1 = piece;
+                } else {
+                    requests.extend(
+                        piece
+                            .chunks_mut(LONGEST_MESSAGE)
+                            .map(|piece| process(rank).immediate_receive_into(scope, piece)),
+                    );
+                }
+            }
+            for &(rank, count) in to {
+                let piece = sent.split_off(..count * width).expect(FITS);
+                if rank == self.0.rank {
+                    own.0 = piece;
+                } else if count > 0 {
+                    let mut counts = self.counts();
+                    (counts.messages, counts.bytes) =
+                        (counts.messages + 1, counts.bytes + piece.len());
+                    requests.extend(
+                        piece
+                            .chunks(LONGEST_MESSAGE)
+                            .map(|piece| process(rank).immediate_send(scope, piece)),
+                    );
+                }
+            }
+            own.1.copy_from_slice(own.0);
+            meanwhile();
+            requests
+                .into_iter()
+                .for_each(|request| request.wait_without_status());
+        });
+    }
+
+    fn gather(&self, own: &[u8], counts: &[i32], whole: &mut [u8]) {
+        self.counts().gathers += 1;
+        let starts = Vec::from_iter(
+            counts
+                .iter()
+                .scan(0, |end, count| Some(std::mem::replace(end, *end + count))),
         );
-        for length in lengths {
-            let count = i32::try_from(length * size_of::<V>() / 8)
-                .ok()
-                .filter(|&count| count <= i32::MAX - end);
-            let count = count.ok_or_else(|| {
-                Error::TooLarge("a rank would exchange more than 16 GB at once; divide the rows so that fewer couplings cross ranks".into())
-            })?;
-            extents.counts.push(count);
-            extents.starts.push(end);
-            end += count;
-        }
-        Ok(extents)
+        self.communicator()
+            .all_gather_varcount_into(own, &mut PartitionMut::new(whole, counts, starts));
     }
 }
 
@@ -284,8 +246,9 @@ impl Team for Ranks {
     }
 }
 
-/// The kinds of error that are a message alone. Any other travels as [`Error::Custom`].
-const KINDS: [fn(String) -> Error; 6] = [
+/// The kinds of error that are a message at most. Any other travels as [`Error::Custom`].
+const KINDS: [fn(String) -> Error; 7] = [
+    |_| Error::Interrupted,
     Error::Shape,
     Error::Invalid,
     Error::NonFinite,
@@ -311,8 +274,10 @@ fn decode(kind: u8, message: String) -> Error {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        // Freeing a communicator after MPI has ended would abort the process.
-        if mpi::environment::is_finalized() {
+        // Freeing a communicator after MPI has ended would abort the process. A garbage collector may run on any thread.
+        if mpi::environment::is_finalized()
+            || !self.communicator.as_ref().is_some_and(SendWrapper::valid)
+        {
             std::mem::forget(self.communicator.take());
         }
     }

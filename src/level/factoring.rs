@@ -84,9 +84,12 @@ impl<T: Scalar> Level<T> {
         ])
     }
 
-    /// The factors in double precision, which are kept.
+    /// The factors in double precision, which are kept. Of a distributed level, every rank has them all.
     pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
-        cached(&self.factoring.factors, || self.factored(Request::DOUBLE))
+        match self.part() {
+            Some(part) => part.whole(self)?.factors(),
+            None => cached(&self.factoring.factors, || self.factored(Request::DOUBLE)),
+        }
     }
 
     /// Factors of the caller's own.

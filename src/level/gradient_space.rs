@@ -1,57 +1,64 @@
 //! The gradients among the fields of edge elements, and what A is on them.
 
 use crate::error::Result;
-use crate::kernel::batch::EitherMatrix;
-use crate::kernel::{CsrMatrix, gustavson};
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry};
+use crate::sparse::{Divided, Matrix, Multiplier, Symmetry};
 
 /// A sum below this share of its terms is rounding.
 pub(crate) const ROUNDING: f64 = 1e-14;
 
 pub(crate) struct GradientSpace<T: Scalar> {
-    gradient: EitherMatrix<f64>,
-    transposed: EitherMatrix<f64>,
+    gradient: Multiplier<T>,
+    transposed: Multiplier<T>,
     /// GᵀA. It is far smaller than its terms, so it is formed once.
-    left: EitherMatrix<T>,
+    left: Multiplier<T>,
     /// GᵀAG, [`grounded`].
-    pub matrix: Matrix<T>,
+    pub matrix: Divided<T>,
 }
 
 impl<T: Scalar> GradientSpace<T> {
-    pub fn new(a: &Matrix<T>, gradient: &Matrix<f64>) -> Result<Self> {
-        let (g, transposed) = (gradient.as_csr(), gradient.as_csr().transpose());
-        let left: CsrMatrix<T> = gustavson::product(&transposed, a.as_csr());
-        let matrix: Matrix<T> = grounded(
-            &gustavson::product(&left, g),
+    /// `with_left` is shown GᵀA on the vertices that are kept.
+    pub fn new(
+        a: &Divided<T>,
+        g: &Divided<f64>,
+        with_left: &mut dyn FnMut(&Divided<T>),
+    ) -> Result<Self> {
+        let transposed = g.transpose();
+        let left: Divided<T> = transposed.product(a);
+        let matrix = grounded(
+            &left.product(g),
             a.symmetry(),
-            &term_sizes(a, g),
+            &term_sizes(a, &transposed),
             ROUNDING,
         )?;
-        let is_kept = |vertex: usize| !matrix.main_diagonal()[vertex].is_zero();
-        let left = if (0..g.cols()).all(is_kept) {
-            left
-        } else {
-            left.filtered(&|vertex, _| is_kept(vertex))
+        let diagonal = matrix.local.main_diagonal();
+        let left = match a.team().any(diagonal.iter().any(T::is_zero)) {
+            true => left.filtered(&|vertex, _| !diagonal[vertex].is_zero())?,
+            false => left,
         };
+        with_left(&left);
         Ok(Self {
-            gradient: g.clone().into(),
-            transposed: transposed.into(),
-            left: left.into(),
+            gradient: Multiplier::new(g.clone()),
+            transposed: Multiplier::new(transposed),
+            left: Multiplier::new(left),
             matrix,
         })
     }
 
-    /// AG, on the vertices that are kept.
-    pub fn image(&self, a: &Matrix<T>) -> CsrMatrix<T> {
-        if a.symmetry().is_symmetric() {
-            return self.left.rows.transpose();
-        }
-        let g = self
-            .gradient
-            .rows
-            .filtered(&|_, vertex| !self.matrix.main_diagonal()[vertex].is_zero());
-        gustavson::product(a.as_csr(), &g)
+    /// The space, and AG on the vertices that are kept.
+    pub fn with_image(a: &Divided<T>, g: &Divided<f64>) -> Result<(Self, Multiplier<T>)> {
+        let (is_symmetric, mut image) = (a.symmetry().is_symmetric(), None);
+        let space = Self::new(a, g, &mut |left| {
+            image = is_symmetric.then(|| left.transpose())
+        })?;
+        let image = match image {
+            Some(image) => image,
+            None => {
+                let diagonal = g.columns().extended(space.matrix.local.main_diagonal());
+                a.product(&g.filtered(&|_, vertex| !diagonal[vertex].is_zero())?)
+            }
+        };
+        Ok((space, Multiplier::new(image)))
     }
 
     /// Sets `divergence` to Gᵀ(b − Ax).
@@ -68,31 +75,31 @@ impl<T: Scalar> GradientSpace<T> {
     }
 }
 
-/// Σₑq²ₑᵥ|aₑₑ| for each column v of Q: the size of the terms in the diagonal of QᵀAQ.
-pub(crate) fn term_sizes<T: Scalar>(a: &Matrix<T>, q: &CsrMatrix<f64>) -> Vec<f64> {
-    let mut sizes = vec![0.0; q.cols()];
-    for (edge, diagonal) in a.main_diagonal().iter().enumerate() {
-        q.row(edge)
-            .for_each(|(vertex, weight)| sizes[vertex] += weight * weight * diagonal.modulus());
-    }
-    sizes
+/// Σₑq²ₑᵥ|aₑₑ| for each column v of Q, given Qᵀ: the size of the terms in the diagonal of QᵀAQ.
+pub(crate) fn term_sizes<T: Scalar>(a: &Divided<T>, transposed: &Divided<f64>) -> Vec<f64> {
+    transposed.squares_times(&Vec::from_iter(
+        a.local.main_diagonal().iter().map(|entry| entry.modulus()),
+    ))
 }
 
 /// A nodal matrix with the rows and columns emptied that are only rounding, as where σ = 0. The other
 /// diagonal entries grow by `shift` times the `sizes` of their terms, which grounds floating conductors.
 pub(crate) fn grounded<T: Scalar>(
-    nodal: &CsrMatrix<T>,
+    nodal: &Divided<T>,
     symmetry: Symmetry,
     sizes: &[f64],
     shift: f64,
-) -> Result<Matrix<T>> {
-    let diagonal = nodal.main_diagonal();
+) -> Result<Divided<T>> {
+    let (nodal, halo) = nodal.overlapping();
+    let (diagonal, sizes) = (nodal.main_diagonal(), &*halo.extended(sizes));
     let kept: Vec<bool> = diagonal
         .iter()
         .zip(sizes)
         .map(|(entry, size)| entry.modulus() > ROUNDING * size)
         .collect();
-    let mut matrix = nodal.filtered(&|row, column| kept[row] && kept[column]);
+    let mut matrix = nodal
+        .as_csr()
+        .filtered(&|row, column| kept[row] && kept[column]);
     let mirror = (symmetry != Symmetry::General).then(|| matrix.transpose());
     matrix.change_rows(|row, columns, values| {
         // Cancellation has left errors that are large beside the entries, and would hide the symmetry.
@@ -112,5 +119,8 @@ pub(crate) fn grounded<T: Scalar>(
             values[own] = values[own].scaled(1.0 + shift * sizes[row] / values[own].modulus());
         }
     });
-    Matrix::from_view(matrix.view())
+    Ok(Divided::split(
+        halo.team().all_ok(Matrix::from_view(matrix.view()))?,
+        [&halo; 2],
+    ))
 }

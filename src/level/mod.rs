@@ -2,22 +2,23 @@
 
 mod factoring;
 mod gradient_space;
-mod remote;
+mod moved;
+mod part;
 
 use crate::kernel::Nodes;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use factoring::Effort;
 pub(crate) use gradient_space::{GradientSpace, ROUNDING, grounded, term_sizes};
-#[cfg(feature = "mpi")]
-pub(crate) use remote::safeguarded;
-pub(crate) use remote::{Colour, MOST_GATHERED, Part, Remote};
+pub(crate) use part::{MOST_GATHERED, Part, safeguarded};
 
+use crate::division::if_divided;
 use crate::error::{Error, Result};
 
 use crate::operator::{LinearOperator, Team};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, Renumbered};
+use crate::sparse::{Divided, Matrix, Renumbered};
+use num_complex::Complex64;
 
 pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
 
@@ -40,7 +41,8 @@ pub struct Level<T: Scalar> {
     /// The matrix in its multicolour smoother's order, where a solver has asked for that.
     pub(crate) renumbered: Option<Arc<Renumbered<T>>>,
     /// This rank's rows, if the level is distributed.
-    pub(crate) part: Option<Part<T>>,
+    part: Option<Arc<Part<T>>>,
+    moved: Option<Arc<moved::Moved<T>>>,
     pub(crate) structure: Structure,
     /// The operator is asked once, since one of the caller's need not answer the same again.
     unknowns: usize,
@@ -76,6 +78,23 @@ impl<T: Scalar> Level<T> {
         }
     }
 
+    pub(crate) fn from_rows(index: usize, matrix: Divided<T>) -> Self {
+        Self::of_rows(index, matrix, &|_| ())
+    }
+
+    fn of_rows(index: usize, matrix: Divided<T>, amend: &dyn Fn(&mut Part<T>)) -> Self {
+        let Some(border) = matrix.border().cloned() else {
+            return Self::from_matrix(index, matrix.local);
+        };
+        let mut part = Part::new(matrix, border);
+        amend(&mut part);
+        let part = Arc::new(part);
+        Self {
+            part: Some(part.clone()),
+            ..Self::from_operator(index, part)
+        }
+    }
+
     pub(crate) fn from_operator(index: usize, operator: SharedOperator<T>) -> Self {
         let unknowns = operator.unknowns();
         let total_unknowns = operator.team().total(unknowns as f64) as usize;
@@ -86,6 +105,7 @@ impl<T: Scalar> Level<T> {
             matrix: None,
             renumbered: None,
             part: None,
+            moved: None,
             structure: Structure::default(),
             unknowns,
             total_unknowns,
@@ -154,21 +174,91 @@ impl<T: Scalar> Level<T> {
     }
 
     pub(crate) fn adjoint(&self) -> Self {
-        let adjoint = match &self.matrix {
-            Some(matrix) => Self::from_matrix(self.index, matrix.kept_adjoint().clone()),
-            None => Self::from_operator(self.index, Arc::new(Adjoint(self.operator.clone()))),
-        };
-        Self {
-            bounds: self.bounds.clone(),
-            structure: self.structure.clone(),
-            fine_unknowns: self.fine_unknowns,
-            ..adjoint
+        self.derived(&|level| {
+            let adjoint = match (&level.matrix, level.part()) {
+                (Some(matrix), _) => Self::from_matrix(level.index, matrix.kept_adjoint().clone()),
+                (_, Some(old)) => Self::of_rows(level.index, old.matrix.adjoint(), &|part| {
+                    (part.guide, part.origin) = (old.guide.clone(), old.origin.clone())
+                }),
+                _ => Self::from_operator(level.index, Arc::new(Adjoint(level.operator.clone()))),
+            };
+            Self {
+                bounds: level.bounds.clone(),
+                ..adjoint
+            }
+        })
+    }
+
+    /// The same with complex entries, if it has entries.
+    pub(crate) fn to_complex(&self) -> Option<Level<Complex64>> {
+        self.stored()?;
+        Some(self.derived(&|level| {
+            let (matrix, origin) = (
+                level.stored().expect("both divisions have entries"),
+                level.part().and_then(|part| part.origin.as_ref()),
+            );
+            Level::of_rows(level.index, matrix.cast(), &|part| {
+                part.origin = origin.cloned()
+            })
+        }))
+    }
+
+    #[inline(always)]
+    pub(crate) fn part(&self) -> Option<&Arc<Part<T>>> {
+        if_divided(&self.part)
+    }
+
+    /// This rank's rows, unless the level is an operator.
+    pub(crate) fn stored(&self) -> Option<Divided<T>> {
+        self.part()
+            .map(|part| part.matrix.clone())
+            .or_else(|| self.matrix.clone().map(Divided::from))
+    }
+
+    /// The same, assembled from an operator if need be.
+    pub(crate) fn rows(&self) -> Result<Divided<T>> {
+        self.stored()
+            .map_or_else(|| self.entries().map(Divided::from), Ok)
+    }
+
+    /// The global index by which the caller knows a row.
+    pub(crate) fn callers_row(&self, row: usize) -> usize {
+        self.part().map_or(row, |part| part.callers_row(row))
+    }
+
+    /// The entries of all ranks that are not zero, unless the level is an operator.
+    pub(crate) fn nonzeros(&self) -> Option<usize> {
+        self.part()
+            .map(|part| part.nonzeros)
+            .or_else(|| self.matrix().map(Matrix::nonzeros))
+    }
+
+    /// About the same, without counting.
+    pub(crate) fn stored_entries(&self) -> Option<usize> {
+        self.matrix()
+            .map(Matrix::stored_entries)
+            .or_else(|| self.nonzeros())
+    }
+
+    /// The finest level for a new matrix, which is divided as this one. On several ranks, `a` has global columns.
+    pub(crate) fn successor(&self, a: Result<Matrix<T>>) -> Result<Self> {
+        let a = self.team().all_ok(a)?;
+        if let Some(part) = self.part() {
+            return Ok(Self::from_rows(0, part.matrix.alike("the new matrix", &a)?));
+        }
+        match a.square()? {
+            a if a.shape().0 == self.unknowns => Ok(Self::from_matrix(0, a)),
+            a => Err(Error::Shape(format!(
+                "the hierarchy has {} unknowns, but the new matrix has {}",
+                self.unknowns,
+                a.shape().0
+            ))),
         }
     }
 
     /// The matrix that the kernels work on: all of it, or this rank's diagonal block.
     pub(crate) fn local_matrix(&self) -> Option<&Matrix<T>> {
-        self.matrix().or(self.part.as_ref().map(|part| &part.local))
+        self.matrix().or(self.part().map(|part| &part.matrix.local))
     }
 
     /// The same, assembled from an operator if need be.
@@ -180,7 +270,7 @@ impl<T: Scalar> Level<T> {
     /// On a distributed level, names a diagonal entry that cannot be divided by. Packing and
     /// [`Jacobi`](crate::Jacobi) do that on one machine, where they see whole rows.
     pub(crate) fn check_distributed_diagonal(&self) -> Result<()> {
-        self.part.as_ref().map_or(Ok(()), Part::check_diagonal)
+        self.part().map_or(Ok(()), |part| part.check_diagonal())
     }
 
     pub(crate) fn refuse_distributed(&self, what: &str) -> Result<()> {

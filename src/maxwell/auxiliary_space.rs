@@ -10,12 +10,12 @@ use super::{embedding, fitted, vector_space};
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, vector};
-use crate::level::{GradientSpace, ROUNDING};
+use crate::level::{GradientSpace, Level, MOST_GATHERED, ROUNDING};
 use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
 use crate::operator::{Preconditioner, apply_to_either, check_lengths};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, ToMatrix, TransferMatrix};
-use crate::wave::{Convention, SHIFT, checked_mass, followed_mass};
+use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix};
+use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
 
 /// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
 ///
@@ -82,45 +82,70 @@ impl Maxwell {
     pub fn build<T: Scalar>(&self, a: &impl ToMatrix<Scalar = T>) -> Result<AuxiliarySpace<T>> {
         precompiled!(
             |this: &Maxwell, a: Matrix<T>| -> Result<AuxiliarySpace<T>> {
-                let gradient = this.checked_gradient(&a)?;
-                let points = match &this.points {
-                    Some(points) => points.clone(),
-                    None => embedding::of_vertices(gradient.as_csr())?,
-                };
-                let points = points.normalised().0;
-                let interpolation =
-                    Matrix::of_rows(vector_space::interpolation(gradient.as_csr(), &points));
-                let mesh = Mesh {
-                    gradient,
-                    link: Link::symmetric(
-                        TransferMatrix::new(interpolation.clone()),
-                        Origin::Given,
-                    ),
-                    interpolation,
-                    dimension: points.dimension,
-                };
-                AuxiliarySpace::new((a, this.mass.clone()), mesh, this.precision, None)
+                this.build_on(Level::from_matrix(0, a))
             }
         )(self, a.to_matrix()?.square()?)
     }
 
-    /// The gradient as it fits `a` and the coordinates.
-    pub(crate) fn checked_gradient<T: Scalar>(&self, a: &Matrix<T>) -> Result<Matrix<f64>> {
+    /// The same for a level, which may be distributed.
+    pub(crate) fn build_on<T: Scalar>(&self, mut level: Level<T>) -> Result<AuxiliarySpace<T>> {
+        if level.stored().is_none() {
+            level = Level::from_matrix(0, level.entries()?);
+        }
+        let mut gradient = self.checked_gradient(&level)?;
+        level.rebalance();
+        if let Some(moved) = level.moved() {
+            gradient = gradient.with_rows_moved(&moved.relocation);
+        }
+        let (gradient, relocation) = gradient.with_columns_near();
+        let points = match (&self.points, relocation) {
+            (Some(points), Some(relocation)) => {
+                points.picked(&relocation.fetch.indices, &gradient.rows())
+            }
+            (Some(points), None) => points.clone(),
+            (None, _) => embedding::of_vertices(&gradient)?,
+        };
+        let points = points.normalised(level.team()).0;
+        let interpolation = TransferMatrix::new(vector_space::interpolation(&gradient, &points));
+        let mesh = Mesh {
+            gradient,
+            link: Link::symmetric(interpolation, Origin::Given),
+            dimension: points.dimension,
+        };
+        AuxiliarySpace::new((level, self.mass.clone()), mesh, self.precision, None)
+    }
+
+    /// The gradient as it fits the level and the coordinates.
+    pub(crate) fn checked_gradient<T: Scalar>(&self, level: &Level<T>) -> Result<Divided<f64>> {
+        let (a, team) = (level.rows()?, level.team());
+        team.check_same(&(
+            self.mass.is_some(),
+            self.points.as_ref().map(|points| points.dimension),
+        ))?;
         self.mass
             .iter()
-            .try_for_each(|mass| checked_mass(a, mass).map(drop))?;
-        let gradient = fitted(a, &self.gradient)?;
+            .try_for_each(|mass| a.check_alike("the mass matrix", mass.shape()))?;
+        let gradient = fitted(level, &self.gradient)?;
+        let vertices = team.max(gradient.shape().1 as f64) as usize;
         let Some(points) = &self.points else {
-            return Ok(gradient);
+            return Ok(a.beside(gradient, vertices));
         };
-        points.check()?;
-        let (g, given, vertices) = (gradient.as_csr(), points.count(), gradient.shape().1);
+        team.agree(points.check())?;
+        let (g, given) = (gradient.as_csr(), team.count(points.count()));
         // A list of edges may count from 1, or lack the last vertices.
         let is_list = self.gradient.shape().0 == 2 || self.gradient.shape().1 == 2;
         let skipped = match given.cmp(&vertices) {
-            std::cmp::Ordering::Equal => return Ok(gradient),
-            std::cmp::Ordering::Less if given + 1 == vertices && !g.columns().contains(&0) => 1,
-            std::cmp::Ordering::Greater if is_list || self.gradient.nonzeros() == 2 * g.rows() => 0,
+            std::cmp::Ordering::Equal => return Ok(a.beside(gradient, vertices)),
+            std::cmp::Ordering::Less
+                if given + 1 == vertices && team.all(!g.columns().contains(&0)) =>
+            {
+                1
+            }
+            std::cmp::Ordering::Greater
+                if team.all(is_list || self.gradient.nonzeros() == 2 * g.rows()) =>
+            {
+                0
+            }
             _ => {
                 return Err(Error::Shape(format!(
                     "the coordinates have {given} rows, but the gradient has {vertices} columns; \
@@ -129,15 +154,23 @@ impl Maxwell {
             }
         };
         let columns = Vec::from_iter(g.columns().iter().map(|vertex| vertex - skipped));
-        Matrix::from_csr((g.rows(), given), g.offsets(), &columns, g.values())
+        Ok(a.beside(
+            team.all_ok(Matrix::from_csr(
+                (g.rows(), given),
+                g.offsets(),
+                &columns,
+                g.values(),
+            ))?,
+            given,
+        ))
     }
 }
 
+/// It is in the division that the level is worked on in.
 #[derive(Clone)]
 struct Mesh<T: Scalar> {
-    gradient: Matrix<f64>,
-    interpolation: Matrix<f64>,
-    /// The same and its transpose.
+    gradient: Divided<f64>,
+    /// Π and its transpose.
     link: Link<T>,
     dimension: usize,
 }
@@ -145,7 +178,7 @@ struct Mesh<T: Scalar> {
 /// The auxiliary-space preconditioner for edge elements, which [`Maxwell`] builds. It is as symmetric as the
 /// matrix, so [`Cg`](crate::Cg) applies.
 pub struct AuxiliarySpace<T: Scalar> {
-    a: Matrix<T>,
+    level: Level<T>,
     mesh: Mesh<T>,
     mass: Option<Matrix<Complex64>>,
     precision: Precision,
@@ -153,26 +186,34 @@ pub struct AuxiliarySpace<T: Scalar> {
     nodal: Vec<Hierarchy<T>>,
     gradients: GradientSpace<T>,
     /// AG.
-    image: batch::EitherMatrix<T>,
+    image: Multiplier<T>,
     gradient_cycle: Multigrid<T>,
     field_cycle: Multigrid<T>,
     on_edges: Buffer<T>,
+    /// z in the working division, if the level has been moved.
+    moved_z: Buffer<T>,
     on_vertices: [Buffer<T>; 3],
 }
 
 impl<T: Scalar> AuxiliarySpace<T> {
     /// It keeps the transfers of an `earlier` one where they fit, and the colours of its sweeps.
     fn new(
-        (a, mass): (Matrix<T>, Option<Matrix<Complex64>>),
+        (level, mass): (Level<T>, Option<Matrix<Complex64>>),
         mesh: Mesh<T>,
         precision: Precision,
         earlier: Option<&mut Self>,
     ) -> Result<Self> {
+        let a = level.working().rows()?;
         let built_on = match &mass {
             Some(mass) => {
-                let mass = checked_mass(&a, mass)?;
-                let convention = Convention::of(&a)
-                    .absorbing_as(mass.main_diagonal().iter().map(|entry| -entry.to_complex()));
+                let mass = checked_mass(&level, mass)?;
+                let convention = Convention::of(&a).absorbing_as(
+                    a.team(),
+                    mass.local
+                        .main_diagonal()
+                        .iter()
+                        .map(|entry| -entry.to_complex()),
+                );
                 convention.shifted(&a, &mass, SHIFT)?
             }
             None => without_rounding(&a)?,
@@ -181,16 +222,17 @@ impl<T: Scalar> AuxiliarySpace<T> {
             earlier.as_ref().map_or(&[][..], |earlier| &earlier.nodal),
             Vec::new(),
         );
-        let mut coarsen = |matrix: Matrix<T>| {
+        let mut coarsen = |matrix: Divided<T>| {
             let hierarchy = nodal_levels(matrix, kept.get(nodal.len()), mass.is_some())?;
             nodal.push(hierarchy.clone());
             Ok(hierarchy)
         };
-        crate::progress::report("setting up", None)?;
-        let gradients = GradientSpace::new(&built_on, &mesh.gradient)?;
+        a.team()
+            .agree(crate::progress::report("setting up", None))?;
+        let (gradients, image) = GradientSpace::with_image(&built_on, &mesh.gradient)?;
         let fields = vector_space::hierarchy(
             &built_on,
-            (&mesh.interpolation, &mesh.link, mesh.dimension),
+            (&mesh.link, mesh.dimension),
             &mut coarsen,
             precision,
         )?;
@@ -201,14 +243,15 @@ impl<T: Scalar> AuxiliarySpace<T> {
             None => Cycle::v(1, 1).precision(precision).build(&fields)?,
         };
         Ok(Self {
-            image: gradients.image(&built_on).into(),
+            image,
             gradient_cycle,
             field_cycle,
             on_edges: Buffer::default(),
+            moved_z: Buffer::default(),
             on_vertices: Default::default(),
             nodal,
             gradients,
-            a,
+            level,
             mesh,
             mass,
             precision,
@@ -220,40 +263,52 @@ impl<T: Scalar> AuxiliarySpace<T> {
     ///
     /// After an error the preconditioner may refuse to work until a refresh succeeds.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
-        precompiled!(|this: &mut AuxiliarySpace<T>, a: Matrix<T>| -> Result<()> {
-            if a.shape() != this.a.shape() {
-                let (old, new) = (this.a.shape().0, a.shape().0);
-                return Err(Error::Shape(format!(
-                    "the preconditioner has {old} unknowns, but the new matrix has {new}"
-                )));
+        precompiled!(
+            |this: &mut AuxiliarySpace<T>, a: Result<Matrix<T>>| -> Result<()> {
+                let level = this.level.successor(a)?;
+                let mass = this
+                    .mass
+                    .as_ref()
+                    .map(|mass| followed_mass(mass, &this.level.rows()?, &level.rows()?))
+                    .transpose()?;
+                this.refresh_with_mass(level, mass)
             }
-            let mass = this
-                .mass
-                .as_ref()
-                .map(|mass| followed_mass(mass, &this.a, &a))
-                .transpose()?;
-            this.refresh_with_mass(a, mass)
-        })(self, a.to_matrix()?.square()?)
+        )(self, a.to_matrix())
     }
 
     pub(crate) fn refresh_with_mass(
         &mut self,
-        a: Matrix<T>,
+        mut level: Level<T>,
         mass: Option<Matrix<Complex64>>,
     ) -> Result<()> {
-        *self = Self::new((a, mass), self.mesh.clone(), self.precision, Some(self))?;
+        level.follow(&self.level);
+        *self = Self::new((level, mass), self.mesh.clone(), self.precision, Some(self))?;
         Ok(())
     }
 
     /// z ← Br, for one vector or the `width` of a batch.
     fn run(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
-        let (edges, vertices) = self.mesh.gradient.shape();
-        check_lengths(
+        let n = self.level.unknowns() * width;
+        self.level.team().agree(check_lengths(
             "the auxiliary-space preconditioner",
-            (edges * width, edges * width),
+            (n, n),
             r,
             z,
-        )?;
+        ))?;
+        let Some(moved) = self.level.moved().cloned() else {
+            return self.correct(r, z, width);
+        };
+        let mut work = std::mem::take(&mut self.moved_z);
+        let outcome = moved
+            .relocation
+            .around((r, z), &mut work, |r, z| self.correct(r, z, width));
+        self.moved_z = work;
+        outcome
+    }
+
+    /// The same in the working division.
+    fn correct(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
+        let (edges, vertices) = self.mesh.gradient.local.shape();
         let [divergence, first, second] = self
             .on_vertices
             .each_mut()
@@ -276,14 +331,23 @@ impl<T: Scalar> AuxiliarySpace<T> {
     /// The preconditioner for Aᴴ, in double precision. It is Bᴴ if A is symmetric or Hermitian.
     pub fn adjoint(&self) -> Result<Self> {
         precompiled!(|this: &AuxiliarySpace<T>| -> Result<AuxiliarySpace<T>> {
-            let mass = this.mass.as_ref().map(Matrix::adjoint);
+            let mass = this
+                .mass
+                .as_ref()
+                .map(|mass| adjoint_mass(&this.level, mass))
+                .transpose()?;
             AuxiliarySpace::new(
-                (this.a.adjoint(), mass),
+                (this.level.adjoint(), mass),
                 this.mesh.clone(),
                 Precision::Double,
                 None,
             )
         })(self)
+    }
+
+    /// The levels for each component of the vector fields, and last those for the gradients.
+    pub(crate) fn nodal_levels(&self) -> &[Hierarchy<T>] {
+        &self.nodal
     }
 
     /// The precision in use now.
@@ -293,23 +357,23 @@ impl<T: Scalar> AuxiliarySpace<T> {
 
     /// Fails if so much of b lies along gradients that A annihilates that no x can meet the `tolerance`.
     pub(crate) fn check_source(&mut self, b: &[T], tolerance: f64) -> Result<()> {
-        let (edges, vertices) = self.mesh.gradient.shape();
+        let ((edges, vertices), team) = (self.mesh.gradient.local.shape(), self.level.team());
         let (divergence, along) = (self.on_vertices[0].fit(vertices), self.on_edges.fit(edges));
-        if b.len() != edges || !self.gradients.matrix.main_diagonal().iter().any(T::is_zero) {
+        let diagonal = self.gradients.matrix.local.main_diagonal();
+        if team.any(b.len() != self.level.unknowns()) || !team.any(diagonal.iter().any(T::is_zero))
+        {
             return Ok(());
         }
-        self.gradients.divergence(b, None, divergence);
-        let kept = divergence
-            .iter_mut()
-            .zip(self.gradients.matrix.main_diagonal());
+        self.gradients
+            .divergence(&self.level.arrived(b), None, divergence);
+        let kept = divergence.iter_mut().zip(diagonal);
         kept.filter(|(_, diagonal)| !diagonal.is_zero())
             .for_each(|(value, _)| *value = T::zero());
         along.fill(T::zero());
         self.gradients.add_gradient(divergence, along);
         // w = GGᵀb over those vertices is a null vector, and no residual is below |wᴴb|/‖w‖.
-        let share = vector::sum_of_squares(divergence)
-            / vector::sum_of_squares(along).sqrt()
-            / vector::sum_of_squares(b).sqrt();
+        let squares = |x: &[T]| team.total(vector::sum_of_squares(x));
+        let share = squares(divergence) / squares(along).sqrt() / squares(b).sqrt();
         if share > tolerance.max(1e-12) {
             return Err(Error::Singular(format!(
                 "the source is not divergence-free: the matrix is singular, as where σ = 0, and at least {share:.0e} of the \
@@ -322,20 +386,27 @@ impl<T: Scalar> AuxiliarySpace<T> {
 
 /// The levels for a nodal matrix, with the transfers of those `kept` if the same rows are empty.
 fn nodal_levels<T: Scalar>(
-    matrix: Matrix<T>,
+    matrix: Divided<T>,
     kept: Option<&Hierarchy<T>>,
     has_wave: bool,
 ) -> Result<Hierarchy<T>> {
     let fits = |old: &Matrix<T>| {
-        (old.main_diagonal().iter().zip(matrix.main_diagonal()))
-            .all(|(old, new)| old.is_zero() == new.is_zero())
+        matrix.team().all(
+            (old.main_diagonal().iter().zip(matrix.local.main_diagonal()))
+                .all(|(old, new)| old.is_zero() == new.is_zero()),
+        )
     };
-    if let Some(kept) = kept.filter(|kept| kept.finest().matrix().is_some_and(fits)) {
-        return kept.refreshed(&matrix);
+    let (kept, finest) = (
+        kept.filter(|kept| kept.finest().local_matrix().is_some_and(fits)),
+        Level::from_rows(0, matrix),
+    );
+    if let Some(kept) = kept {
+        return kept.refreshed_for(finest);
     }
     // Coarser nodal levels than the first would miss a wave.
+    let most = finest.part().map_or(usize::MAX, |_| MOST_GATHERED);
     let coarsest = if has_wave {
-        matrix.shape().0.saturating_sub(1)
+        finest.total_unknowns().saturating_sub(1).min(most)
     } else {
         500
     };
@@ -343,28 +414,28 @@ fn nodal_levels<T: Scalar>(
         .block_size(1)
         .strength(0.4)
         .coarsest_unknowns(coarsest)
-        .coarsen(&Hierarchy::of_matrix(matrix))
+        .coarsen(&Hierarchy::of_level(finest))
 }
 
 /// A with the rows and columns emptied that are nothing but rounding, as those of gradients of higher order
 /// are where σ = 0.
-fn without_rounding<T: Scalar>(a: &Matrix<T>) -> Result<Matrix<T>> {
-    let (rows, diagonal) = (a.as_csr(), a.main_diagonal());
-    let suspect = ROUNDING * a.row_size_range().most();
+fn without_rounding<T: Scalar>(a: &Divided<T>) -> Result<Divided<T>> {
+    let (diagonal, suspect) = (
+        a.columns().extended(a.local.main_diagonal()),
+        ROUNDING * a.row_size_range()[1],
+    );
     let is_rounding = |row: usize| {
         let size = diagonal[row].size();
         size <= suspect
-            && a.row_size(row) > 0.0
-            && rows
-                .row(row)
-                .any(|(other, _)| size <= f64::EPSILON * diagonal[other].size())
+            && a.local.row_size(row) > 0.0
+            && a.row(row)
+                .iter()
+                .any(|&(other, _)| size <= f64::EPSILON * diagonal[other].size())
     };
-    let marked: Vec<bool> = (0..diagonal.len()).map(is_rounding).collect();
-    if marked.contains(&true) {
-        a.filtered(&|row, column| !(marked[row] || marked[column]))
-    } else {
-        Ok(a.clone())
-    }
+    Ok(
+        a.without(&Vec::from_iter((0..a.local.shape().0).map(is_rounding)))?
+            .unwrap_or_else(|| a.clone()),
+    )
 }
 
 impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
@@ -394,7 +465,7 @@ impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
                 return Ok(false);
             }
             *this = AuxiliarySpace::new(
-                (this.a.clone(), this.mass.clone()),
+                (this.level.clone(), this.mass.clone()),
                 this.mesh.clone(),
                 Precision::Double,
                 None,
@@ -407,7 +478,7 @@ impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
 impl<T: Scalar> std::fmt::Debug for AuxiliarySpace<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("AuxiliarySpace")
-            .field("edges_and_vertices", &self.mesh.gradient.shape())
+            .field("edges_and_vertices", &self.mesh.gradient.local.shape())
             .finish_non_exhaustive()
     }
 }

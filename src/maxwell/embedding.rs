@@ -1,73 +1,163 @@
 //! Stand-ins for the coordinates of the vertices: the smoothest functions on the graph of the edges.
 
-use crate::coarsening::Points;
+use crate::coarsening::{Aggregation, Points};
+use crate::division::{Team, numbered};
 use crate::error::Result;
-use crate::kernel::{CsrMatrix, gustavson};
+use crate::kernel::CsrMatrix;
+use crate::level::Level;
 use crate::multilevel::{Hierarchy, Multigrid};
 use crate::operator::Preconditioner;
 use crate::scalar::noise;
-use crate::sparse::Matrix;
-use crate::subspace::orthonormalise;
+use crate::sparse::Divided;
 
 const DIMENSION: usize = 3;
 const INVERSE_ITERATIONS: usize = 8;
 const SHIFT: f64 = 1e-4;
+/// An axis that keeps less than this share of its norm depends on those before it.
+const DEPENDENT_BELOW: f64 = 1e-10;
 
 /// Inverse iteration on GᵀG + 10⁻⁴I, with a V-cycle for the inverse.
-pub(super) fn of_vertices(gradient: &CsrMatrix<f64>) -> Result<Points> {
-    let (edges, n) = (
-        gradient
-            .filtered(&|edge, _| gradient.span(edge).len() == 2)
-            .map(f64::signum),
-        gradient.cols(),
+pub(super) fn of_vertices(gradient: &Divided<f64>) -> Result<Points> {
+    let (vertices, team) = (gradient.columns(), gradient.team());
+    let edges = Divided::from_rows(
+        [&gradient.rows(), &vertices],
+        gradient.stored_entries(),
+        &mut |edge, ends| {
+            gradient.visit_row(edge, |vertex, value| {
+                ends.push((vertices.global(vertex), value.signum()))
+            });
+            ends.truncate(ends.len() / 2 * 2);
+        },
     );
-    let laplacian: CsrMatrix<f64> = gustavson::product(&edges.transpose(), &edges);
-    let pieces = pieces(&laplacian);
-    let shifted = Matrix::of_rows(laplacian).plus(SHIFT, &Matrix::of_diagonal(&vec![1.0; n])?)?;
-    let mut cycle = Multigrid::v_cycle(&Hierarchy::algebraic(&shifted)?)?;
+    let (laplacian, n): (Divided<f64>, _) = (edges.transpose().product(&edges), vertices.own);
+    let pieces = Pieces::of(&laplacian);
+    let shifted = laplacian.plus(SHIFT, &Divided::of_diagonal(&vec![1.0; n], &vertices)?)?;
+    let mut cycle = Multigrid::v_cycle(
+        &Aggregation::new().coarsen(&Hierarchy::of_level(Level::from_rows(0, shifted)))?,
+    )?;
 
-    let (mut axes, mut before) = (
-        Vec::from_iter((0..DIMENSION * n).map(noise::<f64>)),
-        vec![0.0; n],
-    );
+    let start = |axis: usize| {
+        Vec::from_iter(
+            (0..n).map(|vertex| noise::<f64>(axis * vertices.total() + vertices.global(vertex))),
+        )
+    };
+    let mut axes: [_; DIMENSION] = std::array::from_fn(start);
+    let dot = |x: &[f64], y: &[f64]| team.total(x.iter().zip(y).map(|(x, y)| x * y).sum());
     for axis in (0..INVERSE_ITERATIONS).flat_map(|_| 0..DIMENSION) {
-        let (earlier, later) = axes.split_at_mut(axis * n);
-        let own = &mut later[..n];
-        before.copy_from_slice(own);
-        cycle.apply(&before, own)?;
+        let mut own = vec![0.0; n];
+        cycle.apply(&axes[axis], &mut own)?;
         // The constant on each piece would swamp the rest.
-        for piece in &pieces {
-            let mean = piece.iter().map(|&vertex| own[vertex]).sum::<f64>() / piece.len() as f64;
-            piece.iter().for_each(|&vertex| own[vertex] -= mean);
+        pieces.subtract_means(team, &mut own);
+        let before = dot(&own, &own).sqrt();
+        for earlier in &axes[..axis] {
+            let along = dot(earlier, &own);
+            own.iter_mut()
+                .zip(earlier)
+                .for_each(|(value, earlier)| *value -= along * earlier);
         }
-        if orthonormalise(earlier, own, &mut [0.0; DIMENSION]).is_none() {
-            own.fill(0.0);
-        }
+        let factor = Some(dot(&own, &own).sqrt())
+            .filter(|&norm| norm > DEPENDENT_BELOW * before)
+            .map_or(0.0, f64::recip);
+        own.iter_mut().for_each(|value| *value *= factor);
+        axes[axis] = own;
     }
     Ok(Points::new(
-        Vec::from_iter((0..DIMENSION * n).map(|k| axes[k % DIMENSION * n + k / DIMENSION])),
+        Vec::from_iter((0..DIMENSION * n).map(|k| axes[k % DIMENSION][k / DIMENSION])),
         DIMENSION,
     ))
 }
 
-/// The vertices of each connected piece.
-fn pieces(graph: &CsrMatrix<f64>) -> Vec<Vec<usize>> {
-    let (mut pieces, mut is_seen) = (Vec::new(), vec![false; graph.rows()]);
-    for seed in 0..graph.rows() {
-        let (mut piece, mut head) = (
-            Vec::from_iter((!std::mem::replace(&mut is_seen[seed], true)).then_some(seed)),
-            0,
-        );
-        while let Some(&vertex) = piece.get(head) {
-            piece.extend(
-                graph
-                    .row(vertex)
-                    .map(|entry| entry.0)
-                    .filter(|&other| !std::mem::replace(&mut is_seen[other], true)),
+/// The connected pieces of a graph.
+struct Pieces {
+    of_vertex: Vec<usize>,
+    /// The first so many cross ranks, and have the same numbers on all.
+    shared: usize,
+    count: usize,
+}
+
+impl Pieces {
+    fn of(graph: &Divided<f64>) -> Self {
+        let (mut of_vertex, count) = local_pieces(graph.local.as_csr());
+        let Some(border) = graph.border() else {
+            return Self {
+                of_vertex,
+                shared: 0,
+                count,
+            };
+        };
+        // Each piece at a cut takes the least label of those that it touches.
+        let (team, mut labels) = (graph.team(), vec![usize::MAX; count]);
+        border
+            .coupled()
+            .for_each(|vertex| labels[of_vertex[vertex]] = border.rows.own.start + vertex);
+        loop {
+            let (others, before) = (
+                border.ghosts.values(&|vertex| labels[of_vertex[vertex]]),
+                labels.clone(),
             );
-            head += 1;
+            for vertex in border.coupled() {
+                let label = &mut labels[of_vertex[vertex]];
+                *label = border
+                    .row(vertex)
+                    .map(|(ghost, _)| others[ghost])
+                    .fold(*label, usize::min);
+            }
+            if team.all(labels == before) {
+                break;
+            }
         }
-        pieces.extend(Some(piece).filter(|piece| !piece.is_empty()));
+        let all = team.concat(
+            labels
+                .iter()
+                .filter(|&&label| label != usize::MAX)
+                .map(|&label| label as f64)
+                .collect(),
+        );
+        let (shared, _) = numbered(&Vec::from_iter(all.into_iter().map(|label| label as usize)));
+        of_vertex.iter_mut().for_each(|piece| {
+            *piece = shared
+                .binary_search(&labels[*piece])
+                .unwrap_or(shared.len() + *piece)
+        });
+        Self {
+            of_vertex,
+            shared: shared.len(),
+            count: shared.len() + count,
+        }
     }
-    pieces
+
+    fn subtract_means(&self, team: &dyn Team, x: &mut [f64]) {
+        let mut sums = vec![[0.0; 2]; self.count];
+        for (&piece, value) in self.of_vertex.iter().zip(&*x) {
+            sums[piece] = [sums[piece][0] + value, sums[piece][1] + 1.0];
+        }
+        team.sum(sums[..self.shared].as_flattened_mut());
+        self.of_vertex
+            .iter()
+            .zip(x)
+            .for_each(|(&piece, value)| *value -= sums[piece][0] / sums[piece][1]);
+    }
+}
+
+/// Each vertex's piece, and their number.
+fn local_pieces(graph: &CsrMatrix<f64>) -> (Vec<usize>, usize) {
+    let (mut pieces, mut count, mut stack) = (vec![usize::MAX; graph.rows()], 0, Vec::new());
+    for seed in 0..graph.rows() {
+        if pieces[seed] != usize::MAX {
+            continue;
+        }
+        stack.push(seed);
+        while let Some(vertex) = stack.pop() {
+            if std::mem::replace(&mut pieces[vertex], count) == usize::MAX {
+                stack.extend(
+                    graph
+                        .row(vertex)
+                        .map(|entry| entry.0)
+                        .filter(|&other| pieces[other] == usize::MAX),
+                );
+            }
+        }
+        count += 1;
+    }
+    (pieces, count)
 }

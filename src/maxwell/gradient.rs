@@ -3,10 +3,10 @@
 use crate::error::{Error, Result};
 use crate::kernel::CsrMatrix;
 use crate::krylov::Cg;
-use crate::operator::LinearOperator;
-use crate::scalar::{Scalar, noise};
+use crate::level::Level;
+use crate::scalar::Scalar;
 use crate::smoother::Jacobi;
-use crate::sparse::{Matrix, sample};
+use crate::sparse::{Divided, Matrix, sample};
 use crate::wave::Convention;
 
 const SAMPLED: usize = 256;
@@ -52,10 +52,29 @@ pub fn discrete_gradient(edges: &[[usize; 2]]) -> Result<Matrix<f64>> {
 
 /// The caller's gradient, mended where there is one way to: a transpose, a list of edges, empty rows left
 /// out at the end, and entries in the rows that A fixes.
-pub(crate) fn fitted<T: Scalar>(a: &Matrix<T>, given: &Matrix<f64>) -> Result<Matrix<f64>> {
-    let n = a.shape().0;
+pub(crate) fn fitted<T: Scalar>(level: &Level<T>, given: &Matrix<f64>) -> Result<Matrix<f64>> {
+    let (a, team) = (level.rows()?, level.team());
+    let mended = team.all_ok(mended(&a, given))?;
+    if team.all(mended.stored_entries() == 0)
+        && !team.all((0..level.unknowns()).all(|row| a.is_identity_row(row)))
+    {
+        return Err(Error::Invalid("the gradient has no entries".into()));
+    }
+    let vertices = team.max(mended.shape().1 as f64) as usize;
+    if !is_annihilated(&a, &a.beside(mended.clone(), vertices)) && !is_dominated_by_mass(level) {
+        return Err(Error::Invalid(
+            "the gradient does not fit the matrix, whose curl should not see it; check that its rows are in the order \
+             of the unknowns, and that each edge points the way that the elements take it".into(),
+        ));
+    }
+    Ok(mended)
+}
+
+/// The same for this rank's rows alone.
+fn mended<T: Scalar>(a: &Divided<T>, given: &Matrix<f64>) -> Result<Matrix<f64>> {
+    let (n, is_whole) = (a.local.shape().0, a.border().is_none());
     let given = match given.shape() {
-        (rows, cols) if rows != n && cols == n => given.transpose(),
+        (rows, cols) if rows != n && cols == n && is_whole => given.transpose(),
         _ => given.clone(),
     };
     let is_list = given.shape().1 == 2
@@ -76,17 +95,12 @@ pub(crate) fn fitted<T: Scalar>(a: &Matrix<T>, given: &Matrix<f64>) -> Result<Ma
             "the gradient has {rows} rows, but the matrix has {n} unknowns; if boundary edges were eliminated \
              from the matrix, take the same rows out of the gradient, and keep all its columns"
         )));
-    } else if rows < n && (rows == 0 || 2 * rows > n) {
+    } else if rows < n && (rows == 0 || 2 * rows > n || !is_whole) {
         return Err(Error::Shape(format!(
             "the gradient is {rows} × {cols}, but needs a row for each of the {n} unknowns, and a column for each vertex"
         )));
     }
 
-    let is_fixed = |row: usize| {
-        a.as_csr()
-            .row(row)
-            .all(|(column, value)| column == row || value.is_zero())
-    };
     let mut mended = CsrMatrix::with_capacity(n, cols, g.entries());
     for row in 0..n {
         if row < rows {
@@ -106,30 +120,24 @@ pub(crate) fn fitted<T: Scalar>(a: &Matrix<T>, given: &Matrix<f64>) -> Result<Ma
                     "row {row} (counting from 0) of the gradient has {fault}; an edge has −1 at its tail and 1 at its head"
                 )));
             }
-            entries
-                .filter(|_| !is_fixed(row))
-                .for_each(|(vertex, value)| mended.push(vertex, value));
+            if !a.is_identity_row(row) {
+                entries.for_each(|(vertex, value)| mended.push(vertex, value));
+            }
         }
         mended.end_row();
-    }
-    if mended.entries() == 0 && !(0..n).all(is_fixed) {
-        return Err(Error::Invalid("the gradient has no entries".into()));
-    } else if !is_annihilated(a, &mended) && !is_dominated_by_mass(a) {
-        return Err(Error::Invalid(
-            "the gradient does not fit the matrix, whose curl should not see it; check that its rows are in the order \
-             of the unknowns, and that each edge points the way that the elements take it".into(),
-        ));
     }
     Ok(Matrix::of_rows(mended))
 }
 
 /// Whether the terms of AG cancel at some vertices, in its real or its imaginary part. They do not on the
 /// boundary, nor where the mass dominates.
-fn is_annihilated<T: Scalar>(a: &Matrix<T>, g: &CsrMatrix<f64>) -> bool {
-    let (phase, rows) = (Convention::unsigned(a).phase, a.as_csr());
+fn is_annihilated<T: Scalar>(a: &Divided<T>, g: &Divided<f64>) -> bool {
+    let (phase, (g, _)) = (Convention::unsigned(a).phase, g.joined_over(&a.columns()));
+    let g = g.as_csr();
     let shares = |(edge, vertex): (usize, usize)| {
-        let terms = rows
+        let terms = a
             .row(edge)
+            .into_iter()
             .map(|(other, value)| value.to_complex() * phase.conj() * g.get(other, vertex));
         let add = |[sum, size]: [f64; 2], term: f64| [sum + term, size + term.abs()];
         let [re, im] = terms.fold([[0.0; 2]; 2], |[re, im], term| {
@@ -137,9 +145,10 @@ fn is_annihilated<T: Scalar>(a: &Matrix<T>, g: &CsrMatrix<f64>) -> bool {
         });
         [re, im].map(|[sum, size]| if size > 0.0 { sum.abs() / size } else { 1.0 })
     };
-    let ends = sample(g.rows(), SAMPLED)
+    let ends = a
+        .sample(SAMPLED)
         .flat_map(|edge| g.row(edge).map(move |(vertex, _)| (edge, vertex)));
-    let shares: Vec<[f64; 2]> = ends.map(shares).collect();
+    let shares: Vec<[f64; 2]> = a.team().concat(ends.map(shares).collect());
     let cancelling = |part: usize| {
         shares
             .iter()
@@ -151,13 +160,11 @@ fn is_annihilated<T: Scalar>(a: &Matrix<T>, g: &CsrMatrix<f64>) -> bool {
 }
 
 /// Whether Jacobi's method suffices. A gradient can then not be checked, and matters little.
-fn is_dominated_by_mass<T: Scalar>(a: &Matrix<T>) -> bool {
-    let (b, mut x) = (
-        Vec::from_iter((0..a.unknowns()).map(noise::<T>)),
-        vec![T::zero(); a.unknowns()],
-    );
+fn is_dominated_by_mass<T: Scalar>(level: &Level<T>) -> bool {
+    let (a, team, n) = (level.operator(), level.team(), level.unknowns());
+    let (b, mut x) = (team.noise::<T>(n), vec![T::zero(); n]);
     let mut cg = Cg::new().tolerance(1e-2).max_iterations(40);
-    Jacobi::new(a)
+    team.all_ok(Jacobi::new(a))
         .and_then(|mut jacobi| cg.solve(a, &mut jacobi, &b, &mut x))
         .is_ok()
 }

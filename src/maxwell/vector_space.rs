@@ -3,85 +3,107 @@
 use std::sync::Arc;
 
 use crate::coarsening::Points;
+use crate::division::{Halo, Team};
 use crate::error::Result;
-use crate::kernel::batch::EitherMatrix;
-use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, Nodes, vector};
+use crate::kernel::{Buffer, Nodes, vector};
 use crate::level::{Level, grounded, term_sizes};
 use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Precision};
 use crate::operator::{LinearOperator, Preconditioner, apply_to_either};
-use crate::scalar::{Field, Scalar, power_of_two_near};
-use crate::sparse::{Matrix, TransferMatrix};
+use crate::scalar::Scalar;
+use crate::sparse::{Divided, Matrix, Multiplier, TransferMatrix};
 
 /// The shift of the nodal matrices, which may be singular. It bounds what their cycles can make of the
 /// rounding of single precision.
 const SHIFT: f64 = 1e-7;
 
-/// Π: the edge elements' interpolation of a nodal field, whose components are numbered one after another.
+/// Π: the edge elements' interpolation of a nodal field, whose components each rank numbers one after another.
 /// An edge whose other vertex is left out has no known tangent, and is left to the smoother.
-pub(super) fn interpolation(gradient: &CsrMatrix<f64>, points: &Points) -> CsrMatrix<f64> {
-    let (vertices, dimension) = (gradient.cols(), points.dimension);
-    let mut pi = CsrMatrix::with_capacity(
-        gradient.rows(),
-        dimension * vertices,
-        dimension * gradient.entries(),
+pub(super) fn interpolation(gradient: &Divided<f64>, points: &Points) -> Divided<f64> {
+    let (vertices, dimension) = (gradient.columns(), points.dimension);
+    let (points, fields) = (
+        points.extended(&vertices),
+        vertices.alike(dimension * vertices.own),
     );
-    for edge in 0..gradient.rows() {
-        for axis in (0..dimension).filter(|_| gradient.span(edge).len() == 2) {
-            let tangent: f64 = gradient
-                .row(edge)
-                .map(|(vertex, sign)| sign * points.get(vertex)[axis])
-                .sum();
-            for (vertex, _) in gradient.row(edge).filter(|_| tangent != 0.0) {
-                pi.push(axis * vertices + vertex, tangent / 2.0);
-            }
-        }
-        pi.end_row();
-    }
+    // The column of a vertex's first component, and the step to the next.
+    let own = Vec::from_iter((0..vertices.own).map(|vertex| [fields.global(vertex), vertices.own]));
+    let (columns, joined) = (vertices.extended(&own), gradient.joined());
+    let g = joined.as_csr();
+    let tangent = |edge: usize, axis: usize| match g.span(edge).len() {
+        2 => g
+            .row(edge)
+            .map(|(vertex, sign)| sign * points.get(vertex)[axis])
+            .sum(),
+        _ => 0.0f64,
+    };
     // One scale for all keeps ΠᵀAΠ in the range of A.
-    let largest = vector::largest(pi.values()).max(f64::MIN_POSITIVE);
-    pi.map(|weight| weight / largest)
+    let sizes =
+        (0..g.rows()).flat_map(|edge| (0..dimension).map(move |axis| tangent(edge, axis).abs()));
+    let largest = gradient.team().max(sizes.fold(f64::MIN_POSITIVE, f64::max));
+    Divided::from_rows(
+        [&gradient.rows(), &fields],
+        dimension * g.entries(),
+        &mut |edge, entries| {
+            for (axis, tangent) in (0..dimension)
+                .map(|axis| (axis, tangent(edge, axis)))
+                .filter(|entry| entry.1 != 0.0)
+            {
+                entries.extend(g.row(edge).map(|(vertex, _)| {
+                    (
+                        columns[vertex][0] + axis * columns[vertex][1],
+                        tangent / largest,
+                    )
+                }));
+            }
+        },
+    )
 }
 
 /// A above ΠᵀAΠ, which is solved roughly by a cycle on the hierarchy that `coarsen` makes for each component.
 pub(super) fn hierarchy<T: Scalar>(
-    a: &Matrix<T>,
-    (pi, link, dimension): (&Matrix<f64>, &Link<T>, usize),
-    coarsen: &mut dyn FnMut(Matrix<T>) -> Result<Hierarchy<T>>,
+    a: &Divided<T>,
+    (link, dimension): (&Link<T>, usize),
+    coarsen: &mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>,
     precision: Precision,
 ) -> Result<Hierarchy<T>> {
-    let (edges, nodes) = (
-        Nodes::consecutive(a.shape().0, 1),
-        Nodes::by_field(pi.shape().1, dimension),
-    );
-    let by_blocks = BsrMatrix::from_csr(a.as_csr(), [&edges; 2], 1.0);
+    let (edges, fields) = link.prolongation.shape();
+    let nodes = [
+        Nodes::consecutive(edges, 1),
+        Nodes::by_field(fields, dimension),
+    ]
+    .map(Arc::new);
     let product = TransferMatrix::galerkin_by_blocks(
         &link.restriction,
-        &by_blocks,
+        (a, None),
         &link.prolongation,
-        [&edges, &nodes],
+        nodes.each_ref(),
     );
-    drop(by_blocks);
 
-    let (sizes, mut blocks, mut hierarchies) = (term_sizes(a, pi.as_csr()), Vec::new(), Vec::new());
+    let (sizes, symmetry, vertices) = (
+        term_sizes(a, &link.restriction.cast()),
+        a.symmetry(),
+        &product.by_nodes,
+    );
+    let (mut blocks, mut hierarchies) = (Vec::new(), Vec::new());
     for (i, j) in (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j))) {
-        let block = product.condensed(&|block| block[j * dimension + i]);
+        let block = Matrix::of_rows(product.blocks.condensed(&|block| block[j * dimension + i]));
+        let block = Divided::split(block, [vertices; 2]);
         if i == j {
             hierarchies.push(coarsen(grounded(
                 &block,
-                a.symmetry(),
-                &sizes[i * nodes.count()..][..nodes.count()],
+                symmetry,
+                &sizes[i * vertices.own..][..vertices.own],
                 SHIFT,
             )?)?);
         }
         blocks.push(if precision == Precision::Mixed {
-            in_precision::<T, T::Single>(&block)
+            Multiplier::in_single_precision(block)
         } else {
-            in_precision::<T, T>(&block)
+            Multiplier::new(block)
         });
     }
     let matrix = Arc::new(Components {
         dimension,
-        vertices: nodes.count(),
+        vertices: product.by_nodes,
         blocks,
     });
     let level = Level::from_operator(1, matrix.clone());
@@ -94,7 +116,7 @@ pub(super) fn hierarchy<T: Scalar>(
             work: Default::default(),
         })
     });
-    Ok(Hierarchy::of_matrix(a.clone())
+    Ok(Hierarchy::of_level(Level::from_rows(0, a.clone()))
         .with(link.clone(), level)?
         .with_coarsest(coarsest))
 }
@@ -102,40 +124,33 @@ pub(super) fn hierarchy<T: Scalar>(
 /// ΠᵀAΠ, as a block for each two components.
 struct Components<T: Scalar> {
     dimension: usize,
-    vertices: usize,
-    blocks: Vec<Block<T>>,
-}
-
-/// Does y += sign·Nx.
-type Block<T> = Box<dyn Fn(f64, &[T], &mut [T]) + Send + Sync>;
-
-/// A block whose entries are kept as `V`.
-fn in_precision<T: Scalar, V: Field>(block: &CsrMatrix<T>) -> Block<T> {
-    let unit = power_of_two_near(vector::largest(block.values()));
-    let block = EitherMatrix::from(block.map(|value| value.scaled(1.0 / unit).cast::<V>()));
-    Box::new(move |sign, x, y| block.add_product(sign * unit, x, y))
+    vertices: Halo,
+    blocks: Vec<Multiplier<T>>,
 }
 
 impl<T: Scalar> Components<T> {
     /// y += `sign`·Nᵢⱼx.
     fn add_product(&self, (i, j): (usize, usize), sign: f64, x: &[T], y: &mut [T]) {
-        self.blocks[i * self.dimension + j](sign, x, y);
+        self.blocks[i * self.dimension + j].add_product(sign, x, y);
     }
 }
 
 impl<T: Scalar> LinearOperator<T> for Components<T> {
     fn unknowns(&self) -> usize {
-        self.dimension * self.vertices
+        self.dimension * self.vertices.own
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
         y.fill(T::zero());
-        for (i, y) in y.chunks_mut(self.vertices).enumerate() {
-            x.chunks(self.vertices)
-                .enumerate()
-                .for_each(|(j, x)| self.add_product((i, j), 1.0, x, y));
+        let n = self.vertices.own;
+        for (i, j) in (0..self.dimension).flat_map(|i| (0..self.dimension).map(move |j| (i, j))) {
+            self.add_product((i, j), 1.0, &x[j * n..][..n], &mut y[i * n..][..n]);
         }
         Ok(())
+    }
+
+    fn team(&self) -> &dyn Team {
+        self.vertices.team()
     }
 }
 
@@ -149,7 +164,7 @@ struct ComponentSweep<T: Scalar> {
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
         let (vertices, n, last) = (
-            self.matrix.vertices,
+            self.matrix.vertices.own,
             b.len() / self.cycles.len(),
             self.cycles.len() - 1,
         );

@@ -4,7 +4,7 @@ use super::cycle::{Shape, Steps};
 use super::engine::{CycleLevel, Engine, Reuse};
 use super::{Cycle, Hierarchy, Numbering, Precision};
 use crate::error::{Error, Result};
-use crate::kernel::{RowSizes, batch};
+use crate::kernel::{Buffer, RowSizes, batch};
 use crate::operator::{Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Field, Scalar, power_of_two_near, precompiled};
 use crate::smoother::Smoothing;
@@ -39,6 +39,8 @@ pub struct Multigrid<T: Scalar> {
     is_adjoint: bool,
     /// `None` only if a refresh has failed.
     engine: Option<AnyEngine<T>>,
+    /// x in the working division, if the finest level has been moved.
+    moved_x: Buffer<T>,
 }
 
 enum AnyEngine<T: Scalar> {
@@ -84,6 +86,7 @@ impl<T: Scalar> Multigrid<T> {
             smoothing,
             is_adjoint: false,
             engine: None,
+            moved_x: Buffer::default(),
         };
         multigrid.set_up(None)?;
         Ok(multigrid)
@@ -143,6 +146,7 @@ impl<T: Scalar> Multigrid<T> {
             smoothing: self.smoothing.clone(),
             is_adjoint: self.is_adjoint,
             engine: None,
+            moved_x: Buffer::default(),
         };
         moved.set_up(old)?;
         Ok(moved)
@@ -155,9 +159,6 @@ impl<T: Scalar> Multigrid<T> {
     /// all built-in smoothers but the thresholded [`ilu`](Smoothing::ilu), which is refused.
     pub fn adjoint(&self) -> Result<Self> {
         precompiled!(|this: &Multigrid<T>| -> Result<Multigrid<T>> {
-            this.hierarchy
-                .finest()
-                .refuse_distributed("the adjoint of a cycle")?;
             if !this.smoothing.properties().has_adjoint {
                 return Err(Error::Unsupported(format!(
                     "a cycle with the {} smoother has no adjoint; use ilu0",
@@ -173,6 +174,7 @@ impl<T: Scalar> Multigrid<T> {
                 smoothing: this.smoothing.clone(),
                 is_adjoint: !this.is_adjoint,
                 engine: None,
+                moved_x: Buffer::default(),
             };
             adjoint.engine = Some(AnyEngine::Double(
                 adjoint.new_engine(1.0, Reuse::Layouts(layouts))?,
@@ -237,11 +239,16 @@ impl<T: Scalar> Multigrid<T> {
             if width > 1 {
                 return engine.run_on_batch(&self.hierarchy, (b, x, numbering), &algorithm);
             }
-            let factor = engine.load(b, numbering, !finest.team().is_distributed());
-            algorithm(engine)?;
-            engine.store(x, numbering, factor);
-        });
-        Ok(())
+            let moved = finest.moved().filter(|_| !engine.levels[0].is_solver());
+            let mut apply = |b: &[T], x: &mut [T]| {
+                let factor = engine.load(b, numbering, !finest.team().is_distributed());
+                algorithm(engine).map(|()| engine.store(x, numbering, factor))
+            };
+            match moved {
+                Some(moved) => moved.relocation.around((b, x), &mut self.moved_x, apply),
+                None => apply(b, x),
+            }
+        })
     }
 
     /// Whether its finest level works in the layout of `a`.

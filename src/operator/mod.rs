@@ -1,15 +1,12 @@
-//! The three traits that users implement, and the one through which ranks act together.
+//! The three traits that users implement.
 
 mod closures;
 mod matrices;
 mod pointers;
-mod team;
 
+pub(crate) use crate::division::Alone;
+pub use crate::division::Team;
 pub use closures::{operator_fn, preconditioner_fn, smoother_fn};
-pub(crate) use team::Alone;
-#[cfg(feature = "mpi")]
-pub(crate) use team::Sealed;
-pub use team::Team;
 
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, vector};

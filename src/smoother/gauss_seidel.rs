@@ -46,7 +46,7 @@ fn in_order<T: Scalar>(
         |level: &Level<T>, order: Option<Vec<usize>>, damping: f64| -> Result<Recipe<T>> {
             level.check_distributed_diagonal()?;
             let smoother = GaussSeidel::new(level.local_entries()?, order, damping)?;
-            Ok(Recipe::Local(Box::new(match &level.part {
+            Ok(Recipe::Local(Box::new(match level.part() {
                 Some(part) => smoother.dividing_by(&part.safeguarded_diagonal(), damping),
                 None => smoother,
             })))

@@ -12,7 +12,7 @@ pub(super) const PROPERTIES: Properties = Properties {
     keeps_symmetry: false,
     has_adjoint: false,
     is_packed: false,
-    is_distributed: false,
+    is_distributed: true,
 };
 
 const STEPS: usize = 3;

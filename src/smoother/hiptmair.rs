@@ -33,10 +33,10 @@ pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe
         )
     })?;
     let a = level.entries()?;
-    let space = GradientSpace::new(&a, gradient)?;
+    let space = GradientSpace::new(&a.clone().into(), &gradient.clone().into(), &mut |_| ())?;
     Ok(Recipe::Plain(Box::new(Hiptmair {
         edges: GaussSeidel::new(a, None, damping)?,
-        vertices: GaussSeidel::new(space.matrix.clone(), None, damping)?,
+        vertices: GaussSeidel::new(space.matrix.local.clone(), None, damping)?,
         potentials: [(); 2].map(|()| Buffer::zeroed(gradient.shape().1)),
         space,
     })))

@@ -17,7 +17,7 @@ pub(super) const PROPERTIES: Properties = Properties {
     keeps_symmetry: false,
     has_adjoint: false,
     is_packed: false,
-    is_distributed: false,
+    is_distributed: true,
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -29,9 +29,11 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
-    let matrix = level.entries()?;
+    let rows = level.rows()?;
+    let (matrix, own) = (rows.overlapping().0, level.unknowns());
     let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
-    check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)?;
+    level.check_distributed_diagonal()?;
+    check_diagonal(&diagonal[..own], 0, |row| matrix.row_size(row) == 0.0)?;
     let phases = Buffer::from_fn(a.rows(), |row| {
         diagonal[row].scaled(inverse_or_zero(diagonal[row].modulus()))
     });
@@ -47,10 +49,10 @@ pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe
         let added: f64 = diffusion.row(row).map(|(_, value)| value).sum();
         inverse_or_zero(diagonal[row] + phases[row].scaled(added)).scaled(damping)
     };
-    Ok(Recipe::Plain(Box::new(Upwind {
-        weights: Buffer::from_fn(a.rows(), weight),
+    Ok(Recipe::Local(Box::new(Upwind {
+        weights: Buffer::from_fn(own, weight),
         change: Buffer::zeroed(a.rows()),
-        a: matrix.clone(),
+        a: rows.local,
         diffusion,
         phases,
     })))
@@ -63,7 +65,7 @@ struct Upwind<T: Scalar> {
     phases: Buffer<T>,
     /// ω/âᵢᵢ.
     weights: Buffer<T>,
-    /// What the present pass has added to x.
+    /// What the present pass has added to x, and zeros for the ghosts.
     change: Buffer<T>,
 }
 

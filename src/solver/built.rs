@@ -57,7 +57,7 @@ impl Plan {
         if !self.preconditioner.is_distributed() {
             finest.refuse_distributed(&format!("the {} preconditioner", self.preconditioner))?;
         }
-        progress::report("setting up", None)?;
+        finest.team().agree(progress::report("setting up", None))?;
         Ok(match self.preconditioner {
             PreconditionerKind::None => Built::Other(Box::new(Identity)),
             PreconditionerKind::Custom => {
@@ -65,13 +65,15 @@ impl Plan {
                     "a preconditioner of your own is given to `Solver::with_preconditioner`".into(),
                 ));
             }
-            PreconditionerKind::Jacobi => Built::Other(Box::new(Jacobi::new(finest.operator())?)),
+            PreconditionerKind::Jacobi => Built::Other(Box::new(
+                finest.team().all_ok(Jacobi::new(finest.operator()))?,
+            )),
             PreconditionerKind::Ilu => Built::Other(Box::new(Ilu::new(&finest.entries()?)?)),
             PreconditionerKind::AuxiliarySpace => Built::AuxiliarySpace(Box::new(
                 options
                     .maxwell()?
                     .precision(self.precision)
-                    .build(&finest.entries()?)?,
+                    .build_on(finest.clone())?,
             )),
             PreconditionerKind::Direct => {
                 // The budget binds only what is chosen.

@@ -67,11 +67,11 @@ pub(super) fn special_smoother<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     options: &Options,
 ) -> Option<SmootherKind> {
-    let a = hierarchy.finest().matrix()?;
+    let a = &hierarchy.finest().working().stored()?;
     if matches!(kind, PreconditionerKind::Wave | PreconditionerKind::Shifted) {
         return has_matched_layer(a).then_some(SmootherKind::Gmres);
     }
     let is_open = kind != PreconditionerKind::Additive && options.gradient.is_none();
-    (is_open && hierarchy.links.first()?.origin.is_algebraic() && a.is_convective())
+    (is_open && hierarchy.links.first()?.origin.is_algebraic() && a.mostly(&Matrix::is_convective))
         .then_some(SmootherKind::Upwind)
 }

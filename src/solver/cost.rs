@@ -39,8 +39,8 @@ fn size<T: Scalar>(level: &Level<T>) -> (f64, f64) {
     (
         unknowns,
         level
-            .matrix()
-            .map_or(10.0 * unknowns, |a| a.stored_entries() as f64),
+            .stored_entries()
+            .map_or(10.0 * unknowns, |entries| entries as f64),
     )
 }
 

@@ -75,6 +75,7 @@ impl<T: Scalar> Ladder<'_, T> {
                 .matrix()
                 .filter(|_| self.options.leaves_preconditioner_open())?,
         );
+        (character.has_zero_diagonal || !self.options.is_embedded).then_some(())?;
         // A mesh is at least as many nodes across as a cube. Only for a wave is it worth finding out.
         let unknowns = finest.unknowns() as f64;
         let shows_wave = !is_wave_cycle && character.phase_step * unknowns.sqrt() > 5.0;

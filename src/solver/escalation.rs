@@ -164,7 +164,7 @@ impl<T: Scalar> Solver<T> {
             let error = match outcome {
                 Ok(report) => {
                     self.staleness
-                        .observe(self.hierarchy.finest().matrix(), plan, &report);
+                        .observe(self.hierarchy.finest(), plan, &report);
                     let report = joined(total.take(), report);
                     let is_final = matches!(
                         report.stop_reason,

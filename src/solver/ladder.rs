@@ -52,7 +52,10 @@ impl<T: Scalar> Ladder<'_, T> {
                 PreconditionerKind::AuxiliarySpace
             } else if hierarchy.is_matched() {
                 PreconditionerKind::Wave
-            } else if has_one_level && !options.describes_cycle() {
+            } else if has_one_level
+                && !options.describes_cycle()
+                && hierarchy.finest().part().is_none()
+            {
                 PreconditionerKind::Direct
             } else {
                 PreconditionerKind::V
@@ -178,8 +181,10 @@ impl<T: Scalar> Ladder<'_, T> {
         }
         // On a small matrix of unknown origin, SIMD gains nothing and a stronger smoother may.
         if self.options.smoother.is_none()
+            && !self.options.is_embedded
             && plan.algebraic
             && self.hierarchy.finest().unknowns() <= levels::SMALL
+            && self.hierarchy.finest().part().is_none()
         {
             let factor = |plan: &Plan| contraction::of_cycle(plan, self.hierarchy, levels::STEPS);
             let rival = self.with_smoother(plan, SmootherKind::Ilu0);
@@ -350,6 +355,17 @@ impl<T: Scalar> Ladder<'_, T> {
                 "multigrid does not suit this matrix".into(),
             ));
         }
-        None
+        let has_factored = failed.smoother.is_some() && failed.levels == 1;
+        (is_free
+            && !has_factored
+            && finest.part().is_some()
+            && hierarchy.coarsest.is_direct()
+            && can_factor(finest, options.budget(finest)))
+        .then(|| {
+            (
+                alone(PreconditionerKind::V).on_levels(hierarchy, 1),
+                "the matrix is small enough for each rank to factor".into(),
+            )
+        })
     }
 }

@@ -10,7 +10,6 @@ use crate::error::{Error, Result};
 use crate::level::{Effort, Level, MOST_GATHERED};
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
-use crate::sparse::Matrix;
 
 /// Arnoldi steps for a factor that a choice rests on.
 pub(crate) const STEPS: usize = 10;
@@ -72,8 +71,8 @@ pub(crate) fn completed<T: Scalar>(
         _ if hierarchy.levels().len() == 1 => options.coarsen(hierarchy)?,
         Levels::Auto
             if hierarchy.coarsest.is_direct()
-                && last.matrix().is_some()
-                && last.unknowns() > SMALL =>
+                && last.local_matrix().is_some()
+                && last.total_unknowns() > SMALL =>
         {
             options.coarsen(hierarchy)?
         }
@@ -88,11 +87,11 @@ pub(crate) fn completed<T: Scalar>(
 
 /// Checks what the options tell of the system, whether or not it is coarsened in the end.
 pub(crate) fn check_guidance<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<()> {
-    let (guidance, matrix) = (options.guidance(), hierarchy.finest().matrix());
+    let guidance = options.guidance();
     match &options.aggregation {
         _ if hierarchy.levels().len() == 1 => {
-            guidance.check::<T>(hierarchy.finest().unknowns())?;
-            matrix.map_or(Ok(()), |a| guidance.check_points(a))
+            guidance.check(hierarchy.finest())?;
+guidance.check_points(hierarchy.finest())
         }
 Some(aggregation) if aggregation.is_specific() => Err(Error::Invalid(
 "near-null-space vectors and a block size are for a matrix that comes without prolongations".into())),
@@ -123,12 +122,15 @@ pub(crate) fn chosen<T: Scalar>(
 /// Whether to [`choose`]. Aggregated levels are dense, and dear to measure. They are too coarse only for a
 /// matrix that is indefinite, and the ladder can still mend that.
 pub(crate) fn are_worth_measuring<T: Scalar>(plan: &Plan, hierarchy: &Hierarchy<T>) -> bool {
-    let is_large = |a: &&Matrix<T>| plan.algebraic && a.stored_entries() > 300_000;
-    hierarchy
-        .finest()
-        .matrix()
-        .filter(is_large)
-        .is_none_or(|a| Character::of(a).phase_step * (a.shape().0 as f64).cbrt() > 2.0)
+    let finest = hierarchy.finest();
+    let is_large = plan.algebraic
+        && finest
+            .stored_entries()
+            .is_some_and(|entries| entries > 300_000);
+    let Some(a) = finest.working().stored().filter(|_| is_large) else {
+        return true;
+    };
+    a.mean(|a| Character::of(a).phase_step) * (finest.total_unknowns() as f64).cbrt() > 2.0
 }
 
 /// A number of levels, and the factor measured for the cycle with them.
@@ -200,7 +202,7 @@ pub(crate) fn choose<T: Scalar>(
 pub(crate) fn can_factor<T: Scalar>(level: &Level<T>, budget: usize) -> bool {
     let unknowns = level.total_unknowns();
     let even_if_dense = unknowns.saturating_pow(2).saturating_mul(size_of::<T>()) <= budget;
-    let is_gathered = level.part.is_some() && unknowns <= (budget / 4000).min(MOST_GATHERED);
+    let is_gathered = level.part().is_some() && unknowns <= (budget / 4000).min(MOST_GATHERED);
     let fits = |effort: Effort| {
         level
             .forecasts(effort)

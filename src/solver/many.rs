@@ -64,8 +64,10 @@ impl<T: Scalar> Solver<T> {
                       monitor: ColumnMonitor|
          -> Result<Vec<Report>> {
             this.begin()?;
-            this.system().team().agree(this.check_columns(b, x))?;
-            this.solve_columns(operation, (b, x), monitor)?;
+            let (n, team) = (this.system().unknowns(), this.system().team());
+            let count = team.max(b.len().checked_div(n).unwrap_or(0) as f64) as usize;
+            team.agree(this.check_columns(b, x, count))?;
+            this.solve_columns(operation, (b, x, count), monitor)?;
             let failed = this.reports.iter().filter(|report| !report.converged());
             match failed.max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual)) {
                 Some(worst) => Err(Error::NotConverged(Box::new(worst.clone()))),
@@ -80,7 +82,8 @@ impl<T: Scalar> Solver<T> {
         b: &[T],
         x: &mut [T],
     ) -> Result<Report> {
-        if b.len() != self.system().unknowns() || b.is_empty() {
+        let level = self.system();
+        if level.team().any(b.len() != level.unknowns()) || level.total_unknowns() == 0 {
             // The plain solve has the words for that, or nothing to do.
             return self.solve(b, x);
         }
@@ -89,11 +92,9 @@ impl<T: Scalar> Solver<T> {
         Ok(reports.remove(0))
     }
 
-    fn check_columns(&self, b: &[T], x: &[T]) -> Result<()> {
+    fn check_columns(&self, b: &[T], x: &[T], count: usize) -> Result<()> {
         let n = self.system().unknowns();
-        self.system()
-            .refuse_distributed("a solve for many right-hand sides or the adjoint")?;
-        if !b.len().is_multiple_of(n) || x.len() != b.len() {
+        if b.len() != count * n || x.len() != b.len() {
             return Err(Error::Shape(format!(
                 "the system has {n} unknowns, so b and x need the same whole number of such columns, but they have {} and {} values",
                 b.len(),
@@ -114,13 +115,12 @@ impl<T: Scalar> Solver<T> {
     /// Adds a report for each column.
     pub(super) fn solve_in_batches(
         &mut self,
-        (mut b, mut x): (&[T], &mut [T]),
+        (mut b, mut x, mut left): (&[T], &mut [T], usize),
         conjugates: bool,
         monitor: ColumnMonitor,
     ) -> Result<()> {
         let (n, mut flow) = (self.system().unknowns(), ControlFlow::Continue(()));
-        while !b.is_empty() {
-            let left = b.len() / n;
+        while left > 0 {
             if flow.is_continue() && left > 1 {
                 self.make_ready()?;
                 self.factor_if_cheaper_for(left)?;
@@ -130,8 +130,9 @@ impl<T: Scalar> Solver<T> {
             let (own_b, own_x);
             ((own_b, b), (own_x, x)) = (b.split_at(count * n), x.split_at_mut(count * n));
             conjugated(conjugates, (own_b, own_x), &mut |b, x| {
-                self.solve_batch((b, x), &mut flow, monitor)
+                self.solve_batch((b, x, count), &mut flow, monitor)
             })?;
+            left -= count;
         }
         Ok(())
     }
@@ -140,12 +141,12 @@ impl<T: Scalar> Solver<T> {
     /// so may change it. `flow` stays broken once the monitor has broken.
     fn solve_batch(
         &mut self,
-        (b, x): (&[T], &mut [T]),
+        (b, mut x, count): (&[T], &mut [T], usize),
         flow: &mut ControlFlow<()>,
         monitor: ColumnMonitor,
     ) -> Result<()> {
         let (n, first) = (self.system().unknowns(), self.reports.len());
-        let is_only = first == 0 && b.len() == n;
+        let is_only = first == 0 && count == 1;
         let naming = |k: usize| {
             move |error: Error| {
                 if is_only {
@@ -156,7 +157,11 @@ impl<T: Scalar> Solver<T> {
             }
         };
         let mut columns = Vec::new();
-        for (k, (b, x)) in b.chunks(n).zip(x.chunks_mut(n)).enumerate() {
+        for k in 0..count {
+            let (b, x) = (
+                &b[k * n..][..n],
+                x.split_off_mut(..n).expect("the lengths have been checked"),
+            );
             columns.push(Column {
                 b,
                 x,
@@ -254,7 +259,7 @@ impl<T: Scalar> Solver<T> {
             match (&report, guess) {
                 (Some(report), _) => {
                     self.staleness
-                        .observe(self.hierarchy.finest().matrix(), plan, report);
+                        .observe(self.hierarchy.finest(), plan, report);
                     self.attempts.push(Attempt {
                         plan,
                         reason: self.rung.1.clone(),

@@ -6,6 +6,7 @@ mod character;
 pub(crate) mod contraction;
 mod cost;
 mod direct_offer;
+mod embedded;
 mod escalation;
 mod iterates;
 mod ladder;
@@ -118,7 +119,16 @@ impl<T: Scalar> Solver<T> {
         precompiled!(
             |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
                 let (start, mut attempts) = (Instant::now(), Vec::new());
-                options.check()?;
+                options.check_on(given.finest())?;
+                let is_coarsened = given.links.is_empty()
+                    && options.preconditioner.is_none_or(|kind| {
+                        kind.is_multilevel() || options.takes_auxiliary_spaces()
+                    });
+                let given = &if is_coarsened {
+                    given.rebalanced()
+                } else {
+                    given.clone()
+                };
                 let planned = set_up(given, options, &mut attempts)?;
                 Ok(Solver {
                     attempts,
@@ -172,7 +182,7 @@ impl<T: Scalar> Solver<T> {
             operator: None,
             options: options.clone(),
             iteration: rung.0.solver(),
-            staleness: Staleness::new(given.finest().matrix(), rung.0),
+            staleness: Staleness::new(given.finest(), rung.0),
             rung,
             preconditioner,
             iterates: Iterates::default(),

@@ -84,6 +84,8 @@ pub struct Options {
     pub(crate) points: Option<Points>,
     pub(crate) gradient: Option<Matrix<f64>>,
     pub(crate) wave: Wave,
+    /// Whether the preconditioner is for another library's Krylov method, which sees no more than the first plan.
+    pub(crate) is_embedded: bool,
     tolerance: Option<f64>,
     atol: Option<f64>,
     max_iterations: Option<usize>,
@@ -214,7 +216,7 @@ impl Options {
         &self,
         hierarchy: &Hierarchy<T>,
     ) -> Result<(Plan, Hierarchy<T>)> {
-        self.check()?;
+        self.check_on(hierarchy.finest())?;
         let kind = self.preconditioner.unwrap_or(PreconditionerKind::V);
         if !kind.is_multilevel() {
             return Err(Error::Invalid(format!(
@@ -251,7 +253,7 @@ impl Options {
     /// The memory budget for work on this level.
     pub(crate) fn budget<T: Scalar>(&self, level: &Level<T>) -> usize {
         // Ranks share their machines, and all have to choose alike.
-        if level.part.is_some() {
+        if level.part().is_some() {
             self.memory_budget.unwrap_or(RANK_BUDGET)
         } else {
             self.local_budget()
@@ -279,6 +281,19 @@ impl Options {
             || self.gradient.is_some() && self.leaves_preconditioner_open()
     }
 
+    /// Whether any option speaks of a Krylov method, or of when it stops.
+    pub(crate) fn describes_solve(&self) -> bool {
+        self.method.is_some()
+            || self.restart.is_some()
+            || self.tolerance.is_some()
+            || self.has_other_limits()
+    }
+
+    /// Whether a solve may end, as asked, short of its relative tolerance.
+    pub(crate) fn has_other_limits(&self) -> bool {
+        self.atol.is_some() || self.max_iterations.is_some()
+    }
+
     /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.
     pub(crate) fn describes_cycle(&self) -> bool {
         self.smoother.is_some()
@@ -287,6 +302,36 @@ impl Options {
             || self.coarsening.is_some()
             || self.aggregation.as_ref().is_some_and(Aggregation::is_tuned)
             || matches!(self.levels, Some(Levels::All | Levels::Count(_)))
+    }
+
+    /// [`check`](Self::check), and that all ranks of the level have the same.
+    pub(crate) fn check_on<T: Scalar>(&self, level: &Level<T>) -> Result<()> {
+        let methods = (
+            self.method,
+            self.preconditioner,
+            self.smoother,
+            self.damping,
+            self.sweeps,
+            self.levels,
+            self.precision,
+            self.restart,
+        );
+        let limits = (
+            self.tolerance,
+            self.atol,
+            self.max_iterations,
+            self.memory_budget,
+        );
+        let given = (
+            self.aggregation.as_ref().map(Aggregation::outline),
+            self.points.as_ref().map(|points| points.dimension),
+            self.gradient.is_some(),
+            self.wave.mass.is_some(),
+        );
+        level
+            .team()
+            .check_same(&(methods, limits, given, self.coarsening))?;
+        self.check()
     }
 
     /// Finds the values that are out of range, which every use of the options does too.

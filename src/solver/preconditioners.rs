@@ -81,7 +81,7 @@ impl PreconditionerKind {
 
     pub(crate) fn is_distributed(self) -> bool {
         match self {
-            Self::Ilu | Self::Direct | Self::Shifted | Self::Wave | Self::AuxiliarySpace => false,
+            Self::Ilu | Self::Direct => false,
             Self::None
             | Self::Jacobi
             | Self::V
@@ -90,6 +90,9 @@ impl PreconditionerKind {
             | Self::W
             | Self::F
             | Self::Additive
+            | Self::Shifted
+            | Self::Wave
+            | Self::AuxiliarySpace
             | Self::Custom => true,
         }
     }

@@ -24,7 +24,7 @@ impl<T: Scalar> Solver<T> {
     /// it coarsens and plans again. A mass matrix in the options follows a change of frequency. The solver
     /// keeps the memory of the matrices before, for the next refresh to fill.
     ///
-    /// After an error the solver still has the old matrix.
+    /// On several ranks, each passes its rows with global columns. After an error the solver still has the old matrix.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         precompiled!(|this: &mut Solver<T>,
                       convert: &dyn Fn() -> Result<Matrix<T>>|
@@ -62,7 +62,9 @@ impl<T: Scalar> Solver<T> {
                 self.options.wave.clone(),
                 self.operator.clone(),
             );
-            let outcome = crate::refusal::catching(|| self.take_matrix(matrix()?, mass));
+            let outcome = crate::refusal::catching(|| {
+                self.take_matrix(self.given.finest().successor(matrix())?, mass)
+            });
             if outcome.is_err() {
                 (self.given, self.options.wave, self.operator) = old;
             }
@@ -73,15 +75,17 @@ impl<T: Scalar> Solver<T> {
         outcome
     }
 
-    fn take_matrix(&mut self, a: Matrix<T>, mass: Option<Matrix<Complex64>>) -> Result<()> {
-        let given = self.given.refreshed(&a)?;
-        let mass = match (mass, &self.options.wave.mass, self.given.finest().matrix()) {
-            (None, Some(mass), Some(old)) => Some(followed_mass(mass, old, &a)?),
+    fn take_matrix(&mut self, finest: Level<T>, mass: Option<Matrix<Complex64>>) -> Result<()> {
+        let given = self.given.refreshed_for(finest)?;
+        let mass = match (mass, &self.options.wave.mass, self.given.finest().stored()) {
+            (None, Some(mass), Some(old)) => {
+                Some(followed_mass(mass, &old, &given.finest().rows()?)?)
+            }
             (mass, old, _) => mass.or_else(|| old.clone()),
         };
         let (wave, plan) = (Wave { mass }, self.rung.0);
         let is_stale = plan.preconditioner != PreconditionerKind::Custom
-            && (self.is_torn || self.staleness.is_stale_for(&a));
+            && (self.is_torn || self.staleness.is_stale_for(given.finest()));
         let hierarchy = if is_stale {
             None
         } else {
@@ -102,7 +106,7 @@ impl<T: Scalar> Solver<T> {
         let is_refreshed = match &mut self.preconditioner {
             Built::Multigrid(_) if plan.preconditioner == PreconditionerKind::Shifted => false,
             Built::AuxiliarySpace(spaces) => spaces
-                .refresh_with_mass(a, self.options.wave.mass.clone())
+                .refresh_with_mass(self.given.finest().clone(), self.options.wave.mass.clone())
                 .is_ok(),
             Built::Multigrid(multigrid) => multigrid
                 .refresh(&self.hierarchy.truncated(plan.levels)?)
@@ -135,11 +139,11 @@ impl<T: Scalar> Solver<T> {
         let old = &self.hierarchy;
         let mut hierarchy = if old.is_matched() {
             let matched = wave
-                .medium(given)?
+                .medium(given.finest())?
                 .map(|medium| wave::matched(given, &medium, &old.links))
                 .transpose()?;
             let sizes = |hierarchy: &Hierarchy<T>| {
-                Vec::from_iter(hierarchy.levels().iter().map(Level::unknowns))
+                Vec::from_iter(hierarchy.levels().iter().map(Level::total_unknowns))
             };
             let Some(matched) = matched.filter(|new| sizes(new) == sizes(old)) else {
                 return Ok(None);
@@ -148,7 +152,7 @@ impl<T: Scalar> Solver<T> {
         } else {
             old.refreshed_below(given)?
         };
-        if self.rung.0.renumbers(&hierarchy) {
+        if self.rung.0.renumbers(&hierarchy) && !self.options.is_embedded {
             hierarchy.renumber(old.finest().renumbered.as_deref());
         }
         Ok(Some(hierarchy))
@@ -164,7 +168,7 @@ impl<T: Scalar> Solver<T> {
         ) = (Built::Missing, None, false);
         (self.hierarchy, self.rung, self.preconditioner) =
             set_up(&self.given, &self.options, &mut self.attempts)?;
-        self.staleness = Staleness::new(self.given.finest().matrix(), self.rung.0);
+        self.staleness = Staleness::new(self.given.finest(), self.rung.0);
         (self.iteration, self.before_failure) = (self.rung.0.solver(), None);
         self.fit_method();
         self.setup_time += start.elapsed();

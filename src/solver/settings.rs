@@ -1,18 +1,20 @@
-//! The one table of settings that the command line, Python and C take by name. It serves those
-//! three, and is not part of the Rust API.
+//! The one table of settings that the command line, Python, C and PETSc take by name. It serves those
+//! four, and is not part of the Rust API.
 
 use std::str::FromStr;
 
+pub use super::embedded::Embedded;
 use super::{Levels, Options, PreconditionerKind, Solver};
 use crate::coarsening::{Aggregation, CoarseningKind};
 use crate::error::{Error, Result};
 use crate::kernel::memory;
 use crate::krylov::Method;
+use crate::maxwell::AuxiliarySpace;
 use crate::multilevel::{Hierarchy, Precision};
 pub use crate::refusal::catching as within_memory;
 use crate::scalar::{Scalar, precompiled};
 use crate::smoother::SmootherKind;
-use crate::sparse::Matrix;
+
 use crate::wave::followed_mass;
 
 /// One row of [`SETTINGS`].
@@ -137,9 +139,20 @@ pub fn with_near_null<T: Scalar>(options: Options, vector: &[T]) -> Options {
     options.aggregating(Aggregation::near_null, vector)
 }
 
-/// Whether the options lead to the auxiliary-space preconditioner.
-pub fn takes_auxiliary_spaces(options: &Options) -> bool {
-    options.takes_auxiliary_spaces()
+/// The auxiliary-space preconditioner for the finest level, if the options lead to that.
+pub fn auxiliary_spaces<T: Scalar>(
+    options: &Options,
+    given: &Hierarchy<T>,
+) -> Result<Option<AuxiliarySpace<T>>> {
+    precompiled!(
+        |options: &Options, given: &Hierarchy<T>| -> Result<Option<AuxiliarySpace<T>>> {
+            options.check_on(given.finest())?;
+            options
+                .takes_auxiliary_spaces()
+                .then(|| options.maxwell()?.build_on(given.finest().clone()))
+                .transpose()
+        }
+    )(options, given)
 }
 
 /// Whether they name a cycle that changes its hierarchy for a wave, and so has to be built anew for a new matrix.
@@ -149,19 +162,19 @@ pub fn is_for_waves(options: &Options) -> bool {
         .is_some_and(|kind| !kind.has_measured_levels())
 }
 
-/// The options for the matrix `new`, where their mass matrix was that of `old`.
+/// The options for the finest matrix of `new`, where their mass matrix was that of `old`.
 pub fn following<T: Scalar>(
     options: &Options,
-    old: &Matrix<T>,
-    new: &Matrix<T>,
+    old: &Hierarchy<T>,
+    new: &Hierarchy<T>,
 ) -> Result<Options> {
     precompiled!(
-        |options: &Options, old: &Matrix<T>, new: &Matrix<T>| -> Result<Options> {
+        |options: &Options, old: &Hierarchy<T>, new: &Hierarchy<T>| -> Result<Options> {
             let mut options = options.clone();
             options.wave.mass = options
                 .wave
                 .mass
-                .map(|mass| followed_mass(&mass, old, new))
+                .map(|mass| followed_mass(&mass, &old.finest().rows()?, &new.finest().rows()?))
                 .transpose()?;
             Ok(options)
         }

@@ -5,9 +5,10 @@ use num_complex::Complex64;
 
 use super::character::Character;
 use super::{Plan, PreconditionerKind};
+use crate::level::Level;
 use crate::report::Report;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, inverse_or_zero, sample};
+use crate::sparse::{inverse_or_zero, sample};
 
 const SAMPLED_ROWS: usize = 256;
 /// Of a dense row, no more couplings are compared.
@@ -51,11 +52,11 @@ pub(super) struct Staleness {
 }
 
 impl Staleness {
-    pub fn new<T: Scalar>(a: Option<&Matrix<T>>, plan: Plan) -> Self {
+    pub fn new<T: Scalar>(level: &Level<T>, plan: Plan) -> Self {
         let is_dear = plan.preconditioner == PreconditionerKind::Direct;
         Self {
-            coarsened_for: a.map(Likeness::of),
-            planned_for: a.filter(|_| is_dear).map(Likeness::of),
+            coarsened_for: Likeness::of(level),
+            planned_for: is_dear.then(|| Likeness::of(level)).flatten(),
             plan,
             is_inherited: false,
             first_rate: None,
@@ -63,14 +64,14 @@ impl Staleness {
         }
     }
 
-    /// Takes note of an attempt with `a`.
-    pub fn observe<T: Scalar>(&mut self, a: Option<&Matrix<T>>, plan: Plan, report: &Report) {
+    /// Takes note of an attempt on `level`.
+    pub fn observe<T: Scalar>(&mut self, level: &Level<T>, plan: Plan, report: &Report) {
         if (Plan {
             precision: plan.precision,
             ..self.plan
         }) != plan
         {
-            (self.plan, self.planned_for, self.first_rate) = (plan, a.map(Likeness::of), None);
+            (self.plan, self.planned_for, self.first_rate) = (plan, Likeness::of(level), None);
         }
         let digits = (report.history[0] / report.relative_residual).log10();
         if report.converged() && (2.0..f64::INFINITY).contains(&digits) {
@@ -84,14 +85,20 @@ impl Staleness {
         }
     }
 
-    pub fn is_stale_for<T: Scalar>(&self, a: &Matrix<T>) -> bool {
-        let new = Likeness::of(a);
+    pub fn is_stale_for<T: Scalar>(&self, level: &Level<T>) -> bool {
+        let new = Likeness::of(level);
         let has_moved = |old: &Option<Likeness>, leeway| {
-            old.as_ref().is_some_and(|old| old.differs(&new, leeway))
+            old.as_ref()
+                .zip(new.as_ref())
+                .is_some_and(|(old, new)| old.differs(new, leeway))
         };
+        let has_moved =
+            has_moved(&self.coarsened_for, WIDE) || has_moved(&self.planned_for, NARROW);
         self.lost_iterations > SETUP_ITERATIONS
-            || has_moved(&self.coarsened_for, WIDE)
-            || has_moved(&self.planned_for, NARROW)
+            || level
+                .team()
+                .mean(f64::from(has_moved), level.working().unknowns())
+                > 0.1
     }
 }
 
@@ -107,8 +114,9 @@ struct Likeness {
 }
 
 impl Likeness {
-    fn of<T: Scalar>(a: &Matrix<T>) -> Self {
-        let n = a.shape().0;
+    /// That of this rank's block.
+    fn of<T: Scalar>(level: &Level<T>) -> Option<Self> {
+        let a = level.working().local_matrix()?;
         let couplings = |row: usize| {
             let (mut couplings, inverse) = (Vec::new(), inverse_or_zero(a.get(row, row)));
             a.visit_row(row, |column, value| {
@@ -118,10 +126,11 @@ impl Likeness {
             });
             couplings
         };
-        Self {
-            rows: sample(n, SAMPLED_ROWS).map(couplings).collect(),
-            wavelengths: Character::of(a).phase_step * (n as f64).sqrt() / std::f64::consts::TAU,
-        }
+        Some(Self {
+            rows: sample(a.shape().0, SAMPLED_ROWS).map(couplings).collect(),
+            wavelengths: Character::of(a).phase_step * (level.total_unknowns() as f64).sqrt()
+                / std::f64::consts::TAU,
+        })
     }
 
     fn differs(&self, other: &Self, leeway: Leeway) -> bool {

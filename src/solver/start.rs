@@ -25,7 +25,7 @@ pub(crate) fn travelling_wave<T: Scalar>(
 ) -> Result<Option<Medium<T>>> {
     let is_scalar = options.gradient.is_none() && !options.guidance().is_specific();
     let medium = if is_scalar {
-        options.wave.medium(given)?
+        options.wave.medium(given.finest())?
     } else {
         None
     };
@@ -40,7 +40,7 @@ pub(crate) fn travelling_wave<T: Scalar>(
             && medium.points > 2.0 * wave::COARSEST_POINTS
     };
     let is_vector = |medium: &Medium<T>| {
-        looks_like_curl_curl(&medium.a) || options.guidance().finds_system_in(&medium.a)
+        medium.a.mostly(&looks_like_curl_curl) || options.guidance().finds_system_in(given.finest())
     };
     Ok(medium.filter(|medium| travels(medium) && !is_vector(medium)))
 }
@@ -63,8 +63,13 @@ pub(super) fn set_up<T: Scalar>(
     let (hierarchy, (plan, mut reason), built) = first_plan(given, options, attempts)?;
     let is_uninformed = options.gradient.is_none()
         && options.preconditioner.is_none()
-        && given.finest().unknowns() > levels::SMALL;
-    if is_uninformed && given.finest().matrix().is_some_and(looks_like_curl_curl) {
+        && finest.total_unknowns() > levels::SMALL;
+    if is_uninformed
+        && finest
+            .working()
+            .stored()
+            .is_some_and(|a| a.mostly(&looks_like_curl_curl))
+    {
         reason = format!("{reason}; {NO_GRADIENT}");
     }
     Ok((hierarchy, (plan, reason), built))
@@ -136,7 +141,7 @@ fn first_plan<T: Scalar>(
     }
     // A smoother that cannot be set up for the measurement fails again, and is reported, below.
     let first = ladder.measured(first.clone()).unwrap_or(first);
-    if first.0.renumbers(&hierarchy) {
+    if first.0.renumbers(&hierarchy) && !options.is_embedded {
         hierarchy.renumber(None);
     }
     let (rung, built) = build_from(

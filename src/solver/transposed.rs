@@ -10,7 +10,8 @@ use crate::kernel::Buffer;
 use crate::level::Level;
 use crate::report::Report;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry};
+use crate::sparse::Symmetry;
+use crate::wave::adjoint_mass;
 
 /// Which system of a matrix is solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +40,7 @@ impl<T: Scalar> Solver<T> {
     pub(super) fn solve_columns(
         &mut self,
         operation: Operation,
-        (b, x): (&[T], &mut [T]),
+        columns: (&[T], &mut [T], usize),
         monitor: ColumnMonitor,
     ) -> Result<()> {
         let symmetry = || {
@@ -58,7 +59,7 @@ impl<T: Scalar> Solver<T> {
         };
         let conjugates = conjugates && T::IS_COMPLEX;
         if !needs_adjoint {
-            return self.solve_in_batches((b, x), conjugates, monitor);
+            return self.solve_in_batches(columns, conjugates, monitor);
         }
         let start = Instant::now();
         let mut adjoint = self
@@ -68,7 +69,7 @@ impl<T: Scalar> Solver<T> {
         adjoint.setup_time = start.elapsed();
         let outcome = adjoint
             .begin()
-            .and_then(|()| adjoint.solve_in_batches((b, x), conjugates, monitor));
+            .and_then(|()| adjoint.solve_in_batches(columns, conjugates, monitor));
         self.attempts.extend_from_slice(&adjoint.attempts);
         (self.unreported, self.reports) =
             (self.attempts.len(), std::mem::take(&mut adjoint.reports));
@@ -79,11 +80,13 @@ impl<T: Scalar> Solver<T> {
 
     /// The solver with the same plan on the adjoint levels, or with the same factors.
     fn for_adjoint(&self) -> Result<Self> {
-        self.system()
-            .refuse_distributed("the adjoint of a matrix without symmetry")?;
         let (mut hierarchy, mut options, plan) =
             (self.hierarchy.adjoint(), self.options.clone(), self.rung.0);
-        options.wave.mass = options.wave.mass.as_ref().map(Matrix::adjoint);
+        options.wave.mass = options
+            .wave
+            .mass
+            .map(|mass| adjoint_mass(self.hierarchy.finest(), &mass))
+            .transpose()?;
         if self.hierarchy.finest().renumbered.is_some() {
             hierarchy.renumber(None);
         }

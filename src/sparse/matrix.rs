@@ -245,6 +245,18 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    /// The rows, which are copied only if they are shared.
+    pub(super) fn into_rows(self) -> CsrMatrix<T> {
+        match Arc::try_unwrap(self.0) {
+            Ok(Shared {
+                storage: Storage::Csr(rows),
+                ..
+            }) => rows,
+            Ok(other) => Self(Arc::new(other)).as_csr().clone(),
+            Err(shared) => Self(shared).as_csr().clone(),
+        }
+    }
+
     /// The rows, if that is how the matrix is stored.
     pub(crate) fn stored_csr(&self) -> Option<&CsrMatrix<T>> {
         if let Storage::Csr(rows) = self.storage() {

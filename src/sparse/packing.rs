@@ -102,7 +102,7 @@ impl<T: Scalar> Matrix<T> {
     }
 
     /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
-    #[cfg(feature = "mpi")]
+
     pub(crate) fn stencil_block<I: CsrIndex, J: CsrIndex>(
         source: CsrView<T, I, J>,
     ) -> Option<Self> {
@@ -116,11 +116,11 @@ impl<T: Scalar> Matrix<T> {
     }
 
     /// Finite rows that this crate has put together, in the storage that suits them.
-    #[cfg(feature = "mpi")]
-    pub(crate) fn from_csr_matrix(rows: CsrMatrix<T>) -> Self {
-        Self::without_columns(rows.view())
+
+    pub(super) fn repacked(self) -> Self {
+        Self::without_columns(self.as_csr().view())
             .and_then(Result::ok)
-            .unwrap_or_else(|| Self::of_rows(rows))
+            .unwrap_or(self)
     }
 
     fn finite(self) -> Result<Self> {

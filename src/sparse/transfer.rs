@@ -1,22 +1,51 @@
 //! Prolongations and restrictions, and the Galerkin product with them.
 
-use super::{Matrix, Storage, Symmetry, ToMatrix};
+use std::sync::Arc;
+
+use super::{Divided, Matrix, Storage, Symmetry, ToMatrix};
+use crate::division::{Halo, Relocation};
 use crate::error::Result;
-use crate::kernel::{BsrMatrix, Nodes, blocks};
-use crate::kernel::{Interpolation, Layout, Midpoints, Transfer, gustavson};
+use crate::kernel::{
+    BsrMatrix, Interpolation, Layout, Midpoints, Nodes, Transfer, blocks, gustavson,
+};
 use crate::scalar::{Field, Scalar};
 
 /// A transfer between two levels whose scalar is `T`. Real weights are kept real, whatever type
 /// they came in.
 #[derive(Clone)]
 pub(crate) enum TransferMatrix<T: Scalar> {
-    Real(Matrix<f64>),
-    Complex(Matrix<T>),
+    Real(Divided<f64>),
+    Complex(Divided<T>),
+}
+
+/// Evaluates `$body` for the weights of either type. With `map`, it gives new weights of the same type.
+macro_rules! either {
+    ($transfer:expr, |$matrix:ident| $body:expr) => {
+        match $transfer {
+            TransferMatrix::Real($matrix) => $body,
+            TransferMatrix::Complex($matrix) => $body,
+        }
+    };
+    ($transfer:expr, map |$matrix:ident| $body:expr) => {
+        match $transfer {
+            TransferMatrix::Real($matrix) => TransferMatrix::Real($body),
+            TransferMatrix::Complex($matrix) => TransferMatrix::Complex($body),
+        }
+    };
+}
+
+/// A rank's rows of RAP by blocks.
+pub(crate) struct BlockProduct<T> {
+    pub blocks: BsrMatrix<T>,
+    /// Those of the columns.
+    pub nodes: Arc<Nodes>,
+    pub by_unknowns: Halo,
+    pub by_nodes: Halo,
 }
 
 impl<T: Scalar> TransferMatrix<T> {
     /// `W` must fit into `T`.
-    pub fn new<W: Scalar>(matrix: Matrix<W>) -> Self {
+    pub fn new<W: Scalar>(matrix: Divided<W>) -> Self {
         if matrix.is_real() {
             Self::Real(matrix.cast())
         } else {
@@ -24,30 +53,40 @@ impl<T: Scalar> TransferMatrix<T> {
         }
     }
 
-    pub fn of(matrix: &impl ToMatrix<Scalar: Into<T>>) -> Result<Self> {
-        matrix.to_matrix().map(Self::new)
+    pub fn of<M: ToMatrix<Scalar: Into<T>>>(matrix: &M) -> Result<Self> {
+        let matrix = matrix.to_matrix()?;
+        Ok(if matrix.is_real() {
+            Self::Real(matrix.cast().into())
+        } else {
+            Self::Complex(matrix.cast().into())
+        })
     }
 
+    /// That of the local block.
     pub fn shape(&self) -> (usize, usize) {
-        match self {
-            Self::Real(matrix) => matrix.shape(),
-            Self::Complex(matrix) => matrix.shape(),
-        }
+        either!(self, |matrix| matrix.local.shape())
+    }
+
+    pub fn is_distributed(&self) -> bool {
+        either!(self, |matrix| matrix.border().is_some())
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Real(a), Self::Real(b)) => std::ptr::eq(a.storage(), b.storage()),
-            (Self::Complex(a), Self::Complex(b)) => std::ptr::eq(a.storage(), b.storage()),
+            (Self::Real(a), Self::Real(b)) => std::ptr::eq(a.local.storage(), b.local.storage()),
+            (Self::Complex(a), Self::Complex(b)) => {
+                std::ptr::eq(a.local.storage(), b.local.storage())
+            }
             _ => false,
         }
     }
 
     pub fn transpose(&self) -> Self {
-        match self {
-            Self::Real(matrix) => Self::Real(matrix.transpose()),
-            Self::Complex(matrix) => Self::Complex(matrix.transpose()),
-        }
+        either!(self, map | matrix | matrix.transpose())
+    }
+
+    pub fn adjoint(&self) -> Self {
+        either!(self, map | matrix | matrix.adjoint())
     }
 
     /// The transpose if there are more columns than rows, packed as if it had been given so.
@@ -55,7 +94,7 @@ impl<T: Scalar> TransferMatrix<T> {
         Ok(match self {
             _ if self.shape().0 >= self.shape().1 => self,
             Self::Real(matrix) => {
-                Self::Real(Matrix::from_view(matrix.transpose().as_csr().view())?)
+                Self::Real(Matrix::from_view(matrix.local.transpose().as_csr().view())?.into())
             }
             Self::Complex(matrix) => Self::Complex(matrix.transpose()),
         })
@@ -63,17 +102,18 @@ impl<T: Scalar> TransferMatrix<T> {
 
     /// The same with the marked rows empty.
     pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
-        Ok(match self {
-            Self::Real(matrix) => Self::Real(matrix.filtered(&|row, _| !marked[row])?),
-            Self::Complex(matrix) => Self::Complex(matrix.filtered(&|row, _| !marked[row])?),
-        })
+        Ok(either!(
+            self,
+            map | matrix | matrix.filtered(&|row, _| !marked[row])?
+        ))
+    }
+
+    pub fn with_rows_moved(&self, relocation: &Relocation) -> Self {
+        either!(self, map | matrix | matrix.with_rows_moved(relocation))
     }
 
     pub fn to_complex(&self) -> TransferMatrix<num_complex::Complex64> {
-        match self {
-            Self::Real(matrix) => TransferMatrix::Real(matrix.clone()),
-            Self::Complex(matrix) => TransferMatrix::Complex(matrix.to_complex()),
-        }
+        either!(self, map | matrix | matrix.cast())
     }
 
     /// The restriction that goes with this prolongation. Only a complex one asks for the symmetry of A.
@@ -86,105 +126,152 @@ impl<T: Scalar> TransferMatrix<T> {
         }
     }
 
-    pub fn adjoint(&self) -> Self {
-        match self {
-            Self::Real(matrix) => Self::Real(matrix.transpose()),
-            Self::Complex(matrix) => Self::Complex(matrix.adjoint()),
-        }
+    /// The local block.
+    pub fn to_matrix(&self) -> Matrix<T> {
+        either!(self, |matrix| matrix.local.cast())
     }
 
-    pub fn to_matrix(&self) -> Matrix<T> {
-        match self {
-            Self::Real(matrix) => matrix.cast(),
-            Self::Complex(matrix) => matrix.clone(),
-        }
+    pub fn cast<U: Scalar>(&self) -> Divided<U> {
+        either!(self, |matrix| matrix.cast())
     }
 
     /// The real part of its product with x.
     pub fn real_product(&self, x: &[f64]) -> Vec<f64> {
-        let weights = match self {
-            Self::Real(matrix) => matrix.clone(),
-            Self::Complex(matrix) => matrix.cast(),
-        };
         let mut y = vec![0.0; self.shape().0];
-        weights.multiply(x, &mut y);
+        self.cast::<f64>().multiply(x, &mut y);
         y
     }
 
     /// RAP.
-    pub fn galerkin(r: &Self, a: &Matrix<T>, p: &Self) -> Result<Matrix<T>> {
-        Matrix::from_product(match (r, p) {
-            (Self::Real(r), Self::Real(p)) => galerkin_by_rule(r, a, p).unwrap_or_else(|| {
-                Storage::Csr(gustavson::triple(r.as_csr(), a.as_csr(), p.as_csr()))
-            }),
-            _ => Storage::Csr(gustavson::triple(
-                r.to_matrix().as_csr(),
-                a.as_csr(),
-                p.to_matrix().as_csr(),
-            )),
-        })
+    pub fn galerkin(r: &Self, a: &Divided<T>, p: &Self) -> Result<Divided<T>> {
+        let (Self::Real(r), Self::Real(p)) = (r, p) else {
+            return triple::<T, T>(&r.cast(), a, &p.cast());
+        };
+        let by_rule = || galerkin_by_rule(&r.local, &a.local, &p.local).map(Matrix::from_product);
+        let bulk = || by_rule().unwrap_or_else(|| local_triple(&r.local, &a.local, &p.local));
+        match a.border() {
+            Some(_) => a
+                .galerkin_around(p, &bulk)
+                .unwrap_or_else(|| triple(r, a, p)),
+            None => bulk().map(Divided::from),
+        }
     }
 
-    /// RAP for transfers that consist of blocks between the given nodes, fine and coarse.
+    /// RAP for transfers that consist of blocks between the given nodes, fine and coarse. On one machine, A may be
+    /// at hand `by_blocks`.
     pub fn galerkin_by_blocks(
         r: &Self,
-        a: &BsrMatrix<T>,
+        (a, by_blocks): (&Divided<T>, Option<Arc<BsrMatrix<T>>>),
         p: &Self,
-        nodes: [&Nodes; 2],
-    ) -> BsrMatrix<T> {
-        fn triple<T: Scalar, W: Scalar>(
-            r: &Matrix<W>,
-            a: &BsrMatrix<T>,
-            p: &Matrix<W>,
-            [fine, coarse]: [&Nodes; 2],
-        ) -> BsrMatrix<T> {
-            let r = BsrMatrix::<W>::from_csr(r.as_csr(), [coarse, fine], 1.0);
-            blocks::triple(&r, a, &BsrMatrix::from_csr(p.as_csr(), [fine, coarse], 1.0))
-        }
+        nodes: [&Arc<Nodes>; 2],
+    ) -> BlockProduct<T> {
         match (r, p) {
-            (Self::Real(r), Self::Real(p)) => triple(r, a, p, nodes),
-            _ => triple(&r.to_matrix(), a, &p.to_matrix(), nodes),
+            (Self::Real(r), Self::Real(p)) => block_triple(r, (a, by_blocks), p, nodes),
+            _ => block_triple::<T, T>(&r.cast(), (a, by_blocks), &p.cast(), nodes),
         }
     }
 
     /// RAP, with the rows and columns emptied that are nothing but rounding. Such a coarse unknown stands
     /// for a whole piece of a singular matrix. Scaled by its own size, its rounding would pass for an equation.
     pub fn without_rounding(
-        product: Matrix<T>,
-        (r, a, p): (&Self, &Matrix<T>, &Self),
-    ) -> Result<Matrix<T>> {
+        product: Divided<T>,
+        (r, a, p): (&Self, &Divided<T>, &Self),
+    ) -> Result<Divided<T>> {
         const ROUNDING: f64 = 64.0 * f64::EPSILON;
-        if product.row_size_range().least() > 1e4 * ROUNDING * a.row_size_range().most() {
+        if product.row_size_range()[0] > 1e4 * ROUNDING * a.row_size_range()[1] {
             return Ok(product);
         }
         // The size of the terms that cancel in each diagonal entry.
-        let (r, p, diagonal) = (r.to_matrix(), p.to_matrix(), a.main_diagonal());
+        let (r, p, diagonal) = (r.to_matrix(), p.to_matrix(), a.local.main_diagonal());
         let is_rounding = |row: usize| {
             let term = |(fine, weight): (usize, T)| {
                 weight.modulus() * diagonal[fine].modulus() * p.as_csr().get(fine, row).modulus()
             };
-            let size = product.row_size(row);
+            let size = product.local.row_size(row);
             size > 0.0 && size <= ROUNDING * r.as_csr().row(row).map(term).sum::<f64>()
         };
-        let marked: Vec<bool> = (0..product.shape().0).map(is_rounding).collect();
-        match marked.contains(&true) {
-            true => product.filtered(&|row, column| !(marked[row] || marked[column])),
-            false => Ok(product),
-        }
+        let marked: Vec<bool> = (0..product.local.shape().0).map(is_rounding).collect();
+        Ok(product.without(&marked)?.unwrap_or(product))
     }
 
+    /// The local block, for the kernels.
     pub fn pack<V: Field>(&self, input: &Layout, output: &Layout) -> Transfer<V> {
-        match self {
-            Self::Real(matrix) => {
-                if let Storage::Interpolation { rule, transposed } = matrix.storage()
-                    && let Some(packed) = Transfer::from_rule(rule, *transposed, input, output)
-                {
-                    return packed;
-                }
-                Transfer::from_csr(matrix.as_csr(), input, output)
-            }
-            Self::Complex(matrix) => Transfer::from_csr(matrix.as_csr(), input, output),
+        if let Self::Real(matrix) = self
+            && let Storage::Interpolation { rule, transposed } = matrix.local.storage()
+            && let Some(packed) = Transfer::from_rule(rule, *transposed, input, output)
+        {
+            return packed;
         }
+        either!(self, |matrix| Transfer::from_csr(
+            matrix.local.as_csr(),
+            input,
+            output
+        ))
+    }
+
+    /// y ← Mx, or with `add`, y ← y + Mx, given the `packed` local block.
+    pub fn apply<V: Field>(
+        &self,
+        packed: &Transfer<V>,
+        x: (&[V], &Layout),
+        y: (&mut [V], &Layout),
+        add: bool,
+    ) {
+        either!(self, |matrix| match matrix.border() {
+            Some(border) =>
+                border.add_product::<T, V>(x, y, 1.0, &mut |y| packed.apply(x.0, y, add)),
+            None => packed.apply(x.0, y.0, add),
+        })
+    }
+}
+
+fn local_triple<T: Scalar, W: Scalar>(
+    r: &Matrix<W>,
+    a: &Matrix<T>,
+    p: &Matrix<W>,
+) -> Result<Matrix<T>> {
+    Matrix::from_product(Storage::Csr(gustavson::triple(
+        r.as_csr(),
+        a.as_csr(),
+        p.as_csr(),
+    )))
+}
+
+/// A rank gets the rows of A that its rows of R reach, and the rows of P that those reach.
+fn triple<T: Scalar, W: Scalar>(
+    r: &Divided<W>,
+    a: &Divided<T>,
+    p: &Divided<W>,
+) -> Result<Divided<T>> {
+    let (a, reached) = a.joined_over(&r.columns());
+    let (p, columns) = p.joined_over(&reached);
+    let product = r.team().all_ok(local_triple(&r.joined(), &a, &p))?;
+    drop((a, p));
+    Ok(Divided::split(product, [&r.rows(), &columns]))
+}
+
+/// The same by blocks.
+fn block_triple<T: Scalar, W: Scalar>(
+    r: &Divided<W>,
+    (a, by_blocks): (&Divided<T>, Option<Arc<BsrMatrix<T>>>),
+    p: &Divided<W>,
+    [fine, coarse]: [&Arc<Nodes>; 2],
+) -> BlockProduct<T> {
+    let (joined, reached) = a.joined_over(&r.columns());
+    let [near, far] = [&r.columns(), &reached].map(|halo| halo.nodes(fine).0);
+    let a = by_blocks
+        .unwrap_or_else(|| Arc::new(BsrMatrix::from_csr(joined.as_csr(), [&near, &far], 1.0)));
+    drop(joined);
+    let r = BsrMatrix::<W>::from_csr(r.joined().as_csr(), [coarse, &near], 1.0);
+    let (joined, by_unknowns) = p.joined_over(&reached);
+    let (nodes, by_nodes) = by_unknowns.nodes(coarse);
+    let p = BsrMatrix::from_csr(joined.as_csr(), [&far, &nodes], 1.0);
+    drop(joined);
+    BlockProduct {
+        blocks: blocks::triple(&r, &a, &p),
+        nodes,
+        by_unknowns,
+        by_nodes,
     }
 }
 
@@ -208,7 +295,7 @@ fn galerkin_by_rule<T: Scalar>(
         return None;
     };
     Some(match (&**rule, a.storage()) {
-        _ if !std::sync::Arc::ptr_eq(left, rule) => return None,
+        _ if !Arc::ptr_eq(left, rule) => return None,
         (Interpolation::Lines(lines), Storage::Dia(a)) => Storage::Dia(lines.galerkin(a)?),
         (Interpolation::Lines(_), _) => {
             Storage::Csr(Midpoints::pack(p.as_csr().view())?.galerkin(a.as_csr()))

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 
 use super::hessenberg::Hessenberg;
 use super::{Basis, Gram, InnerProduct};
+use crate::division::{Alone, Halo};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{Map, Team};
@@ -190,6 +191,16 @@ pub(crate) fn radius<T: Scalar>(
     let mut ritz = Ritz::new(&team.noise(unknowns), team, Gram::Identity)?;
     ritz.advance(map, steps)?;
     ritz.radius()
+}
+
+/// The largest that any rank finds on its own, for a `map` on all the places of its `view`.
+pub(crate) fn largest_radius<T: Scalar>(view: &Halo, map: Map<T>, steps: usize) -> Result<f64> {
+    let own = if view.own == 0 {
+        Ok(0.0)
+    } else {
+        radius(view.len(), &Alone, map, steps)
+    };
+    Ok(view.team().max(view.team().all_ok(own)?))
 }
 
 /// Arnoldi steps for a spectral radius. They come within about 1% of it on elliptic problems.

@@ -3,13 +3,13 @@
 use std::f64::consts::{PI, TAU};
 
 use super::Medium;
+use crate::division::Halo;
 use crate::error::Result;
 use crate::kernel::{Buffer, CsrMatrix, breadth_first, gustavson};
 use crate::level::Level;
 use crate::multilevel::{Hierarchy, Link, Origin};
-use crate::operator::Alone;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, TransferMatrix, dense_from, inverse_or_zero};
+use crate::sparse::{Divided, Matrix, TransferMatrix, dense_from, inverse_or_zero};
 use crate::subspace::spectrum;
 
 /// The aggregates in a wavelength.
@@ -44,8 +44,9 @@ pub(super) fn coarsened<T: Scalar>(
     let mut shares: Vec<f64> = (0..medium.lumped.len()).map(share).collect();
     let (mut hierarchy, mut lumped) = (given.clone(), medium.lumped.to_vec());
     loop {
-        crate::progress::report("coarsening", None)?;
-        let a = hierarchy.last().entries()?;
+        let a = hierarchy.last().working().rows()?;
+        a.team()
+            .agree(crate::progress::report("coarsening", None))?;
         let limits = WIDEST.powi(-dimension)..0.5f64.powi(dimension);
         let link = match kept.get(hierarchy.links.len()) {
             Some(link) => Link {
@@ -53,33 +54,35 @@ pub(super) fn coarsened<T: Scalar>(
                 ..link.clone()
             },
             None => {
-                let jacobi = jacobi_matrix(&a);
-                let (aggregate_of, count) = aggregates(&jacobi, &|node| {
+                let (overlapping, view) = a.overlapping();
+                let jacobi = jacobi_matrix(&overlapping, view.own);
+                drop(overlapping);
+                let (aggregate_of, count) = aggregates((&jacobi, view.own), &|node| {
                     shares[node].clamp(limits.start, limits.end)
                 });
-                let prolongation = smoothed(&jacobi, &aggregate_of, count)?;
+                let prolongation = smoothed((&jacobi, &view), &aggregate_of, count)?;
                 drop(jacobi);
-                Link::symmetric(
-                    TransferMatrix::new(Matrix::of_rows(prolongation)),
-                    Origin::Algebraic,
-                )
+                Link::symmetric(TransferMatrix::new(prolongation), Origin::Algebraic)
             }
         };
-        let count = link.prolongation.shape().1;
+        let count = a.team().count(link.prolongation.shape().1);
 
         let (coarse_lumped, points) = (
             link.restriction.real_product(&lumped),
             medium.points_on(count),
         );
-        if points > FINE_ENOUGH && count > 500 && 2 * count < lumped.len() {
-            (shares, lumped) = (link.restriction.real_product(&shares), coarse_lumped);
+        if points > FINE_ENOUGH && count > 500 && 2 * count < a.rows().total() {
+            let coarse_shares = link.restriction.real_product(&shares);
             hierarchy = hierarchy.with_product(link)?;
+            hierarchy.last_mut().concentrate();
+            [shares, lumped] = [coarse_shares, coarse_lumped]
+                .map(|vector| hierarchy.last().arrived(&vector).into_owned());
             continue;
         }
         let scale = (3.0 / points).powi(2).min(1.0);
         let shift = T::from_complex(convention.phase)
             * convention.damped(-SOFTENING * scale, DAMPING * scale);
-        let mut shifted = a.as_csr().clone();
+        let mut shifted = a.local.as_csr().clone();
         shifted.change_rows(|row, columns, values| {
             columns
                 .binary_search(&(row as u32))
@@ -88,23 +91,17 @@ pub(super) fn coarsened<T: Scalar>(
         });
         let coarse = TransferMatrix::galerkin(
             &link.restriction,
-            &Matrix::of_rows(shifted),
+            &a.with_local(Matrix::of_rows(shifted)),
             &link.prolongation,
         )?;
-        let weights = link.restriction.to_matrix();
-        let mass = |row: usize| {
-            weights
-                .as_csr()
-                .row(row)
-                .map(|(fine, p)| p.modulus().powi(2) * lumped[fine])
-                .sum::<f64>()
-        };
+        let masses = link.restriction.cast::<f64>().squares_times(&lumped);
         let stiffness =
-            |(row, &entry): (usize, &T)| entry + T::from_complex(convention.phase * mass(row));
+            |(&entry, mass): (&T, f64)| entry + T::from_complex(convention.phase * mass);
         let stiffness = coarse
+            .local
             .main_diagonal()
             .iter()
-            .enumerate()
+            .zip(masses)
             .map(stiffness)
             .collect();
         let (index, link) = (
@@ -115,16 +112,16 @@ pub(super) fn coarsened<T: Scalar>(
             },
         );
         return Ok((
-            hierarchy.with(link, Level::from_matrix(index, coarse))?,
+            hierarchy.with(link, Level::from_rows(index, coarse))?,
             stiffness,
         ));
     }
 }
 
 /// J = Re(D⁻¹A), with dense rows left empty.
-fn jacobi_matrix<T: Scalar>(matrix: &Matrix<T>) -> CsrMatrix<f64> {
+fn jacobi_matrix<T: Scalar>(matrix: &Matrix<T>, own: usize) -> CsrMatrix<f64> {
     let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
-    let dense = dense_from(a.rows(), a.entries());
+    let dense = dense_from(own, a.offsets()[own]);
     a.map_rows(|row, scaled: &mut [f64]| {
         let inverse = if scaled.len() < dense {
             inverse_or_zero(diagonal[row])
@@ -137,16 +134,20 @@ fn jacobi_matrix<T: Scalar>(matrix: &Matrix<T>) -> CsrMatrix<f64> {
     })
 }
 
-/// Each node's aggregate, and their number. An aggregate grows by the node that is most coupled to it, until
+/// Each `own` node's aggregate, and their number. An aggregate grows by the node that is most coupled to it, until
 /// the `shares` of its nodes make one. Nodes that are coupled to none are in none.
-fn aggregates(graph: &CsrMatrix<f64>, shares: &dyn Fn(usize) -> f64) -> (Buffer<u32>, usize) {
+fn aggregates(
+    (graph, own): (&CsrMatrix<f64>, usize),
+    shares: &dyn Fn(usize) -> f64,
+) -> (Buffer<u32>, usize) {
     let neighbours = |node: usize| {
         graph
             .row(node)
             .filter(move |&(other, value)| other != node && value != 0.0)
     };
-    let is_coupled =
-        Vec::from_iter((0..graph.rows()).map(|node| neighbours(node).next().is_some()));
+    let is_coupled = Vec::from_iter(
+        (0..graph.rows()).map(|node| node < own && neighbours(node).next().is_some()),
+    );
     let (mut aggregate_of, mut count) = (Buffer::from_fn(graph.rows(), |_| NONE), 0);
     let (mut is_taken, mut pull) = (
         Vec::from_iter(is_coupled.iter().map(|coupled| !coupled)),
@@ -212,41 +213,42 @@ fn aggregates(graph: &CsrMatrix<f64>, shares: &dyn Fn(usize) -> f64) -> (Buffer<
 
 /// ∏ⱼ(I − J/(ρ sin²(πj/7))) for j = 1, 2, 3, times the aggregates' indicators. Smoothing by A and not by K
 /// makes the columns fit the wave.
-fn smoothed(jacobi: &CsrMatrix<f64>, aggregate_of: &[u32], count: usize) -> Result<CsrMatrix<f64>> {
+fn smoothed(
+    (jacobi, view): (&CsrMatrix<f64>, &Halo),
+    aggregate_of: &[u32],
+    count: usize,
+) -> Result<Divided<f64>> {
     let mut apply = |x: &[f64], y: &mut [f64]| {
         jacobi.apply(x, y);
         Ok(())
     };
-    let radius = spectrum::radius(jacobi.rows(), &Alone, &mut apply, RADIUS_STEPS)?.max(1.0);
-    let mut p = CsrMatrix::with_capacity(jacobi.rows(), count, jacobi.rows());
-    for &aggregate in aggregate_of {
-        if aggregate != NONE {
-            p.push(aggregate as usize, 1.0);
-        }
-        p.end_row();
-    }
+    let radius = spectrum::largest_radius(view, &mut apply, RADIUS_STEPS)?.max(1.0);
+    let coarse = view.alike(count);
+    let mut smoothed = Divided::from_rows([view, &coarse], view.own, &mut |row, entries| {
+        entries.extend(
+            (aggregate_of[row] != NONE).then(|| (coarse.global(aggregate_of[row] as usize), 1.0)),
+        )
+    });
     for j in 1..=3 {
         let damping = 1.0 / (radius * (PI * f64::from(j) / 7.0).sin().powi(2));
-        p = truncated(&gustavson::by_rows(
-            (p.rows(), count),
-            5 * p.entries(),
-            |row, sum| {
-                sum.add_by(
-                    #[inline(always)]
-                    |sum| {
-                        p.row(row)
-                            .for_each(|(column, value)| sum.add(column, value));
-                        for (other, weight) in jacobi.row(row) {
-                            p.row(other).for_each(|(column, value)| {
-                                sum.add(column, -damping * weight * value)
-                            });
-                        }
-                    },
-                );
-            },
-        ));
+        let (p, columns) = smoothed.joined_over(view);
+        let p = p.as_csr();
+        let product = gustavson::by_rows((view.own, p.cols()), 5 * p.entries(), |row, sum| {
+            sum.add_by(
+                #[inline(always)]
+                |sum| {
+                    p.row(row)
+                        .for_each(|(column, value)| sum.add(column, value));
+                    for (other, weight) in jacobi.row(row) {
+                        p.row(other)
+                            .for_each(|(column, value)| sum.add(column, -damping * weight * value));
+                    }
+                },
+            );
+        });
+        smoothed = Divided::split(Matrix::of_rows(truncated(&product)), [view, &columns]);
     }
-    Ok(p)
+    Ok(smoothed)
 }
 
 /// P without its small weights, and with the same row sums.

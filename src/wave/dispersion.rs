@@ -6,9 +6,9 @@ use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::krylov::Cg;
 use crate::multilevel::{Hierarchy, Link};
-use crate::operator::{operator_fn, preconditioner_fn};
-use crate::scalar::{Scalar, noise};
-use crate::sparse::{Matrix, TransferMatrix, inverse_or_zero};
+use crate::operator::{LinearOperator, Team, preconditioner_fn};
+use crate::scalar::Scalar;
+use crate::sparse::{Divided, Matrix, TransferMatrix, inverse_or_zero};
 
 /// The damping that goes with the softening. It covers what differs with the direction of the wave.
 const DAMPING: f64 = 0.3;
@@ -20,18 +20,23 @@ pub(super) fn corrected<T: Scalar>(
     medium: &Medium<T>,
     kept: &[Link<T>],
 ) -> Result<(Hierarchy<T>, Vec<T>)> {
-    let (mass, coarse) = (medium.mass()?, hierarchy.last().entries()?);
-    let galerkin = |mass: Matrix<T>, link: &Link<T>| {
-        TransferMatrix::galerkin(&link.restriction, &mass, &link.prolongation)
-    };
-    let coarse_mass = hierarchy.links.iter().try_fold(mass.clone(), galerkin)?;
+    let (mass, coarse) = (medium.mass()?, hierarchy.last().rows()?);
+    let mut coarse_mass = mass.clone();
+    for (k, link) in hierarchy.links.iter().enumerate() {
+        let fine = if k == 0 {
+            coarse_mass
+        } else {
+            hierarchy.levels()[k].to_working(coarse_mass)
+        };
+        coarse_mass = TransferMatrix::galerkin(&link.restriction, &fine, &link.prolongation)?;
+    }
     let stiffness = coarse.plus(T::one(), &coarse_mass)?;
     // The share by which the level is too stiff grows with the local (kh)².
-    let lumped = times(medium, &coarse_mass, &vec![1.0; coarse.shape().0]);
+    let lumped = times(medium, &coarse_mass, &vec![1.0; coarse.local.shape().0]);
     let squares = Vec::from_iter(
         lumped
             .iter()
-            .zip(stiffness.main_diagonal())
+            .zip(stiffness.local.main_diagonal())
             .map(|(mass, k)| mass.max(0.0) * inverse_or_zero(k.modulus())),
     );
     let factor = match kept.last().and_then(|link| link.dispersion) {
@@ -57,7 +62,8 @@ pub(super) fn corrected<T: Scalar>(
             .scaled(1.0 / (1.0 + a))
             - T::one()
     }));
-    let k = stiffness.as_csr();
+    let (joined, view) = (stiffness.joined(), stiffness.columns());
+    let (k, z) = (joined.as_csr(), &*view.extended(&z));
     let softening = k.map_rows(|row, values: &mut [T]| {
         let term = |(column, value): (usize, T)| value * (z[row] + z[column]).scaled(0.5);
         let sum = k.row(row).map(term).fold(T::zero(), |sum, term| sum + term);
@@ -69,16 +75,19 @@ pub(super) fn corrected<T: Scalar>(
             };
         }
     });
-    let matrix = coarse.plus(T::one(), &Matrix::of_rows(softening))?;
+    let matrix = coarse.plus(
+        T::one(),
+        &Divided::split(Matrix::of_rows(softening), [&view; 2]),
+    )?;
     Ok((
         hierarchy.with_last_matrix(matrix, factor)?,
-        stiffness.main_diagonal().to_vec(),
+        stiffness.local.main_diagonal().to_vec(),
     ))
 }
 
 /// The real part of a matrix times x, with the phase taken out.
-fn times<T: Scalar>(medium: &Medium<T>, matrix: &Matrix<T>, x: &[f64]) -> Vec<f64> {
-    let mut y = Buffer::to_overwrite(matrix.shape().0);
+fn times<T: Scalar>(medium: &Medium<T>, matrix: &Divided<T>, x: &[f64]) -> Vec<f64> {
+    let mut y = Buffer::to_overwrite(matrix.local.shape().0);
     matrix.multiply(&Buffer::from_fn(x.len(), |row| T::from(x[row])), &mut y);
     Vec::from_iter(y.iter().map(|&value| medium.convention.real(value)))
 }
@@ -88,35 +97,34 @@ fn times<T: Scalar>(medium: &Medium<T>, matrix: &Matrix<T>, x: &[f64]) -> Vec<f6
 fn excess_stiffness<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     medium: &Medium<T>,
-    [coarse, mass, coarse_mass]: [&Matrix<T>; 3],
+    [coarse, mass, coarse_mass]: [&Divided<T>; 3],
     [lumped, squares]: [&[f64]; 2],
 ) -> Result<f64> {
-    let times = |matrix: &Matrix<T>, x: &[f64]| times(medium, matrix, x);
-    let lifted = |coarse: &[f64]| {
-        hierarchy
-            .links
-            .iter()
-            .rev()
-            .fold(coarse.to_vec(), |x, link| {
-                link.prolongation.real_product(&x)
-            })
-    };
-    let definite = |[a, mass]: [&Matrix<T>; 2], x: &[f64]| sum(&times(a, x), 2.0, &times(mass, x));
+    let times = |matrix: &Divided<T>, x: &[f64]| times(medium, matrix, x);
+    let lifted =
+        |coarse: &[f64]| {
+            hierarchy.links.iter().enumerate().rev().fold(
+                coarse.to_vec(),
+                |x, (k, link)| match link.prolongation.real_product(&x) {
+                    finest if k == 0 => finest,
+                    x => hierarchy.levels()[k].returned(x),
+                },
+            )
+        };
+    let team = medium.a.team();
+    let dot = |x: &[f64], y: &[f64]| team.total(x.iter().zip(y).map(|(x, y)| x * y).sum());
     let solved =
-        |matrices @ [a, mass]: [&Matrix<T>; 2], b: &[f64], steps: usize| -> Result<Vec<f64>> {
+        |matrices @ [a, mass]: [&Divided<T>; 2], b: &[f64], steps: usize| -> Result<Vec<f64>> {
             let weight = |(&a, &m): (&T, &T)| {
                 inverse_or_zero(medium.convention.real(a + m.scaled(2.0)).abs())
             };
             let weights = Vec::from_iter(
-                a.main_diagonal()
+                a.local
+                    .main_diagonal()
                     .iter()
-                    .zip(mass.main_diagonal())
+                    .zip(mass.local.main_diagonal())
                     .map(weight),
             );
-            let operator = operator_fn(b.len(), |x: &[f64], y: &mut [f64]| {
-                y.copy_from_slice(&definite(matrices, x));
-                Ok(())
-            });
             let mut jacobi = preconditioner_fn(|r: &[f64], z: &mut [f64]| {
                 z.iter_mut()
                     .zip(r)
@@ -126,7 +134,7 @@ fn excess_stiffness<T: Scalar>(
             });
             let mut x = vec![0.0; b.len()];
             let outcome = Cg::hermitian().tolerance(1e-6).max_iterations(steps).solve(
-                &operator,
+                &Definite(medium, matrices),
                 &mut jacobi,
                 b,
                 &mut x,
@@ -134,7 +142,7 @@ fn excess_stiffness<T: Scalar>(
             outcome.or_else(Error::into_report).map(|_| x)
         };
 
-    let mut y: Vec<f64> = (0..lumped.len()).map(noise).collect();
+    let mut y = team.noise::<f64>(lumped.len()).to_vec();
     for _ in 0..10 {
         y = times(coarse_mass, &y)
             .iter()
@@ -146,7 +154,7 @@ fn excess_stiffness<T: Scalar>(
     let r = sum(
         &times(mass, &lifted(&y)),
         -1.0,
-        &definite([&medium.a, mass], &lifted(&u)),
+        &Definite(medium, [&medium.a, mass]).times(&lifted(&u)),
     );
     let missed = dot(&r, &solved([&medium.a, mass], &r, 10)?);
 
@@ -160,6 +168,27 @@ fn sum(x: &[f64], factor: f64, y: &[f64]) -> Vec<f64> {
     x.iter().zip(y).map(|(x, y)| x + factor * y).collect()
 }
 
-fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
+/// K + M, from A = K − M and M.
+struct Definite<'a, T: Scalar>(&'a Medium<T>, [&'a Divided<T>; 2]);
+
+impl<T: Scalar> Definite<'_, T> {
+    fn times(&self, x: &[f64]) -> Vec<f64> {
+        let [by_a, by_mass] = self.1.map(|matrix| times(self.0, matrix, x));
+        sum(&by_a, 2.0, &by_mass)
+    }
+}
+
+impl<T: Scalar> LinearOperator<f64> for Definite<'_, T> {
+    fn unknowns(&self) -> usize {
+        self.1[0].local.shape().0
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        y.copy_from_slice(&self.times(x));
+        Ok(())
+    }
+
+    fn team(&self) -> &dyn Team {
+        self.1[0].team()
+    }
 }

@@ -5,11 +5,14 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 
 use num_complex::Complex64;
 
+use super::checked_mass;
 use crate::coarsening::hierarchical_prolongation;
-use crate::error::{Error, Result};
+use crate::division::Team;
+use crate::error::Result;
 use crate::kernel::Buffer;
+use crate::level::Level;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, dense_from, sample};
+use crate::sparse::{Divided, Matrix, dense_from, sample};
 
 const SAMPLED_ROWS: usize = 2048;
 
@@ -30,12 +33,23 @@ pub(crate) struct Convention {
 
 impl Convention {
     /// The phase alone, which takes only a sample of the rows.
-    pub fn unsigned<T: Scalar>(a: &Matrix<T>) -> Self {
-        let directions = sample(a.shape().0, SAMPLED_ROWS).map(|row| a.get(row, row).to_complex());
-        let mean: Complex64 = directions
+    pub fn unsigned<T: Scalar>(a: &Divided<T>) -> Self {
+        Self::of_diagonal(
+            a.team(),
+            a.sample(SAMPLED_ROWS)
+                .map(|row| a.local.get(row, row).to_complex())
+                .collect(),
+        )
+    }
+
+    /// The same from each rank's part of a sample of the diagonal.
+    pub(super) fn of_diagonal(team: &dyn Team, sample: Vec<Complex64>) -> Self {
+        let own: Complex64 = sample
+            .iter()
             .filter(|z| z.norm().is_normal())
             .map(|z| z / z.norm())
             .sum();
+        let mean = Complex64::new(team.total(own.re), team.total(own.im));
         // Damping turns the mean a little from the axis that is meant.
         let turns = (mean.arg() / FRAC_PI_2).round();
         let is_near_axis = (mean.arg() - turns * FRAC_PI_2).abs() < 0.3;
@@ -47,26 +61,32 @@ impl Convention {
         Self { phase, sign: 1.0 }
     }
 
-    pub fn of<T: Scalar>(a: &Matrix<T>) -> Self {
+    pub fn of<T: Scalar>(a: &Divided<T>) -> Self {
         let phase = Self::unsigned(a).phase;
         let absorbed: f64 = a
+            .local
             .main_diagonal()
             .iter()
             .map(|entry| (entry.to_complex() * phase.conj()).im)
             .sum();
         Self {
             phase,
-            sign: if absorbed > 0.0 { 1.0 } else { -1.0 },
+            sign: if a.team().total(absorbed) > 0.0 {
+                1.0
+            } else {
+                -1.0
+            },
         }
     }
 
     /// The same with the sign of these entries of −k²M, unless they are real. In a perfectly matched layer, the
     /// stiffness gives the diagonal the opposite sign.
-    pub fn absorbing_as(self, entries: impl Iterator<Item = Complex64>) -> Self {
+    pub fn absorbing_as(self, team: &dyn Team, entries: impl Iterator<Item = Complex64>) -> Self {
         let turned = entries.map(|entry| entry * self.phase.conj());
         let (absorbed, size) = turned.fold((0.0, 0.0), |(absorbed, size), z| {
             (absorbed + z.im, size + z.l1_norm())
         });
+        let (absorbed, size) = (team.total(absorbed), team.total(size));
         Self {
             sign: if f64::abs(absorbed) > 1e-6 * size {
                 f64::signum(absorbed)
@@ -91,10 +111,10 @@ impl Convention {
     /// A with `shift` times the mass as further absorption. A real matrix is made definite instead.
     pub fn shifted<T: Scalar>(
         self,
-        a: &Matrix<T>,
-        mass: &Matrix<T>,
+        a: &Divided<T>,
+        mass: &Divided<T>,
         shift: f64,
-    ) -> Result<Matrix<T>> {
+    ) -> Result<Divided<T>> {
         a.plus(
             self.damped(if T::IS_COMPLEX { 0.0 } else { 2.0 }, shift),
             mass,
@@ -102,108 +122,46 @@ impl Convention {
     }
 }
 
-/// The caller's k²M in the scalar of `a`, if it fits that. Its sign is mended.
-pub(crate) fn checked_mass<T: Scalar>(
-    a: &Matrix<T>,
-    mass: &Matrix<Complex64>,
-) -> Result<Matrix<T>> {
-    if mass.shape() != a.shape() {
-        let ((rows, cols), n) = (mass.shape(), a.shape().0);
-        return Err(Error::Shape(format!(
-            "the mass matrix is {rows} × {cols}, but the matrix has {n} unknowns"
-        )));
-    }
-    let (mass, turn) = (
-        mass.cast::<T>(),
-        Convention::unsigned(a).phase / Convention::unsigned(mass).phase,
-    );
-    if turn.re > 0.5 {
-        Ok(mass)
-    } else {
-        mass.times(T::from_complex(turn))
-    }
-}
-
-/// The mass matrix of `old`, scaled for `new`. Most rows of K − k²M are α times what they were, plus β times
-/// the old mass, and the new mass is then α − β times that. It stays if the rows show no such change.
-pub(crate) fn followed_mass<T: Scalar>(
-    mass: &Matrix<Complex64>,
-    old: &Matrix<T>,
-    new: &Matrix<T>,
-) -> Result<Matrix<Complex64>> {
-    if old.shape() != mass.shape() || new.shape() != mass.shape() {
-        return Ok(mass.clone());
-    }
-    let mass = checked_mass(old, mass)?.to_complex();
-    let factor = |row: usize| {
-        // The normal equations for α and β, with each vector scaled by its size.
-        let sizes = [old.row_size(row), mass.row_size(row)];
-        let (mut gram, mut right) = ([[Complex64::ZERO; 2]; 2], [Complex64::ZERO; 2]);
-        new.visit_row(row, |column, value| {
-            let terms = [
-                old.get(row, column).to_complex() / sizes[0],
-                mass.get(row, column) / sizes[1],
-            ];
-            for i in 0..2 {
-                right[i] += terms[i].conj() * value.to_complex();
-                (0..2).for_each(|j| gram[i][j] += terms[i].conj() * terms[j]);
-            }
-        });
-        let determinant = (gram[0][0] * gram[1][1] - gram[0][1] * gram[1][0]).re;
-        let (alpha, beta) = (
-            gram[1][1] * right[0] - gram[0][1] * right[1],
-            gram[0][0] * right[1] - gram[1][0] * right[0],
-        );
-        Some((alpha / sizes[0] - beta / sizes[1]) / determinant)
-            .filter(|factor| determinant > 1e-6 && factor.is_finite())
-    };
-    let mut factors = Vec::from_iter(sample(mass.shape().0, 256).filter_map(factor));
-    factors.sort_unstable_by(|a, b| a.norm().total_cmp(&b.norm()));
-    let agreed = factors.get(factors.len() / 2).filter(|&&median| {
-        2 * factors
-            .iter()
-            .filter(|&&factor| (factor - median).norm() <= 0.01 * median.norm())
-            .count()
-            > factors.len()
-    });
-    match agreed {
-        Some(&factor) if (factor - 1.0).norm() > 1e-6 => mass.times(factor),
-        _ => Ok(mass),
-    }
-}
-
+/// It is in the division that the finest level is worked on in.
 pub(crate) struct Medium<T: Scalar> {
-    pub a: Matrix<T>,
+    pub a: Divided<T>,
     pub convention: Convention,
-    given_mass: Option<Matrix<T>>,
+    given_mass: Option<Divided<T>>,
     /// The row sums of k²M, without the phase.
     pub(super) lumped: Buffer<f64>,
     /// In a hierarchical basis, the prolongation from the linear functions.
-    pub(super) linear: Option<Matrix<f64>>,
+    pub(super) linear: Option<Divided<f64>>,
     pub dimension: usize,
     /// The points per wavelength in the slowest tenth of the medium.
     pub points: f64,
 }
 
 impl<T: Scalar> Medium<T> {
-    /// `None` if the matrix shows no wave.
-    pub fn of(a: &Matrix<T>, mass: Option<&Matrix<Complex64>>) -> Result<Option<Self>> {
-        let (n, convention) = (a.shape().0, Convention::unsigned(a));
-        let given_mass = mass.map(|mass| checked_mass(a, mass)).transpose()?;
+    /// `None` if the level is no matrix, or shows no wave.
+    pub fn of(level: &Level<T>, mass: Option<&Matrix<Complex64>>) -> Result<Option<Self>> {
+        let Some(a) = &level.working().stored() else {
+            return Ok(None);
+        };
+        let (n, team, convention) = (a.local.shape().0, a.team(), Convention::unsigned(a));
+        let given_mass = mass.map(|mass| checked_mass(level, mass)).transpose()?;
         // K annihilates the constant, so a row of A sums to that of −k²M.
-        let is_negative = |&row: &usize| {
+        let is_negative = |row: usize| {
             let mut sum = T::zero();
             a.visit_row(row, |_, value| sum += value);
-            convention.real(sum) < -1e-9 * a.get(row, row).size()
+            convention.real(sum) < -1e-9 * a.local.get(row, row).size()
         };
-        if given_mass.is_none() && 5 * sample(n, 256).filter(is_negative).count() <= 2 * n.min(256)
-        {
+        let (negative, sampled) = team.tally(a.sample(256).map(is_negative));
+        if given_mass.is_none() && 5 * negative <= 2 * sampled {
             return Ok(None);
         }
         let linear = given_mass
             .as_ref()
-            .and_then(|mass| hierarchical_prolongation(a.plus(T::one(), mass).ok()?.as_csr()));
-        let is_counted = |row: usize| linear.as_ref().is_none_or(|p| !p.span(row).is_empty());
+            .and_then(|mass| hierarchical_prolongation(&a.plus(T::one(), mass).ok()?));
+        let is_counted = |row: usize| {
+            linear
+                .as_ref()
+                .is_none_or(|p| !p.local.as_csr().span(row).is_empty())
+        };
         let (constant, mut sums) = (
             Buffer::from_fn(n, |row| T::from(f64::from(is_counted(row)))),
             Buffer::zeroed(n),
@@ -214,23 +172,22 @@ impl<T: Scalar> Medium<T> {
             .multiply(&constant, &mut sums);
         let sign = if given_mass.is_some() { 1.0 } else { -1.0 };
         let convention =
-            Convention::of(a).absorbing_as(sums.iter().map(|sum| -sign * sum.to_complex()));
+            Convention::of(a).absorbing_as(team, sums.iter().map(|sum| -sign * sum.to_complex()));
         let lumped = Buffer::from_fn(n, |row| (sign * convention.real(sums[row])).max(0.0));
 
         // In other bases, many row sums have the wrong sign. So have those beside a Dirichlet boundary, which
         // are allowed for if the signs of the couplings are those of linear elements.
         let (diagonal, share) = (
-            a.main_diagonal(),
-            if a.like_signed_share() > 0.15 {
+            a.local.main_diagonal(),
+            if a.mean(Matrix::like_signed_share) > 0.15 {
                 0.05
             } else {
                 0.4
             },
         );
-        let is_large = |&row: &usize| convention.real(sums[row]) > share * diagonal[row].size();
-        if given_mass.is_none()
-            && 4 * sample(n, SAMPLED_ROWS).filter(is_large).count() > n.min(SAMPLED_ROWS)
-        {
+        let is_large = |row: usize| convention.real(sums[row]) > share * diagonal[row].size();
+        let (large, sampled) = team.tally(a.sample(SAMPLED_ROWS).map(is_large));
+        if given_mass.is_none() && 4 * large > sampled {
             return Ok(None);
         }
         let mut medium = Self {
@@ -239,24 +196,24 @@ impl<T: Scalar> Medium<T> {
             given_mass,
             lumped,
             linear: None,
-            dimension: dimension(a),
+            dimension: if a.mean(spatial_balls) > 1.0 { 3 } else { 2 },
             points: 0.0,
         };
-        let mut steps: Vec<f64> = sample(n, SAMPLED_ROWS)
-            .filter(|&row| is_counted(row))
-            .map(|row| medium.phase_step(row))
-            .collect();
+        let counted = a.sample(SAMPLED_ROWS).filter(|&row| is_counted(row));
+        let mut steps = team.concat(counted.map(|row| medium.phase_step(row)).collect());
         steps.sort_unstable_by(f64::total_cmp);
-        let per_vertex = linear.as_ref().map_or(1.0, |p| n as f64 / p.cols() as f64);
+        let per_vertex = linear.as_ref().map_or(1.0, |p| {
+            p.rows().total() as f64 / p.columns().total() as f64
+        });
         medium.points = TAU / steps.get(steps.len() * 9 / 10).unwrap_or(&0.0)
             * per_vertex.powf(1.0 / medium.dimension as f64);
-        medium.linear = linear.map(Matrix::of_rows);
+        medium.linear = linear;
         Ok(Some(medium).filter(|medium| (1.0..MOST_POINTS).contains(&medium.points)))
     }
 
     /// kh at a node: in d dimensions, the mass is (kh)²/2d of the stiffness on the diagonal.
     pub(super) fn phase_step(&self, row: usize) -> f64 {
-        let stiffness = (self.a.main_diagonal()[row].to_complex()
+        let stiffness = (self.a.local.main_diagonal()[row].to_complex()
             + self.convention.phase * self.lumped[row])
             .norm();
         (2.0 * self.dimension as f64 * self.lumped[row] / stiffness.max(f64::MIN_POSITIVE)).sqrt()
@@ -264,7 +221,8 @@ impl<T: Scalar> Medium<T> {
 
     /// The points per wavelength on a level of so many unknowns.
     pub fn points_on(&self, unknowns: usize) -> f64 {
-        self.points * (unknowns as f64 / self.lumped.len() as f64).powf(1.0 / self.dimension as f64)
+        self.points
+            * (unknowns as f64 / self.a.rows().total() as f64).powf(1.0 / self.dimension as f64)
     }
 
     /// The wavelengths along the side of a cube with as many nodes.
@@ -273,19 +231,24 @@ impl<T: Scalar> Medium<T> {
     }
 
     /// k²M, in the units of A.
-    pub fn mass(&self) -> Result<Matrix<T>> {
+    pub fn mass(&self) -> Result<Divided<T>> {
         let entry = |&mass: &f64| T::from_complex(self.convention.phase * mass);
         self.given_mass.clone().map_or_else(
-            || Matrix::of_diagonal(&Vec::from_iter(self.lumped.iter().map(entry))),
+            || {
+                Divided::of_diagonal(
+                    &Vec::from_iter(self.lumped.iter().map(entry)),
+                    &self.a.rows(),
+                )
+            },
             Ok,
         )
     }
 }
 
 /// Whether part of the mesh is a perfectly matched layer.
-pub(crate) fn has_matched_layer<T: Scalar>(a: &Matrix<T>) -> bool {
+pub(crate) fn has_matched_layer<T: Scalar>(a: &Divided<T>) -> bool {
     let convention = Convention::of(a);
-    let is_stretched = |&row: &usize| {
+    let is_stretched = |row: usize| {
         let mut largest = Complex64::ZERO;
         a.visit_row(row, |column, value| {
             if column != row && value.modulus() > largest.norm() {
@@ -294,12 +257,12 @@ pub(crate) fn has_matched_layer<T: Scalar>(a: &Matrix<T>) -> bool {
         });
         largest.im.abs() > STRETCHED_FROM.tan() * largest.re.abs()
     };
-    let rows = sample(a.shape().0, SAMPLED_ROWS);
-    50 * rows.clone().filter(is_stretched).count() > rows.count()
+    let (stretched, all) = a.team().tally(a.sample(SAMPLED_ROWS).map(is_stretched));
+    50 * stretched > all
 }
 
-/// The dimension of the mesh, by how a ball in its graph grows when its radius doubles.
-fn dimension<T: Scalar>(a: &Matrix<T>) -> usize {
+/// How many of seven balls in the graph grow as in space when their radius doubles.
+fn spatial_balls<T: Scalar>(a: &Matrix<T>) -> f64 {
     let dense = dense_from(a.shape().0, a.stored_entries());
     let growth = |centre: usize| {
         let (mut ball, mut shell, mut sizes) = (HashSet::from([centre]), vec![centre], [0.0; 4]);
@@ -317,12 +280,8 @@ fn dimension<T: Scalar>(a: &Matrix<T>) -> usize {
         }
         sizes[3] / sizes[1]
     };
-    match sample(a.shape().0, 7)
+    sample(a.shape().0, 7)
         .map(growth)
         .filter(|&growth| growth > 4.4)
-        .count()
-    {
-        0..2 => 2,
-        _ => 3,
-    }
+        .count() as f64
 }

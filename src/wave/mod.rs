@@ -5,17 +5,19 @@
 
 mod aggregation;
 mod dispersion;
+mod mass;
 mod medium;
 
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 use crate::krylov::{Method, Stopping};
-use crate::level::{Effort, Level};
+use crate::level::{Effort, Level, MOST_GATHERED};
 use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, TransferMatrix};
-pub(crate) use medium::{Convention, Medium, checked_mass, followed_mass, has_matched_layer};
+pub(crate) use mass::{adjoint_mass, checked_mass, followed_mass};
+pub(crate) use medium::{Convention, Medium, has_matched_layer};
 
 /// The coarsest level is the last with so many points per wavelength, give or take the estimate's error.
 pub(crate) const COARSEST_POINTS: f64 = 2.35;
@@ -29,6 +31,9 @@ const INNER: Stopping = Stopping {
 
 /// It is factored if that is no more work than so many products with it.
 const PRODUCTS_FOR_A_FACTORISATION: f64 = 1000.0;
+
+/// In space, a level with more unknowns is not gathered to find that out.
+const MOST_FORECAST: usize = 30_000;
 
 /// The usual shift of the shifted Laplacian.
 pub(crate) const SHIFT: f64 = 0.5;
@@ -78,10 +83,10 @@ impl Wave {
                     hierarchy
                         .levels()
                         .iter()
-                        .map(|level| medium.points_on(level.unknowns()))
+                        .map(|level| medium.points_on(level.total_unknowns()))
                         .collect()
                 };
-                Ok(this.medium(hierarchy)?.map(on_levels))
+                Ok(this.medium(hierarchy.finest())?.map(on_levels))
             }
         )(self, hierarchy)
     }
@@ -95,7 +100,12 @@ impl Wave {
     pub fn matched<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
-                matched(hierarchy, &this.required_medium(hierarchy)?, &[])
+                let hierarchy = if hierarchy.links.is_empty() {
+                    hierarchy.rebalanced()
+                } else {
+                    hierarchy.clone()
+                };
+                matched(&hierarchy, &this.required_medium(hierarchy.finest())?, &[])
             }
         )(self, hierarchy)
     }
@@ -105,27 +115,23 @@ impl Wave {
     pub fn shifted<T: Scalar>(&self, hierarchy: &Hierarchy<T>, shift: f64) -> Result<Hierarchy<T>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>, shift: f64| -> Result<Hierarchy<T>> {
-                let medium = this.required_medium(hierarchy)?;
-                hierarchy.refreshed(&medium.convention.shifted(
-                    &medium.a,
-                    &medium.mass()?,
-                    shift,
-                )?)
+                let medium = this.required_medium(&hierarchy.finest().unmoved())?;
+                let shifted = medium
+                    .convention
+                    .shifted(&medium.a, &medium.mass()?, shift)?;
+                hierarchy.refreshed_for(Level::from_rows(0, shifted))
             }
         )(self, hierarchy, shift)
     }
 
-    pub(crate) fn medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Option<Medium<T>>> {
-        hierarchy
-            .finest()
-            .matrix()
-            .map_or(Ok(None), |a| Medium::of(a, self.mass.as_ref()))
+    pub(crate) fn medium<T: Scalar>(&self, level: &Level<T>) -> Result<Option<Medium<T>>> {
+        level.team().check_same(&self.mass.is_some())?;
+        Medium::of(level, self.mass.as_ref())
     }
 
-    pub(crate) fn required_medium<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Medium<T>> {
-        hierarchy.finest().refuse_distributed("a cycle for waves")?;
-        self.medium(hierarchy)?.ok_or_else(|| {
-            Error::Invalid("the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix".into())
+    fn required_medium<T: Scalar>(&self, level: &Level<T>) -> Result<Medium<T>> {
+        self.medium(level)?.ok_or_else(|| {
+Error::Invalid("the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix".into())
         })
     }
 }
@@ -154,7 +160,8 @@ pub(crate) fn matched<T: Scalar>(
             dispersion::corrected(&given.clone().with_product(link)?, medium, kept)?
         }
         (_, levels) => {
-            let carries = |level: &&Level<T>| medium.points_on(level.unknowns()) >= COARSEST_POINTS;
+            let carries =
+                |level: &&Level<T>| medium.points_on(level.total_unknowns()) >= COARSEST_POINTS;
             dispersion::corrected(
                 &given.truncated(levels.iter().take_while(carries).count().max(2))?,
                 medium,
@@ -163,13 +170,7 @@ pub(crate) fn matched<T: Scalar>(
         }
     };
     let last = hierarchy.last();
-    let products =
-        PRODUCTS_FOR_A_FACTORISATION * last.matrix().map_or(0, Matrix::stored_entries) as f64;
-    if last
-        .forecasts(Effort::Outline)
-        .is_some_and(|[double, _]| double.work() <= products.max(2e7))
-        || medium.dimension < 3
-    {
+    if is_worth_factoring(last, medium.dimension) {
         return Ok(hierarchy.with_coarsest(Coarsest::direct()));
     }
     // The level's own diagonal can cross zero, so that of its stiffness scales it.
@@ -179,4 +180,22 @@ pub(crate) fn matched<T: Scalar>(
         Method::Cg
     };
     Ok(hierarchy.with_coarsest(Coarsest::iterated(method, INNER, Some(stiffness))))
+}
+
+fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize) -> bool {
+    match level.part() {
+        Some(_) if dimension < 3 => level.total_unknowns() <= MOST_GATHERED,
+        Some(part) => {
+            level.total_unknowns() <= MOST_FORECAST
+                && is_worth_factoring(&part.gathered(level), dimension)
+        }
+        None => {
+            let products =
+                PRODUCTS_FOR_A_FACTORISATION * level.stored_entries().unwrap_or(0) as f64;
+            level
+                .forecasts(Effort::Outline)
+                .is_some_and(|[double, _]| double.work() <= products.max(2e7))
+                || dimension < 3
+        }
+    }
 }

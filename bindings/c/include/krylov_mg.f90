@@ -94,6 +94,12 @@ module krylov_mg
          type(c_ptr), value :: options, mass
       end function
 
+      integer(c_int) function kmg_options_set_communicator(options, communicator) bind(c)
+         import
+         type(c_ptr), value :: options
+         integer(c_int64_t), value :: communicator
+      end function
+
       subroutine kmg_options_destroy(options) bind(c)
          import
          type(c_ptr), value :: options

@@ -115,6 +115,14 @@ int kmg_options_set_gradient(kmg_options *options, const kmg_matrix *gradient);
 /* The term k^2 M of a wave problem, for edge elements and hierarchical bases. */
 int kmg_options_set_mass(kmg_options *options, const kmg_matrix *mass);
 
+/* Divides what is created with these options among the ranks of a communicator, which is given by
+ * MPI_Comm_c2f(comm). It needs a library that was built with MPI=1. This and every call on a
+ * hierarchy, preconditioner or solver of theirs is then collective, on this thread. A rank passes its
+ * own consecutive rows of each matrix, with global columns, and its own part of each vector and of
+ * the coordinates. All ranks get the same error, also where one passes NULL for a matrix that it
+ * failed to create. Sweeps, callbacks and kmg_solver_set_operator are not distributed. */
+int kmg_options_set_communicator(kmg_options *options, int64_t communicator);
+
 void kmg_options_destroy(kmg_options *options);
 
 /* ---- Matrices -------------------------------------------------------------------------------- */
@@ -138,7 +146,7 @@ int kmg_hierarchy_create(const kmg_matrix *a, int64_t count, kmg_matrix *const *
 /* The number of levels. */
 int kmg_hierarchy_levels(const kmg_hierarchy *hierarchy, int64_t *levels);
 
-/* The unknowns of a level. Level 0 is the finest. */
+/* The unknowns of a level, on all ranks. Level 0 is the finest. */
 int kmg_hierarchy_unknowns(const kmg_hierarchy *hierarchy, int64_t level, int64_t *unknowns);
 
 void kmg_hierarchy_destroy(kmg_hierarchy *hierarchy);

@@ -3,10 +3,26 @@
 use std::ffi::{c_int, c_void};
 
 use krylov_mg::{Error, Level, Result};
-use krylov_mg_common::{AnyHierarchy, AnyMatrix, Settings, either};
+use krylov_mg_common::{AnyHierarchy, AnyMatrix, Communicator, Settings, either};
 
 use crate::arguments::{Out, array, create, destroy, required, size};
 use crate::status::guarded;
+
+pub struct Hierarchy {
+    pub levels: AnyHierarchy,
+    communicator: Communicator,
+}
+
+impl Hierarchy {
+    /// The settings for something that is set up on these levels.
+    pub fn settings(&self, options: Option<&Settings>) -> Settings {
+        let mut settings = options
+            .map(Settings::without_aggregation)
+            .unwrap_or_default();
+        settings.communicator = self.communicator.clone();
+        settings
+    }
+}
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kmg_hierarchy_create(
@@ -14,28 +30,42 @@ unsafe extern "C" fn kmg_hierarchy_create(
     count: i64,
     prolongations: *const c_void,
     options: Option<&Settings>,
-    hierarchy: Out<Option<Box<AnyHierarchy>>>,
+    hierarchy: Out<Option<Box<Hierarchy>>>,
 ) -> c_int {
     create(hierarchy, "hierarchy", || {
-        // SAFETY: the header asks for `count` matrix handles.
-        let handles: &[Option<&AnyMatrix>] =
-            unsafe { array(prolongations, size(count, "count")?, "prolongations")? };
-        let prolongations: Vec<_> = (handles.iter().enumerate())
-            .map(|(k, handle)| required(handle.cloned(), &format!("prolongations[{k}]")))
-            .collect::<Result<_>>()?;
         let settings = options.cloned().unwrap_or_default();
-        AnyHierarchy::new(required(a, "a")?, &prolongations, &settings)
+        let matrices = || {
+            // SAFETY: the header asks for `count` matrix handles.
+            let handles: &[Option<&AnyMatrix>] =
+                unsafe { array(prolongations, size(count, "count")?, "prolongations")? };
+            let prolongations: Vec<_> = (handles.iter().enumerate())
+                .map(|(k, handle)| required(handle.cloned(), &format!("prolongations[{k}]")))
+                .collect::<Result<_>>()?;
+            Ok((required(a, "a")?, prolongations))
+        };
+        let (a, prolongations) = settings.communicator.agree(matrices())?;
+        Ok(Hierarchy {
+            levels: AnyHierarchy::new(a, &prolongations, &settings)?,
+            communicator: settings.communicator,
+        })
     })
 }
 
-fn level_unknowns(hierarchy: Option<&AnyHierarchy>) -> Result<Vec<usize>> {
-    Ok(either!(required(hierarchy, "hierarchy")?, |hierarchy| {
-        hierarchy.levels().iter().map(Level::unknowns).collect()
-    }))
+fn level_unknowns(hierarchy: Option<&Hierarchy>) -> Result<Vec<usize>> {
+    Ok(either!(
+        &required(hierarchy, "hierarchy")?.levels,
+        |hierarchy| {
+            hierarchy
+                .levels()
+                .iter()
+                .map(Level::total_unknowns)
+                .collect()
+        }
+    ))
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn kmg_hierarchy_levels(hierarchy: Option<&AnyHierarchy>, levels: Out<i64>) -> c_int {
+extern "C" fn kmg_hierarchy_levels(hierarchy: Option<&Hierarchy>, levels: Out<i64>) -> c_int {
     guarded(|| {
         required(levels, "levels")?.write(level_unknowns(hierarchy)?.len() as i64);
         Ok(())
@@ -44,7 +74,7 @@ extern "C" fn kmg_hierarchy_levels(hierarchy: Option<&AnyHierarchy>, levels: Out
 
 #[unsafe(no_mangle)]
 extern "C" fn kmg_hierarchy_unknowns(
-    hierarchy: Option<&AnyHierarchy>,
+    hierarchy: Option<&Hierarchy>,
     level: i64,
     unknowns: Out<i64>,
 ) -> c_int {
@@ -60,6 +90,6 @@ extern "C" fn kmg_hierarchy_unknowns(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn kmg_hierarchy_destroy(hierarchy: Option<Box<AnyHierarchy>>) {
+extern "C" fn kmg_hierarchy_destroy(hierarchy: Option<Box<Hierarchy>>) {
     destroy(hierarchy);
 }

@@ -2,20 +2,21 @@
 
 use std::ffi::{c_int, c_void};
 
-use krylov_mg_common::{AnyHierarchy, AnyMatrix, AnyMultigrid, Settings};
+use krylov_mg_common::{AnyMatrix, AnyMultigrid, Settings};
 
 use crate::arguments::{Out, create, destroy, required, vectors};
+use crate::hierarchy::Hierarchy;
 use crate::status::guarded;
 
 #[unsafe(no_mangle)]
 extern "C" fn kmg_multigrid_create(
-    hierarchy: Option<&AnyHierarchy>,
+    hierarchy: Option<&Hierarchy>,
     options: Option<&Settings>,
     multigrid: Out<Option<Box<AnyMultigrid>>>,
 ) -> c_int {
     create(multigrid, "multigrid", || {
-        let settings = options.cloned().unwrap_or_default();
-        AnyMultigrid::new(required(hierarchy, "hierarchy")?, &settings)
+        let hierarchy = required(hierarchy, "hierarchy")?;
+        AnyMultigrid::new(&hierarchy.levels, &hierarchy.settings(options))
     })
 }
 
@@ -24,7 +25,10 @@ extern "C" fn kmg_multigrid_refresh(
     multigrid: Option<&AnyMultigrid>,
     a: Option<&AnyMatrix>,
 ) -> c_int {
-    guarded(|| required(multigrid, "multigrid")?.refresh(required(a, "a")?))
+    guarded(|| {
+        let multigrid = required(multigrid, "multigrid")?;
+        multigrid.refresh(multigrid.communicator.agree(required(a, "a"))?)
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -37,8 +41,10 @@ unsafe extern "C" fn kmg_multigrid_apply(
 ) -> c_int {
     guarded(|| {
         // SAFETY: the header asks for two vectors of `length` scalars.
-        let vectors = unsafe { vectors(scalar_type, length, (r, "r"), (z, "z"))? };
-        required(multigrid, "multigrid")?.apply(vectors)
+        let vectors = unsafe { vectors(scalar_type, length, (r, "r"), (z, "z")) };
+        let multigrid = required(multigrid, "multigrid")?;
+        let ranks = &multigrid.communicator;
+        ranks.agree(multigrid.apply(ranks.agree_on(vectors)?))
     })
 }
 

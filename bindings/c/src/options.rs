@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int, c_void};
 
 use krylov_mg::Error;
-use krylov_mg_common::{AnyMatrix, Settings, either};
+use krylov_mg_common::{AnyMatrix, Communicator, Settings, either};
 
 use crate::arguments::{Out, array, create, destroy, required, scalars, size, text};
 use crate::status::guarded;
@@ -98,6 +98,19 @@ extern "C" fn kmg_options_set_mass(
 ) -> c_int {
     guarded(|| {
         required(options, "options")?.set_mass(required(mass, "mass")?);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kmg_options_set_communicator(
+    options: Option<&mut Settings>,
+    communicator: i64,
+) -> c_int {
+    guarded(|| {
+        let ranks = Communicator::from_fortran(communicator)?;
+        let options = ranks.agree(required(options, "options"))?;
+        options.communicator = ranks;
         Ok(())
     })
 }

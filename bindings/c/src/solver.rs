@@ -9,6 +9,7 @@ use krylov_mg_common::{
 };
 
 use crate::arguments::{Out, array_mut, create, destroy, required, size, vectors, write_text};
+use crate::hierarchy::Hierarchy;
 use crate::report::Report;
 use crate::status::guarded;
 use std::mem::MaybeUninit;
@@ -23,28 +24,33 @@ extern "C" fn kmg_solver_create(
 ) -> c_int {
     create(solver, "solver", || {
         let settings = options.cloned().unwrap_or_default();
-        let finest = AnyHierarchy::galerkin(required(a, "a")?, &[], &settings)?;
+        let finest = AnyHierarchy::galerkin(
+            settings.communicator.agree(required(a, "a"))?,
+            &[],
+            &settings,
+        )?;
         AnySolver::new(&finest, &settings)
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn kmg_solver_create_with_hierarchy(
-    hierarchy: Option<&AnyHierarchy>,
+    hierarchy: Option<&Hierarchy>,
     options: Option<&Settings>,
     solver: Out<Option<Box<AnySolver>>>,
 ) -> c_int {
     create(solver, "solver", || {
-        let settings = options
-            .map(Settings::without_aggregation)
-            .unwrap_or_default();
-        AnySolver::new(required(hierarchy, "hierarchy")?, &settings)
+        let hierarchy = required(hierarchy, "hierarchy")?;
+        AnySolver::new(&hierarchy.levels, &hierarchy.settings(options))
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn kmg_solver_refresh(solver: Option<&AnySolver>, a: Option<&AnyMatrix>) -> c_int {
-    guarded(|| required(solver, "solver")?.refresh(required(a, "a")?))
+    guarded(|| {
+        let solver = required(solver, "solver")?;
+        solver.refresh(solver.communicator().agree(required(a, "a"))?)
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -84,8 +90,13 @@ unsafe extern "C" fn kmg_solver_solve_monitored(
     };
     guarded(|| {
         // SAFETY: the header asks for two vectors of `length` scalars.
-        let vectors = unsafe { vectors(scalar_type, length, (b, "b"), (x, "x"))? };
-        let outcome = required(solver, "solver")?.solve(Task::One, vectors, &mut watch)?;
+        let vectors = unsafe { vectors(scalar_type, length, (b, "b"), (x, "x")) };
+        let solver = required(solver, "solver")?;
+        let outcome = solver.solve(
+            Task::One,
+            solver.communicator().agree_on(vectors)?,
+            &mut watch,
+        )?;
         conclude(
             &outcome,
             report.map(std::slice::from_mut).unwrap_or_default(),
@@ -104,7 +115,7 @@ unsafe extern "C" fn kmg_solver_solve_many(
     x: *mut c_void,
     reports: *mut c_void,
 ) -> c_int {
-    guarded(|| {
+    let arguments = |solver: &AnySolver| {
         let operation = match operation {
             201 => Operation::Plain,
             202 => Operation::Transpose,
@@ -115,8 +126,7 @@ unsafe extern "C" fn kmg_solver_solve_many(
                 )));
             }
         };
-        let (solver, columns) = (required(solver, "solver")?, size(count, "count")?);
-        let unknowns = solver.unknowns()?;
+        let (unknowns, columns) = (solver.unknowns()?, size(count, "count")?);
         if size(length, "length")? != unknowns {
             return Err(Error::Shape(format!(
                 "the system has {unknowns} unknowns, but `length` is {length}"
@@ -138,10 +148,17 @@ unsafe extern "C" fn kmg_solver_solve_many(
                 )?,
             )
         };
+        Ok((operation, vectors, reports))
+    };
+    guarded(|| {
+        let solver = required(solver, "solver")?;
+        let (operation, vectors, reports) = solver.communicator().agree(arguments(solver))?;
         conclude(
-            &solver.solve(Task::Many(operation), vectors, &mut |_| {
-                ControlFlow::Continue(())
-            })?,
+            &solver.solve(
+                Task::Many(operation),
+                solver.communicator().agree_on(Ok(vectors))?,
+                &mut |_| ControlFlow::Continue(()),
+            )?,
             reports,
         )
     })

@@ -22,7 +22,9 @@ unsafe extern "C" fn kmg_sweep_create(
     create(sweep, "sweep", || {
         // SAFETY: the header asks for `count` doubles.
         let values = unsafe { array(values, size(count, "count")?, "values")? };
-        Ok(AnySweep::new(values, &options.cloned().unwrap_or_default()))
+        let settings = options.cloned().unwrap_or_default();
+        settings.communicator.refuse("a sweep")?;
+        Ok(AnySweep::new(values, &settings))
     })
 }
 

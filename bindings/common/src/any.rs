@@ -2,6 +2,8 @@
 
 use krylov_mg::{Complex64, Error, Matrix, Result, Scalar};
 
+use crate::Communicator;
+
 /// The real or the complex form of something.
 #[derive(Clone, Debug)]
 pub enum Any<R, C> {
@@ -58,6 +60,28 @@ impl AnyMatrix {
     /// The matrix with complex entries. One that has them already is shared.
     pub fn to_complex(&self) -> Matrix<Complex64> {
         either!(self, |matrix| matrix.to_complex())
+    }
+}
+
+impl Communicator {
+    /// The matrix, made complex if that of any rank is.
+    pub(crate) fn common(&self, a: &AnyMatrix) -> AnyMatrix {
+        if self.any(a.is_complex()) {
+            Any::Complex(a.to_complex())
+        } else {
+            a.clone()
+        }
+    }
+
+    /// This rank's vectors, if all ranks have some, and of one type.
+    pub fn agree_on<'a>(&self, vectors: Result<Vectors<'a>>) -> Result<Vectors<'a>> {
+        let vectors = self.agree(vectors)?;
+        if self.any(vectors.is_complex()) & self.any(!vectors.is_complex()) {
+            return Err(Error::Invalid(
+                "some ranks have real vectors, and others complex ones".into(),
+            ));
+        }
+        Ok(vectors)
     }
 }
 

@@ -15,22 +15,33 @@ impl AnyHierarchy {
         prolongations: &[AnyMatrix],
         settings: &Settings,
     ) -> Result<Self> {
-        let real: Option<Vec<_>> = prolongations.iter().map(Any::as_real).collect();
-        Ok(match (a, real) {
-            (Any::Real(a), Some(real)) if !settings.has_complex_near_null => {
-                Self::Real(Hierarchy::galerkin(a, &real)?)
-            }
-            (_, Some(real)) => Self::Complex(Hierarchy::galerkin(&a.to_complex(), &real)?),
-            (_, None) => {
-                let complex: Vec<_> = prolongations.iter().map(AnyMatrix::to_complex).collect();
-                Self::Complex(Hierarchy::galerkin(&a.to_complex(), &complex)?)
-            }
-        })
+        let ranks = &settings.communicator;
+        if ranks.any(prolongations.iter().any(Any::is_complex)) {
+            let complex: Vec<_> = prolongations.iter().map(AnyMatrix::to_complex).collect();
+            return ranks
+                .hierarchy(&a.to_complex(), &complex)
+                .map(Self::Complex);
+        }
+        let real: Vec<_> = prolongations
+            .iter()
+            .filter_map(Any::as_real)
+            .cloned()
+            .collect();
+        match (
+            ranks.any(a.is_complex() || settings.has_complex_near_null),
+            a,
+        ) {
+            (false, Any::Real(a)) => ranks.hierarchy(a, &real).map(Self::Real),
+            _ => ranks.hierarchy(&a.to_complex(), &real).map(Self::Complex),
+        }
     }
 
     /// The Galerkin hierarchy, or without prolongations the algebraic one.
     pub fn new(a: &AnyMatrix, prolongations: &[AnyMatrix], settings: &Settings) -> Result<Self> {
-        if !prolongations.is_empty() && settings.guides_coarsening {
+        if settings
+            .communicator
+            .any(!prolongations.is_empty() && settings.guides_coarsening)
+        {
             return Err(Error::Invalid(
                 "coarsening, strength, block_size, coarsest_unknowns and near_null are for a matrix that \
                  comes without prolongations"

@@ -21,10 +21,7 @@ enum Kind<T: Scalar> {
 
 impl<T: Scalar> Inverse<T> {
     pub fn new(given: &Hierarchy<T>, options: &Options) -> Result<Self> {
-        if settings::takes_auxiliary_spaces(options) {
-            let spaces = options
-                .maxwell()?
-                .build(&given.finest().operator().assemble()?)?;
+        if let Some(spaces) = settings::auxiliary_spaces(options, given)? {
             return Ok(Self {
                 given: given.truncated(1)?,
                 kind: Kind::Spaces(Box::new(spaces)),
@@ -48,11 +45,7 @@ impl<T: Scalar> Inverse<T> {
         let given = self.given.refreshed(a)?;
         match &mut self.kind {
             Kind::Cycle(cycle) if settings::is_for_waves(&self.options) => {
-                let options = settings::following(
-                    &self.options,
-                    &self.given.finest().operator().assemble()?,
-                    a,
-                )?;
+                let options = settings::following(&self.options, &self.given, &given)?;
                 (**cycle, self.options) = (options.multigrid(&given)?, options);
             }
             Kind::Cycle(cycle) => cycle.refresh(&given)?,

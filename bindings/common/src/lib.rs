@@ -1,9 +1,10 @@
-//! What the Python and C bindings share. The library fixes the scalar type and the options at
+//! What the Python, C and PETSc bindings share. The library fixes the scalar type and the options at
 //! compile time; here they are chosen at run time.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod any;
+mod communicator;
 mod hierarchy;
 mod inverse;
 mod multigrid;
@@ -13,6 +14,7 @@ mod solver;
 mod sweep;
 
 pub use any::{Any, AnyMatrix, Number, Values, Vectors, needs_complex_vectors};
+pub use communicator::Communicator;
 pub use hierarchy::AnyHierarchy;
 pub use multigrid::AnyMultigrid;
 pub use operator::{AnyOperator, Callback, apply_by_parts};

@@ -7,7 +7,8 @@ use krylov_mg::{Complex64, Error, Options, Preconditioner, Result};
 use crate::any::needs_complex_vectors;
 use crate::inverse::Inverse;
 use crate::{
-    Any, AnyHierarchy, AnyMatrix, Number, Settings, Vectors, apply_by_parts, either, map_either,
+    Any, AnyHierarchy, AnyMatrix, Communicator, Number, Settings, Vectors, apply_by_parts, either,
+    map_either,
 };
 
 type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
@@ -20,6 +21,8 @@ type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
 pub struct AnyMultigrid {
     cycle: Mutex<Cycle>,
     options: Options,
+    /// The ranks of its settings.
+    pub communicator: Communicator,
 }
 
 impl AnyMultigrid {
@@ -27,7 +30,11 @@ impl AnyMultigrid {
     pub fn new(hierarchy: &AnyHierarchy, settings: &Settings) -> Result<Self> {
         let options = settings.without_aggregation().options().clone();
         let cycle = Mutex::new(build(hierarchy, &options)?);
-        Ok(Self { cycle, options })
+        Ok(Self {
+            cycle,
+            options,
+            communicator: settings.communicator.clone(),
+        })
     }
 
     fn lock(&self) -> Result<MutexGuard<'_, Cycle>> {
@@ -43,7 +50,7 @@ impl AnyMultigrid {
 
     /// Takes a new matrix of the same size. A complex one makes a real cycle complex.
     pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
-        let mut cycle = self.lock()?;
+        let (mut cycle, a) = (self.lock()?, &self.communicator.common(a));
         match (&mut *cycle, a) {
             (Any::Real(cycle), Any::Real(a)) => cycle.refresh(a)?,
             (Any::Complex(cycle), _) => cycle.refresh(&a.to_complex())?,
@@ -57,6 +64,7 @@ impl AnyMultigrid {
         Ok(Self {
             cycle: Mutex::new(map_either!(&*self.lock()?, |cycle| cycle.adjoint()?)),
             options: self.options.clone(),
+            communicator: self.communicator.clone(),
         })
     }
 

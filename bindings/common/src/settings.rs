@@ -3,12 +3,14 @@
 use krylov_mg::settings::{self, Scope, Setting};
 use krylov_mg::{Error, Options, Result, Scalar};
 
-use crate::{Any, AnyMatrix};
+use crate::{Any, AnyMatrix, Communicator};
 
 /// The library's [`Options`], set from text.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     options: Options,
+    /// The ranks among which the rows of the matrices are divided.
+    pub communicator: Communicator,
     pub(crate) guides_coarsening: bool,
     pub(crate) has_complex_near_null: bool,
 }
@@ -57,6 +59,7 @@ impl Settings {
     pub fn without_aggregation(&self) -> Self {
         Self {
             options: self.options.clone().aggregation(None),
+            communicator: self.communicator.clone(),
             ..Self::default()
         }
     }

@@ -11,8 +11,8 @@ use krylov_mg::{
 
 use crate::any::needs_complex_vectors;
 use crate::{
-    Any, AnyHierarchy, AnyMatrix, AnyOperator, Callback, Number, Settings, Values, Vectors, either,
-    map_either,
+    Any, AnyHierarchy, AnyMatrix, AnyOperator, Callback, Communicator, Number, Settings, Values,
+    Vectors, either, map_either,
 };
 
 /// What is called after each iteration.
@@ -112,6 +112,9 @@ impl AnySolver {
         preconditioner: Option<Callback>,
         settings: &Settings,
     ) -> Result<Self> {
+        settings
+            .communicator
+            .refuse("a solver with a preconditioner of your own")?;
         let solver = if a.is_complex() || preconditioner.as_ref().is_some_and(|own| own.is_complex)
         {
             Any::Complex(preconditioned(&a, &preconditioner, settings)?)
@@ -166,6 +169,8 @@ impl AnySolver {
 
     /// Solves with `a` from now on, and keeps the preconditioner. A complex one makes a real solver complex.
     pub fn set_operator(&self, a: AnyOperator) -> Result<()> {
+        self.communicator()
+            .refuse("a second matrix to solve with")?;
         let state = &mut *self.lock()?;
         if a.is_complex() && !state.solver.is_complex() {
             state.solver = Any::Complex(
@@ -183,6 +188,11 @@ impl AnySolver {
             .try_for_each(|twin| twin.set_operator(a.typed()?))?;
         state.operator = Some(a);
         Ok(())
+    }
+
+    /// The ranks of its settings.
+    pub fn communicator(&self) -> &Communicator {
+        &self.settings.communicator
     }
 
     /// Whether it needs complex vectors.
@@ -208,7 +218,7 @@ impl AnySolver {
         if self.lock()?.own.is_some() {
             return self.set_operator(AnyOperator::Matrix(a.clone()));
         }
-        let state = &mut *self.lock()?;
+        let (state, a) = (&mut *self.lock()?, &self.communicator().common(a));
         match (&mut state.solver, a) {
             (Any::Real(solver), Any::Real(a)) => solver.refresh(a)?,
             (Any::Complex(solver), a) => solver.refresh(&a.to_complex())?,
@@ -228,6 +238,14 @@ impl AnySolver {
     /// Solves from the x given. Not converging is an outcome, for the binding to signal.
     pub fn solve(&self, task: Task, vectors: Vectors, monitor: Monitor) -> Result<Outcome> {
         let state = &mut *self.lock()?;
+        // One rank's monitor stops all.
+        let monitor: Monitor = &mut |step| {
+            if self.communicator().any(monitor(step).is_break()) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
         match (&mut state.solver, vectors) {
             (Any::Real(solver), Any::Real(vectors)) => run(solver, task, vectors, monitor),
             (Any::Complex(solver), Any::Complex(vectors)) => run(solver, task, vectors, monitor),

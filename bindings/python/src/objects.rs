@@ -1,7 +1,9 @@
 //! The library's objects as Python classes. `seconds` is the time that the library took to make one.
 
 use krylov_mg::CsrIndex;
-use krylov_mg_common::{Any, AnyHierarchy, AnyMatrix, AnyMultigrid, either, map_either};
+use krylov_mg_common::{
+    Any, AnyHierarchy, AnyMatrix, AnyMultigrid, Communicator, either, map_either,
+};
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -39,6 +41,13 @@ impl Settings {
         if let Some(mass) = mass {
             settings.set_mass(&mass.inner);
         }
+        Ok(Self(settings))
+    }
+
+    /// The same on the ranks of the communicator that has this Fortran handle.
+    fn on_ranks(&self, handle: i64) -> PyResult<Self> {
+        let mut settings = self.0.clone();
+        settings.communicator = Communicator::from_fortran(handle).map_err(exception)?;
         Ok(Self(settings))
     }
 }

@@ -14,7 +14,8 @@ pub(super) struct Aggregates {
 }
 
 impl Aggregates {
-    pub fn of(strength: &Strength) -> Self {
+    /// Those of the first so many nodes, which are this rank's `own`.
+    pub fn of(strength: &Strength, own: usize) -> Self {
         let graph = &strength.couplings;
         let mut founded = Buffer::from_fn(graph.rows(), |_| NONE);
         let mut count = 0;
@@ -23,7 +24,7 @@ impl Aggregates {
         let order = breadth_first(graph);
         for (turn, node) in order.iter().map(|&node| node as usize).enumerate() {
             graph.prefetch_coming(&order[turn..], AHEAD);
-            if founded[node] != NONE {
+            if founded[node] != NONE || node >= own {
                 continue;
             }
             let (mut has_neighbours, mut are_free) = (false, true);
@@ -35,11 +36,12 @@ impl Aggregates {
                 founded[node] = count;
                 strength
                     .neighbours(node)
+                    .filter(|&(other, _)| other < own)
                     .for_each(|(other, _)| founded[other] = count);
                 count += 1;
             }
         }
-        for &hub in &strength.hubs {
+        for &hub in strength.hubs.iter().filter(|&&hub| (hub as usize) < own) {
             founded[hub as usize] = count;
             count += 1;
         }
@@ -54,7 +56,7 @@ impl Aggregates {
             strongest.map_or(NONE, |(other, _)| founded[other])
         };
         Self {
-            aggregate_of: Buffer::from_fn(graph.rows(), |node| match founded[node] {
+            aggregate_of: Buffer::from_fn(own, |node| match founded[node] {
                 NONE => join(node),
                 aggregate => aggregate,
             }),

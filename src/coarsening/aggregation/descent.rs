@@ -7,16 +7,19 @@ use num_complex::Complex64;
 use super::aggregates::Aggregates;
 use super::high_order::{Basis, LinearElements};
 use super::interpolation::{self, ProlongationSmoother};
+use super::overlap::Overlap;
 use super::strength::{Measure, Strength, is_stretched};
+use super::system::Found;
 use super::tentative::NearNull;
 use super::{Aggregation, system};
 use crate::coarsening::{Coarsening, Points, Transfers};
+use crate::division::Halo;
 use crate::error::Result;
-use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, Nodes};
+use crate::kernel::{BsrMatrix, Buffer, Nodes};
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Symmetry, TransferMatrix};
+use crate::sparse::{Divided, Matrix, Symmetry, TransferMatrix};
 
 /// A matrix is coarsened at least once if it has more unknowns than this.
 const ALWAYS_COARSENED_ABOVE: usize = 16;
@@ -39,13 +42,14 @@ pub(in crate::coarsening) fn coarsen<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     options: &Aggregation,
 ) -> Result<Hierarchy<T>> {
-    let (mut hierarchy, mut descent) = (hierarchy.clone(), Descent::new(hierarchy, options)?);
+    let mut hierarchy = hierarchy.rebalanced();
+    let mut descent = Descent::new(&hierarchy, options)?;
     if let Some(nodes) = descent.system() {
         hierarchy.restructure(hierarchy.links.len(), |structure| {
             structure.nodes = Some(nodes.clone())
         });
     }
-    hierarchy.coarsened(&mut descent)
+    hierarchy.coarsened_by(&mut descent)
 }
 
 /// What aggregation sees in a matrix, and what further input would help it, in plain words.
@@ -61,7 +65,7 @@ pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Resul
             findings.push("If it is elasticity, give the coordinates, so that they represent the rotations too.".into());
         }
     }
-    if let Some(linear) = LinearElements::of(a.as_csr(), descent.system().as_deref()) {
+    if let Some(linear) = LinearElements::of(&Overlap::of(&a.clone().into(), &descent.nodes)) {
         let basis = if linear.basis == Basis::Nodal {
             "nodal"
         } else {
@@ -81,6 +85,8 @@ pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Resul
 /// What the coarsening of one level hands on to that of the next.
 struct Descent<T: Scalar> {
     coarsest_unknowns: usize,
+    /// The index of the first level to coarsen.
+    first: usize,
     is_finest: bool,
     /// That of the first level, which the others have up to rounding.
     symmetry: Option<Symmetry>,
@@ -97,26 +103,31 @@ struct Descent<T: Scalar> {
 impl<T: Scalar> Coarsening<T> for Descent<T> {
     fn transfers(&mut self, level: &Level<T>) -> Result<Option<Transfers<T>>> {
         let is_finest = std::mem::take(&mut self.is_finest);
-        let is_due = is_finest && level.unknowns() > ALWAYS_COARSENED_ABOVE;
-        if level.unknowns() <= self.coarsest_unknowns && !is_due {
+        let (unknowns, team) = (level.total_unknowns(), level.team());
+        if unknowns <= self.coarsest_unknowns && !(is_finest && unknowns > ALWAYS_COARSENED_ABOVE) {
             return Ok(None);
         }
-        let a = level.entries()?;
+        if let Some(moved) = level.moved().filter(|_| level.index() > self.first) {
+            self.nodes = Arc::new(moved.relocation.nodes(&self.nodes));
+            self.near_null = self.near_null.arrived(level);
+            self.points = self
+                .points
+                .take()
+                .map(|points| points.fetched(&moved.relocation.fetch));
+        }
+        let a = level.working().rows()?;
         self.symmetry.get_or_insert_with(|| a.symmetry());
-        let linear = is_finest
-            .then(|| LinearElements::of(a.as_csr(), self.system().as_deref()))
-            .flatten();
+        let overlap = &Overlap::of(&a, &self.nodes);
+        let linear = is_finest.then(|| LinearElements::of(overlap)).flatten();
         let is_scalar = self.nodes.size() == 1 && self.near_null.0.len() <= 1;
-        let transfers = match (
-            linear,
-            is_scalar,
-            self.near_null.is_real() && interpolation::is_nearly_real(&a),
-        ) {
-            (Some(linear), ..) => Some(self.lower_the_order(&linear)),
-            (None, true, true) => self.aggregate::<f64>(&a)?,
-            (None, true, false) => self.aggregate::<T>(&a)?,
-            (None, false, true) => self.aggregate_blocks::<f64>(&a)?,
-            (None, false, false) => self.aggregate_blocks::<T>(&a)?,
+        let is_real =
+            team.all(self.near_null.is_real()) && a.mostly(&interpolation::is_nearly_real);
+        let transfers = match (linear, is_scalar, is_real) {
+            (Some(linear), ..) => Some(self.lower_the_order(&linear, overlap)),
+            (None, true, true) => self.aggregate::<f64>(&a, overlap)?,
+            (None, true, false) => self.aggregate::<T>(&a, overlap)?,
+            (None, false, true) => self.aggregate_blocks::<f64>(overlap)?,
+            (None, false, false) => self.aggregate_blocks::<T>(overlap)?,
         };
         Ok(transfers.map(|transfers| Transfers {
             nodes: self.system(),
@@ -128,22 +139,19 @@ impl<T: Scalar> Coarsening<T> for Descent<T> {
 impl<T: Scalar> Descent<T> {
     fn new(hierarchy: &Hierarchy<T>, options: &Aggregation) -> Result<Self> {
         let (level, is_finest) = (hierarchy.last(), hierarchy.links.is_empty());
-        options.check::<T>(level.unknowns())?;
-        let found = match level.matrix() {
-            Some(a) => system::nodes(
-                a,
-                options.block_size,
-                options.points.as_ref(),
-                options.near_null.len(),
-            )?,
-            None => None,
-        };
-        let nodes = found.unwrap_or_else(|| {
-            Nodes::consecutive(level.unknowns(), options.block_size.unwrap_or(1))
-        });
-        let points = options.points.as_ref().filter(|_| level.matrix().is_some());
-        let points = points.map(|points| system::node_points(points, &nodes).normalised());
+        options.check(level)?;
+        let (working, team) = (level.working(), level.team());
+        let a = working.stored();
+        let size = options.block_size.filter(|_| a.is_none()).unwrap_or(1);
+        let found = system::nodes(level, options)?
+            .unwrap_or_else(|| Found::consecutive(working.unknowns(), size));
+        let points = options.points.as_ref().filter(|_| a.is_some());
+        let (points, nodes) = (
+            points.map(|points| system::node_points(level, points, &found).normalised(team)),
+            found.nodes,
+        );
         let given = |vector: &Vec<Complex64>| {
+            let vector = level.arrived(vector);
             Buffer::from_fn(vector.len(), |row| T::from_complex(vector[row]))
         };
         let near_null = match options.near_null.is_empty() && nodes.size() > 1 {
@@ -155,18 +163,16 @@ impl<T: Scalar> Descent<T> {
         };
         // Only the scalar step can keep P from spreading along the long sides of a cell.
         let are_stretched = |points: &Points| {
-            nodes.size() == 1
-                && level
-                    .matrix()
-                    .is_some_and(|a| is_stretched(a.as_csr(), points))
+            nodes.size() == 1 && a.as_ref().is_some_and(|a| is_stretched(a, points))
         };
         Ok(Self {
             coarsest_unknowns: options.coarsest_unknowns.unwrap_or(match nodes.size() {
                 1 => COARSEST_UNKNOWNS,
-                _ => (level.unknowns() / COARSEST_OF_SYSTEM.0)
+                _ => (level.total_unknowns() / COARSEST_OF_SYSTEM.0)
                     .clamp(COARSEST_UNKNOWNS, COARSEST_OF_SYSTEM.1),
             }),
-            is_convective: level.matrix().is_some_and(Matrix::is_convective),
+            is_convective: a.as_ref().is_some_and(|a| a.mostly(&Matrix::is_convective)),
+            first: level.index(),
             is_finest,
             symmetry: None,
             strength: options.strength,
@@ -181,8 +187,8 @@ impl<T: Scalar> Descent<T> {
         Some(self.nodes.clone()).filter(|nodes| nodes.size() > 1)
     }
 
-    fn lower_the_order(&mut self, linear: &LinearElements) -> Transfers<T> {
-        let (prolongation, coarse) = linear.prolongation(&self.nodes);
+    fn lower_the_order(&mut self, linear: &LinearElements, overlap: &Overlap<T>) -> Transfers<T> {
+        let (prolongation, coarse) = linear.prolongation(overlap);
         let rows = linear
             .vertices
             .iter()
@@ -193,11 +199,16 @@ impl<T: Scalar> Descent<T> {
             .take()
             .map(|points| points.select(&mut linear.vertices.iter().copied()));
         self.nodes = Arc::new(coarse);
-        Transfers::of(weights(prolongation), None)
+        Transfers::of(TransferMatrix::new(prolongation), None)
     }
 
     /// The transfers of a scalar problem, with weights of type `W`, if the next level is worth adding.
-    fn aggregate<W: Scalar>(&mut self, a: &Matrix<T>) -> Result<Option<Transfers<T>>> {
+    fn aggregate<W: Scalar>(
+        &mut self,
+        rows: &Divided<T>,
+        overlap: &Overlap<T>,
+    ) -> Result<Option<Transfers<T>>> {
+        let (a, view) = (&overlap.a, &overlap.unknowns);
         let is_general = self.symmetry == Some(Symmetry::General);
         let is_positive = |vector: &Buffer<T>| {
             vector
@@ -205,16 +216,18 @@ impl<T: Scalar> Descent<T> {
                 .map(|value| value.to_complex())
                 .all(|z| z.re >= z.im.abs())
         };
-        let measure = match &self.points {
+        let points = self.points.as_ref().map(|points| points.extended(view));
+        let measure = match &points {
             Some(points) => Measure::Distance(points),
             None if self.is_convective => Measure::SignedBothWays,
-            None if self.near_null.0.iter().all(is_positive) => Measure::Signed,
+            None if view.team().all(self.near_null.0.iter().all(is_positive)) => Measure::Signed,
             None => Measure::Modulus,
         };
         let is_directed = matches!(measure, Measure::Distance(_) | Measure::SignedBothWays);
         let is_anisotropic = || {
             is_directed
-                || matches!(measure, Measure::Signed) && a.like_signed_share() > ANISOTROPIC.1
+                || matches!(measure, Measure::Signed)
+                    && rows.mean(Matrix::like_signed_share) > ANISOTROPIC.1
         };
         let threshold = self.strength.unwrap_or_else(|| {
             if is_anisotropic() {
@@ -223,21 +236,27 @@ impl<T: Scalar> Descent<T> {
                 THRESHOLD
             }
         });
-        let strength = Strength::of(a.as_csr(), a.main_diagonal(), measure, threshold);
+        let strength = Strength::of((a.as_csr(), view), a.main_diagonal(), measure, threshold);
         let scaled = interpolation::jacobi_scaled::<T, W>(a);
         let near_null = match self.near_null.0.is_empty() {
-            true => NearNull::relaxed_constant(&scaled),
+            true => NearNull::relaxed_constant(&scaled, view.own),
             false => self.near_null.cast(),
         };
-        let aggregates = Aggregates::of(&strength);
+        let aggregates = Aggregates::of(&strength, view.own);
         let (tentative, nodes, coarse_null) = near_null.split(&self.nodes, &aggregates);
-        if !self.is_worth_adding(&nodes) {
+        let (tentative, coarse) = tentative.extended(view);
+        if !is_worth_adding(view, &coarse) {
             return Ok(None);
         }
-        let smoother = ProlongationSmoother::new(&scaled, &strength, self.is_convective)?;
-        let prolongation = weights(smoother.prolongation(&tentative, &near_null.0[0]));
+        let smoother = ProlongationSmoother::new((&scaled, view), &strength, self.is_convective)?;
+        let prolongation = overlap.transfer(
+            smoother.prolongation(&tentative, &view.extended(&near_null.0[0])),
+            &coarse,
+        );
         let restriction = match is_general {
-            true => weights(smoother.restriction(&tentative, a)),
+            true => overlap
+                .transfer(smoother.restriction(&tentative, a), &coarse)
+                .transpose(),
             false => prolongation.restriction(|| self.symmetry),
         };
         // An aggregate on which the vector vanishes has no coarse unknown.
@@ -257,24 +276,35 @@ impl<T: Scalar> Descent<T> {
     }
 
     /// The same for a system, or for several near-null-space vectors.
-    fn aggregate_blocks<W: Scalar>(&mut self, a: &Matrix<T>) -> Result<Option<Transfers<T>>> {
-        let fine = &*self.nodes;
+    fn aggregate_blocks<W: Scalar>(
+        &mut self,
+        overlap: &Overlap<T>,
+    ) -> Result<Option<Transfers<T>>> {
+        let (a, fine, by_nodes) = (&overlap.a, &*overlap.nodes, &overlap.by_nodes);
         let blocks = BsrMatrix::<T>::from_csr(a.as_csr(), [fine; 2], 1.0);
         let threshold = self.strength.unwrap_or(THRESHOLD);
         let sizes = blocks.condensed(&|block| block.iter().map(|value| value.size()).sum::<f64>());
-        let strength = Strength::of(&sizes, &sizes.main_diagonal(), Measure::Modulus, threshold);
+        let strength = Strength::of(
+            (&sizes, by_nodes),
+            &sizes.main_diagonal(),
+            Measure::Modulus,
+            threshold,
+        );
         let (tentative, coarse, coarse_null) = self
             .near_null
             .cast::<W>()
-            .split(fine, &Aggregates::of(&strength));
-        if !self.is_worth_adding(&coarse) {
+            .split(&self.nodes, &Aggregates::of(&strength, by_nodes.own));
+        let (tentative, columns) = tentative.extended(&overlap.unknowns);
+        if !is_worth_adding(&overlap.unknowns, &columns) {
             return Ok(None);
         }
-        let tentative = BsrMatrix::<W>::from_csr(&tentative.to_csr(), [fine, &coarse], 1.0);
+        let coarse = Arc::new(coarse);
+        let nodes = [fine, &columns.nodes(&coarse).0];
+        let tentative = BsrMatrix::<W>::from_csr(&tentative.to_csr(), nodes, 1.0);
         let smoothed = |a: (&Matrix<T>, &BsrMatrix<T>)| -> Result<_> {
-            Ok(weights(
-                interpolation::by_blocks(a, (&tentative, fine), &strength.hubs)?
-                    .to_csr([fine, &coarse]),
+            Ok(overlap.transfer(
+                interpolation::by_blocks(a, (&tentative, overlap), &strength.hubs)?.to_csr(nodes),
+                &columns,
             ))
         };
         let prolongation = smoothed((a, &blocks))?;
@@ -288,19 +318,16 @@ impl<T: Scalar> Descent<T> {
         } else {
             prolongation.restriction(|| self.symmetry)
         };
-        (self.nodes, self.near_null, self.points) = (Arc::new(coarse), coarse_null.cast(), None);
+        (self.nodes, self.near_null, self.points) = (coarse, coarse_null.cast(), None);
         self.strength = Some(threshold / 2.0);
         Ok(Some(Transfers {
-            blocks: Some(Arc::new(blocks)),
+            has_blocks: true,
+            blocks: (!overlap.team().is_distributed()).then(|| Arc::new(blocks)),
             ..Transfers::of(prolongation, Some(restriction))
         }))
     }
-
-    fn is_worth_adding(&self, coarse: &Nodes) -> bool {
-        coarse.unknowns() as f64 <= SLOWEST_COARSENING * self.nodes.unknowns() as f64
-    }
 }
 
-fn weights<T: Scalar, W: Scalar>(rows: CsrMatrix<W>) -> TransferMatrix<T> {
-    TransferMatrix::new(Matrix::of_rows(rows))
+fn is_worth_adding(fine: &Halo, coarse: &Halo) -> bool {
+    coarse.total() as f64 <= SLOWEST_COARSENING * fine.total() as f64
 }

@@ -3,10 +3,13 @@
 //! A function on an edge, a face or a cell has its support within that of each of their vertices, so its
 //! row's pattern lies within theirs. The vertices are the nodes whose pattern lies within no other.
 
+use super::overlap::Overlap;
 use super::system::NEARLY_NULL;
+use crate::division::Halo;
 use crate::kernel::{CsrMatrix, Nodes, by_key};
 use crate::scalar::Scalar;
-use crate::sparse::{dense_from, sample};
+use crate::sparse::{Divided, dense_from};
+use std::sync::Arc;
 
 const SAMPLED_NODES: usize = 128;
 
@@ -26,9 +29,9 @@ pub(crate) enum Basis {
 
 pub(super) struct LinearElements {
     pub basis: Basis,
-    /// The nodes that are vertices, in the order of the coarser level.
+    /// The own nodes that are vertices, in the order of the coarser level.
     pub vertices: Vec<usize>,
-    /// The linear functions in the basis, with a row for each node.
+    /// The linear functions in the basis, with a row for each own node, and a column for each node.
     weights: CsrMatrix<f64>,
 }
 
@@ -36,14 +39,16 @@ type Pattern<'a> = &'a dyn Fn(usize) -> &'a [u32];
 
 impl LinearElements {
     /// `None` unless `a` is of high order, in one of the two bases.
-    pub fn of<T: Scalar>(a: &CsrMatrix<T>, nodes: Option<&Nodes>) -> Option<Self> {
-        is_high_order(a).then_some(())?;
-        let dense = dense_from(a.rows(), a.entries());
-        let (graph, single) = (
-            nodes.map(|nodes| nodes.graph(a)),
-            nodes.is_none().then(|| Nodes::consecutive(a.rows(), 1)),
+    pub fn of<T: Scalar>(overlap: &Overlap<T>) -> Option<Self> {
+        let (a, nodes, view, team) = (
+            overlap.a.as_csr(),
+            &*overlap.nodes,
+            &overlap.by_nodes,
+            overlap.team(),
         );
-        let nodes = nodes.or(single.as_ref())?;
+        let dense = dense_from(overlap.unknowns.own, a.offsets()[overlap.unknowns.own]);
+        is_high_order((a, &overlap.unknowns), dense).then_some(())?;
+        let graph = (nodes.size() > 1).then(|| nodes.graph(a));
         let pattern = |node: usize| {
             graph
                 .as_ref()
@@ -51,10 +56,14 @@ impl LinearElements {
         };
         let (mut vertices, parents) =
             vertices_and_parents(nodes.count(), &pattern, dense / nodes.size());
-        (2 * vertices.len() < nodes.count()).then_some(())?;
+        vertices.retain(|&vertex| vertex < view.own);
+        let sure = team.count(vertices.len());
+        (2 * sure < view.total()).then_some(())?;
 
-        let mut is_vertex = vec![false; nodes.count()];
-        vertices.iter().for_each(|&vertex| is_vertex[vertex] = true);
+        let mut marks = vec![0u8; nodes.count()];
+        vertices.iter().for_each(|&vertex| marks[vertex] = 1);
+        view.update(&mut marks);
+        let is_vertex = |node: usize| marks[node] == 1;
         // For the first component of a node: Σⱼaᵢⱼ over the `chosen` nodes, Σⱼ|aᵢⱼ| over the same, and aᵢᵢ.
         let sums = |node: usize, chosen: &dyn Fn(usize) -> bool| {
             let (component, row) = nodes.components(node).next().unwrap_or_default();
@@ -67,26 +76,25 @@ impl LinearElements {
             (sum, size, a.get(row, row))
         };
         let is_constant = |chosen: &dyn Fn(usize) -> bool| {
-            let tested = sample(nodes.count(), SAMPLED_NODES)
+            let tested = team
+                .sample(view.own, SAMPLED_NODES)
                 .filter(|&node| pattern(node).len() > 1)
                 .map(|node| sums(node, chosen));
-            2 * tested
-                .clone()
-                .filter(|(sum, size, _)| sum.size() < NEARLY_NULL * size)
-                .count()
-                > tested.count()
+            let (null, all) =
+                team.tally(tested.map(|(sum, size, _)| sum.size() < NEARLY_NULL * size));
+            2 * null > all
         };
         let basis = match () {
-            () if is_constant(&|node| is_vertex[node]) => Basis::Hierarchical,
+            () if is_constant(&is_vertex) => Basis::Hierarchical,
             () if is_constant(&|_| true) => Basis::Nodal,
             () => return None,
         };
-        let inner = (0..nodes.count()).filter(|&node| !is_vertex[node] && pattern(node).len() > 1);
-        let mut ends = vec![[NONE; 2]; nodes.count()];
+        let inner = (0..view.own).filter(|&node| !is_vertex(node) && pattern(node).len() > 1);
+        let mut ends = vec![[NONE; 2]; view.own];
         if basis == Basis::Hierarchical {
             // A vertex in few cells hides within a neighbour, and shows by completing the constant.
             vertices.extend(inner.filter(|&node| {
-                let (sum, _, diagonal) = sums(node, &|other| is_vertex[other]);
+                let (sum, _, diagonal) = sums(node, &is_vertex);
                 (sum + diagonal).size() < 1e-3 * diagonal.size()
             }));
         } else {
@@ -100,10 +108,15 @@ impl LinearElements {
                 let (sum, size, _) = sums(node, &|_| true);
                 sum.size() > 0.2 * NEARLY_NULL * size
             };
-            let sure = vertices.len();
+
             for alike in by_ends.chunk_by(|a, b| a.0 == b.0) {
                 let is_in_doubt = |&node: &usize| {
-                    if ends[node][1] == NONE {
+                    if ends[node]
+                        .iter()
+                        .any(|&end| end != NONE && !is_vertex(end as usize))
+                    {
+                        true
+                    } else if ends[node][1] == NONE {
                         !is_beside_boundary(node)
                     } else {
                         alike.len() > 1
@@ -112,22 +125,18 @@ impl LinearElements {
                 vertices.extend(alike.iter().map(|edge| edge.1).filter(is_in_doubt));
             }
             // So many have other elements than quadratic simplices.
-            (vertices.len() < sure + sure * 3 / 4).then_some(())?;
+            (team.count(vertices.len()) < sure + sure * 3 / 4).then_some(())?;
         }
         vertices.sort_unstable();
-        let mut numbers = vec![NONE; nodes.count()];
-        vertices
-            .iter()
-            .zip(0..)
-            .for_each(|(&vertex, number)| numbers[vertex] = number);
-
-        let mut weights =
-            CsrMatrix::with_capacity(nodes.count(), vertices.len(), 2 * nodes.count());
-        for (&number, ends) in numbers.iter().zip(&ends) {
-            match number {
-                NONE => (ends.iter().filter(|&&end| end != NONE))
-                    .for_each(|&end| weights.push(numbers[end as usize] as usize, 0.5)),
-                _ => weights.push(number as usize, 1.0),
+        let mut weights = CsrMatrix::with_capacity(view.own, nodes.count(), 2 * view.own);
+        let mut coming = vertices.iter().peekable();
+        for (node, ends) in ends.iter().enumerate() {
+            match coming.next_if_eq(&&node) {
+                None => ends
+                    .iter()
+                    .filter(|&&end| end != NONE)
+                    .for_each(|&end| weights.push(end as usize, 0.5)),
+                Some(_) => weights.push(node, 1.0),
             }
             weights.end_row();
         }
@@ -139,31 +148,40 @@ impl LinearElements {
     }
 
     /// The prolongation, which treats all components alike, and the nodes of the coarser level.
-    pub fn prolongation(&self, fine: &Nodes) -> (CsrMatrix<f64>, Nodes) {
-        let (size, mut count) = (fine.size(), 0..);
+    pub fn prolongation<T: Scalar>(&self, overlap: &Overlap<T>) -> (Divided<f64>, Nodes) {
+        let (fine, view) = (&*overlap.nodes, &overlap.unknowns);
         let slots = self
             .vertices
             .iter()
-            .flat_map(|&vertex| (0..size).map(move |component| fine.row(vertex, component)));
-        let rows: Vec<Option<usize>> = slots.map(|row| row.and_then(|_| count.next())).collect();
-        let coarse = Nodes::new(self.vertices.len(), size, &|node, component| {
-            rows[node * size + component]
-        });
-        let mut p = CsrMatrix::with_capacity(
-            fine.unknowns(),
-            coarse.unknowns(),
-            size * self.weights.entries(),
+            .enumerate()
+            .flat_map(|(node, &vertex)| {
+                fine.components(vertex)
+                    .map(move |(component, row)| ((node, component), row))
+            });
+        let slots = Vec::from_iter(slots);
+        let coarse = view.alike(slots.len());
+        let mut columns = vec![usize::MAX; view.len()];
+        slots
+            .iter()
+            .enumerate()
+            .for_each(|(column, &(_, row))| columns[row] = coarse.global(column));
+        view.update(&mut columns);
+        let p = Divided::from_rows(
+            [view, &coarse],
+            fine.size() * self.weights.entries(),
+            &mut |row, entries| {
+                let (node, component) = fine.slot(row);
+                entries.extend(self.weights.row(node).filter_map(|(vertex, weight)| {
+                    Some((columns[fine.row(vertex, component)?], weight))
+                }));
+            },
         );
-        for (node, component) in (0..fine.unknowns()).map(|row| fine.slot(row)) {
-            for (vertex, weight) in self.weights.row(node) {
-                coarse
-                    .row(vertex, component)
-                    .into_iter()
-                    .for_each(|column| p.push(column, weight));
-            }
-            p.end_row();
-        }
-        (p, coarse)
+        (
+            p,
+            Nodes::of_slots((self.vertices.len(), fine.size()), slots.len(), &|column| {
+                slots[column].0
+            }),
+        )
     }
 }
 
@@ -249,7 +267,7 @@ fn vertices_and_parents(
 }
 
 /// Whether the patterns of most rows lie within that of a longer one.
-fn is_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+fn is_high_order<T: Scalar>((a, view): (&CsrMatrix<T>, &Halo), dense: usize) -> bool {
     let lies_within = |row: usize, other: usize| {
         let (own, longer) = (a.row_columns(row), a.row_columns(other));
         let missing = own
@@ -258,19 +276,22 @@ fn is_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
         longer.len() > own.len()
             && missing.take(own.len() / MISSING_ONE_IN + 1).count() <= own.len() / MISSING_ONE_IN
     };
-    let dense = dense_from(a.rows(), a.entries());
-    let coupled =
-        sample(a.rows(), SAMPLED_NODES).filter(|&row| (2..dense).contains(&a.span(row).len()));
-    let is_inner = |&row: &usize| {
+    let coupled = view
+        .team()
+        .sample(view.own, SAMPLED_NODES)
+        .filter(|&row| (2..dense).contains(&a.span(row).len()));
+    let is_inner = |row: usize| {
         a.row(row)
             .any(|(other, _)| a.span(other).len() < dense && lies_within(row, other))
     };
-    5 * coupled.clone().filter(is_inner).count() > 3 * coupled.count()
+    let (inner, all) = view.team().tally(coupled.map(is_inner));
+    5 * inner > 3 * all
 }
 
 /// The prolongation from the linear functions, if `a` is scalar and in a hierarchical basis.
-pub(crate) fn hierarchical_prolongation<T: Scalar>(a: &CsrMatrix<T>) -> Option<CsrMatrix<f64>> {
-    LinearElements::of(a, None)
-        .filter(|linear| linear.basis == Basis::Hierarchical)
-        .map(|linear| linear.weights)
+pub(crate) fn hierarchical_prolongation<T: Scalar>(a: &Divided<T>) -> Option<Divided<f64>> {
+    let overlap = Overlap::of(a, &Arc::new(Nodes::consecutive(a.local.shape().0, 1)));
+    let linear =
+        LinearElements::of(&overlap).filter(|linear| linear.basis == Basis::Hierarchical)?;
+    Some(linear.prolongation(&overlap).0)
 }

@@ -2,11 +2,13 @@
 
 use std::hint::select_unpredictable;
 
+use super::overlap::Overlap;
 use super::strength::Strength;
 use super::tentative::Tentative;
+use crate::division::Halo;
 use crate::error::Result;
-use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, Nodes, blocks, gustavson};
-use crate::operator::{Alone, Map};
+use crate::kernel::{BsrMatrix, Buffer, CsrMatrix, blocks, gustavson};
+use crate::operator::Map;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, inverse_or_zero};
 use crate::subspace::spectrum;
@@ -48,19 +50,19 @@ pub(super) fn jacobi_scaled<T: Scalar, W: Scalar>(a: &Matrix<T>) -> Matrix<W> {
 }
 
 /// ω, given the product with D⁻¹A.
-fn damping<T: Scalar>(unknowns: usize, scaled: Map<T>) -> Result<f64> {
-    Ok(4.0 / 3.0 / spectrum::radius(unknowns, &Alone, scaled, RADIUS_STEPS)?.max(1.0))
+fn damping<T: Scalar>(view: &Halo, scaled: Map<T>) -> Result<f64> {
+    Ok(4.0 / 3.0 / spectrum::largest_radius(view, scaled, RADIUS_STEPS)?.max(1.0))
 }
 
 /// P for a system, from A and T by blocks. The rows of `hubs` stay as in T.
 pub(super) fn by_blocks<T: Scalar, W: Scalar>(
     (a, by_nodes): (&Matrix<T>, &BsrMatrix<T>),
-    (tentative, nodes): (&BsrMatrix<W>, &Nodes),
+    (tentative, overlap): (&BsrMatrix<W>, &Overlap<T>),
     hubs: &[u32],
 ) -> Result<BsrMatrix<W>> {
-    let (diagonal, size) = (a.main_diagonal(), nodes.size());
+    let (diagonal, nodes, size) = (a.main_diagonal(), &*overlap.nodes, overlap.nodes.size());
     let inverses = &*Buffer::from_fn(diagonal.len(), |row| inverse_or_zero(diagonal[row]));
-    let damping = damping(diagonal.len(), &mut |x: &[T], y| {
+    let damping = damping(&overlap.unknowns, &mut |x: &[T], y| {
         a.multiply(x, y);
         y.iter_mut()
             .zip(inverses)
@@ -94,8 +96,12 @@ pub(super) struct ProlongationSmoother<'a, W: Scalar> {
 
 impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
     /// Weak couplings are moved onto the diagonal, so that P does not spread along them.
-    pub fn new(scaled: &'a Matrix<W>, strength: &'a Strength, is_convective: bool) -> Result<Self> {
-        let damping = damping(scaled.shape().0, &mut |x: &[W], y| {
+    pub fn new(
+        (scaled, view): (&'a Matrix<W>, &Halo),
+        strength: &'a Strength,
+        is_convective: bool,
+    ) -> Result<Self> {
+        let damping = damping(view, &mut |x: &[W], y| {
             scaled.multiply(x, y);
             Ok(())
         })?;
@@ -147,7 +153,6 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
         })
         .transpose();
         self.smooth(tentative, W::conj, |row| transposed.row(row))
-            .transpose()
     }
 
     /// The column in which an entry counts: the diagonal's, if it is weak.

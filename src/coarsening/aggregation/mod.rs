@@ -7,6 +7,7 @@ mod aggregates;
 mod descent;
 mod high_order;
 mod interpolation;
+mod overlap;
 mod strength;
 mod system;
 mod tentative;
@@ -16,10 +17,10 @@ use num_complex::Complex64;
 use super::Points;
 use crate::error::{Error, Result};
 
+use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::operator::check_finite;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::Matrix;
 pub(super) use descent::coarsen;
 pub(crate) use descent::findings;
 pub(crate) use high_order::hierarchical_prolongation;
@@ -109,7 +110,8 @@ impl Aggregation {
     }
 
     /// Adds levels below the coarsest level of `hierarchy`, which may be its only one. The block
-    /// size and the near-null-space vectors refer to that level.
+    /// size and the near-null-space vectors refer to that level. On several ranks, each gives its own part of
+    /// those vectors, and the ranks' coordinates follow one another.
     pub fn coarsen<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
         precompiled!(
             |hierarchy: &Hierarchy<T>, options: &Aggregation| -> Result<Hierarchy<T>> {
@@ -118,28 +120,47 @@ impl Aggregation {
         )(hierarchy, self)
     }
 
-    /// Whether `a` has several unknowns at a node.
-    pub(crate) fn finds_system_in<T: Scalar>(&self, a: &Matrix<T>) -> bool {
-        matches!(
-            system::nodes(
-                a,
-                self.block_size,
-                self.points.as_ref(),
-                self.near_null.len()
-            ),
-            Ok(Some(_))
+    /// Whether the level has several unknowns at a node.
+    pub(crate) fn finds_system_in<T: Scalar>(&self, level: &Level<T>) -> bool {
+        matches!(system::nodes(level, self), Ok(Some(_)))
+    }
+
+    /// Checks that the coordinates fit the nodes of the level.
+    pub(crate) fn check_points<T: Scalar>(&self, level: &Level<T>) -> Result<()> {
+        self.points
+            .as_ref()
+            .map_or(Ok(()), |_| system::nodes(level, self).map(drop))
+    }
+
+    /// What all ranks must have alike.
+    pub(crate) fn outline(&self) -> impl std::fmt::Debug {
+        let dimension = self.points.as_ref().map(|points| points.dimension);
+        (
+            self.strength,
+            self.block_size,
+            self.coarsest_unknowns,
+            self.near_null.len(),
+            dimension,
         )
     }
 
-    /// Checks that the coordinates fit the nodes of `a`.
-    pub(crate) fn check_points<T: Scalar>(&self, a: &Matrix<T>) -> Result<()> {
-        let Some(points) = &self.points else {
-            return Ok(());
+    pub(crate) fn check<T: Scalar>(&self, level: &Level<T>) -> Result<()> {
+        let (team, total) = (level.team(), level.total_unknowns());
+        team.check_same(&self.outline())?;
+        team.agree(self.check_own::<T>(level.unknowns(), total))?;
+        let is_zero = |vector: &Vec<Complex64>| {
+            total > 0 && team.all(vector.iter().all(|value| *value == Complex64::ZERO))
         };
-        system::nodes(a, self.block_size, Some(points), self.near_null.len()).map(drop)
+        match self.near_null.iter().position(is_zero) {
+            Some(k) => Err(Error::Invalid(format!(
+                "near-null-space vector {} is zero",
+                k + 1
+            ))),
+            None => Ok(()),
+        }
     }
 
-    pub(crate) fn check<T: Scalar>(&self, unknowns: usize) -> Result<()> {
+    fn check_own<T: Scalar>(&self, unknowns: usize, total: usize) -> Result<()> {
         const MOST: usize = 64;
         let block_size = self.block_size.unwrap_or(1);
         self.points.as_ref().map_or(Ok(()), Points::check)?;
@@ -150,9 +171,9 @@ impl Aggregation {
             return Err(Error::Invalid(format!(
                 "the strength threshold must be from 0 to 1, not {strength}"
             )));
-        } else if !(1..=MOST).contains(&block_size) || !unknowns.is_multiple_of(block_size) {
+        } else if !(1..=MOST).contains(&block_size) || !total.is_multiple_of(block_size) {
             return Err(Error::Invalid(format!(
-                "the block size must be from 1 to {MOST} and divide the {unknowns} unknowns, but is {block_size}"
+                "the block size must be from 1 to {MOST} and divide the {total} unknowns, but is {block_size}"
             )));
         }
         for (vector, number) in self.near_null.iter().zip(1..) {
@@ -166,10 +187,6 @@ impl Aggregation {
             if !T::IS_COMPLEX && vector.iter().any(|value| value.im != 0.0) {
                 return Err(Error::Invalid(format!(
                     "near-null-space vector {number} is complex, but the matrix is real"
-                )));
-            } else if unknowns > 0 && vector.iter().all(|value| *value == Complex64::ZERO) {
-                return Err(Error::Invalid(format!(
-                    "near-null-space vector {number} is zero"
                 )));
             }
         }

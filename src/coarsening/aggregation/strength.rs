@@ -1,9 +1,10 @@
 //! Which nodes are strongly coupled. A complex multiple of A gives the same.
 
 use crate::coarsening::Points;
+use crate::division::Halo;
 use crate::kernel::{Buffer, CsrMatrix};
-use crate::scalar::Field;
-use crate::sparse::{dense_from, sample};
+use crate::scalar::Scalar;
+use crate::sparse::{Divided, dense_from};
 
 /// A row whose other entries sum to less than this share of its diagonal needs no coarse level:
 /// one sweep takes its error down by as much.
@@ -38,13 +39,14 @@ pub(super) enum Measure<'a> {
 }
 
 impl Strength {
-    /// A coupling is strong from `threshold` times the largest of its row.
-    pub fn of<T: Field>(
-        a: &CsrMatrix<T>,
+    /// A coupling is strong from `threshold` times the largest of its row. `a` has a row for each place in `view`.
+    pub fn of<T: Scalar>(
+        (a, view): (&CsrMatrix<T>, &Halo),
         diagonal: &[T],
         measure: Measure,
         threshold: f64,
     ) -> Self {
+        let diagonal = &*view.extended(diagonal);
         let inverse_root = |row: usize| {
             let diagonal = diagonal[row].modulus();
             let size = if diagonal > 0.0 {
@@ -76,7 +78,7 @@ impl Strength {
             f64::from(sum) < DOMINATED_BELOW
         };
         let mut dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
-        let hubs = hubs(a);
+        let hubs = hubs(a, view.own);
         hubs.iter().for_each(|&hub| dominated[hub as usize] = true);
         let has_dominated = dominated.contains(&true);
         let transposed = matches!(measure, Measure::SignedBothWays).then(|| couplings.transpose());
@@ -149,24 +151,26 @@ fn by_distance(
 }
 
 /// Whether the mesh on which `a` couples these points has stretched cells.
-pub(super) fn is_stretched<T: Field>(a: &CsrMatrix<T>, points: &Points) -> bool {
-    let is_uneven = |&row: &usize| {
-        let distances = a
-            .row(row)
-            .map(|(column, _)| points.squared_distance(row, column));
+pub(super) fn is_stretched<T: Scalar>(a: &Divided<T>, points: &Points) -> bool {
+    let points = points.extended(&a.columns());
+    let is_uneven = |row: usize| {
+        let entries = a.row(row);
+        let distances = entries
+            .iter()
+            .map(|&(column, _)| points.squared_distance(row, column));
         let distances = distances.filter(|&distance| distance > 0.0);
         // Longer rows reach farther on any mesh.
-        let reach = (a.span(row).len() as f64 / 27.0).max(1.0);
+        let reach = (entries.len() as f64 / 27.0).max(1.0);
         distances.clone().fold(0.0, f64::max)
             > reach * STRETCHED_FROM.powi(2) * distances.fold(f64::INFINITY, f64::min)
     };
-    let rows = sample(a.rows(), 256);
-    5 * rows.clone().filter(is_uneven).count() > rows.count()
+    let (uneven, all) = a.team().tally(a.sample(256).map(is_uneven));
+    5 * uneven > all
 }
 
-fn hubs<T: Field>(a: &CsrMatrix<T>) -> Vec<u32> {
+fn hubs<T: Scalar>(a: &CsrMatrix<T>, own: usize) -> Vec<u32> {
     let (limit, mut in_column) = (
-        dense_from(a.rows(), a.entries()),
+        dense_from(own, a.offsets()[own]),
         Buffer::<u32>::zeroed(a.rows()),
     );
     a.columns()

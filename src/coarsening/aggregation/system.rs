@@ -1,10 +1,13 @@
 //! Finds the nodes of a system of equations, and its rigid body modes.
 
+use super::Aggregation;
 use crate::coarsening::Points;
+use crate::division::numbered;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, Nodes};
+use crate::level::Level;
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, inverse_or_zero, sample};
+use crate::sparse::{Divided, inverse_or_zero};
 
 /// The numbers of unknowns at a node that are looked for.
 const SIZES: [usize; 5] = [6, 5, 4, 3, 2];
@@ -14,30 +17,51 @@ const SAMPLED_ROWS: usize = 128;
 /// The share of a row's size below which it annihilates a vector.
 pub(super) const NEARLY_NULL: f64 = 0.05;
 
-/// The nodes of `a`, or `None` for a scalar problem. The caller may have given their `size`, their `points`,
-/// and so many `near_null` vectors.
-pub(super) fn nodes<T: Scalar>(
-    a: &Matrix<T>,
-    size: Option<usize>,
-    points: Option<&Points>,
-    near_null: usize,
-) -> Result<Option<Nodes>> {
-    let n = a.shape().0;
-    let implied = points
-        .map(Points::count)
-        .filter(|&count| count < n && n.is_multiple_of(count) && n / count <= 8);
-    let found = match size.or(implied.map(|count| n / count)) {
-        Some(1) => None,
-        Some(size)
-            if fill(a, Regular::ByField, size) > 1.2 * fill(a, Regular::Consecutive, size) =>
-        {
-            Some(Nodes::by_field(n, size))
-        }
-        Some(size) => Some(Nodes::consecutive(n, size)),
-        None => by_pattern(a, near_null).or_else(|| by_row_sums(a)),
+/// The nodes in the division that a level is worked on in. Each rank has its own rows of a node that is cut.
+pub(super) struct Found {
+    pub nodes: Nodes,
+    numbering: Option<Regular>,
+}
+
+/// The nodes of a level, or `None` for a scalar problem or an operator.
+pub(super) fn nodes<T: Scalar>(level: &Level<T>, options: &Aggregation) -> Result<Option<Found>> {
+    let Some(rows) = Rows::of(level.working()) else {
+        return Ok(None);
     };
-    let count = found.as_ref().map_or(n, Nodes::count);
-    match points.map(Points::count) {
+    let (n, team) = (level.total_unknowns(), level.team());
+    let points = options
+        .points
+        .as_ref()
+        .map(|points| team.count(points.count()));
+    let implied = points.filter(|&count| count < n && n.is_multiple_of(count) && n / count <= 8);
+    let found = match options.block_size.or(implied.map(|count| n / count)) {
+        Some(1) => None,
+        Some(size) => {
+            let [consecutive, by_field] = Regular::both(n, size);
+            Some(
+                rows.regular_nodes(if rows.fill(by_field) > 1.2 * rows.fill(consecutive) {
+                    by_field
+                } else {
+                    consecutive
+                }),
+            )
+        }
+        None => by_pattern(&rows.a, options.near_null.len())
+            .map(|nodes| Found {
+                nodes,
+                numbering: None,
+            })
+            .or_else(|| rows.by_row_sums()),
+    };
+    let count = match &found {
+        Some(Found {
+            numbering: Some(numbering),
+            ..
+        }) => numbering.count,
+        Some(Found { nodes, .. }) => team.count(nodes.count()),
+        None => n,
+    };
+    match points {
         Some(given) if given != n && given != count => Err(Error::Shape(format!(
             "the coordinates have {given} rows, but the matrix has {n} unknowns at {count} nodes; \
              give a row for each node that has unknowns, or for each unknown"
@@ -46,122 +70,210 @@ pub(super) fn nodes<T: Scalar>(
     }
 }
 
-/// The points of the nodes, from those of the nodes or of the unknowns.
-pub(super) fn node_points(points: &Points, nodes: &Nodes) -> Points {
-    match Some(nodes).filter(|nodes| nodes.count() != points.count()) {
-        Some(nodes) => points.select(
-            &mut (0..nodes.count())
-                .flat_map(|node| nodes.components(node).take(1).map(|own| own.1)),
-        ),
-        None => points.clone(),
+/// The points of this rank's `nodes`, from those of all nodes or of all unknowns.
+pub(super) fn node_points<T: Scalar>(
+    level: &Level<T>,
+    points: &Points,
+    Found { nodes, numbering }: &Found,
+) -> Points {
+    let (team, working) = (level.team(), level.working());
+    let Some(part) = working.part() else {
+        return match nodes.count() == points.count() {
+            true => points.clone(),
+            false => points.select(&mut first_rows(nodes)),
+        };
+    };
+    let callers_rows = first_rows(nodes).map(|row| working.callers_row(row));
+    let indices: Vec<usize> = match numbering {
+        _ if team.count(points.count()) == level.total_unknowns() => callers_rows.collect(),
+        Some(numbering) => callers_rows.map(|row| numbering.slot(row).0).collect(),
+        None => {
+            // The nodes are in the order of their first rows.
+            let mut counts = vec![0; nodes.unknowns()];
+            first_rows(nodes).for_each(|row| counts[row] = 1);
+            let mut counts = level.returned(counts);
+            let mut before = team.sum_before(counts.iter().sum());
+            counts
+                .iter_mut()
+                .for_each(|count| before += std::mem::replace(count, before));
+            let counts = level.arrived(&counts);
+            first_rows(nodes).map(|row| counts[row]).collect()
+        }
+    };
+    points.picked(&indices, &part.matrix.rows())
+}
+
+fn first_rows(nodes: &Nodes) -> impl Iterator<Item = usize> {
+    (0..nodes.count()).filter_map(|node| nodes.components(node).map(|own| own.1).min())
+}
+
+impl Found {
+    /// Nodes of `size` consecutive unknowns.
+    pub fn consecutive(unknowns: usize, size: usize) -> Self {
+        Self {
+            nodes: Nodes::consecutive(unknowns, size),
+            numbering: None,
+        }
     }
 }
 
 /// A numbering in which all nodes are complete.
 #[derive(Clone, Copy)]
-enum Regular {
-    Consecutive,
-    ByField,
+struct Regular {
+    count: usize,
+    size: usize,
+    is_by_field: bool,
 }
 
 impl Regular {
+    /// The consecutive one, and that by field.
+    fn both(unknowns: usize, size: usize) -> [Self; 2] {
+        [false, true].map(|is_by_field| Self {
+            count: unknowns / size,
+            size,
+            is_by_field,
+        })
+    }
+
     /// The node and the component of a row.
-    fn slot(self, row: usize, n: usize, size: usize) -> (usize, usize) {
-        match self {
-            Self::Consecutive => (row / size, row % size),
-            Self::ByField => (row % (n / size), row / (n / size)),
+    fn slot(self, row: usize) -> (usize, usize) {
+        if self.is_by_field {
+            (row % self.count, row / self.count)
+        } else {
+            (row / self.size, row % self.size)
+        }
+    }
+}
+
+/// A level's rows, with the numbers by which the caller knows their columns.
+struct Rows<'a, T: Scalar> {
+    level: &'a Level<T>,
+    a: Divided<T>,
+    ghosts: Vec<usize>,
+}
+
+impl<'a, T: Scalar> Rows<'a, T> {
+    fn of(level: &'a Level<T>) -> Option<Self> {
+        let a = level.stored()?;
+        let ghosts = a.border().map_or(Vec::new(), |border| {
+            border.ghosts.values(&|row| level.callers_row(row))
+        });
+        Some(Self { level, a, ghosts })
+    }
+
+    fn slot(&self, numbering: Regular, column: usize) -> (usize, usize) {
+        let ghost = column.checked_sub(self.level.unknowns());
+        numbering.slot(ghost.map_or_else(
+            || self.level.callers_row(column),
+            |ghost| self.ghosts[ghost],
+        ))
+    }
+
+    fn regular_nodes(&self, numbering: Regular) -> Found {
+        let slots = (0..self.level.unknowns()).map(|row| self.slot(numbering, row));
+        let (nodes, components): (Vec<_>, Vec<_>) = slots.unzip();
+        let (distinct, places) = numbered(&nodes);
+        let nodes = Nodes::of_slots((distinct.len(), numbering.size), nodes.len(), &|row| {
+            (places[row] as usize, components[row])
+        });
+        Found {
+            nodes,
+            numbering: Some(numbering),
         }
     }
 
     /// The nodes that a row is coupled to.
-    fn neighbours<T: Scalar>(self, a: &Matrix<T>, row: usize, size: usize) -> Vec<usize> {
+    fn neighbours(&self, numbering: Regular, row: usize) -> Vec<usize> {
         let mut nodes = Vec::new();
-        a.visit_row(row, |column, value| {
-            nodes.extend((!value.is_zero()).then(|| self.slot(column, a.shape().0, size).0))
+        self.a.visit_row(row, |column, value| {
+            nodes.extend((!value.is_zero()).then(|| self.slot(numbering, column).0))
         });
         nodes.sort_unstable();
         nodes.dedup();
         nodes
     }
 
+    /// The share of the entries of the blocks that are stored.
+    fn fill(&self, numbering: Regular) -> f64 {
+        let (mut entries, mut blocks) = (0, 0);
+        for row in self.a.sample(SAMPLED_ROWS) {
+            self.a
+                .visit_row(row, |_, value| entries += usize::from(!value.is_zero()));
+            blocks += self.neighbours(numbering, row).len();
+        }
+        self.a.team().count(entries) as f64
+            / (self.a.team().count(blocks) * numbering.size).max(1) as f64
+    }
+
     /// Whether the first and the last row of most nodes have the same neighbours. Those of an anisotropic scalar
     /// problem on a grid do not, though it annihilates such constants too.
-    fn has_common_neighbours<T: Scalar>(self, a: &Matrix<T>, size: usize) -> bool {
-        let count = a.shape().0 / size;
-        let ends = |node: usize| match self {
-            Self::Consecutive => [node * size, node * size + size - 1],
-            Self::ByField => [node, node + (size - 1) * count],
+    fn have_common_neighbours(&self, nodes: &Nodes, numbering: Regular) -> bool {
+        let neighbours = |node: usize, component: usize| {
+            Some(self.neighbours(numbering, nodes.row(node, component)?))
         };
-        let nodes = sample(count, SAMPLED_ROWS).map(ends);
-        2 * nodes
-            .clone()
-            .filter(|&[first, last]| {
-                self.neighbours(a, first, size) == self.neighbours(a, last, size)
-            })
-            .count()
-            > nodes.count()
+        let sampled = self.a.team().sample(nodes.count(), SAMPLED_ROWS);
+        let (alike, all) =
+            self.a.team().tally(sampled.filter_map(|node| {
+                Some(neighbours(node, 0)? == neighbours(node, nodes.size() - 1)?)
+            }));
+        2 * alike > all
     }
-}
 
-/// The share of the entries of the blocks that are stored.
-fn fill<T: Scalar>(a: &Matrix<T>, numbering: Regular, size: usize) -> f64 {
-    let (n, mut entries, mut blocks) = (a.shape().0, 0, 0);
-    for row in sample(n, SAMPLED_ROWS) {
-        a.visit_row(row, |_, value| entries += usize::from(!value.is_zero()));
-        blocks += numbering.neighbours(a, row, size).len();
+    /// Complete nodes, where the zeros of their blocks are not stored.
+    fn by_row_sums(&self) -> Option<Found> {
+        let n = self.level.total_unknowns();
+        let sizes = SIZES
+            .into_iter()
+            .filter(|&size| n > 0 && n.is_multiple_of(size));
+        sizes
+            .flat_map(|size| Regular::both(n, size))
+            .find_map(|numbering| {
+                let is_likely =
+                    annihilates_constants(&self.a, &|column| self.slot(numbering, column).1)
+                        && self.fill(numbering) > 1.15 / numbering.size as f64;
+                is_likely
+                    .then(|| self.regular_nodes(numbering))
+                    .filter(|found| self.have_common_neighbours(&found.nodes, numbering))
+            })
     }
-    entries as f64 / (blocks * size).max(1) as f64
 }
 
 /// Whether most rows annihilate a constant in each component.
-fn annihilates_constants<T: Scalar>(a: &Matrix<T>, component: &dyn Fn(usize) -> usize) -> bool {
-    let (mut passed, mut failed) = (0, 0);
-    for row in sample(a.shape().0, SAMPLED_ROWS) {
+fn annihilates_constants<T: Scalar>(a: &Divided<T>, component: &dyn Fn(usize) -> usize) -> bool {
+    let is_null = |row: usize| {
         let (mut sums, mut total, mut entries) = ([T::zero(); SIZES[0]], 0.0, 0);
         a.visit_row(row, |column, value| {
             sums[component(column)] += value;
             total += value.modulus();
             entries += usize::from(!value.is_zero());
         });
-        let is_null = sums.iter().map(|sum| sum.modulus()).sum::<f64>() <= NEARLY_NULL * total;
-        *(if is_null { &mut passed } else { &mut failed }) += usize::from(entries > 1);
-    }
-    passed > failed
-}
-
-/// Complete nodes, where the zeros of their blocks are not stored.
-fn by_row_sums<T: Scalar>(a: &Matrix<T>) -> Option<Nodes> {
-    let n = a.shape().0;
-    for size in SIZES
-        .into_iter()
-        .filter(|&size| n > 0 && n.is_multiple_of(size))
-    {
-        for numbering in [Regular::Consecutive, Regular::ByField] {
-            if annihilates_constants(a, &|row| numbering.slot(row, n, size).1)
-                && fill(a, numbering, size) > 1.15 / size as f64
-                && numbering.has_common_neighbours(a, size)
-            {
-                return Some(match numbering {
-                    Regular::Consecutive => Nodes::consecutive(n, size),
-                    Regular::ByField => Nodes::by_field(n, size),
-                });
-            }
-        }
-    }
-    None
+        (entries > 1)
+            .then(|| sums.iter().map(|sum| sum.modulus()).sum::<f64>() <= NEARLY_NULL * total)
+    };
+    let (passed, all) = a.team().tally(a.sample(SAMPLED_ROWS).filter_map(is_null));
+    2 * passed > all
 }
 
 /// Nodes as rows with the same pattern, in any numbering, and whether or not they are complete.
-fn by_pattern<T: Scalar>(matrix: &Matrix<T>, near_null: usize) -> Option<Nodes> {
-    let (a, n) = (matrix.stored_csr()?, matrix.shape().0);
+fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes> {
+    matrix
+        .mostly(&|local| local.stored_csr().is_some())
+        .then_some(())?;
+    let (a, n) = (matrix.local.as_csr(), matrix.local.shape().0);
     let twins = |row: usize| {
         let columns = a.row_columns(row).iter().map(|&column| column as usize);
         columns.filter(move |&other| a.row_columns(other) == a.row_columns(row))
     };
-    let coupled = sample(n, SAMPLED_ROWS).filter(|&row| a.span(row).len() > 1);
+    let coupled = matrix
+        .sample(SAMPLED_ROWS)
+        .filter(|&row| a.span(row).len() > 1);
     let counts: Vec<usize> = coupled.map(|row| twins(row).count()).collect();
-    let is_usual =
-        |size: &usize| 5 * counts.iter().filter(|&count| count == size).count() > 3 * counts.len();
+    let is_usual = |size: &usize| {
+        let (usual, all) = matrix
+            .team()
+            .tally(counts.iter().map(|count| count == size));
+        5 * usual > 3 * all
+    };
     let size = SIZES.into_iter().find(is_usual)?;
 
     let (mut groups, mut is_grouped) = (Vec::<Vec<usize>>::new(), vec![false; n]);
@@ -212,7 +324,15 @@ fn by_pattern<T: Scalar>(matrix: &Matrix<T>, near_null: usize) -> Option<Nodes> 
     let nodes = Nodes::new(groups.len(), size, &|node, component| {
         rows[node * size + component]
     });
-    (near_null >= size || annihilates_constants(matrix, &|row| nodes.slot(row).1)).then_some(nodes)
+    let ghosts = matrix.border().map_or(Vec::new(), |border| {
+        border.ghosts.values(&|row| nodes.slot(row).1)
+    });
+    let component = |column: usize| {
+        column
+            .checked_sub(n)
+            .map_or_else(|| nodes.slot(column).1, |ghost| ghosts[ghost])
+    };
+    (near_null >= size || annihilates_constants(matrix, &component)).then_some(nodes)
 }
 
 /// A constant in each component, and the rotations if the components are displacements, or displacements

@@ -1,7 +1,9 @@
 //! The near-null space B, and its factorisation B = T·B_c aggregate by aggregate.
 
 use super::aggregates::Aggregates;
+use crate::division::Halo;
 use crate::kernel::{Buffer, CsrMatrix, Nodes, vector};
+use crate::level::Level;
 use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
 use crate::smoother::GaussSeidel;
@@ -21,6 +23,52 @@ pub(super) struct Tentative<W> {
 impl<W: Scalar> Tentative<W> {
     pub fn shape(&self) -> (usize, usize) {
         self.shape
+    }
+
+    /// The same with rows for the ghosts of the `fine` view, and the view that has all their columns.
+    pub fn extended(mut self, fine: &Halo) -> (Self, Halo) {
+        let coarse = fine.alike(self.shape.1);
+        let Some(fetch) = fine.fetch() else {
+            return (self, coarse);
+        };
+        let slots = |row: usize| row * self.width..(row + 1) * self.width;
+        let name = |&column: &u32| {
+            if column == NO_COLUMN {
+                usize::MAX
+            } else {
+                coarse.global(column as usize)
+            }
+        };
+        let (_, names) = fetch.lists(&mut |row, list| {
+            self.columns[slots(row)]
+                .iter()
+                .for_each(|column| list.push(name(column)))
+        });
+        let (_, values) = fetch.lists(&mut |row, list| {
+            self.values[slots(row)]
+                .iter()
+                .for_each(|&value| list.push(value))
+        });
+        let (coarse, places) = coarse.reaching(&Vec::from_iter(
+            names.iter().copied().filter(|&name| name != usize::MAX),
+        ));
+        let mut places = places.into_iter();
+        for (&name, &value) in names.iter().zip(&*values) {
+            self.columns.push(
+                (name != usize::MAX)
+                    .then(|| places.next())
+                    .flatten()
+                    .unwrap_or(NO_COLUMN),
+            );
+            self.values.push(value);
+        }
+        (
+            Self {
+                shape: (fine.len(), coarse.len()),
+                ..self
+            },
+            coarse,
+        )
     }
 
     pub fn to_csr(&self) -> CsrMatrix<W> {
@@ -46,15 +94,25 @@ impl<W: Scalar> Tentative<W> {
 pub(super) struct NearNull<T>(pub Vec<Buffer<T>>);
 
 impl<T: Scalar> NearNull<T> {
-    /// The constant, relaxed on `a`.
-    pub fn relaxed_constant(a: &Matrix<T>) -> Self {
+    /// The constant, relaxed on `a`. The first so many entries are kept.
+    pub fn relaxed_constant(a: &Matrix<T>, own: usize) -> Self {
         let constant = || Buffer::from_fn(a.shape().0, |_| T::one());
         let smoother = GaussSeidel::new(a.clone(), None, 1.0).ok();
-        Self(vec![
-            smoother
-                .and_then(|mut smoother| adapted(&mut smoother, constant()))
-                .unwrap_or_else(constant),
-        ])
+        let mut relaxed = smoother
+            .and_then(|mut smoother| adapted(&mut smoother, constant()))
+            .unwrap_or_else(constant);
+        relaxed.fit(own);
+        Self(vec![relaxed])
+    }
+
+    /// The same in the division that its `level` is worked on in.
+    pub fn arrived(&self, level: &Level<impl Scalar>) -> Self {
+        Self(
+            self.0
+                .iter()
+                .map(|vector| Buffer::from_slice(&level.arrived(vector)))
+                .collect(),
+        )
     }
 
     /// The given rows.

@@ -36,6 +36,24 @@ impl Nodes {
         Self { size, rows, slots }
     }
 
+    /// So many nodes of that size, from the node and the component of each row.
+    pub fn of_slots(
+        (count, size): (usize, usize),
+        unknowns: usize,
+        slot: &dyn Fn(usize) -> (usize, usize),
+    ) -> Self {
+        let mut rows = Buffer::from_fn(count * size, |_| NO_ROW);
+        let slots = Buffer::from_fn(unknowns, |row| {
+            let (node, component) = slot(row);
+            assert!(
+                component < size
+                    && std::mem::replace(&mut rows[node * size + component], row as u32) == NO_ROW
+            );
+            [node as u32, component as u32]
+        });
+        Self { size, rows, slots }
+    }
+
     /// Each `size` consecutive rows are a node.
     pub fn consecutive(unknowns: usize, size: usize) -> Self {
         Self::new(unknowns / size, size, &|node, component| {

@@ -35,9 +35,9 @@ pub(crate) struct BlockRelaxation<V: Field> {
 
 impl<V: Field> BlockRelaxation<V> {
     /// For `factor`·A. `None` if the nodes are too large, or a diagonal block is nearly singular. An
-    /// `inherited` layout is kept if it is the same.
+    /// `inherited` layout is kept if it is the same. `divisors` take the place of the diagonal in the inverses.
     pub fn new<T: Field>(
-        a: &CsrMatrix<T>,
+        (a, divisors): (&CsrMatrix<T>, Option<&[T]>),
         nodes: &Nodes,
         (factor, damping): (f64, f64),
         inherited: Option<&Arc<Layout>>,
@@ -48,13 +48,21 @@ impl<V: Field> BlockRelaxation<V> {
         let (permuted, placed) = by_nodes.expanded(nodes);
         let matrix = BsrMatrix::<V>::from_csr(a, [&placed; 2], factor);
 
+        let mut own = [V::zero(); LARGEST * LARGEST];
         let mut inverses = Buffer::zeroed(nodes.count() * size * size + MAX_LANES);
         for (node, inverse) in inverses
             .chunks_exact_mut(size * size)
             .take(nodes.count())
             .enumerate()
         {
-            if let Some((_, block)) = matrix.row(node).find(|&(column, _)| column == node) {
+            if let Some((_, stored)) = matrix.row(node).find(|&(column, _)| column == node) {
+                let block = &mut own[..stored.len()];
+                block.copy_from_slice(stored);
+                for (component, row) in placed.components(node) {
+                    divisors.into_iter().for_each(|divisors| {
+                        block[component * (size + 1)] = divisors[row].scaled(factor).cast()
+                    });
+                }
                 invert(block, size, damping, inverse)?;
             }
             let is_left_out = |(component, row): (usize, usize)| {

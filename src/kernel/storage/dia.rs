@@ -57,7 +57,6 @@ impl<T: Field> DiaMatrix<T> {
 
     /// The sum with some (row, column, value), which may be known to be `symmetric`. `None` if that
     /// takes over twice as many diagonals, or is too small for them.
-    #[cfg(feature = "mpi")]
     pub fn plus(
         &self,
         entries: impl Iterator<Item = (usize, usize, T)> + Clone,

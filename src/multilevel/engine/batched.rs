@@ -32,10 +32,10 @@ impl<V: Field> BatchTransfer<V> {
     fn new<T: Scalar>(transfer: &TransferMatrix<T>, input: &Layout, output: &Layout) -> Self {
         match transfer {
             TransferMatrix::Real(matrix) => Self::Real(BatchMatrix::new(
-                &input.placed(matrix.as_csr(), output).map(Field::cast),
+                &input.placed(matrix.local.as_csr(), output).map(Field::cast),
             )),
             TransferMatrix::Complex(matrix) => Self::Complex(BatchMatrix::new(
-                &input.placed(matrix.as_csr(), output).map(Field::cast),
+                &input.placed(matrix.local.as_csr(), output).map(Field::cast),
             )),
         }
     }

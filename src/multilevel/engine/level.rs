@@ -42,6 +42,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
+        let remote = level.part().map(|part| RemoteEntries::new(part, factor));
         if let (
             Recipe::Packed {
                 coloured: true,
@@ -49,25 +50,30 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             },
             Some(nodes),
             Some(a),
-        ) = (&recipe, &level.structure.nodes, level.matrix())
+        ) = (&recipe, &level.structure.nodes, level.local_matrix())
             && let Some(blocks) = BlockRelaxation::new(
-                a.as_csr(),
+                (
+                    a.as_csr(),
+                    level
+                        .part()
+                        .map(|part| part.safeguarded_diagonal())
+                        .as_deref(),
+                ),
                 nodes,
                 (factor, *damping),
                 old.as_ref().map(|old| &old.layout).or(layout),
             )
         {
-            return Ok(Self::new(
-                blocks.layout().clone(),
-                Worker::Blocks(blocks),
-                None,
-            ));
+            return Ok(Self {
+                remote,
+                ..Self::new(blocks.layout().clone(), Worker::Blocks(blocks), None)
+            });
         }
         let plain = |smoother, a| Self::plain(level, Task::Smooth(smoother, a), factor);
         let local = match recipe {
             Recipe::Plain(smoother) => return Ok(plain(smoother, level.operator.clone())),
-            Recipe::Local(smoother) => match &level.part {
-                Some(part) => plain(smoother, Arc::new(part.local.clone())),
+            Recipe::Local(smoother) => match level.part() {
+                Some(part) => plain(smoother, Arc::new(part.matrix.local.clone())),
                 None => plain(smoother, level.operator.clone()),
             },
             Recipe::Packed { coloured, weights } => {
@@ -83,10 +89,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
                 )
             }
         };
-        let remote = level
-            .part
-            .as_ref()
-            .map(|part| RemoteEntries::new(part, factor));
+
         Ok(Self { remote, ..local })
     }
 
@@ -141,7 +144,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
 
     /// Makes the sweeps on Ax = b, or solves it if this is a solver.
     pub fn run(&mut self, sweeps: Sweeps) -> Result<()> {
-        let Some(mut remote) = self.remote.take() else {
+        let Some(mut remote) = self.remote.take().filter(|_| cfg!(feature = "mpi")) else {
             return self.run_locally(sweeps);
         };
         let outcome = remote.run(self, sweeps);

@@ -1,6 +1,7 @@
 //! All levels of a hierarchy, set up for cycling in one precision.
 
 mod batched;
+mod gathered;
 mod level;
 mod packed;
 mod plain;
@@ -13,14 +14,16 @@ use std::sync::Arc;
 use super::Hierarchy;
 use super::cycle::Steps;
 use super::hierarchy::CoarsestKind;
+use crate::division::Relocation;
 use crate::error::Result;
 use crate::factor::Direct;
-use crate::kernel::{Layout, Sweeps, Transfer};
-use crate::level::Remote;
+use crate::kernel::{Buffer, Layout, Sweeps, Transfer};
 use crate::operator::BoxedPreconditioner;
 use crate::scalar::{Field, Scalar, power_of_two_near};
 use crate::smoother::Smoothing;
+use crate::sparse::TransferMatrix;
 use batched::Batches;
+use gathered::Gathered;
 
 /// Inputs whose largest entry is in this range need no scaling for single precision.
 const SINGLE_INPUTS: std::ops::Range<f64> = 1e-12..1e12;
@@ -29,11 +32,21 @@ pub(super) struct Engine<T: Scalar, V: Field> {
     pub levels: Vec<CycleLevel<T, V>>,
     /// The restriction from each level but the coarsest, and the prolongation to it.
     transfers: Vec<[Transfer<V>; 2]>,
-    remotes: Vec<Option<[Arc<dyn Remote<T>>; 2]>>,
+    /// What those were packed from.
+    unpacked: Vec<[TransferMatrix<T>; 2]>,
+    /// Present for each level below the finest that is smoothed in another division than it is restricted to.
+    arrivals: Vec<Option<Arrival<V>>>,
     factor: f64,
     coarsest_sweeps: Sweeps,
     /// Made when the first batch comes.
     batches: Option<Batches<V>>,
+}
+
+/// A vector of a level in the division that it came in.
+struct Arrival<V> {
+    relocation: Arc<Relocation>,
+    vector: Buffer<V>,
+    layout: Layout,
 }
 
 /// The order of the vectors that go in and out.
@@ -73,19 +86,30 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         let (mut old_levels, mut old_transfers) =
             (old_levels.into_iter(), old_transfers.into_iter());
 
-        let mut levels = Vec::new();
+        let (mut levels, mut arrivals) = (Vec::new(), Vec::new());
         for (k, level) in hierarchy.levels().iter().enumerate() {
             let made = level.naming(|| match coarsest_solver(hierarchy, k)? {
                 Some(solver) => Ok(CycleLevel::solving(level, solver, factor)),
                 None => CycleLevel::smoothing(
-                    level,
-                    smoothing.recipe(level)?,
+                    level.working(),
+                    smoothing.recipe(level.working())?,
                     factor,
                     old_levels.next(),
                     layouts.get(k),
                 ),
             });
-            levels.push(level.team().all_ok(made)?);
+            let made = hierarchy.finest().team().all_ok(made)?;
+            arrivals.push(
+                level
+                    .moved()
+                    .filter(|_| k > 0 && !made.is_solver())
+                    .map(|moved| Arrival {
+                        relocation: moved.relocation.clone(),
+                        vector: Buffer::zeroed(level.unknowns()),
+                        layout: Layout::natural(level.unknowns()),
+                    }),
+            );
+            levels.push(made);
         }
         let is_unchanged = |k: usize| {
             old_layouts
@@ -93,7 +117,12 @@ impl<T: Scalar, V: Field> Engine<T, V> {
                 .is_some_and(|old| old.is_same(&levels[k].layout))
         };
         let transfers = hierarchy.links.iter().enumerate().map(|(k, link)| {
-            let (fine, coarse) = (&levels[k].layout, &levels[k + 1].layout);
+            let (fine, coarse) = (
+                &levels[k].layout,
+                arrivals[k + 1]
+                    .as_ref()
+                    .map_or(&*levels[k + 1].layout, |arrival| &arrival.layout),
+            );
             let kept = old_transfers
                 .next()
                 .filter(|_| is_unchanged(k) && is_unchanged(k + 1));
@@ -116,15 +145,15 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             from_zero: true,
             residual: false,
         };
-        let remotes = hierarchy
-            .links
-            .iter()
-            .map(|link| link.remote.clone())
-            .collect();
         Ok(Self {
             levels,
             transfers,
-            remotes,
+            unpacked: hierarchy
+                .links
+                .iter()
+                .map(|link| [link.restriction.clone(), link.prolongation.clone()])
+                .collect(),
+            arrivals,
             factor,
             coarsest_sweeps,
             batches: None,
@@ -200,13 +229,25 @@ impl<T: Scalar, V: Field> Steps for Engine<T, V> {
             .get_disjoint_mut([level, level + 1])
             .expect("a level and the next");
         let x = if residual { &fine.r } else { &fine.b };
-        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[0]);
-        transfer(
-            (&self.transfers[level][0], remote),
-            (x, &fine.layout),
-            (&mut coarse.b, &coarse.layout),
-            false,
-        );
+        let apply = |y: (&mut [V], &Layout)| {
+            self.unpacked[level][0].apply(&self.transfers[level][0], (x, &fine.layout), y, false)
+        };
+        let Some(Arrival {
+            relocation,
+            vector,
+            layout,
+        }) = self.arrivals[level + 1]
+            .as_mut()
+            .filter(|_| cfg!(feature = "mpi"))
+        else {
+            return apply((&mut coarse.b, &coarse.layout));
+        };
+        apply((vector, layout));
+        let moved = relocation.fetch.get(|row| vector[row], &mut || ());
+        moved
+            .iter()
+            .enumerate()
+            .for_each(|(row, &value)| coarse.b[coarse.layout.place(row)] = value);
     }
 
     fn prolong(&mut self, level: usize, add: bool) {
@@ -214,10 +255,26 @@ impl<T: Scalar, V: Field> Steps for Engine<T, V> {
             .levels
             .get_disjoint_mut([level, level + 1])
             .expect("a level and the next");
-        let remote = self.remotes[level].as_ref().map(|remotes| &*remotes[1]);
-        transfer(
-            (&self.transfers[level][1], remote),
-            (&coarse.x, &coarse.layout),
+        let x = match self.arrivals[level + 1]
+            .as_mut()
+            .filter(|_| cfg!(feature = "mpi"))
+        {
+            Some(Arrival {
+                relocation,
+                vector,
+                layout,
+            }) => {
+                relocation.fetch.give_back(
+                    |row| coarse.x[coarse.layout.place(row)],
+                    |row, value| vector[row] = value,
+                );
+                (&vector[..], &*layout)
+            }
+            None => (&coarse.x[..], &*coarse.layout),
+        };
+        self.unpacked[level][1].apply(
+            &self.transfers[level][1],
+            x,
             (&mut fine.x, &fine.layout),
             add,
         );
@@ -226,18 +283,6 @@ impl<T: Scalar, V: Field> Steps for Engine<T, V> {
     fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
         self.coarsest_visit(from_zero)
             .map_or(Ok(()), |sweeps| self.smooth(self.coarsest(), sweeps))
-    }
-}
-
-fn transfer<T: Scalar, V: Field>(
-    (local, remote): (&Transfer<V>, Option<&dyn Remote<T>>),
-    x: (&[V], &Layout),
-    y: (&mut [V], &Layout),
-    add: bool,
-) {
-    match remote {
-        None => local.apply(x.0, y.0, add),
-        Some(remote) => remote.add_product(x, y, 1.0, |y| local.apply(x.0, y, add)),
     }
 }
 
@@ -250,7 +295,11 @@ fn coarsest_solver<T: Scalar>(
     Ok(match &hierarchy.coarsest.0 {
         _ if k < hierarchy.links.len() => None,
         CoarsestKind::Sweeps(_) => None,
-        CoarsestKind::Direct => Some(Box::new(Direct::sharing(level.factors()?, usize::MAX))),
+        CoarsestKind::Direct => match (Direct::sharing(level.factors()?, usize::MAX), level.part())
+        {
+            (direct, Some(part)) => Some(Box::new(Gathered::new(direct, &part.border.rows))),
+            (direct, None) => Some(Box::new(direct)),
+        },
         CoarsestKind::Custom(make) => Some(make(level)?),
     })
 }

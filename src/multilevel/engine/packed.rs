@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::kernel::{Layout, PermutedMatrix, Relaxation};
-use crate::level::{Level, Part};
+use crate::level::Level;
 use crate::scalar::{Field, Scalar};
 use crate::smoother::Weighting;
 use crate::sparse::{Matrix, check_diagonal, inverse_or_zero};
@@ -57,10 +57,9 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
             Weighting::Constant(weight) => vec![T::from(weight / factor); matrix.shape().0],
             Weighting::OverDiagonal(damping) => {
                 let safeguarded = level
-                    .part
-                    .as_ref()
+                    .part()
                     .filter(|_| coloured)
-                    .map(Part::safeguarded_diagonal);
+                    .map(|part| part.safeguarded_diagonal());
                 if safeguarded.is_none() && relaxation.invert_diagonal(damping) {
                     return Ok(());
                 }

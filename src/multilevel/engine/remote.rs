@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::CycleLevel;
 use crate::error::Result;
 use crate::kernel::Sweeps;
-use crate::level::{Part, Remote};
+use crate::level::Part;
 use crate::scalar::{Field, Scalar};
+use crate::sparse::Border;
 
-pub(super) struct RemoteEntries<T, V> {
-    remote: Arc<dyn Remote<T>>,
+pub(super) struct RemoteEntries<T: Scalar, V> {
+    remote: Arc<Border<T>>,
     factor: f64,
     /// The places of b that have been changed, and what they held.
     saved: Vec<(usize, V)>,
@@ -18,7 +19,7 @@ pub(super) struct RemoteEntries<T, V> {
 impl<T: Scalar, V: Field> RemoteEntries<T, V> {
     pub fn new(part: &Part<T>, factor: f64) -> Self {
         Self {
-            remote: part.remote.clone(),
+            remote: part.border.clone(),
             factor,
             saved: Vec::new(),
         }
@@ -35,13 +36,15 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
             let from_zero = sweeps.from_zero && sweep == 0;
             let residual = sweeps.residual && sweep + 1 >= sweeps.count;
             if !from_zero && sweeps.count > 0 {
-                remote.post(&|row| level.x[level.layout.place(row)].cast());
-                remote.exchange(&mut || ());
-                remote.collect(&mut |row, sum| {
+                let ghosts = remote.ghosts.get(
+                    |row| level.x[level.layout.place(row)].cast::<T>(),
+                    &mut || (),
+                );
+                for (row, sum) in remote.products(&ghosts) {
                     let place = level.layout.place(row);
                     saved.push((place, level.b[place]));
                     level.b[place] -= sum.scaled(*factor).cast();
-                });
+                }
             }
             level.run_locally(Sweeps {
                 count: sweeps.count.min(1),
@@ -54,11 +57,11 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
             }
         }
         if sweeps.residual {
-            remote.add_product(
+            remote.add_product::<T, V>(
                 (&level.x, &level.layout),
                 (&mut level.r, &level.layout),
                 -*factor,
-                |_| (),
+                &mut |_| (),
             );
         }
         Ok(())

@@ -6,7 +6,7 @@ use super::{Coarsest, Hierarchy, Link, Origin};
 use crate::error::{Error, Result};
 use crate::level::Level;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Matrix, ToMatrix, TransferMatrix};
+use crate::sparse::{Divided, Matrix, ToMatrix, TransferMatrix};
 
 impl<T: Scalar> Hierarchy<T> {
     /// The finest `levels` levels, of which the last becomes the coarsest.
@@ -34,7 +34,7 @@ impl<T: Scalar> Hierarchy<T> {
     }
 
     /// The same with a matrix that is corrected for a wave on the coarsest level, which must not be the finest.
-    pub(crate) fn with_last_matrix(&self, matrix: Matrix<T>, dispersion: f64) -> Result<Self> {
+    pub(crate) fn with_last_matrix(&self, matrix: Divided<T>, dispersion: f64) -> Result<Self> {
         let last = self.links.len();
         let link = Link {
             origin: self.links[last - 1].origin.matched(),
@@ -42,14 +42,14 @@ impl<T: Scalar> Hierarchy<T> {
             ..self.links[last - 1].clone()
         };
         self.section(0, last - 1)
-            .with(link, Level::from_matrix(last, matrix))
+            .with(link, Level::from_rows(last, matrix))
     }
 
     /// One level above an empty one, so that a cycle only smooths.
     pub(crate) fn without_correction(&self, level: usize) -> Result<Self> {
         let empty =
             |rows: usize| Matrix::<T>::from_csr((rows, 0), &vec![0u32; rows + 1], &[0u32; 0], &[]);
-        let prolongation = TransferMatrix::new(empty(self.levels[level].unknowns())?);
+        let prolongation = TransferMatrix::new(empty(self.levels[level].unknowns())?.into());
         let link = Link::symmetric(prolongation, Origin::Given);
         self.section(level, level)
             .with_coarsest(Coarsest::direct())
@@ -62,12 +62,6 @@ impl<T: Scalar> Hierarchy<T> {
     /// A level that is no matrix, or a coarsest solver of the caller's.
     pub fn to_complex(&self) -> Result<Hierarchy<Complex64>> {
         precompiled!(|this: &Hierarchy<T>| -> Result<Hierarchy<Complex64>> {
-            let level = |level: &Level<T>| {
-                let mut complex = Level::from_matrix(level.index(), level.matrix()?.to_complex());
-                complex.fine_unknowns = level.fine_unknowns;
-                complex.structure = level.structure.clone();
-                Some(complex)
-            };
             let link = |link: &Link<T>| Link {
                 structure: link.structure.clone(),
                 has_blocks: link.has_blocks,
@@ -80,7 +74,7 @@ impl<T: Scalar> Hierarchy<T> {
             let parts = this
                 .levels
                 .iter()
-                .map(level)
+                .map(Level::to_complex)
                 .collect::<Option<_>>()
                 .zip(this.coarsest.cast());
             let (levels, coarsest) = parts.ok_or_else(|| {
@@ -98,28 +92,26 @@ impl<T: Scalar> Hierarchy<T> {
     }
 
     /// The hierarchy with the same transfers for a new matrix, as in a frequency sweep. Pass it to
-    /// [`Multigrid::refresh`](crate::Multigrid::refresh).
+    /// [`Multigrid::refresh`](crate::Multigrid::refresh). On several ranks, each passes its rows with global columns.
     ///
     /// # Errors
     /// A matrix of another size, or coarse operators that are the caller's and so cannot be formed.
     pub fn refreshed(&self, a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
-        self.finest().refuse_distributed("refreshing")?;
         precompiled!(
-            |this: &Hierarchy<T>, a: Matrix<T>| -> Result<Hierarchy<T>> {
-                if a.shape().0 != this.finest().unknowns() {
-                    return Err(Error::Shape(format!(
-                        "the hierarchy has {} unknowns, but the new matrix has {}",
-                        this.finest().unknowns(),
-                        a.shape().0
-                    )));
-                } else if this.is_matched() {
-                    return Err(Error::Unsupported("a hierarchy that was matched to a wave cannot be refreshed; refresh the one it came from, and match that".into()));
-                } else if this.links.iter().any(|link| link.origin == Origin::Given) {
-                    return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
-                }
-                this.refreshed_below(&Hierarchy::of_matrix(a))
+            |this: &Hierarchy<T>, a: Result<Matrix<T>>| -> Result<Hierarchy<T>> {
+                this.refreshed_for(this.finest().successor(a)?)
             }
-        )(self, a.to_matrix()?.square()?)
+        )(self, a.to_matrix())
+    }
+
+    /// The same for a new `finest` level.
+    pub(crate) fn refreshed_for(&self, finest: Level<T>) -> Result<Self> {
+        if self.is_matched() {
+            return Err(Error::Unsupported("a hierarchy that was matched to a wave cannot be refreshed; refresh the one it came from, and match that".into()));
+        } else if self.links.iter().any(|link| link.origin == Origin::Given) {
+            return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
+        }
+        self.refreshed_below(&Self::of_level(finest))
     }
 
     /// The same, where the first levels for the new matrix have been formed already.
@@ -129,14 +121,13 @@ impl<T: Scalar> Hierarchy<T> {
             levels: upper.levels[..formed].to_vec(),
             ..self.section(0, formed - 1)
         };
-        for (new, old) in new.levels.iter_mut().zip(&self.levels) {
-            new.structure = old.structure.clone();
+        for (k, old) in self.levels.iter().enumerate() {
+            if k >= formed {
+                new = new.with_product(self.links[k - 1].clone())?;
+            }
+            new.levels[k].follow(old);
+            new.levels[k].inherit_analysis(old);
         }
-        let new = self.links[formed - 1..]
-            .iter()
-            .cloned()
-            .try_fold(new, Self::with_product)?;
-        (new.levels.iter().zip(&self.levels)).for_each(|(new, old)| new.inherit_analysis(old));
         Ok(new)
     }
 
@@ -145,7 +136,7 @@ impl<T: Scalar> Hierarchy<T> {
         let link = |link: &Link<T>| Link {
             prolongation: link.restriction.adjoint(),
             restriction: link.prolongation.adjoint(),
-            remote: None,
+
             ..link.clone()
         };
         Self {

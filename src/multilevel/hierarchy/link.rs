@@ -1,9 +1,7 @@
 //! What joins a level to the next coarser one.
 
 use crate::level::Structure;
-use std::sync::Arc;
 
-use crate::level::Remote;
 use crate::scalar::Scalar;
 use crate::sparse::TransferMatrix;
 
@@ -18,8 +16,6 @@ pub(crate) struct Link<T: Scalar> {
     pub has_blocks: bool,
     /// If the coarser level was corrected for a wave: its excess of stiffness over (kh)², as measured.
     pub dispersion: Option<f64>,
-    /// If the levels are distributed, the remote entries of the restriction and the prolongation.
-    pub remote: Option<[Arc<dyn Remote<T>>; 2]>,
 }
 
 impl<T: Scalar> Link<T> {
@@ -41,7 +37,6 @@ impl<T: Scalar> Link<T> {
             structure: Structure::default(),
             has_blocks: false,
             dispersion: None,
-            remote: None,
         }
     }
 }

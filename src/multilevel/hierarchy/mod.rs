@@ -17,7 +17,7 @@ use crate::level::Structure;
 use crate::operator::LinearOperator;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::Storage;
-use crate::sparse::{Matrix, Renumbered, ToMatrix, TransferMatrix};
+use crate::sparse::{Divided, Matrix, Renumbered, ToMatrix, TransferMatrix};
 use prolongations::{arrange, leave_out_constraints};
 
 use std::sync::Arc;
@@ -70,21 +70,32 @@ impl<T: Scalar> Hierarchy<T> {
         precompiled!(|a: Matrix<T>,
                       prolongations: Vec<TransferMatrix<T>>|
          -> Result<Hierarchy<T>> {
-            let mut prolongations = arrange(a.shape().0, prolongations)?;
-            if let Some(first) = prolongations.first_mut() {
-                leave_out_constraints(&a, first)?;
-            }
-            let mut hierarchy = Hierarchy::of_matrix(a.clone());
-            for prolongation in prolongations {
-                let restriction = prolongation.restriction(|| Some(a.symmetry()));
-                hierarchy = hierarchy.with_product(Link::new(
-                    prolongation,
-                    restriction,
-                    Origin::Galerkin,
-                ))?;
-            }
-            Ok(hierarchy)
+            let prolongations = arrange(a.shape().0, prolongations)?;
+            Hierarchy::of_prolongations(a.into(), prolongations)
         })(a, checked.collect::<Result<_>>()?)
+    }
+
+    /// The same for prolongations that are known to fit.
+    pub(crate) fn of_prolongations(
+        a: Divided<T>,
+        mut prolongations: Vec<TransferMatrix<T>>,
+    ) -> Result<Self> {
+        if let Some(first) = prolongations.first_mut() {
+            leave_out_constraints(&a, first)?;
+        }
+        let mut hierarchy = Self::of_level(Level::from_rows(0, a));
+        for (k, mut prolongation) in prolongations.into_iter().enumerate() {
+            if k > 0 {
+                hierarchy.last_mut().concentrate();
+            }
+            if let Some(moved) = hierarchy.last().moved() {
+                prolongation = prolongation.with_rows_moved(&moved.relocation);
+            }
+            let restriction = prolongation.restriction(|| hierarchy.finest().operator().symmetry());
+            hierarchy =
+                hierarchy.with_product(Link::new(prolongation, restriction, Origin::Galerkin))?;
+        }
+        Ok(hierarchy)
     }
 
     /// A hierarchy of one level, to which [`with_level`](Self::with_level) adds the caller's own
@@ -161,7 +172,7 @@ impl<T: Scalar> Hierarchy<T> {
     ) -> Result<Link<T>> {
         let restriction = restriction
             .unwrap_or_else(|| prolongation.restriction(|| self.finest().operator().symmetry()));
-        let (fine, index) = (self.last().unknowns(), self.levels.len());
+        let (fine, index) = (self.last().working().unknowns(), self.levels.len());
         for (name, transfer, needed) in [
             ("prolongation", &prolongation, (fine, coarse)),
             ("restriction", &restriction, (coarse, fine)),
@@ -190,18 +201,28 @@ impl<T: Scalar> Hierarchy<T> {
         link: Link<T>,
         blocks: Option<Arc<BsrMatrix<T>>>,
     ) -> Result<Self> {
-        let (index, a) = (self.levels.len(), self.last().entries()?);
+        let (index, a) = (self.levels.len(), self.last().working().rows()?);
         let (r, p) = (&link.restriction, &link.prolongation);
-        let product = match link.structure.nodes.as_deref().filter(|_| link.has_blocks) {
+        let product = match link.structure.nodes.as_ref().filter(|_| link.has_blocks) {
             None => TransferMatrix::galerkin(r, &a, p),
             Some(coarse) => {
-                let single = || Arc::new(Nodes::consecutive(a.shape().0, 1));
-                let fine = self.last().structure.nodes.clone().unwrap_or_else(single);
-                let blocks = blocks
-                    .unwrap_or_else(|| Arc::new(BsrMatrix::from_csr(a.as_csr(), [&fine; 2], 1.0)));
-                let product = TransferMatrix::galerkin_by_blocks(r, &blocks, p, [&fine, coarse]);
-                drop(blocks);
-                Matrix::from_product(Storage::Csr(product.to_csr([coarse; 2])))
+                let single = || Arc::new(Nodes::consecutive(a.local.shape().0, 1));
+                let fine = self
+                    .last()
+                    .working()
+                    .structure
+                    .nodes
+                    .clone()
+                    .unwrap_or_else(single);
+                let product =
+                    TransferMatrix::galerkin_by_blocks(r, (&a, blocks), p, [&fine, coarse]);
+                let rows = Matrix::from_product(Storage::Csr(
+                    product.blocks.to_csr([coarse, &product.nodes]),
+                ));
+                drop(product.blocks);
+                a.team()
+                    .all_ok(rows)
+                    .map(|rows| Divided::split(rows, [&product.by_unknowns; 2]))
             }
         };
         let product = product.map_err(|error| {
@@ -210,12 +231,12 @@ impl<T: Scalar> Hierarchy<T> {
             ))
         })?;
         let product = TransferMatrix::without_rounding(product, (r, &a, p))?;
-        self.with(link, Level::from_matrix(index, product))
+        self.with(link, Level::from_rows(index, product))
     }
 
     /// Changes the structure of a level, and of the link to it.
     pub(crate) fn restructure(&mut self, level: usize, change: impl Fn(&mut Structure)) {
-        change(&mut self.levels[level].structure);
+        change(self.levels[level].working_structure());
         if let Some(link) = level.checked_sub(1) {
             self.links[link].structure = self.levels[level].structure.clone();
         }
@@ -280,12 +301,23 @@ impl<T: Scalar> Hierarchy<T> {
         &self.levels[self.links.len()]
     }
 
+    pub(crate) fn last_mut(&mut self) -> &mut Level<T> {
+        &mut self.levels[self.links.len()]
+    }
+
+    /// The same, ready for its last level to be coarsened.
+    pub(crate) fn rebalanced(&self) -> Self {
+        let mut hierarchy = self.clone();
+        hierarchy.last_mut().rebalance();
+        hierarchy
+    }
+
     /// The prolongation to `level` from the next coarser one, if there is one and it is not distributed.
     pub fn prolongation(&self, level: usize) -> Option<Matrix<T>> {
         Some(
             self.links
                 .get(level)
-                .filter(|link| link.remote.is_none())?
+                .filter(|link| !link.prolongation.is_distributed())?
                 .prolongation
                 .to_matrix(),
         )
@@ -296,7 +328,7 @@ impl<T: Scalar> Hierarchy<T> {
         Some(
             self.links
                 .get(level)
-                .filter(|link| link.remote.is_none())?
+                .filter(|link| !link.prolongation.is_distributed())?
                 .restriction
                 .to_matrix(),
         )

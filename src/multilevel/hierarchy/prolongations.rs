@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, TransferMatrix};
+use crate::sparse::{Divided, TransferMatrix};
 
 /// An identity row this much smaller than the largest row no longer pins a coarse correction.
 const WEAK_CONSTRAINT: f64 = 1.0 / 30.0;
@@ -43,30 +43,25 @@ pub(super) fn arrange<T: Scalar>(
 /// Zeroes the rows of P where A has an identity row that is too small to count in PᵀAP. The coarse
 /// levels would otherwise see no boundary there. The smoother solves such rows on its own.
 pub(super) fn leave_out_constraints<T: Scalar>(
-    a: &Matrix<T>,
+    a: &Divided<T>,
     p: &mut TransferMatrix<T>,
 ) -> Result<()> {
-    let sizes = a.row_size_range();
-    let weak = WEAK_CONSTRAINT * sizes.most();
-    if sizes.least() >= weak {
+    let [least, most] = a.row_size_range();
+    let weak = WEAK_CONSTRAINT * most;
+    if least >= weak {
         return Ok(());
     }
     let is_constraint = |(row, diagonal): (usize, &T)| {
-        let mut is_alone = !diagonal.is_zero() && diagonal.size() < weak;
-        if is_alone {
-            a.visit_row(row, |column, value| {
-                is_alone &= column == row || value.is_zero()
-            });
-        }
-        is_alone
+        !diagonal.is_zero() && diagonal.size() < weak && a.is_identity_row(row)
     };
-    let constraints: Vec<bool> = a
-        .main_diagonal()
-        .iter()
-        .enumerate()
-        .map(is_constraint)
-        .collect();
-    if constraints.contains(&true) {
+    let constraints = Vec::from_iter(
+        a.local
+            .main_diagonal()
+            .iter()
+            .enumerate()
+            .map(is_constraint),
+    );
+    if a.team().any(constraints.contains(&true)) {
         *p = p.without_rows(&constraints)?;
     }
     Ok(())

@@ -20,11 +20,7 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// The non-zero entries of all levels over those of the finest, if all are matrices.
     pub fn operator_complexity(&self) -> Option<f64> {
-        let nonzeros: Option<Vec<_>> = self
-            .levels
-            .iter()
-            .map(|level| Some(level.matrix()?.nonzeros()))
-            .collect();
+        let nonzeros: Option<Vec<_>> = self.levels.iter().map(Level::nonzeros).collect();
         Some(complexity(&nonzeros?))
     }
 }
@@ -36,17 +32,24 @@ fn complexity(counts: &[usize]) -> f64 {
 /// A table of the levels.
 impl<T: Scalar> fmt::Display for Hierarchy<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "level    unknowns    nonzeros")?;
+        write!(
+            f,
+            "level    unknowns    nonzeros{}",
+            self.finest().part().map_or("", |_| "  ranks")
+        )?;
         for level in &self.levels {
             let nonzeros = level
-                .matrix()
-                .map_or("-".into(), |matrix| matrix.nonzeros().to_string());
+                .nonzeros()
+                .map_or("-".into(), |count| count.to_string());
             write!(
                 f,
                 "\n{:>5} {:>11} {nonzeros:>11}",
                 level.index(),
                 level.total_unknowns()
             )?;
+            if let Some(part) = level.working().part() {
+                write!(f, " {:>6}", part.border.rows.active_ranks())?;
+            }
         }
         Ok(())
     }

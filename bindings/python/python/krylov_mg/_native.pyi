@@ -30,6 +30,7 @@ class Settings:
         gradient: Matrix | None,
         mass: Matrix | None,
     ) -> Settings: ...
+    def on_ranks(self, handle: int) -> Settings: ...
 
 @final
 class Matrix:

@@ -7,11 +7,12 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native, _operators, _stored
+from . import _arrays, _native, _operators, _ranks, _stored
 from ._arrays import MatrixLike
 from ._hierarchy import Hierarchy, given_levels
 from ._operators import OperatorLike
 from ._options import Options, Settings, settings
+from ._ranks import Communicator
 from ._recipe import Recipe
 from ._results import (
     Attempt,
@@ -32,6 +33,10 @@ class Solver:
     `pc_matrix`, the preconditioner is made from that matrix instead; with `M`, it is
     the caller's own. A may then be a `LinearOperator` too.
 
+    With `comm`, an mpi4py communicator, each rank passes its own consecutive rows of
+    each matrix, with global columns, and its own part of each vector. Every call is
+    then collective, and an error on one rank is raised on all.
+
     Calls from several threads take turns. A call from its own callback raises
     RuntimeError.
     """
@@ -39,6 +44,7 @@ class Solver:
     _recipe: Recipe | None
     _operator: OperatorLike | None
     _inverse: OperatorLike | None
+    _comm: Communicator | None = None
 
     def __init__(
         self,
@@ -47,8 +53,20 @@ class Solver:
         *,
         M: OperatorLike | None = None,
         pc_matrix: MatrixLike | Hierarchy | None = None,
+        comm: Communicator | None = None,
         **options: Unpack[Options],
     ) -> None:
+        self._comm = _ranks.several(comm)
+        if self._comm is not None:
+            with _ranks.together(comm):
+                if M is not None or pc_matrix is not None or isinstance(A, Hierarchy):
+                    raise TypeError("M, pc_matrix and a Hierarchy are not distributed")
+                matrices = _arrays.matrix(A), _arrays.prolongation_list(prolongations)
+                chosen = settings(options, Options)
+            chosen.native = chosen.native.on_ranks(self._comm.py2f())
+            recipe = Recipe(*matrices, chosen, coarsens=False)
+            self._set_up(recipe.build(), recipe, chosen)
+            return
         chosen = settings(options, Options)
         if M is not None:
             if pc_matrix is not None or prolongations is not None:
@@ -119,6 +137,8 @@ class Solver:
         self._operator, self._input_seconds = None, matrix.seconds
 
     def __reduce__(self) -> _stored.Reduced:
+        if self._comm is not None:
+            raise TypeError("a solver on several ranks cannot be pickled")
         with self._lock:
             return _stored.reduce(
                 "Solver",
@@ -160,8 +180,13 @@ class Solver:
         not come from A stays as it is, unless there is a new `pc_matrix`.
         """
         with self._lock:
-            if pc_matrix is None and self._operator is None:
-                self._move_to(_arrays.matrix(A))
+            with _ranks.together(self._comm):
+                if pc_matrix is not None and self._comm is not None:
+                    raise TypeError("pc_matrix is not distributed")
+                is_plain = pc_matrix is None and self._operator is None
+                matrix = _arrays.matrix(A) if is_plain else None
+            if matrix is not None:
+                self._move_to(matrix)
                 return
             A = _kept(A)
             if pc_matrix is not None:
@@ -191,10 +216,14 @@ class Solver:
         self, task: str, b: ArrayLike, x0: ArrayLike | None, watch: Monitor | None
     ) -> Result:
         with self._lock:
-            b, x = _arrays.system_vectors(
-                b, x0, self._unknowns, self._native.is_complex, many=True
-            )
-            task = "many" if task == "one" and b.ndim == 2 else task
+            with _ranks.together(self._comm):
+                b, x = _arrays.system_vectors(
+                    b, x0, self._unknowns, self._native.is_complex, many=True
+                )
+            if _ranks.anywhere(self._comm, np.iscomplexobj(b)):
+                b, x = (v.astype(complex, "F", copy=False) for v in (b, x))
+            has_columns = _ranks.anywhere(self._comm, b.ndim == 2)
+            task = "many" if task == "one" and has_columns else task
             outcome = self._native.solve(task, (b.ravel("F"), x.ravel("F")), watch)
             setup_seconds = self._input_seconds + outcome["setup_seconds"]
         return Result(
@@ -256,6 +285,7 @@ def solve(
     transpose: bool = False,
     M: OperatorLike | None = None,
     pc_matrix: MatrixLike | Hierarchy | None = None,
+    comm: Communicator | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Solves Ax = b, and chooses whatever the `Options` leave open.
@@ -265,8 +295,10 @@ def solve(
     reach `rtol`, `NotConvergedError` is raised, and holds the result. The other
     arguments are those of `Solver` and `Solver.solve`.
     """
-    if M is None and pc_matrix is None:
+    if M is None and pc_matrix is None and _ranks.several(comm) is None:
         solver = for_vectors(A, prolongations, settings(options, Options), (b, x0))
     else:
-        solver = Solver(A, prolongations, M=M, pc_matrix=pc_matrix, **options)
+        solver = Solver(
+            A, prolongations, M=M, pc_matrix=pc_matrix, comm=comm, **options
+        )
     return solver.solve(b, x0, callback=callback, adjoint=adjoint, transpose=transpose)

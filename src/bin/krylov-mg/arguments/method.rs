@@ -43,11 +43,6 @@ impl MethodArguments {
         options.check()?;
         if let Some((setting, value)) = settings::undistributed(&options) {
             job.refuse(&format!("--{} {value}", setting.flag))
-        } else if self.uses_levels()
-            && system.matrix.is_some()
-            && system.hints.prolongation.is_empty()
-        {
-            job.refuse("algebraic coarsening, which --matrix needs without --prolongation,")
         } else {
             Ok(())
         }

@@ -51,14 +51,8 @@ pub struct Solve {
 impl Solve {
     pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
         self.method.check(&self.system, job)?;
-        for (flag, is_given) in [
-            ("--adjoint", self.adjoint),
-            ("--transpose", self.transpose),
-            ("--pc-matrix", self.pc_matrix.is_some()),
-        ] {
-            if is_given {
-                job.refuse(flag)?;
-            }
+        if self.pc_matrix.is_some() {
+            job.refuse("--pc-matrix")?;
         }
         if let Some(path) = &self.output {
             job.lead(|| self.check_output(path))?;
@@ -206,19 +200,20 @@ impl<T: Scalar> Solution<T> {
                 }
                 ControlFlow::Continue(())
             };
-            let outcome =
-                if system.rhs.is_empty() || (system.columns, operation) == (1, Operation::Plain) {
-                    solver.solve_monitored(&system.rhs, &mut x, |progress| show(0, progress))
-                } else {
-                    let worst = |reports: Vec<Report>| {
-                        reports
-                            .into_iter()
-                            .max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual))
-                    };
-                    solver
-                        .solve_many_monitored(operation, &system.rhs, &mut x, show)
-                        .map(|reports| worst(reports).expect("there is a column"))
+            let outcome = if system.rhs_shape().0 == 0
+                || (system.columns, operation) == (1, Operation::Plain)
+            {
+                solver.solve_monitored(&system.rhs, &mut x, |progress| show(0, progress))
+            } else {
+                let worst = |reports: Vec<Report>| {
+                    reports
+                        .into_iter()
+                        .max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual))
                 };
+                solver
+                    .solve_many_monitored(operation, &system.rhs, &mut x, show)
+                    .map(|reports| worst(reports).expect("there is a column"))
+            };
             (outcome, start.elapsed())
         });
 

@@ -25,21 +25,22 @@ impl<T: Scalar> Hints<T> {
         let (arguments, job) = (reader.hints, reader.job);
         let file = |flag: &str, path: &Option<PathBuf>, may_be_complex: bool| {
             let Some(path) = path else { return Ok(None) };
-            job.refuse(flag)?;
-            match reader.read(
+
+            let file = reader.read(
                 path,
                 if may_be_complex {
                     Role::Matrix
                 } else {
                     Role::Table
                 },
-            )? {
+            )?;
+            job.agree(match file {
                 file if file.is_complex() && !may_be_complex => Err(refusal(
                     path,
                     format!("this is complex, but {flag} is real"),
                 )),
                 file => Ok(Some(file)),
-            }
+            })
         };
         let points = |file: MatrixMarket| -> Result<_> {
             let (count, dimension) = file.shape();
@@ -53,7 +54,7 @@ impl<T: Scalar> Hints<T> {
             }
             let axes: Vec<Vec<f64>> = file.into_columns()?;
             Ok((
-                (0..count)
+                (0..axes[0].len())
                     .flat_map(|point| axes.iter().map(move |axis| axis[point]))
                     .collect(),
                 dimension,
@@ -62,13 +63,13 @@ impl<T: Scalar> Hints<T> {
         Ok(Self {
             near_null: Vec::new(),
             coordinates: file("--coordinates", &arguments.coordinates, false)?
-                .map(points)
+                .map(|file| job.agree(points(file)))
                 .transpose()?,
             gradient: file("--gradient", &arguments.gradient, false)?
-                .map(|file| file.into_csr()?.to_matrix())
+                .map(|file| job.agree(file.into_csr().and_then(|rows| rows.to_matrix())))
                 .transpose()?,
             mass: file("--mass", &arguments.mass, true)?
-                .map(|file| file.into_csr()?.to_matrix())
+                .map(|file| job.agree(file.into_csr().and_then(|rows| rows.to_matrix())))
                 .transpose()?,
         })
     }

@@ -1,0 +1,155 @@
+//! Another division of the same rows: one that fewer couplings cross, or one among fewer ranks.
+
+use bytemuck::Pod;
+
+use super::{Fetch, Halo, Partition, bisection, numbered};
+use crate::kernel::{Buffer, Nodes};
+
+/// With fewer nodes for each rank, a sweep takes less time than its messages, and most aggregates would lie on a cut.
+const FEWEST_NODES: usize = 500;
+/// The pattern of a larger matrix is not gathered to be partitioned.
+const MOST_ENTRIES: usize = 1 << 28;
+
+/// The rows that come to a rank keep their order.
+pub(crate) struct Relocation {
+    /// It brings each rank its rows from the old division.
+    pub fetch: Fetch,
+    pub partition: Partition,
+}
+
+impl Relocation {
+    /// Runs of ranks give all their rows to the first of them, if they have too few `nodes`.
+    pub fn merging(rows: &Partition, nodes: usize) -> Option<Self> {
+        let nodes = rows.alike(nodes);
+        let parts = Some(useful_ranks(&nodes)).filter(|&parts| parts < nodes.active_ranks())?;
+        let part = |rank: usize| nodes.starts[rank] * parts / nodes.total();
+        let own = part(rows.network.rank());
+        let run = Vec::from_iter((0..rows.counts().len()).filter(|&rank| part(rank) == own));
+        let taken = if run[0] == rows.network.rank() {
+            rows.starts[run[0]]..rows.starts[run[0] + run.len()]
+        } else {
+            0..0
+        };
+        Some(Self::new(rows, taken.collect()))
+    }
+
+    /// A division by the graph, if this rank's `remote` entries among `all` show that the caller has not made one. The
+    /// `pattern` of a row has global columns. One that is `dense` is no guide.
+    pub fn bisecting(
+        rows: &Partition,
+        [remote, all]: [usize; 2],
+        dense: fn(usize, usize) -> usize,
+        pattern: &mut dyn FnMut(usize, &mut Buffer<u32>),
+    ) -> Option<Self> {
+        let (team, n, parts) = (rows.team(), rows.total(), useful_ranks(rows));
+        let (remote, all) = (team.count(remote), team.count(all));
+        // In a cube of m³ rows, about 2/m of the entries are remote.
+        let usual = (3.0 / (n as f64 / parts as f64).cbrt()).clamp(0.05, 0.2);
+        if parts < 2 || remote as f64 <= usual * all as f64 || all.max(n) > MOST_ENTRIES {
+            return None;
+        }
+        let whole = Fetch::new(
+            rows,
+            Vec::from_iter(0..if rows.network.rank() == 0 { n } else { 0 }),
+        );
+        let (offsets, columns) = whole.lists(pattern);
+        let graph = bisection::Graph {
+            offsets: &offsets,
+            columns: &columns,
+            dense: dense(n, all),
+        };
+        let part_of = graph.parts(parts);
+        if 3 * team.count(graph.cut(&part_of)) > 2 * remote {
+            return None;
+        }
+        let (ranks, mut leaving) = (rows.counts().len(), vec![Vec::new(); rows.counts().len()]);
+        whole.give_back(
+            |row| part_of[row],
+            |row, part| leaving[part as usize * ranks / parts].push(rows.own.start + row),
+        );
+        let counts = Vec::from_iter(leaving.iter().map(Vec::len));
+        Some(Self::new(
+            rows,
+            rows.network.deal(&counts, &leaving.concat()).1,
+        ))
+    }
+
+    /// Each entry of a vector goes to the first rank that reads it. A rank reads its `ghosts`, and the own that are `read`.
+    pub fn to_readers(ghosts: &Fetch, read: &[bool]) -> Self {
+        let (old, rank) = (&ghosts.partition, ghosts.partition.network.rank());
+        let mut readers = Vec::from_iter(
+            read.iter()
+                .map(|&is_read| if is_read { rank } else { usize::MAX }),
+        );
+        ghosts.give_back(
+            |_| rank,
+            |index, reader| readers[index] = readers[index].min(reader),
+        );
+        let own = old
+            .own
+            .clone()
+            .zip(&readers)
+            .filter(|&(_, &reader)| reader == rank || reader == usize::MAX);
+        let others = ghosts
+            .indices
+            .iter()
+            .zip(ghosts.values(&|index| readers[index]))
+            .filter(|&(_, reader)| reader == rank);
+        let mut taken =
+            Vec::from_iter(own.map(|entry| entry.0).chain(others.map(|entry| *entry.0)));
+        taken.sort_unstable();
+        Self::new(old, taken)
+    }
+
+    fn new(old: &Partition, taken: Vec<usize>) -> Self {
+        Self {
+            partition: old.alike(taken.len()),
+            fetch: Fetch::new(old, taken),
+        }
+    }
+
+    /// A vector in the new division.
+    pub fn moved<V: Pod>(&self, old: &[V]) -> Vec<V> {
+        self.fetch.values(&|row| old[row])
+    }
+
+    /// One in the old division.
+    pub fn returned<V: Pod>(&self, new: &dyn Fn(usize) -> V) -> Vec<V> {
+        let mut old = vec![V::zeroed(); self.fetch.partition.own.len()];
+        self.fetch.give_back(new, |row, value| old[row] = value);
+        old
+    }
+
+    pub fn nodes(&self, old: &Nodes) -> Nodes {
+        let (nodes, components) = self.fetch.slots(
+            old,
+            &Halo::without_ghosts(&self.partition.alike(old.count())),
+        );
+        let (distinct, places) = numbered(&nodes);
+        Nodes::of_slots((distinct.len(), old.size()), nodes.len(), &|row| {
+            (places[row] as usize, components[row])
+        })
+    }
+
+    /// y ← Mx for vectors in the old division, where `map` is M in the new one.
+    pub fn around<V: Pod, R>(
+        &self,
+        (x, y): (&[V], &mut [V]),
+        work: &mut Buffer<V>,
+        map: impl FnOnce(&[V], &mut [V]) -> R,
+    ) -> R {
+        let image = work.fit(self.partition.own.len());
+        let outcome = map(&self.fetch.get(|row| x[row], &mut || ()), image);
+        self.fetch
+            .give_back(|row| image[row], |row, value| y[row] = value);
+        outcome
+    }
+}
+
+/// The ranks that so many nodes keep busy. If some are to go, the others get twice the least.
+fn useful_ranks(nodes: &Partition) -> usize {
+    match nodes.active_ranks() {
+        active if nodes.total() >= FEWEST_NODES * active => active.max(1),
+        _ => (nodes.total() / (2 * FEWEST_NODES)).max(1),
+    }
+}

@@ -1,0 +1,159 @@
+//! A rank's part of a distributed level.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use super::Level;
+use crate::division::Relocation;
+use crate::error::{Error, Result};
+use crate::operator::{LinearOperator, Team, check_lengths};
+use crate::scalar::Scalar;
+use crate::sparse::{Border, Divided, Matrix, Symmetry, check_diagonal};
+
+/// The most unknowns of a coarsest level that every rank gathers and factors.
+pub(crate) const MOST_GATHERED: usize = 100_000;
+
+pub(crate) struct Part<T: Scalar> {
+    pub matrix: Divided<T>,
+    pub border: Arc<Border<T>>,
+    /// The border that the smoothers go by. Aᴴ takes that of A, for its sweeps to be adjoint.
+    pub guide: Arc<Border<T>>,
+    symmetry: Symmetry,
+    /// Those of all ranks.
+    pub nonzeros: usize,
+    /// What has brought the rows here, if they are not the caller's.
+    pub(super) origin: Option<Arc<Relocation>>,
+    whole: OnceLock<Level<T>>,
+}
+
+impl<T: Scalar> Part<T> {
+    pub(super) fn new(matrix: Divided<T>, border: Arc<Border<T>>) -> Self {
+        let remote = border
+            .coupled()
+            .flat_map(|row| border.row(row))
+            .filter(|entry| !entry.1.is_zero())
+            .count();
+        Self {
+            symmetry: matrix.symmetry(),
+            nonzeros: matrix.team().count(matrix.local.nonzeros() + remote),
+            matrix,
+            guide: border.clone(),
+            border,
+            origin: None,
+            whole: OnceLock::new(),
+        }
+    }
+
+    /// The global index by which the caller knows a row.
+    pub fn callers_row(&self, row: usize) -> usize {
+        self.origin
+            .as_ref()
+            .map_or(self.border.rows.own.start + row, |origin| {
+                origin.fetch.indices[row]
+            })
+    }
+
+    pub fn check_diagonal(&self) -> Result<()> {
+        let (local, diagonal) = (&self.matrix.local, self.matrix.local.main_diagonal());
+        let is_empty = |row| local.row_size(row) == 0.0 && self.border.weight(row) == 0.0;
+        (0..diagonal.len())
+            .filter(|&row| diagonal[row].size() < f64::MIN_POSITIVE)
+            .try_for_each(|row| {
+                check_diagonal(&diagonal[row..=row], self.callers_row(row), |_| {
+                    is_empty(row)
+                })
+            })
+    }
+
+    /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
+    pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
+        let mut diagonal = Cow::Borrowed(self.matrix.local.main_diagonal());
+        for row in self.guide.coupled() {
+            let divisor = safeguarded(diagonal[row], self.guide.weight(row));
+            if divisor != diagonal[row] {
+                diagonal.to_mut()[row] = divisor;
+            }
+        }
+        diagonal
+    }
+
+    /// The whole `level` on every rank, factored. Only the first call is collective.
+    pub(super) fn whole(&self, level: &Level<T>) -> Result<&Level<T>> {
+        let n = level.total_unknowns();
+        if let Some(whole) = self.whole.get() {
+            return Ok(whole);
+        } else if n > MOST_GATHERED {
+            return Err(Error::TooLarge(format!(
+                "the coarsest level has {n} unknowns, and at most {MOST_GATHERED} are gathered to be factored; give more prolongations, or leave the levels automatic"
+            )));
+        }
+        let whole = self.gathered(level);
+        self.team().all_ok(whole.factors())?;
+        Ok(self.whole.get_or_init(|| whole))
+    }
+
+    pub fn gathered(&self, level: &Level<T>) -> Level<T> {
+        let matrix = self.matrix.picked((0..level.total_unknowns()).collect());
+        Level {
+            fine_unknowns: level.fine_unknowns,
+            ..Level::from_matrix(level.index, matrix)
+        }
+    }
+}
+
+impl<T: Scalar> LinearOperator<T> for Part<T> {
+    fn unknowns(&self) -> usize {
+        self.matrix.local.shape().0
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        if let Err(error) = check_lengths(
+            "this rank's part of the matrix",
+            self.matrix.local.shape(),
+            x,
+            y,
+        ) {
+            // The neighbours are waiting for values.
+            self.border.ghosts.get(|_| T::from(f64::NAN), &mut || ());
+            return Err(error);
+        }
+        self.matrix.multiply(x, y);
+        Ok(())
+    }
+
+    fn diagonal(&self) -> Option<Vec<T>> {
+        self.matrix.local.diagonal()
+    }
+
+    fn symmetry(&self) -> Option<Symmetry> {
+        Some(self.symmetry)
+    }
+
+    fn assemble(&self) -> Result<Matrix<T>> {
+        Err(Error::Unsupported(
+            "a distributed matrix is never gathered on one rank".into(),
+        ))
+    }
+
+    fn row_size_ratio(&self) -> Option<f64> {
+        let [least, most] = self.matrix.row_size_range();
+        Some(most / least)
+    }
+
+    fn team(&self) -> &dyn Team {
+        self.matrix.team()
+    }
+}
+
+/// What to divide by in a row whose entries of `stale_weight` meet values from before the sweep.
+///
+/// For those entries the sweep is Jacobi's method, which can diverge. Rows with much of their weight
+/// there get half of it added to the diagonal, as in the truncated ℓ¹ smoother of Baker, Falgout,
+/// Kolev and Yang (2011).
+pub(crate) fn safeguarded<T: Scalar>(diagonal: T, stale_weight: f64) -> T {
+    const HARMLESS_SHARE: f64 = 2.0 / 3.0;
+    match stale_weight / diagonal.modulus() {
+        share if share > HARMLESS_SHARE => diagonal.scaled(1.0 + share / 2.0),
+        _ => diagonal,
+    }
+}

@@ -1,0 +1,145 @@
+//! Divided matrices that are made from others.
+
+use std::sync::Arc;
+
+use super::entry::delivered;
+use super::{Border, Divided};
+use crate::division::Halo;
+use crate::error::Result;
+use crate::kernel::gustavson;
+use crate::scalar::Scalar;
+use crate::sparse::Matrix;
+
+impl<T: Scalar> Divided<T> {
+    /// The same with another `local` block, and `map(row, ghost, value)` for each value of the border.
+    fn changed<U: Scalar>(
+        &self,
+        local: Matrix<U>,
+        map: &(dyn Fn(usize, usize, T) -> U + Sync),
+    ) -> Divided<U> {
+        Divided {
+            local,
+            border: self.border().map(|border| Arc::new(border.map(map))),
+        }
+    }
+
+    pub fn with_local(&self, local: Matrix<T>) -> Self {
+        Self {
+            local,
+            border: self.border.clone(),
+        }
+    }
+
+    pub fn of_diagonal(diagonal: &[T], view: &Halo) -> Result<Self> {
+        Ok(Self::split(
+            view.team().all_ok(Matrix::of_diagonal(diagonal))?,
+            [view; 2],
+        ))
+    }
+
+    pub fn cast<U: Scalar>(&self) -> Divided<U> {
+        self.changed(self.local.cast(), &|_, _, value| value.cast())
+    }
+
+    pub fn is_real(&self) -> bool {
+        let is_real = |border: &Arc<Border<T>>| {
+            border
+                .entries
+                .values()
+                .iter()
+                .all(|value| value.to_complex().im == 0.0)
+        };
+        self.team()
+            .all(self.local.is_real() && self.border().is_none_or(is_real))
+    }
+
+    /// The entries that `keeps`, given the row and the place in [`Self::columns`].
+    pub fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> Result<Self> {
+        let (local, own) = (
+            self.team().all_ok(self.local.filtered(keeps))?,
+            self.local.shape().1,
+        );
+        Ok(self.changed(local, &|row, ghost, value| {
+            if keeps(row, own + ghost) {
+                value
+            } else {
+                T::zero()
+            }
+        }))
+    }
+
+    /// A square matrix with the rows and columns emptied that are `marked` on any rank; `None` if none is.
+    pub fn without(&self, marked: &[bool]) -> Result<Option<Self>> {
+        if !self.team().any(marked.contains(&true)) {
+            return Ok(None);
+        }
+        let own = Vec::from_iter(marked.iter().map(|&mark| u8::from(mark)));
+        let marks = self.columns().extended(&own);
+        self.filtered(&|row, column| marks[row] + marks[column] == 0)
+            .map(Some)
+    }
+
+    pub fn transpose(&self) -> Self {
+        self.flipped(self.local.transpose(), |value| value)
+    }
+
+    pub fn adjoint(&self) -> Self {
+        self.flipped(self.local.adjoint(), T::conj)
+    }
+
+    fn flipped(&self, local: Matrix<T>, map: fn(T) -> T) -> Self {
+        let flip = |border: &Arc<Border<T>>| {
+            let (rows, entries) = (
+                &border.ghosts.partition,
+                border.coupled().flat_map(|row| border.global_row(row)),
+            );
+            let arrived = delivered(entries.map(|entry| entry.transposed()).collect(), rows);
+            Arc::new(
+                Border::of_entries(&arrived, [rows, &border.rows]).map(&|_, _, value| map(value)),
+            )
+        };
+        Self {
+            local,
+            border: self.border().map(flip),
+        }
+    }
+
+    /// A + `factor`·B.
+    pub fn plus(&self, factor: T, other: &Self) -> Result<Self> {
+        let local = self.team().all_ok(self.local.plus(factor, &other.local))?;
+        let sum = |(own, other): (&Arc<Border<T>>, &Arc<Border<T>>)| {
+            let scaled = other.map(&|_, _, value| factor * value);
+            let entries = [&**own, &scaled]
+                .into_iter()
+                .flat_map(|border| border.coupled().flat_map(|row| border.global_row(row)));
+            Arc::new(Border::of_entries(
+                &super::entry::summed(entries.collect()),
+                [&own.rows, &own.ghosts.partition],
+            ))
+        };
+        Ok(Self {
+            local,
+            border: self.border().zip(other.border()).map(sum),
+        })
+    }
+
+    /// AB, in the scalar `V`.
+    pub fn product<B: Scalar, V: Scalar>(&self, right: &Divided<B>) -> Divided<V> {
+        let (right, columns) = right.joined_over(&self.columns());
+        let product = gustavson::product(self.joined().as_csr(), right.as_csr());
+        Divided::split(Matrix::of_rows(product), [&self.rows(), &columns])
+    }
+
+    /// Σⱼ|aᵢⱼ|²xⱼ for each row.
+    pub fn squares_times(&self, x: &[f64]) -> Vec<f64> {
+        let x = self.columns().extended(x);
+        let sum = |row: usize| {
+            let mut sum = 0.0;
+            self.visit_row(row, |column, value| {
+                sum += value.to_complex().norm_sqr() * x[column]
+            });
+            sum
+        };
+        (0..self.local.shape().0).map(sum).collect()
+    }
+}

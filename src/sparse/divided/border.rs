@@ -1,0 +1,191 @@
+//! The entries of a rank's rows that lie in other ranks' columns.
+
+use std::sync::Arc;
+
+use super::entry::Entry;
+use crate::division::{Fetch, Partition, numbered};
+use crate::kernel::{Buffer, CsrMatrix, Layout};
+use crate::scalar::{Field, Scalar, noise};
+use crate::sparse::symmetry::TOLERANCE;
+use crate::sparse::{Matrix, Symmetry};
+
+pub(crate) struct Border<T: Scalar> {
+    pub rows: Partition,
+    pub ghosts: Arc<Fetch>,
+    /// The ghosts that earlier ranks own.
+    pub(super) ghosts_before: usize,
+    /// The rows that have entries here.
+    coupled: Arc<[u32]>,
+    /// A row for each of those and an empty one, and a column for each ghost.
+    pub(super) entries: CsrMatrix<T>,
+    /// Each row's place in `entries`.
+    places: Arc<[u32]>,
+}
+
+impl<T: Scalar> Border<T> {
+    /// From entries that are sorted.
+    pub(super) fn of_entries(entries: &[Entry], [rows, columns]: [&Partition; 2]) -> Self {
+        let mut remote = RemoteRows::default();
+        entries.iter().for_each(|entry| {
+            remote.push(
+                entry.row() - rows.own.start,
+                entry.column(),
+                T::from_complex(entry.value),
+            )
+        });
+        remote.into_border([rows, columns])
+    }
+
+    /// The ghosts and values of a row.
+    #[inline]
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone {
+        self.entries.row(self.places[row] as usize)
+    }
+
+    /// The rows that have entries.
+    pub fn coupled(&self) -> impl Iterator<Item = usize> + Clone {
+        self.coupled.iter().map(|&row| row as usize)
+    }
+
+    /// The same by global indices.
+    pub(super) fn global_row(&self, row: usize) -> impl Iterator<Item = Entry> {
+        self.row(row).map(move |(ghost, value)| {
+            Entry::new(
+                self.rows.own.start + row,
+                self.ghosts.indices[ghost],
+                value.to_complex(),
+            )
+        })
+    }
+
+    /// The sum of the moduli in a row.
+    pub fn weight(&self, row: usize) -> f64 {
+        self.row(row).map(|(_, value)| value.modulus()).sum()
+    }
+
+    /// The rows that `keeps`, with no other ghosts than theirs.
+    pub fn of_rows(&self, keeps: &dyn Fn(usize) -> bool) -> Self {
+        let entries = Vec::from_iter(
+            self.coupled()
+                .filter(|&row| keeps(row))
+                .flat_map(|row| self.global_row(row)),
+        );
+        Self::of_entries(&entries, [&self.rows, &self.ghosts.partition])
+    }
+
+    /// The same pattern, with `map(row, ghost, value)` for each value.
+    pub(super) fn map<U: Scalar>(&self, map: &(dyn Fn(usize, usize, T) -> U + Sync)) -> Border<U> {
+        let entries = self.entries.map_rows(|place, values: &mut [U]| {
+            for (mapped, (ghost, value)) in values.iter_mut().zip(self.entries.row(place)) {
+                *mapped = map(self.coupled[place] as usize, ghost, value);
+            }
+        });
+        Border {
+            rows: self.rows.clone(),
+            ghosts: self.ghosts.clone(),
+            ghosts_before: self.ghosts_before,
+            coupled: self.coupled.clone(),
+            entries,
+            places: self.places.clone(),
+        }
+    }
+
+    /// Each row that has entries, with their product with these values of the ghosts.
+    pub fn products<S: Scalar>(&self, ghosts: &[S]) -> impl Iterator<Item = (usize, S)> {
+        self.coupled()
+            .enumerate()
+            .map(move |(place, row)| (row, self.entries.row_times(place, ghosts)))
+    }
+
+    /// Runs `local` on y while the ghosts of x travel, as `S`, and then adds `factor` times their product.
+    pub fn add_product<S: Scalar, V: Field>(
+        &self,
+        (x, x_layout): (&[V], &Layout),
+        (y, y_layout): (&mut [V], &Layout),
+        factor: f64,
+        local: &mut dyn FnMut(&mut [V]),
+    ) {
+        let ghosts = self
+            .ghosts
+            .get(|row| x[x_layout.place(row)].cast::<S>(), &mut || local(y));
+        self.products(&ghosts)
+            .for_each(|(row, sum)| y[y_layout.place(row)] += sum.scaled(factor).cast());
+    }
+
+    /// The symmetry that this rank's rows show: for a real random x, whether Bx is Bᵀx, or its conjugate.
+    pub(super) fn symmetry(&self, local: &Matrix<T>) -> Symmetry {
+        let x = |index: usize| 0.75 + noise::<f64>(index) / 4.0;
+        let (mut direct, mut mirrored, mut by_ghost) = (
+            vec![T::zero(); self.places.len()],
+            vec![T::zero(); self.places.len()],
+            vec![T::zero(); self.entries.cols()],
+        );
+        for row in self.coupled() {
+            let own = x(self.rows.own.start + row);
+            for (ghost, value) in self.row(row) {
+                direct[row] += value.scaled(x(self.ghosts.indices[ghost]));
+                by_ghost[ghost] += value.scaled(own);
+            }
+        }
+        self.ghosts
+            .give_back(|ghost| by_ghost[ghost], |row, sum| mirrored[row] += sum);
+        let agree = |mirror: fn(T) -> T| {
+            direct
+                .iter()
+                .zip(&mirrored)
+                .enumerate()
+                .all(|(row, (&direct, &mirrored))| {
+                    let difference = (direct - mirror(mirrored)).size();
+                    difference <= TOLERANCE * direct.size()
+                        || difference <= TOLERANCE * (local.row_size(row) + self.weight(row))
+                })
+        };
+        Symmetry::from_flags(agree(|value| value), agree(T::conj))
+    }
+}
+
+/// A border that is being put together, by global columns.
+#[derive(Default)]
+pub(super) struct RemoteRows<T: Scalar> {
+    coupled: Vec<u32>,
+    starts: Vec<usize>,
+    columns: Buffer<usize>,
+    values: Buffer<T>,
+}
+
+impl<T: Scalar> RemoteRows<T> {
+    /// Entries have to come in their order.
+    #[inline]
+    pub fn push(&mut self, row: usize, column: usize, value: T) {
+        if self.coupled.last() != Some(&(row as u32)) {
+            self.coupled.push(row as u32);
+            self.starts.push(self.values.len());
+        }
+        self.columns.push(column);
+        self.values.push(value);
+    }
+
+    pub fn into_border(mut self, [rows, columns]: [&Partition; 2]) -> Border<T> {
+        let (ghosts, ghost_of) = numbered(&std::mem::take(&mut self.columns));
+        let mut entries =
+            CsrMatrix::with_capacity(self.coupled.len() + 1, ghosts.len(), self.values.len());
+        self.starts.extend([self.values.len(); 2]);
+        for span in self.starts.windows(2) {
+            (span[0]..span[1]).for_each(|k| entries.push(ghost_of[k] as usize, self.values[k]));
+            entries.end_row();
+        }
+        let mut places = vec![self.coupled.len() as u32; rows.own.len()];
+        self.coupled
+            .iter()
+            .zip(0..)
+            .for_each(|(&row, place)| places[row as usize] = place);
+        Border {
+            rows: rows.clone(),
+            ghosts_before: ghosts.partition_point(|&ghost| ghost < columns.own.start),
+            ghosts: Arc::new(Fetch::new(columns, ghosts)),
+            coupled: self.coupled.into(),
+            entries,
+            places: places.into(),
+        }
+    }
+}

@@ -1,0 +1,305 @@
+//! A matrix whose rows may be divided among ranks.
+//!
+//! A rank's rows split into a local block, which the kernels take as on one machine, and a border of the few entries
+//! in other ranks' columns. For a set-up the two are joined, with the ghosts as further columns.
+
+mod algebra;
+mod border;
+mod entry;
+mod galerkin;
+mod joining;
+mod multiplier;
+
+use std::sync::Arc;
+
+pub(crate) use border::Border;
+use border::RemoteRows;
+pub(crate) use multiplier::Multiplier;
+
+use super::{Matrix, Symmetry, dense_from};
+use crate::division::{Alone, Halo, Partition, Relocation, Team, if_divided};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffer, CsrIndex, CsrMatrix, CsrView, Layout};
+use crate::scalar::Scalar;
+
+/// The columns and values of a row.
+type Row<T> = Vec<(usize, T)>;
+
+#[derive(Clone)]
+pub(crate) struct Divided<T: Scalar> {
+    /// The entries in this rank's own columns.
+    pub local: Matrix<T>,
+    /// `None` on one machine.
+    border: Option<Arc<Border<T>>>,
+}
+
+impl<T: Scalar> From<Matrix<T>> for Divided<T> {
+    fn from(local: Matrix<T>) -> Self {
+        Self {
+            local,
+            border: None,
+        }
+    }
+}
+
+impl<T: Scalar> Divided<T> {
+    /// The matrix whose own rows `list` gives, with global columns in any order. It has about so many local `entries`.
+    pub fn from_rows(
+        [rows, columns]: [&Halo; 2],
+        entries: usize,
+        list: &mut dyn FnMut(usize, &mut Row<T>),
+    ) -> Self {
+        let first = columns.fetch().map_or(0, |fetch| fetch.partition.own.start);
+        let (mut local, mut remote) = (
+            CsrMatrix::with_capacity(rows.own, columns.own, entries),
+            RemoteRows::default(),
+        );
+        let mut listed = Vec::new();
+        for row in 0..rows.own {
+            listed.clear();
+            list(row, &mut listed);
+            sum_up(&mut listed);
+            for &(column, value) in &listed {
+                match column.wrapping_sub(first) {
+                    own if own < columns.own => local.push(own, value),
+                    _ => remote.push(row, column, value),
+                }
+            }
+            local.end_row();
+        }
+        let border = (rows.fetch().zip(columns.fetch())).map(|(rows, columns)| {
+            Arc::new(remote.into_border([&rows.partition, &columns.partition]))
+        });
+        Self {
+            local: Matrix::of_rows(local),
+            border,
+        }
+    }
+
+    /// From a caller's checked rows, with global columns.
+    pub fn from_view<I: CsrIndex, J: CsrIndex>(
+        source: CsrView<T, I, J>,
+        [rows, columns]: [&Partition; 2],
+    ) -> Self {
+        let list = |row: usize, entries: &mut Row<T>| {
+            let (columns, values) = source.row(row);
+            entries.extend(
+                columns
+                    .iter()
+                    .map(|&column| source.column(column))
+                    .zip(values.iter().copied()),
+            );
+        };
+        let block = CsrView {
+            cols: columns.own.len(),
+            base: columns.own.start,
+            ..source
+        };
+        let Some(local) = Matrix::stencil_block(block) else {
+            let halos = [rows, columns].map(Halo::without_ghosts);
+            let split = Self::from_rows(halos.each_ref(), source.values.len(), &mut { list });
+            return Self {
+                local: split.local.repacked(),
+                ..split
+            };
+        };
+        let (mut remote, mut entries) = (RemoteRows::default(), Vec::new());
+        for row in (0..source.rows).filter(|&row| {
+            source
+                .row(row)
+                .0
+                .iter()
+                .any(|&column| block.column(column) >= block.cols)
+        }) {
+            list(row, &mut entries);
+            entries.retain(|entry| !columns.own.contains(&entry.0) && !entry.1.is_zero());
+            sum_up(&mut entries);
+            entries
+                .drain(..)
+                .for_each(|(column, value)| remote.push(row, column, value));
+        }
+        Self {
+            local,
+            border: Some(Arc::new(remote.into_border([rows, columns]))),
+        }
+    }
+
+    /// Another matrix on the same unknowns, from this rank's rows of it with global columns.
+    pub fn alike<U: Scalar>(&self, what: &str, rows: &Matrix<U>) -> Result<Divided<U>> {
+        self.check_alike(what, rows.shape())?;
+        Ok(match self.border() {
+            Some(border) => Divided::from_view(rows.as_csr().view(), [&border.rows; 2]),
+            None => rows.clone().into(),
+        })
+    }
+
+    pub fn check_alike(&self, what: &str, shape: (usize, usize)) -> Result<()> {
+        let needed = (self.local.shape().0, self.columns().total());
+        self.team().agree(if shape == needed {
+            Ok(())
+        } else {
+            let own = self.border().map_or(String::new(), |_| {
+                format!(", and this rank has {} of its rows", needed.0)
+            });
+            Err(Error::Shape(format!(
+                "{what} is {} × {}, but the matrix has {} unknowns{own}",
+                shape.0, shape.1, needed.1
+            )))
+        })
+    }
+
+    /// A matrix with the same rows, from this rank's with global columns, of which there are `columns`.
+    pub fn beside<U: Scalar>(&self, rows: Matrix<U>, columns: usize) -> Divided<U> {
+        match self.border() {
+            Some(border) => Divided::from_view(
+                CsrView {
+                    cols: columns,
+                    ..rows.as_csr().view()
+                },
+                [&border.rows, &border.rows.even(columns)],
+            ),
+            None => rows.into(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn border(&self) -> Option<&Arc<Border<T>>> {
+        if_divided(&self.border)
+    }
+
+    pub fn team(&self) -> &(dyn Team + 'static) {
+        self.border().map_or(&Alone, |border| border.rows.team())
+    }
+
+    /// The view of Ax.
+    pub fn rows(&self) -> Halo {
+        self.border()
+            .map_or(Halo::alone(self.local.shape().0), |border| {
+                Halo::without_ghosts(&border.rows)
+            })
+    }
+
+    /// The view of x.
+    pub fn columns(&self) -> Halo {
+        self.border()
+            .map_or(Halo::alone(self.local.shape().1), |border| {
+                Halo::of(border.ghosts.clone())
+            })
+    }
+
+    /// Calls `visit(column, value)` for a whole row, in the global order. Its columns are places in [`Self::columns`].
+    #[inline]
+    pub fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, T)) {
+        let Some(border) = self.border() else {
+            return self.local.visit_row(row, visit);
+        };
+        let (own, mut remote) = (
+            border.ghosts.partition.own.len(),
+            border.row(row).peekable(),
+        );
+        while let Some((ghost, value)) = remote.next_if(|entry| entry.0 < border.ghosts_before) {
+            visit(own + ghost, value);
+        }
+        self.local.visit_row(row, &mut visit);
+        remote.for_each(|(ghost, value)| visit(own + ghost, value));
+    }
+
+    /// Whether a row has nothing but zeros off the diagonal.
+    pub fn is_identity_row(&self, row: usize) -> bool {
+        let mut is_alone = true;
+        self.visit_row(row, |column, value| {
+            is_alone &= column == row || value.is_zero()
+        });
+        is_alone
+    }
+
+    /// The places in [`Self::columns`] and the values of a row.
+    pub fn row(&self, row: usize) -> Row<T> {
+        let mut entries = Vec::new();
+        self.visit_row(row, |column, value| entries.push((column, value)));
+        entries
+    }
+
+    /// This rank's part of a sample of `count` rows.
+    pub fn sample(&self, count: usize) -> std::vec::IntoIter<usize> {
+        self.team().sample(self.local.shape().0, count)
+    }
+
+    /// The entries that this rank holds.
+    pub fn stored_entries(&self) -> usize {
+        self.local.stored_entries() + self.border().map_or(0, |border| border.entries.entries())
+    }
+
+    /// The least and the largest size of a row that is not empty, in the local blocks of all ranks.
+    pub fn row_size_range(&self) -> [f64; 2] {
+        let sizes = self.local.row_size_range();
+        let least = if sizes.most() > 0.0 {
+            sizes.least()
+        } else {
+            f64::INFINITY
+        };
+        [-self.team().max(-least), self.team().max(sizes.most())]
+    }
+
+    /// The mean over all rows of what a sample of the local block shows.
+    pub fn mean(&self, measure: fn(&Matrix<T>) -> f64) -> f64 {
+        self.team().mean(measure(&self.local), self.local.shape().0)
+    }
+
+    /// Whether the local blocks with most of the rows show it.
+    pub fn mostly(&self, shows: &dyn Fn(&Matrix<T>) -> bool) -> bool {
+        self.team()
+            .mean(f64::from(shows(&self.local)), self.local.shape().0)
+            > 0.5
+    }
+
+    pub fn symmetry(&self) -> Symmetry {
+        let Some(border) = self.border() else {
+            return self.local.symmetry();
+        };
+        let own = self.local.symmetry().common(border.symmetry(&self.local));
+        Symmetry::from_flags(
+            self.team().all(own.is_symmetric()),
+            self.team().all(own.is_hermitian()),
+        )
+    }
+
+    /// y ← Ax.
+    pub fn multiply(&self, x: &[T], y: &mut [T]) {
+        let Some(border) = self.border() else {
+            return self.local.multiply(x, y);
+        };
+        let layouts = [x.len(), y.len()].map(Layout::natural);
+        border.add_product::<T, T>((x, &layouts[0]), (y, &layouts[1]), 1.0, &mut |y| {
+            self.local.multiply(x, y)
+        });
+    }
+
+    /// A better division of a square matrix, if there is a need for one.
+    pub fn better_division(&self) -> Option<Relocation> {
+        let (border, columns) = (self.border()?, self.columns());
+        let mut pattern = |row: usize, list: &mut Buffer<u32>| {
+            self.visit_row(row, |column, _| list.push(columns.global(column) as u32))
+        };
+        Relocation::bisecting(
+            &border.rows,
+            [border.entries.entries(), self.stored_entries()],
+            dense_from,
+            &mut pattern,
+        )
+        .or_else(|| Relocation::merging(&border.rows, columns.own))
+    }
+}
+
+/// Sorts a row, and adds up the entries of each column.
+fn sum_up<T: Scalar>(row: &mut Row<T>) {
+    if !row.is_sorted_by(|a, b| a.0 < b.0) {
+        row.sort_by_key(|entry| entry.0);
+        row.dedup_by(|next, kept| {
+            if next.0 == kept.0 {
+                kept.1 += next.1;
+            }
+            next.0 == kept.0
+        });
+    }
+}

@@ -1,0 +1,114 @@
+//! The caller's k²M. On several ranks, each has its rows of it with global columns.
+
+use num_complex::Complex64;
+
+use super::Convention;
+use crate::error::Result;
+use crate::level::Level;
+use crate::scalar::Scalar;
+use crate::sparse::{Divided, Matrix};
+
+const NAME: &str = "the mass matrix";
+const SAMPLED_ROWS: usize = 256;
+
+/// It in the scalar of the level and in its working division, if it fits.
+pub(crate) fn checked_mass<T: Scalar>(
+    level: &Level<T>,
+    mass: &Matrix<Complex64>,
+) -> Result<Divided<T>> {
+    let a = level.rows()?;
+    Ok(level.to_working(a.alike(NAME, &with_sign_of(&a, mass)?)?))
+}
+
+fn with_sign_of<T: Scalar>(a: &Divided<T>, mass: &Matrix<Complex64>) -> Result<Matrix<T>> {
+    a.check_alike(NAME, mass.shape())?;
+    let (rows, team) = (a.rows(), a.team());
+    let own = Convention::of_diagonal(
+        team,
+        a.sample(8 * SAMPLED_ROWS)
+            .map(|row| mass.get(row, rows.global(row)))
+            .collect(),
+    );
+    match Convention::unsigned(a).phase / own.phase {
+        turn if turn.re > 0.5 => Ok(mass.cast()),
+        turn => team.all_ok(mass.cast::<T>().times(T::from_complex(turn))),
+    }
+}
+
+/// That for the adjoint of the level.
+pub(crate) fn adjoint_mass<T: Scalar>(
+    level: &Level<T>,
+    mass: &Matrix<Complex64>,
+) -> Result<Matrix<Complex64>> {
+    match level.part() {
+        Some(part) => Ok(part.matrix.alike(NAME, mass)?.adjoint().to_wide()),
+        None => Ok(mass.adjoint()),
+    }
+}
+
+/// The mass matrix of `old`, scaled for `new`. Most rows of K − k²M are α times what they were, plus β times
+/// the old mass, and the new mass is then α − β times that. It stays if the rows show no such change.
+pub(crate) fn followed_mass<T: Scalar>(
+    mass: &Matrix<Complex64>,
+    old: &Divided<T>,
+    new: &Divided<T>,
+) -> Result<Matrix<Complex64>> {
+    if [old, new]
+        .iter()
+        .any(|a| a.check_alike(NAME, mass.shape()).is_err())
+    {
+        return Ok(mass.clone());
+    }
+    let mass = with_sign_of(old, mass)?.to_complex();
+    let by_global_columns = |a: &Divided<T>, row: usize| {
+        let columns = a.columns();
+        Vec::from_iter(
+            a.row(row)
+                .into_iter()
+                .map(|(column, value)| (columns.global(column), value.to_complex())),
+        )
+    };
+    let factor = |row: usize| {
+        // The normal equations for α and β, with each vector scaled by its size.
+        let old = by_global_columns(old, row);
+        let sizes = [
+            old.iter().map(|entry| entry.1.l1_norm()).sum(),
+            mass.row_size(row),
+        ];
+        let (mut gram, mut right) = ([[Complex64::ZERO; 2]; 2], [Complex64::ZERO; 2]);
+        by_global_columns(new, row)
+            .into_iter()
+            .for_each(|(column, value)| {
+                let before = old
+                    .binary_search_by_key(&column, |entry| entry.0)
+                    .map_or(Complex64::ZERO, |k| old[k].1);
+                let terms = [before / sizes[0], mass.get(row, column) / sizes[1]];
+                for i in 0..2 {
+                    right[i] += terms[i].conj() * value;
+                    (0..2).for_each(|j| gram[i][j] += terms[i].conj() * terms[j]);
+                }
+            });
+        let determinant = (gram[0][0] * gram[1][1] - gram[0][1] * gram[1][0]).re;
+        let (alpha, beta) = (
+            gram[1][1] * right[0] - gram[0][1] * right[1],
+            gram[0][0] * right[1] - gram[1][0] * right[0],
+        );
+        Some((alpha / sizes[0] - beta / sizes[1]) / determinant)
+            .filter(|factor| determinant > 1e-6 && factor.is_finite())
+    };
+    let mut factors = new
+        .team()
+        .concat(new.sample(SAMPLED_ROWS).filter_map(factor).collect());
+    factors.sort_unstable_by(|a, b| a.norm().total_cmp(&b.norm()));
+    let agreed = factors.get(factors.len() / 2).filter(|&&median| {
+        2 * factors
+            .iter()
+            .filter(|&&factor| (factor - median).norm() <= 0.01 * median.norm())
+            .count()
+            > factors.len()
+    });
+    match agreed {
+        Some(&factor) if (factor - 1.0).norm() > 1e-6 => new.team().all_ok(mass.times(factor)),
+        _ => Ok(mass),
+    }
+}
