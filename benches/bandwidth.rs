@@ -89,7 +89,7 @@ fn main() {
         ("Multicolour sweep", true),
     ] {
         let [mut fine, coarse] = [&a, &coarse_a]
-            .map(|a| Relaxation::<Complex32>::new(Square::Dia(a), coloured, 1.0, None));
+            .map(|a| Relaxation::<Complex32>::new(Square::Dia(a), coloured, (1.0, false), None));
         let diagonal = a.main_diagonal();
         fine.set_weights(&Buffer::from_fn(n, |row| diagonal[row].inverse() * 0.5));
         let (fine_layout, coarse_layout) = (fine.layout(), coarse.layout());

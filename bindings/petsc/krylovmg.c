@@ -179,7 +179,7 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
     MPI_Comm     comm = PetscObjectComm((PetscObject)pc->pmat);
     PetscMPIInt  size;
     PetscScalar *vectors;
-    size_t       count;
+    size_t       count = 0;
 
     PetscCallMPI(MPI_Comm_size(comm, &size));
     if (gradient) PetscCall(Borrow(gradient, &g));

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::kernel::prefetch_rows;
+
 pub(super) struct Graph<'a> {
     pub offsets: &'a [usize],
     pub columns: &'a [u32],
@@ -90,6 +92,7 @@ impl Graph<'_> {
             let (first, mut head) = (end, end);
             (queue[end], end) = (seed, end + 1);
             while head < end {
+                prefetch_rows((self.offsets, self.columns), &queue[head..end]);
                 // Without a branch on what is open, the loads of several rows overlap.
                 for &other in Some(self.row(queue[head]))
                     .filter(|row| row.len() < self.dense)

@@ -17,12 +17,12 @@ mod storage;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, threads};
+pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, share_heap, threads};
 pub(crate) use ordering::{Layout, Nodes, breadth_first, by_key};
 pub(crate) use product::{Transfer, basis, blocks, gustavson, vector};
 pub(crate) use relax::{BlockRelaxation, Relaxation, Square, Sweeps};
 pub use storage::CsrIndex;
 pub(crate) use storage::{
     BsrMatrix, CsrMatrix, CsrView, DiaMatrix, Interpolation, Midpoints, PermutedMatrix, RowSizes,
-    fingerprint,
+    fingerprint, prefetch_rows,
 };

@@ -126,12 +126,26 @@ fn check_relaxation<T: Field, V: Field>(
 ) {
     let n = lists.len();
     let (b, start) = (noisy::<T>(n, 1), noisy::<T>(n, 2));
-    for (coloured, damping) in [(true, 1.0), (true, 0.9), (false, 0.9)] {
+    let kinds = [
+        (true, 1.0, false),
+        (true, 0.9, false),
+        (false, 0.9, false),
+        (true, 1.0, true),
+    ];
+    for (coloured, damping, rounds) in kinds
+        .into_iter()
+        .filter(|kind| !kind.2 || size_of::<V>() == size_of::<T>())
+    {
+        let assert_close = if rounds {
+            assert_close::<T, T::Single>
+        } else {
+            assert_close::<T, V>
+        };
         let weights: Vec<T> = lists
             .iter()
             .map(|row| row[row.len() - 1].1.inverse().scaled(damping))
             .collect();
-        let mut relaxation = Relaxation::<V>::new(a, coloured, 1.0, None);
+        let mut relaxation = Relaxation::<V>::new(a, coloured, (1.0, rounds), None);
         if coloured {
             assert!(relaxation.invert_diagonal(damping));
         } else {
@@ -178,13 +192,13 @@ fn check_relaxation<T: Field, V: Field>(
                 &mut x,
                 &mut r,
             );
-            assert_close::<T, V>(&exported(&layout, &x), &expected);
+            assert_close(&exported(&layout, &x), &expected);
             let sum: Vec<T> = reference::product(lists, &expected)
                 .into_iter()
                 .zip(exported::<T, V>(&layout, &r))
                 .map(|(ax, r)| ax + r)
                 .collect();
-            assert_close::<T, V>(&sum, &b);
+            assert_close(&sum, &b);
         }
     }
 }
@@ -328,7 +342,7 @@ fn lines_transfer_and_multiply_as_rows_do() {
         assert_close::<_, f64>(&y, &expected);
 
         let layout_of = |a| {
-            Relaxation::<Complex32>::new(Square::Dia(a), true, 1.0, None)
+            Relaxation::<Complex32>::new(Square::Dia(a), true, (1.0, false), None)
                 .layout()
                 .clone()
         };
@@ -524,10 +538,10 @@ fn the_product_by_midpoints_is_the_general_one() {
         assert!(fast.same_pattern(&general));
         assert_close::<_, f64>(fast.values(), general.values());
 
-        let coarse = Relaxation::<Complex32>::new(Square::Csr(&fast), true, 1.0, None)
+        let coarse = Relaxation::<Complex32>::new(Square::Csr(&fast), true, (1.0, false), None)
             .layout()
             .clone();
-        let fine = Relaxation::<Complex32>::new(Square::Csr(&a), true, 1.0, None)
+        let fine = Relaxation::<Complex32>::new(Square::Csr(&a), true, (1.0, false), None)
             .layout()
             .clone();
         let rule = Interpolation::Midpoints(Midpoints::pack(p.view()).unwrap());

@@ -79,14 +79,18 @@ impl<T: Scalar> Level<T> {
     }
 
     pub(crate) fn from_rows(index: usize, matrix: Divided<T>) -> Self {
-        Self::of_rows(index, matrix, &|_| ())
+        Self::of_rows(index, (matrix, None), &|_| ())
     }
 
-    fn of_rows(index: usize, matrix: Divided<T>, amend: &dyn Fn(&mut Part<T>)) -> Self {
+    fn of_rows(
+        index: usize,
+        (matrix, same): (Divided<T>, Option<&Part<T>>),
+        amend: &dyn Fn(&mut Part<T>),
+    ) -> Self {
         let Some(border) = matrix.border().cloned() else {
             return Self::from_matrix(index, matrix.local);
         };
-        let mut part = Part::new(matrix, border);
+        let mut part = Part::new(matrix, border, same);
         amend(&mut part);
         let part = Arc::new(part);
         Self {
@@ -177,9 +181,14 @@ impl<T: Scalar> Level<T> {
         self.derived(&|level| {
             let adjoint = match (&level.matrix, level.part()) {
                 (Some(matrix), _) => Self::from_matrix(level.index, matrix.kept_adjoint().clone()),
-                (_, Some(old)) => Self::of_rows(level.index, old.matrix.adjoint(), &|part| {
-                    (part.guide, part.origin) = (old.guide.clone(), old.origin.clone())
-                }),
+                (_, Some(old)) => {
+                    Self::of_rows(level.index, (old.matrix.adjoint(), Some(old)), &|part| {
+                        (part.guide, part.remote_weights) =
+                            (old.guide.clone(), old.remote_weights.clone());
+                        (part.origin, part.has_thin_border) =
+                            (old.origin.clone(), old.has_thin_border);
+                    })
+                }
                 _ => Self::from_operator(level.index, Arc::new(Adjoint(level.operator.clone()))),
             };
             Self {
@@ -197,7 +206,7 @@ impl<T: Scalar> Level<T> {
                 level.stored().expect("both divisions have entries"),
                 level.part().and_then(|part| part.origin.as_ref()),
             );
-            Level::of_rows(level.index, matrix.cast(), &|part| {
+            Level::of_rows(level.index, (matrix.cast(), None), &|part| {
                 part.origin = origin.cloned()
             })
         }))

@@ -111,9 +111,11 @@ impl<T: Scalar> Level<T> {
 
     fn move_by(&mut self, relocation: Arc<Relocation>) {
         let Some(part) = self.part() else { return };
-        let mut level = Self::of_rows(self.index, part.matrix.moved(&relocation), &|part| {
-            part.origin = Some(relocation.clone())
-        });
+        let mut level = Self::of_rows(
+            self.index,
+            (part.matrix.moved(&relocation), Some(part)),
+            &|part| part.origin = Some(relocation.clone()),
+        );
         level.structure.nodes = self
             .structure
             .nodes

@@ -8,7 +8,10 @@ use crate::division::Relocation;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Team, check_lengths};
 use crate::scalar::Scalar;
-use crate::sparse::{Border, Divided, Matrix, Symmetry, check_diagonal};
+use crate::sparse::{Border, Divided, Matrix, Symmetry, check_diagonal, inverse_or_zero};
+
+/// The share of the rows with remote entries up to which a border is thin.
+const THIN_BORDER: f64 = 0.1;
 
 /// The most unknowns of a coarsest level that every rank gathers and factors.
 pub(crate) const MOST_GATHERED: usize = 100_000;
@@ -18,24 +21,47 @@ pub(crate) struct Part<T: Scalar> {
     pub border: Arc<Border<T>>,
     /// The border that the smoothers go by. Aᴴ takes that of A, for its sweeps to be adjoint.
     pub guide: Arc<Border<T>>,
+    /// For each row of that: Σ|aᵢⱼ|·√|aᵢᵢ/aⱼⱼ|, which does not depend on how the basis is scaled.
+    pub remote_weights: Arc<[(usize, f64)]>,
     symmetry: Symmetry,
     /// Those of all ranks.
     pub nonzeros: usize,
+    /// Whether so few rows touch other ranks that a run of sweeps needs their values only once.
+    pub has_thin_border: bool,
     /// What has brought the rows here, if they are not the caller's.
     pub(super) origin: Option<Arc<Relocation>>,
     whole: OnceLock<Level<T>>,
 }
 
 impl<T: Scalar> Part<T> {
-    pub(super) fn new(matrix: Divided<T>, border: Arc<Border<T>>) -> Self {
+    /// A part of the `same` matrix in another division or form, if there is one, saves two passes.
+    pub(super) fn new(matrix: Divided<T>, border: Arc<Border<T>>, same: Option<&Self>) -> Self {
         let remote = border
             .coupled()
             .flat_map(|row| border.row(row))
             .filter(|entry| !entry.1.is_zero())
             .count();
+        let root = |row: usize| matrix.local.main_diagonal()[row].modulus().sqrt();
+        let inverse_roots = border.ghosts.values(&|row| inverse_or_zero(root(row)));
+        let weight = |row: usize| {
+            (
+                row,
+                root(row)
+                    * border
+                        .row(row)
+                        .map(|(ghost, value)| value.modulus() * inverse_roots[ghost])
+                        .sum::<f64>(),
+            )
+        };
         Self {
-            symmetry: matrix.symmetry(),
-            nonzeros: matrix.team().count(matrix.local.nonzeros() + remote),
+            remote_weights: border.coupled().map(weight).collect(),
+            symmetry: same.map_or_else(|| matrix.symmetry(), |same| same.symmetry),
+            nonzeros: same.map_or_else(
+                || matrix.team().count(matrix.local.nonzeros() + remote),
+                |same| same.nonzeros,
+            ),
+            has_thin_border: matrix.team().count(border.coupled().count()) as f64
+                <= THIN_BORDER * border.rows.total() as f64,
             matrix,
             guide: border.clone(),
             border,
@@ -68,8 +94,8 @@ impl<T: Scalar> Part<T> {
     /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
     pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
         let mut diagonal = Cow::Borrowed(self.matrix.local.main_diagonal());
-        for row in self.guide.coupled() {
-            let divisor = safeguarded(diagonal[row], self.guide.weight(row));
+        for &(row, weight) in &*self.remote_weights {
+            let divisor = safeguarded(diagonal[row], weight);
             if divisor != diagonal[row] {
                 diagonal.to_mut()[row] = divisor;
             }
@@ -152,6 +178,7 @@ impl<T: Scalar> LinearOperator<T> for Part<T> {
 /// Kolev and Yang (2011).
 pub(crate) fn safeguarded<T: Scalar>(diagonal: T, stale_weight: f64) -> T {
     const HARMLESS_SHARE: f64 = 2.0 / 3.0;
+
     match stale_weight / diagonal.modulus() {
         share if share > HARMLESS_SHARE => diagonal.scaled(1.0 + share / 2.0),
         _ => diagonal,

@@ -115,7 +115,7 @@ impl<T: Scalar> Multigrid<T> {
         Engine::new(
             &self.hierarchy,
             &self.smoothing,
-            (factor, self.is_adjoint),
+            (factor, self.cycle.rounds_entries, self.is_adjoint),
             reuse,
         )
     }

@@ -32,10 +32,9 @@ impl<T: Scalar> JointSweep<T> {
     pub fn if_tightly_coupled(part: &Part<T>, damping: f64) -> Option<Self> {
         let (local, guide, team) = (&part.matrix.local, &*part.guide, part.matrix.team());
         let diagonal = local.main_diagonal();
-        let share = |row: usize| (guide.weight(row) / diagonal[row].modulus()).min(1.0);
-        if team.total(guide.coupled().map(share).sum())
-            <= std::env::var("LC").map_or(LOOSELY_COUPLED, |v| v.parse().unwrap())
-                * guide.rows.total() as f64
+        let share = |&(row, weight): &(usize, f64)| (weight / diagonal[row].modulus()).min(1.0);
+        if team.total(part.remote_weights.iter().map(share).sum())
+            <= LOOSELY_COUPLED * guide.rows.total() as f64
         {
             return None;
         }

@@ -40,11 +40,11 @@ impl Plan {
         hierarchy: &Hierarchy<T>,
         options: &Options,
     ) -> Result<Multigrid<T>> {
+        let mut cycle = self.cycle();
+        cycle.rounds_entries = options.rounds_entries;
         match self.preconditioner {
-            PreconditionerKind::Shifted => {
-                self.cycle().build(&options.wave.shifted(hierarchy, SHIFT)?)
-            }
-            _ => self.cycle().build(hierarchy),
+            PreconditionerKind::Shifted => cycle.build(&options.wave.shifted(hierarchy, SHIFT)?),
+            _ => cycle.build(hierarchy),
         }
     }
 

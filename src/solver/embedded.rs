@@ -29,6 +29,7 @@ impl<T: Scalar> Embedded<T> {
     pub fn new(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         let mut options = options.clone();
         if !options.describes_solve() {
+            options.rounds_entries = options.precision.is_none();
             (options.is_embedded, options.precision) =
                 (true, options.precision.or(Some(Precision::Double)));
         }

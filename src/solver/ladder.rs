@@ -6,7 +6,7 @@ use super::{Levels, Options, Plan, PreconditionerKind, contraction, cost, levels
 use crate::error::Result;
 use crate::factor::Ilu;
 use crate::krylov::{DEFAULT_RESTART, Method};
-use crate::level::Effort;
+use crate::level::{Effort, Level};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
@@ -20,6 +20,10 @@ const ALGEBRAIC_SWEEPS: usize = 2;
 /// less than the iterations that they save.
 const VARIABLE_FROM: usize = 1 << 18;
 const VARIABLE_RATIO: usize = 6;
+/// With fewer levels a W-cycle gains little, and with more its many visits wait for messages. It may read so many
+/// times the entries of the finest level.
+const W_LEVELS: std::ops::RangeInclusive<usize> = 4..=6;
+const W_WORK: f64 = 1.8;
 
 /// The iterations that a rung is hoped to need, and those that show whether it works.
 const HOPED_ITERATIONS: f64 = 40.0;
@@ -117,12 +121,28 @@ impl<T: Scalar> Ladder<'_, T> {
                 && size(0) >= VARIABLE_FROM.max(VARIABLE_RATIO * size(1))
             {
                 plan.preconditioner = PreconditionerKind::VariableV;
+            } else if options.is_embedded && is_packed && self.gains_from_w_cycle() {
+                plan.preconditioner = PreconditionerKind::W;
             }
         }
         Plan {
             method: Method::Cg,
             ..plan
         }
+    }
+
+    /// Another library's iterations cost more than ours, so it pays to save some where the levels shrink fast.
+    fn gains_from_w_cycle(&self) -> bool {
+        let levels = self.hierarchy.levels();
+        let entries = |level: &Level<T>| level.stored_entries().unwrap_or(0) as f64;
+        let visited: f64 = levels
+            .iter()
+            .zip(0..)
+            .map(|(level, k)| entries(level) * 2f64.powi(k))
+            .sum();
+        W_LEVELS.contains(&levels.len())
+            && visited <= W_WORK * entries(&levels[0])
+            && levels[0].operator().symmetry() != Some(Symmetry::General)
     }
 
     /// The cheapest method that the matrix and the plan's preconditioner allow, and why.

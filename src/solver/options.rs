@@ -86,6 +86,8 @@ pub struct Options {
     pub(crate) wave: Wave,
     /// Whether the preconditioner is for another library's Krylov method, which sees no more than the first plan.
     pub(crate) is_embedded: bool,
+    /// Whether its cycle smooths with entries in single precision, and is otherwise in double.
+    pub(crate) rounds_entries: bool,
     tolerance: Option<f64>,
     atol: Option<f64>,
     max_iterations: Option<usize>,

@@ -258,6 +258,11 @@ impl Text<'_> {
     }
 }
 
+/// Makes the whole process take its large arrays from the allocator, and not from mappings of their own.
+pub fn share_heap() {
+    crate::kernel::share_heap();
+}
+
 /// Fails, with the figures, unless `subject` can have so many `bytes` now.
 pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
     memory::check(subject, bytes)

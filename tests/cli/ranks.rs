@@ -84,6 +84,19 @@ fn grids_and_files_give_the_serial_result() {
 }
 
 #[test]
+fn a_matrix_alone_and_its_adjoint_are_solved() {
+    let folder = with_export();
+    for system in ["--matrix e/A.mtx --rhs e/b.mtx --adjoint", "--grid 63"] {
+        let line = format!("solve {system} --tol 1e-12");
+        folder.exits(0, &format!("{line} --output x.mtx"));
+        let result = on_ranks(&folder, 3, 0, &format!("{line} --output y.mtx --json")).json();
+        assert!(number(&result["levels"]) > 1.0);
+        let [x, y] = ["x.mtx", "y.mtx"].map(|name| folder.read_matrix(name).into_vector().unwrap());
+        assert_close(&y, &x);
+    }
+}
+
+#[test]
 fn one_complex_part_makes_all_ranks_complex() {
     let result = check_serial_result(&Folder::new(), 3, "--grid 16 --reaction i*y^4000");
     assert_eq!(result["scalar"], "complex");
@@ -190,8 +203,6 @@ fn a_fault_on_any_rank_is_reported_once() {
 fn what_is_not_distributed_is_refused_by_name() {
     let folder = Folder::new();
     for (line, name) in [
-        ("solve --matrix A.mtx", "algebraic coarsening"),
-        ("solve --grid 15", "algebraic coarsening"),
         ("solve --grid 16 --pc ilu", "--pc ilu is not distributed"),
         (
             "compare --grid 16 --pc direct",

@@ -78,7 +78,7 @@ on_ranks! {
             assert!(matches!(error, Error::Singular(_)));
         }
         same_error(Jacobi::new(hierarchy.finest().operator()), &cause);
-        same_error(Solver::with_hierarchy(&hierarchy, &Options::new()), &cause);
+        same_error(Solver::with_hierarchy(&hierarchy, &Options::new().preconditioner(PreconditionerKind::V)), &cause);
     }
 
     fn shapes_that_do_not_fit_are_found(ranks) {
@@ -122,13 +122,11 @@ on_ranks! {
         for kind in [SmootherKind::Ilu0, SmootherKind::Ilu, SmootherKind::Normal] {
             same_error(solver(Options::new().smoother(kind)), &format!("the {kind} smoother is not distributed"));
         }
-        same_error(Solver::with_hierarchy(&hierarchy.truncated(1).unwrap(), &Options::new()), "algebraic coarsening");
-        same_error(Multigrid::v_cycle(&hierarchy).unwrap().adjoint(), "not distributed");
         same_error(analyze(&hierarchy, &Options::new()), "not distributed");
     }
 }
 
-fn is_last(ranks: &Ranks) -> bool {
+pub fn is_last(ranks: &Ranks) -> bool {
     ranks.rank() + 1 == ranks.size()
 }
 
@@ -152,7 +150,7 @@ fn drop_row(matrix: &mut Csr<f64>) {
 
 /// The error, once it is seen to name `cause` and to be that of rank 0.
 #[track_caller]
-fn same_error<V>(outcome: Result<V>, cause: &str) -> Error {
+pub fn same_error<V>(outcome: Result<V>, cause: &str) -> Error {
     let error = outcome.err().expect(cause);
     assert!(
         error.to_string().contains(cause),

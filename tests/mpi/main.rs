@@ -1,6 +1,22 @@
 //! Distributed hierarchies. Each test starts itself under `mpirun`, on one to four ranks.
 
 mod agreement;
+mod algebraic;
 mod cases;
 mod faults;
 mod launch;
+mod systems;
+
+// The matrices of the tests on one machine.
+#[allow(dead_code)]
+#[path = "../solvers/elements.rs"]
+mod elements;
+#[allow(dead_code)]
+#[path = "../solvers/helmholtz.rs"]
+mod helmholtz;
+#[allow(dead_code)]
+#[path = "../solvers/support.rs"]
+mod support;
+#[allow(dead_code)]
+#[path = "../solvers/whitney.rs"]
+mod whitney;

@@ -8,10 +8,10 @@ use krylov_mg::{
     Report, Scalar, Solver, StopReason,
 };
 
-use crate::edge_elements::Whitney;
 use crate::elements::{Basis, Tetrahedra, restricted};
+use crate::helmholtz::{Walls, grid};
 use crate::support::*;
-use crate::waves::{Walls, grid};
+use crate::whitney::Whitney;
 
 /// Rough columns, among them a zero one, a repeated one, and two far out of scale.
 fn columns<T: Scalar>(n: usize, count: usize) -> Vec<T> {

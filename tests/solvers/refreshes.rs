@@ -2,8 +2,8 @@
 
 use krylov_mg::{Complex64, Csr, Options, PreconditionerKind, Solver};
 
+use crate::helmholtz::{Walls, grid};
 use crate::support::*;
-use crate::waves::{Walls, grid};
 
 fn iterations_after(solver: &mut Solver<Complex64>, a: &Csr<Complex64>) -> usize {
     let (b, mut x) = (rough(a.rows(), 1), vec![ZERO; a.rows()]);

@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 
 use krylov_mg::{Complex64, Csr, Options, PreconditionerKind, Sweep, ToMatrix};
 
-use crate::edge_elements::Whitney;
+use crate::helmholtz::point_source;
 use crate::support::*;
-use crate::waves::point_source;
+use crate::whitney::Whitney;
 
 type Factor = fn(f64) -> Complex64;
 

@@ -6,7 +6,7 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
-use krylov_mg::settings::{Embedded, SETTINGS, Setting, within_memory};
+use krylov_mg::settings::{Embedded, SETTINGS, Setting, share_heap, within_memory};
 use krylov_mg::{Complex64, Error, Options, Result, Scalar};
 use krylov_mg_common::{Any, either};
 use system::{Rows, System, slice};
@@ -68,7 +68,9 @@ extern "C" fn krylovmg_create() -> Box<State> {
             .num_threads(1)
             .build_global();
     }
-    Box::default()
+    // Some of PETSc's dependencies tell the allocator to keep all that is freed.
+share_heap();
+Box::default()
 }
 
 #[unsafe(no_mangle)]

@@ -116,7 +116,12 @@ impl<T: Scalar> Coarsening<T> for Descent<T> {
                 .map(|points| points.fetched(&moved.relocation.fetch));
         }
         let a = level.working().rows()?;
-        self.symmetry.get_or_insert_with(|| a.symmetry());
+        self.symmetry.get_or_insert_with(|| {
+            level
+                .part()
+                .and_then(|_| level.operator().symmetry())
+                .unwrap_or_else(|| a.symmetry())
+        });
         let overlap = &Overlap::of(&a, &self.nodes);
         let linear = is_finest.then(|| LinearElements::of(overlap)).flatten();
         let is_scalar = self.nodes.size() == 1 && self.near_null.0.len() <= 1;
@@ -168,8 +173,16 @@ impl<T: Scalar> Descent<T> {
         Ok(Self {
             coarsest_unknowns: options.coarsest_unknowns.unwrap_or(match nodes.size() {
                 1 => COARSEST_UNKNOWNS,
-                _ => (level.total_unknowns() / COARSEST_OF_SYSTEM.0)
-                    .clamp(COARSEST_UNKNOWNS, COARSEST_OF_SYSTEM.1),
+                _ => {
+                    let most = (level.total_unknowns() / COARSEST_OF_SYSTEM.0)
+                        .clamp(COARSEST_UNKNOWNS, COARSEST_OF_SYSTEM.1);
+                    // The cuts between ranks add aggregates, which must not cost a further level.
+                    if team.is_distributed() {
+                        most + most / 4
+                    } else {
+                        most
+                    }
+                }
             }),
             is_convective: a.as_ref().is_some_and(|a| a.mostly(&Matrix::is_convective)),
             first: level.index(),

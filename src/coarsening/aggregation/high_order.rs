@@ -102,7 +102,24 @@ impl LinearElements {
                 .clone()
                 .for_each(|node| ends[node] = edge_ends(&parents, node, &pattern));
             // A wrong guess would lose the linear functions, so a node in doubt stays on the coarser level.
-            let mut by_ends = Vec::from_iter(inner.map(|node| (ends[node], node)));
+            const NOT_INNER: [usize; 2] = [0; 2];
+            let mut names = vec![NOT_INNER; nodes.count()];
+            for node in inner {
+                names[node] = ends[node].map(|end| {
+                    if end == NONE {
+                        usize::MAX
+                    } else {
+                        view.global(end as usize)
+                    }
+                });
+                names[node].sort_unstable();
+            }
+            view.update(&mut names);
+            let mut by_ends = Vec::from_iter(
+                (0..nodes.count())
+                    .filter(|&node| names[node] != NOT_INNER)
+                    .map(|node| (names[node], node)),
+            );
             by_ends.sort_unstable();
             let is_beside_boundary = |node: usize| {
                 let (sum, size, _) = sums(node, &|_| true);
@@ -122,7 +139,13 @@ impl LinearElements {
                         alike.len() > 1
                     }
                 };
-                vertices.extend(alike.iter().map(|edge| edge.1).filter(is_in_doubt));
+                vertices.extend(
+                    alike
+                        .iter()
+                        .map(|edge| edge.1)
+                        .filter(|&node| node < view.own)
+                        .filter(is_in_doubt),
+                );
             }
             // So many have other elements than quadratic simplices.
             (team.count(vertices.len()) < sure + sure * 3 / 4).then_some(())?;

@@ -3,7 +3,7 @@
 use std::alloc;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
@@ -14,6 +14,8 @@ const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 /// Below this many bytes, clearing one huge page costs more than faulting in small ones.
 const MAPPED_FROM: usize = 512 << 10;
+const STAGGERS: usize = 16;
+const STAGGER: usize = 69 * CACHE_LINE;
 
 /// An array of plain data that starts on a cache line. Large ones lie on huge pages, since faults
 /// on small pages would be a large share of a fast solve, and take no memory until touched.
@@ -26,7 +28,7 @@ pub(crate) struct Buffer<T> {
 
 enum Owner {
     Nobody,
-    /// Exactly as many bytes as are used, so that a memory checker sees any access beyond them.
+    /// A small array has exactly as many bytes as are used, so that a memory checker sees any access beyond them.
     Heap(NonNull<u8>, alloc::Layout),
     Mapped(Option<MmapMut>),
     /// A caller's `Vec`, which need not start on a cache line.
@@ -189,29 +191,70 @@ enum Purpose {
 fn acquire(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
     if bytes < MAPPED_FROM || cfg!(not(any(unix, windows))) {
         allocate(bytes)
+    } else if SHARES_HEAP.load(Ordering::Relaxed) {
+        allocate_large(bytes, purpose)
     } else {
         map(bytes, purpose)
+    }
+}
+
+static SHARES_HEAP: AtomicBool = AtomicBool::new(false);
+
+/// Takes large arrays from the allocator from now on. A host whose allocator keeps what is freed then has that
+/// memory used again, where mappings of our own would come on top of it.
+pub(crate) fn share_heap() {
+    SHARES_HEAP.store(true, Ordering::Relaxed);
+}
+
+/// Arrays that all began on a page boundary would compete for the same cache sets.
+fn next_stagger() -> usize {
+    static ARRAYS: AtomicUsize = AtomicUsize::new(0);
+    ARRAYS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER
+}
+
+/// Whether the system has memory behind so many more bytes.
+fn is_backed(len: usize, purpose: Purpose) -> bool {
+    purpose == Purpose::Growing || len < 4 * memory::NEGLIGIBLE || memory::available_for(len) >= len
+}
+
+fn allocate_large(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
+    const PAGE: usize = 4096;
+    let len = bytes
+        .checked_add(STAGGERS * STAGGER + CACHE_LINE)
+        .filter(|&len| is_backed(len, purpose))?;
+    let layout = alloc::Layout::from_size_align(len, 1).ok()?;
+    // SAFETY: the size is not zero, and the array lies within it. The hint changes no contents. The compiler is
+    // kept from knowing that the bytes are unwritten, and any bytes are valid elements.
+    unsafe {
+        let block = std::hint::black_box(NonNull::new(alloc::alloc(layout))?);
+        #[cfg(target_os = "linux")]
+        libc::madvise(
+            block
+                .as_ptr()
+                .wrapping_sub(block.addr().get() % PAGE)
+                .cast(),
+            len,
+            libc::MADV_HUGEPAGE,
+        );
+        let start = block.add(block.addr().get().wrapping_neg() % CACHE_LINE + next_stagger());
+        if purpose == Purpose::Zeros {
+            start.write_bytes(0, bytes);
+        }
+        Some((start, Owner::Heap(block, layout)))
     }
 }
 
 /// New pages, if they leave room for the lesser arrays, whose refusal would abort the process.
 fn new_pages(len: usize, purpose: Purpose) -> Option<MmapMut> {
     const HEADROOM: usize = 48 << 20;
-    let is_backed = purpose == Purpose::Growing
-        || len < 4 * memory::NEGLIGIBLE
-        || memory::available_for(len) >= len;
     let _headroom = MmapMut::map_anon(HEADROOM.max(len / 8))
         .ok()
-        .filter(|_| is_backed)?;
+        .filter(|_| is_backed(len, purpose))?;
     MmapMut::map_anon(len).ok()
 }
 
 fn map(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
-    // Arrays that all began on a page boundary would compete for the same cache sets.
-    const STAGGERS: usize = 16;
-    const STAGGER: usize = 69 * CACHE_LINE;
-    static MAPPINGS: AtomicUsize = AtomicUsize::new(0);
-    let stagger = MAPPINGS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER;
+    let stagger = next_stagger();
     let pages = bytes.checked_add(STAGGERS * STAGGER)?.div_ceil(HUGE_PAGE) + 1;
     let len = pages.checked_mul(HUGE_PAGE)?;
     let used = (purpose != Purpose::Zeros)

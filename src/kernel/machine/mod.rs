@@ -9,5 +9,5 @@ mod recycling;
 pub(crate) mod simd;
 pub(crate) mod threads;
 
-pub(crate) use buffer::Buffer;
+pub(crate) use buffer::{Buffer, share_heap};
 pub(crate) use recycling::Recycler;

@@ -73,6 +73,41 @@ pub(crate) unsafe fn load<T: Field, S: Simd>(_: S, from: *const T) -> T::Pack<S>
     unsafe { from.cast::<T::Pack<S>>().read_unaligned() }
 }
 
+/// The same from values that may be stored in a lower precision.
+///
+/// # Safety
+/// A value for each lane must be readable at `from`.
+#[inline(always)]
+pub(crate) unsafe fn load_as<T: Field, W: Field, S: Simd>(simd: S, from: *const W) -> T::Pack<S> {
+    if size_of::<W>() == size_of::<T>() {
+        // SAFETY: the caller's promise.
+        return unsafe { load(simd, from.cast::<T>()) };
+    }
+    // Left to itself, the compiler mixes the conversions with the shuffles of a complex product.
+    #[cfg(target_arch = "x86_64")]
+    if size_of::<T::Real>() == 8 && 2 * size_of::<W>() == size_of::<T>() {
+        use std::arch::x86_64::{_mm_loadu_ps, _mm256_cvtps_pd, _mm256_loadu_ps, _mm512_cvtps_pd};
+        // SAFETY: the caller's promise; `simd` has registers of these sizes only with AVX-512 and with AVX2.
+        unsafe {
+            match size_of::<T::Pack<S>>() {
+                64 => {
+                    return std::mem::transmute_copy(&_mm512_cvtps_pd(_mm256_loadu_ps(
+                        from.cast(),
+                    )));
+                }
+                32 => return std::mem::transmute_copy(&_mm256_cvtps_pd(_mm_loadu_ps(from.cast()))),
+                _ => {}
+            }
+        }
+    }
+    pack_from::<T, S>(
+        simd,
+        #[inline(always)]
+        // SAFETY: the caller's promise.
+        |lane| unsafe { *from.add(lane) }.cast(),
+    )
+}
+
 /// # Safety
 /// A whole register must be writable at `to`.
 #[inline(always)]

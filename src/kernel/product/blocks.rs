@@ -178,7 +178,8 @@ pub(crate) fn product<T: Scalar, W: Scalar>(
                 vec![W::zero(); height * depth],
             );
             for node in nodes {
-                for (other, block) in a.row(node) {
+                for (k, (other, block)) in a.row(node).enumerate() {
+                    prefetch_after(b, a.panel(node).0, k);
                     left((node, other), block, &mut factor);
                     if !factor.iter().all(W::is_zero) {
                         sum.add((&factor, height), b, other);
@@ -205,13 +206,25 @@ pub(crate) fn triple<T: Scalar, W: Scalar>(
             let mut ra = BlockSum::<T>::new(a.shape().1, (height, a.block_shape().1));
             let mut rap = BlockSum::<T>::new(p.shape().1, (height, width));
             for node in nodes {
-                r.row(node)
-                    .for_each(|(fine, block)| ra.add((block, height), a, fine));
-                ra.blocks()
-                    .for_each(|(fine, block)| rap.add((block, ra.stride), p, fine));
+                for (k, (fine, block)) in r.row(node).enumerate() {
+                    prefetch_after(a, r.panel(node).0, k);
+                    ra.add((block, height), a, fine);
+                }
+                for (k, (fine, block)) in ra.blocks().enumerate() {
+                    prefetch_after(p, &ra.list.columns, k);
+                    rap.add((block, ra.stride), p, fine);
+                }
                 ra.clear();
                 rap.finish_into(product);
             }
         },
     )
+}
+
+/// Fetches the row that follows place k among the `rows`.
+#[inline(always)]
+fn prefetch_after<T: Scalar>(matrix: &BsrMatrix<T>, rows: &[u32], k: usize) {
+    if let Some(&next) = rows.get(k + 1) {
+        matrix.prefetch_row(next as usize);
+    }
 }

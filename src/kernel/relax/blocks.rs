@@ -7,11 +7,12 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::Sweeps;
+use super::entries::{Entries, with_entries};
 use super::sweeps::{Pass, Scheme, Step};
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::machine::Buffer;
-use crate::kernel::machine::simd::{MAX_LANES, lanes, load, prefetch, store, with_simd};
+use crate::kernel::machine::simd::{MAX_LANES, lanes, load_as, prefetch, store, with_simd};
 use crate::kernel::machine::threads::Shared;
 use crate::kernel::ordering::{Layout, Nodes, Permuted};
 use crate::kernel::product::gustavson;
@@ -27,7 +28,8 @@ const LEAST_PIVOT: f64 = 1e-5;
 pub(crate) struct BlockRelaxation<V: Field> {
     layout: Arc<Layout>,
     /// With its nodes in the order of the layout.
-    matrix: BsrMatrix<V>,
+    matrix: Entries<BsrMatrix<V>, BsrMatrix<V::Single>>,
+    size: usize,
     /// ωAᵢᵢ⁻¹ for each node, and a register's worth of zeros.
     inverses: Buffer<V>,
     wavefront: Wavefront,
@@ -35,18 +37,23 @@ pub(crate) struct BlockRelaxation<V: Field> {
 
 impl<V: Field> BlockRelaxation<V> {
     /// For `factor`·A. `None` if the nodes are too large, or a diagonal block is nearly singular. An
-    /// `inherited` layout is kept if it is the same. `divisors` take the place of the diagonal in the inverses.
+    /// `inherited` layout is kept if it is the same. `divisors` take the place of the diagonal in the inverses. If it
+    /// `rounds`, the blocks keep their entries in single precision.
     pub fn new<T: Field>(
         (a, divisors): (&CsrMatrix<T>, Option<&[T]>),
         nodes: &Nodes,
-        (factor, damping): (f64, f64),
+        (factor, rounds, damping): (f64, bool, f64),
         inherited: Option<&Arc<Layout>>,
     ) -> Option<Self> {
         let size = Some(nodes.size()).filter(|size| (2..=LARGEST).contains(size))?;
         // A and Aᴴ have to get the same colours, for their sweeps to be adjoint.
         let by_nodes = Permuted::for_rows(&gustavson::symmetrised(nodes.graph(a)), true, 1);
         let (permuted, placed) = by_nodes.expanded(nodes);
-        let matrix = BsrMatrix::<V>::from_csr(a, [&placed; 2], factor);
+        let matrix = match rounds {
+            true => Entries::Rounded(BsrMatrix::<V::Single>::from_csr(a, [&placed; 2], factor)),
+            false => Entries::Whole(BsrMatrix::<V>::from_csr(a, [&placed; 2], factor)),
+        };
+        let columns = |node: usize| with_entries!(V, &matrix, |matrix| matrix.panel(node).0);
 
         let mut own = [V::zero(); LARGEST * LARGEST];
         let mut inverses = Buffer::zeroed(nodes.count() * size * size + MAX_LANES);
@@ -55,9 +62,14 @@ impl<V: Field> BlockRelaxation<V> {
             .take(nodes.count())
             .enumerate()
         {
-            if let Some((_, stored)) = matrix.row(node).find(|&(column, _)| column == node) {
-                let block = &mut own[..stored.len()];
-                block.copy_from_slice(stored);
+            if let Some(k) = columns(node)
+                .iter()
+                .position(|&column| column as usize == node)
+            {
+                let block = &mut own[..size * size];
+                for (entry, place) in block.iter_mut().zip(k * size * size..) {
+                    *entry = with_entries!(V, &matrix, |matrix| matrix.panel(node).1[place].cast());
+                }
                 for (component, row) in placed.components(node) {
                     divisors.into_iter().for_each(|divisors| {
                         block[component * (size + 1)] = divisors[row].scaled(factor).cast()
@@ -73,9 +85,7 @@ impl<V: Field> BlockRelaxation<V> {
         }
 
         let reach = |block: usize| {
-            let columns = by_nodes
-                .span(block..block + 1)
-                .flat_map(|node| matrix.panel(node).0);
+            let columns = by_nodes.span(block..block + 1).flat_map(columns);
             let first = by_nodes.span(block..block + 1).start as u32;
             let (least, most) = columns.fold((first, first), |(least, most), &c| {
                 (least.min(c), most.max(c))
@@ -97,6 +107,7 @@ impl<V: Field> BlockRelaxation<V> {
         Some(Self {
             layout,
             matrix,
+            size,
             inverses,
             wavefront,
         })
@@ -107,25 +118,25 @@ impl<V: Field> BlockRelaxation<V> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.matrix.bytes() + size_of_val(&*self.inverses)
+        with_entries!(V, &self.matrix, |matrix| matrix.bytes()) + size_of_val(&*self.inverses)
     }
 
     /// The same relaxation for batches.
     pub fn for_batches(&self) -> BatchRelaxation<V> {
-        let (size, len) = (self.matrix.block_shape().0, self.layout.len());
+        let (size, len) = (self.size, self.layout.len());
         let weight =
             |place: usize, k: usize| self.inverses[(place / size * size + k) * size + place % size];
-        BatchRelaxation::new(
-            (&self.layout, true),
-            &self.matrix.to_csr([&Nodes::consecutive(len, size); 2]),
-            size,
-            &weight,
-        )
+        let nodes = Nodes::consecutive(len, size);
+        let rows = match &self.matrix {
+            Entries::Whole(matrix) => matrix.to_csr([&nodes; 2]),
+            Entries::Rounded(matrix) => matrix.to_csr([&nodes; 2]).map(Field::cast),
+        };
+        BatchRelaxation::new((&self.layout, true), &rows, size, &weight)
     }
 
     pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
         assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
-        let (x, r, size) = (Shared::new(x), Shared::new(r), self.matrix.block_shape().0);
+        let (x, r, size) = (Shared::new(x), Shared::new(r), self.size);
         let Layout::Permuted(layout) = &*self.layout else {
             unreachable!("it was made as one")
         };
@@ -143,7 +154,9 @@ impl<V: Field> BlockRelaxation<V> {
                     ..layout.groups[first + pass.writing.end] / size;
                 // SAFETY: the vectors are of this layout. Calls that run side by side are of one pass, which
                 // writes nothing that it reads for other nodes, or are farther apart than any coupling.
-                with_simd!(|simd| unsafe { self.work(simd, &pass, nodes, b, [x, r]) });
+                with_entries!(V, &self.matrix, |matrix| with_simd!(|simd| unsafe {
+                    self.work(simd, (matrix, &pass), nodes, b, [x, r])
+                }));
             }
         });
     }
@@ -152,15 +165,15 @@ impl<V: Field> BlockRelaxation<V> {
     /// The vectors must be of this layout, nothing else may touch the nodes, and nothing may be writing
     /// those that they are coupled to.
     #[inline(always)]
-    unsafe fn work<S: Simd>(
+    unsafe fn work<W: Field, S: Simd>(
         &self,
         simd: S,
-        pass: &Pass,
+        (matrix, pass): (&BsrMatrix<W>, &Pass),
         nodes: Range<usize>,
         b: &[V],
         [x, r]: [Shared<V>; 2],
     ) {
-        let size = self.matrix.block_shape().0;
+        let size = self.size;
         let (mut residual, mut product) = ([V::zero(); LARGEST], Product::new());
         for node in nodes {
             let own = node * size..(node + 1) * size;
@@ -170,7 +183,7 @@ impl<V: Field> BlockRelaxation<V> {
                     x.slice(own).fill(V::zero());
                     continue;
                 }
-                let (columns, panel) = self.matrix.panel(node);
+                let (columns, panel) = matrix.panel(node);
                 let columns = if pass.reading.is_empty() {
                     &[]
                 } else {
@@ -240,14 +253,14 @@ impl<V: Field> Product<V> {
     /// # Safety
     /// The panel must have a block for each column and a register to spare, and x must have those nodes.
     #[inline(always)]
-    unsafe fn form<S: Simd>(
+    unsafe fn form<W: Field, S: Simd>(
         &mut self,
         simd: S,
         size: usize,
-        (columns, panel): (&[u32], &[V]),
+        (columns, panel): (&[u32], &[W]),
         x: *const V,
     ) {
-        const AHEAD_BYTES: usize = 1024;
+        const AHEAD_BYTES: usize = 3072;
         let (height, x) = (size * Self::PARTS, x.cast::<V::Real>());
         let mut first = 0;
         while first < height {
@@ -255,7 +268,7 @@ impl<V: Field> Product<V> {
             let mut sums = [[V::Real::pack_splat(simd, V::Real::default()); 2]; 2];
             // SAFETY: the caller's promise.
             unsafe {
-                let mut values = panel.as_ptr().cast::<V::Real>().add(first);
+                let mut values = panel.as_ptr().cast::<W::Real>().add(first);
                 let (pairs, rest) = columns.as_chunks::<2>();
                 for pair in pairs {
                     let nodes = [
@@ -266,7 +279,7 @@ impl<V: Field> Product<V> {
                         prefetch(
                             values
                                 .cast::<u8>()
-                                .wrapping_add(AHEAD_BYTES + k * height * size_of::<V::Real>()),
+                                .wrapping_add(AHEAD_BYTES + k * height * size_of::<W::Real>()),
                         );
                         Self::add(simd, &mut sums[0], values, nodes[0].add(k * Self::PARTS));
                         Self::add(
@@ -300,15 +313,15 @@ impl<V: Field> Product<V> {
     /// # Safety
     /// A register must be readable at `column`, and a `V` at `x`.
     #[inline(always)]
-    unsafe fn add<S: Simd>(
+    unsafe fn add<R: Field, S: Simd>(
         simd: S,
         sums: &mut [<V::Real as Lanes>::Pack<S>; 2],
-        column: *const V::Real,
+        column: *const R,
         x: *const V::Real,
     ) {
         // SAFETY: the caller's promise.
         unsafe {
-            let column = load(simd, column);
+            let column = load_as::<V::Real, R, S>(simd, column);
             sums[0] = V::Real::pack_mul_add(simd, column, V::Real::pack_splat(simd, *x), sums[0]);
             if V::IS_COMPLEX {
                 sums[1] = V::Real::pack_mul_add(

@@ -1,6 +1,7 @@
 //! Sweeps over packed matrices.
 
 mod blocks;
+mod entries;
 mod relaxation;
 mod sweeps;
 mod wavefront;

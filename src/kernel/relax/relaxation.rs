@@ -6,6 +6,7 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::Sweeps;
+use super::entries::{Entries, with_entries};
 use super::sweeps::{Pass, Scheme, Step, Vectors};
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
@@ -34,10 +35,12 @@ pub(crate) struct Relaxation<V: Field> {
     solves_rows: bool,
 }
 
+type Slices<V> = Entries<SellMatrix<V>, SellMatrix<<V as Field>::Single>>;
+
 enum Packed<V: Field> {
     Stencil(Stencil<V>),
     Sell {
-        rows: SellMatrix<V>,
+        rows: Slices<V>,
         /// The farthest apart that the blocks of two coupled rows are.
         lag: usize,
     },
@@ -45,11 +48,12 @@ enum Packed<V: Field> {
 
 impl<V: Field> Relaxation<V> {
     /// Packs `factor`·A; the weights are still zero. An `inherited` layout is used if it
-    /// suits this matrix, as one for the same pattern or its transpose does.
+    /// suits this matrix, as one for the same pattern or its transpose does. If it `rounds`, slices
+    /// keep their entries in single precision.
     pub fn new<T: Field>(
         a: Square<T>,
         coloured: bool,
-        factor: f64,
+        (factor, rounds): (f64, bool),
         inherited: Option<&Arc<Layout>>,
     ) -> Self {
         match a {
@@ -71,15 +75,15 @@ impl<V: Field> Relaxation<V> {
                         matrix, coloured, height,
                     )))
                 });
-                let rows = SellMatrix::pack(
-                    Original {
-                        matrix,
-                        output: &layout,
-                        factor,
-                    },
-                    height,
-                    None,
-                );
+                let original = Original {
+                    matrix,
+                    output: &layout,
+                    factor,
+                };
+                let rows = match rounds {
+                    true => Entries::Rounded(SellMatrix::pack(original, height, None)),
+                    false => Entries::Whole(SellMatrix::pack(original, height, None)),
+                };
                 Self::of_slices(layout, coloured, rows)
             }
         }
@@ -89,21 +93,29 @@ impl<V: Field> Relaxation<V> {
     /// `old` with new values if that has the same pattern.
     pub fn sharing<T: Field>(a: &PermutedMatrix<T>, factor: f64, old: Option<Self>) -> Self {
         assert!(a.is_sliced_for::<V>());
-        let is_shared = |old: &Self| matches!(&old.matrix, Packed::Sell { rows, .. } if Arc::ptr_eq(&rows.pattern, &a.rows.pattern));
-        let mut relaxation = old
-            .filter(is_shared)
-            .unwrap_or_else(|| Self::of_slices(a.layout().clone(), true, a.rows.on_same_pattern()));
-        if let Packed::Sell { rows, .. } = &mut relaxation.matrix {
+        let is_shared = |old: &Self| matches!(&old.matrix, Packed::Sell { rows: Entries::Whole(rows), .. } if Arc::ptr_eq(&rows.pattern, &a.rows.pattern));
+        let mut relaxation = old.filter(is_shared).unwrap_or_else(|| {
+            Self::of_slices(
+                a.layout().clone(),
+                true,
+                Entries::Whole(a.rows.on_same_pattern()),
+            )
+        });
+        if let Packed::Sell {
+            rows: Entries::Whole(rows),
+            ..
+        } = &mut relaxation.matrix
+        {
             rows.copy_scaled(&a.rows, factor);
         }
         relaxation
     }
 
-    fn of_slices(layout: Arc<Layout>, coloured: bool, rows: SellMatrix<V>) -> Self {
+    fn of_slices(layout: Arc<Layout>, coloured: bool, rows: Slices<V>) -> Self {
         let Layout::Permuted(permuted) = &*layout else {
             unreachable!("slices are only made in such a layout")
         };
-        let lag = rows.pattern.lag(permuted);
+        let lag = with_entries!(V, &rows, |rows| rows.pattern.lag(permuted));
         Self::of(layout, coloured, Packed::Sell { rows, lag })
     }
 
@@ -118,7 +130,12 @@ impl<V: Field> Relaxation<V> {
     }
 
     /// Takes the values of `factor`·A in place of those of `old`, if it can keep its layout.
-    pub fn refill<T: Field>(&mut self, old: Square<T>, a: Square<T>, factor: f64) -> bool {
+    pub fn refill<T: Field>(
+        &mut self,
+        old: Square<T>,
+        a: Square<T>,
+        (factor, rounds): (f64, bool),
+    ) -> bool {
         let layout = &*self.layout;
         match (&mut self.matrix, layout, old, a) {
             (Packed::Stencil(stencil), Layout::Interleaved(own), _, Square::Dia(a))
@@ -127,13 +144,13 @@ impl<V: Field> Relaxation<V> {
                 stencil.fill(a, *own, factor);
             }
             (Packed::Sell { rows, .. }, _, Square::Csr(old), Square::Csr(matrix))
-                if old.same_pattern(matrix) =>
+                if rounds == matches!(rows, Entries::Rounded(_)) && old.same_pattern(matrix) =>
             {
-                rows.refill(Original {
+                with_entries!(V, rows, |rows| rows.refill(Original {
                     matrix,
                     output: layout,
-                    factor,
-                });
+                    factor
+                }));
             }
             _ => return false,
         }
@@ -154,7 +171,9 @@ impl<V: Field> Relaxation<V> {
         let leaf = |places: Range<usize>, weights: &mut [V]| {
             match &self.matrix {
                 Packed::Stencil(stencil) => weights.copy_from_slice(&stencil.diagonal(len)[places]),
-                Packed::Sell { rows, .. } => rows.copy_diagonal(places.start, weights),
+                Packed::Sell { rows, .. } => {
+                    with_entries!(V, rows, |rows| rows.copy_diagonal(places.start, weights))
+                }
             }
             with_simd!(|_simd| {
                 let (mut inverted, damping) = (0, damping);
@@ -180,7 +199,7 @@ impl<V: Field> Relaxation<V> {
         size_of_val(&*self.weights)
             + match &self.matrix {
                 Packed::Stencil(stencil) => stencil.bytes(),
-                Packed::Sell { rows, .. } => rows.bytes(),
+                Packed::Sell { rows, .. } => with_entries!(V, rows, |rows| rows.bytes()),
             }
     }
 
@@ -188,7 +207,20 @@ impl<V: Field> Relaxation<V> {
     pub fn for_batches(&self) -> BatchRelaxation<V> {
         let matrix = match (&self.matrix, &*self.layout) {
             (Packed::Stencil(stencil), Layout::Interleaved(layout)) => stencil.by_places(*layout),
-            (Packed::Sell { rows, .. }, _) => rows.by_places(),
+            (
+                Packed::Sell {
+                    rows: Entries::Whole(rows),
+                    ..
+                },
+                _,
+            ) => rows.by_places(),
+            (
+                Packed::Sell {
+                    rows: Entries::Rounded(rows),
+                    ..
+                },
+                _,
+            ) => rows.by_places().map(Field::cast),
             _ => unreachable!("a packed matrix keeps the layout it was made for"),
         };
         BatchRelaxation::new((&self.layout, self.coloured), &matrix, 1, &|place, _| {
@@ -261,7 +293,7 @@ impl<V: Field> Relaxation<V> {
             }
             (Packed::Sell { rows, .. }, Layout::Permuted(layout)) => {
                 let places = layout.span(blocks);
-                rows.look_ahead(places.clone(), ahead);
+                with_entries!(V, rows, |rows| rows.look_ahead(places.clone(), ahead));
                 vectors.for_each(|array| ahead.add(array, places.clone()));
             }
             _ => {}
@@ -343,37 +375,55 @@ impl<V: Field> Relaxation<V> {
                 }
             }
             (Packed::Sell { rows, .. }, Layout::Permuted(layout)) => {
-                assert!(rows.pattern.height == lanes);
-                let (rows, is_zero) = (rows.view(), pass.reading.is_empty());
-                let zero = V::pack_splat(simd, V::zero());
-                for first in blocks.map(|block| block * layout.colours) {
-                    let places = layout.groups[first + pass.writing.start]
-                        ..layout.groups[first + pass.writing.end];
-                    let mut ahead = ahead.over(places.len() / lanes);
-                    // SAFETY: groups are whole slices; the rest is the caller's promise.
-                    unsafe {
-                        vectors.step(
-                            simd,
-                            pass.step,
-                            places,
-                            &mut ahead,
-                            (
-                                #[inline(always)]
-                                |place| {
-                                    if is_zero {
-                                        [zero]
-                                    } else {
-                                        rows.product(simd, place, x)
-                                    }
-                                },
-                                #[inline(always)]
-                                |place| rows.diagonal(simd, place),
-                            ),
-                        );
-                    }
-                }
+                // SAFETY: the caller's promise.
+                with_entries!(V, rows, |rows| unsafe {
+                    work_on_slices(simd, (rows, layout), pass, blocks, vectors, ahead)
+                })
             }
             _ => unreachable!("a packed matrix keeps the layout it was made for"),
+        }
+    }
+}
+
+/// # Safety
+/// As for [`Relaxation::work`].
+#[inline(always)]
+unsafe fn work_on_slices<V: Field, W: Field, S: Simd>(
+    simd: S,
+    (rows, layout): (&SellMatrix<W>, &Permuted),
+    pass: &Pass,
+    blocks: Range<usize>,
+    vectors: Vectors<V>,
+    ahead: &Lookahead,
+) {
+    let (x, lanes) = (vectors.x.pointer().cast_const(), lanes::<V, S>(simd));
+    assert!(rows.pattern.height == lanes);
+    let (rows, is_zero) = (rows.view(), pass.reading.is_empty());
+    let zero = V::pack_splat(simd, V::zero());
+    for first in blocks.map(|block| block * layout.colours) {
+        let places =
+            layout.groups[first + pass.writing.start]..layout.groups[first + pass.writing.end];
+        let mut ahead = ahead.over(places.len() / lanes);
+        // SAFETY: groups are whole slices; the rest is the caller's promise.
+        unsafe {
+            vectors.step(
+                simd,
+                pass.step,
+                places,
+                &mut ahead,
+                (
+                    #[inline(always)]
+                    |place| {
+                        if is_zero {
+                            [zero]
+                        } else {
+                            rows.product(simd, place, x)
+                        }
+                    },
+                    #[inline(always)]
+                    |place| rows.diagonal::<V, S>(simd, place),
+                ),
+            );
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::CsrMatrix;
-use crate::kernel::machine::simd::MAX_LANES;
+use crate::kernel::machine::simd::{MAX_LANES, prefetch};
 use crate::kernel::machine::{Buffer, threads};
 use crate::kernel::ordering::Nodes;
 use crate::scalar::Field;
@@ -157,6 +157,17 @@ impl<V: Field> BsrMatrix<V> {
         let span = self.offsets[node]..self.offsets[node + 1];
         let values = &self.values[span.start * self.block.0 * self.block.1..];
         (&self.columns[span], values)
+    }
+
+    /// Fetches the start of a row that is needed next.
+    #[inline(always)]
+    pub(in crate::kernel) fn prefetch_row(&self, node: usize) {
+        let (columns, values) = self.panel(node);
+        prefetch(columns.as_ptr());
+        let bytes = (columns.len() * self.block.0 * self.block.1 * size_of::<V>()).min(1024);
+        (0..bytes)
+            .step_by(64)
+            .for_each(|offset| prefetch(values.as_ptr().cast::<u8>().wrapping_add(offset)));
     }
 
     /// The (block column, block) pairs of a row.

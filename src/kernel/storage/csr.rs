@@ -505,3 +505,14 @@ impl<T: Field> CsrMatrix<T> {
 fn merged(a: Option<RowSizes>, b: Option<RowSizes>) -> Option<RowSizes> {
     Some(a?.merge(b?))
 }
+
+/// Fetches the columns of rows that come soon in the `queue` of a search.
+#[inline(always)]
+pub(crate) fn prefetch_rows((offsets, columns): (&[usize], &[u32]), queue: &[u32]) {
+    if let Some(&[near, .., far]) = queue.get(8..24) {
+        prefetch(offsets.as_ptr().wrapping_add(far as usize));
+        let first = columns.as_ptr().wrapping_add(offsets[near as usize]);
+        prefetch(first);
+        prefetch(first.wrapping_add(15));
+    }
+}

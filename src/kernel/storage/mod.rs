@@ -14,7 +14,7 @@ mod sell;
 mod sell_packing;
 mod stencil;
 
-pub(crate) use csr::CsrMatrix;
+pub(crate) use csr::{CsrMatrix, prefetch_rows};
 pub use csr_view::CsrIndex;
 pub(crate) use csr_view::{CsrView, RowSizes};
 pub(crate) use dia::DiaMatrix;

@@ -72,7 +72,7 @@ impl<T: Field> PermutedMatrix<T> {
             .zip((first..).step_by(N * lanes))
         {
             // SAFETY: `apply_leaf` has checked x and the places.
-            let products = unsafe { rows.product::<S, N>(simd, place, x.as_ptr()) };
+            let products = unsafe { rows.product::<T, S, N>(simd, place, x.as_ptr()) };
             for (k, product) in products.into_iter().enumerate() {
                 Place::<S, true> {
                     simd,

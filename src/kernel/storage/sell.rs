@@ -84,14 +84,16 @@ impl<W: Field> SellMatrix<W> {
     }
 
     /// The diagonal entries of a square matrix, for the whole slices from the place `first` on.
-    pub fn copy_diagonal(&self, first: usize, to: &mut [W]) {
+    pub fn copy_diagonal<V: Field>(&self, first: usize, to: &mut [V]) {
         const AHEAD: usize = 16;
         let (height, starts) = (self.pattern.height, &self.pattern.starts);
         for (to, slice) in to.chunks_exact_mut(height).zip(first / height..) {
             if let Some(coming) = starts.get(slice + AHEAD) {
                 simd::prefetch(self.values.as_ptr().wrapping_add(coming.value));
             }
-            to.copy_from_slice(&self.values[starts[slice].value..][..height]);
+            to.iter_mut()
+                .zip(&self.values[starts[slice].value..])
+                .for_each(|(to, from)| *to = from.cast());
         }
     }
 
@@ -179,33 +181,33 @@ impl<W: Field> SellView<W> {
 
     /// The diagonal entries of a slice of a square matrix.
     #[inline(always)]
-    pub unsafe fn diagonal<S: Simd>(self, simd: S, place: usize) -> W::Pack<S> {
+    pub unsafe fn diagonal<V: Field, S: Simd>(self, simd: S, place: usize) -> V::Pack<S> {
         // SAFETY: the caller's promise.
         unsafe {
-            let start = *self.starts.add(place / lanes::<W, S>(simd));
-            simd::load(simd, self.values.add(start.value))
+            let start = *self.starts.add(place / lanes::<V, S>(simd));
+            simd::load_as::<V, W, S>(simd, self.values.add(start.value))
         }
     }
 
     /// A slice of a square matrix times x.
     #[inline(always)]
-    pub unsafe fn product<S: Simd, const N: usize>(
+    pub unsafe fn product<V: Field, S: Simd, const N: usize>(
         self,
         simd: S,
         place: usize,
-        x: *const W,
-    ) -> [W::Pack<S>; N] {
-        let (lanes, height) = (lanes::<W, S>(simd), N * lanes::<W, S>(simd));
+        x: *const V,
+    ) -> [V::Pack<S>; N] {
+        let (lanes, height) = (lanes::<V, S>(simd), N * lanes::<V, S>(simd));
         // SAFETY: the caller's promise; a straight slice's columns are followed by its other rows'.
         unsafe {
             let [start, end] = *self.starts.add(place / height).cast::<[Start; 2]>();
             let (mut values, columns) = (self.values.add(start.value), start.column..end.column);
-            let mut sums = [W::pack_splat(simd, W::zero()); N];
+            let mut sums = [V::pack_splat(simd, V::zero()); N];
             for (k, sum) in sums.iter_mut().enumerate() {
                 simd::prefetch(values.wrapping_add(Self::AHEAD));
-                *sum = W::pack_mul(
+                *sum = V::pack_mul(
                     simd,
-                    simd::load(simd, values),
+                    simd::load_as::<V, W, S>(simd, values),
                     simd::load(simd, x.add(place + k * lanes)),
                 );
                 values = values.add(lanes);
@@ -218,12 +220,12 @@ impl<W: Field> SellView<W> {
                 for (k, sum) in sums.iter_mut().enumerate() {
                     simd::prefetch(values.wrapping_add(Self::AHEAD));
                     // A sum of its own keeps the chain short: two fused steps would wait for the last term.
-                    let term = W::pack_mul(
+                    let term = V::pack_mul(
                         simd,
-                        simd::load(simd, values),
+                        simd::load_as::<V, W, S>(simd, values),
                         simd::load(simd, x.add(k * lanes)),
                     );
-                    *sum = W::pack_add(simd, *sum, term);
+                    *sum = V::pack_add(simd, *sum, term);
                     values = values.add(lanes);
                 }
             }
@@ -270,8 +272,8 @@ impl<W: Field> SellView<W> {
                 for sum in &mut sums {
                     simd::prefetch(values.wrapping_add(Self::AHEAD));
                     let x = simd::gather(simd, x, std::slice::from_raw_parts(columns, lanes));
-                    *sum = if size_of::<W>() == size_of::<V>() {
-                        V::pack_mul_add(simd, simd::load(simd, values.cast::<V>()), x, *sum)
+                    *sum = if W::IS_COMPLEX == V::IS_COMPLEX {
+                        V::pack_mul_add(simd, simd::load_as::<V, W, S>(simd, values), x, *sum)
                     } else {
                         simd::add_scaled::<V, S>(
                             simd,

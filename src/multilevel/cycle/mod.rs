@@ -73,6 +73,8 @@ pub struct Cycle<T: Scalar> {
     pub(super) post: usize,
     smoothing: Option<Smoothing<T>>,
     pub(super) precision: Precision,
+    /// Whether a cycle in double precision smooths with entries that are rounded to single.
+    pub(crate) rounds_entries: bool,
 }
 
 impl<T: Scalar> Cycle<T> {
@@ -84,6 +86,7 @@ impl<T: Scalar> Cycle<T> {
             post,
             smoothing: None,
             precision: Precision::Double,
+            rounds_entries: false,
         }
     }
 

@@ -15,6 +15,10 @@ use crate::level::Level;
 use crate::operator::BoxedPreconditioner;
 use crate::scalar::{Field, Scalar};
 use crate::smoother::{Recipe, Weighting};
+use crate::sparse::Matrix;
+
+/// Rows of these sizes lose nothing but digits in single precision.
+const ROUNDED_SIZES: std::ops::Range<f64> = 1e-25..1e35;
 
 pub(crate) struct CycleLevel<T: Scalar, V: Field> {
     pub layout: Arc<Layout>,
@@ -36,13 +40,22 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
     /// A level that is smoothed. Where the pattern allows, it takes over the memory of an `old` one,
     /// or else uses a `layout`.
     pub(super) fn smoothing(
-        level: &Level<T>,
+        (level, algebraic): (&Level<T>, bool),
         recipe: Recipe<T>,
-        factor: f64,
+        (factor, rounds): (f64, bool),
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
-        let remote = level.part().map(|part| RemoteEntries::new(part, factor));
+        let fits = |a: &Matrix<T>| {
+            [a.row_size_range().least(), a.row_size_range().most()]
+                .iter()
+                .all(|size| ROUNDED_SIZES.contains(size))
+        };
+        let rounds =
+            rounds && size_of::<V>() == size_of::<T>() && level.local_matrix().is_some_and(fits);
+        let remote = level
+            .part()
+            .map(|part| RemoteEntries::new(part, factor, algebraic));
         if let (
             Recipe::Packed {
                 coloured: true,
@@ -60,7 +73,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
                         .as_deref(),
                 ),
                 nodes,
-                (factor, *damping),
+                (factor, rounds, *damping),
                 old.as_ref().map(|old| &old.layout).or(layout),
             )
         {
@@ -78,7 +91,8 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             },
             Recipe::Packed { coloured, weights } => {
                 let (earlier, vectors) = old.and_then(Self::into_packed).unzip();
-                let mut smoother = PackedSmoother::new(level, coloured, factor, earlier, layout)?;
+                let mut smoother =
+                    PackedSmoother::new(level, coloured, (factor, rounds), earlier, layout)?;
                 smoother.set_weights(level, coloured, weights, factor)?;
                 let layout = smoother.relaxation.layout().clone();
                 let vectors = vectors.filter(|(old, _)| old.is_same(&layout));

@@ -11,9 +11,9 @@ pub(super) use level::CycleLevel;
 
 use std::sync::Arc;
 
-use super::Hierarchy;
 use super::cycle::Steps;
 use super::hierarchy::CoarsestKind;
+use super::{Hierarchy, Origin};
 use crate::division::Relocation;
 use crate::error::Result;
 use crate::factor::Direct;
@@ -67,11 +67,12 @@ pub(super) enum Reuse<T: Scalar, V: Field> {
 }
 
 impl<T: Scalar, V: Field> Engine<T, V> {
-    /// Sets up `factor` times the hierarchy's operators. `adjoint` reverses the coarsest sweeps.
+    /// Sets up `factor` times the hierarchy's operators. If it `rounds`, packed entries are in single precision.
+    /// `adjoint` reverses the coarsest sweeps.
     pub fn new(
         hierarchy: &Hierarchy<T>,
         smoothing: &Smoothing<T>,
-        (factor, adjoint): (f64, bool),
+        (factor, rounds, adjoint): (f64, bool, bool),
         reuse: Reuse<T, V>,
     ) -> Result<Self> {
         let (layouts, old_levels, old_transfers) = match reuse {
@@ -91,9 +92,15 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             let made = level.naming(|| match coarsest_solver(hierarchy, k)? {
                 Some(solver) => Ok(CycleLevel::solving(level, solver, factor)),
                 None => CycleLevel::smoothing(
-                    level.working(),
+                    (
+                        level.working(),
+                        hierarchy
+                            .links
+                            .get(k)
+                            .is_some_and(|link| link.origin == Origin::Algebraic),
+                    ),
                     smoothing.recipe(level.working())?,
-                    factor,
+                    (factor, rounds),
                     old_levels.next(),
                     layouts.get(k),
                 ),

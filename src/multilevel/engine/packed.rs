@@ -21,7 +21,7 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
     pub fn new(
         level: &Level<T>,
         coloured: bool,
-        factor: f64,
+        (factor, rounds): (f64, bool),
         earlier: Option<Self>,
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
@@ -35,12 +35,12 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
             mut relaxation,
             matrix: old,
         }) = earlier
-            && relaxation.refill(old.as_square(), matrix.as_square(), factor)
+            && relaxation.refill(old.as_square(), matrix.as_square(), (factor, rounds))
         {
             relaxation
         } else {
             let layout = permuted.map(PermutedMatrix::layout).or(layout);
-            Relaxation::new(matrix.as_square(), coloured, factor, layout)
+            Relaxation::new(matrix.as_square(), coloured, (factor, rounds), layout)
         };
         Ok(Self { relaxation, matrix })
     }

@@ -150,8 +150,34 @@ impl<T: Scalar> Divided<T> {
     /// A square matrix with its rows and its columns in another division.
     pub fn moved(&self, relocation: &Relocation) -> Self {
         let (new, names) = self.new_columns(relocation);
-        self.fetched(&relocation.fetch, &|column| names[column])
-            .into_matrix([&new; 2])
+        let Fetch {
+            partition: old,
+            indices,
+            ..
+        } = &relocation.fetch;
+        // The rows that stay are not copied twice.
+        let coming = Fetch::new(
+            old,
+            indices
+                .iter()
+                .copied()
+                .filter(|row| !old.own.contains(row))
+                .collect(),
+        );
+        let (fetched, mut next) = (self.fetched(&coming, &|column| names[column]), 0..);
+        Self::from_rows(
+            [&new; 2],
+            self.stored_entries() + fetched.values.len(),
+            &mut |row, entries| {
+                if old.own.contains(&indices[row]) {
+                    self.visit_row(indices[row] - old.own.start, |column, value| {
+                        entries.push((names[column], value))
+                    });
+                } else {
+                    entries.extend(next.next().into_iter().flat_map(|row| fetched.row(row)));
+                }
+            },
+        )
     }
 
     /// The same with each column on a rank that has entries in it, and what has taken it there.

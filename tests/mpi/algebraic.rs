@@ -1,0 +1,198 @@
+//! From the matrix alone, for edge elements and for waves, the ranks do about as well as one machine.
+
+use krylov_mg::distributed::{LocalRows, Ranks};
+use krylov_mg::{
+    Complex64, Cycle, Error, Operation, Options, Preconditioner, PreconditionerKind, Solver,
+};
+
+use crate::cases::{Case, Division, assembled, disc, lossy, square};
+use crate::elements::Basis;
+use crate::faults::{is_last, same_error};
+use crate::helmholtz::{Walls, trilinear};
+use crate::launch::on_ranks;
+use crate::support::{
+    I, ONE, ZERO, dense, entries, laplacian, residual, rough, shifted, sparse, times,
+};
+use crate::systems::{System, whole};
+
+on_ranks! {
+    fn scalar_problems_take_the_serial_count(ranks) {
+        check_counts(ranks, &System::elliptic([24, 14, 14], Basis::Linear, 1));
+        check_counts(ranks, &System::elliptic([16, 6, 6], Basis::Nodal, 1));
+        check_counts(ranks, &System::elliptic([16, 6, 6], Basis::Hierarchical, 1));
+        check_counts(ranks, &windy());
+    }
+
+    fn elasticity_takes_the_serial_count(ranks) {
+        let bar = System::elliptic([36, 7, 7], Basis::Linear, 3);
+        check_counts(ranks, &bar);
+        check_counts(ranks, &bar.with_modes());
+    }
+
+    fn edge_elements_take_the_serial_count(ranks) {
+        check_counts(ranks, &System::eddy(0.0));
+        check_counts(ranks, &System { points: None, ..System::eddy(1e-6) });
+        check_counts(ranks, &System::maxwell(0.5));
+    }
+
+    fn waves_take_the_serial_count(ranks) {
+        check_counts(ranks, &System::wave(10.0, Walls::Absorbing));
+        let a = crate::helmholtz::grid(24, 12.0, Walls::Matched(4.0));
+        let case = Case { name: String::new(), rhs: rough(a.rows(), 1), matrix: a, prolongations: [24, 12, 6].map(trilinear).into() };
+        let pair = case.pair(ranks, Division::Uneven);
+        for kind in [PreconditionerKind::Wave, PreconditionerKind::Shifted] {
+            let count = |hierarchy, b: &[Complex64]| {
+                let mut solver = Solver::with_hierarchy(hierarchy, &Options::new().preconditioner(kind)).unwrap();
+                solver.solve(b, &mut vec![ZERO; b.len()]).unwrap().iterations
+            };
+            assert_near(count(&pair.divided, pair.own_rhs()), count(&pair.whole, &pair.whole_rhs), kind.name());
+        }
+    }
+
+    fn a_refresh_does_as_well_as_a_new_solver(ranks) {
+        let diffusion = System::elliptic([24, 10, 10], Basis::Linear, 1).scrambled();
+        let changes = [
+            (System { a: shifted(&diffusion.a, 1e5 * I), ..diffusion.clone() }, diffusion),
+            (System::maxwell(0.4).scrambled(), System::maxwell(0.5).scrambled()),
+            (System::wave(10.5, Walls::Absorbing), System::wave(10.0, Walls::Absorbing)),
+        ];
+        for (old, new) in changes {
+            let (own, part) = (Division::Uneven.rows(ranks, 0, new.b.len()), new.part(ranks, Division::Uneven));
+            let mut solver = old.part(ranks, Division::Uneven).solver(ranks).unwrap();
+            let short = part.a.slice_outer(usize::from(is_last(ranks))..).to_owned();
+            same_error(solver.refresh(&short), "the new matrix is");
+            old.count(&mut solver, own.clone());
+            solver.refresh(&LocalRows::from(&part.a)).unwrap();
+            assert_near(new.count(&mut solver, own), new.serial_count(), &part.name);
+        }
+    }
+
+    fn transposes_and_many_columns_are_solved(ranks) {
+        let (system, division) = (windy().scrambled(), *Division::all(ranks).last().unwrap());
+        let (n, part) = (system.b.len(), system.part(ranks, division));
+        let (own, mut solver) = (division.rows(ranks, 0, n), part.solver(ranks).unwrap());
+        let columns = [system.b.clone(), rough(n, 3)];
+        let b = columns.each_ref().map(|column| &column[own.clone()]).concat();
+        for operation in [Operation::Plain, Operation::Transpose, Operation::Adjoint] {
+            let matrix = sparse((n, n), entries(&system.a).map(|(i, j, value)| match operation {
+                Operation::Plain => (i, j, value),
+                Operation::Transpose => (j, i, value),
+                _ => (j, i, value.conj()),
+            }));
+            let mut x = vec![ZERO; b.len()];
+            solver.solve_many_monitored(operation, &b, &mut x, |_, _| std::ops::ControlFlow::Continue(())).unwrap();
+            for (k, column) in columns.iter().enumerate() {
+                assert!(residual(&matrix, column, &whole(&x[k * own.len()..][..own.len()], own.clone(), n)) <= 1.01e-8);
+            }
+        }
+
+        let mut cycle = Cycle::v(2, 1).build(solver.hierarchy()).unwrap();
+        let pairing = |cycle: &mut dyn Preconditioner<Complex64>, [x, y]: [&Vec<Complex64>; 2]| {
+            let mut image = vec![ZERO; own.len()];
+            cycle.apply(&x[own.clone()], &mut image).unwrap();
+            whole(&image, own.clone(), n).iter().zip(y).map(|(image, y)| y.conj() * image).sum::<Complex64>()
+        };
+        let (direct, adjoint) = (pairing(&mut cycle, [&columns[0], &columns[1]]), pairing(&mut cycle.adjoint().unwrap(), [&columns[1], &columns[0]]));
+        assert!((direct - adjoint.conj()).norm() <= 1e-10 * direct.norm(), "{direct} against {adjoint}");
+    }
+
+    fn coarse_levels_move_to_fewer_ranks(ranks) {
+        let part = System::new("", laplacian(100), PreconditionerKind::V).part(ranks, Division::Even);
+        let table = part.solver(ranks).unwrap().hierarchy().to_string();
+        let active = Vec::from_iter(table.lines().skip(1).map(|line| line.split(' ').next_back().unwrap().parse::<usize>().unwrap()));
+        assert!(active[0] == ranks.size() && active[1] <= 3 && active[2] == 1, "{table}");
+    }
+
+    fn weak_identity_rows_are_left_out_as_on_one_machine(ranks) {
+        let mut case = assembled::<f64>("weak rows", square());
+        let is_fixed = |row: usize| row % 31 == 15;
+        let kept = entries(&case.matrix).filter(|&(i, j, _)| !is_fixed(i) && !is_fixed(j));
+        let fixed = (0..31 * 31).filter(|&row| is_fixed(row)).map(|row| (row, row, 1e-6));
+        case.matrix = sparse(case.matrix.shape(), kept.chain(fixed));
+        let pair = case.pair(ranks, Division::Uneven);
+        let [serial, divided] = [&pair.whole, &pair.divided].map(|hierarchy| hierarchy.levels()[1].operator().diagonal().unwrap());
+        approx::assert_relative_eq!(divided[..], serial[Division::Uneven.rows(ranks, 1, serial.len())], max_relative = 1e-12);
+    }
+
+    fn what_does_not_coarsen_is_solved(ranks) {
+        let saddle = entries(&laplacian(30)).chain((0..50).flat_map(|k| [(900 + k, 17 * k, ONE), (17 * k, 900 + k, ONE)])).collect::<Vec<_>>();
+        let diagonal = sparse((3000, 3000), (0..3000).map(|row| (row, row, ONE + I * row as f64)));
+        for a in [dense([[2.0 * ONE, I], [ONE, 3.0 * ONE]]), sparse((950, 950), saddle), diagonal] {
+            let system = System { options: Options::new(), ..System::new("", a, PreconditionerKind::V) };
+            for &division in Division::all(ranks) {
+                let mut solver = system.part(ranks, division).solver(ranks).unwrap();
+                assert!(system.count(&mut solver, division.rows(ranks, 0, system.b.len())) <= 3);
+            }
+        }
+    }
+
+    fn bad_input_on_one_rank_is_the_same_error_on_all(ranks) {
+        let (bar, edges) = (System::elliptic([12, 4, 4], Basis::Linear, 3), System::maxwell(0.5));
+        let modes = bar.clone().with_modes();
+        type Spoil = fn(&mut System);
+        let faults: [(&System, Spoil, &str); 7] = [
+            (&bar, |part| part.points.as_mut().unwrap()[1] = f64::NAN, "the coordinates have"),
+            (&bar, |part| part.points.as_mut().unwrap().extend([0.0; 3]), "the coordinates have 301 rows"),
+            (&modes, |part| _ = part.near_null[4].pop(), "near-null-space vector 5 has length"),
+            (&edges, |part| part.gradient.as_mut().unwrap().data_mut()[0] = 5.0, "do not sum to zero"),
+            (&edges, |part| part.gradient = part.gradient.as_ref().map(|g| g.slice_outer(1..).to_owned()), "needs a row for each"),
+            (&edges, |part| part.mass = part.mass.as_ref().map(|mass| mass.slice_outer(1..).to_owned()), "the mass matrix is"),
+            (&edges, |part| part.points.as_mut().unwrap().truncate(30), "give both for every vertex"),
+        ];
+        for (system, spoil, cause) in faults {
+            let mut part = system.part(ranks, Division::Even);
+            if is_last(ranks) {
+                spoil(&mut part);
+            }
+            same_error(part.solver(ranks), cause);
+        }
+        if ranks.size() > 1 {
+            let part = edges.part(ranks, Division::Even);
+            let gradient = part.gradient.clone().filter(|_| !is_last(ranks));
+            same_error(System { gradient, ..part }.solver(ranks), "the ranks have different options");
+        }
+
+        let singular = System::eddy(0.0);
+        let b = times(&singular.gradient.as_ref().unwrap().map(|&value| value * ONE), &rough(12 * 12 * 12, 1));
+        let part = System { b, ..singular }.part(ranks, Division::Even);
+        let error = same_error(part.solver(ranks).unwrap().solve(&part.b, &mut vec![ZERO; part.b.len()]), "not divergence-free");
+        assert!(matches!(error, Error::Singular(_)));
+    }
+}
+
+/// The disc has a numbering in which most couplings cross ranks.
+fn windy() -> System {
+    let problem = crate::cases::windy(lossy(disc()));
+    System::new(
+        "windy disc",
+        assembled("", problem).matrix,
+        PreconditionerKind::V,
+    )
+}
+
+#[track_caller]
+fn assert_near(divided: usize, serial: usize, name: &str) {
+    assert!(
+        10 * divided <= 13 * serial,
+        "{name}: {divided} against {serial}"
+    );
+}
+
+/// With the rows divided evenly, unevenly, with ranks that have none, and at random.
+fn check_counts(ranks: &Ranks, system: &System) {
+    let (serial, scrambled) = (system.serial_count(), system.scrambled());
+    let cases = Division::all(ranks)
+        .iter()
+        .map(|&division| (system, division));
+    for (system, division) in cases.chain([(&scrambled, Division::Even)]) {
+        let part = system.part(ranks, division);
+        let divided = system.count(
+            &mut part.solver(ranks).unwrap(),
+            division.rows(ranks, 0, system.b.len()),
+        );
+        if ranks.rank() == 0 {
+            eprintln!("{}: {divided} against {serial}", part.name);
+        }
+        assert_near(divided, serial, &part.name);
+    }
+}
