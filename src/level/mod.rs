@@ -4,13 +4,15 @@ mod factoring;
 mod gradient_space;
 mod moved;
 mod part;
+mod safeguard;
 
 use crate::kernel::Nodes;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use factoring::Effort;
 pub(crate) use gradient_space::{GradientSpace, ROUNDING, grounded, term_sizes};
-pub(crate) use part::{MOST_GATHERED, Part, safeguarded};
+pub(crate) use part::{MOST_GATHERED, Part};
+pub(crate) use safeguard::safeguarded;
 
 use crate::division::if_divided;
 use crate::error::{Error, Result};
@@ -183,8 +185,8 @@ impl<T: Scalar> Level<T> {
                 (Some(matrix), _) => Self::from_matrix(level.index, matrix.kept_adjoint().clone()),
                 (_, Some(old)) => {
                     Self::of_rows(level.index, (old.matrix.adjoint(), Some(old)), &|part| {
-                        (part.guide, part.remote_weights) =
-                            (old.guide.clone(), old.remote_weights.clone());
+                        (part.guide, part.stale_shares) =
+                            (old.guide.clone(), old.stale_shares.clone());
                         (part.origin, part.has_thin_border) =
                             (old.origin.clone(), old.has_thin_border);
                     })

@@ -1,6 +1,5 @@
 //! A rank's part of a distributed level.
 
-use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use super::Level;
@@ -8,7 +7,7 @@ use crate::division::Relocation;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Team, check_lengths};
 use crate::scalar::Scalar;
-use crate::sparse::{Border, Divided, Matrix, Symmetry, check_diagonal, inverse_or_zero};
+use crate::sparse::{Border, Divided, Matrix, Symmetry, check_diagonal};
 
 /// The share of the rows with remote entries up to which a border is thin.
 const THIN_BORDER: f64 = 0.1;
@@ -21,8 +20,8 @@ pub(crate) struct Part<T: Scalar> {
     pub border: Arc<Border<T>>,
     /// The border that the smoothers go by. Aᴴ takes that of A, for its sweeps to be adjoint.
     pub guide: Arc<Border<T>>,
-    /// For each row of that: Σ|aᵢⱼ|·√|aᵢᵢ/aⱼⱼ|, which does not depend on how the basis is scaled.
-    pub remote_weights: Arc<[(usize, f64)]>,
+    /// See [`Self::stale_shares`].
+    pub(super) stale_shares: Arc<OnceLock<Vec<(usize, f64)>>>,
     symmetry: Symmetry,
     /// Those of all ranks.
     pub nonzeros: usize,
@@ -41,20 +40,8 @@ impl<T: Scalar> Part<T> {
             .flat_map(|row| border.row(row))
             .filter(|entry| !entry.1.is_zero())
             .count();
-        let root = |row: usize| matrix.local.main_diagonal()[row].modulus().sqrt();
-        let inverse_roots = border.ghosts.values(&|row| inverse_or_zero(root(row)));
-        let weight = |row: usize| {
-            (
-                row,
-                root(row)
-                    * border
-                        .row(row)
-                        .map(|(ghost, value)| value.modulus() * inverse_roots[ghost])
-                        .sum::<f64>(),
-            )
-        };
         Self {
-            remote_weights: border.coupled().map(weight).collect(),
+            stale_shares: Arc::default(),
             symmetry: same.map_or_else(|| matrix.symmetry(), |same| same.symmetry),
             nonzeros: same.map_or_else(
                 || matrix.team().count(matrix.local.nonzeros() + remote),
@@ -89,18 +76,6 @@ impl<T: Scalar> Part<T> {
                     is_empty(row)
                 })
             })
-    }
-
-    /// The diagonal to divide by in a Gauss–Seidel sweep that is local to each rank.
-    pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
-        let mut diagonal = Cow::Borrowed(self.matrix.local.main_diagonal());
-        for &(row, weight) in &*self.remote_weights {
-            let divisor = safeguarded(diagonal[row], weight);
-            if divisor != diagonal[row] {
-                diagonal.to_mut()[row] = divisor;
-            }
-        }
-        diagonal
     }
 
     /// The whole `level` on every rank, factored. Only the first call is collective.
@@ -168,19 +143,5 @@ impl<T: Scalar> LinearOperator<T> for Part<T> {
 
     fn team(&self) -> &dyn Team {
         self.matrix.team()
-    }
-}
-
-/// What to divide by in a row whose entries of `stale_weight` meet values from before the sweep.
-///
-/// For those entries the sweep is Jacobi's method, which can diverge. Rows with much of their weight
-/// there get half of it added to the diagonal, as in the truncated ℓ¹ smoother of Baker, Falgout,
-/// Kolev and Yang (2011).
-pub(crate) fn safeguarded<T: Scalar>(diagonal: T, stale_weight: f64) -> T {
-    const HARMLESS_SHARE: f64 = 2.0 / 3.0;
-
-    match stale_weight / diagonal.modulus() {
-        share if share > HARMLESS_SHARE => diagonal.scaled(1.0 + share / 2.0),
-        _ => diagonal,
     }
 }

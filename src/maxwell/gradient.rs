@@ -104,7 +104,11 @@ fn mended<T: Scalar>(a: &Divided<T>, given: &Matrix<f64>) -> Result<Matrix<f64>>
     let mut mended = CsrMatrix::with_capacity(n, cols, g.entries());
     for row in 0..n {
         if row < rows {
-            let entries = g.row(row).filter(|&(_, value)| value != 0.0);
+            // A gradient that was found by interpolation has rounding where zeros belong.
+            let largest = g.row(row).map(|(_, value)| value.abs()).fold(0.0, f64::max);
+            let entries = g
+                .row(row)
+                .filter(|&(_, value)| value.abs() > 1e-10 * largest);
             let (count, sum, size) = entries
                 .clone()
                 .fold((0, 0.0, 0.0), |(count, sum, size), (_, value)| {

@@ -32,8 +32,8 @@ impl<T: Scalar> JointSweep<T> {
     pub fn if_tightly_coupled(part: &Part<T>, damping: f64) -> Option<Self> {
         let (local, guide, team) = (&part.matrix.local, &*part.guide, part.matrix.team());
         let diagonal = local.main_diagonal();
-        let share = |&(row, weight): &(usize, f64)| (weight / diagonal[row].modulus()).min(1.0);
-        if team.total(part.remote_weights.iter().map(share).sum())
+        let share = |&(_, share): &(usize, f64)| share.min(1.0);
+        if team.total(part.stale_shares().iter().map(share).sum())
             <= LOOSELY_COUPLED * guide.rows.total() as f64
         {
             return None;
@@ -50,7 +50,8 @@ impl<T: Scalar> JointSweep<T> {
                 .filter(|&(ghost, _)| others[ghost] == own[row]);
             let divisor = safeguarded(
                 diagonal[row],
-                clashes.map(|(_, value)| value.modulus()).sum(),
+                clashes.map(|(_, value)| value.modulus()).sum::<f64>()
+                    * inverse_or_zero(diagonal[row].modulus()),
             );
             (row, inverse_or_zero(divisor).scaled(damping))
         };

@@ -31,6 +31,20 @@ impl Whitney {
 }
 
 #[test]
+fn rounding_in_place_of_zeros_is_dropped_from_a_gradient() {
+    let whitney = Whitney::new(4, 1.0);
+    let (a, exact) = (whitney.matrix(I, I), whitney.gradient().to_csr());
+    let stray = (0..exact.rows()).map(|edge| (edge, edge % exact.cols(), 3e-17));
+    let noisy = sparse(exact.shape(), entries(&exact).chain(stray))
+        .to_matrix()
+        .unwrap();
+    assert_eq!(
+        whitney.count(&a, &whitney.options().gradient(&noisy)),
+        whitney.count(&a, &whitney.options())
+    );
+}
+
+#[test]
 fn eddy_currents_take_few_iterations_whatever_the_materials() {
     for (permeability, iron, air) in [
         (1.0, 1.0, 1.0),

@@ -224,7 +224,7 @@ fn relabelled<W: Field>(r: &CsrMatrix<W>, p: &CsrMatrix<W>) -> (Buffer<u32>, Csr
         Vec::with_capacity(p.rows()),
     );
     for fine in r.columns().iter().copied().chain(0..p.rows() as u32) {
-        if labels[fine as usize] == u32::MAX {
+        if labels.get(fine as usize) == Some(&u32::MAX) {
             labels[fine as usize] = order.len() as u32;
             order.push(fine);
         }

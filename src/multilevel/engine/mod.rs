@@ -91,19 +91,25 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         for (k, level) in hierarchy.levels().iter().enumerate() {
             let made = level.naming(|| match coarsest_solver(hierarchy, k)? {
                 Some(solver) => Ok(CycleLevel::solving(level, solver, factor)),
-                None => CycleLevel::smoothing(
-                    (
-                        level.working(),
-                        hierarchy
-                            .links
-                            .get(k)
-                            .is_some_and(|link| link.origin == Origin::Algebraic),
-                    ),
-                    smoothing.recipe(level.working())?,
-                    (factor, rounds),
-                    old_levels.next(),
-                    layouts.get(k),
-                ),
+                None => {
+                    // This needs all ranks, and a recipe may fail on one.
+                    if let Some(part) = level.working().part() {
+                        part.stale_shares();
+                    }
+                    CycleLevel::smoothing(
+                        (
+                            level.working(),
+                            hierarchy
+                                .links
+                                .get(k)
+                                .is_some_and(|link| link.origin == Origin::Algebraic),
+                        ),
+                        smoothing.recipe(level.working())?,
+                        (factor, rounds),
+                        old_levels.next(),
+                        layouts.get(k),
+                    )
+                }
             });
             let made = hierarchy.finest().team().all_ok(made)?;
             arrivals.push(

@@ -47,6 +47,11 @@ impl<T: Scalar> Border<T> {
         self.coupled.iter().map(|&row| row as usize)
     }
 
+    /// A row's place among those; their number if it has no entries.
+    pub fn place(&self, row: usize) -> usize {
+        self.places[row] as usize
+    }
+
     /// The same by global indices.
     pub(super) fn global_row(&self, row: usize) -> impl Iterator<Item = Entry> {
         self.row(row).map(move |(ghost, value)| {
