@@ -18,11 +18,12 @@ from pathlib import Path
 
 import linear
 import many
+import ranks
 import tables
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in [*tables.PARTS, *linear.PARTS, *many.PARTS]}
+    parts = {part.__name__: part for part in [*tables.PARTS, *linear.PARTS, *many.PARTS, *ranks.PARTS]}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))

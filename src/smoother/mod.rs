@@ -11,7 +11,7 @@ mod hiptmair;
 mod ilu;
 mod ilu0;
 mod jacobi;
-mod joint;
+
 mod multicolor;
 mod normal;
 mod recipe;

@@ -1,6 +1,5 @@
 //! Gauss–Seidel colour by colour.
 
-use super::joint::JointSweep;
 use super::{Properties, Recipe, SmootherKind, Smoothing, Weighting};
 use crate::error::Result;
 use crate::level::Level;
@@ -25,17 +24,9 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
-    // A system loses more by giving up its blocks than it gains.
-    let joint = level
-        .part()
-        .filter(|_| level.structure.nodes.is_none())
-        .and_then(|part| JointSweep::if_tightly_coupled(part, damping));
     level.check_distributed_diagonal()?;
-    Ok(match joint {
-        Some(sweep) => Recipe::Plain(Box::new(sweep)),
-        None => Recipe::Packed {
-            coloured: true,
-            weights: Weighting::OverDiagonal(damping),
-        },
+    Ok(Recipe::Packed {
+        coloured: true,
+        weights: Weighting::OverDiagonal(damping),
     })
 }

@@ -102,7 +102,6 @@ impl<T: Scalar> Matrix<T> {
     }
 
     /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
-
     pub(crate) fn stencil_block<I: CsrIndex, J: CsrIndex>(
         source: CsrView<T, I, J>,
     ) -> Option<Self> {
@@ -116,7 +115,6 @@ impl<T: Scalar> Matrix<T> {
     }
 
     /// Finite rows that this crate has put together, in the storage that suits them.
-
     pub(super) fn repacked(self) -> Self {
         Self::without_columns(self.as_csr().view())
             .and_then(Result::ok)

@@ -91,7 +91,11 @@ impl Symmetry {
             }
             _ => {}
         }
-        threads::fold(n, (), |rows, ()| of_rows(a, rows), Self::common)
+        Self::row_by_row(a)
+    }
+
+    pub(super) fn row_by_row<T: Scalar>(a: &Matrix<T>) -> Self {
+        threads::fold(a.shape().0, (), |rows, ()| of_rows(a, rows), Self::common)
     }
 }
 

@@ -27,5 +27,9 @@ $(BUILD)/petsc_shell: petsc_shell.c | $(BUILD)
 	mpicc $(CFLAGS) $(cflags) $(shell pkg-config --cflags $(PETSC)) $< -o $@ $(shared) \
 	    $(shell pkg-config --libs $(PETSC)) -lm
 
+# Not among all, since it needs a library that was built with MPI=1.
+$(BUILD)/ranks: ranks.c | $(BUILD)
+	mpicc $(CFLAGS) $(cflags) $< -o $@ $(shared) -lm
+
 $(BUILD):
 	mkdir -p $@

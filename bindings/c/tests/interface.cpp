@@ -231,6 +231,7 @@ static void edge_elements()
     OK(kmg_matrix_create(3, 3, 6, KMG_INT32, 0, pairs, ends, KMG_REAL, signs, &gradient));
     OK(kmg_options_create(&options));
     OK(kmg_options_set_gradient(options, gradient));
+    FAILS(kmg_options_set_communicator(options, 0), UNSUPPORTED, "no MPI");
     kmg_matrix_destroy(gradient);
     FAILS(kmg_options_set_coordinates(options, 1, 6, points), INVALID, "2 or 3");
     OK(kmg_options_set_coordinates(options, 3, 2, points));

@@ -69,8 +69,8 @@ extern "C" fn krylovmg_create() -> Box<State> {
             .build_global();
     }
     // Some of PETSc's dependencies tell the allocator to keep all that is freed.
-share_heap();
-Box::default()
+    share_heap();
+    Box::default()
 }
 
 #[unsafe(no_mangle)]
@@ -150,10 +150,11 @@ unsafe extern "C" fn krylovmg_set_up(state: &mut State, system: &System) -> c_in
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn krylovmg_refresh(state: &mut State, a: &Rows) -> c_int {
-    // SAFETY: the rows are as the header describes them, with the scalars of the set-up.
-    state.guarded(|state| {
-        either!(state.preconditioner()?, |own| own
-            .refresh(&unsafe { a.typed() }))
+    state.guarded(|state| match state.preconditioner()? {
+        // SAFETY: the rows are as the header describes them, with the scalars of the set-up.
+        Any::Real(own) => own.refresh(&unsafe { a.typed() }),
+        // SAFETY: likewise.
+        Any::Complex(own) => own.refresh(&unsafe { a.typed() }),
     })
 }
 
@@ -198,11 +199,10 @@ unsafe extern "C" fn krylovmg_apply(
             )
         }
     }
-    // SAFETY: the scalars are those of the set-up.
     state.guarded(|state| {
-        either!(state.preconditioner()?, |own| unsafe {
-            apply(own, transposed, len, (r, z))
-        })
+        let own = state.preconditioner()?;
+        // SAFETY: the scalars are those of the set-up.
+        unsafe { either!(own, |own| apply(own, transposed, len, (r, z))) }
     })
 }
 

@@ -40,10 +40,10 @@ pub struct System<'a> {
 /// # Safety
 /// Unless `len` is 0, `start` leads to so many values that nothing changes during `'a`.
 pub unsafe fn slice<'a, V>(start: *const c_void, len: usize) -> &'a [V] {
-    // SAFETY: the caller's promise.
     if len == 0 {
         &[]
     } else {
+        // SAFETY: the caller's promise.
         unsafe { std::slice::from_raw_parts(start.cast(), len) }
     }
 }

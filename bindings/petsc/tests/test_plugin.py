@@ -208,7 +208,9 @@ class Plugin(unittest.TestCase):
 
         line = difference(70) @ difference(70).T
         uneven = sp.diags(1 + 0.1 * np.random.default_rng(0).random(4900))
-        old, new = (uneven @ (kron(line, sp.eye(70)) + across * kron(sp.eye(70), line)) @ uneven for across in (0.22, 0.17))
+        old, new = (
+            uneven @ (kron(line, sp.eye(70)) + across * kron(sp.eye(70), line)) @ uneven for across in (0.22, 0.17)
+        )
         a = matrix(old)
         ksp = solver(a)
         self.iterations(ksp)

@@ -1,13 +1,12 @@
-"""Tests for a build with MPI, which `mpirun -n N python -m mpi4py -m pytest` runs."""
+"""Tests for a build with MPI, which `mpirun -n N python -m pytest FILE` runs."""
 
 import pickle
 
+import krylov_mg
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from mpi4py import MPI
-
-import krylov_mg
 
 WORLD = MPI.COMM_WORLD
 IS_LAST = WORLD.rank == WORLD.size - 1
@@ -24,7 +23,9 @@ def own(whole):
 
 
 def residual(a, b, x):
-    return np.linalg.norm(b - a @ np.concatenate(WORLD.allgather(x))) / np.linalg.norm(b)
+    return np.linalg.norm(b - a @ np.concatenate(WORLD.allgather(x))) / np.linalg.norm(
+        b
+    )
 
 
 def test_the_matrix_alone_takes_the_serial_count():

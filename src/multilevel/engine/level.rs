@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::joint::{Colouring, JointSweep};
 use super::packed::PackedSmoother;
 use super::plain::{PlainWorker, Task};
 use super::remote::RemoteEntries;
@@ -53,7 +54,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         };
         let rounds =
             rounds && size_of::<V>() == size_of::<T>() && level.local_matrix().is_some_and(fits);
-        let remote = level
+        let mut remote = level
             .part()
             .map(|part| RemoteEntries::new(part, factor, algebraic));
         if let (
@@ -91,10 +92,22 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             },
             Recipe::Packed { coloured, weights } => {
                 let (earlier, vectors) = old.and_then(Self::into_packed).unzip();
+                // A system loses more by giving up its blocks than it gains by joint sweeps.
+                let part = level
+                    .part()
+                    .filter(|_| coloured && level.structure.nodes.is_none());
+                let colouring = part.and_then(|part| Colouring::if_needed(part));
                 let mut smoother =
                     PackedSmoother::new(level, coloured, (factor, rounds), earlier, layout)?;
-                smoother.set_weights(level, coloured, weights, factor)?;
                 let layout = smoother.relaxation.layout().clone();
+                match (part.zip(colouring).zip(remote.as_mut()), weights) {
+                    (Some(((part, colouring), remote)), Weighting::OverDiagonal(damping)) => {
+                        remote.joint =
+                            Some(JointSweep::new(part, &colouring, &layout, factor, damping));
+                        smoother.leave_out(&|row| !colouring.is_interior(row), factor, damping);
+                    }
+                    (_, weights) => smoother.set_weights(level, coloured, weights, factor)?,
+                }
                 let vectors = vectors.filter(|(old, _)| old.is_same(&layout));
                 Self::new(
                     layout,

@@ -2,6 +2,7 @@
 
 mod batched;
 mod gathered;
+mod joint;
 mod level;
 mod packed;
 mod plain;
@@ -89,29 +90,30 @@ impl<T: Scalar, V: Field> Engine<T, V> {
 
         let (mut levels, mut arrivals) = (Vec::new(), Vec::new());
         for (k, level) in hierarchy.levels().iter().enumerate() {
-            let made = level.naming(|| match coarsest_solver(hierarchy, k)? {
-                Some(solver) => Ok(CycleLevel::solving(level, solver, factor)),
+            let (team, working) = (level.team(), level.working());
+            let made = match team.all_ok(level.naming(|| coarsest_solver(hierarchy, k)))? {
+                Some(solver) => CycleLevel::solving(level, solver, factor),
                 None => {
                     // This needs all ranks, and a recipe may fail on one.
-                    if let Some(part) = level.working().part() {
+                    if let Some(part) = working.part() {
                         part.stale_shares();
                     }
-                    CycleLevel::smoothing(
-                        (
-                            level.working(),
-                            hierarchy
-                                .links
-                                .get(k)
-                                .is_some_and(|link| link.origin == Origin::Algebraic),
-                        ),
-                        smoothing.recipe(level.working())?,
-                        (factor, rounds),
-                        old_levels.next(),
-                        layouts.get(k),
-                    )
+                    let recipe = team.all_ok(level.naming(|| smoothing.recipe(working)))?;
+                    let is_algebraic = hierarchy
+                        .links
+                        .get(k)
+                        .is_some_and(|link| link.origin == Origin::Algebraic);
+                    team.all_ok(level.naming(|| {
+                        CycleLevel::smoothing(
+                            (working, is_algebraic),
+                            recipe,
+                            (factor, rounds),
+                            old_levels.next(),
+                            layouts.get(k),
+                        )
+                    }))?
                 }
-            });
-            let made = hierarchy.finest().team().all_ok(made)?;
+            };
             arrivals.push(
                 level
                     .moved()

@@ -45,6 +45,20 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
         Ok(Self { relaxation, matrix })
     }
 
+    /// Sets the weights of Gauss–Seidel, and none for the rows that are `left_out`.
+    pub fn leave_out(&mut self, left_out: &dyn Fn(usize) -> bool, factor: f64, damping: f64) {
+        let weight = |(row, entry): (usize, &T)| {
+            if left_out(row) {
+                T::zero()
+            } else {
+                inverse_or_zero(entry.scaled(factor)).scaled(damping)
+            }
+        };
+        self.relaxation.set_weights(&Vec::from_iter(
+            self.matrix.main_diagonal().iter().enumerate().map(weight),
+        ));
+    }
+
     pub fn set_weights(
         &mut self,
         level: &Level<T>,

@@ -1,18 +1,21 @@
-//! Sweeps on a distributed level. For each, the remote entries are moved to the right-hand side.
+//! Sweeps on a distributed level: either local ones with the remote entries on the right-hand side, or joint ones.
 
 use std::sync::Arc;
 
 use super::CycleLevel;
+use super::joint::JointSweep;
 use crate::error::Result;
 use crate::kernel::Sweeps;
 use crate::level::Part;
 use crate::scalar::{Field, Scalar};
 use crate::sparse::Border;
 
-pub(super) struct RemoteEntries<T: Scalar, V> {
+pub(super) struct RemoteEntries<T: Scalar, V: Field> {
     remote: Arc<Border<T>>,
     factor: f64,
     is_thin: bool,
+    /// Present if the kernels leave out the rows at the cuts.
+    pub joint: Option<JointSweep<T, V>>,
     /// The places of b that have been changed, and what they held.
     saved: Vec<(usize, V)>,
 }
@@ -24,17 +27,61 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
             remote: part.border.clone(),
             factor,
             is_thin: algebraic && part.has_thin_border,
+            joint: None,
             saved: Vec::new(),
         }
     }
 
-    /// One sweep at a time, each with the other ranks' latest values. Within a thin border all go in one pass.
     pub fn run(&mut self, level: &mut CycleLevel<T, V>, sweeps: Sweeps) -> Result<()> {
+        match &self.joint {
+            Some(joint) => Self::run_jointly(joint, level, sweeps)?,
+            None => self.run_locally(level, sweeps)?,
+        }
+        if sweeps.residual {
+            self.remote.add_product::<T, V>(
+                (&level.x, &level.layout),
+                (&mut level.r, &level.layout),
+                -self.factor,
+                &mut |_| (),
+            );
+        }
+        Ok(())
+    }
+
+    /// The cuts come after the interior, or going backward, before it.
+    fn run_jointly(
+        joint: &JointSweep<T, V>,
+        level: &mut CycleLevel<T, V>,
+        sweeps: Sweeps,
+    ) -> Result<()> {
+        let local = |count, from_zero, residual| Sweeps {
+            count,
+            from_zero,
+            residual,
+            ..sweeps
+        };
+        let clears = sweeps.from_zero && (sweeps.backward || sweeps.count == 0);
+        level.run_locally(local(0, clears, false))?;
+        for sweep in 0..sweeps.count {
+            if sweeps.backward {
+                joint.sweep(&level.layout, &level.b, &mut level.x, true);
+            }
+            level.run_locally(local(1, sweeps.from_zero && !clears && sweep == 0, false))?;
+            if !sweeps.backward {
+                joint.sweep(&level.layout, &level.b, &mut level.x, false);
+            }
+        }
+        level.run_locally(local(0, false, sweeps.residual))
+    }
+
+    /// One sweep at a time, each with the other ranks' latest values. Within a thin border all go in one pass.
+    fn run_locally(&mut self, level: &mut CycleLevel<T, V>, sweeps: Sweeps) -> Result<()> {
         let Self {
             remote,
             factor,
             is_thin,
             saved,
+            ..
         } = self;
         let together = if *is_thin {
             sweeps.count
@@ -65,14 +112,7 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
                 level.r[place] += original - std::mem::replace(&mut level.b[place], original);
             }
         }
-        if sweeps.residual {
-            remote.add_product::<T, V>(
-                (&level.x, &level.layout),
-                (&mut level.r, &level.layout),
-                -*factor,
-                &mut |_| (),
-            );
-        }
+
         Ok(())
     }
 }

@@ -95,6 +95,12 @@ impl<T: Scalar> Border<T> {
         }
     }
 
+    /// A row times these values of the ghosts.
+    #[inline]
+    pub fn row_times(&self, row: usize, ghosts: &[T]) -> T {
+        self.entries.row_times(self.place(row), ghosts)
+    }
+
     /// Each row that has entries, with their product with these values of the ghosts.
     pub fn products<S: Scalar>(&self, ghosts: &[S]) -> impl Iterator<Item = (usize, S)> {
         self.coupled()

@@ -257,11 +257,21 @@ impl<T: Scalar> Divided<T> {
         let Some(border) = self.border() else {
             return self.local.symmetry();
         };
-        let own = self.local.symmetry().common(border.symmetry(&self.local));
-        Symmetry::from_flags(
-            self.team().all(own.is_symmetric()),
-            self.team().all(own.is_hermitian()),
-        )
+        let remote = border.symmetry(&self.local);
+        let of_all = |local: Symmetry| {
+            let own = local.common(remote);
+            Symmetry::from_flags(
+                self.team().all(own.is_symmetric()),
+                self.team().all(own.is_hermitian()),
+            )
+        };
+        match of_all(self.local.symmetry()) {
+            // A block that is symmetric may be Hermitian too, to rounding.
+            Symmetry::General if self.team().all(remote.is_hermitian()) => {
+                of_all(Symmetry::row_by_row(&self.local))
+            }
+            symmetry => symmetry,
+        }
     }
 
     /// y ← Ax.
