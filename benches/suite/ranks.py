@@ -18,9 +18,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from tables import PLANE, SPACE, Suite, row, table
 
 PLUGIN = ROOT / "bindings/petsc/libkrylovmg.so"
-SOR = (
-    "-ksp_type cg -ksp_cg_type symmetric -mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it 1"
-)
+SOR = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it 1"
 
 
 def on_ranks(count: int, program: list[str], variables: dict[str, str]) -> Result:
@@ -83,7 +81,7 @@ def plugin(suite: Suite) -> None:
     subprocess.run(
         ["make", "-s", "-C", PLUGIN.parent, f"PETSC_DIR={petsc_variables('complex')['PETSC_DIR']}"], check=True
     )
-    table("System", "Ranks", "Iterations", "`krylovmg`", "`gamg`", "Ratio", "`gamg` with CG and SOR", "Ratio")
+    table("System", "Ranks", "Iterations", "`krylovmg`", "`gamg`", "Ratio", "`gamg` with SOR", "Ratio")
     for system in [*suite.systems(["conductivity", "viscoelastic"]), *meshes(suite, ["disc"])]:
         for name, folder, ranks in [("1", system, 1), ("2", system, 2), ("2, partitioned", partitioned(system), 2)]:
             options = [f"-dll_append {PLUGIN} -pc_type krylovmg", "-pc_type gamg", f"-pc_type gamg {SOR}"]

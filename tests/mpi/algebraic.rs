@@ -2,7 +2,8 @@
 
 use krylov_mg::distributed::{LocalRows, Ranks};
 use krylov_mg::{
-    Complex64, Cycle, Error, Operation, Options, Preconditioner, PreconditionerKind, Solver,
+    Complex64, Cycle, Error, Operation, Options, Preconditioner, PreconditionerKind, SmootherKind,
+    Solver,
 };
 
 use crate::cases::{Case, Division, assembled, disc, lossy, square};
@@ -163,11 +164,16 @@ on_ranks! {
 /// The disc has a numbering in which most couplings cross ranks.
 fn windy() -> System {
     let problem = crate::cases::windy(lossy(disc()));
-    System::new(
+    let system = System::new(
         "windy disc",
         assembled("", problem).matrix,
         PreconditionerKind::V,
-    )
+    );
+    // On one machine, so small a matrix would get ilu0.
+    System {
+        options: system.options.clone().smoother(SmootherKind::Multicolor),
+        ..system
+    }
 }
 
 #[track_caller]
