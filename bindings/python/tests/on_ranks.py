@@ -29,7 +29,7 @@ def residual(a, b, x):
 
 
 def test_the_matrix_alone_takes_the_serial_count():
-    options = {"preconditioner": "v", "sweeps": 2}
+    options = {"smoother": "multicolor"}
     result = krylov_mg.solve(own(A), own(B), comm=WORLD, **options)
     assert residual(A, B, result.x) <= 1e-8
     assert result.iterations <= 1.3 * krylov_mg.solve(A, B, **options).iterations
