@@ -81,6 +81,7 @@ fn a_complex_number_has_many_spellings() {
         "\u{feff}Load at 50 Hz\n\nReal;Imag\n1,5;2\n0;-3\n4;0",
         ",re,im\n0,1.5,2\n1,0,-3\n2,4,0",
         "im\tre\n2\t1.5\n-3\t0\n0\t4",
+        "re,im\nPa,Pa\n1.5,2 # first\n0,-3 #second\n#####\n4,0",
         "re im\n1.5 2\n0 -3\n4 0",
         "\"1.5+2i\",\"-3i\",\"4\"",
     ] {
@@ -113,9 +114,69 @@ fn text_that_could_mean_two_things_is_refused() {
         ("re,im\nn/a,2\n3,4\n", "`n/a,2` is taken for a title"),
         ("title\n", "no numbers"),
         ("index,b\n1,5\n0,6\n", "sort the rows"),
+        ("3 -9i\n", "line 1: `3` and `-9i` may be one number or two"),
+        ("3\t+9 j\n", "one number or two"),
+        ("3\t-9i;\n", "has a tab in it"),
+        (
+            "re,im\n3,5,9,25\n",
+            "line 1: `re,im` has 2 titles, but the rows have 4",
+        ),
+        ("z\n3,5,9,25\n4,5,8,75\n", "if the commas are decimal"),
+        ("# a,b\n3,5,9,25\n4,5,8,75\n", "if the commas are decimal"),
+        ("a;b;c;d\n3;9;6;\n", "has 4 titles, but the rows have 3"),
+        (
+            "# real and imaginary parts of two loads\n3 9 2 6\n",
+            "not pairs",
+        ),
+        (
+            "f,re,im\nHz,Pa,Pa\n50,9,2\n",
+            "line 1: `f,re,im` names an imaginary",
+        ),
+        ("re,im\n3,9i\n", "not pairs"),
+        (
+            "mag,phase,mag,phase\n3,90,2,45\n",
+            "a magnitude and a phase",
+        ),
     ] {
         assert_fails(values(text, VECTORS), cause);
     }
+}
+
+#[test]
+fn a_value_that_another_program_failed_to_compute_is_no_comment() {
+    let of_c = ["-1.#IND00", "1.#INF00e+000", "1.#QNAN", "1.#J", "1.#inf"];
+    for word in of_c.into_iter().chain(["#DIV/0!", "#N/A", "#NAME?", "#NV"]) {
+        for before in ["", "3,", "3;", "3\t", "3 ", "3, "] {
+            let text = format!("# load\n{before}{word}\n{before}{word}\n");
+            assert_fails(values(text, VECTORS), &format!("line 2: `{word}` stands"));
+        }
+    }
+    assert_fails(values("3,9,6,####\n", VECTORS), "`####` stands");
+}
+
+#[test]
+fn pairs_are_found_in_any_row_of_titles() {
+    for titles in [
+        "re,im,re,im\nPa,Pa,Pa,Pa",
+        "port 1,,port 2,\nRe p,Im p,Re p,Im p",
+        "re,im,re,im\n,Pa,,Pa",
+        "re,im,re,im\n# measured",
+    ] {
+        let read = values(format!("{titles}\n3,9,2,6\n"), VECTORS);
+        assert_eq!(read.expect(titles), [c(3.0, 9.0), c(2.0, 6.0)]);
+    }
+}
+
+#[test]
+fn a_column_that_counts_the_rows_is_never_taken_for_values() {
+    let rows = "1 3.5 9.5\n2 3.5 9.5\n3 3.5 9.5\n4 3.5 9.5\n";
+    let complex = Role::Vectors(Some(TwoColumns::Complex));
+    for role in [VECTORS, complex, Role::Table] {
+        assert_fails(values(rows, role), "`index`");
+    }
+    assert_fails(values("5 3 9 2\n", complex), "has 4 real columns");
+    let titled = values(format!("index a b\n{rows}"), complex);
+    assert_eq!(titled.unwrap(), [c(3.5, 9.5); 4]);
 }
 
 #[test]

@@ -11,4 +11,5 @@ mod matrix_market_writing;
 mod mutations;
 mod output;
 mod parsers;
+mod petsc;
 mod support;

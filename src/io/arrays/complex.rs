@@ -71,13 +71,5 @@ fn real(word: &str) -> Result<f64, String> {
 
 /// Whether `word` goes on with the number in `before`, where blanks part the columns too.
 pub(super) fn continues(before: &str, word: &str) -> bool {
-    let has_unit = |text: &str| UNITS.iter().any(|unit| text.ends_with(unit));
-    let is_imaginary_part = word.starts_with(['+', '-'])
-        && has_unit(word)
-        && !has_unit(before)
-        && !before.ends_with(')');
-    before.ends_with(['+', '-', '*'])
-        || ["+", "-", "*"].contains(&word)
-        || UNITS.contains(&word)
-        || is_imaginary_part
+    before.ends_with(['+', '-', '*']) || ["+", "-", "*"].contains(&word) || UNITS.contains(&word)
 }

@@ -5,7 +5,9 @@ mod complex;
 mod npy;
 mod npz;
 mod petsc;
+mod precision;
 mod table;
+mod titles;
 mod zip;
 
 use std::fs::File;
