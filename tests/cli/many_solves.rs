@@ -81,16 +81,31 @@ fn a_sweep_writes_a_column_for_each_value() {
         &format!("{system} --term I.mtx=x --from 0 --to 1 --steps 3"),
         "x",
     );
-    let json = folder
-        .exits(
-            1,
-            "sweep --term A.mtx=w --rhs b.txt --from -1 --to 1 --steps 3 --json",
-        )
-        .json();
+}
+
+#[test]
+fn a_value_that_fails_gives_no_column_and_no_response() {
+    let folder = Folder::new();
+    folder.write("b.txt", "3\n4\n");
+    folder.write("X.mtx", "precious");
+    let line = "sweep --term A.mtx=w --rhs b.txt --from -1 --to 1 --steps 3 --output X.mtx";
+    let run = folder.exits(1, line);
+    assert_contains(&run.stderr, "X.mtx was not written");
+    assert_contains(&run.stdout, "0.000000e0             - ");
+    assert_eq!(folder.read("X.mtx"), "precious");
+
+    let run = folder.exits(1, &format!("{line} --write-unconverged --json"));
+    assert_contains(&run.stderr, "no solution in 1 of its columns");
+    let points = &run.json()["points"];
     assert_eq!(
-        [0, 1, 2].map(|k| json["points"][k]["converged"] == true),
-        [true, false, true]
+        [0, 1, 2].map(|k| (
+            points[k]["converged"] == true,
+            points[k]["response"].is_number()
+        )),
+        [(true, true), (false, false), (true, true)]
     );
+    let columns = folder.read_matrix("X.mtx").into_columns().unwrap();
+    assert_close(&columns[2], &[ONE, ONE]);
 }
 
 /// The room of the manual, on a coarser grid.

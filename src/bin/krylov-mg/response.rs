@@ -149,7 +149,10 @@ impl Response {
             let outputs: String = point
                 .outputs
                 .iter()
-                .map(|output| format!("{:14.6e}", output.norm()))
+                .map(|output| match point.converged() {
+                    true => format!("{:14.6e}", output.norm()),
+                    false => format!("{:>14}", "-"),
+                })
                 .collect();
             console.print(format_args!(
                 "{:14.6e}{outputs}{:10.1e}  {}",
@@ -191,6 +194,7 @@ impl Response {
         let point = |point: &Point| {
             let report = point.outcome.as_ref().ok();
             let response = match self.probes {
+                _ if !point.converged() => Value::Null,
                 Some(_) => Value::from_iter(
                     point
                         .outputs

@@ -1,4 +1,4 @@
-//! `export`: a system as a set of Matrix Market files, which replaces an earlier set whole.
+//! `export`: a system as a set of Matrix Market files, written whole or not at all.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -20,9 +20,12 @@ const RHS: &str = "b.mtx";
 
 #[derive(Args)]
 pub struct Export {
-    /// The directory, which is made if need be. An earlier export in it is replaced whole
+    /// The directory, which is made if need be
     #[arg(long, value_name = "D")]
     dir: PathBuf,
+    /// Replace files of the same names in it
+    #[arg(long)]
+    force: bool,
 
     #[command(flatten)]
     system: SystemArguments,
@@ -40,12 +43,25 @@ impl Export {
         if let Some(file) = nearest.filter(|path| !path.is_dir()) {
             return Err(refusal(file, "this is not a directory"));
         }
-        if self.dir.is_dir() {
-            for name in [MATRIX.into()].into_iter().chain(exported_in(&self.dir)?) {
-                paths::check_destination(&self.dir.join(name), &self.system.inputs())?;
-            }
-        }
+        self.replaced(&[MATRIX.into(), RHS.into()])?;
         system::run(&self, &self.system, job, console)
+    }
+
+    /// Those of the `names` that are taken, if they may be replaced.
+    fn replaced(&self, names: &[String]) -> Result<Vec<String>> {
+        let is_taken = |name: &&String| self.dir.join(name).symlink_metadata().is_ok();
+        let taken = Vec::from_iter(names.iter().filter(is_taken).cloned());
+        for name in &taken {
+            paths::check_destination(&self.dir.join(name), &self.system.inputs())?;
+        }
+        if !(taken.is_empty() || self.force) {
+            let cause = format!(
+                "the export would replace {}; allow that with --force, or choose another --dir",
+                taken.join(", ")
+            );
+            return Err(refusal(&self.dir, cause));
+        }
+        Ok(taken)
     }
 }
 
@@ -82,14 +98,14 @@ impl Task for Export {
             )?;
         }
 
-        let earlier = exported_in(&self.dir)?;
-        staging.swap(&earlier, &names)?;
-        for stale in earlier.iter().filter(|name| !names.contains(name)) {
-            let path = self.dir.join(stale);
-            console.note(format_args!(
-                "removed {}, a level of an earlier export",
-                path.display()
-            ));
+        let strays = prolongations_besides(&names, &self.dir)?;
+        staging.swap(&self.replaced(&names)?, &names)?;
+        if !strays.is_empty() {
+            console.warnings(&[format!(
+                "{} also holds {}, which this export did not write; give --prolongation only the files that it wrote",
+                self.dir.display(),
+                strays.join(", ")
+            )]);
         }
         system.introduce(console)?;
         console.field(
@@ -104,18 +120,17 @@ fn prolongation_name(number: usize) -> String {
     format!("P{number}.mtx")
 }
 
-/// The names in `dir` that an export writes, with the matrix first.
-fn exported_in(dir: &Path) -> Result<Vec<String>> {
-    let is_prolongation = |name: &str| {
+/// The files in `dir` that could be taken for further levels of the export with these `names`.
+fn prolongations_besides(names: &[String], dir: &Path) -> Result<Vec<String>> {
+    let is_stray = |name: &String| {
         let number = name.trim_matches(|c: char| !c.is_ascii_digit()).parse();
-        number.is_ok_and(|number| number > 0 && name == prolongation_name(number))
+        number.is_ok_and(|number| *name == prolongation_name(number)) && !names.contains(name)
     };
-    let mut names = Vec::new();
+    let mut strays = Vec::new();
     for entry in fs::read_dir(dir).map_err(|error| refusal(dir, error))? {
         let name = entry.map_err(|error| refusal(dir, error))?.file_name();
-        let is_exported = |name: &String| name == MATRIX || name == RHS || is_prolongation(name);
-        names.extend(name.into_string().ok().filter(is_exported));
+        strays.extend(name.into_string().ok().filter(is_stray));
     }
-    names.sort();
-    Ok(names)
+    strays.sort();
+    Ok(strays)
 }

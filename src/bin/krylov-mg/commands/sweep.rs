@@ -42,9 +42,12 @@ pub struct Sweep {
     /// Columns c, for the responses cᵀx [default: the norm of x]
     #[arg(long, value_name = "C.mtx")]
     probe: Option<PathBuf>,
-    /// Write a column for each value, as .mtx, .mtx.gz or .npy
+    /// Write a column for each value, if all converged, as .mtx, .mtx.gz or .npy
     #[arg(long, value_name = "X.mtx")]
     output: Option<PathBuf>,
+    /// Write --output even if values fail, with their best iterates or zeros; the exit code is still 1
+    #[arg(long, requires = "output")]
+    write_unconverged: bool,
     /// Draw the responses
     #[arg(long, value_name = "response.svg")]
     plot: Option<PathBuf>,
@@ -238,10 +241,18 @@ impl Sweep {
             response.print(console)?
         }
         if let Some(path) = &self.output {
-            arrays::write(path, (n, values.len()), &solutions)?;
-            console.note(match response.failures().count() {
-                0 => format!("wrote {}", path.display()),
-                failed => format!("wrote {}, in which the columns of the {failed} values that failed are no solutions", path.display()),
+            let (name, failed) = (path.display(), response.failures().count());
+            if failed == 0 || self.write_unconverged {
+                arrays::write(path, (n, values.len()), &solutions)?;
+            }
+            console.note(match failed {
+                0 => format!("wrote {name}"),
+                _ if self.write_unconverged => format!(
+                    "wrote {name}, which has no solution in {failed} of its columns"
+                ),
+                _ => format!(
+                    "{name} was not written, because {failed} of the values did not converge; --write-unconverged writes it all the same"
+                ),
             });
         }
         Ok(response)
