@@ -44,7 +44,6 @@ pub(super) fn advice(head: &[u8]) -> Option<String> {
             "a Harwell–Boeing or Rutherford–Boeing file",
             "convert it with scipy.io.mmwrite('A.mtx', scipy.io.hb_read('A.rb')), or with RBio for a complex or symmetric one",
         ),
-        None if is_matlab_4(head) => ("a MATLAB .mat file of version 4", MAGIC[9].3),
         None if head.iter().take(16).any(|&byte| byte == 0)
             && head.iter().any(|&byte| byte != 0)
             && Encoding::of(head).0 == Encoding::BYTES =>
@@ -68,9 +67,4 @@ fn is_harwell_boeing(head: &[u8]) -> bool {
         .to_ascii_uppercase();
     matches!(&line[..], [b'R' | b'C' | b'P' | b'I' | b'Q', b'S' | b'U' | b'H' | b'Z' | b'R', b'A' | b'E', b' ', sizes @ ..]
         if sizes.iter().any(u8::is_ascii_digit) && sizes.iter().all(|byte| byte.is_ascii_digit() || byte.is_ascii_whitespace()))
-}
-
-/// Five little-endian integers, for the type, the shape, whether it is complex and the name's length; then the name.
-fn is_matlab_4(head: &[u8]) -> bool {
-    matches!(head, [0..=52, 0, 0, 0, _, _, _, _, _, _, _, _, 0 | 1, 0, 0, 0, 2..=64, 0, 0, 0, letter, ..] if letter.is_ascii_alphabetic())
 }

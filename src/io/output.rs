@@ -3,7 +3,6 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::kernel::files::Unnamed;
 use crate::{Error, Result};
@@ -93,18 +92,21 @@ fn replace(target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) 
         // Some file systems report a full disk only here.
         file.sync_data()
     };
+    let mut names = tempfile::Builder::new();
+    names.prefix(".krylov-mg-");
     let draft = match Unnamed::create_in(folder) {
         Some(unnamed) => {
             fill(&unnamed.file)?;
-            Draft::create_in(folder, &|path| unnamed.name(path))?.0
+            let draft = names.make_in(folder, |path| unnamed.name(path))?;
+            draft.into_temp_path()
         }
         None => {
-            let (draft, file) = Draft::create_in(folder, &|path| File::create_new(path))?;
-            fill(&file)?;
-            draft
+            let draft = names.make_in(folder, |path| File::create_new(path))?;
+            fill(draft.as_file())?;
+            draft.into_temp_path()
         }
     };
-    draft.rename_to(target)
+    Ok(draft.persist(target)?)
 }
 
 fn write_buffered(
@@ -114,46 +116,4 @@ fn write_buffered(
     let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
     write(&mut out)?;
     out.flush()
-}
-
-/// A temporary file that is removed unless it is renamed.
-struct Draft {
-    path: PathBuf,
-    renamed: bool,
-}
-
-impl Draft {
-    fn create_in<F>(
-        folder: &Path,
-        create: &dyn Fn(&Path) -> io::Result<F>,
-    ) -> io::Result<(Self, F)> {
-        static SERIAL: AtomicU64 = AtomicU64::new(0);
-        loop {
-            let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
-            let path = folder.join(format!(".krylov-mg-{}-{serial}.tmp", std::process::id()));
-            match create(&path) {
-                Ok(file) => {
-                    let renamed = false;
-                    return Ok((Self { path, renamed }, file));
-                }
-                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-                Err(error) => return Err(error),
-            }
-        }
-    }
-
-    fn rename_to(mut self, target: &Path) -> io::Result<()> {
-        fs::rename(&self.path, target)?;
-        self.renamed = true;
-        Ok(())
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        if !self.renamed {
-            // The error that brought us here is the one worth reporting.
-            let _ = fs::remove_file(&self.path);
-        }
-    }
 }

@@ -71,6 +71,16 @@ fn a_binary_file_that_is_cut_short_is_refused() {
 }
 
 #[test]
+fn a_changed_value_in_an_archive_is_noticed() {
+    let (_, mut bytes) = samples().find(|(name, _)| name == "b-complex.npz").unwrap();
+    let value = bytes
+        .windows(8)
+        .position(|word| word == 1.5f64.to_le_bytes());
+    bytes[value.unwrap()] = 1;
+    assert_fails(values(bytes, VECTORS), "its array `b` is damaged");
+}
+
+#[test]
 fn a_complex_number_has_many_spellings() {
     for text in [
         "1.5+2i\n-3i\n4",

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 
 use krylov_mg::io::Unnamed;
 use krylov_mg::{Error, Result};
+use tempfile::TempDir;
 
 use crate::paths::refusal;
 
 pub struct Staging {
     dir: PathBuf,
-    /// It is made as late as can be, and removed with whatever it holds.
-    hidden: PathBuf,
-    /// The files that are not yet in the hidden directory, with their places there.
-    unnamed: Vec<(Unnamed, PathBuf)>,
+    /// It is made as late as can be, since a killed run leaves it behind.
+    hidden: Option<TempDir>,
+    /// The files that are not yet in the hidden directory, with their names.
+    unnamed: Vec<(Unnamed, String)>,
 }
 
 impl Staging {
@@ -21,20 +22,24 @@ impl Staging {
         fs::create_dir_all(dir).map_err(|error| refusal(dir, error))?;
         Ok(Self {
             dir: dir.to_owned(),
-            hidden: dir.join(format!(".krylov-mg-export-{}", std::process::id())),
+            hidden: None,
             unnamed: Vec::new(),
         })
     }
 
-    fn make_hidden(&self) -> Result<()> {
-        fs::create_dir_all(&self.hidden).map_err(|error| refusal(&self.dir, error))
+    fn take_hidden(&mut self) -> Result<TempDir> {
+        (self.hidden.take())
+            .map_or_else(
+                || TempDir::with_prefix_in(".krylov-mg-export-", &self.dir),
+                Ok,
+            )
+            .map_err(|error| refusal(&self.dir, error))
     }
 
     pub fn add(&mut self, name: &str, write: &dyn Fn(&Path) -> Result<()>) -> Result<()> {
         let Some(draft) = Unnamed::create_in(&self.dir) else {
-            return self
-                .make_hidden()
-                .and_then(|()| write(&self.hidden.join(name)));
+            let hidden = self.take_hidden()?;
+            return write(&self.hidden.insert(hidden).path().join(name));
         };
         let failure = |cause| refusal(&self.dir.join(name), cause);
         match write(&draft.path) {
@@ -42,22 +47,27 @@ impl Staging {
             outcome => outcome?,
         }
         draft.file.sync_data().map_err(failure)?;
-        self.unnamed.push((draft, self.hidden.join(name)));
+        self.unnamed.push((draft, name.to_owned()));
         Ok(())
     }
 
     /// Moves the `earlier` files out and the `new` ones in, or changes nothing. The first of each leaves
     /// first and arrives last, so that even a killed run leaves no set that looks whole.
-    pub fn swap(self, earlier: &[String], new: &[String]) -> Result<()> {
-        self.make_hidden()?;
-        for (draft, path) in &self.unnamed {
+    pub fn swap(mut self, earlier: &[String], new: &[String]) -> Result<()> {
+        let hidden = self.take_hidden()?;
+        for (draft, name) in &self.unnamed {
             draft
-                .name(path)
+                .name(&hidden.path().join(name))
                 .map_err(|error| refusal(&self.dir, error))?;
         }
-        let leaving = (earlier.iter())
-            .map(|name| (self.dir.join(name), self.hidden.join(format!("old-{name}"))));
-        let arriving = (new.iter().rev()).map(|name| (self.hidden.join(name), self.dir.join(name)));
+        let leaving = (earlier.iter()).map(|name| {
+            (
+                self.dir.join(name),
+                hidden.path().join(format!("old-{name}")),
+            )
+        });
+        let arriving =
+            (new.iter().rev()).map(|name| (hidden.path().join(name), self.dir.join(name)));
         let moves: Vec<_> = leaving.chain(arriving).collect();
         for (done, (from, to)) in moves.iter().enumerate() {
             let Err(error) = fs::rename(from, to) else {
@@ -69,18 +79,10 @@ impl Staging {
             }
             let cause = format!(
                 "{error}; the earlier files are kept in {}",
-                self.hidden.display()
+                hidden.keep().display()
             );
-            std::mem::forget(self);
             return Err(refusal(from, cause));
         }
         Ok(())
-    }
-}
-
-impl Drop for Staging {
-    fn drop(&mut self) {
-        // The outcome of the export is the one worth reporting.
-        let _ = fs::remove_dir_all(&self.hidden);
     }
 }

@@ -8,7 +8,6 @@ mod petsc;
 mod precision;
 mod table;
 mod titles;
-mod zip;
 
 use std::fs::File;
 use std::io::Read;
@@ -80,7 +79,7 @@ fn from_stream(
     let (head, mut stream) = decode::unpacked(stream).map_err(|error| unreadable(origin, error))?;
     let binary = if head.starts_with(npy::MAGIC) {
         npy::read
-    } else if head.starts_with(zip::MAGIC) {
+    } else if head.starts_with(npz::MAGIC) {
         npz::read
     } else if petsc::index_bytes(&head).is_some() {
         petsc::read

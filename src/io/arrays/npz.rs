@@ -1,18 +1,23 @@
 //! `.npz`, a zip archive of NumPy arrays: a matrix of `scipy.sparse.save_npz`, or one dense array.
 
+use std::io::Read;
+
 use num_complex::Complex64;
+use rawzip::{CompressionMethod, ZipArchive, ZipFileHeaderRecord, ZipSliceArchive};
 
 use super::npy::Array;
-use super::zip::{self, Member};
 use super::{Role, by_columns};
 use crate::io::matrix_market::{Entries, Select, quoted};
 use crate::io::{MatrixMarket, malformed};
 use crate::kernel::memory;
 use crate::{Error, Result, Scalar};
 
+pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
+
 struct Archive<'a> {
     origin: &'a str,
-    members: Vec<Member<'a>>,
+    zip: &'a ZipSliceArchive<&'a [u8]>,
+    members: Vec<ZipFileHeaderRecord<'a>>,
 }
 
 pub(super) fn read(
@@ -20,15 +25,15 @@ pub(super) fn read(
     _: Role,
     (origin, select): (&str, Select),
 ) -> Result<MatrixMarket> {
-    let members = zip::members(bytes)
-        .ok_or_else(|| malformed(origin, None, "the zip archive is damaged or cut short"))?;
-    let archive = Archive { origin, members };
-    let names = Vec::from_iter(
-        archive
-            .members
-            .iter()
-            .filter_map(|member| member.name.strip_suffix(".npy")),
-    );
+    let damaged = |_| malformed(origin, None, "the zip archive is damaged or cut short");
+    let zip = &ZipArchive::from_slice(bytes).map_err(damaged)?;
+    let members = zip.entries().collect::<Result<_, _>>().map_err(damaged)?;
+    let archive = Archive {
+        origin,
+        zip,
+        members,
+    };
+    let names = Vec::from_iter(archive.members.iter().filter_map(array_name));
     match names[..] {
         _ if names.contains(&"format") => archive.with("data", |data| match data.is_complex() {
             true => archive.sparse::<Complex64>(&data, select),
@@ -38,7 +43,7 @@ pub(super) fn read(
         [] if archive
             .members
             .iter()
-            .any(|member| member.name.starts_with("xl/")) =>
+            .any(|member| member.file_path().as_bytes().starts_with(b"xl/")) =>
         {
             Err(archive.fault("this is an Excel workbook; save it as CSV"))
         }
@@ -50,22 +55,51 @@ pub(super) fn read(
     }
 }
 
+fn array_name<'a>(member: &ZipFileHeaderRecord<'a>) -> Option<&'a str> {
+    str::from_utf8(member.file_path().as_bytes().strip_suffix(b".npy")?).ok()
+}
+
 impl Archive<'_> {
     fn fault(&self, cause: impl Into<String>) -> Error {
         malformed(self.origin, None, cause)
     }
 
-    fn member(&self, name: &str) -> Option<&Member<'_>> {
-        self.members
-            .iter()
-            .find(|member| member.name.strip_suffix(".npy") == Some(name))
+    fn member(&self, name: &str) -> Option<&ZipFileHeaderRecord<'_>> {
+        (self.members.iter()).find(|member| array_name(member) == Some(name))
+    }
+
+    fn contents(&self, name: &str, member: &ZipFileHeaderRecord) -> Result<Vec<u8>> {
+        let fault = |cause: String| self.fault(format!("its array {} {cause}", quoted(name)));
+        let entry = (self.zip.get_entry(member.wayfinder()))
+            .map_err(|cause| fault(format!("is damaged ({cause})")))?;
+        let unpacked: Box<dyn Read> = match member.compression_method() {
+            _ if member.flags().is_encrypted() => return Err(fault("is encrypted".into())),
+            CompressionMethod::STORE => Box::new(entry.data()),
+            #[cfg(feature = "gzip")]
+            CompressionMethod::DEFLATE => {
+                Box::new(flate2::bufread::DeflateDecoder::new(entry.data()))
+            }
+            _ => return Err(fault("is compressed in a way that is not supported".into())),
+        };
+        // No deflated data expand by more.
+        let size = (member.uncompressed_size_hint()).min(1032 * entry.data().len() as u64);
+        memory::check(
+            &format!("{}: unpacking {}", self.origin, quoted(name)),
+            size as usize,
+        )?;
+        let mut bytes = Vec::with_capacity(size as usize);
+        match entry.verifying_reader(unpacked).read_to_end(&mut bytes) {
+            // A fuzzer would never get past the checksum.
+            Err(cause) if !cfg!(fuzzing) => Err(fault(format!("is damaged ({cause})"))),
+            _ => Ok(bytes),
+        }
     }
 
     fn with<R>(&self, name: &str, work: impl FnOnce(Array) -> Result<R>) -> Result<R> {
         let member = self
             .member(name)
             .ok_or_else(|| self.fault(format!("the sparse matrix lacks its array `{name}`")))?;
-        let bytes = member.contents(self.origin)?;
+        let bytes = self.contents(name, member)?;
         work(
             Array::parse(&bytes)
                 .map_err(|cause| self.fault(format!("{}: {cause}", quoted(name))))?,

@@ -1,7 +1,5 @@
 //! Words and numbers on the lines of a block. Errors are causes, for the caller to locate.
 
-use super::decimal;
-
 pub(super) struct Cursor<'a> {
     text: &'a str,
     position: usize,
@@ -74,9 +72,7 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub(super) fn count(&mut self, what: &str) -> Result<usize, String> {
         self.require_word(what)?;
-        let found = decimal::whole(self.bytes())
-            .and_then(|(count, length)| Some((usize::try_from(count).ok()?, length)));
-        match self.accept(found) {
+        match self.accept(leading_digits(self.bytes())) {
             Some(count) => Ok(count),
             None => unusual_count(self.word(), what),
         }
@@ -86,7 +82,8 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub(super) fn number(&mut self, what: &str) -> Result<f64, String> {
         self.require_word(what)?;
-        match self.accept(decimal::real(self.bytes())) {
+        let found = fast_float2::parse_partial::<f64, _>(self.bytes()).ok();
+        match self.accept(found.filter(|(number, _)| number.is_finite())) {
             Some(number) => Ok(number),
             None => unusual_number(self.word(), what),
         }
@@ -116,6 +113,19 @@ impl<'a> Cursor<'a> {
         self.position += length;
         Some(value)
     }
+}
+
+/// The value and the number of the digits that `bytes` begins with, unless there are many, or the text ends soon.
+#[inline(always)]
+fn leading_digits(bytes: &[u8]) -> Option<(usize, usize)> {
+    let mut value = 0;
+    for (length, byte) in bytes.first_chunk::<10>()?.iter().enumerate() {
+        match byte.wrapping_sub(b'0') {
+            digit @ 0..=9 => value = 10 * value + u64::from(digit),
+            _ => return (length > 0).then_some((value as usize, length)),
+        }
+    }
+    None
 }
 
 fn is_in_word(byte: u8) -> bool {

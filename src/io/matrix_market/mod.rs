@@ -3,9 +3,7 @@
 mod body;
 mod compress;
 mod cursor;
-mod decimal;
 mod from_values;
-
 mod header;
 mod selection;
 mod source;
