@@ -63,7 +63,7 @@ fn the_exterior_problem_works_with_every_command() {
     folder.exits(0, "solve --exterior 64 --output u.vtu");
     assert_contains(&folder.read("u.vtu"), r#"NumberOfPoints="576""#);
 
-    folder.exits(0, "export --exterior 64 --dir .");
+    folder.exits(0, "export --exterior 64 --dir . --force");
     let from_files = folder.solution("--matrix A.mtx --rhs b.mtx --prolongation P1.mtx");
     assert_close(&from_files, &folder.solution("--exterior 64"));
 }

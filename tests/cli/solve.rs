@@ -108,7 +108,7 @@ fn a_cycle_on_one_level_is_reported_as_direct() {
 #[test]
 fn a_matrix_alone_is_coarsened_as_the_options_say() {
     let folder = Folder::new();
-    folder.exits(0, "export --grid 17 --dir .");
+    folder.exits(0, "export --grid 17 --dir . --force");
     let columns: String = (0..512)
         .map(|k| format!("; {}", if k < 256 { 1 } else { k % 7 }))
         .collect();
