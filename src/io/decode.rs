@@ -1,11 +1,13 @@
-//! Undoing compression and wide encodings, both recognised by a stream's first bytes.
+//! Undoing compression, and turning bytes into text.
 
 use std::io::{self, ErrorKind, Read};
 
+use encoding_rs_io::DecodeReaderBytes;
+
 use super::{foreign, malformed};
 use crate::Error;
-use crate::io::encoding::Encoding;
-pub(super) use crate::io::encoding::Stream;
+
+pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const HEAD_BYTES: u64 = 512;
@@ -21,14 +23,14 @@ pub(super) fn unpacked<'a>(mut raw: Stream<'a>) -> io::Result<(Vec<u8>, Stream<'
     Ok((head.clone(), rejoin(head, raw)))
 }
 
-/// The text in an [`unpacked`] stream, in an encoding that agrees with ASCII and without a byte-order mark.
-pub(super) fn text<'a>((head, mut raw): (Vec<u8>, Stream<'a>)) -> io::Result<Stream<'a>> {
-    if let Some(advice) = foreign::advice(&head) {
-        return Err(invalid(advice));
+/// The text in an [`unpacked`] stream, decoded as its byte-order mark says, if it has one.
+pub(super) fn text(raw: Stream<'_>) -> io::Result<Stream<'_>> {
+    let mut text: Stream = Box::new(DecodeReaderBytes::new(raw));
+    let head = read_head(&mut text)?;
+    match foreign::advice(&head) {
+        Some(advice) => Err(invalid(advice)),
+        None => Ok(rejoin(head, text)),
     }
-    let (encoding, mark_bytes) = Encoding::of(&head);
-    raw.read_exact(&mut [0; 4][..mark_bytes])?;
-    Ok(encoding.to_utf8(raw))
 }
 
 /// An error in reading the stream of the file `origin`.

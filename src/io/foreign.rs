@@ -1,7 +1,5 @@
 //! Formats that are not read as text, each named with what to do about it.
 
-use super::encoding::Encoding;
-
 const UNPACK: &str = "unpack it first";
 const FOR_THE_COMMAND: &str = "the command reads it, but this is the reader for Matrix Market";
 const FROM_HDF5: &str = "read it with h5py, and save it with scipy.sparse.save_npz or numpy.save";
@@ -45,12 +43,11 @@ pub(super) fn advice(head: &[u8]) -> Option<String> {
             "convert it with scipy.io.mmwrite('A.mtx', scipy.io.hb_read('A.rb')), or with RBio for a complex or symmetric one",
         ),
         None if head.iter().take(16).any(|&byte| byte == 0)
-            && head.iter().any(|&byte| byte != 0)
-            && Encoding::of(head).0 == Encoding::BYTES =>
+            && head.iter().any(|&byte| byte != 0) =>
         {
             (
                 "binary data of no known format",
-                "the command reads Matrix Market, .npz, .npy, PETSc's binary format, and vectors as text",
+                "the command reads Matrix Market, .npz, .npy, PETSc's binary format, and vectors as text; save text as UTF-8",
             )
         }
         None => return None,

@@ -3,7 +3,6 @@
 #[doc(hidden)]
 pub mod arrays;
 mod decode;
-mod encoding;
 mod expression;
 mod foreign;
 mod gmsh;

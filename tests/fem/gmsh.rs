@@ -68,16 +68,10 @@ fn text_as_editors_and_other_programs_save_it() {
         assert_is_the_square(text.trim_end());
         assert_is_the_square(text.replace(" 0", "\t 0").replace("Nodes", "NODES"));
         assert_is_the_square(text.replace("0 1 0\n", "-0.0 0.1D+01 +0e0\n"));
-        assert_is_the_square(text.chars().map(|c| c as u8).collect::<Vec<_>>());
         let marked = format!("\u{feff}{text}");
         assert_is_the_square(&marked);
-        for text in [text, &marked] {
-            for unit in [u16::to_le_bytes, u16::to_be_bytes] {
-                assert_is_the_square(Vec::from_iter(text.encode_utf16().flat_map(unit)));
-            }
-        }
-        for unit in [u32::to_le_bytes, u32::to_be_bytes] {
-            assert_is_the_square(Vec::from_iter(marked.chars().map(u32::from).flat_map(unit)));
+        for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+            assert_is_the_square(Vec::from_iter(marked.encode_utf16().flat_map(unit)));
         }
     }
 }

@@ -73,17 +73,9 @@ fn every_encoding_is_read() {
     let accented = CLEAN.replace("note", "Müller, Ċ 𝔸");
     let marked = format!("\u{feff}{accented}");
     assert_reads_as_clean(&marked);
-    for text in [&accented, &marked] {
-        assert_reads_as_clean(Vec::from_iter(
-            text.encode_utf16().flat_map(u16::to_le_bytes),
-        ));
-        assert_reads_as_clean(Vec::from_iter(
-            text.encode_utf16().flat_map(u16::to_be_bytes),
-        ));
+    for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+        assert_reads_as_clean(Vec::from_iter(marked.encode_utf16().flat_map(unit)));
     }
-    assert_reads_as_clean(Vec::from_iter(
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()),
-    ));
     let latin1 = CLEAN.replace("note", "Müller");
     assert_reads_as_clean(Vec::from_iter(latin1.chars().map(|c| c as u8)));
 }

@@ -222,7 +222,9 @@ fn other_containers_are_named() {
         parse([&[b'a'; 257][..], b"ustar\0"].concat()),
         "tar archive",
     );
-    assert_fails(parse(b"\xff\xfe%\0%"), "cut short inside a wide character");
+    for wide in [&b"%\0%\0M\0"[..], b"\xff\xfe\0\0%\0\0\0"] {
+        assert_fails(parse(wide), "save text as UTF-8");
+    }
     assert_fails(MatrixMarket::read("no-such-file.mtx"), "no-such-file.mtx: ");
 }
 

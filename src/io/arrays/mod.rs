@@ -84,7 +84,7 @@ fn from_stream(
     } else if petsc::index_bytes(&head).is_some() {
         petsc::read
     } else {
-        let mut source = Source::new((head, stream), origin)?;
+        let mut source = Source::new(stream, origin)?;
         return match role != Role::Matrix && !table::has_banner(&mut source)? {
             true => table::read(source, role, select),
             false => MatrixMarket::from_source(source, select),

@@ -134,7 +134,7 @@ pub fn read(source: &Source) -> Result<Contents> {
     }
     match version {
         Some(_) => Ok(contents),
-        None => Err(source.malformed("this is not a Gmsh mesh: it has no $MeshFormat section")),
+        None => Err(source.malformed("this is not a Gmsh mesh: it has no $MeshFormat section, or is text that has to be saved as UTF-8")),
     }
 }
 
@@ -207,9 +207,7 @@ fn read_names(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
                 name @ ([] | [b'"', ..]) => return Err(cursor.unexpected("a name in quotes", name)),
                 name => name,
             };
-            // The format names no encoding. What is not UTF-8 is most often Latin-1.
-            let latin_1 = |_| name.iter().copied().map(char::from).collect();
-            let name = str::from_utf8(name).map_or_else(latin_1, String::from);
+            let name = String::from_utf8_lossy(name).into_owned();
             if !name.is_empty() {
                 contents.names.insert(key, name);
             }

@@ -1,13 +1,13 @@
 //! A file's bytes in an encoding that agrees with ASCII, and errors that point into them.
 
-use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::io::encoding::Encoding;
+use encoding_rs_io::DecodeReaderBytes;
+
 use crate::{Error, Result};
 
 /// The bytes of a file or a pipe. One that does not begin like a mesh is not read to its end, which
@@ -25,33 +25,24 @@ pub fn load(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 pub struct Source<'a> {
-    pub bytes: Cow<'a, [u8]>,
+    pub bytes: Vec<u8>,
     pub origin: &'a str,
     /// Set once the header says so. Binary files have no meaningful line numbers.
     pub is_binary: Cell<bool>,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(raw: &'a [u8], origin: &'a str) -> Result<Self> {
+    pub fn new(raw: &[u8], origin: &'a str) -> Result<Self> {
         let mut source = Self {
-            bytes: Cow::Borrowed(raw),
+            bytes: Vec::with_capacity(raw.len()),
             origin,
             is_binary: Cell::new(false),
         };
         if raw.starts_with(&[0x1f, 0x8b]) {
             return Err(source.unsupported("this is gzip data; unpack it first"));
         }
-        source.bytes = match Encoding::of(raw) {
-            (Encoding::BYTES, mark_bytes) => raw[mark_bytes..].into(),
-            (encoding, mark_bytes) => {
-                let mut text = Vec::new();
-                let outcome = encoding
-                    .to_utf8(Box::new(&raw[mark_bytes..]))
-                    .read_to_end(&mut text);
-                outcome.map_err(|cause| source.malformed(cause))?;
-                text.into()
-            }
-        };
+        let outcome = DecodeReaderBytes::new(raw).read_to_end(&mut source.bytes);
+        outcome.map_err(|cause| source.malformed(cause))?;
         Ok(source)
     }
 

@@ -107,7 +107,7 @@ impl MatrixMarket {
     }
 
     fn from_reader(reader: decode::Stream, origin: &str, select: Select) -> Result<Self> {
-        let unpacked =
+        let (_, unpacked) =
             decode::unpacked(reader).map_err(|error| decode::unreadable(origin, error))?;
         Self::from_source(Source::new(unpacked, origin)?, select)
     }

@@ -19,7 +19,7 @@ pub(in crate::io) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(in crate::io) fn new(unpacked: (Vec<u8>, Stream<'a>), origin: &'a str) -> Result<Self> {
+    pub(in crate::io) fn new(unpacked: Stream<'a>, origin: &'a str) -> Result<Self> {
         Ok(Self {
             origin,
             stream: decode::text(unpacked).map_err(|error| unreadable(origin, error))?,
