@@ -1,4 +1,5 @@
 /* The PETSc preconditioner "krylovmg". docs/petsc.md is its manual. */
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 #include "krylovmg.h"
@@ -32,6 +33,8 @@ typedef struct {
   PetscReal     *points;
   Inputs         inputs;
   PetscBool      can_refresh;
+  KrylovMGMethod method; /* during a solve of the PC's own KSP */
+  PetscReal      tolerance;
 } KrylovMG;
 
 /* A matrix that lends its rows. */
@@ -55,6 +58,25 @@ static PetscErrorCode Check(PC pc, KrylovMGStatus status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckEntries(Mat matrix, const char *name)
+{
+  MPI_Comm  comm;
+  PetscBool is_opaque, is_own_assembled;
+
+  PetscFunctionBegin;
+  if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectGetComm((PetscObject)matrix, &comm));
+  /* PETSc would convert these by a product with each unit vector. */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &is_opaque, MATSHELL, MATPYTHON, MATMFFD, MATSCHURCOMPLEMENT, ""));
+  PetscCheck(!is_opaque, comm, PETSC_ERR_SUP, "krylovmg: %s is of type %s, which has no entries; give an assembled one", name, ((PetscObject)matrix)->type_name);
+  PetscCall(MatAssembled(matrix, &is_own_assembled));
+  /* One rank alone may have set a value since the last assembly. */
+  int is_assembled = is_own_assembled;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &is_assembled, 1, MPI_INT, MPI_MIN, comm));
+  PetscCheck(is_assembled, comm, PETSC_ERR_ARG_WRONGSTATE, "krylovmg: %s is not assembled; call MatAssemblyBegin() and MatAssemblyEnd()", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Borrow(Mat matrix, Loan *loan)
 {
   PetscBool          is_seq, is_mpi, is_done;
@@ -66,12 +88,8 @@ static PetscErrorCode Borrow(Mat matrix, Loan *loan)
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_seq));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATMPIAIJ, &is_mpi));
   if (!is_seq && !is_mpi) {
-    Mat       converted;
-    PetscBool is_opaque;
+    Mat converted;
 
-    /* PETSc would convert these by a product with each unit vector. */
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &is_opaque, MATSHELL, MATPYTHON, MATMFFD, MATSCHURCOMPLEMENT, ""));
-    PetscCheck(!is_opaque, PetscObjectComm((PetscObject)matrix), PETSC_ERR_SUP, "krylovmg: a matrix of type %s has no entries; give an assembled one to precondition with", ((PetscObject)matrix)->type_name);
     PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
     PetscCall(Borrow(converted, loan));
     PetscCall(MatDestroy(&converted));
@@ -156,8 +174,13 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
   KrylovMGStatus status;
 
   PetscFunctionBegin;
+  /* After an error, PETSc would take the set-up for the matrix before as this one's. It sets this again after a success. */
+  pc->setupcalled = PETSC_FALSE;
   if (!gradient) PetscCall(Attached(pc, "krylovmg_gradient", &gradient));
   PetscCall(Attached(pc, "krylovmg_mass", &mass));
+  PetscCall(CheckEntries(pc->pmat, "the matrix to precondition with"));
+  PetscCall(CheckEntries(gradient, "the discrete gradient"));
+  PetscCall(CheckEntries(mass, "the mass matrix"));
   PetscCall(MatGetNearNullSpace(pc->pmat, &near_null));
   PetscCall(MatGetBlockSize(pc->pmat, &block_size));
   inputs.block_size = block_size <= MOST_COMPONENTS ? block_size : 1;
@@ -207,8 +230,6 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
   PetscCall(GiveBack(&m));
   /* The copies of the rows have made room for the levels. */
   if (!refreshes && status == KRYLOVMG_OK) status = krylovmg_set_up(own->state);
-  /* Otherwise PETSc would take the set-up for the matrix before as this one's. */
-  if (status != KRYLOVMG_OK) pc->setupcalled = PETSC_FALSE;
   PetscCall(Check(pc, status));
   own->inputs      = inputs;
   own->can_refresh = PETSC_TRUE;
@@ -217,21 +238,50 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds out whether the method can stand a preconditioner that varies. */
+static PetscErrorCode Prepare(PC pc)
+{
+  KrylovMG    *own = (KrylovMG *)pc->data;
+  MatNullSpace of_system, of_preconditioner;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(pc->mat, &of_system));
+  PetscCall(MatGetNullSpace(pc->pmat, &of_preconditioner));
+  PetscCall(Check(pc, krylovmg_prepare(own->state, own->method, own->tolerance, of_system || of_preconditioner)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the PC's own KSP calls this. A composite or a shell applies the PC without. */
 static PetscErrorCode PCPreSolve_KrylovMG(PC pc, KSP ksp, Vec b, Vec x)
 {
   KrylovMG *own = (KrylovMG *)pc->data;
-  PetscBool is_flexible, keeps_residual;
-  PetscReal tolerance;
+  PetscBool is_flexible, is_preonly, is_linear;
+  /* PETSc indents and prefixes the KSPs that it makes for a preconditioner. */
+  bool is_inner = ((PetscObject)ksp)->tablevel > 0 && ((PetscObject)ksp)->prefix;
 
   PetscFunctionBegin;
   (void)b, (void)x;
+  /* PETSc takes solves that have ended in an error for nested ones, and would refuse all after two of them. */
+  pc->presolvedone = 1;
   PetscCall(PCSetUp(pc));
+  /* A failure for another right-hand side says nothing of this one. */
+  pc->failedreason = PC_NOERROR;
+  ksp->reason      = KSP_CONVERGED_ITERATING;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_flexible, KSPFGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFCG, KSPPIPEFCG, KSPFBCGS, KSPFBCGSR, ""));
-  /* These report no false residual, whatever the preconditioner does. */
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &keeps_residual, KSPPREONLY, "none", KSPRICHARDSON, KSPCG, ""));
-  PetscCall(KSPGetTolerances(ksp, &tolerance, NULL, NULL, NULL));
-  PetscCall(Check(pc, krylovmg_prepare(own->state, is_flexible, !keeps_residual, tolerance)));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_preonly, KSPPREONLY, "none", ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_linear, KSPPREONLY, "none", KSPRICHARDSON, KSPCHEBYSHEV, ""));
+  PetscCall(KSPGetTolerances(ksp, &own->tolerance, NULL, NULL, NULL));
+  if (is_flexible) own->method = KRYLOVMG_FLEXIBLE;
+  else if (is_preonly && !is_inner) own->method = KRYLOVMG_NO_METHOD;
+  else own->method = is_linear ? KRYLOVMG_UNSEEN : KRYLOVMG_FIXED;
+  PetscCall(Prepare(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCPostSolve_KrylovMG(PC pc, KSP ksp, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  (void)ksp, (void)b, (void)x;
+  ((KrylovMG *)pc->data)->method = KRYLOVMG_UNSEEN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,6 +293,7 @@ static PetscErrorCode Apply(PC pc, bool transposed, Vec r, Vec z)
   PetscInt           length;
 
   PetscFunctionBegin;
+  PetscCall(Prepare(pc));
   PetscCall(VecGetLocalSize(r, &length));
   PetscCall(VecGetArrayRead(r, &input));
   PetscCall(VecGetArrayWrite(z, &output));
@@ -381,6 +432,7 @@ static PetscErrorCode PCCreate_KrylovMG(PC pc)
   pc->data                = own;
   pc->ops->setup          = PCSetUp_KrylovMG;
   pc->ops->presolve       = PCPreSolve_KrylovMG;
+  pc->ops->postsolve      = PCPostSolve_KrylovMG;
   pc->ops->apply          = PCApply_KrylovMG;
   pc->ops->applytranspose = PCApplyTranspose_KrylovMG;
   pc->ops->setfromoptions = PCSetFromOptions_KrylovMG;

@@ -35,6 +35,14 @@ typedef struct {
   const double       *points;
 } KrylovMGSystem;
 
+/* What the preconditioner's own KSP shows of the method that takes its results. */
+typedef enum {
+  KRYLOVMG_UNSEEN,   /* there is no such KSP, or it may pass them on to any method */
+  KRYLOVMG_FLEXIBLE, /* it lets the preconditioner vary */
+  KRYLOVMG_FIXED,    /* it takes the preconditioner for a matrix */
+  KRYLOVMG_NO_METHOD /* they are the answer */
+} KrylovMGMethod;
+
 typedef struct KrylovMGState KrylovMGState;
 
 KrylovMGState *krylovmg_create(void);
@@ -53,7 +61,7 @@ KrylovMGStatus krylovmg_set(KrylovMGState *, size_t index, const char *value, bo
 KrylovMGStatus krylovmg_read(KrylovMGState *, const KrylovMGSystem *);
 KrylovMGStatus krylovmg_set_up(KrylovMGState *); /* for the system just read */
 KrylovMGStatus krylovmg_refresh(KrylovMGState *, const KrylovMGRows *);
-KrylovMGStatus krylovmg_prepare(KrylovMGState *, bool is_flexible, bool is_known, double tolerance);
+KrylovMGStatus krylovmg_prepare(KrylovMGState *, KrylovMGMethod, double tolerance, bool knows_null_space);
 KrylovMGStatus krylovmg_apply(KrylovMGState *, bool transposed, size_t length, const void *r, void *z);
 
 #endif

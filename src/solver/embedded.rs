@@ -4,24 +4,48 @@ use std::fmt;
 
 use super::built::Built;
 use super::transposed::conjugated;
-use super::{Operation, Options, PreconditionerKind, Solver};
+use super::{Operation, Options, PreconditionerKind, Solver, cost};
 use crate::error::{Error, Result};
+use crate::level::Effort;
 use crate::multilevel::{Hierarchy, Precision};
 use crate::operator::BoxedPreconditioner;
 use crate::report::StopReason;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Symmetry, ToMatrix};
 
-/// How far from linear a preconditioner in mixed precision is.
-const SINGLE_ROUNDING: f64 = 1e-6;
+/// What a method that cannot be seen is taken to aim at.
+const UNSEEN_TOLERANCE: f64 = 1e-11;
 
 /// The preconditioner that a [`Solver`] would begin with, in double precision unless the options say otherwise.
 /// If they speak of a solve, by a method, a tolerance or a limit, it is a whole solve.
 pub struct Embedded<T: Scalar> {
     solver: Solver<T>,
     adjoint: Option<BoxedPreconditioner<T>>,
-    /// The tolerance of the solve that stands in for a cycle, if one has to.
-    stand_in: Option<f64>,
+    role: Role,
+    /// The tolerance that the options came with.
+    asked_tolerance: f64,
+    /// Those of the first plan for this matrix. A solve may move to another plan, and B must not change with it.
+    flaws: Option<Flaws>,
+    /// The work of the solves that have stood in since a factorisation was last tried.
+    spent: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// It is applied as the options describe it.
+    Preconditioner,
+    /// A solve to this tolerance stands in for it, since A⁻¹ is linear.
+    StandIn(f64),
+    /// Its result is the answer, so a solve has to converge.
+    Solver,
+}
+
+/// What would let a method report a residual that x does not have.
+#[derive(Clone, Copy)]
+struct Flaws {
+    varies: bool,
+    /// Whether Br = 0 for some r, which hides that part of a residual.
+    is_singular: bool,
 }
 
 impl<T: Scalar> Embedded<T> {
@@ -36,54 +60,98 @@ impl<T: Scalar> Embedded<T> {
         Ok(Self {
             solver: Solver::with_hierarchy(hierarchy, &options)?,
             adjoint: None,
-            stand_in: None,
+            role: Role::Preconditioner,
+            asked_tolerance: options.stopping(0).tolerance,
+            flaws: None,
+            spent: 0.0,
         })
     }
 
     /// As [`Solver::refresh`].
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
-        self.adjoint = None;
+        (self.adjoint, self.flaws, self.spent) = (None, None, 0.0);
         self.solver.refresh(a)
     }
 
+    /// Prepares for a method that lets the preconditioner vary.
+    pub fn prepare_for_flexible(&mut self) {
+        self.take_role(Role::Preconditioner);
+    }
+
     /// Prepares for a method that takes the preconditioner for a fixed matrix, and that aims at a relative
-    /// `tolerance`. With one that varies by more, it would report a residual that x does not have.
-    ///
-    /// A cycle that varies by our choice gives way to a solve. One that does by the caller's is an error, if the
-    /// method is `known` to be of that kind. `None` prepares for a flexible method.
-    pub fn hold_fixed(&mut self, tolerance: Option<f64>, known: bool) -> Result<()> {
-        precompiled!(
-            |this: &mut Embedded<T>, tolerance: Option<f64>, known: bool| -> Result<()> {
-                this.stand_in = None;
-                let Some(tolerance) = tolerance else {
-                    return Ok(());
-                };
-                this.solver.begin()?;
-                let options = &this.solver.options;
-                let variation = match options.is_embedded {
-                    false if options.has_other_limits() => 1.0,
-                    false => options.stopping(0).tolerance,
-                    // A cycle for waves may vary by far more than its rounding, so it gives way to a solve.
-                    true if options.precision == Some(Precision::Mixed)
-                        && this.solver.rung.0.preconditioner != PreconditionerKind::Wave =>
-                    {
-                        SINGLE_ROUNDING
-                    }
-                    true => {
-                        let is_linear = this.solver.preconditioner.as_mut().is_linear();
-                        this.stand_in = (!is_linear).then(|| (0.1 * tolerance).clamp(1e-13, 1e-9));
-                        return Ok(());
-                    }
-                };
-                if known && variation > tolerance {
-                    return Err(Error::Invalid(format!(
-                        "with these options the preconditioner is a fixed matrix only to {variation:.0e}, and the tolerance \
-                     is {tolerance:.0e}; take a flexible Krylov method, such as fgmres"
-                    )));
+    /// `tolerance`, if that is known. Single precision gives way to double, and what would still mislead the
+    /// method to a solve. A method that `knows_null_space` is not misled by a singular preconditioner.
+    pub fn prepare_for_fixed(
+        &mut self,
+        tolerance: Option<f64>,
+        knows_null_space: bool,
+    ) -> Result<()> {
+        precompiled!(|this: &mut Embedded<T>,
+                      tolerance: Option<f64>,
+                      knows_null_space: bool|
+         -> Result<()> {
+            let needed = (0.1 * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(1e-13, 1e-9);
+            let role = if this.solver.options.is_embedded {
+                let flaws = this.flaws.map_or_else(|| this.flaws_in_double(), Ok)?;
+                this.flaws = Some(flaws);
+                match flaws.varies || flaws.is_singular && !knows_null_space {
+                    true => Role::StandIn(needed),
+                    false => Role::Preconditioner,
                 }
-                Ok(())
-            }
-        )(self, tolerance, known)
+            } else if this.solver.options.has_other_limits() {
+                return Err(Error::Invalid(
+                    "with atol or max_iterations the preconditioner is no fixed matrix; its own KSP has to be flexible, such as fgmres"
+                        .into(),
+                ));
+            } else {
+                Role::StandIn(needed.min(this.asked_tolerance))
+            };
+            this.take_role(role);
+            Ok(())
+        })(self, tolerance, knows_null_space)
+    }
+
+    /// Prepares for one application whose result is the answer, if the options speak of a solve.
+    pub fn prepare_for_no_method(&mut self, knows_null_space: bool) -> Result<()> {
+        if self.solver.options.is_embedded {
+            return self.prepare_for_fixed(None, knows_null_space);
+        }
+        self.take_role(Role::Solver);
+        Ok(())
+    }
+
+    fn flaws_in_double(&mut self) -> Result<Flaws> {
+        let solver = &mut self.solver;
+        solver.begin()?;
+        solver.preconditioner.as_mut().raise_precision()?;
+        let is_singular = if solver.rung.0.levels == 1 {
+            solver.seems_singular()
+        } else {
+            // A smoother leaves an empty row alone, and takes no other zero on the diagonal.
+            let diagonal = solver.system().operator().diagonal().unwrap_or_default();
+            solver.system().team().any(diagonal.contains(&T::zero()))
+        };
+        Ok(Flaws {
+            varies: !solver.preconditioner.as_mut().is_linear(),
+            is_singular,
+        })
+    }
+
+    fn take_role(&mut self, role: Role) {
+        let before = self.tolerance();
+        self.role = role;
+        if self.tolerance() != before {
+            let options = std::mem::take(&mut self.solver.options);
+            self.solver.options = options.tolerance(self.tolerance());
+            self.solver.adjoint = None;
+        }
+    }
+
+    fn tolerance(&self) -> f64 {
+        match self.role {
+            Role::StandIn(tolerance) => tolerance,
+            Role::Preconditioner | Role::Solver => self.asked_tolerance,
+        }
     }
 
     /// z ← Br, or z ← Bᵀr.
@@ -93,7 +161,7 @@ impl<T: Scalar> Embedded<T> {
                       r: &[T],
                       z: &mut [T]|
          -> Result<()> {
-            if this.stand_in.is_some() || !this.solver.options.is_embedded {
+            if this.role != Role::Preconditioner || !this.solver.options.is_embedded {
                 return this.solve(
                     if transposed {
                         Operation::Transpose
@@ -118,25 +186,35 @@ impl<T: Scalar> Embedded<T> {
     }
 
     fn solve(&mut self, operation: Operation, r: &[T], z: &mut [T]) -> Result<()> {
-        if let Some(tolerance) = self.stand_in {
-            let solver = &mut self.solver;
-            solver
-                .adjoint
-                .take_if(|adjoint| adjoint.options.stopping(0).tolerance != tolerance);
-            solver.options = std::mem::take(&mut solver.options).tolerance(tolerance);
+        if matches!(self.role, Role::StandIn(_)) {
+            self.factor_if_cheaper()?;
         }
         z.fill(T::zero());
-        match self.solver.solve_single(operation, r, z) {
-            Err(Error::NotConverged(report))
-                if report.attainable_tolerance.is_some()
-                    || report.stop_reason == StopReason::MaxIterations
-                        && self.solver.options.has_other_limits()
-                        && self.stand_in.is_none() =>
-            {
-                Ok(())
-            }
-            outcome => outcome.map(drop),
+        let solver = &mut self.solver;
+        let report = (solver.solve_single(operation, r, z)).or_else(Error::into_report)?;
+        self.spent +=
+            report.iterations as f64 * cost::of_iteration(&solver.rung.0, &solver.hierarchy);
+        let is_at_floor = report.attainable_tolerance.is_some();
+        let is_cut_short =
+            report.stop_reason == StopReason::MaxIterations && solver.options.has_other_limits();
+        match self.role {
+            Role::Preconditioner | Role::StandIn(_) if is_at_floor || is_cut_short => Ok(()),
+            _ => report.into_result().map(drop),
         }
+    }
+
+    /// Nobody says how many solves will follow, so the matrix is factored once they have cost as much as that.
+    fn factor_if_cheaper(&mut self) -> Result<()> {
+        let (solver, spent) = (&mut self.solver, self.spent);
+        if solver.rung.0.preconditioner != PreconditionerKind::Direct
+            && let Some((plan, _)) =
+                (solver.ladder()).direct_if(Effort::Analysis, &|direct| direct < spent)
+        {
+            (self.spent, self.adjoint, solver.adjoint) = (0.0, None, None);
+            let reason = "the solves so far have cost more than a factorisation";
+            solver.move_to(Some((plan, reason.into())))?;
+        }
+        Ok(())
     }
 
     /// Whether B = Bᵀ. One that is not linear has no transpose, and serves for Aᵀ = A as it is.
@@ -182,17 +260,16 @@ impl<T: Scalar> fmt::Display for Embedded<T> {
             },
             plan,
         ) = (&self.solver, self.solver.plan());
-        match self
-            .stand_in
-            .or((!options.is_embedded).then(|| options.stopping(0).tolerance))
-        {
-            Some(tolerance) => writeln!(f, "a solve to {tolerance:.0e} by {plan}")?,
-            None => writeln!(f, "{}", plan.describe_preconditioner())?,
+        match self.role {
+            Role::Preconditioner if options.is_embedded => {
+                writeln!(f, "{}", plan.describe_preconditioner())?
+            }
+            _ => writeln!(f, "a solve to {:.0e} by {plan}", self.tolerance())?,
         }
-        if self.stand_in.is_some() {
+        if matches!(self.role, Role::StandIn(_)) {
             writeln!(
                 f,
-                "the cycle is not linear; under a flexible method, such as fgmres, it is applied alone and is faster"
+                "it stands in for what could mislead a method; if its own KSP is flexible, such as fgmres, less will do"
             )?;
         }
         write!(f, "{}", hierarchy.section(0, plan.levels - 1))?;

@@ -23,6 +23,16 @@ struct State {
     text: CString,
 }
 
+/// `KrylovMGMethod`.
+#[repr(C)]
+#[expect(dead_code, reason = "C makes the values")]
+enum Method {
+    Unseen,
+    Flexible,
+    Fixed,
+    None,
+}
+
 impl State {
     /// Runs `work`, and returns one of the header's status codes.
     fn guarded(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> c_int {
@@ -165,13 +175,18 @@ unsafe extern "C" fn krylovmg_refresh(state: &mut State, a: &Rows) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn krylovmg_prepare(
     state: &mut State,
-    is_flexible: bool,
-    is_known: bool,
+    method: Method,
     tolerance: f64,
+    knows_null_space: bool,
 ) -> c_int {
     state.guarded(|state| {
-        either!(state.preconditioner()?, |own| own
-            .hold_fixed((!is_flexible).then_some(tolerance), is_known))
+        either!(state.preconditioner()?, |own| match method {
+            Method::Unseen => own.prepare_for_fixed(None, knows_null_space)?,
+            Method::Flexible => own.prepare_for_flexible(),
+            Method::Fixed => own.prepare_for_fixed(Some(tolerance), knows_null_space)?,
+            Method::None => own.prepare_for_no_method(knows_null_space)?,
+        });
+        Ok(())
     })
 }
 

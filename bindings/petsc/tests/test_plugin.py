@@ -16,7 +16,7 @@ from petsc4py import PETSc  # noqa: E402
 IS_COMPLEX = np.dtype(PETSc.ScalarType).kind == "c"
 LOSS = 1 + 0.3j if IS_COMPLEX else 1.0
 RANK, SIZE = PETSc.COMM_WORLD.rank, PETSc.COMM_WORLD.size
-ARG_SIZ, ARG_WRONG, FP, SUP, ZERO_PIVOT = 60, 62, 72, 56, 71
+ARG_SIZ, ARG_WRONG, WRONG_STATE, FP, SUP, ZERO_PIVOT, NOT_CONVERGED = 60, 62, 73, 72, 56, 71, 91
 
 
 def kron(*factors):
@@ -34,6 +34,14 @@ def laplacian(m, dimension=2):
 
 def windy(m):
     return LOSS * laplacian(m) + 0.4 * kron(sp.eye(m), sp.diags([-1.0, 1.0], [-1, 1], (m, m)))
+
+
+def scattering(m=26, layer=5):
+    """A wave at ten points per wavelength, inside a perfectly matched layer."""
+    places = np.arange(1, 2 * m + 2) / 2
+    stretch = 1 + 3j * (np.maximum(np.abs(places - (m + 1) / 2) - m / 2 + layer, 0) / layer) ** 2
+    line, mass = difference(m) @ sp.diags(1 / stretch[::2]) @ difference(m).T, sp.diags(stretch[1::2])
+    return kron(line, mass) + kron(mass, line) - 0.4 * kron(mass, mass)
 
 
 def truss(length=60, width=12):
@@ -98,6 +106,37 @@ def solver(a, text=""):
     with options("-ksp_norm_type unpreconditioned " + text):
         ksp.setFromOptions()
     return ksp
+
+
+class Shell:
+    """A preconditioner that is a function."""
+
+    def __init__(self, apply):
+        self.apply = lambda _, r, z: apply(r, z)
+
+
+def nested(a, settings=""):
+    """Plain GMRES around each way to hold the plug-in, which has these settings."""
+    inner = "-{0}ksp_type {1} -{0}pc_type krylovmg"
+    for prefix, text in [
+        ("sub_0_", "-pc_type composite -pc_composite_pcs krylovmg"),
+        ("sub_", "-pc_type bjacobi " + inner.format("sub_", "preonly")),
+        ("ksp_", "-pc_type ksp -ksp_ksp_max_it 1 " + inner.format("ksp_", "richardson")),
+        ("mg_levels_", "-pc_type mg -pc_mg_levels 1 " + inner.format("mg_levels_", "preonly")),
+    ]:
+        with options(f" -ksp_norm_type unpreconditioned {text} {settings.format(prefix)}".replace(" -", " -held_")):
+            ksp = PETSc.KSP().create()
+            ksp.setOptionsPrefix("held_")
+            ksp.setOperators(a)
+            ksp.setTolerances(rtol=1e-9, max_it=300)
+            ksp.setFromOptions()
+            yield text, ksp
+    # It has met a flexible method before, but not here.
+    used, ksp = solver(a, "-ksp_type fgmres " + settings.format("")), solver(a)
+    used.solve(noise(a), a.createVecRight())
+    ksp.pc.setType("python")
+    ksp.pc.setPythonContext(Shell(used.pc.apply))
+    yield "shell", ksp
 
 
 def view(ksp):
@@ -168,11 +207,63 @@ class Plugin(unittest.TestCase):
         self.assertIn(self.iterations(flexible), range(5, 60))
         self.assertIn("matched to the wave", view(flexible))
 
-    def test_options_that_make_it_vary_need_a_flexible_method(self):
-        a = matrix(LOSS * laplacian(60))
-        for text in ("-pc_krylovmg_precision mixed", "-pc_krylovmg_tolerance 1e-2", "-pc_krylovmg_max_iterations 2"):
-            self.assertLess(self.iterations(solver(a, f"{text} -ksp_type fgmres")), 15)
-            self.assert_error(ARG_WRONG, "flexible", lambda text=text: self.iterations(solver(a, text)))
+    @unittest.skipUnless(IS_COMPLEX, "the layer is complex")
+    def test_a_cycle_that_varies_never_misleads_a_method_that_it_cannot_see(self):
+        for name, ksp in nested(matrix(scattering())):
+            with self.subTest(name):
+                self.iterations(ksp)
+
+    def test_options_make_it_vary_only_under_a_flexible_method(self):
+        a = matrix(LOSS * laplacian(24))
+        for text, sign in [("precision mixed", "mixed precision"), ("tolerance 1e-2", "a solve to 1e-2")]:
+            flexible, fixed = (solver(a, f"-pc_krylovmg_{text} -ksp_type {kind}") for kind in ("fgmres", "gmres"))
+            self.assertLess(max(self.iterations(flexible), self.iterations(fixed)), 15)
+            self.assertIn(sign, view(flexible))
+            self.assertNotIn(sign, view(fixed))
+            for name, ksp in nested(a, "-{}pc_krylovmg_" + text):
+                with self.subTest(name):
+                    self.iterations(ksp)
+
+    def test_it_works_after_any_number_of_refusals(self):
+        ksp = solver(matrix(LOSS * laplacian(40)), "-pc_krylovmg_max_iterations 2")
+        for _ in range(3):
+            self.assert_error(ARG_WRONG, "flexible", lambda: self.iterations(ksp))
+        ksp.setType("fgmres")
+        self.assertLess(self.iterations(ksp), 15)
+
+    def test_a_solve_in_place_of_the_method_has_to_converge(self):
+        a = matrix(LOSS * laplacian(40))
+        ksp = solver(a, "-ksp_type preonly -ksp_norm_type none -pc_krylovmg_max_iterations 2")
+        ksp.solve(noise(a), a.createVecRight())
+        self.assertLess(ksp.reason, 0)
+
+    def test_a_singular_preconditioner_hides_no_residual(self):
+        # The first is factored for its zeros on the diagonal, and the second has an empty row.
+        for corner in ([[0, 1, 1], [1, 0, 0], [1, 0, 0]], [[0]]):
+            a = matrix(sp.block_diag([laplacian(24), corner]))
+            b, x = noise(a), a.createVecRight()
+            for method in ("gmres -ksp_norm_type preconditioned", "preonly -ksp_norm_type none"):
+                ksp = solver(a, f"-ksp_type {method}")
+                ksp.solve(b, x)
+                self.assertLess(ksp.reason, 0)
+                ksp.solve(a * b, x)
+                self.assertGreater(ksp.reason, 0)
+                self.assertLess((a * (b - x)).norm(), 1e-8 * b.norm())
+                strict = solver(a, f"-ksp_type {method} -ksp_error_if_not_converged")
+                self.assert_error(NOT_CONVERGED, "krylovmg", lambda ksp=strict, b=b, x=x: ksp.solve(b.copy(), x))
+
+    def test_a_matrix_that_is_not_assembled_is_refused(self):
+        a, mass = (matrix(LOSS * laplacian(40)) for _ in range(2))
+        a.compose("krylovmg_mass", mass)
+        for changed, name in [(mass, "the mass matrix"), (a, "the matrix to precondition with")]:
+            ksp = solver(a)
+            if RANK == SIZE - 1:
+                changed[1599, 1599] = 5
+            for _ in range(2):
+                self.assert_error(WRONG_STATE, f"{name} is not assembled", ksp.setUp)
+            changed.assemble()
+        a.compose("krylovmg_mass", None)
+        self.iterations(ksp)
 
     def test_a_tolerance_makes_it_a_solver(self):
         self.iterations(solver(matrix(windy(60)), "-ksp_type preonly -ksp_norm_type none -pc_krylovmg_tolerance 1e-9"))
