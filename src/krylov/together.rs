@@ -11,11 +11,12 @@ use crate::kernel::batch::BatchMatrix;
 use crate::kernel::lockstep::{self, Task};
 use crate::kernel::{Buffer, batch, vector};
 use crate::operator::{LinearOperator, Preconditioner};
+use crate::refusal::catching;
 use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, power_of_two_near};
 use crate::sparse::Symmetry;
 
-/// One right-hand side, and what came of it. There is no outcome if no thread could be had.
+/// One right-hand side, and what came of it. There is no outcome if no thread or memory could be had.
 pub(crate) struct Column<'a, T> {
     pub b: &'a [T],
     pub x: &'a mut [T],
@@ -59,6 +60,28 @@ impl<T: Scalar> Together<T> {
     pub fn solve(
         &mut self,
         solver: &dyn Fn() -> AnySolver<T>,
+        system: (Placed<T>, &mut dyn Preconditioner<T>),
+        columns: &mut [Column<T>],
+        monitor: &mut dyn FnMut(usize, Progress) -> ControlFlow<()>,
+    ) {
+        let served = catching(|| {
+            self.serve(solver, system, columns, monitor);
+            Ok(())
+        });
+        let is_refused =
+            |column: &Column<T>| matches!(column.outcome, Some(Err(Error::TooLarge(_))));
+        if served.is_err() || columns.iter().any(is_refused) {
+            // The columns that are left may still fit one by one.
+            *self = Self::default();
+            for column in columns {
+                column.outcome.take_if(|outcome| outcome.is_err());
+            }
+        }
+    }
+
+    fn serve(
+        &mut self,
+        solver: &dyn Fn() -> AnySolver<T>,
         (a, preconditioner): (Placed<T>, &mut dyn Preconditioner<T>),
         columns: &mut [Column<T>],
         monitor: &mut dyn FnMut(usize, Progress) -> ControlFlow<()>,
@@ -92,12 +115,14 @@ impl<T: Scalar> Together<T> {
                             Ok(false) => ControlFlow::Continue(()),
                             _ => ControlFlow::Break(()),
                         };
-                        column.outcome = Some(solver.solve_matrix(
-                            column.stopping,
-                            (a, Some(&client), &mut { client }),
-                            (column.b, column.x),
-                            &mut monitor,
-                        ));
+                        column.outcome = Some(catching(|| {
+                            solver.solve_matrix(
+                                column.stopping,
+                                (a, Some(&client), &mut { client }),
+                                (column.b, column.x),
+                                &mut monitor,
+                            )
+                        }));
                     })
                 });
         lockstep::run(tasks.collect(), &mut |calls| {

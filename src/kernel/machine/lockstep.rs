@@ -60,12 +60,15 @@ pub(crate) type Task<'a, T, Q, A> = Box<dyn FnOnce(&Line<T, Q, A>) + Send + 'a>;
 pub(crate) type Server<'a, T, Q, A> = &'a mut dyn FnMut(&mut [Call<T, Q, A>]);
 
 /// Runs the tasks. Whenever all of them are waiting, `serve` gets their calls in order, and has to answer
-/// at least one. If the system refuses a thread, no task runs.
+/// at least one. If there is no room for the threads, no task runs.
 pub(crate) fn run<T: Send + Sync + 'static, Q: Send, A: Send>(
     tasks: Vec<Task<T, Q, A>>,
     serve: Server<T, Q, A>,
 ) {
-    let permits = rayon::current_num_threads();
+    if threads::that_fit(Some(tasks.len())) < tasks.len() {
+        return;
+    }
+    let permits = threads::in_pool();
     thread::scope(|scope| {
         // What holds calls is declared after this, and so dropped before it.
         let mut answers = Vec::new();

@@ -17,6 +17,12 @@ struct Limit {
     used: usize,
 }
 
+impl Limit {
+    fn free(&self) -> usize {
+        self.most.saturating_sub(self.used)
+    }
+}
+
 /// The least of the machine's memory, the control group's limit and the process's own limits. It does
 /// not depend on what is in use, so choices that follow from it are the same in each run.
 pub(crate) fn limit() -> usize {
@@ -34,11 +40,12 @@ pub(crate) fn available_for(needed: usize) -> usize {
     } else {
         limits(Path::new("/"))
     };
-    limits
-        .iter()
-        .map(|limit| limit.most.saturating_sub(limit.used))
-        .min()
-        .unwrap_or(usize::MAX)
+    limits.iter().map(Limit::free).min().unwrap_or(usize::MAX)
+}
+
+/// The addresses that are left, if they are capped.
+pub(super) fn free_addresses() -> Option<usize> {
+    caps(Path::new("/")).map(|cap| cap.free()).min()
 }
 
 /// Fails, with both figures, unless `subject` can have so many `bytes` now.
@@ -65,11 +72,7 @@ pub(super) fn refuse(bytes: usize) -> ! {
 
 fn limits(root: &Path) -> Vec<Limit> {
     let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
-    let (machine, process, own) = (
-        read("proc/meminfo"),
-        read("proc/self/status"),
-        read("proc/self/limits"),
-    );
+    let machine = read("proc/meminfo");
     let mut limits = Vec::new();
     if let (Some(most), Some(free)) = (
         number(&machine, "MemTotal:"),
@@ -80,46 +83,54 @@ fn limits(root: &Path) -> Vec<Limit> {
             used: most.saturating_sub(free),
         });
     }
-    for (name, usage) in [
-        ("Max address space", "VmSize:"),
-        ("Max data size", "VmData:"),
-    ] {
-        limits.extend(number(&own, name).map(|most| Limit {
-            most,
-            used: number(&process, usage).unwrap_or(0),
-        }));
-    }
+    limits.extend(caps(root));
     for line in read("proc/self/cgroup").lines() {
-        let (folder, files, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", path] => ("", ["memory.max", "memory.current", "inactive_file "], path),
+        let (folder, [most, used], prefix, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..]
+        {
+            [_, "", path] => ("", ["memory.max", "memory.current"], "", path),
             [_, "memory", path] => (
                 "/memory",
-                [
-                    "memory.limit_in_bytes",
-                    "memory.usage_in_bytes",
-                    "total_inactive_file ",
-                ],
+                ["memory.limit_in_bytes", "memory.usage_in_bytes"],
+                "total_",
                 path,
             ),
             _ => continue,
         };
-        // A group is bound by the limits of those above it too. Its cache of files gives way.
+        // A group is bound by the limits of those above it too. Its caches give way.
         for group in Path::new(path).ancestors() {
-            let value = |file: &str, key: &str| {
-                number(
-                    &read(&format!("sys/fs/cgroup{folder}{}/{file}", group.display())),
-                    key,
-                )
-            };
-            let used = || {
-                value(files[1], "")
-                    .unwrap_or(0)
-                    .saturating_sub(value("memory.stat", files[2]).unwrap_or(0))
-            };
-            limits.extend(value(files[0], "").map(|most| Limit { most, used: used() }));
+            let file =
+                |name: &str| read(&format!("sys/fs/cgroup{folder}{}/{name}", group.display()));
+            limits.extend(number(&file(most), "").map(|most| {
+                let counts = file("memory.stat");
+                let cached = ["active_file", "inactive_file", "slab_reclaimable"]
+                    .iter()
+                    .filter_map(|kind| number(&counts, &format!("{prefix}{kind} ")))
+                    .sum();
+                Limit {
+                    most,
+                    used: number(&file(used), "").unwrap_or(0).saturating_sub(cached),
+                }
+            }));
         }
     }
     limits
+}
+
+/// The process's own limits, which count addresses whether they are used or not.
+fn caps(root: &Path) -> impl Iterator<Item = Limit> {
+    let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
+    let own = read("proc/self/limits");
+    [
+        ("Max address space", "VmSize:"),
+        ("Max data size", "VmData:"),
+    ]
+    .into_iter()
+    .filter_map(move |(name, usage)| {
+        Some(Limit {
+            most: number(&own, name)?,
+            used: number(&read("proc/self/status"), usage).unwrap_or(0),
+        })
+    })
 }
 
 /// The bytes on the line that starts with `key`, unless they are "unlimited" or "max".
@@ -163,12 +174,17 @@ fn each_kind_of_limit_is_read() {
             "3:cpu:/other\n2:memory:/old\n0::/jobs/mine\n",
         ),
         ("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "777\n"),
+        ("sys/fs/cgroup/memory/old/memory.usage_in_bytes", "770\n"),
+        (
+            "sys/fs/cgroup/memory/old/memory.stat",
+            "active_file 1\ntotal_inactive_file 100\ntotal_active_file 600\n",
+        ),
         ("sys/fs/cgroup/jobs/mine/memory.max", "max\n"),
         ("sys/fs/cgroup/jobs/memory.max", "4000\n"),
         ("sys/fs/cgroup/jobs/memory.current", "3000\n"),
         (
             "sys/fs/cgroup/jobs/memory.stat",
-            "anon 400\ninactive_file 2500\n",
+            "anon 400\nshmem 50\ninactive_file 300\nactive_file 2000\nslab_reclaimable 200\n",
         ),
     ] {
         let path = root.path().join(path);
@@ -184,7 +200,7 @@ fn each_kind_of_limit_is_read() {
         [
             (1_024_000, 102_400),
             (50_000, 10_240),
-            (777, 0),
+            (777, 70),
             (4000, 500)
         ]
     );

@@ -3,7 +3,10 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, Once};
+
+use super::memory;
 
 /// Rows in one leaf of a pass over vectors. Sums are formed leaf by leaf and then up a fixed tree.
 pub(crate) const LEAF: usize = 4096;
@@ -24,8 +27,51 @@ pub(crate) fn count(rows: usize) -> usize {
     if rows < THREADED_FROM || IS_ALONE.get() {
         1
     } else {
-        rayon::current_num_threads().min(2 * rows / THREADED_FROM)
+        in_pool().min(2 * rows / THREADED_FROM)
     }
+}
+
+/// The threads of the caller's pool, or else of the global one, which is started within any cap.
+pub(super) fn in_pool() -> usize {
+    static STARTER: AtomicU32 = AtomicU32::new(0);
+    static START: Once = Once::new();
+    if rayon::current_thread_index().is_none() {
+        let process = std::process::id();
+        // A forked child inherits the pool but not its threads, and would wait for them for ever.
+        let first = STARTER.compare_exchange(0, process, Ordering::Relaxed, Ordering::Relaxed);
+        if first.is_err_and(|starter| starter != process) {
+            return 1;
+        }
+        START.call_once(|| {
+            // It fails if the caller has started the pool.
+            let _ = rayon::ThreadPoolBuilder::new()
+                .num_threads(that_fit(None))
+                .build_global();
+        });
+    }
+    rayon::current_num_threads()
+}
+
+/// How many of the `wanted` threads to start, by default as many as rayon would. Under a cap on the address
+/// space, what threads reserve and never use must leave room for the work.
+pub(crate) fn that_fit(wanted: Option<usize>) -> usize {
+    /// The stacks may take one of so many parts of the room, and the allocator's arenas another.
+    const PARTS: usize = 8;
+    const STACK: usize = 2 << 20;
+    let wanted = wanted
+        .or_else(|| std::env::var("RAYON_NUM_THREADS").ok()?.parse().ok())
+        .filter(|&count| count > 0)
+        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let Some(share) = memory::free_addresses().map(|free| free / PARTS) else {
+        return wanted;
+    };
+    // glibc reserves an arena of 64 MB for each thread.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if share / wanted < 64 << 20 {
+        // SAFETY: it only sets a number, under the allocator's lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+    wanted.min(share / STACK).max(1)
 }
 
 /// Runs `task(0)`, …, `task(tasks − 1)`, side by side if `rows` rows are worth it.
