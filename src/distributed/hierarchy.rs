@@ -35,25 +35,27 @@ impl Ranks {
         I: CsrIndex,
         J: CsrIndex,
     {
-        let partitions = self.partitions(a, prolongations)?;
-        self.agree(a.check([&partitions[0]; 2]))?;
-        let mut transfers = Vec::new();
-        for (k, (p, pair)) in prolongations.iter().zip(partitions.windows(2)).enumerate() {
-            let division = [&pair[0], &pair[1]];
-            self.agree(
-                p.check(division)
-                    .map_err(|error| error.at(format_args!("prolongation {}", k + 1))),
-            )?;
-            transfers.push(TransferMatrix::new(Divided::from_view(p.view(), division)));
-        }
-        precompiled!(
-            |a: Divided<T>, transfers: Vec<TransferMatrix<T>>| -> Result<Hierarchy<T>> {
+        crate::refusal::catching(|| {
+            let partitions = self.partitions(a, prolongations)?;
+            self.agree(a.check([&partitions[0]; 2]))?;
+            let mut transfers = Vec::new();
+            for (k, (p, pair)) in prolongations.iter().zip(partitions.windows(2)).enumerate() {
+                let division = [&pair[0], &pair[1]];
+                self.agree(
+                    p.check(division)
+                        .map_err(|error| error.at(format_args!("prolongation {}", k + 1))),
+                )?;
+                transfers.push(TransferMatrix::new(Divided::from_view(p.view(), division)));
+            }
+            precompiled!(|a: Divided<T>,
+                          transfers: Vec<TransferMatrix<T>>|
+             -> Result<Hierarchy<T>> {
                 match transfers.is_empty() {
                     true => Ok(Hierarchy::of_level(Level::partitioned(a))),
                     false => Hierarchy::of_prolongations(a, transfers),
                 }
-            }
-        )(Divided::from_view(a.view(), [&partitions[0]; 2]), transfers)
+            })(Divided::from_view(a.view(), [&partitions[0]; 2]), transfers)
+        })
     }
 
     fn partition(&self, count: usize) -> Partition {

@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
+use mpi::ffi;
+use mpi::raw::FromRaw;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use send_wrapper::SendWrapper;
@@ -15,7 +17,8 @@ use crate::kernel::threads;
 
 /// The ranks that solve a system together. See the [module](super) for an example.
 ///
-/// It works on a duplicate of the caller's communicator, so its messages never meet the caller's.
+/// It works on a duplicate of the caller's communicator, so its messages never meet the caller's. An MPI
+/// call that fails there ends the job, whatever error handler the caller has set.
 ///
 /// # Panics
 /// It, and everything made from it, must be used on the thread that made it.
@@ -50,10 +53,9 @@ const LONGEST_MESSAGE: usize = 1 << 30;
 impl Ranks {
     /// All ranks of `communicator` have to call this together.
     pub fn new(communicator: &impl Communicator) -> Self {
-        crate::refusal::abort_from_now();
         crate::kernel::fill_pages();
 
-        let own = communicator.duplicate();
+        let own = duplicate(communicator);
         let (rank, size) = (own.rank() as usize, own.size() as usize);
         Self(Arc::new(Shared {
             communicator: Some(SendWrapper::new(own)),
@@ -97,6 +99,9 @@ impl Ranks {
     }
 
     fn communicator(&self) -> &SimpleCommunicator {
+        if self.size() > 1 {
+            crate::refusal::involve_other_ranks();
+        }
         self.0
             .communicator
             .as_ref()
@@ -112,6 +117,25 @@ impl Ranks {
         bytes.resize(len as usize, 0);
         root.broadcast_into(&mut bytes[..]);
         bytes
+    }
+}
+
+/// A duplicate on which a call that fails aborts. The `mpi` crate drops every error code, and a duplicate inherits
+/// the handler that would return one.
+#[expect(unsafe_code, reason = "the crate has no call that sets a handler")]
+fn duplicate(communicator: &impl Communicator) -> SimpleCommunicator {
+    // SAFETY: the given communicator is live, and the duplicate is new and ours to free.
+    unsafe {
+        let mut own = ffi::RSMPI_COMM_NULL;
+        let mut code = ffi::MPI_Comm_dup(communicator.as_raw(), &mut own);
+        if code == 0 {
+            code = ffi::MPI_Comm_set_errhandler(own, ffi::RSMPI_ERRORS_ARE_FATAL);
+        }
+        if code != 0 {
+            eprintln!("the communicator cannot be duplicated: MPI's error code is {code}");
+            communicator.abort(code);
+        }
+        SimpleCommunicator::from_raw(own)
     }
 }
 
@@ -141,7 +165,8 @@ impl Network for Ranks {
         meanwhile: &mut dyn FnMut(),
     ) {
         const FITS: &str = "the buffer holds all pieces";
-        let process = |rank: usize| self.communicator().process_at_rank(rank as i32);
+        let communicator = self.communicator();
+        let process = |rank: usize| communicator.process_at_rank(rank as i32);
         mpi::request::scope(|scope| {
             let (mut requests, mut own) = (
                 Vec::with_capacity(to.len() + from.len()),

@@ -43,7 +43,11 @@ impl Partition {
         )
     }
 
+    /// Asking for it begins a collective call, even before anything is sent.
     pub fn team(&self) -> &(dyn Team + 'static) {
+        if self.counts().len() > 1 {
+            crate::refusal::involve_other_ranks();
+        }
         &*self.network
     }
 

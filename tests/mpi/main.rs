@@ -4,6 +4,7 @@ mod agreement;
 mod algebraic;
 mod cases;
 mod faults;
+mod host;
 mod launch;
 mod systems;
 
