@@ -15,6 +15,8 @@ MPICC ?= $(call variable,CC)
 has_mpi := $(shell grep -q 'define PETSC_HAVE_MPIUNI' $(petsc)/include/petscconf.h || echo yes)
 CARGO_FLAGS ?= --package krylov-mg-petsc $(if $(has_mpi),--features mpi)
 CFLAGS ?= -O2 -Wall -Wextra
+# Cargo would compile the whole library again whenever they change.
+unexport CFLAGS
 archive := $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)/libkrylov_mg_petsc.a
 OUTPUT ?= libkrylovmg.so
 
