@@ -1,6 +1,6 @@
 //! The progress of a long set-up, and the way to stop one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
@@ -26,6 +26,7 @@ type Monitor = Box<dyn FnMut(SetupProgress) -> ControlFlow<()>>;
 
 thread_local! {
     static MONITOR: RefCell<Option<Monitor>> = const { RefCell::new(None) };
+    static HAS_BROKEN: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Runs `work`, and calls `monitor` on this thread during any coarsening or factorisation in it, those
@@ -41,23 +42,18 @@ thread_local! {
 /// assert!(matches!(outcome, Err(Error::Interrupted)));
 /// ```
 pub fn monitor_setup<R>(
-    mut monitor: impl FnMut(SetupProgress) -> ControlFlow<()> + 'static,
+    monitor: impl FnMut(SetupProgress) -> ControlFlow<()> + 'static,
     work: impl FnOnce() -> R,
 ) -> R {
     /// Puts the outer monitor back, after a panic too.
-    struct Restore(Option<Monitor>);
+    struct Restore(Option<Monitor>, bool);
     impl Drop for Restore {
         fn drop(&mut self) {
             MONITOR.set(self.0.take());
+            HAS_BROKEN.set(self.1);
         }
     }
-    let mut flow = ControlFlow::Continue(());
-    let lasting = move |progress| {
-        flow?;
-        flow = monitor(progress);
-        flow
-    };
-    let _restore = Restore(MONITOR.replace(Some(Box::new(lasting))));
+    let _restore = Restore(MONITOR.replace(Some(Box::new(monitor))), HAS_BROKEN.take());
     work()
 }
 
@@ -67,9 +63,14 @@ pub(crate) fn report(stage: &'static str, share: Option<f64>) -> Result<()> {
     let Some(mut monitor) = MONITOR.try_with(RefCell::take).ok().flatten() else {
         return Ok(());
     };
-    let flow = monitor(SetupProgress { stage, share });
+    HAS_BROKEN.set(has_broken() || monitor(SetupProgress { stage, share }).is_break());
     MONITOR.set(Some(monitor));
-    flow.continue_value().ok_or(Error::Interrupted)
+    (!has_broken()).then_some(()).ok_or(Error::Interrupted)
+}
+
+/// Whether this thread's monitor has asked to stop.
+pub(crate) fn has_broken() -> bool {
+    HAS_BROKEN.get()
 }
 
 fn is_monitored() -> bool {

@@ -6,7 +6,8 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StopReason {
-    /// The residual, recomputed from `x`, meets the tolerance.
+    /// The residual, recomputed from `x`, meets the tolerance. A [`Solver`](crate::Solver) has checked the error
+    /// too, and unless a tolerance was asked for, accepts a larger residual that is only the rounding of `x`.
     Converged,
     /// The iteration limit was reached.
     MaxIterations,
@@ -59,13 +60,23 @@ pub struct Report {
     pub operator_applications: usize,
     /// Applications of the preconditioner.
     pub preconditioner_applications: usize,
-    /// If a [`Solver`](crate::Solver) has stopped because rounding x alone leaves more than the tolerance,
-    /// one that can be reached.
+    /// If a [`Solver`](crate::Solver) has stopped because rounding x alone leaves more than the tolerance that
+    /// was asked for, one that can be reached.
     pub attainable_tolerance: Option<f64>,
+    /// From a [`Solver`](crate::Solver): the relative error of x in the 2-norm, in the worst field. It tends to
+    /// be above the true error, and is infinite if nothing bounds that.
+    pub error_estimate: Option<f64>,
+    /// From a [`Solver`](crate::Solver): the residual of a row over the size of its terms, as the root mean
+    /// square in the worst field. Rounding x alone leaves about 10⁻¹⁶.
+    pub backward_error: Option<f64>,
+    /// Whether the method has stopped because its own residual had parted from the true one.
+    pub(crate) has_parted: bool,
+    /// Whether it was stopped in favour of another plan.
+    pub(crate) is_given_up: bool,
 }
 
 impl Report {
-    /// Whether the recomputed residual meets the tolerance.
+    /// Whether the solve has [converged](StopReason::Converged).
     pub fn converged(&self) -> bool {
         self.stop_reason == StopReason::Converged
     }
@@ -101,6 +112,17 @@ impl fmt::Display for Report {
             if self.iterations == 1 { "" } else { "s" },
             self.relative_residual
         )?;
+        // A large residual says enough by itself.
+        let looks_solved = self.converged() || self.backward_error.is_some_and(|size| size < 1e-8);
+        match self.error_estimate.filter(|_| looks_solved) {
+            Some(f64::INFINITY) => write!(f, "; the error of x could not be bounded")?,
+            Some(error) if error > 1e-5 => {
+                let digits = (-error.log10()).max(0.0) as usize;
+                let plural = if digits == 1 { "" } else { "s" };
+                write!(f, "; x has about {digits} good digit{plural}")?
+            }
+            _ => {}
+        }
         self.attainable_tolerance.map_or(Ok(()), |tolerance| {
             write!(
                 f,

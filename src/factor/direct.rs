@@ -196,8 +196,9 @@ impl<T: Scalar> Preconditioner<T> for Direct<T> {
             }
             let budget = this.budget.saturating_sub(this.factors.forecast().bytes);
             let request = Request {
+                single: false,
                 budget,
-                ..Request::DOUBLE
+                ..this.factors.request
             };
             match Factors::new(matrix, analysis.clone(), request) {
                 Err(Error::TooLarge(_)) => return Ok(false),

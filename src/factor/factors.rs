@@ -2,19 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::multifrontal::{Analysis, Arrowheads, Failure, Forecast, Kind, Multifrontal, Side};
+use super::multifrontal::{Analysis, Forecast, Kind, Multifrontal, Side};
 use super::null_space::NullSpace;
 use super::ordering::Matching;
 use super::scaling::Scaling;
-use crate::error::{Error, Result};
+use super::stability::Scaled;
+use crate::error::Result;
 use crate::kernel::{Buffer, memory, vector};
 use crate::scalar::{Field, Scalar, noise, power_of_two_near};
 use crate::sparse::Matrix;
-
-/// The rounding in the entries of a scaled matrix.
-const ROUNDING: f64 = 2.0 * f64::EPSILON;
-/// On a coarse level, each entry has summed the rounding of this many more for each fine unknown.
-const COARSE_ROUNDING: f64 = 32.0;
 
 /// What an ordering takes at most, for each row and for each entry.
 const ORDERING_BYTES: (usize, usize) = (200, 32);
@@ -22,9 +18,12 @@ const ORDERING_BYTES: (usize, usize) = (200, 32);
 pub(crate) struct Factors<T: Scalar> {
     pub(super) matrix: Matrix<T>,
     pub(super) analysis: Arc<Analysis>,
+    pub(super) request: Request,
     scaling: Scaling,
     numeric: Numeric<T>,
     null_space: NullSpace<T>,
+    /// Whether the factors are right, to a digit or so, on all modes.
+    is_faithful: bool,
     least_singular_value: OnceLock<f64>,
 }
 
@@ -36,10 +35,12 @@ enum Numeric<T: Scalar> {
 /// How a matrix is to be factored.
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
-    /// Single precision, unless a pivot is too small for it.
+    /// Single precision, unless the matrix is too nearly singular for it.
     pub single: bool,
     /// The unknowns of the finest level, if the matrix is a coarser one; else 0.
     pub fine_unknowns: usize,
+    /// Whether only a matrix that is exactly singular counts as singular, and not one that is within rounding of that.
+    pub keeps_tiny_pivots: bool,
     /// The most memory to take.
     pub budget: usize,
 }
@@ -48,6 +49,7 @@ impl Request {
     pub const DOUBLE: Self = Self {
         single: false,
         fine_unknowns: 0,
+        keeps_tiny_pivots: false,
         budget: usize::MAX,
     };
 }
@@ -62,8 +64,8 @@ pub(super) struct Workspace<T: Scalar> {
 
 impl Analysis {
     /// The analysis of `a`: an `earlier` one, if that fits.
-    pub fn of<T: Scalar>(a: &Matrix<T>, earlier: Option<&Arc<Self>>) -> Result<Arc<Self>> {
-        let (kind, a) = (Kind::of(a.symmetry()), a.as_csr());
+    pub fn of<T: Scalar>(matrix: &Matrix<T>, earlier: Option<&Arc<Self>>) -> Result<Arc<Self>> {
+        let (kind, a) = (Kind::of(matrix.symmetry()), matrix.as_csr());
         match earlier.filter(|earlier| earlier.fits(a, kind)) {
             Some(earlier) => Ok(earlier.clone()),
             None => {
@@ -75,7 +77,9 @@ impl Analysis {
                 Self::new(
                     a,
                     kind,
-                    (kind == Kind::General).then(|| Matching::of(a)).as_ref(),
+                    (kind == Kind::General)
+                        .then(|| Matching::of(matrix))
+                        .as_ref(),
                 )
                 .map(Arc::new)
             }
@@ -95,40 +99,43 @@ impl Analysis {
 impl<T: Scalar> Factors<T> {
     /// `analysis` must be that of `a`.
     pub fn new(a: &Matrix<T>, analysis: Arc<Analysis>, request: Request) -> Result<Self> {
-        let (kind, n) = (Kind::of(a.symmetry()), a.shape().0);
-        let scaling = match kind {
-            Kind::General => Scaling::matched(&Matching::of(a.as_csr())),
-            Kind::Symmetric | Kind::Hermitian => Scaling::symmetric(a.as_csr()),
+        let scaling = match Kind::of(a.symmetry()) {
+            Kind::General => Scaling::matched(&Matching::of(a)),
+            Kind::Symmetric | Kind::Hermitian => Scaling::symmetric(a),
         };
-        let single = request
-            .single
-            .then(|| factor(a, &analysis, &scaling, request.budget))
-            .transpose()?
-            .flatten();
-        let (numeric, null_space) = match single {
-            Some(factors) => (Numeric::Single(factors), NullSpace::default()),
+        let scaling = scaling.with_dense_lines_damped(a.as_csr());
+        let scaled = Scaled {
+            a,
+            analysis: &analysis,
+            scaling: &scaling,
+            request,
+        };
+        let single = request.single.then(|| scaled.in_single_precision());
+        let (numeric, null_space, is_faithful) = match single.transpose()?.flatten() {
+            Some((factors, is_faithful)) => {
+                (Numeric::Single(factors), NullSpace::default(), is_faithful)
+            }
             None => {
-                let mut factors = factor::<T, T>(a, &analysis, &scaling, request.budget)?
-                    .ok_or_else(|| {
-                        Error::Singular(format!(
-                            "the factors of the matrix of {n} unknowns overflow"
-                        ))
-                    })?;
-                factors.drop_pivots_within(
-                    ROUNDING * (1.0 + COARSE_ROUNDING * (request.fine_unknowns / n.max(1)) as f64),
-                );
+                let factors = scaled.in_double_precision()?;
                 let null_space = NullSpace::of(&factors, &analysis, &scaling);
-                (Numeric::Double(factors), null_space)
+                (Numeric::Double(factors), null_space, true)
             }
         };
         Ok(Self {
             matrix: a.clone(),
+            request,
             analysis,
             scaling,
             numeric,
             null_space,
+            is_faithful,
             least_singular_value: OnceLock::new(),
         })
+    }
+
+    /// Whether a solve with them shows the error that a residual stands for.
+    pub fn is_faithful(&self) -> bool {
+        self.is_faithful
     }
 
     pub fn forecast(&self) -> Forecast {
@@ -236,45 +243,5 @@ impl<T: Scalar> Factors<T> {
                 x[column] = y.cast::<T>().scaled(unit).scaled(column_scales[column]);
             }
         }
-    }
-}
-
-/// The factors in precision `V`, or `None` if that does not suffice.
-fn factor<T: Scalar, V: Field>(
-    a: &Matrix<T>,
-    analysis: &Analysis,
-    scaling: &Scaling,
-    budget: usize,
-) -> Result<Option<Multifrontal<V>>> {
-    let (kind, n) = (Kind::of(a.symmetry()), a.shape().0);
-    let (needed, allowed) = (
-        analysis.forecast::<V>(kind).bytes,
-        memory::available_for(analysis.forecast::<V>(kind).bytes).min(budget),
-    );
-    let refusal = |need: String| {
-        Error::TooLarge(format!(
-            "factoring a matrix of {n} unknowns needs {need}, and {} may be used",
-            memory::Size(allowed)
-        ))
-    };
-    let spare = allowed
-        .checked_sub(needed)
-        .ok_or_else(|| refusal(format!("about {}", memory::Size(needed))))?;
-    match Multifrontal::new(
-        analysis,
-        &Arrowheads::new(a.as_csr(), kind, scaling, analysis),
-        spare,
-    ) {
-        Ok(factors) => Ok(Some(factors)),
-        Err(Failure::TooCoarse | Failure::Overflow) => Ok(None),
-        Err(Failure::Interrupted) => Err(Error::Interrupted),
-        Err(Failure::OverBudget) => Err(refusal(format!(
-            "much more than the {} predicted, because of its pivots",
-            memory::Size(needed)
-        ))),
-        Err(Failure::OutOfMemory) => Err(Error::TooLarge(format!(
-            "the system has refused the {} for factoring a matrix of {n} unknowns",
-            memory::Size(needed)
-        ))),
     }
 }

@@ -7,6 +7,7 @@ mod multifrontal;
 mod null_space;
 mod ordering;
 mod scaling;
+mod stability;
 
 pub use direct::{Direct, Prediction};
 pub(crate) use factors::{Factors, Request};

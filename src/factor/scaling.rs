@@ -4,6 +4,7 @@ use super::multifrontal::Side;
 use super::ordering::Matching;
 use crate::kernel::CsrMatrix;
 use crate::scalar::{Scalar, power_of_two_near};
+use crate::sparse::{Matrix, dense_from};
 
 /// Powers of two for the rows and the columns, under which the largest entry of each is near 1.
 pub(super) struct Scaling {
@@ -39,8 +40,9 @@ impl Scaling {
     }
 
     /// The same for rows and columns, with a diagonal near 1 unless a row has larger entries.
-    pub fn symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Self {
-        let (n, diagonal) = (a.rows(), a.main_diagonal());
+    pub fn symmetric<T: Scalar>(matrix: &Matrix<T>) -> Self {
+        let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
+        let n = a.rows();
         let inverse = |size: f64| 0.5 / power_of_two_near(size);
         let largest = |row: usize, scales: &[f64]| {
             a.row(row).fold(0.0, |most: f64, (j, value)| {
@@ -53,7 +55,7 @@ impl Scaling {
             .collect();
         if (0..n).any(|row| diagonal[row].is_zero() || largest(row, &scales) * scales[row] > 4.0) {
             // The mean of the matching's two scales leaves no entry larger than the matched ones.
-            let Self { rows, columns } = Self::matched(&Matching::of(a));
+            let Self { rows, columns } = Self::matched(&Matching::of(matrix));
             for (scale, (row, column)) in scales.iter_mut().zip(rows.iter().zip(columns)) {
                 *scale = power_of_two_near(row.sqrt() * column.sqrt());
             }
@@ -76,6 +78,35 @@ impl Scaling {
             rows: powers(&matching.row_exponents, Matching::DIAGONAL_BONUS - 1),
             columns: powers(&matching.column_exponents, 0),
         }
+    }
+
+    /// Makes dense rows and columns smaller. Elimination sums their entries, as a mean constraint's into the mass of a
+    /// whole subdomain. No pivot beside such a sum would pass the threshold.
+    pub fn with_dense_lines_damped<T: Scalar>(mut self, a: &CsrMatrix<T>) -> Self {
+        const LARGEST_SUM: f64 = 8.0;
+        let limit = dense_from(a.rows(), a.entries());
+        if (0..a.rows()).all(|row| a.span(row).len() < limit) {
+            return self;
+        }
+        let mut lines = [(); 2].map(|()| vec![(0, 0.0); a.rows()]);
+        for row in 0..a.rows() {
+            for (column, value) in a.row(row) {
+                for (lines, line) in lines.iter_mut().zip([row, column]) {
+                    lines[line].0 += 1;
+                    lines[line].1 += self.entry(row, column, value).size();
+                }
+            }
+        }
+        for (scales, lines) in [&mut self.rows, &mut self.columns].into_iter().zip(lines) {
+            for (scale, (_, sum)) in scales
+                .iter_mut()
+                .zip(lines)
+                .filter(|line| line.1.0 >= limit)
+            {
+                *scale /= power_of_two_near(f64::max(sum / LARGEST_SUM, 1.0));
+            }
+        }
+        self
     }
 
     pub fn of_side(&self, side: Side) -> &[f64] {

@@ -1,6 +1,7 @@
 //! The loop around every method: recompute the residual, judge it, run the recurrence again.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::Stopping;
 use super::context::{Context, Exit, Workspace};
@@ -10,9 +11,12 @@ use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Preconditioner};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
+use crate::sparse::Fields;
 
 /// Runs in a row that may bring no progress before the solve is given up.
 const PATIENCE: usize = 2;
+/// A true residual that is this many times the tolerance, where the recurrence has reached that, shows rounding.
+const PARTED: f64 = 10.0;
 
 /// Gets the iterate too, from a method that forms it in each step.
 pub(crate) type Monitor<'a, T> = &'a mut dyn FnMut(Progress, Option<Iterate<T>>) -> ControlFlow<()>;
@@ -27,8 +31,22 @@ pub(crate) trait Recurrence<T: Scalar>: Send {
     fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit>;
 }
 
+/// What the one-call solver tells a solve beyond the textbook rule, which is the default.
+#[derive(Clone, Default)]
+pub(crate) struct Brief {
+    /// Whether the caller refines x. The solve then ends once rounding keeps it from the tolerance.
+    pub is_refined: bool,
+    /// With these, the report of a converged x has a first estimate of its error.
+    pub fields: Option<Arc<Fields>>,
+    /// Whether that estimate has to leave out null vectors of A that the preconditioner adds.
+    pub adds_null_vectors: bool,
+    /// With these, all residuals are measured with each row times its weight.
+    pub weights: Option<Arc<Buffer<f64>>>,
+}
+
 pub(crate) struct Driver<T: Scalar> {
     pub stopping: Stopping,
+    pub brief: Brief,
     residual: Buffer<T>,
     work: Workspace<T>,
 }
@@ -37,6 +55,7 @@ impl<T: Scalar> Driver<T> {
     pub fn new() -> Self {
         Self {
             stopping: Stopping::default(),
+            brief: Brief::default(),
             residual: Buffer::default(),
             work: Workspace::default(),
         }
@@ -79,7 +98,11 @@ impl<T: Scalar> Driver<T> {
             &mut self.work,
         );
         team.agree(recurrence.prepare(&mut context, b.len()))?;
-        let report = iterate(recurrence, &mut context, self.residual.fit(b.len()), x)?;
+        let r = self.residual.fit(b.len());
+        let mut report = iterate(recurrence, (&mut context, &self.brief), r, x)?;
+        if let Some(fields) = self.brief.fields.as_ref().filter(|_| report.converged()) {
+            report = context.estimate((fields, self.brief.adds_null_vectors), (x, r), report)?;
+        }
         // A rank without rows has no entry to carry its error in.
         context.share_failure()?;
         report.into_result()
@@ -109,15 +132,16 @@ impl<T: Scalar> Driver<T> {
 
 fn iterate<T: Scalar>(
     recurrence: &mut dyn Recurrence<T>,
-    context: &mut Context<T>,
+    (context, brief): (&mut Context<T>, &Brief),
     r: &mut [T],
     x: &mut [T],
 ) -> Result<Report> {
-    let Some(start) = context.begin(x, r)? else {
+    let weights = brief.weights.as_ref().map(|weights| &weights[..]);
+    let Some(start) = context.begin((x, r), weights)? else {
         return Ok(context.report(StopReason::Converged, 0.0));
     };
     let (mut verdict, stop) = context.guess(x, r, start)?;
-    let (mut idle_runs, mut margin) = (0, 1.0);
+    let (mut idle_runs, mut margin, mut has_parted) = (0, 1.0, false);
     let reason = loop {
         if verdict.converged {
             return Ok(context.report(StopReason::Converged, verdict.relative));
@@ -147,6 +171,8 @@ fn iterate<T: Scalar>(
         };
         if exit == Exit::Reached {
             margin = 0.25;
+            let is_far = verdict.relative > PARTED * context.tolerance();
+            has_parted = brief.is_refined && !verdict.converged && (is_far || idle_runs > 0);
         }
         let reason = match exit {
             _ if verdict.converged => continue,
@@ -155,6 +181,7 @@ fn iterate<T: Scalar>(
             }
             Exit::Stop(reason) => reason,
             _ if !verdict.norm.is_finite() => StopReason::Diverged,
+            _ if has_parted => break StopReason::Stagnated,
             _ if idle_runs < PATIENCE => continue,
             Exit::Breakdown => StopReason::Breakdown,
             _ => StopReason::Stagnated,
@@ -166,14 +193,13 @@ fn iterate<T: Scalar>(
         (verdict, idle_runs) = (context.measure(x, r)?, 0);
     };
     verdict = context.restore_best(x, r, verdict)?;
-    Ok(context.report(
-        if verdict.converged {
-            StopReason::Converged
-        } else {
-            reason
-        },
-        verdict.relative,
-    ))
+    if verdict.converged {
+        return Ok(context.report(StopReason::Converged, verdict.relative));
+    }
+    Ok(Report {
+        has_parted,
+        ..context.report(reason, verdict.relative)
+    })
 }
 
 /// The options and calls that every solver has. `$solver` has the fields `driver` and `recurrence`.

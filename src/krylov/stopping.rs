@@ -8,15 +8,16 @@
 
 use super::system::System;
 use crate::error::{Error, Result};
-use crate::kernel::Buffer;
-
-use crate::scalar::Scalar;
+use crate::kernel::{Buffer, vector};
+use crate::scalar::{Scalar, noise};
 use crate::subspace::{Gram, InnerProduct};
 
 /// How far the scaled relative residual may lag behind the tolerance unnoticed.
 const SLACK: f64 = 1e2;
 /// Where most rows are this much smaller than the largest, no lag is allowed.
 const OVERSHADOWED_BELOW: f64 = 1e-3;
+/// The products that stand in for the diagonal of an operator that has none.
+const PROBES: usize = 2;
 /// Below this weight, its square would underflow.
 const LEAST_WEIGHT: f64 = 1e-140;
 
@@ -94,8 +95,10 @@ impl Verdict {
 
 #[derive(Default)]
 pub(crate) struct StoppingRule {
-    tolerance: f64,
-    b_norm: f64,
+    pub tolerance: f64,
+    pub b_norm: f64,
+    /// The products with the operator that it has made, and that are yet to be counted.
+    pub products: usize,
     /// The least row size over each row's size.
     weights: Buffer<f64>,
     scaling: Scaling,
@@ -109,6 +112,8 @@ enum Scaling {
     Unexamined,
     Watched,
     Enforced,
+    /// The caller's weights are the only norm.
+    Given,
 }
 
 impl StoppingRule {
@@ -123,7 +128,46 @@ impl StoppingRule {
 
     /// The row weights, once the solve has to work in the scaled norm.
     pub fn enforced_weights(&self) -> Option<&[f64]> {
-        (self.scaling == Scaling::Enforced).then_some(&self.weights)
+        matches!(self.scaling, Scaling::Enforced | Scaling::Given).then_some(&self.weights)
+    }
+
+    pub fn has_given_weights(&self) -> bool {
+        self.scaling == Scaling::Given
+    }
+
+    /// Measures all residuals under `weights`, which are in the caller's numbering.
+    pub fn weigh<T: Scalar>(
+        &mut self,
+        system: System<T>,
+        weights: &[f64],
+        scratch: &mut Buffer<T>,
+    ) -> Result<()> {
+        let most = system
+            .team
+            .max(vector::largest(weights))
+            .max(f64::MIN_POSITIVE);
+        for (place, weight) in self.weights.fit(system.b.len()).iter_mut().enumerate() {
+            *weight =
+                (system.row_at(place).map_or(0.0, |row| weights[row]) / most).max(LEAST_WEIGHT);
+        }
+        self.scaled_b_norm = self.scaled_norm(system, system.b, scratch)?;
+        self.scaling = Scaling::Given;
+        Ok(())
+    }
+
+    fn scaled_norm<T: Scalar>(
+        &self,
+        system: System<T>,
+        v: &[T],
+        scratch: &mut Buffer<T>,
+    ) -> Result<f64> {
+        let (team, gram) = (system.team, Gram::RowWeights(&self.weights));
+        InnerProduct {
+            team,
+            gram,
+            scratch,
+        }
+        .norm(v)
     }
 
     /// Judges x by its residual r, whose Euclidean norm is known.
@@ -133,7 +177,11 @@ impl StoppingRule {
         (x, r, norm): (&[T], &[T], f64),
         scratch: &mut Buffer<T>,
     ) -> Result<Verdict> {
-        let (tolerance, team, relative) = (self.tolerance, system.team, norm / self.b_norm);
+        let (norm, b_norm) = match self.scaling {
+            Scaling::Given => (self.scaled_norm(system, r, scratch)?, self.scaled_b_norm),
+            _ => (norm, self.b_norm),
+        };
+        let (tolerance, team, relative) = (self.tolerance, system.team, norm / b_norm);
         let plain = Verdict {
             converged: relative <= tolerance,
             relative,
@@ -153,12 +201,7 @@ impl StoppingRule {
             Scaling::Enforced => {}
             _ => return Ok(plain),
         }
-        let norm = InnerProduct {
-            team,
-            gram: Gram::RowWeights(&self.weights),
-            scratch,
-        }
-        .norm(r)?;
+        let norm = self.scaled_norm(system, r, scratch)?;
         if self.scaling == Scaling::Watched && norm <= allowance * self.scaled_b_norm {
             return Ok(plain);
         }
@@ -196,10 +239,7 @@ impl StoppingRule {
             }
             let (sizes, by_row) = (self.weights.fit(system.b.len()), matrix.row_sizes());
             for (index, size) in sizes.iter_mut().enumerate() {
-                let row = system
-                    .renumbered
-                    .map_or(Some(index), |a| a.layout().row_at(index));
-                *size = row.map_or(0.0, |row| by_row[row]);
+                *size = system.row_at(index).map_or(0.0, |row| by_row[row]);
             }
         } else if system
             .a
@@ -214,7 +254,15 @@ impl StoppingRule {
                 .zip(diagonal)
                 .for_each(|(size, entry)| *size = entry.size());
         } else {
-            return Ok(());
+            // A row's size shows in its products with random vectors. In one alone, its terms may cancel.
+            let (n, sizes) = (system.b.len(), self.weights.fit(system.b.len()));
+            sizes.fill(0.0);
+            for probe in 0..PROBES {
+                let v = Buffer::from_fn(n, |row| noise::<T>(probe * n + row));
+                system.team.agree(system.a.apply(&v, scratch.fit(n)))?;
+                (sizes.iter_mut().zip(&**scratch)).for_each(|(size, sum)| *size += sum.size());
+            }
+            self.products += PROBES;
         }
         let is_usable = |size: &f64| size.is_normal();
         let least = self
@@ -252,12 +300,7 @@ impl StoppingRule {
                 LEAST_WEIGHT
             };
         }
-        let mut space = InnerProduct {
-            team: system.team,
-            gram: Gram::RowWeights(&self.weights),
-            scratch,
-        };
-        self.scaled_b_norm = space.norm(system.b)?;
+        self.scaled_b_norm = self.scaled_norm(system, system.b, scratch)?;
         (self.least_row_size, self.scaling) = (
             least,
             if is_overshadowed {

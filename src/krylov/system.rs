@@ -52,6 +52,12 @@ impl<T: Scalar> Iterate<'_, T> {
 }
 
 impl<'a, T: Scalar> System<'a, T> {
+    /// The caller's row at a place of the solve's vectors, unless that is a gap.
+    #[inline]
+    pub fn row_at(&self, place: usize) -> Option<usize> {
+        (self.renumbered).map_or(Some(place), |a| a.layout().row_at(place))
+    }
+
     pub fn iterate(&self, values: &'a [T]) -> Iterate<'a, T> {
         Iterate {
             values,

@@ -63,6 +63,14 @@ impl<T: Scalar> Level<T> {
         }
     }
 
+    /// The same for a large one.
+    pub(crate) fn returned_buffer<V: bytemuck::Pod>(&self, working: Buffer<V>) -> Buffer<V> {
+        match self.moved() {
+            Some(moved) => Buffer::from_slice(&moved.relocation.returned(&|row| working[row])),
+            None => working,
+        }
+    }
+
     /// One of its own division, in the working one.
     pub(crate) fn arrived<'a, V: bytemuck::Pod>(&self, own: &'a [V]) -> Cow<'a, [V]> {
         self.moved()

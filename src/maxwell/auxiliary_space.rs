@@ -6,6 +6,8 @@
 
 use num_complex::Complex64;
 
+use super::continuity::Continuity;
+use super::gradient::refuse_higher_order;
 use super::{embedding, fitted, vector_space};
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
@@ -14,7 +16,7 @@ use crate::level::{GradientSpace, Level, MOST_GATHERED, ROUNDING};
 use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
 use crate::operator::{Preconditioner, apply_to_either, check_lengths};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix};
+use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix, opposes};
 use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
 
 /// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
@@ -143,6 +145,7 @@ impl Maxwell {
                 0
             }
             _ => {
+                refuse_higher_order(team, &gradient)?;
                 return Err(Error::Shape(format!(
                     "the coordinates have {given} rows, but the gradient has {vertices} columns; \
                      give both for every vertex, those on a Dirichlet boundary too"
@@ -186,6 +189,8 @@ pub struct AuxiliarySpace<T: Scalar> {
     image: Multiplier<T>,
     gradient_cycle: Multigrid<T>,
     field_cycle: Multigrid<T>,
+    /// `None` until it is asked for.
+    continuity: Option<Option<Continuity<T>>>,
     on_edges: Buffer<T>,
     /// z in the working division, if the level has been moved.
     moved_z: Buffer<T>,
@@ -243,6 +248,7 @@ impl<T: Scalar> AuxiliarySpace<T> {
             image,
             gradient_cycle,
             field_cycle,
+            continuity: None,
             on_edges: Buffer::default(),
             moved_z: Buffer::default(),
             on_vertices: Default::default(),
@@ -350,6 +356,57 @@ impl<T: Scalar> AuxiliarySpace<T> {
     /// The precision in use now.
     pub(crate) fn precision(&self) -> Precision {
         self.field_cycle.precision()
+    }
+
+    /// Whether A is no wave's: on the gradients, it does not oppose the stiffness.
+    pub(crate) fn is_definite(&self) -> bool {
+        let (team, a) = (self.level.team(), self.level.local_matrix());
+        let stiffness = a
+            .iter()
+            .flat_map(|a| a.main_diagonal())
+            .map(|entry| entry.to_complex());
+        let mut phase = [stiffness
+            .filter(|entry| entry.norm() > 0.0)
+            .map(|entry| entry / entry.norm())
+            .sum::<Complex64>()];
+        team.sum(bytemuck::cast_slice_mut(&mut phase));
+        let nodal = self.gradients.matrix.local.main_diagonal().iter();
+        let (negative, all) =
+            team.tally(nodal.map(|entry| opposes(entry.to_complex() * phase[0].conj())));
+        self.mass.is_none() && 10 * negative <= all
+    }
+
+    /// Whether A annihilates the gradient at some vertex, to rounding.
+    pub(crate) fn has_insulator(&self) -> bool {
+        let diagonal = self.gradients.matrix.local.main_diagonal();
+        let mut ends = self.mesh.gradient.local.as_csr().columns().iter();
+        (self.level.team()).any(ends.any(|&vertex| diagonal[vertex as usize].is_zero()))
+    }
+
+    /// The conservation of current, if some of it is lost in the rounding of the stiffness.
+    fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
+        if self.continuity.is_none() {
+            self.continuity = Some(Continuity::new(
+                (&self.level.working().rows()?, &self.mesh.gradient),
+                &|matrix| nodal_levels(matrix, None, false),
+            )?);
+        }
+        Ok(self.continuity.as_mut().and_then(Option::as_mut))
+    }
+
+    pub(crate) fn has_faint_conductor(&mut self) -> Result<bool> {
+        Ok(self.continuity()?.is_some())
+    }
+
+    /// Where the conductivity is faint, makes the current of x that of the source b, or of none.
+    pub(crate) fn conserve_current(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
+        let level = self.level.clone();
+        if let Some(continuity) = self.continuity()? {
+            let mut working = level.arrived(x).into_owned();
+            continuity.conserve(b.map(|b| level.arrived(b)).as_deref(), &mut working)?;
+            x.copy_from_slice(&level.returned(working));
+        }
+        Ok(())
     }
 
     /// Fails if so much of b lies along gradients that A annihilates that no x can meet the `tolerance`.

@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::kernel::CsrMatrix;
 use crate::krylov::Cg;
 use crate::level::Level;
+use crate::operator::Team;
 use crate::scalar::Scalar;
 use crate::smoother::Jacobi;
 use crate::sparse::{Divided, Matrix, sample};
@@ -66,12 +67,34 @@ pub(crate) fn fitted<T: Scalar>(
     let vertices = team.max(mended.shape().1 as f64) as usize;
     let divided = level.with_rows_working(Divided::beside(&level.view(), mended.clone(), vertices));
     if !is_annihilated(&a, &divided) && !is_dominated_by_mass(level) {
+        refuse_higher_order(team, &mended)?;
         return Err(Error::Invalid(
             "the gradient does not fit the matrix, whose curl should not see it; check that its rows are in the order \
              of the unknowns, and that each edge points the way that the elements take it".into(),
         ));
     }
     Ok((mended, divided))
+}
+
+/// Fails if a quarter of the gradient's rows belong to columns that no edge ends at. It names the cause once a check
+/// has failed.
+pub(super) fn refuse_higher_order(team: &dyn Team, gradient: &Matrix<f64>) -> Result<()> {
+    let (g, mut is_vertex) = (gradient.as_csr(), vec![false; gradient.shape().1]);
+    let rows = || {
+        (0..g.rows())
+            .map(|row| g.row_columns(row))
+            .filter(|ends| !ends.is_empty())
+    };
+    let ends = rows().filter(|ends| ends.len() == 2).flatten();
+    ends.for_each(|&vertex| is_vertex[vertex as usize] = true);
+    let (further, all) = team.tally(rows().map(|ends| !is_vertex[ends[0] as usize]));
+    if 4 * further <= all {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "the gradient has {further} rows in columns of higher order, and only those of the vertices are taken; \
+         keep all its rows, and only those columns"
+    )))
 }
 
 /// The same for this rank's rows alone.
@@ -177,7 +200,7 @@ fn is_dominated_by_mass<T: Scalar>(level: &Level<T>) -> bool {
 }
 
 /// Whether the rows have large couplings of both signs, and either do not annihilate the constant or are
-/// those of a Yee grid.
+/// those of a Yee grid. Scalar elements of high order have such rows too, but each lies within the row of a vertex.
 pub(crate) fn looks_like_curl_curl<T: Scalar>(a: &Matrix<T>) -> bool {
     let is_edge = |&row: &usize| {
         let (mut sum, mut size, mut count) = (T::zero(), 0.0, 0);
@@ -191,7 +214,22 @@ pub(crate) fn looks_like_curl_curl<T: Scalar>(a: &Matrix<T>) -> bool {
         size > 2.7 * a.get(row, row).modulus()
             && count <= 33
             && (sum.modulus() > 0.02 * size || count == 13)
+            && !lies_within_another(a, row)
     };
     let rows = sample(a.shape().0, SAMPLED);
     2 * rows.clone().filter(is_edge).count() > rows.count() && a.like_signed_share() > 0.25
+}
+
+/// Whether a neighbour of this unknown is coupled to all that it is, and to more.
+fn lies_within_another<T: Scalar>(a: &Matrix<T>, row: usize) -> bool {
+    let columns = |row: usize| {
+        let mut columns = Vec::new();
+        a.visit_row(row, |column, value| {
+            columns.extend((!value.is_zero()).then_some(column))
+        });
+        columns
+    };
+    let own = columns(row);
+    let mut others = own.iter().map(|&other| columns(other));
+    others.any(|other| other.len() > own.len() && own.iter().all(|column| other.contains(column)))
 }

@@ -1,6 +1,7 @@
 //! Preconditioners for edge elements.
 
 mod auxiliary_space;
+mod continuity;
 mod embedding;
 mod gradient;
 mod nested;

@@ -1,5 +1,6 @@
 //! The preconditioner that a plan describes.
 
+use super::accuracy::Demand;
 use super::{Options, Plan, PreconditionerKind};
 use crate::error::{Error, Result};
 use crate::factor::{Direct, Ilu, Request};
@@ -84,6 +85,7 @@ impl Plan {
                 };
                 let request = Request {
                     single: self.precision == Precision::Mixed,
+                    keeps_tiny_pivots: options.demand == Demand::BackwardStable,
                     budget,
                     ..Request::DOUBLE
                 };

@@ -2,20 +2,23 @@
 
 use std::time::{Duration, Instant};
 
+use super::accuracy::Goal;
 use super::built::Built;
 use super::ladder::{Ladder, Rung};
-use super::rounding::{Rounding, attainable_tolerance};
 use super::watch::Watch;
 use super::{Plan, PreconditionerKind, Solver};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
-use crate::krylov::{Iterate, Method, Monitor, Stopping};
+use crate::krylov::{Brief, Iterate, Method, Monitor, Stopping};
 use crate::level::Level;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::sparse::Symmetry;
 use crate::subspace::{Gram, InnerProduct};
 use std::ops::ControlFlow;
+
+/// With factors in double precision, further steps of a Krylov method would only fit rounding.
+const EXACT_STEPS: usize = 4;
 
 /// One plan that a [`Solver`] tried, and what came of it.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,23 +58,19 @@ impl<T: Scalar> Solver<T> {
         Ok(())
     }
 
-    /// The stopping rule for b, as a relative tolerance, unless no x can meet that.
-    pub(super) fn stopping_for(&mut self, b: &[T]) -> Result<Stopping> {
-        let stopping = self.options.stopping(Stopping::default().max_iterations);
+    /// The goal for b, unless no x can meet it.
+    pub(super) fn goal_for(&mut self, b: &[T]) -> Result<Goal> {
         let mut space = InnerProduct {
             team: self.system().team(),
             gram: Gram::Identity,
             scratch: &mut Buffer::default(),
         };
-        let stopping = if stopping.atol > 0.0 {
-            stopping.relative_to(space.norm(b)?)
-        } else {
-            stopping
-        };
+        let has_atol = self.options.stopping(0).atol > 0.0;
+        let goal = Goal::new(&self.options, if has_atol { space.norm(b)? } else { 1.0 });
         if let (Built::AuxiliarySpace(spaces), None) = (&mut self.preconditioner, &self.operator) {
-            spaces.check_source(b, stopping.tolerance)?;
+            spaces.check_source(b, goal.stopping.tolerance)?;
         }
-        Ok(stopping)
+        Ok(goal)
     }
 
     /// Not converging is a report here.
@@ -81,8 +80,8 @@ impl<T: Scalar> Solver<T> {
         x: &mut [T],
         monitor: Monitor<T>,
     ) -> Result<Report> {
-        let (limit, mut first) = (self.stopping_for(b)?, self.rung.clone());
-        let outcome = self.climb((limit, &mut first), (b, x), monitor);
+        let (goal, mut first) = (self.goal_for(b)?, self.rung.clone());
+        let outcome = self.climb((goal, &mut first), (b, x), monitor);
         if self.rung.0 != first.0 && !outcome.as_ref().is_ok_and(Report::converged) {
             self.before_failure = Some(first);
         }
@@ -90,47 +89,51 @@ impl<T: Scalar> Solver<T> {
         outcome
     }
 
-    /// Takes the x of a converged `report` to `margin` times the tolerance, if a few more iterations can.
+    /// Takes the x of a converged `report` to `margin` times the goal, if a few more iterations can.
     pub(crate) fn polish(
         &mut self,
         (b, x): (&[T], &mut [T]),
         report: Report,
         margin: f64,
     ) -> Result<Report> {
-        let tolerance = (margin * self.stopping_for(b)?.tolerance).max(f64::MIN_POSITIVE);
-        if report.relative_residual <= tolerance {
+        let mut goal = self.goal_for(b)?;
+        goal.stopping.tolerance = (margin * goal.stopping.tolerance).max(f64::MIN_POSITIVE);
+        goal.stopping.max_iterations = 10 + 2 * report.iterations;
+        goal.error *= margin;
+        let unchecked = Report {
+            error_estimate: None,
+            ..report.clone()
+        };
+        let (mut trial, go_on) = (Buffer::from_slice(x), &mut |_, _: Option<Iterate<T>>| {
+            ControlFlow::Continue(())
+        });
+        let (polished, _) = self.refine((unchecked, goal), (b, &mut trial), go_on)?;
+        if !polished.converged() {
             return Ok(report);
         }
-        let stopping = Stopping {
-            tolerance,
-            atol: 0.0,
-            max_iterations: 10 + report.iterations,
-        };
-        let (level, mut trial) = (
-            self.operator.as_ref().unwrap_or(self.hierarchy.finest()),
-            Buffer::from_slice(x),
-        );
-        let monitor: Monitor<T> = &mut |_, _| ControlFlow::Continue(());
-        Ok(
-            match self.preconditioner.solve(
-                (&mut self.iteration, stopping),
-                (level, &self.rung.0),
-                (b, &mut trial),
-                monitor,
-            ) {
-                Ok(further) => {
-                    x.copy_from_slice(&trial);
-                    joined(Some(report), further)
-                }
-                Err(_) => report,
-            },
-        )
+        x.copy_from_slice(&trial);
+        Ok(polished)
+    }
+
+    /// One solve by the present plan's Krylov method. Not converging is a report.
+    pub(super) fn iterate(
+        &mut self,
+        (brief, stopping): (Brief, Stopping),
+        vectors: (&[T], &mut [T]),
+        monitor: Monitor<T>,
+    ) -> Result<Report> {
+        let level = self.operator.as_ref().unwrap_or(self.hierarchy.finest());
+        self.iteration.brief(brief);
+        let method = (&mut self.iteration, stopping);
+        let outcome = (self.preconditioner).solve(method, (level, &self.rung.0), vectors, monitor);
+        self.rung.0 = self.plan();
+        outcome.or_else(Error::into_report)
     }
 
     /// `first` is the plan that the present set-up began with.
     fn climb(
         &mut self,
-        (limit, first): (Stopping, &mut Rung),
+        (goal, first): (Goal, &mut Rung),
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<Report> {
@@ -138,23 +141,25 @@ impl<T: Scalar> Solver<T> {
         self.iterates.begin(x);
         loop {
             let done = total.as_ref().map_or(0, |report| report.iterations);
-            let stopping = Stopping {
-                max_iterations: limit.max_iterations - done,
-                ..limit
+            let monitor: Monitor<T> = &mut |progress, x| {
+                let iteration = done + progress.iteration;
+                monitor(
+                    Progress {
+                        iteration,
+                        ..progress
+                    },
+                    x,
+                )
             };
-            let mut outcome = self.attempt(&mut watch, (stopping, done), (b, x), monitor);
-            let rounding = (self.system().matrix())
-                .filter(|_| {
-                    !outcome.as_ref().is_ok_and(Report::converged)
-                        && x.len() == b.len()
-                        && b.len() == self.hierarchy.finest().unknowns()
-                })
-                .map(|a| Rounding::of(a, b, x));
-            if let (Ok(report), Some(rounding)) = (&mut outcome, rounding) {
-                report.attainable_tolerance = self
-                    .is_limited_by(rounding, report, limit.tolerance)
-                    .then(|| attainable_tolerance(report.relative_residual));
-            }
+            let (left, mut floor) = (goal.after(done), 0.0);
+            let outcome = self.attempt(&mut watch, left.stopping, (b, x), monitor);
+            let outcome = outcome.and_then(|report| {
+                self.staleness
+                    .observe(self.hierarchy.finest(), self.rung.0, &report);
+                let refined;
+                (refined, floor) = self.refine((report, left), (b, x), monitor)?;
+                Ok(refined)
+            });
             let (plan, reason) = self.rung.clone();
             self.attempts.push(Attempt {
                 plan,
@@ -163,14 +168,8 @@ impl<T: Scalar> Solver<T> {
             });
             let error = match outcome {
                 Ok(report) => {
-                    self.staleness
-                        .observe(self.hierarchy.finest(), plan, &report);
                     let report = joined(total.take(), report);
-                    let is_final = matches!(
-                        report.stop_reason,
-                        StopReason::Converged | StopReason::Interrupted
-                    ) || report.attainable_tolerance.is_some();
-                    if is_final || report.iterations >= limit.max_iterations {
+                    if is_final(&report, goal) {
                         return Ok(self.iterates.finish(x, report));
                     }
                     total = Some(report);
@@ -195,40 +194,42 @@ impl<T: Scalar> Solver<T> {
                 return total.ok_or_else(|| error.expect("an attempt has a report or an error"));
             }
             // From an x so large that its rounding exceeds the tolerance, no plan could converge.
-            let residual = total
-                .as_ref()
-                .filter(|_| error.is_none())
-                .map(|report| report.relative_residual);
-            if residual.is_none()
-                || rounding.is_some_and(|rounding| rounding.floor > 0.1 * limit.tolerance)
-            {
-                self.iterates.start_afresh(x, residual);
+            let report = total.as_ref().filter(|_| error.is_none());
+            if report.is_none() || floor > 0.1 * goal.stopping.tolerance {
+                self.iterates.start_afresh(x, report);
             }
         }
     }
 
-    /// Runs the current plan, after `done` iterations of others, until it ends or the watch stops it.
+    /// Runs the current plan until it ends or the watch stops it.
     fn attempt(
         &mut self,
         watch: &mut Watch,
-        (stopping, done): (Stopping, usize),
+        stopping: Stopping,
         vectors: (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<Report> {
+        let brief = self.brief()?;
+        self.iteration.brief(brief);
         let ladder = Ladder {
             hierarchy: &self.hierarchy,
             options: &self.options,
         };
         watch.begin(self.rung.0, stopping, &ladder);
+        let is_capped = self.is_exact()
+            && self.options.method.is_none()
+            && stopping.max_iterations > EXACT_STEPS;
+        let stopping = Stopping {
+            max_iterations: if is_capped {
+                EXACT_STEPS
+            } else {
+                stopping.max_iterations
+            },
+            ..stopping
+        };
         let (mut watching, start) = (Duration::ZERO, Instant::now());
         let mut watched = |progress: Progress, x: Option<Iterate<T>>| {
-            monitor(
-                Progress {
-                    iteration: done + progress.iteration,
-                    ..progress
-                },
-                x,
-            )?;
+            monitor(progress, x)?;
             // The watch may order the matrix, which is set-up.
             let before = start.elapsed();
             let flow = watch.observe(progress, &ladder);
@@ -244,29 +245,17 @@ impl<T: Scalar> Solver<T> {
             vectors,
             &mut watched,
         );
-        let report = outcome
-            .or_else(Error::into_report)
-            .map(|report| watch.explain(report));
+        let report = outcome.or_else(Error::into_report).map(|mut report| {
+            if is_capped && report.stop_reason == StopReason::MaxIterations {
+                report.stop_reason = StopReason::Stagnated;
+            }
+            watch.explain(report)
+        });
         if watch.has_stopped_it() {
             self.setup_time += watching;
         }
         self.rung.0 = self.plan();
         report
-    }
-
-    /// Whether no other plan could do better than the one that has ended with `report`.
-    fn is_limited_by(&self, rounding: Rounding, report: &Report, tolerance: f64) -> bool {
-        let residual = report.relative_residual;
-        let is_exact =
-            self.rung.0.preconditioner == PreconditionerKind::Direct && self.operator.is_none();
-        // A singular matrix can have a large x, and so a high floor, that is no solution.
-        let is_genuine = residual <= 1e-12
-            || (!self.seems_singular()
-                && (is_exact || !rounding.may_be_spoilt || residual <= 1e-9));
-        report.stop_reason != StopReason::Interrupted
-            && (tolerance..0.25).contains(&residual)
-            && rounding.explains(residual)
-            && is_genuine
     }
 
     pub(super) fn ladder(&self) -> Ladder<'_, T> {
@@ -372,8 +361,17 @@ pub(super) fn build_from<T: Scalar>(
     }
 }
 
+/// Whether no other plan is to be tried after this report.
+pub(super) fn is_final(report: &Report, goal: Goal) -> bool {
+    matches!(
+        report.stop_reason,
+        StopReason::Converged | StopReason::Interrupted
+    ) || report.attainable_tolerance.is_some()
+        || report.iterations >= goal.stopping.max_iterations
+}
+
 /// The report of one solve that went on from where `earlier` stopped.
-fn joined(earlier: Option<Report>, later: Report) -> Report {
+pub(super) fn joined(earlier: Option<Report>, later: Report) -> Report {
     let Some(earlier) = earlier else { return later };
     Report {
         iterations: earlier.iterations + later.iterations,

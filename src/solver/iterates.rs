@@ -8,8 +8,8 @@ use crate::scalar::Scalar;
 pub(super) struct Iterates<T: Scalar> {
     /// The caller's initial guess; empty if that is zero.
     initial: Buffer<T>,
-    /// The best of the iterates that were set aside, and its relative residual.
-    set_aside: Option<(Buffer<T>, f64)>,
+    /// The best of the iterates that were set aside, and the report on it.
+    set_aside: Option<(Buffer<T>, Report)>,
 }
 
 impl<T: Scalar> Iterates<T> {
@@ -20,14 +20,13 @@ impl<T: Scalar> Iterates<T> {
     }
 
     /// Sets aside an x that the next attempt must not go on from, and puts the initial guess back.
-    pub fn start_afresh(&mut self, x: &mut [T], residual: Option<f64>) {
-        let is_best = |residual: &f64| {
-            self.set_aside
-                .as_ref()
-                .is_none_or(|best| *residual < best.1)
+    pub fn start_afresh(&mut self, x: &mut [T], report: Option<&Report>) {
+        let is_best = |report: &&Report| {
+            (self.set_aside.as_ref())
+                .is_none_or(|best| report.relative_residual < best.1.relative_residual)
         };
-        if let Some(residual) = residual.filter(is_best) {
-            self.set_aside = Some((Buffer::from_slice(x), residual));
+        if let Some(report) = report.filter(is_best) {
+            self.set_aside = Some((Buffer::from_slice(x), report.clone()));
         }
         match self.initial.is_empty() {
             true => x.fill(T::zero()),
@@ -38,12 +37,14 @@ impl<T: Scalar> Iterates<T> {
     /// Leaves the best iterate of all attempts in x, and its residual in the report.
     pub fn finish(&mut self, x: &mut [T], report: Report) -> Report {
         match self.set_aside.take() {
-            Some((best, relative_residual))
-                if relative_residual < report.relative_residual && !report.converged() =>
+            Some((best, own))
+                if own.relative_residual < report.relative_residual && !report.converged() =>
             {
                 x.copy_from_slice(&best);
                 Report {
-                    relative_residual,
+                    relative_residual: own.relative_residual,
+                    error_estimate: own.error_estimate,
+                    backward_error: own.backward_error,
                     ..report
                 }
             }

@@ -1,5 +1,6 @@
 //! What the one-call solver tries first, and what next: each rung costs more and fails less often.
 
+use super::accuracy::Demand;
 use super::direct_offer::RISKED_SHARE;
 use super::levels::can_factor;
 use super::{Levels, Options, Plan, PreconditionerKind, contraction, cost, levels};
@@ -152,6 +153,12 @@ impl<T: Scalar> Ladder<'_, T> {
             .method
             .or(self.options.restart.map(|_| Method::Gmres))
         {
+            // SciPy's `cg` takes a matrix whose boundary rows have spoilt its symmetry.
+            let is_general =
+                || self.hierarchy.finest().operator().symmetry() == Some(Symmetry::General);
+            if method == Method::Cg && self.options.demand == Demand::Residual && is_general() {
+                return (Method::BiCgStab, "the matrix has no symmetry".into());
+            }
             return (method, "as asked".into());
         }
 

@@ -2,16 +2,19 @@
 
 use std::ops::ControlFlow;
 
+use super::accuracy::Goal;
 use super::built::Built;
+use super::escalation::{is_final, joined};
 use super::ladder::Ladder;
 use super::transposed::conjugated;
 use super::watch::Watch;
 use super::{Attempt, Operation, PreconditionerKind, Solver, cost};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, memory, vector};
-use crate::krylov::{AnySolver, Column, Method, Stopping, Together};
+use crate::krylov::{AnySolver, Column, Method, Monitor, Stopping, Together};
 use crate::level::Effort;
 use crate::operator::check_finite;
+use crate::progress;
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, precompiled};
 
@@ -156,62 +159,70 @@ impl<T: Scalar> Solver<T> {
                 }
             }
         };
-        let mut columns = Vec::new();
+        let (mut columns, mut goals) = (Vec::new(), Vec::new());
         for k in 0..count {
             let (b, x) = (
                 &b[k * n..][..n],
                 x.split_off_mut(..n).expect("the lengths have been checked"),
             );
+            goals.push(self.goal_for(b).map_err(naming(k))?);
             columns.push(Column {
                 b,
                 x,
-                stopping: self.stopping_for(b).map_err(naming(k))?,
+                stopping: goals[k].stopping,
                 outcome: None,
             });
         }
         if flow.is_continue() && columns.len() >= Together::<T>::LEAST {
             self.try_together(&mut columns, &mut |k, progress| {
                 lasting(flow, || monitor(first + k, progress))
-            });
+            })?;
         }
-        for (
-            k,
-            Column {
-                b,
-                x,
-                stopping,
-                outcome,
-            },
-        ) in columns.into_iter().enumerate()
-        {
-            let report = match outcome {
-                Some(Ok(report)) => report,
-                _ if flow.is_break() => {
-                    let report = AnySolver::verify(stopping, self.system().operator(), (b, x))?;
-                    Report {
-                        stop_reason: if report.converged() {
-                            StopReason::Converged
-                        } else {
-                            StopReason::Interrupted
-                        },
-                        ..report
-                    }
-                }
-                _ => {
-                    self.make_ready()?;
-                    self.solve_one(b, x, &mut |progress, _| {
-                        lasting(flow, || monitor(first + k, progress))
-                    })
-                    .map_err(naming(k))?
-                }
-            };
-            self.reports.push(report);
+        for (k, (column, goal)) in columns.into_iter().zip(goals).enumerate() {
+            let is_stopped = flow.is_break();
+            let report = self.finish(column, (goal, is_stopped), &mut |progress, _| {
+                lasting(flow, || monitor(first + k, progress))
+            });
+            self.reports.push(report.map_err(naming(k))?);
         }
         Ok(())
     }
 
+    /// Takes a column from where its batch has left it to the goal, unless the solve `is_stopped`.
+    fn finish(
+        &mut self,
+        Column { b, x, outcome, .. }: Column<T>,
+        (goal, is_stopped): (Goal, bool),
+        monitor: Monitor<T>,
+    ) -> Result<Report> {
+        self.make_ready()?;
+        let begun = match outcome.transpose()? {
+            None if is_stopped => {
+                let report = AnySolver::verify(goal.stopping, self.system().operator(), (b, x))?;
+                let stop_reason = match report.converged() {
+                    true => StopReason::Converged,
+                    false => StopReason::Interrupted,
+                };
+                Some(Report {
+                    stop_reason,
+                    ..report
+                })
+            }
+            begun => begun,
+        };
+        let refined = begun.map(|report| self.refine((report, goal), (b, x), monitor));
+        match refined.transpose()? {
+            Some((report, _)) if is_final(&report, goal) => Ok(report),
+            earlier => {
+                let later = self.solve_one(b, x, monitor)?;
+                Ok(joined(earlier.map(|earlier| earlier.0), later))
+            }
+        }
+    }
+
     /// Leaves a report with each column that is done with, and the initial guess in the others.
-    fn try_together(&mut self, columns: &mut [Column<T>], monitor: ColumnMonitor) {
+    fn try_together(&mut self, columns: &mut [Column<T>], monitor: ColumnMonitor) -> Result<()> {
+        let brief = self.brief()?;
         let (plan, ladder) = (
             self.rung.0,
             Ladder {
@@ -236,7 +247,11 @@ impl<T: Scalar> Solver<T> {
             .applied_on((level, &plan), |a, preconditioner| {
                 let Some(a) = a else { return };
                 together.solve(
-                    &|| plan.solver(),
+                    &|| {
+                        let mut solver = plan.solver();
+                        solver.brief(brief.clone());
+                        solver
+                    },
                     (a, preconditioner),
                     columns,
                     &mut |k, progress| {
@@ -247,15 +262,16 @@ impl<T: Scalar> Solver<T> {
             });
         self.rung.0 = self.plan();
         for ((column, guess), watch) in columns.iter_mut().zip(guesses).zip(watches) {
-            let is_final = |report: &Report| match report.stop_reason {
+            let is_kept = |report: &Report| match report.stop_reason {
                 StopReason::Converged | StopReason::MaxIterations => true,
+                _ if report.has_parted => true,
                 reason => reason == StopReason::Interrupted && !watch.has_stopped_it(),
             };
             let report = column
                 .outcome
                 .take()
                 .and_then(|outcome| outcome.or_else(Error::into_report).ok())
-                .filter(is_final);
+                .filter(is_kept);
             match (&report, guess) {
                 (Some(report), _) => {
                     self.staleness
@@ -272,6 +288,7 @@ impl<T: Scalar> Solver<T> {
             column.outcome = report.map(Ok);
         }
         self.unreported = self.attempts.len();
+        Ok(())
     }
 
     /// The columns that go together: 1 if that gains nothing, or if too few would fit in memory.
@@ -358,6 +375,9 @@ impl<T: Scalar> Solver<T> {
                 direct + columns as f64 * forecast.solving < iterating
             })
         });
+        if progress::has_broken() {
+            return Err(Error::Interrupted);
+        }
         let reason =
             format!("for {columns} right-hand sides, a factorisation is predicted to cost less");
         self.move_to(offer.map(|(plan, _)| (plan, reason)))?;

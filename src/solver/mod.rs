@@ -1,6 +1,7 @@
 //! The one-call solver: it chooses the method that is predicted to cost least, watches it, and moves on
 //! to another when that is.
 
+pub(crate) mod accuracy;
 mod built;
 mod character;
 pub(crate) mod contraction;
@@ -16,7 +17,6 @@ mod options;
 mod plan;
 mod preconditioners;
 mod refresh;
-mod rounding;
 pub mod settings;
 mod staleness;
 mod start;
@@ -43,6 +43,7 @@ use crate::multilevel::Hierarchy;
 use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::ToMatrix;
+use accuracy::Survey;
 use built::Built;
 
 use crate::level::Level;
@@ -93,6 +94,7 @@ pub struct Solver<T: Scalar> {
     /// If the last solve escalated in vain, the plan that it began with.
     before_failure: Option<Rung>,
     staleness: Staleness,
+    survey: Survey,
     /// Whether a refresh has failed half way.
     is_torn: bool,
     together: Option<(Plan, Together<T>)>,
@@ -150,7 +152,7 @@ impl<T: Scalar> Solver<T> {
                       preconditioner: BoxedPreconditioner<T>,
                       options: &Options|
          -> Result<Solver<T>> {
-            options.check()?;
+            options.check_on(given.finest())?;
             if !options.leaves_preconditioner_open() {
                 return Err(Error::Invalid(
                     "the options describe a preconditioner, and one of your own is given too"
@@ -189,6 +191,7 @@ impl<T: Scalar> Solver<T> {
             attempts: Vec::new(),
             unreported: 0,
             before_failure: None,
+            survey: Survey::default(),
             is_torn: false,
             together: None,
             adjoint: None,
@@ -204,6 +207,9 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Solves Ax = b, starting from the `x` given. The report sums all attempts.
+    ///
+    /// By default x is then right to about 10⁻⁵ in every [field](Options::fields), or as nearly as double precision
+    /// allows. Its residual is at most 10⁻⁸, or is only the rounding of x.
     ///
     /// # Errors
     /// [`Error::NotConverged`] holds the report, and leaves the best iterate in `x`.

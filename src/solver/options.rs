@@ -7,7 +7,9 @@ use crate::sparse::Matrix;
 use crate::wave::Wave;
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
+use super::accuracy::Demand;
 use super::{Plan, PreconditionerKind, levels};
 use crate::coarsening::{Aggregation, CoarseningKind};
 use crate::error::{Error, Result};
@@ -84,6 +86,8 @@ pub struct Options {
     pub(crate) points: Option<Points>,
     pub(crate) gradient: Option<Matrix<f64>>,
     pub(crate) wave: Wave,
+    pub(crate) fields: Option<Arc<[i64]>>,
+    pub(crate) demand: Demand,
     /// Whether the preconditioner is for another library's Krylov method, which sees no more than the first plan.
     pub(crate) is_embedded: bool,
     /// Whether its cycle smooths with entries in single precision, and is otherwise in double.
@@ -133,7 +137,8 @@ impl Options {
         coarsening: CoarseningKind,
         /// What that coarsening is told: block size, near-null-space vectors and so on.
         aggregation: Aggregation,
-        /// The relative residual to reach. The default is 10⁻⁸.
+        /// The relative residual to reach. Left out, it is 10⁻⁸, and a `Solver` also accepts a larger one that is
+        /// only the rounding of x.
         tolerance: f64,
         /// A residual norm that will do, whatever the right-hand side. The default is 0.
         atol: f64,
@@ -152,6 +157,16 @@ impl Options {
     pub fn coordinates(self, points: &[f64], dimension: usize) -> Self {
         Self {
             points: Some(Points::new(points, dimension)),
+            ..self
+        }
+    }
+
+    /// A number for each unknown that names its physical field, such as 0 for displacements and 1 for pressures. A
+    /// `Solver` makes each field right by itself. Left out, it finds the fields from the matrix.
+    #[must_use]
+    pub fn fields(self, fields: &[i64]) -> Self {
+        Self {
+            fields: Some(fields.into()),
             ..self
         }
     }
@@ -291,6 +306,11 @@ impl Options {
             || self.has_other_limits()
     }
 
+    /// Whether they say which residual will do.
+    pub(crate) fn has_tolerance(&self) -> bool {
+        self.tolerance.is_some() || self.atol.is_some_and(|atol| atol > 0.0)
+    }
+
     /// Whether a solve may end, as asked, short of its relative tolerance.
     pub(crate) fn has_other_limits(&self) -> bool {
         self.atol.is_some() || self.max_iterations.is_some()
@@ -329,11 +349,23 @@ impl Options {
             self.points.as_ref().map(|points| points.dimension),
             self.gradient.is_some(),
             self.wave.mass.is_some(),
+            self.fields.is_some(),
         );
         level
             .team()
             .check_same(&(methods, limits, given, self.coarsening))?;
+        level.team().agree(self.check_fields(level.unknowns()))?;
         self.check()
+    }
+
+    pub(crate) fn check_fields(&self, unknowns: usize) -> Result<()> {
+        match &self.fields {
+            Some(fields) if fields.len() != unknowns => Err(Error::Shape(format!(
+                "the fields have {} numbers, but need one for each of the {unknowns} unknowns",
+                fields.len()
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// Finds the values that are out of range, which every use of the options does too.

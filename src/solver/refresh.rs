@@ -46,6 +46,7 @@ impl<T: Scalar> Solver<T> {
             )));
         }
         (self.operator, self.adjoint, self.together) = (Some(level), None, None);
+        self.survey = Default::default();
         Ok(())
     }
 
@@ -99,6 +100,7 @@ impl<T: Scalar> Solver<T> {
         (self.given, self.options.wave, self.unreported) = (given, wave, 0);
         (self.operator, self.adjoint, self.together) = (None, None, None);
         self.attempts.clear();
+        self.survey = Default::default();
         self.is_torn = true;
         let Some(hierarchy) = hierarchy else {
             // The old levels make room for the new.

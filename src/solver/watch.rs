@@ -105,6 +105,10 @@ impl Watch {
         progress: Progress,
         ladder: &Ladder<T>,
     ) -> ControlFlow<()> {
+        // An ordering that was stopped has only left its forecast out.
+        if crate::progress::has_broken() {
+            return ControlFlow::Break(());
+        }
         let Some(running) = (self.running.as_mut())
             .filter(|running| running.plan.preconditioner != PreconditionerKind::Direct)
         else {
@@ -168,6 +172,7 @@ impl Watch {
     pub fn explain(&self, report: Report) -> Report {
         let is_own = self.was_stopped && !report.converged();
         Report {
+            is_given_up: is_own,
             stop_reason: if is_own {
                 StopReason::Stagnated
             } else {

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
-use super::Symmetry;
 use super::indices::Indices;
+use super::{Fields, Symmetry};
 use crate::error::{Error, Result};
 use crate::kernel::vector::{Form, Product};
 use crate::kernel::{
@@ -46,6 +46,7 @@ struct Shared<T: Scalar> {
     sizes: OnceLock<RowSizes>,
     each_size: OnceLock<Buffer<f64>>,
     symmetry: OnceLock<Symmetry>,
+    fields: OnceLock<Arc<Fields>>,
 }
 
 pub(crate) enum Storage<T: Scalar> {
@@ -96,7 +97,7 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn new(storage: Storage<T>) -> Self {
-        let (unpacked, adjoint, diagonal, sizes, each_size, symmetry) = Default::default();
+        let (unpacked, adjoint, diagonal, sizes, each_size, symmetry, fields) = Default::default();
         Self(Arc::new(Shared {
             storage,
             unpacked,
@@ -105,6 +106,7 @@ impl<T: Scalar> Matrix<T> {
             sizes,
             each_size,
             symmetry,
+            fields,
         }))
     }
 
@@ -158,6 +160,14 @@ impl<T: Scalar> Matrix<T> {
         precompiled!(|this: &Matrix<T>| -> Symmetry {
             *cached(&this.0.symmetry, || Symmetry::of(this))
         })(self)
+    }
+
+    /// The fields that a square matrix shows.
+    pub(crate) fn fields(&self) -> &Arc<Fields> {
+        let is_symmetric = self.symmetry() != Symmetry::General;
+        cached(&self.0.fields, || {
+            Fields::found(&self.clone().into(), is_symmetric).into()
+        })
     }
 
     /// The entries as an sprs matrix. Stored zeros may have been dropped.

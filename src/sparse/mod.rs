@@ -3,8 +3,10 @@
 mod adapters;
 mod algebra;
 mod check;
+mod components;
 mod diagonal;
 mod divided;
+mod fields;
 mod indices;
 mod matrix;
 mod packing;
@@ -23,9 +25,11 @@ pub(crate) use check::kind_of_non_finite;
 pub(crate) use check::{MAX_DIMENSION, offsets as check_offsets};
 pub(crate) use diagonal::{check_diagonal, inverse_or_zero};
 pub(crate) use divided::{Border, Divided, Multiplier, size_range_over};
+pub(crate) use fields::{Fields, worst_share};
 pub(crate) use matrix::Storage;
 pub use matrix::{Csr, Matrix};
 pub(crate) use renumbered::Renumbered;
+pub(crate) use signs::opposes;
 pub use symmetry::Symmetry;
 pub(crate) use transfer::TransferMatrix;
 

@@ -42,3 +42,8 @@ impl<T: Scalar> Matrix<T> {
         4 * sampled.clone().filter(is_swept).count() > sampled.count()
     }
 }
+
+/// Whether a mass with this ratio to the stiffness can cancel it. Losses of 2% keep the sum above a fiftieth of either.
+pub(crate) fn opposes(ratio: num_complex::Complex64) -> bool {
+    ratio.im.abs() < -0.02 * ratio.re
+}

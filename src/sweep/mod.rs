@@ -3,7 +3,7 @@
 //! ```text
 //! while values are left:
 //!     for some of them, solve VᵀA(ω)Vy = Vᵀb(ω), and estimate the residual of x = Vy
-//!     hand over each x whose true residual passes
+//!     hand over each x whose true residual and estimated error pass
 //!     solve the worst in full, from its x; hand that over, and add it to V
 //! ```
 
@@ -25,8 +25,8 @@ type Visitor<'a, T> = &'a mut dyn FnMut(&SweepPoint<T>) -> ControlFlow<()>;
 
 /// The systems Σₖ fₖ(ω)Aₖ x = Σⱼ gⱼ(ω)bⱼ, to be solved for many values of ω.
 ///
-/// A few values are solved in full, and the rest by projection on those solutions. Each x meets the
-/// tolerance on its true residual.
+/// A few values are solved in full, and the rest by projection on those solutions. Each x is held to the
+/// stopping rule of a [`Solver`](crate::Solver), on its true residual.
 ///
 /// ```
 /// use std::ops::ControlFlow;

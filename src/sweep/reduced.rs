@@ -3,6 +3,8 @@
 //! V is real: it has the real and the imaginary part of each solution. So the projection keeps A = Aᵀ and
 //! A = Aᴴ, and where the terms are real, one solution serves for −ω too.
 //!
+//! Fields of very different sizes have vectors of their own. The projection then does not depend on their units.
+//!
 //! Residuals are estimated from a sketch, a few hundred sums of rows with random signs. Unlike the Gram matrix
 //! of the terms, that squares nothing, and so sees residuals down to rounding.
 
@@ -13,7 +15,8 @@ use crate::error::Result;
 use crate::kernel::basis;
 use crate::kernel::{Buffer, vector};
 use crate::operator::{Alone, LinearOperator};
-use crate::scalar::{Scalar, mix};
+use crate::scalar::{Scalar, mix, noise, power_of_two_near};
+use crate::sparse::{Fields, worst_share};
 use crate::subspace::{Basis, Gram, InnerProduct};
 
 const SKETCHED_ROWS: usize = 256;
@@ -26,6 +29,8 @@ pub(super) struct Reduced<'a, T: Scalar> {
     family: &'a Family<T>,
     basis: Basis<f64>,
     pub len: usize,
+    /// For each vector of V: the group of fields that it lies in, and the size of the solutions there.
+    groups: Vec<(usize, f64)>,
     /// For each real matrix: the rows of VᵀAV, and the sketches of the columns of AV.
     matrices: Vec<(Vec<Vec<f64>>, Vec<Sketch>)>,
     /// For each real vector: Vᵀb, and the sketch of b.
@@ -39,6 +44,7 @@ impl<'a, T: Scalar> Reduced<'a, T> {
             family,
             basis: Basis::new(),
             len: 0,
+            groups: Vec::new(),
             matrices: vec![Default::default(); family.matrices.len()],
             vectors: family
                 .vectors
@@ -49,13 +55,19 @@ impl<'a, T: Scalar> Reduced<'a, T> {
         }
     }
 
-    pub fn add(&mut self, x: &[T]) -> Result<()> {
-        let size = vector::largest(x).max(f64::MIN_POSITIVE);
-        for unit in UNITS {
+    /// Adds the parts of x in each of the `groups`.
+    pub fn add(&mut self, x: &[T], groups: &Fields) -> Result<()> {
+        let sizes = groups.sizes(&Alone, x).into_iter().enumerate();
+        let sizes = sizes.filter(|(_, size)| size.is_normal());
+        for ((group, size), unit) in sizes.flat_map(|group| UNITS.map(|unit| (group, unit))) {
             let (_, v) = self.basis.split(self.len, x.len());
-            v.iter_mut()
-                .zip(x)
-                .for_each(|(v, &x)| *v = part_of(x, unit) / size);
+            let norm = size * groups.unknowns[group].sqrt();
+            for (row, (v, &x)) in v.iter_mut().zip(x).enumerate() {
+                *v = match groups.of(row) == group {
+                    true => part_of(x, unit) / norm,
+                    false => 0.0,
+                };
+            }
             let mut space = InnerProduct {
                 team: &Alone,
                 gram: Gram::Identity,
@@ -67,6 +79,7 @@ impl<'a, T: Scalar> Reduced<'a, T> {
                 .is_some_and(|h| h[self.len] > NEW_FROM)
             {
                 self.len += 1;
+                self.groups.push((group, norm));
                 self.project_on_last()?;
             }
         }
@@ -105,37 +118,58 @@ impl<'a, T: Scalar> Reduced<'a, T> {
 
     /// y for one value, and the estimates of ‖b − AVy‖ and of ‖b‖.
     pub fn solve(&self, index: usize) -> (Vec<Complex64>, f64, f64) {
-        let m = self.len;
-        // Each row ends with its right-hand side.
-        let (mut rows, mut residual) = (
-            vec![vec![Complex64::ZERO; m + 1]; m],
+        let (mut load, mut residual) = (
+            vec![Complex64::ZERO; self.len],
             [Complex64::ZERO; SKETCHED_ROWS],
         );
         for (part, (projected, sketch)) in self.family.vectors.iter().zip(&self.vectors) {
-            rows.iter_mut()
-                .zip(projected)
-                .for_each(|(row, entry)| row[m] += part.coefficients[index] * entry);
+            add_multiple(&mut load, part.coefficients[index], projected);
             add_multiple(&mut residual, part.coefficients[index], sketch);
         }
-        let matrices = || {
-            self.family
-                .matrices
-                .iter()
-                .map(|part| part.coefficients[index])
-                .zip(&self.matrices)
-        };
-        for (factor, (projected, _)) in matrices() {
-            rows.iter_mut()
-                .zip(projected)
-                .for_each(|(row, entries)| add_multiple(row, factor, entries));
-        }
-        let (y, b_norm) = (eliminate(rows), norm(&residual));
-        for (factor, (_, sketches)) in matrices() {
+        let (y, b_norm) = (self.solution(index, load), norm(&residual));
+        for (part, (_, sketches)) in self.family.matrices.iter().zip(&self.matrices) {
+            let factor = part.coefficients[index];
             y.iter()
                 .zip(sketches)
                 .for_each(|(y, sketch)| add_multiple(&mut residual, -factor * y, sketch));
         }
         (y, norm(&residual), b_norm)
+    }
+
+    /// The relative error of x = Vy in the worst group, if all of its residual r lay along any one mode that V has.
+    pub fn error(&self, index: usize, (y, r): (&[Complex64], &[T]), groups: &Fields) -> f64 {
+        let sizes = groups.sizes(&Alone, r);
+        let load = |(k, &(group, _)): (usize, &(usize, f64))| {
+            let phase = Complex64::cis(std::f64::consts::PI * noise::<f64>(k));
+            phase * sizes[group] * groups.unknowns[group].sqrt()
+        };
+        let change = self.solution(index, self.groups.iter().enumerate().map(load).collect());
+        let norms = |v: &[Complex64]| {
+            let mut norms = vec![0f64; groups.count()];
+            for (value, &(group, _)) in v.iter().zip(&self.groups) {
+                norms[group] = norms[group].hypot(value.norm());
+            }
+            norms
+        };
+        worst_share(&norms(&change), &norms(y))
+    }
+
+    /// Solves VᵀAVy = `load`.
+    fn solution(&self, index: usize, load: Vec<Complex64>) -> Vec<Complex64> {
+        let row = |(k, load): (usize, Complex64)| {
+            let mut row = vec![Complex64::ZERO; self.len];
+            for (part, (projected, _)) in self.family.matrices.iter().zip(&self.matrices) {
+                add_multiple(&mut row, part.coefficients[index], &projected[k]);
+            }
+            // Pivots are compared across rows, so each is divided by its largest term.
+            let terms = row.iter().zip(&self.groups);
+            let largest = terms
+                .map(|(entry, group)| entry.l1_norm() * group.1)
+                .fold(0.0, f64::max);
+            let scale = 1.0 / power_of_two_near(largest);
+            Vec::from_iter(row.into_iter().chain([load]).map(|entry| entry * scale))
+        };
+        eliminate(load.into_iter().enumerate().map(row).collect())
     }
 
     /// x ← Vy.
@@ -180,7 +214,7 @@ fn norm(v: &[Complex64]) -> f64 {
     if norm.is_nan() { f64::INFINITY } else { norm }
 }
 
-/// Gaussian elimination with partial pivoting. An unknown without a pivot is zero.
+/// Gaussian elimination with partial pivoting, on rows that end with their right-hand side. An unknown without a pivot is zero.
 fn eliminate(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
     let (m, inverse) = (rows.len(), crate::sparse::inverse_or_zero);
     for k in 0..m {

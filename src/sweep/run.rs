@@ -1,6 +1,7 @@
 //! The greedy choice of the values that are solved in full.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::family::{Family, Member};
@@ -10,11 +11,13 @@ use crate::error::{Error, Result};
 use crate::kernel::{Buffer, memory, vector};
 use crate::krylov::AnySolver;
 use crate::multilevel::Hierarchy;
-use crate::operator::LinearOperator;
+use crate::operator::{Alone, LinearOperator};
 use crate::progress;
 use crate::report::{Report, StopReason};
 use crate::scalar::Scalar;
+use crate::solver::accuracy::{Goal, Residual};
 use crate::solver::{Options, Solver};
+use crate::sparse::{Fields, inverse_or_zero};
 use num_complex::Complex64;
 
 /// The values that are estimated between two full solves.
@@ -24,12 +27,17 @@ const MARGIN: f64 = 0.05;
 /// A solve with factors takes as long as so many operations of the factorisation for each of their bytes.
 const FLOPS_PER_BYTE: f64 = 15.0;
 const MOST_REUSES: usize = 5;
+/// Fields share basis vectors if their solutions agree in size within so many digits, and their rows' terms within
+/// so many. Five digits of the smaller are then left in what the tolerance asks of the larger.
+const SHARED_WITHIN: [f64; 2] = [3.0, 6.0];
 
 struct Run<'a, T: Scalar> {
     family: &'a Family<T>,
     options: &'a Options,
     visit: Visitor<'a, T>,
     solver: Option<Solver<T>>,
+    /// The fields that the first full solve has gone by, and the groups of them that share basis vectors.
+    fields: Option<(Arc<Fields>, Fields)>,
     b: Buffer<T>,
     x: Buffer<T>,
     is_done: Vec<bool>,
@@ -52,6 +60,7 @@ pub(super) fn all<'a, T: Scalar>(
         options,
         visit,
         solver: None,
+        fields: None,
         b,
         x,
         is_done: vec![false; values.len()],
@@ -69,9 +78,10 @@ pub(super) fn all<'a, T: Scalar>(
                 window.retain(|&index| !run.is_done[index]);
                 continue;
             };
-            let is_full = reduced.len + 2 > most;
+            let is_full =
+                reduced.len + 2 * run.fields.as_ref().map_or(1, |known| known.1.count()) > most;
             if run.solve(&mut reduced, worst, !is_full && window.len() > 1)? {
-                reduced.add(&run.x)?;
+                run.add_to(&mut reduced)?;
                 window.retain(|&index| !run.is_done[index]);
                 run.reuse_factors(&mut reduced, &window, most)?;
             }
@@ -122,7 +132,7 @@ fn most_vectors<T: Scalar>(family: &Family<T>, options: &Options) -> usize {
 impl<T: Scalar> Run<'_, T> {
     /// Hands over those of some candidates that projection solves, and returns the worst of the others.
     fn project(&mut self, reduced: &mut Reduced<T>, window: &[usize]) -> Result<Option<usize>> {
-        let (stopping, mut worst) = (self.options.stopping(0), None::<(usize, f64)>);
+        let (mut worst, mut is_inaccurate) = (None::<(usize, f64)>, false);
         for index in candidates(window) {
             progress::report("projecting", None)?;
             if let Err(error) = self.family.check(index) {
@@ -131,17 +141,18 @@ impl<T: Scalar> Run<'_, T> {
                 continue;
             }
             let (y, excess) = self.estimate(reduced, index);
-            if excess <= 1.0 {
+            // Once one has failed on a field that the estimate does not see, the others are likely to.
+            if excess <= 1.0 && !is_inaccurate {
                 reduced.expand(&y, &mut self.x);
                 self.family.set_rhs(index, &mut self.b);
-                let verdict = AnySolver::verify(
-                    stopping,
-                    &Member(self.family, index),
-                    (&self.b, &mut self.x),
-                );
-                if verdict.as_ref().is_ok_and(Report::converged) {
-                    self.hand_over(index, verdict, None);
-                    continue;
+                match self.verify(reduced, index, &y) {
+                    Ok(report) if report.converged() => {
+                        self.hand_over(index, Ok(report), None);
+                        continue;
+                    }
+                    outcome => {
+                        is_inaccurate = outcome.is_ok_and(|report| report.error_estimate.is_some())
+                    }
                 }
             }
             worst = worst
@@ -149,6 +160,53 @@ impl<T: Scalar> Run<'_, T> {
                 .or(Some((index, excess)));
         }
         Ok(worst.map(|worst| worst.0).filter(|_| !self.is_stopped))
+    }
+
+    /// The verdict on x = Vy. It has an estimate of the error if the residual passes.
+    fn verify(&mut self, reduced: &Reduced<T>, index: usize, y: &[Complex64]) -> Result<Report> {
+        let a = Member(self.family, index);
+        let report = AnySolver::verify(self.options.stopping(0), &a, (&self.b, &mut self.x))?;
+        if !report.converged() {
+            return Ok(report);
+        }
+        let one = Fields::one(self.x.len());
+        let (fields, groups) =
+            (self.fields.as_ref()).map_or((&one, &one), |known| (&known.0, &known.1));
+        let r = Residual::of(&a, fields, (&self.b, &self.x))?;
+        let error = (reduced.error(index, (y, &r.values), groups)).max(r.backward_error);
+        let b_norm = one.sizes(&Alone, &self.b)[0] * one.unknowns[0].sqrt();
+        Ok(Report {
+            stop_reason: match error <= Goal::new(self.options, b_norm).error {
+                true => StopReason::Converged,
+                false => StopReason::Stagnated,
+            },
+            error_estimate: Some(error),
+            backward_error: Some(r.backward_error),
+            ..report
+        })
+    }
+
+    /// Adds x to the basis.
+    fn add_to(&self, reduced: &mut Reduced<T>) -> Result<()> {
+        let (_, groups) = self.fields.as_ref().expect("a full solve comes first");
+        reduced.add(&self.x, groups)
+    }
+
+    /// Groups the `fields` by the sizes that they have in x, the solution for this value.
+    fn grouped(&self, fields: &Fields, index: usize) -> Result<Fields> {
+        let r = Residual::of(&Member(self.family, index), fields, (&self.b, &self.x))?;
+        let terms = r.weights.iter().map(|&weight| inverse_or_zero(weight));
+        let classes = |sizes: &[f64], digits: f64| {
+            let below = |size: &f64| (vector::largest(sizes) / size).log10() / digits;
+            Vec::from_iter(sizes.iter().map(|size| below(size).min(255.0) as i64))
+        };
+        let by_x = classes(&r.sizes, SHARED_WITHIN[0]);
+        let by_terms = classes(&fields.means(&Alone, terms.enumerate()), SHARED_WITHIN[1]);
+        let name = |row| 256 * by_x[fields.of(row)] + by_terms[fields.of(row)];
+        Ok(Fields::named(
+            &Alone,
+            &Vec::from_iter((0..self.x.len()).map(name)),
+        ))
     }
 
     /// y, and its estimated residual over what is allowed.
@@ -194,7 +252,7 @@ impl<T: Scalar> Run<'_, T> {
             if solver.solve(&residual, &mut self.x).is_err() {
                 break;
             }
-            reduced.add(&self.x)?;
+            self.add_to(reduced)?;
         }
         Ok(())
     }
@@ -230,6 +288,10 @@ impl<T: Scalar> Run<'_, T> {
             }
             Ok(_) | Err(Error::NotConverged(_) | Error::NonFinite(_) | Error::Singular(_)) => {
                 let is_solved = outcome.is_ok();
+                if let (true, None, Some(solver)) = (is_solved, &self.fields, &mut self.solver) {
+                    let fields = solver.fields();
+                    self.fields = Some((fields.clone(), self.grouped(&fields, index)?));
+                }
                 self.hand_over(index, outcome, Some(setup_time));
                 Ok(is_solved && for_basis)
             }

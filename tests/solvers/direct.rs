@@ -48,12 +48,6 @@ fn indefinite() -> impl Strategy<Value = (Csr<Complex64>, Symmetry)> {
     })
 }
 
-fn as_dense(a: &Csr<Complex64>) -> DMatrix<Complex64> {
-    let mut dense = DMatrix::zeros(a.rows(), a.cols());
-    entries(a).for_each(|(i, j, value)| dense[(i, j)] = value);
-    dense
-}
-
 /// The inverse by dense LU with full pivoting, and the condition number.
 fn inverted(a: &DMatrix<Complex64>) -> Option<(DMatrix<Complex64>, f64)> {
     let inverse = a.clone().full_piv_lu().try_inverse()?;

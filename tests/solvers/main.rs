@@ -1,10 +1,12 @@
 //! The solvers and preconditioners, through the public API.
 
+mod accuracy;
 mod aggregation;
 mod allocation;
 mod automatic;
 mod bad_input;
 mod comparison;
+mod coupled;
 mod cycles;
 mod direct;
 mod edge_elements;

@@ -39,6 +39,12 @@ pub fn dense<T: Scalar, const N: usize>(rows: [[T; N]; N]) -> Csr<T> {
     )
 }
 
+pub fn as_dense(a: &Csr<Complex64>) -> nalgebra::DMatrix<Complex64> {
+    let mut dense = nalgebra::DMatrix::zeros(a.rows(), a.cols());
+    entries(a).for_each(|(i, j, value)| dense[(i, j)] = value);
+    dense
+}
+
 pub fn tridiagonal<T: Scalar>(n: usize, lower: T, diagonal: T, upper: T) -> Csr<T> {
     let beside = (1..n).flat_map(|i| [(i, i - 1, lower), (i - 1, i, upper)]);
     sparse((n, n), beside.chain((0..n).map(|i| (i, i, diagonal))))

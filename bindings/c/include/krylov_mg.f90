@@ -31,7 +31,8 @@ module krylov_mg
       integer(c_int64_t) :: iterations, operator_applications, preconditioner_applications
       real(c_double) :: relative_residual, setup_seconds, solve_seconds
       character(kind=c_char) :: stop_reason(32)
-      integer(c_int64_t) :: reserved(8)
+      real(c_double) :: error_estimate, backward_error
+      integer(c_int64_t) :: reserved(6)
    end type
 
    interface
@@ -82,6 +83,13 @@ module krylov_mg
          type(c_ptr), value :: options
          integer(c_int64_t), value :: count, dimension
          real(c_double), intent(in) :: points(*)
+      end function
+
+      integer(c_int) function kmg_options_set_fields(options, count, fields) bind(c)
+         import
+         type(c_ptr), value :: options
+         integer(c_int64_t), value :: count
+         integer(c_int64_t), intent(in) :: fields(*)
       end function
 
       integer(c_int) function kmg_options_set_gradient(options, gradient) bind(c)

@@ -107,6 +107,10 @@ int kmg_options_add_near_null(kmg_options *options, int scalar_type, int64_t len
 int kmg_options_set_coordinates(kmg_options *options, int64_t count, int64_t dimension,
                                 const double *points);
 
+/* Copies a number for each of `count` unknowns that names its physical field. A solver makes each
+ * field right by itself. Without them, it finds the fields from the matrix. */
+int kmg_options_set_fields(kmg_options *options, int64_t count, const int64_t *fields);
+
 /* For edge elements: the real discrete gradient, with a row for each unknown and a column for every
  * vertex. Solvers and kmg_multigrid_create then take the auxiliary-space preconditioner, unless
  * another is named. The matrix may be destroyed afterwards. */
@@ -180,7 +184,9 @@ typedef struct kmg_report {
     double solve_seconds;
     /* converged, max-iterations, stagnated, diverged, breakdown or interrupted */
     char stop_reason[32];
-    int64_t reserved[8];
+    double error_estimate; /* the relative error of x in the worst field; infinite if unknown */
+    double backward_error; /* the residual over the size of its terms, likewise */
+    int64_t reserved[6];
 } kmg_report;
 
 /* Is called after each iteration, and returns 0 to go on or anything else to stop. It must not

@@ -84,6 +84,20 @@ unsafe extern "C" fn kmg_options_set_coordinates(
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn kmg_options_set_fields(
+    options: Option<&mut Settings>,
+    count: i64,
+    fields: *const c_void,
+) -> c_int {
+    guarded(|| {
+        // SAFETY: the header asks for `count` numbers.
+        let fields = unsafe { array(fields, size(count, "count")?, "fields")? };
+        required(options, "options")?.set_fields(fields);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn kmg_options_set_gradient(
     options: Option<&mut Settings>,
     gradient: Option<&AnyMatrix>,

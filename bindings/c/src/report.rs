@@ -13,7 +13,9 @@ pub struct Report {
     setup_seconds: f64,
     solve_seconds: f64,
     stop_reason: [u8; 32],
-    reserved: [i64; 8],
+    error_estimate: f64,
+    backward_error: f64,
+    reserved: [i64; 6],
 }
 
 const _: () = assert!(size_of::<Report>() == 144, "the size is part of the ABI");
@@ -27,6 +29,9 @@ impl Report {
             report.map_or("failed", |report| report.stop_reason.name()),
         );
         let count = |of: fn(&krylov_mg::Report) -> usize| report.map_or(0, of) as i64;
+        let measure = |of: fn(&krylov_mg::Report) -> Option<f64>| {
+            report.and_then(of).unwrap_or(f64::INFINITY)
+        };
         Self {
             iterations: count(|report| report.iterations),
             operator_applications: count(|report| report.operator_applications),
@@ -35,7 +40,9 @@ impl Report {
             setup_seconds: setup.as_secs_f64(),
             solve_seconds: solve.as_secs_f64(),
             stop_reason,
-            reserved: [0; 8],
+            error_estimate: measure(|report| report.error_estimate),
+            backward_error: measure(|report| report.backward_error),
+            reserved: [0; 6],
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Options by name.
 
-use krylov_mg::settings::{self, Scope, Setting};
+use krylov_mg::settings::{self, Demand, Scope, Setting};
 use krylov_mg::{Error, Options, Result, Scalar};
 
 use crate::{Any, AnyMatrix, Communicator};
@@ -34,6 +34,16 @@ impl Settings {
     /// Sets the coordinates, one point after another.
     pub fn set_coordinates(&mut self, points: &[f64], dimension: usize) {
         self.options = std::mem::take(&mut self.options).coordinates(points, dimension);
+    }
+
+    /// Sets the number of each unknown's field.
+    pub fn set_fields(&mut self, fields: &[i64]) {
+        self.options = std::mem::take(&mut self.options).fields(fields);
+    }
+
+    /// Asks for another kind of answer than an accurate x.
+    pub fn demand(&mut self, demand: Demand) {
+        self.options = settings::demanding(std::mem::take(&mut self.options), demand);
     }
 
     /// Sets the discrete gradient, or the list of each edge's two vertices.

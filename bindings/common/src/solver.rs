@@ -66,11 +66,16 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The report that stands for all columns: that of the worst, with the most iterations of any.
+    /// The report that stands for all columns: that of the worst, with the most iterations and the largest
+    /// errors of any.
     pub fn worst(&self) -> Option<Report> {
         let badness = |report: &&Report| (!report.converged(), report.relative_residual.to_bits());
         let mut worst = self.reports.iter().max_by_key(badness)?.clone();
         worst.iterations = self.reports.iter().map(|report| report.iterations).max()?;
+        let largest =
+            |of: fn(&Report) -> Option<f64>| self.reports.iter().filter_map(of).reduce(f64::max);
+        worst.error_estimate = largest(|report| report.error_estimate);
+        worst.backward_error = largest(|report| report.backward_error);
         Some(worst)
     }
 }

@@ -1,6 +1,7 @@
 //! The library's objects as Python classes. `seconds` is the time that the library took to make one.
 
 use krylov_mg::CsrIndex;
+use krylov_mg::settings::Demand;
 use krylov_mg_common::{
     Any, AnyHierarchy, AnyMatrix, AnyMultigrid, Communicator, either, map_either,
 };
@@ -17,13 +18,14 @@ pub struct Settings(pub krylov_mg_common::Settings);
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (options, near_null, coordinates, gradient, mass))]
+    #[pyo3(signature = (options, near_null, coordinates, gradient, mass, fields))]
     fn new(
         options: Vec<(String, String)>,
         near_null: Vec<Values>,
         coordinates: Option<(PyReadonlyArray1<f64>, usize)>,
         gradient: Option<PyRef<Matrix>>,
         mass: Option<PyRef<Matrix>>,
+        fields: Option<PyReadonlyArray1<i64>>,
     ) -> PyResult<Self> {
         let mut settings = krylov_mg_common::Settings::default();
         for (name, value) in options {
@@ -41,7 +43,20 @@ impl Settings {
         if let Some(mass) = mass {
             settings.set_mass(&mass.inner);
         }
+        if let Some(fields) = fields {
+            settings.set_fields(fields.as_slice()?);
+        }
         Ok(Self(settings))
+    }
+
+    /// The same with the stopping rule of SciPy's direct solve, or else of its Krylov methods.
+    fn as_in_scipy(&self, is_direct: bool) -> Self {
+        let mut settings = self.0.clone();
+        settings.demand(match is_direct {
+            true => Demand::BackwardStable,
+            false => Demand::Residual,
+        });
+        Self(settings)
     }
 
     /// The same on the ranks of the communicator that has this Fortran handle.

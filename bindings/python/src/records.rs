@@ -28,6 +28,8 @@ record!(Report from report: krylov_mg::Report {
     stop_reason: &'static str = report.stop_reason.name(),
     iterations: usize = report.iterations,
     relative_residual: f64 = report.relative_residual,
+    error_estimate: Option<f64> = report.error_estimate,
+    backward_error: Option<f64> = report.backward_error,
     attainable_tolerance: Option<f64> = report.attainable_tolerance,
     convergence_factor: Option<f64> = report.convergence_factor(),
     operator_applications: usize = report.operator_applications,

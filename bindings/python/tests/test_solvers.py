@@ -170,3 +170,19 @@ def test_analyze():
     assert [level.unknowns for level in analysis.levels] == [961, 225, 49]
     assert 0 < analysis.convergence_factor < 0.4
     assert analysis.advice[0] in str(analysis)
+
+
+def test_fields_are_taken_kept_in_a_pickle_and_checked():
+    # The solution decays by 15 digits, and only the fields tell its far end apart.
+    A = laplacian(shift=2.0)
+    fields = np.arange(A.shape[0]) >= 31 * 28
+    b = np.eye(1, A.shape[0])[0]
+    solver = pickle.loads(
+        pickle.dumps(kmg.Solver(A, fields=fields, preconditioner="v"))
+    )
+    result, right = solver.solve(b), splu(A.tocsc()).solve(b)[fields]
+    assert np.linalg.norm(result.x[fields] - right) < 1e-5 * np.linalg.norm(right)
+    assert 0 < result.backward_error <= result.error_estimate <= 1e-5
+    for bad, cause in (fields[1:], "960 numbers"), (fields / 2, "whole numbers"):
+        with pytest.raises(ValueError, match=cause):
+            kmg.solve(A, b, fields=bad)

@@ -24,6 +24,8 @@ pub fn outcome(outcome: &Result<Report, String>) -> Value {
         "error": outcome.as_ref().err(),
         "iterations": report.map(|report| report.iterations),
         "relative_residual": report.map(|report| report.relative_residual),
+        "error_estimate": report.and_then(|report| report.error_estimate),
+        "backward_error": report.and_then(|report| report.backward_error),
         "attainable_tolerance": report.and_then(|report| report.attainable_tolerance),
         "convergence_factor": report.and_then(Report::convergence_factor),
         "operator_applications": report.map(|report| report.operator_applications),
@@ -40,6 +42,8 @@ pub fn columns(reports: &[Report]) -> Value {
     json!({
     "iterations": reports.iter().map(|report| report.iterations).max(),
     "relative_residual": reports.iter().map(|report| report.relative_residual).reduce(f64::max),
+    "error_estimate": reports.iter().filter_map(|report| report.error_estimate).reduce(f64::max),
+    "backward_error": reports.iter().filter_map(|report| report.backward_error).reduce(f64::max),
     "columns": Value::from_iter(reports.iter().map(|report| outcome(&Ok(report.clone())))),
     })
 }

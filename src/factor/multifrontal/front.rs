@@ -11,8 +11,6 @@ use crate::scalar::Field;
 
 /// Pivots that are chosen before the other summed columns are brought up to date.
 const PANEL: usize = 40;
-/// No multiplier is larger than the inverse of this.
-const THRESHOLD: f64 = 0.02;
 /// An unsymmetric pivot that is smaller may be rounding, and then has to dominate its row too.
 const SUSPECT: f64 = 1e-6;
 
@@ -30,6 +28,8 @@ pub(super) struct Front<'a, V> {
     pub indices: [&'a mut [u32]; 2],
     /// A row and column with no larger entry are zero but for rounding.
     pub negligible: f64,
+    /// No multiplier is larger than the inverse of this.
+    pub threshold: f64,
 }
 
 /// What the elimination keeps from front to front.
@@ -148,7 +148,7 @@ impl<V: Field> Eliminator<V> {
         let (diagonal, largest) = (self.lines[0][0].size(), dense::largest_part(&self.lines[0]));
         if largest <= front.negligible {
             return self.take_null(front);
-        } else if diagonal >= THRESHOLD * largest {
+        } else if diagonal >= front.threshold * largest {
             return self.take_single(front);
         }
         let partner = position_of_largest(&self.lines[0][..front.summed - done]);
@@ -156,7 +156,7 @@ impl<V: Field> Eliminator<V> {
             return false;
         }
         self.fetch(front, LOWER, done + partner, 1);
-        if self.lines[1][partner].size() >= THRESHOLD * dense::largest_part(&self.lines[1]) {
+        if self.lines[1][partner].size() >= front.threshold * dense::largest_part(&self.lines[1]) {
             front.exchange(done, done + partner);
             self.lines.swap(0, 1);
             self.lines[0].swap(0, partner);
@@ -183,8 +183,8 @@ impl<V: Field> Eliminator<V> {
             below_u * first.coupling.size() + below_v * second.diagonal.size(),
         );
         // The determinant must not be what is left of a cancellation.
-        let is_stable = THRESHOLD * largest_multiplier <= 1.0
-            && THRESHOLD * first.coupling.size() * u[1].size() <= 1.0;
+        let is_stable = front.threshold * largest_multiplier <= 1.0
+            && front.threshold * first.coupling.size() * u[1].size() <= 1.0;
         if is_stable {
             front.exchange(done + 1, done + partner);
             let (lower, shape) = (&mut *front.triangles[LOWER], front.shape);
@@ -216,13 +216,13 @@ impl<V: Field> Eliminator<V> {
                 position_of_largest(&self.lines[LOWER][..front.summed - done])
             };
             let size = self.lines[LOWER][row].size();
-            if size >= THRESHOLD * largest || largest <= front.negligible {
+            if size >= front.threshold * largest || largest <= front.negligible {
                 self.fetch(front, UPPER, done + row, UPPER);
                 let in_row = || dense::largest_part(&self.lines[UPPER]);
                 if largest <= front.negligible {
                     // Where no other row is to come, any that is left over will do for a null column.
                     return in_row() <= front.negligible && self.take_null(front);
-                } else if size > SUSPECT || size >= THRESHOLD * in_row() {
+                } else if size > SUSPECT || size >= front.threshold * in_row() {
                     front.exchange_rows(done, done + row);
                     self.lines[LOWER].swap(0, row);
                     return self.take_single(front);

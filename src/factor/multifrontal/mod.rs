@@ -15,7 +15,8 @@ mod tree;
 
 pub(crate) use analysis::{Analysis, Forecast};
 pub(super) use arrowheads::Arrowheads;
-pub(super) use numeric::{Failure, Multifrontal};
+pub(super) use null_pivots::Suspect;
+pub(super) use numeric::{Failure, Multifrontal, Pivoting};
 pub(super) use substitution::Side;
 
 use crate::scalar::Field;
@@ -37,6 +38,15 @@ impl Kind {
             Symmetry::RealSymmetric | Symmetry::ComplexSymmetric => Self::Symmetric,
             Symmetry::Hermitian => Self::Hermitian,
             Symmetry::General => Self::General,
+        }
+    }
+
+    /// The thresholds of pivoting, from the one that delays least to the one that lets entries grow least.
+    /// With a symmetry, a larger one could leave a front with no pivot at all.
+    pub(super) fn thresholds(self) -> &'static [f64] {
+        match self {
+            Self::General => &[0.02, 0.3, 1.0],
+            Self::Symmetric | Self::Hermitian => &[0.02, 0.2],
         }
     }
 

@@ -32,6 +32,15 @@ pub(in crate::factor) struct Multifrontal<V: Field> {
     pub(super) inverse: Vec<Pivot<V>>,
 }
 
+/// Which entries may be pivots.
+#[derive(Clone, Copy)]
+pub(in crate::factor) struct Pivoting {
+    /// The least share of its column's largest entry that a pivot may be.
+    pub threshold: f64,
+    /// Whether a row and column that may be all rounding give a null pivot at once.
+    pub neglects_rounding: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::factor) enum Failure {
     Interrupted,
@@ -57,6 +66,7 @@ type Subtree<V> = (Vec<Part<V>>, Store<V>, Option<Stored>);
 struct Walk<'a, V> {
     tree: &'a Tree,
     a: &'a Arrowheads<V>,
+    pivoting: Pivoting,
     /// The multiplications in the nodes before each.
     work_before: Vec<f64>,
     /// The least that is worth a task.
@@ -68,9 +78,16 @@ struct Walk<'a, V> {
 }
 
 impl<V: Field> Multifrontal<V> {
+    /// The spacing of the numbers that the factors are held in.
+    pub const EPSILON: f64 = match size_of::<V::Real>() {
+        4 => f32::EPSILON as f64,
+        _ => f64::EPSILON,
+    };
+
     pub fn new(
         analysis: &Analysis,
         a: &Arrowheads<V>,
+        pivoting: Pivoting,
         spare_bytes: usize,
     ) -> Result<Self, Failure> {
         let (tree, total) = (&analysis.tree, analysis.counts.multiplications);
@@ -82,6 +99,7 @@ impl<V: Field> Multifrontal<V> {
         let walk = Walk {
             tree,
             a,
+            pivoting,
             work_before,
             task_work: if threads > 1 {
                 total / (TASKS_PER_THREAD * threads as f64)
@@ -269,11 +287,7 @@ impl<V: Field> Walk<'_, V> {
             both,
         ) = (&mut part.store, kind.triangles() - 1);
         let before = node.turns.end - self.tree.nodes[node.first_descendant as usize].turns.start;
-        let epsilon = if size_of::<V::Real>() == size_of::<f32>() {
-            f32::EPSILON.into()
-        } else {
-            f64::EPSILON
-        };
+        let rounding = before.saturating_mul(2).clamp(ROUNDING.start, ROUNDING.end);
         let mut front = Front {
             kind,
             shape,
@@ -283,8 +297,9 @@ impl<V: Field> Walk<'_, V> {
                 upper.grow(both * shape.entries()),
             ],
             indices: [rows.grow(order), columns.grow(both * order)],
-            negligible: epsilon
-                * f64::from(before.saturating_mul(2).clamp(ROUNDING.start, ROUNDING.end)),
+            negligible: Multifrontal::<V>::EPSILON
+                * f64::from(rounding * u32::from(self.pivoting.neglects_rounding)),
+            threshold: self.pivoting.threshold,
         };
         assembler.sum(&mut front, node, self.a, children);
         if let Some(lowest) = blocks.drain(first_child..).next() {
@@ -297,7 +312,8 @@ impl<V: Field> Walk<'_, V> {
         let has_null = pivots
             .iter()
             .any(|pivot| pivot.partner == 0 && pivot.diagonal.is_zero());
-        self.require(!has_null || epsilon == f64::EPSILON, Failure::TooCoarse)?;
+        let is_double = Multifrontal::<V>::EPSILON == f64::EPSILON;
+        self.require(!has_null || is_double, Failure::TooCoarse)?;
         if node.parent == NONE {
             // At a root, only a NaN can keep a column from giving a pivot.
             self.require(pivots.len() == order, Failure::Overflow)?;

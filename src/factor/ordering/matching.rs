@@ -9,6 +9,7 @@ use std::collections::BinaryHeap;
 
 use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
+use crate::sparse::Matrix;
 
 const FREE: u32 = u32::MAX;
 /// The searches may visit each entry this often in all. Rows that are left take any column.
@@ -35,8 +36,8 @@ impl Matching {
     /// The diagonal counts as this many powers of two larger. Where it will do, the pattern stays as it is.
     pub const DIAGONAL_BONUS: i32 = 3;
 
-    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
-        let n = a.rows();
+    pub fn of<T: Scalar>(matrix: &Matrix<T>) -> Self {
+        let (a, n) = (matrix.as_csr(), matrix.shape().0);
         let found = Self {
             column_of: vec![FREE; n],
             row_exponents: vec![0; n],
@@ -49,7 +50,12 @@ impl Matching {
             paths: vec![(i32::MAX, FREE); n],
             visits_left: VISITS * (a.entries() + 10_000),
         };
-        search.start();
+        let units = units(matrix);
+        search.start(&units);
+        let equilibrated = (
+            search.found.row_exponents.clone(),
+            search.found.column_exponents.clone(),
+        );
         for row in 0..n {
             if search.found.column_of[row] == FREE {
                 search.augment(row);
@@ -63,6 +69,9 @@ impl Matching {
             *column = free_columns
                 .next()
                 .expect("as many columns are free as rows");
+        }
+        if is_graded(a, &found.column_exponents, &units) {
+            (found.row_exponents, found.column_exponents) = equilibrated;
         }
         found
     }
@@ -86,9 +95,84 @@ fn costs<T: Scalar>(a: &CsrMatrix<T>, row: usize) -> impl Iterator<Item = (usize
         })
 }
 
+/// Whether the `exponents` of the columns spread further than the sizes of A's rows and columns account for. They then grow
+/// from each layer of the mesh to the next, as under a flow. The factors would be accurate only for an x that does too.
+fn is_graded<T: Scalar>(a: &CsrMatrix<T>, exponents: &[i32], units: &[i32]) -> bool {
+    const HARMLESS_BITS: i32 = 8;
+    // That of the middle four fifths, which leaves out penalty rows.
+    let spread = |mut values: Vec<i32>| {
+        values.retain(|&value| value != i32::MAX);
+        values.sort_unstable();
+        let tenth = values.len() / 10;
+        values
+            .get(tenth)
+            .map_or(0, |low| values[values.len() - 1 - tenth] - low)
+    };
+    let graded = spread(
+        exponents
+            .iter()
+            .zip(units)
+            .map(|(own, unit)| own - unit)
+            .collect(),
+    );
+    graded > HARMLESS_BITS && {
+        let [mut rows, mut columns] = [(); 2].map(|()| vec![i32::MAX; a.rows()]);
+        for (row, least) in rows.iter_mut().enumerate() {
+            for (column, cost) in costs(a, row) {
+                *least = (cost - units[column]).min(*least);
+                columns[column] = (cost - units[column]).min(columns[column]);
+            }
+        }
+        graded > HARMLESS_BITS + spread(rows) + spread(columns)
+    }
+}
+
+/// An exponent for each column that makes up for the unit of its field, by least squares on the largest entries of the
+/// blocks (Curtis and Reid, 1972). Many scales fit a matching. From a start in other units, the searches would end at
+/// some that change from one layer of the mesh to the next, and spoil the pivots.
+fn units<T: Scalar>(matrix: &Matrix<T>) -> Vec<i32> {
+    const SWEEPS: usize = 50;
+    let (a, fields) = (matrix.as_csr(), matrix.fields());
+    let count = fields.count();
+    let mut least = vec![i32::MAX; count * count];
+    for row in (0..a.rows()).filter(|_| count > 1) {
+        for (column, cost) in costs(a, row) {
+            let least = &mut least[fields.of(row) * count + fields.of(column)];
+            *least = cost.min(*least);
+        }
+    }
+    // A coupling that goes one way can be made as small as one likes. If it is small, pivots stay in their fields.
+    let gap = f64::min(20.0, 80.0 / count as f64);
+    let block = |k: usize| {
+        let (row, column) = (k / count, k % count);
+        let is_one_way = least[column * count + row] == i32::MAX;
+        let cost = f64::from(least[k]) - if is_one_way { gap } else { 0.0 };
+        (least[k] != i32::MAX).then_some(([row, column], cost))
+    };
+    let blocks = Vec::from_iter((0..count * count).filter_map(block));
+    // Those of the rows, and of the columns.
+    let mut exponents = [vec![0.0; count], vec![0.0; count]];
+    for side in (0..2 * SWEEPS).map(|sweep| sweep % 2) {
+        let mut sums = vec![(0.0, 0.0); count];
+        for &(place, cost) in &blocks {
+            let (sum, terms) = &mut sums[place[side]];
+            (*sum, *terms) = (
+                *sum + cost - exponents[1 - side][place[1 - side]],
+                *terms + 1.0,
+            );
+        }
+        exponents[side] = sums
+            .iter()
+            .map(|&(sum, terms)| sum / f64::max(terms, 1.0))
+            .collect();
+    }
+    Vec::from_iter((0..a.rows()).map(|column| exponents[1][fields.of(column)].round() as i32))
+}
+
 impl<T: Scalar> Search<'_, T> {
-    /// Scales the rows and then the columns, and matches what is largest in both: the diagonal first.
-    fn start(&mut self) {
+    /// Scales the rows, with the columns in their `units`, and then the columns. It matches what is largest in both: the
+    /// diagonal first.
+    fn start(&mut self, units: &[i32]) {
         let (
             a,
             Matching {
@@ -98,7 +182,10 @@ impl<T: Scalar> Search<'_, T> {
             },
         ) = (self.a, &mut self.found);
         for (row, u) in u.iter_mut().enumerate() {
-            *u = costs(a, row).map(|(_, cost)| cost).min().unwrap_or(0);
+            *u = costs(a, row)
+                .map(|(column, cost)| cost - units[column])
+                .min()
+                .unwrap_or(0);
             costs(a, row).for_each(|(column, cost)| v[column] = v[column].min(cost - *u));
         }
         v.iter_mut()

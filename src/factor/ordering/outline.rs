@@ -3,6 +3,7 @@
 //! A breadth-first search from one end of the graph cuts it into layers. The vertices of a layer that touch
 //! the next are a separator, and the typical one stands for the largest front.
 
+use super::Graph;
 use crate::kernel::{Buffer, CsrMatrix};
 use crate::scalar::Scalar;
 use crate::sparse::dense_from;
@@ -50,9 +51,15 @@ impl Outline {
         }
     }
 
-    /// From the pattern of a square matrix. Dense rows are left out, as they are of the ordering.
-    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
-        Self::of_graph(a.rows(), &|row| a.row_columns(row), a.entries())
+    /// From the pattern of A + Aᵀ. Dense rows are left out, as they are of the ordering.
+    pub fn of<T: Scalar>(a: &CsrMatrix<T>, is_symmetric: bool) -> Self {
+        match (!is_symmetric).then(|| Graph::of(a.offsets(), a.columns())) {
+            Some(Ok(graph)) => Self {
+                edges: a.entries() as f64,
+                ..graph.outline()
+            },
+            _ => Self::of_graph(a.rows(), &|row| a.row_columns(row), a.entries()),
+        }
     }
 
     pub(super) fn of_graph<'a>(
@@ -77,7 +84,8 @@ impl Outline {
                 continue;
             }
             // The first search ends at one end of this piece of the graph, and the second starts there.
-            let mut start = seed;
+            // Where couplings go one way only, it would otherwise run into earlier pieces again and again.
+            let (mut start, earlier) = (seed, 1..=layer);
             for counts in [false, true] {
                 let (first, mut head, mut end) = (layer + 1, 0, 1);
                 (queue[0], layers[start]) = (start as u32, first);
@@ -89,8 +97,9 @@ impl Outline {
                         for &column in neighbours(queue[turn] as usize) {
                             let known = &mut layers[column as usize];
                             queue[end] = column;
-                            end += usize::from(*known < first);
-                            *known = if *known < first { layer + 1 } else { *known };
+                            let is_new = (*known < first) & !earlier.contains(known);
+                            end += usize::from(is_new);
+                            *known = if is_new { layer + 1 } else { *known };
                             touches_next |= *known == layer + 1;
                         }
                         separator += usize::from(touches_next);

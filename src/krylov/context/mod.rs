@@ -2,10 +2,12 @@
 
 mod best;
 mod calls;
+mod estimate;
 mod precision;
 mod residual;
 
 pub(crate) use calls::Output;
+pub(crate) use estimate::DATA_ROUNDING;
 use precision::Probe;
 
 use super::stopping::{StoppingRule, Verdict};
@@ -209,15 +211,7 @@ impl<'a, T: Scalar> Context<'a, T> {
 
     /// Sets up a run that takes the residual r down by `reduction`, and scales r for it.
     pub fn start_run(&mut self, r: &mut [T], verdict: Verdict, reduction: f64) {
-        // Far from 1, products of residuals could leave the range of double or single precision.
-        let unit = if (1e-6..1e6).contains(&verdict.norm) {
-            1.0
-        } else {
-            power_of_two_near(verdict.norm)
-        };
-        if unit != 1.0 {
-            vector::combine(r, T::from(1.0 / unit), []);
-        }
+        let unit = self.normalise(r, verdict.norm);
         let start = verdict.norm / unit;
         let target = start * reduction.max(DEEPEST_REDUCTION);
         self.run = Run {
@@ -226,6 +220,17 @@ impl<'a, T: Scalar> Context<'a, T> {
             target,
             relative: verdict.relative,
         };
+    }
+
+    /// Divides a residual of about this `norm` by a unit, and returns that. Far from 1, products of residuals could
+    /// leave the range of double or single precision.
+    fn normalise(&self, r: &mut [T], norm: f64) -> f64 {
+        if (1e-6..1e6).contains(&norm) {
+            return 1.0;
+        }
+        let unit = power_of_two_near(norm);
+        vector::combine(r, T::from(1.0 / unit), []);
+        unit
     }
 
     pub fn report(&self, stop_reason: StopReason, relative_residual: f64) -> Report {
@@ -237,6 +242,10 @@ impl<'a, T: Scalar> Context<'a, T> {
             operator_applications: self.operator_applications,
             preconditioner_applications: self.preconditioner_applications,
             attainable_tolerance: None,
+            error_estimate: None,
+            backward_error: None,
+            has_parted: false,
+            is_given_up: false,
         }
     }
 }

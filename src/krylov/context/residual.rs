@@ -14,7 +14,11 @@ const USELESS_GUESS: f64 = 1e3;
 
 impl<T: Scalar> Context<'_, T> {
     /// Checks b and x, and judges x; `None` if b = 0, where x is set to zero. r ← b − Ax.
-    pub fn begin(&mut self, x: &mut [T], r: &mut [T]) -> Result<Option<Verdict>> {
+    pub fn begin(
+        &mut self,
+        (x, r): (&mut [T], &mut [T]),
+        weights: Option<&[f64]>,
+    ) -> Result<Option<Verdict>> {
         let b = self.system.b;
         let squares = vector::combine(r, T::zero(), [(T::one(), b)]);
         let mut space = self.space_with(Gram::Identity);
@@ -33,10 +37,11 @@ impl<T: Scalar> Context<'_, T> {
             x.fill(T::zero());
             return Ok(None);
         }
+        if let Some(weights) = weights {
+            (self.work.rule).weigh(self.system, weights, &mut self.work.dual)?;
+        }
         let verdict = if x_size == 0.0 {
-            self.work
-                .rule
-                .judge(self.system, (x, r, b_norm), &mut self.work.dual)?
+            self.judge((x, r, b_norm))?
         } else {
             self.measure(x, r)?
         };
@@ -76,6 +81,16 @@ impl<T: Scalar> Context<'_, T> {
         Ok((verdict, self.record(verdict.relative, Some(x))))
     }
 
+    pub fn tolerance(&self) -> f64 {
+        self.work.rule.tolerance
+    }
+
+    fn judge(&mut self, residual: (&[T], &[T], f64)) -> Result<Verdict> {
+        let verdict = (self.work.rule).judge(self.system, residual, &mut self.work.dual);
+        self.operator_applications += std::mem::take(&mut self.work.rule.products);
+        verdict
+    }
+
     /// r ← b − Ax; returns this rank's Σ |rₖ|².
     fn residual(&mut self, x: &[T], r: &mut [T]) -> Result<f64> {
         self.apply(x, r)?;
@@ -106,10 +121,7 @@ impl<T: Scalar> Context<'_, T> {
             return Ok(Verdict::HOPELESS);
         }
         let was_scaled = self.work.rule.enforced_weights().is_some();
-        let verdict = self
-            .work
-            .rule
-            .judge(self.system, (x, r, norm), &mut self.work.dual)?;
+        let verdict = self.judge((x, r, norm))?;
         if self.work.rule.enforced_weights().is_some() != was_scaled {
             (self.best, self.candidate) = (None, None);
         }

@@ -15,7 +15,7 @@ pub(crate) use stationary::check_damping;
 
 use super::driver::{Driver, Recurrence};
 use super::system::{Placed, System};
-use super::{Monitor, Stopping};
+use super::{Brief, Monitor, Stopping};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::named::named_enum;
@@ -76,6 +76,10 @@ impl<T: Scalar> AnySolver<T> {
                 ControlFlow::Continue(())
             })
             .or_else(Error::into_report)
+    }
+
+    pub fn brief(&mut self, brief: Brief) {
+        self.driver.brief = brief;
     }
 
     pub fn flexible_gmres(restart: Option<usize>) -> Self {

@@ -41,6 +41,12 @@ impl<T: Scalar> Divided<T> {
         self.changed(self.local.cast(), &|_, _, value| value.cast())
     }
 
+    /// The same with `map(value)` for each entry.
+    pub fn mapped(&self, map: &(dyn Fn(T) -> T + Sync)) -> Self {
+        let local = Matrix::of_rows(self.local.as_csr().map(map));
+        self.changed(local, &|_, _, value| map(value))
+    }
+
     pub fn is_real(&self) -> bool {
         let is_real = |border: &Arc<Border<T>>| {
             border

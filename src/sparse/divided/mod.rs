@@ -9,6 +9,7 @@ mod entry;
 mod galerkin;
 mod joining;
 mod multiplier;
+mod terms;
 
 use std::sync::Arc;
 

@@ -29,7 +29,9 @@ class Settings:
         coordinates: tuple[NDArray[Any], int] | None,
         gradient: Matrix | None,
         mass: Matrix | None,
+        fields: NDArray[Any] | None,
     ) -> Settings: ...
+    def as_in_scipy(self, is_direct: bool) -> Settings: ...
     def on_ranks(self, handle: int) -> Settings: ...
 
 @final

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
@@ -37,6 +38,9 @@ class Options(AggregationOptions, CycleOptions, SolveSettings, total=False):
     For GMRES, `maxiter` counts steps, not restart cycles.
     """
 
+    fields: ArrayLike | None
+    """A whole number for each unknown that names its physical field."""
+
 
 class Settings:
     """Options that have been checked, in the parts that a pickle keeps."""
@@ -48,8 +52,9 @@ class Settings:
         coordinates: tuple[_arrays.Vector, int] | None,
         gradient: _native.Matrix | None,
         mass: _native.Matrix | None,
+        fields: _arrays.Vector | None,
     ) -> None:
-        self.parts = named, near_null, coordinates, gradient, mass
+        self.parts = named, near_null, coordinates, gradient, mass, fields
         self.native = _native.Settings(*self.parts)
         self.has_mass = mass is not None
 
@@ -71,8 +76,20 @@ def settings(options: Mapping[str, Any], allowed: type, **fixed: object) -> Sett
         _arrays.matrix(given.pop(name), name) if name in given else None
         for name in ("gradient", "mass")
     )
+    fields = _fields(given.pop("fields")) if "fields" in given else None
     named = [(name, str(given[name])) for name in given]
-    return Settings(named, near_null, points, gradient, mass)
+    return Settings(named, near_null, points, gradient, mass, fields)
+
+
+def _fields(fields: ArrayLike) -> _arrays.Vector:
+    array = _arrays.numbers(fields, "fields")
+    if array.shape not in ((array.size,), (array.size, 1)):
+        raise ValueError(f"fields must have shape (n,), not {array.shape}")
+    if array.dtype.kind == "c" or np.any(
+        np.nan_to_num(array, nan=0.5, posinf=0.5, neginf=0.5) % 1
+    ):
+        raise ValueError("fields must be whole numbers")
+    return array.astype(np.int64).ravel()
 
 
 def _points(coordinates: ArrayLike) -> tuple[_arrays.Vector, int]:

@@ -49,8 +49,12 @@ class Report(_Printable):
     iterations: int
     relative_residual: float
     """|b - Ax| / |b| in the 2-norm, recomputed from x."""
+    error_estimate: float | None = None
+    """From `solve`, `Solver` and `sweep`: the relative error in the worst field."""
+    backward_error: float | None = None
+    """From those too: the residual over the size of its terms, in the worst field."""
     attainable_tolerance: float | None = None
-    """If rounding x alone leaves more than the tolerance, one that can be reached."""
+    """If rounding x alone leaves more than `rtol`, one that can be reached."""
     convergence_factor: float | None
     """The mean factor by which one iteration changed the residual."""
     operator_applications: int
@@ -111,7 +115,7 @@ class Result(Report):
     """The plans that it tried, in order."""
     columns: list[Report] = field(default_factory=list, repr=False)
     """With several right-hand sides, the report of each. The fields above are then
-    those of the worst, with the most iterations of any."""
+    those of the worst, with the most iterations and the largest errors of any."""
 
     def _checked(self) -> Self:
         if not self.converged:
@@ -135,7 +139,7 @@ def without_iterations(error: str | None = None) -> dict[str, Any]:
 
 
 class NotConvergedError(RuntimeError):
-    """A solve stopped short of its tolerance. `result.x` is the best iterate."""
+    """A solve found no x that is good enough. `result.x` is the best iterate."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)

@@ -14,7 +14,7 @@ from . import _native
 from ._options import Settings
 from ._recipe import Recipe
 
-VERSION = 1
+VERSION = 2
 
 Record: TypeAlias = dict[str, Any]
 Reduced: TypeAlias = tuple[Callable[[Record], object], tuple[Record]]
@@ -70,7 +70,8 @@ def _unpacked(part: tuple[str, Any]) -> Any:
             shape, pattern, values.astype(values.dtype.newbyteorder("="), copy=False)
         )
     if kind == "settings":
-        return Settings(*map(_unpacked, value))
+        # Format 1 has no fields.
+        return Settings(*[*map(_unpacked, value), None][:6])
     if kind == "recipe":
         first, matrices, options, coarsens, latest = value
         return Recipe(

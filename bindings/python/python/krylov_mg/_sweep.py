@@ -116,8 +116,12 @@ def sweep(
         key=lambda r: (not r["converged"], r["relative_residual"]),
         default=without_iterations(),
     )
+    largest = {
+        name: max((r[name] for r in records if r.get(name) is not None), default=0)
+        for name in ("iterations", "error_estimate", "backward_error")
+    }
     return SweepResult(
-        **{**worst, "iterations": max((r["iterations"] for r in records), default=0)},
+        **{**worst, **largest},
         x=arrays[0],
         outputs=arrays[1],
         projected=projected,

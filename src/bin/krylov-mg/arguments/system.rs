@@ -60,6 +60,9 @@ pub struct HintArguments {
     /// A row for each node (each vertex, with --gradient), and 2 or 3 columns
     #[arg(long, value_name = "X.mtx")]
     pub coordinates: Option<PathBuf>,
+    /// A whole number for each unknown that names its physical field [default: found from the matrix]
+    #[arg(long, value_name = "F.mtx")]
+    pub fields: Option<PathBuf>,
     /// For edge elements: the discrete gradient, or each edge's two vertices as a row
     #[arg(long, value_name = "G.mtx")]
     pub gradient: Option<PathBuf>,
@@ -119,6 +122,7 @@ impl HintArguments {
         [
             &self.near_null,
             &self.coordinates,
+            &self.fields,
             &self.gradient,
             &self.mass,
         ]
@@ -194,6 +198,7 @@ impl SystemArguments {
                     ("prolongation", !self.hints.prolongation.is_empty()),
                     ("near-null", self.hints.near_null.is_some()),
                     ("coordinates", self.hints.coordinates.is_some()),
+                    ("fields", self.hints.fields.is_some()),
                     ("gradient", self.hints.gradient.is_some()),
                     ("mass", self.hints.mass.is_some()),
                     ("two-columns", self.hints.two_columns.is_some()),

@@ -15,6 +15,7 @@ pub struct Hints<T> {
     near_null: Vec<Vec<T>>,
     /// One point after another, and their dimension.
     coordinates: Option<(Vec<f64>, usize)>,
+    fields: Option<Vec<i64>>,
     gradient: Option<Matrix<f64>>,
     mass: Option<Matrix<Complex64>>,
 }
@@ -60,7 +61,31 @@ impl<T: Scalar> Hints<T> {
                 dimension,
             ))
         };
+        let numbers = |(file, path): (MatrixMarket, &PathBuf)| {
+            let (rows, columns) = file.shape();
+            if columns != 1 && (rows != 1 || job.share(columns).len() < columns) {
+                let cause = format!(
+                    "this is {rows} × {columns}, but the fields are one column, with a number for each unknown"
+                );
+                return Err(refusal(path, cause));
+            }
+            let whole = |number: f64| match number.fract() == 0.0 && number.abs() <= 2f64.powi(53) {
+                true => Ok(number as i64),
+                false => Err(refusal(
+                    path,
+                    format!("the fields are whole numbers, and {number} is not one"),
+                )),
+            };
+            file.into_columns()?
+                .concat()
+                .into_iter()
+                .map(whole)
+                .collect()
+        };
         Ok(Self {
+            fields: (file("--fields", &arguments.fields, false)?.zip(arguments.fields.as_ref()))
+                .map(|file| job.agree(numbers(file)))
+                .transpose()?,
             near_null: Vec::new(),
             coordinates: file("--coordinates", &arguments.coordinates, false)?
                 .map(|file| job.agree(points(file)))
@@ -78,6 +103,7 @@ impl<T: Scalar> Hints<T> {
         Hints {
             near_null,
             coordinates: self.coordinates,
+            fields: self.fields,
             gradient: self.gradient,
             mass: self.mass,
         }
@@ -90,6 +116,11 @@ impl<T: Scalar> Hints<T> {
         let options = (self.coordinates.iter()).fold(options, |options, (points, dimension)| {
             options.coordinates(points, *dimension)
         });
+        let options = self
+            .fields
+            .as_deref()
+            .into_iter()
+            .fold(options, Options::fields);
         self.mass.iter().fold(
             self.gradient.iter().fold(options, Options::gradient),
             Options::mass,

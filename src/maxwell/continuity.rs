@@ -1,0 +1,104 @@
+//! The conservation of current, where the conductivity is too faint for any residual to show it.
+//!
+//! In air, the term iS = iωσM may be 10⁻¹⁴ of the stiffness K, and is then lost in Ax. But GᵀK = 0, so the solution has
+//! iGᵀSx = Gᵀb, in which nothing is lost. One nodal solve for x += Gφ restores that.
+
+use crate::error::{Error, Result};
+use crate::kernel::Buffer;
+use crate::krylov::Gmres;
+use crate::level::{GradientSpace, ROUNDING, term_sizes};
+use crate::multilevel::{Hierarchy, Multigrid};
+use crate::scalar::Scalar;
+use crate::sparse::Divided;
+use num_complex::Complex64;
+
+/// Below this share of the stiffness, the smooth gradients' terms come near its rounding.
+const FAINT: f64 = 1e-11;
+
+pub(super) struct Continuity<T: Scalar> {
+    /// Gᵀ on the vertices where K annihilates the gradient, which are those off the boundary.
+    transposed: Divided<T>,
+    /// That of iS.
+    space: GradientSpace<T>,
+    cycle: Multigrid<T>,
+    gmres: Gmres<T>,
+}
+
+impl<T: Scalar> Continuity<T> {
+    /// `None` unless K is the real or the imaginary part of A, and the other part is faint somewhere.
+    pub fn new(
+        (a, g): (&Divided<T>, &Divided<f64>),
+        coarsen: &dyn Fn(Divided<T>) -> Result<Hierarchy<T>>,
+    ) -> Result<Option<Self>> {
+        let (team, units) = (a.team(), [Complex64::ONE, Complex64::I]);
+        let part = |unit: Complex64, value: T| (value.to_complex() * unit.conj()).re;
+        let counts = units.map(|unit| {
+            let is_faint = |&entry: &T| {
+                part(unit, entry) != 0.0 && part(unit, entry).abs() < FAINT * entry.size()
+            };
+            team.tally(a.local.main_diagonal().iter().map(is_faint)).0
+        });
+        if counts == [0, 0] {
+            return Ok(None);
+        }
+        let unit = units[usize::from(counts[1] > counts[0])];
+        let faint = a.mapped(&|value| T::from_complex(unit * part(unit, value)));
+        let transposed = g.transpose();
+        let sizes = &term_sizes(a, &transposed);
+        let stiffness: Divided<T> = transposed.product(&a.plus(-T::one(), &faint)?);
+        let stiffness: Divided<T> = stiffness.product(g);
+        let is_inner = |(entry, size): (&T, &f64)| u8::from(entry.size() <= ROUNDING * size);
+        let is_inner = Vec::from_iter(
+            stiffness
+                .local
+                .main_diagonal()
+                .iter()
+                .zip(sizes)
+                .map(is_inner),
+        );
+        let everywhere = g.columns().extended(&is_inner);
+        let g = g.filtered(&|_, vertex| everywhere[vertex] == 1)?;
+        let space = GradientSpace::new(&faint, &g, &mut |_| ())?;
+        Ok(Some(Self {
+            transposed: g.transpose().cast(),
+            cycle: Multigrid::v_cycle(&coarsen(space.matrix.clone())?)?,
+            gmres: Gmres::new().max_iterations(200),
+            space,
+        }))
+    }
+
+    /// Adds the gradient to x that makes its current that of the source b, or of none.
+    pub fn conserve(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
+        let vertices = self.transposed.local.shape().0;
+        let [mut divergence, mut potential] = [(); 2].map(|()| Buffer::zeroed(vertices));
+        self.space
+            .divergence(&Buffer::zeroed(x.len()), Some(x), &mut divergence);
+        if let Some(b) = b {
+            // A source's own rounding would pass for a large charge.
+            let sizes = Buffer::from_fn(b.len(), |edge| [b[edge].size(); 2]);
+            let (outflow, terms) = (
+                self.transposed.exact_residual(&potential, b),
+                self.transposed.sizes_times(&sizes),
+            );
+            for ((sum, &outflow), terms) in divergence.iter_mut().zip(&*outflow).zip(&*terms) {
+                if outflow.size() > ROUNDING * terms[0] {
+                    *sum -= outflow;
+                }
+            }
+        }
+        let level = self.cycle.hierarchy().finest().clone();
+        let diagonal = self.space.matrix.local.main_diagonal();
+        let unused = divergence.iter_mut().zip(diagonal);
+        (unused.filter(|(_, entry)| entry.is_zero())).for_each(|(sum, _)| *sum = T::zero());
+        (self.gmres)
+            .solve(
+                level.operator(),
+                &mut self.cycle,
+                &divergence,
+                &mut potential,
+            )
+            .or_else(Error::into_report)?;
+        self.space.add_gradient(&potential, x);
+        Ok(())
+    }
+}

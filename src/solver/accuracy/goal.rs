@@ -1,0 +1,67 @@
+//! What a solve has to deliver.
+
+use crate::krylov::Stopping;
+use crate::solver::Options;
+
+/// The relative error in the worst field that the default allows, and that a tolerance allows for each of its own.
+const ERROR: f64 = 1e-5;
+const ERROR_PER_TOLERANCE: f64 = 1e3;
+/// An x with a larger error is no solution, even if rounding allows no better.
+pub(super) const LARGEST_ERROR: f64 = 1e-2;
+/// Rounding the exact solution leaves a backward error of about a tenth of this.
+pub(super) const FLOOR: f64 = f64::EPSILON;
+/// A backward stable method leaves no more than this.
+pub(super) const STABLE: f64 = 256.0 * f64::EPSILON;
+
+/// The kinds of answer that a caller can ask for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Demand {
+    /// An x that is right in every field.
+    #[default]
+    Accurate,
+    /// A residual within the tolerance, as SciPy's Krylov methods give.
+    Residual,
+    /// The exact solution of a system that is within rounding of the given one, as SciPy's direct solve gives.
+    BackwardStable,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub demand: Demand,
+    /// Its tolerance is relative.
+    pub stopping: Stopping,
+    /// Whether the caller has asked for a residual, in whose place the floor will then not do.
+    pub is_binding: bool,
+    /// The error that will do. It is infinite under a tolerance that asks for fewer than three digits of x.
+    pub error: f64,
+}
+
+impl Goal {
+    /// For a right-hand side of this norm.
+    pub fn new(options: &Options, b_norm: f64) -> Self {
+        let stopping = options.stopping(Stopping::default().max_iterations);
+        let stopping = stopping.relative_to(b_norm);
+        let error = (ERROR_PER_TOLERANCE * stopping.tolerance).max(ERROR);
+        Self {
+            demand: options.demand,
+            stopping,
+            is_binding: options.has_tolerance() && options.demand != Demand::BackwardStable,
+            error: match options.demand == Demand::Residual || error >= LARGEST_ERROR {
+                true => f64::INFINITY,
+                false => error,
+            },
+        }
+    }
+
+    /// Whether an x with this relative residual and backward error passes, if it is accurate too.
+    pub fn is_met_by(&self, residual: f64, backward_error: f64) -> bool {
+        (residual <= self.stopping.tolerance && self.demand != Demand::BackwardStable)
+            || (backward_error <= FLOOR && !self.is_binding)
+    }
+
+    /// What is left of it after so many iterations.
+    pub fn after(mut self, iterations: usize) -> Self {
+        self.stopping.max_iterations = self.stopping.max_iterations.saturating_sub(iterations);
+        self
+    }
+}
