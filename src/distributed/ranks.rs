@@ -11,7 +11,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use send_wrapper::SendWrapper;
 
-use crate::division::{Network, Pieces, Sealed, Team};
+use crate::division::{Network, Pieces, Sealed, Team, count_contact};
 use crate::error::{Error, Result};
 use crate::kernel::threads;
 
@@ -100,6 +100,7 @@ impl Ranks {
 
     fn communicator(&self) -> &SimpleCommunicator {
         if self.size() > 1 {
+            count_contact();
             crate::refusal::involve_other_ranks();
         }
         self.0

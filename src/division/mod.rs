@@ -17,10 +17,10 @@ pub(crate) use halo::{Halo, named_nodes};
 pub(crate) use network::{Network, Pieces};
 pub(crate) use partition::Partition;
 pub(crate) use relocation::Relocation;
-#[cfg(feature = "mpi")]
-pub(crate) use team::Sealed;
 pub use team::Team;
-pub(crate) use team::{Alone, sample};
+pub(crate) use team::{Alone, reaches_other_ranks, sample};
+#[cfg(feature = "mpi")]
+pub(crate) use team::{Sealed, count_contact};
 
 /// `None` in a build without MPI, so that the compiler drops the code for several ranks.
 #[inline(always)]

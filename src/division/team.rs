@@ -1,8 +1,29 @@
 //! What the ranks of a distributed solve do together. On one machine each of these is nothing.
 
+use std::cell::Cell;
+
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::scalar::{Field, noise};
+
+thread_local! {
+    /// How often this thread has turned to other ranks.
+    static CONTACTS: Cell<u64> = const { Cell::new(0) };
+}
+
+#[cfg(feature = "mpi")]
+pub(crate) fn count_contact() {
+    CONTACTS.set(CONTACTS.get() + 1);
+}
+
+/// Whether `trial` turns to other ranks. It is not run on a thread that never has.
+pub(crate) fn reaches_other_ranks(trial: &mut dyn FnMut()) -> bool {
+    let before = CONTACTS.get();
+    if before > 0 {
+        trial();
+    }
+    CONTACTS.get() > before
+}
 
 pub trait Sealed {}
 

@@ -8,7 +8,7 @@ use super::context::{Context, Exit, Workspace};
 use super::system::{Iterate, System};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
-use crate::operator::{LinearOperator, Preconditioner};
+use crate::operator::{LinearOperator, Preconditioner, check_team};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::sparse::Fields;
@@ -70,6 +70,9 @@ impl<T: Scalar> Driver<T> {
     ) -> Result<Report> {
         let team = a.team();
         let matrix = team.all_ok(self.check(a, b, x))?;
+        if matrix.is_none() {
+            check_team(a, preconditioner)?;
+        }
         let a = matrix.as_ref().map_or(a, |matrix| matrix);
         let system = System {
             a,

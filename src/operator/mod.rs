@@ -90,8 +90,9 @@ pub trait LinearOperator<T: Scalar> {
         None
     }
 
-    /// The MPI ranks that share the operator's rows; by default there are no others. An operator
-    /// that wraps a distributed one has to return that one's, or inner products would stay local.
+    /// The MPI ranks that share the operator's rows, over which a solver takes its sums; by default there
+    /// are no others. A distributed operator returns its `Ranks`, or the team of the one that it wraps. A
+    /// solver refuses one that does not, if it or its preconditioner is seen to work on several ranks.
     fn team(&self) -> &dyn Team {
         &Alone
     }
@@ -223,6 +224,25 @@ pub(crate) fn check_lengths<T>(
         x.len(),
         y.len()
     )))
+}
+
+/// Fails if `a` claims to be alone, and yet it or its preconditioner works with other ranks. A trial of both finds that
+/// on all ranks at once, where a solve would end at once on those whose part of b is zero.
+pub(crate) fn check_team<T: Scalar>(
+    a: &dyn LinearOperator<T>,
+    preconditioner: &mut dyn Preconditioner<T>,
+) -> Result<()> {
+    let mut trial = || {
+        let [x, mut y] = [(); 2].map(|()| Buffer::zeroed(a.unknowns()));
+        // Their errors are for the solve to report.
+        let _ = (a.apply(&x, &mut y), preconditioner.apply(&x, &mut y));
+    };
+    if a.team().is_distributed() || !crate::division::reaches_other_ranks(&mut trial) {
+        return Ok(());
+    }
+    Err(Error::Invalid(
+        "the operator or its preconditioner works on several ranks, but the operator does not name them; implement `LinearOperator::team`".into(),
+    ))
 }
 
 /// Names the first NaN or infinity in `x`. `subject` is, say, "the right-hand side has".

@@ -4,9 +4,9 @@ use krylov_mg::distributed::mpi::topology::SimpleCommunicator;
 use krylov_mg::distributed::mpi::traits::{Communicator, Root};
 use krylov_mg::distributed::{LocalRows, Ranks};
 use krylov_mg::{
-    BiCgStab, Cg, Csr, Cycle, Error, Gmres, Hierarchy, Jacobi, Method, Multigrid, Options,
-    Preconditioner, PreconditionerKind, Report, Result, SmootherKind, Solver, Stationary, analyze,
-    compare, preconditioner_fn,
+    BiCgStab, Cg, Csr, Cycle, Error, Gmres, Hierarchy, Identity, Jacobi, Method, Multigrid,
+    Options, Preconditioner, PreconditionerKind, Report, Result, SmootherKind, Solver, Stationary,
+    analyze, compare, operator_fn, preconditioner_fn,
 };
 
 use crate::cases::{Case, Division, assembled, square};
@@ -66,6 +66,27 @@ on_ranks! {
         match ranks.size() {
             1 => assert!(outcome.is_ok()),
             _ => _ = same_error(outcome, "but was given an input of length"),
+        }
+    }
+
+    fn an_operator_that_hides_its_ranks_is_refused(ranks) {
+        // A rank that has no part of b would otherwise be done at once.
+        let part = spoilt(ranks, |part| part.rhs.fill(0.0));
+        let (hierarchy, n) = (part.distribute(ranks).unwrap(), part.rhs.len());
+        let mut cycle = Multigrid::v_cycle(&hierarchy).unwrap();
+        let wrapper = operator_fn(n, move |x: &[f64], y| hierarchy.finest().operator().apply(x, y));
+        let own = operator_fn(n, |x: &[f64], y| Identity.apply(x, y));
+        let (b, x) = (&part.rhs, &mut vec![0.0; n]);
+        assert!(Gmres::new().solve(&own, &mut Identity, b, x).is_ok());
+        for outcome in [
+            Gmres::new().solve(&wrapper, &mut Identity, b, x),
+            Cg::new().solve(&own, &mut cycle, b, x),
+            Solver::with_preconditioner(wrapper, Identity, &Options::new()).and_then(|mut solver| solver.solve(b, x)),
+        ] {
+            match ranks.size() {
+                1 => assert!(outcome.is_ok()),
+                _ => _ = same_error(outcome, "LinearOperator::team"),
+            }
         }
     }
 
