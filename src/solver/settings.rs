@@ -270,6 +270,11 @@ pub fn share_heap() {
     crate::kernel::share_heap();
 }
 
+/// How many of the `wanted` threads leave room for the work, under any cap on the address space.
+pub fn threads_that_fit(wanted: Option<usize>) -> usize {
+    crate::kernel::threads::that_fit(wanted)
+}
+
 /// Fails, with the figures, unless `subject` can have so many `bytes` now.
 pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
     memory::check(subject, bytes)

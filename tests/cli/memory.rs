@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use crate::support::*;
 
 fn capped(folder: &Folder, megabytes: usize, line: &str) -> Run {
-    let script = format!(r#"ulimit -v {megabytes}000; exec "$0" {line} --threads 2"#);
+    let script = format!(r#"ulimit -v {megabytes}000; exec "$0" {line}"#);
     let mut shell = Command::new("sh");
     shell.args(["-c", &script, env!("CARGO_BIN_EXE_krylov-mg")]);
     shell.current_dir(folder.path(".")).output().unwrap().into()
@@ -20,7 +20,7 @@ fn what_cannot_fit_is_refused_with_the_figure() {
         "33000000 33000000 1; 1 1 1",
     );
     for system in ["--matrix wide.mtx", "--grid 4096 --alpha 1+i"] {
-        let run = capped(&folder, 2000, &format!("solve {system}"));
+        let run = capped(&folder, 2000, &format!("solve {system} --threads 2"));
         assert_eq!(run.code, Some(2), "{}", run.stderr);
         assert_contains(&run.stderr, "GB of memory");
     }
@@ -30,12 +30,25 @@ fn what_cannot_fit_is_refused_with_the_figure() {
 fn under_any_cap_a_grid_is_solved_or_refused() {
     let folder = Folder::new();
     let codes = [60, 90, 120, 160, 220, 300, 1000]
-        .map(|cap| capped(&folder, cap, "solve --grid 512 --alpha 1+i*x").code);
+        .map(|cap| capped(&folder, cap, "solve --grid 512 --alpha 1+i*x --threads 2").code);
     assert!(
         codes.iter().all(|code| matches!(code, Some(0 | 2))),
         "{codes:?}"
     );
     assert_eq!((codes[0], codes[6]), (Some(2), Some(0)));
+}
+
+#[test]
+fn threads_leave_the_room_under_a_cap_to_the_work() {
+    let folder = Folder::new();
+    for (cap, threads) in [(400, 8), (700, 8), (700, 500)] {
+        let run = capped(
+            &folder,
+            cap,
+            &format!("solve --grid 256 --threads {threads}"),
+        );
+        assert_eq!(run.code, Some(0), "{cap} MB, {threads}: {}", run.stderr);
+    }
 }
 
 #[test]

@@ -23,22 +23,20 @@ use job::Job;
 use krylov_mg::settings;
 
 const BAD_INPUT: u8 = 2;
-/// As much as a main thread has, since a thread of the pool takes its place.
-const STACK_BYTES: usize = 8 << 20;
 
 fn main() -> ExitCode {
     allocator::tune();
     let arguments = Arguments::try_parse();
     let is_rank = cfg!(feature = "mpi") && job::has_company();
     let given = arguments.as_ref().map_or(Some(1), |given| given.threads);
-    // Ranks take a core each. Zero leaves the size to rayon.
+    // Ranks take a core each.
+    let wanted = given.map(usize::from).or(is_rank.then_some(1));
     let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(given.map_or(usize::from(is_rank), usize::from))
-        .stack_size(STACK_BYTES)
-        .build();
+        .num_threads(settings::threads_that_fit(wanted))
+        .use_current_thread()
+        .build_global();
     match pool {
-        // MPI has to stay on the thread that starts it.
-        Ok(pool) => pool.install(|| Job::run(|job| run(arguments, job))),
+        Ok(()) => Job::run(|job| run(arguments, job)),
         Err(error) => {
             Console::new(true).error(format_args!("the threads cannot be started: {error}"));
             ExitCode::from(BAD_INPUT)
