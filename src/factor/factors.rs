@@ -159,24 +159,22 @@ impl<T: Scalar> Factors<T> {
     /// An estimate, from above, of the least singular value of the scaled matrix, by two steps of
     /// inverse iteration.
     pub fn least_singular_value(&self) -> f64 {
-        *self
-            .least_singular_value
-            .get_or_init(|| match &self.numeric {
-                Numeric::Double(factors) if factors.unknowns() == 0 => 1.0,
-                Numeric::Double(factors) if !self.is_singular() => {
-                    let mut v: Vec<T> = (0..factors.unknowns()).map(noise).collect();
-                    let (mut z, mut least) = (v.clone(), f64::INFINITY);
-                    for side in [Side::Rows, Side::Columns] {
-                        let before = vector::largest(&v);
-                        factors.solve(side, &mut v, &mut z, &mut Vec::new());
-                        let ratio = before / vector::largest(&v);
-                        least = least.min(if ratio.is_nan() { 0.0 } else { ratio });
-                        v.iter_mut().for_each(|entry| *entry = entry.conj());
-                    }
-                    least
+        *crate::sparse::cached(&self.least_singular_value, || match &self.numeric {
+            Numeric::Double(factors) if factors.unknowns() == 0 => 1.0,
+            Numeric::Double(factors) if !self.is_singular() => {
+                let mut v: Vec<T> = (0..factors.unknowns()).map(noise).collect();
+                let (mut z, mut least) = (v.clone(), f64::INFINITY);
+                for side in [Side::Rows, Side::Columns] {
+                    let before = vector::largest(&v);
+                    factors.solve(side, &mut v, &mut z, &mut Vec::new());
+                    let ratio = before / vector::largest(&v);
+                    least = least.min(if ratio.is_nan() { 0.0 } else { ratio });
+                    v.iter_mut().for_each(|entry| *entry = entry.conj());
                 }
-                _ => 0.0,
-            })
+                least
+            }
+            _ => 0.0,
+        })
     }
 
     /// x ← A⁻¹x from the side of the rows, or A⁻ᵀx from that of the columns, for each column of x.

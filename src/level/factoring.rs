@@ -73,10 +73,12 @@ impl<T: Scalar> Level<T> {
         let (a, Factoring { analysis, .. }) = (self.matrix()?, &*self.factoring);
         let kind = Kind::of(a.symmetry());
         let outline = match effort {
-            Effort::None => *self.factoring.glance.get_or_init(|| match a.stored_csr() {
-                Some(rows) if rows.rows() > GLANCED_FROM => Outline::at_a_glance(rows),
-                _ => Outline::without_fill(self.unknowns(), a.stored_entries()),
-            }),
+            Effort::None => {
+                *crate::sparse::cached(&self.factoring.glance, || match a.stored_csr() {
+                    Some(rows) if rows.rows() > GLANCED_FROM => Outline::at_a_glance(rows),
+                    _ => Outline::without_fill(self.unknowns(), a.stored_entries()),
+                })
+            }
             Effort::Outline if analysis.get().is_none() => self.outline()?,
             Effort::Outline | Effort::Analysis => {
                 let analysis =

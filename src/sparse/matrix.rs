@@ -373,8 +373,8 @@ impl<T: Scalar> Matrix<T> {
 }
 
 /// `get_or_init` without holding the lock while `make` runs. A pool thread that waits inside it takes
-/// other jobs meanwhile, and one of those may ask for the same value.
-fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> V) -> &V {
+/// other jobs meanwhile, and one of those may ask for the same value. A forked child would wait for ever.
+pub(crate) fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> V) -> &V {
     cell.get().unwrap_or_else(|| {
         let value = make();
         cell.get_or_init(|| value)

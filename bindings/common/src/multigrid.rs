@@ -1,6 +1,7 @@
 //! A cycle that takes vectors of either scalar type, from any thread.
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use krylov_mg::{Complex64, Error, Options, Preconditioner, Result};
 
@@ -20,6 +21,8 @@ type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
 #[derive(Debug)]
 pub struct AnyMultigrid {
     cycle: Mutex<Cycle>,
+    /// The last that has found it unlocked.
+    process: AtomicU32,
     options: Options,
     /// The ranks of its settings.
     pub communicator: Communicator,
@@ -32,12 +35,26 @@ impl AnyMultigrid {
         let cycle = Mutex::new(build(hierarchy, &options)?);
         Ok(Self {
             cycle,
+            process: std::process::id().into(),
             options,
             communicator: settings.communicator.clone(),
         })
     }
 
     fn lock(&self) -> Result<MutexGuard<'_, Cycle>> {
+        let process = std::process::id();
+        let is_inherited = || self.process.load(Ordering::Relaxed) != process;
+        if is_inherited() {
+            match self.cycle.try_lock() {
+                // The thread that has locked it is not in this process.
+                Err(TryLockError::WouldBlock) if is_inherited() => {
+                    return Err(Error::custom(
+                        "this preconditioner was in use by another thread when the process forked; make a new one in the child",
+                    ));
+                }
+                _ => self.process.store(process, Ordering::Relaxed),
+            }
+        }
         self.cycle
             .lock()
             .map_err(|_| Error::custom("an internal error has left this preconditioner unusable"))
@@ -63,6 +80,7 @@ impl AnyMultigrid {
     pub fn adjoint(&self) -> Result<Self> {
         Ok(Self {
             cycle: Mutex::new(map_either!(&*self.lock()?, |cycle| cycle.adjoint()?)),
+            process: std::process::id().into(),
             options: self.options.clone(),
             communicator: self.communicator.clone(),
         })

@@ -3,7 +3,9 @@ import signal
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import krylov_mg as kmg
 import numpy as np
@@ -73,18 +75,70 @@ def test_a_solver_refuses_a_call_from_its_own_callback():
     assert_solves(A, b, solver.solve(b).x)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_forked_child_does_not_wait_for_its_parents_threads():
-    A = tridiagonal(200_000, diagonal=4.0)
-    b = vector(A, float)
-    expected = kmg.cg(A, b).x
+def holds_in_a_child(claim: Callable[[], bool]) -> bool:
+    if not hasattr(os, "fork"):
+        pytest.skip("needs fork")
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         child = os.fork()
     if child == 0:
         status = 1
         try:
             signal.alarm(30)
-            status = int(not np.array_equal(kmg.cg(A, b).x, expected))
+            status = int(not claim())
         finally:
             os._exit(status)
-    assert os.waitpid(child, 0)[1] == 0
+    return os.waitpid(child, 0)[1] == 0
+
+
+def is_refused_for_the_fork(call: Callable[[], object]) -> bool:
+    try:
+        call()
+    except RuntimeError as error:
+        return "when the process forked" in str(error)
+    return False
+
+
+def test_a_forked_child_does_not_wait_for_its_parents_threads():
+    A = tridiagonal(200_000, diagonal=4.0)
+    b = vector(A, float)
+    expected = kmg.cg(A, b).x
+    assert holds_in_a_child(lambda: np.array_equal(kmg.cg(A, b).x, expected))
+
+
+def test_a_forked_child_is_refused_only_the_solver_that_was_in_use():
+    A = laplacian()
+    b, busy, idle = vector(A), kmg.Solver(A), kmg.Solver(A)
+    inside, done = threading.Event(), threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(busy.solve, b, callback=lambda _: (inside.set(), done.wait()))
+        inside.wait()
+        try:
+            assert holds_in_a_child(lambda: idle.solve(b).converged)
+            for call in lambda: busy.solve(b), lambda: busy.refresh(A):
+                assert holds_in_a_child(partial(is_refused_for_the_fork, call))
+        finally:
+            done.set()
+
+
+@pytest.mark.parametrize("is_refreshed", [False, True])
+def test_a_forked_child_does_not_wait_for_a_preconditioner(is_refreshed):
+    A = laplacian(150)
+    b, M, done = vector(A), kmg.Hierarchy(A).v_cycle(), threading.Event()
+    expected = M @ b
+
+    def use():
+        while not done.is_set():
+            M.refresh(A) if is_refreshed else M @ b
+
+    def applies_or_refuses():
+        return all(
+            is_refused_for_the_fork(apply) or np.allclose(apply(), expected)
+            for apply in (lambda: M @ b, lambda: M.H @ b)
+        )
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(use)
+        try:
+            assert all(holds_in_a_child(applies_or_refuses) for _ in range(5))
+        finally:
+            done.set()

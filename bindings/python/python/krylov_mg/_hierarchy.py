@@ -1,8 +1,6 @@
 """Hierarchies, and the preconditioners built on them."""
 
-import threading
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
@@ -11,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native, _stored
 from ._arrays import MatrixLike, Vector
+from ._lock import Lock
 from ._options import (
     AggregationOptions,
     CycleName,
@@ -36,7 +35,7 @@ class Multigrid(LinearOperator):  # type: ignore[misc]
         self._recipe, self._options = recipe, options
         self._native_adjoint: _native.Multigrid | None = None
         # Keeps the adjoint in step with refreshes.
-        self._lock = threading.RLock()
+        self._lock = Lock()
         dtype = _arrays.scalar_type(hierarchy.is_complex)
         super().__init__(dtype, (hierarchy.unknowns, hierarchy.unknowns))
 
@@ -137,6 +136,8 @@ class Hierarchy:
     entries, and prints as a table of its levels.
     """
 
+    _known_summary: dict[str, Any] | None = None
+
     def __init__(
         self,
         A: MatrixLike,
@@ -194,9 +195,11 @@ class Hierarchy:
             self._native, self._recipe, settings(options, CycleOptions, **fixed)
         )
 
-    @cached_property
+    @property
     def _summary(self) -> dict[str, Any]:
-        return self._native.summary()
+        # Python 3.11's cached_property has a lock that a fork could leave shut.
+        self._known_summary = self._known_summary or self._native.summary()
+        return self._known_summary
 
     @property
     def dtype(self) -> np.dtype[Any]:

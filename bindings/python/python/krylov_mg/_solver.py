@@ -1,6 +1,5 @@
 """The solver that chooses its own method."""
 
-import threading
 from collections.abc import Iterable
 from typing import Any, Self, Unpack
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from . import _arrays, _native, _operators, _ranks, _stored
 from ._arrays import MatrixLike
 from ._hierarchy import Hierarchy, given_levels
+from ._lock import Lock
 from ._operators import OperatorLike
 from ._options import Options, Settings, settings
 from ._ranks import Communicator
@@ -121,7 +121,7 @@ class Solver:
         self._inverse = None
         # Other threads wait here, where Ctrl-C reaches them. A callback's own thread
         # passes, and the compiled solver refuses it.
-        self._lock = threading.RLock()
+        self._lock = Lock()
 
     def _solve_with(self, A: OperatorLike) -> None:
         self._native.set_operator(
