@@ -78,14 +78,21 @@ impl<T: Scalar> Scaled<'_, T> {
     /// For each suspect, whether the vector that it implies is no null vector, to rounding.
     fn are_genuine(&self, factors: &Multifrontal<T>, suspects: &[Suspect]) -> Vec<bool> {
         let zero = vec![T::zero(); factors.unknowns()];
-        // The share by which the entries would have to change: |uᵀAv|/(|u|ᵀ|A||v|).
+        // The share by which the entries would have to change: |uᵀAv|/(|u|ᵀ|A||v|). All may be off by ε in the same way,
+        // as on a uniform grid. Each may be off by far more, in a way of its own, if it is a sum.
         let by_entries = |pivot: &Suspect| {
             let [u, v] = [Side::Rows, Side::Columns]
                 .map(|side| factors.null_vector(side, [pivot.turn].into_iter()));
             let pairs = u.iter().zip(self.residual(&zero, &v, true));
             let sum = pairs.fold(T::zero(), |sum, (&u, image)| sum + u * image);
-            let terms = u.iter().zip(self.terms(&v));
-            sum.modulus() / terms.map(|(u, terms)| u.size() * terms).sum::<f64>()
+            let terms = u
+                .iter()
+                .zip(self.terms(&v))
+                .map(|(u, terms)| u.size() * terms);
+            let (alike, apart) = terms.fold((0.0, 0.0), |(sum, root), term| {
+                (sum + term, term.hypot(root))
+            });
+            sum.modulus() / (0.5 * alike + 8.0 * apart)
         };
         let distances = match suspects.len() {
             0..=FEW => suspects.iter().map(by_entries).collect(),

@@ -131,10 +131,6 @@ impl StoppingRule {
         matches!(self.scaling, Scaling::Enforced | Scaling::Given).then_some(&self.weights)
     }
 
-    pub fn has_given_weights(&self) -> bool {
-        self.scaling == Scaling::Given
-    }
-
     /// Measures all residuals under `weights`, which are in the caller's numbering.
     pub fn weigh<T: Scalar>(
         &mut self,

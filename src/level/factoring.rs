@@ -55,7 +55,7 @@ impl<T: Scalar> Level<T> {
     pub(crate) fn outline(&self) -> Option<Outline> {
         let a = self.matrix()?;
         Some(self.factoring.outline.get().copied().unwrap_or_else(|| {
-            let outline = Outline::of(a.as_csr(), Kind::of(a.symmetry()) != Kind::General);
+            let outline = Outline::of(a.as_csr());
             *self.factoring.outline.get_or_init(|| outline)
         }))
     }

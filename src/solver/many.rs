@@ -199,7 +199,7 @@ impl<T: Scalar> Solver<T> {
         let begun = match outcome.transpose()? {
             None if is_stopped => {
                 let report = AnySolver::verify(goal.stopping, self.system().operator(), (b, x))?;
-                let stop_reason = match report.converged() {
+                let stop_reason = match report.relative_residual == 0.0 {
                     true => StopReason::Converged,
                     false => StopReason::Interrupted,
                 };

@@ -89,7 +89,7 @@ pub static SETTINGS: &[Setting] = &[
     setting("sweeps", Scope::Cycle, Value::Count, "The sweeps on each side of the coarse correction", |options, text| Ok(options.sweeps(text.count()?))),
     setting("levels", Scope::Cycle, Value::NameOrCount(&["auto", "all"]), "The levels to use, from the finest [default: auto for a solve, otherwise all]", |options, text| Ok(options.levels(text.named::<Levels>()?))),
     setting("precision", Scope::Solve, Value::Name(Precision::NAMES), "The precision inside a preconditioner; residuals are always in double precision", |options, text| Ok(options.precision(text.named::<Precision>()?))),
-    setting("tolerance", Scope::Solve, Value::Real, "The relative residual to reach [default: 1e-8, or for a solve, what rounding x leaves if that is more]", |options, text| Ok(options.tolerance(text.real()?))).flag("tol").keyword("rtol"),
+    setting("tolerance", Scope::Solve, Value::Real, "The relative residual to reach [default: 1e-8, or the rounding floor of a solve]", |options, text| Ok(options.tolerance(text.real()?))).flag("tol").keyword("rtol"),
     setting("atol", Scope::Solve, Value::Real, "A residual norm that will do, whatever the right-hand side [default: 0]", |options, text| Ok(options.atol(text.real()?))),
     setting("max_iterations", Scope::Solve, Value::Count, "The most iterations [default: 1000, and 300 for each cell of a comparison]", |options, text| Ok(options.max_iterations(text.count()?))).flag("max-iter").keyword("maxiter"),
     setting("restart", Scope::Solve, Value::Count, "The restart length of GMRES", |options, text| Ok(options.restart(text.count()?))),

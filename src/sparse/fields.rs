@@ -35,19 +35,17 @@ impl Fields {
 
     /// Unknowns with the same name are a field.
     pub fn named(team: &dyn Team, names: &[i64]) -> Self {
-        let distinct = |mut names: Vec<i64>| {
-            names.dedup();
+        let distinct = |names: &[i64]| {
+            let mut names = Vec::from_iter(names.chunk_by(i64::eq).map(|run| run[0]));
             names.sort_unstable();
             names.dedup();
             names
         };
         // Ranks can only exchange numbers that a double holds exactly.
         let halves = |name: i64| [(name >> 32) as f64, f64::from(name as u32)];
-        let all = team.concat(Vec::from_iter(
-            distinct(names.to_vec()).into_iter().map(halves),
-        ));
+        let all = team.concat(Vec::from_iter(distinct(names).into_iter().map(halves)));
         let whole = |[high, low]: [f64; 2]| (high as i64) << 32 | low as i64;
-        let all = distinct(all.into_iter().map(whole).collect());
+        let all = distinct(&Vec::from_iter(all.into_iter().map(whole)));
         if all.len() < 2 {
             return Self::one(team.count(names.len()));
         }
@@ -69,55 +67,45 @@ impl Fields {
         let is_within = |least: f64, size: f64, row: usize| {
             size > least * diagonal[row] && size < ALIKE * diagonal[row]
         };
-        let transpose = (!is_symmetric && a.border().is_some()).then(|| a.transpose());
-        let mirror = |row: usize, column: usize| match &transpose {
-            Some(transpose) if column >= view.own => {
-                let (mut size, other) = (0.0, transpose.columns());
-                transpose.visit_row(row, |place, value| {
-                    if other.global(place) == view.global(column) {
-                        size = value.size()
-                    }
-                });
-                size
-            }
-            _ => a.local.get(column, row).size(),
-        };
+        let is_strong = |row: usize, size: f64| is_within(1.0 / ALIKE, size, row);
         let mut names = vec![-1; view.own];
-        let is_mutual = |row: usize, column: usize, size: f64| {
-            let back = || {
-                if is_symmetric {
-                    size
-                } else {
-                    mirror(row, column)
-                }
-            };
-            is_within(1.0 / ALIKE, size, row) && is_within(1.0 / ALIKE, back(), column)
-        };
-        name_large_pieces(a, &mut names, &is_mutual);
-        // Without a symmetry, two unknowns may move each other only by way of others.
-        if !is_symmetric && a.team().any(names.contains(&-1)) {
+        if is_symmetric {
+            let is_mutual = |row, column, size| is_strong(row, size) && is_strong(column, size);
+            name_large_pieces(a, &mut names, is_mutual);
+        } else {
+            // Two unknowns may also move each other by way of others.
             let (mut offsets, mut targets) = (vec![0], Vec::new());
             for row in 0..view.own {
-                if names[row] < 0 {
-                    a.local.visit_row(row, |column, value| {
-                        targets.extend(
-                            is_within(1.0 / ALIKE, value.size(), row).then_some(column as u32),
-                        )
-                    });
-                }
+                a.local.visit_row(row, |column, value| {
+                    targets.extend(
+                        (column != row && is_strong(row, value.size())).then_some(column as u32),
+                    )
+                });
                 offsets.push(targets.len());
             }
             let components = strong_components(&offsets, &targets);
-            let is_cyclic = |row: usize, column: usize, size: f64| match components.get(column) {
-                Some(&component) => component == components[row],
-                None => is_within(1.0 / ALIKE, size, row),
+            let transpose = a.border().map(|_| a.transpose());
+            let mirror = |row: usize, ghost: usize| {
+                let entries = transpose.iter().flat_map(|a| {
+                    a.row(row)
+                        .into_iter()
+                        .map(|(place, value)| (a.columns().global(place), value))
+                });
+                entries
+                    .filter(|entry| entry.0 == view.global(ghost))
+                    .map(|entry| entry.1.size())
+                    .sum()
             };
-            name_large_pieces(a, &mut names, &is_cyclic);
+            let is_mutual = |row: usize, column: usize, size: f64| match components.get(column) {
+                Some(&component) => component == components[row],
+                None => is_strong(row, size) && is_strong(column, mirror(row, column)),
+            };
+            name_large_pieces(a, &mut names, is_mutual);
         }
         // A flow, or a mass that dominates, joins its unknowns one way only, or weakly.
         if a.team().any(names.contains(&-1)) {
             let is_loose = |row, _, size| is_within(ALIKE.powi(-2), size, row);
-            name_large_pieces(a, &mut names, &is_loose);
+            name_large_pieces(a, &mut names, is_loose);
         }
         for (name, size) in names
             .iter_mut()
@@ -147,11 +135,20 @@ impl Fields {
         // Tiny and huge values have sums of their own, so that no square leaves the range (Blue, 1978).
         const UNITS: [f64; 3] = [1e180, 1.0, 1e-180];
         let mut sums = vec![[0.0; 3]; self.count()];
+        // Most values follow one of the same field, and are summed in a register.
+        let (mut field, mut run) = (0, 0.0);
         for (row, value) in values {
+            let square = value.to_complex().norm_sqr();
+            if self.of(row) == field && (1e-280..1e280).contains(&square) {
+                run += square;
+                continue;
+            }
+            sums[field][1] += std::mem::take(&mut run);
+            field = self.of(row);
             let range = usize::from(value.size() < 1e-140) + usize::from(value.size() < 1e140);
-            let square = (value.to_complex() * UNITS[2 - range]).norm_sqr();
-            sums[self.of(row)][range] += square;
+            sums[field][range] += (value.to_complex() * UNITS[2 - range]).norm_sqr();
         }
+        sums[field][1] += run;
         team.sum(sums.as_flattened_mut());
         let mean = |(sums, unknowns): (&[f64; 3], &f64)| {
             let part = |range: usize| (sums[range] / unknowns.max(1.0)).sqrt() * UNITS[range];
@@ -180,7 +177,7 @@ pub(crate) fn worst_share(parts: &[f64], wholes: &[f64]) -> f64 {
 fn name_large_pieces<T: Scalar>(
     a: &Divided<T>,
     names: &mut [i64],
-    joins: &dyn Fn(usize, usize, f64) -> bool,
+    joins: impl Fn(usize, usize, f64) -> bool,
 ) {
     let (view, team) = (a.columns(), a.team());
     let open = |row: usize| if names[row] < 0 { row as u32 } else { NONE };

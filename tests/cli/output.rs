@@ -89,13 +89,18 @@ fn a_result_that_cannot_be_stored_is_an_error() {
 fn where_rounding_is_the_limit_the_best_iterate_is_written_on_request() {
     let folder = Folder::new();
     let line = "solve --grid 64 --alpha 1+1e9*(abs(x-0.5)<0.2)*(abs(y-0.5)<0.2) --output x.mtx";
-    assert_contains(&folder.exits(1, line).stdout, "rounding is the limit");
+    let asked = format!("{line} --tol 1e-8");
+    assert_contains(&folder.exits(1, &asked).stdout, "rounding is the limit");
     assert_eq!(folder.list("."), ["A.mtx"]);
-    let run = folder.exits(1, &format!("{line} --write-unconverged --json"));
+    let run = folder.exits(1, &format!("{asked} --write-unconverged --json"));
     assert_contains(&run.stderr, "x.mtx, which has not converged");
     assert_eq!(folder.read_matrix("x.mtx").shape(), (3969, 1));
     folder.exits(
         0,
         &format!("{line} --tol {}", run.json()["attainable_tolerance"]),
     );
+    let by_default = folder.exits(0, &format!("{line} --json")).json();
+    let figure = |key: &str| by_default[key].as_f64().unwrap();
+    assert!(figure("relative_residual") > 1e-8 && figure("backward_error") < 1e-15);
+    assert!(figure("error_estimate") < 1e-4);
 }

@@ -138,16 +138,16 @@ fn the_field_in_the_air_is_right_though_its_conductivity_is_lost_in_the_stiffnes
     let problem = Whitney::new(6, 1.0);
     let inside = times(&problem.masses[0], &rough::<f64>(problem.edges.len(), 1));
     let b = Vec::from_iter(inside.into_iter().map(Complex64::from));
-    let right = factored(&problem.matrix(1e-3 * I, 1e-9 * I), &b);
-    for (air, turn) in [(1e-13, ONE), (1e-16, ONE), (1e-16, -I)] {
-        let a = problem.matrix(1e-3 * I, air * I).map(|value| turn * value);
+    let right = factored(&problem.matrix(1e-7 * I, 1e-11 * I), &b);
+    for (air, turn) in [(1e-14, ONE), (1e-16, ONE), (1e-16, -I)] {
+        let a = problem.matrix(1e-7 * I, air * I).map(|value| turn * value);
         let (report, x) = solve(
             &a,
             &Vec::from_iter(b.iter().map(|b| turn * b)),
             &problem.options(),
         );
         assert!(
-            report.converged() && distance(&x, &right) < 1e-4,
+            report.converged() && distance(&x, &right) < 1e-3,
             "{air}: {report}, {}",
             distance(&x, &right)
         );

@@ -104,7 +104,12 @@ fn where_rounding_is_the_limit_the_solver_names_a_tolerance_that_it_reaches() {
                 solver,
             )
         };
-        let (report, solver) = run(&Options::new());
+        let (report, _) = run(&Options::new());
+        assert!(
+            report.converged() && report.relative_residual > 1e-8,
+            "{report}"
+        );
+        let (report, solver) = run(&Options::new().tolerance(1e-8));
         assert!(
             solver.attempts().len() <= most_attempts && !solver.seems_singular(),
             "{:?}",

@@ -77,7 +77,8 @@ const char *kmg_last_error(void);
  *                      all]: auto, all, or a number
  *   precision          The precision inside a preconditioner; residuals are always in double
  *                      precision: double, mixed
- *   tolerance          The relative residual to reach [default: 1e-8]
+ *   tolerance          The relative residual to reach [default: 1e-8, or the rounding floor of a
+ *                      solve]
  *   atol               A residual norm that will do, whatever the right-hand side [default: 0]
  *   max_iterations     The most iterations [default: 1000, and 300 for each cell of a comparison]
  *   restart            The restart length of GMRES
@@ -158,7 +159,8 @@ void kmg_hierarchy_destroy(kmg_hierarchy *hierarchy);
 /* ---- Preconditioners for the caller's own Krylov solver -------------------------------------- */
 
 /* Sets up a multilevel preconditioner. The default is V(1,1) on all levels in double precision,
- * which is a fixed linear operator. Mixed precision needs a flexible Krylov method. */
+ * which is a fixed linear operator. Mixed precision, the cycle for waves and the smoother gmres
+ * are not, and need a flexible Krylov method. */
 int kmg_multigrid_create(const kmg_hierarchy *hierarchy, const kmg_options *options,
                          kmg_multigrid **multigrid);
 

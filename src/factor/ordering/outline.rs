@@ -6,7 +6,7 @@
 use super::Graph;
 use crate::kernel::{Buffer, CsrMatrix};
 use crate::scalar::Scalar;
-use crate::sparse::dense_from;
+use crate::sparse::{dense_from, sample};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Outline {
@@ -52,8 +52,16 @@ impl Outline {
     }
 
     /// From the pattern of A + Aᵀ. Dense rows are left out, as they are of the ordering.
-    pub fn of<T: Scalar>(a: &CsrMatrix<T>, is_symmetric: bool) -> Self {
-        match (!is_symmetric).then(|| Graph::of(a.offsets(), a.columns())) {
+    pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
+        let is_mirrored = |row: usize| {
+            let mut others = a
+                .row_columns(row)
+                .iter()
+                .map(|&other| a.row_columns(other as usize));
+            others.all(|columns| columns.binary_search(&(row as u32)).is_ok())
+        };
+        let is_one_way = !sample(a.rows(), 64).all(is_mirrored);
+        match is_one_way.then(|| Graph::of(a.offsets(), a.columns())) {
             Some(Ok(graph)) => Self {
                 edges: a.entries() as f64,
                 ..graph.outline()

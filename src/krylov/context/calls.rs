@@ -44,7 +44,6 @@ impl<T: Scalar> Context<'_, T> {
         self.preconditioner_applications += 1;
         if let Some(weights) = self.work.rule.enforced_weights()
             && self.preconditioner.is_identity()
-            && !self.work.rule.has_given_weights()
         {
             scale_rows(z, r, weights, 1);
             return Ok(());

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::report::Report;
 use crate::scalar::{Scalar, noise};
 use crate::sparse::{Fields, worst_share};
+use crate::subspace::Gram;
 
 /// Rounding the entries of a row changes its product by about this share of its terms, which partly cancel.
 pub(crate) const DATA_ROUNDING: f64 = f64::EPSILON / 16.0;
@@ -42,8 +43,13 @@ impl<T: Scalar> Context<'_, T> {
         let own = system.matrix.map_or_else(|| system.a.diagonal(), |_| None);
         let diagonal = (system.matrix.map(|a| a.main_diagonal())).or(own.as_deref());
         let rows = || (0..x.len()).filter_map(|place| Some((system.row_at(place)?, place)));
-        let means = |v: &[T]| fields.means(team, rows().map(|(row, place)| (row, v[place])));
-        let sizes = means(x);
+        let means = |context: &mut Self, v: &[T]| -> Result<Vec<f64>> {
+            Ok(match fields.unknowns[..] {
+                [all] => vec![context.space_with(Gram::Identity).norm(v)? / all.sqrt()],
+                _ => fields.means(team, rows().map(|(row, place)| (row, v[place]))),
+            })
+        };
+        let sizes = means(self, x)?;
         let shares = rows().map(|(row, place)| {
             let entry = diagonal.and_then(|d| d.get(row)).map_or(0.0, |d| d.size());
             let (term, residual) = (entry * x[place].size(), r[place].size());
@@ -61,7 +67,7 @@ impl<T: Scalar> Context<'_, T> {
             self.apply(&z, r)?;
             self.precondition(r, &mut z)?;
         }
-        let error = missed * unit * worst_share(&means(&z), &sizes);
+        let error = missed * unit * worst_share(&means(self, &z)?, &sizes);
         self.work.best = z;
         Ok(Report {
             error_estimate: Some(error.max(backward)),

@@ -125,7 +125,6 @@ impl<T: Scalar> Solver<T> {
     }
 
     fn witness(&mut self) -> Witness {
-        use PreconditionerKind::{F, V, V10, VariableV, W};
         let (plan, is_large) = (self.rung.0, self.system().total_unknowns() > SMALL);
         let (witness, is_trusted) = match &self.preconditioner {
             _ if self.operator.is_some() => return Witness::Probe,
@@ -136,8 +135,8 @@ impl<T: Scalar> Solver<T> {
             }
             // A random right-hand side has no solution then.
             Built::Multigrid(_) if self.seems_singular() => (Witness::Cycle, true),
-            // On a small system, a probe costs too little to take a risk.
-            Built::Multigrid(_) if matches!(plan.preconditioner, V | V10 | VariableV | W | F) => {
+            // Those for waves are left out. On a small system, a probe costs too little to take a risk.
+            Built::Multigrid(_) if plan.preconditioner.has_measured_levels() => {
                 (Witness::Cycle, is_large && self.is_definite())
             }
             _ => return Witness::Probe,

@@ -86,7 +86,7 @@ impl<T: Scalar> Solver<T> {
         let is_small = |error: f64| error <= allowed;
         let is_settled =
             goal.demand == Demand::Residual || report.error_estimate.is_some_and(is_small);
-        if report.converged() && is_settled {
+        if (report.converged() && is_settled) || report.stop_reason == StopReason::Interrupted {
             return Ok((report, 0.0));
         }
         let (missed, witness) = match (report.missed_factor(), self.witness()) {
@@ -114,8 +114,7 @@ impl<T: Scalar> Solver<T> {
 impl<T: Scalar> Refinement<'_, T> {
     fn run(mut self, x: &mut [T], monitor: Monitor<T>) -> Result<(Report, f64)> {
         let (goal, reason) = (self.goal, self.report.stop_reason);
-        let is_cut_short = matches!(reason, StopReason::Interrupted | StopReason::MaxIterations)
-            || self.report.is_given_up;
+        let is_cut_short = reason == StopReason::MaxIterations || self.report.is_given_up;
         let has_factors = self.witness == Witness::Factors && !is_cut_short;
         if has_factors && self.report.relative_residual > LARGEST_ERROR.max(goal.stopping.tolerance)
         {
@@ -279,10 +278,9 @@ impl<T: Scalar> Refinement<'_, T> {
         })
     }
 
-    /// A random vector has 1/√n of its norm along any one mode. It has less than this in one of a hundred cases if it is
-    /// complex, and in one of forty if it is real.
+    /// A random vector has about 1/√n of its norm along any one mode, and less than this in one of forty cases.
     fn depth_of_one_mode(&self) -> f64 {
-        let share = if T::IS_COMPLEX { 0.1 } else { 0.03 };
+        let share = if T::IS_COMPLEX { 0.16 } else { 0.03 };
         share / (self.solver.system().total_unknowns() as f64).sqrt()
     }
 
@@ -454,11 +452,17 @@ impl<T: Scalar> Refinement<'_, T> {
             }
         };
         // One random sample gives only the order of magnitude, so it takes a further one to refuse x.
-        let is_void = uncertainty > 10.0 * LARGEST_ERROR && self.goal.error.is_finite();
-        x.error = x.error.max(if is_void {
-            uncertainty
-        } else {
-            uncertainty.min(LARGEST_ERROR)
+        // And where a mode that was kept is nearly null too, those that were dropped may be no more null than it.
+        let has_dropped = self.witness == Witness::Factors && self.solver.seems_singular();
+        let limit = match (has_dropped, x.relative <= self.goal.stopping.tolerance) {
+            (false, _) => 10.0 * LARGEST_ERROR,
+            (true, true) => self.goal.error,
+            (true, false) => LARGEST_ERROR * self.goal.error,
+        };
+        let is_void = uncertainty > limit && self.goal.error.is_finite();
+        x.error = x.error.max(match is_void {
+            true => uncertainty.max(1.0),
+            false => uncertainty.min(LARGEST_ERROR),
         });
         let reason = if is_void {
             StopReason::Stagnated
