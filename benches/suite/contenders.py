@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from peer import residual_of
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
@@ -78,14 +79,15 @@ class Ours:
             "bytes": peak,
             # The matrix in CSR, b and x.
             "system_bytes": (x.itemsize + 4) * a.nnz + (8 + 2 * x.itemsize) * len(x),
-            "residual": np.linalg.norm(b - a @ x) / np.linalg.norm(b),
+            "residual": residual_of(a, b, x),
             "bits": hashlib.sha256(x.tobytes()).hexdigest(),
         }
 
     def extras(self, system: Path) -> list[str]:
         prolongations = [str(path) for path in sorted(system.glob("P*.npz")) if self.takes_prolongations]
         flags = ["--prolongation", *prolongations] if prolongations else []
-        for flag, name in {"--coordinates": "coordinates", "--gradient": "G", "--mass": "mass"}.items():
+        hints = {"--coordinates": "coordinates", "--gradient": "G", "--mass": "mass"}
+        for flag, name in ({"--fields": "fields"} if (system / "fields.mtx").exists() else hints).items():
             flags += [flag, str(system / f"{name}.mtx")] if (system / f"{name}.mtx").exists() else []
         return flags
 

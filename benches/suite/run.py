@@ -27,7 +27,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--systems", nargs="+", choices=[*tables.PLANE, *tables.SPACE, *linear.MESHES, *many.SWEEPS])
+    systems = [*tables.PLANE, *tables.SPACE, *tables.COUPLED, *linear.MESHES, *many.SWEEPS]
+    parser.add_argument("--systems", nargs="+", choices=systems)
     parser.add_argument("--scales", nargs="*", default=["0.03", "0.3", "1"], help="for the part `plan`")
     parser.add_argument("--matrices", type=Path, help="a folder of further Matrix Market files, for the part `plan`")
     parser.add_argument("--orderings", nargs="+", default=["SCOTCH", "PORD"], help="those that MUMPS tries in 3D")

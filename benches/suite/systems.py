@@ -320,14 +320,18 @@ def write(folder: Path, system: System) -> None:
         scipy.io.mmwrite(folder / f"{name}.mtx", value, symmetry="general", precision=17)
 
 
-if __name__ == "__main__":
+def main(suite: dict[str, Callable[..., System]], further: dict[str, Callable[..., System]]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", default=list(SUITE))
+    parser.add_argument("names", nargs="*", default=list(suite))
     parser.add_argument("--scale", type=float, default=1.0)
     arguments = parser.parse_intermixed_args()
     for name in arguments.names:
-        system = (SUITE | MATERIALS | SWEEPS)[name](arguments.scale)
+        system = (suite | further)[name](arguments.scale)
         write(arguments.folder / name, system)
         a = system["A" if "A" in system else "K"]
         print(f"{name}: {a.shape[0]} unknowns, {a.nnz} entries", flush=True)
+
+
+if __name__ == "__main__":
+    main(SUITE, MATERIALS | SWEEPS)

@@ -13,6 +13,7 @@ SPACE = [
     *["conductivity", "conductivity-p2", "conductivity-p3", "viscoelastic", "viscoelastic-p2", "layers"],
     *["acoustics", "acoustics-p2", "seismic", "eddy", "eddy-insulating", "eddy-p2", "maxwell"],
 ]
+COUPLED = ["piezoelectric", "vibroacoustic"]
 ELLIPTIC = ["conductivity", "conductivity-p2", "conductivity-p3", "graded", "viscoelastic", "viscoelastic-p2"]
 DIRECT = Ours("direct", ("--pc", "direct"))
 
@@ -30,7 +31,8 @@ class Suite:
         for name in names:
             if name in (self.arguments.systems or names):
                 if not (folder / name / "b.mtx").exists():
-                    write = [sys.executable, str(HERE / "systems.py"), str(folder), name, "--scale", scale]
+                    script = "coupled.py" if name in COUPLED else "systems.py"
+                    write = [sys.executable, str(HERE / script), str(folder), name, "--scale", scale]
                     subprocess.run(write, check=True, stdout=sys.stderr)
                 yield folder / name
 
@@ -99,6 +101,10 @@ def large(suite: Suite) -> None:
     against(suite, dict.fromkeys(["layers", "seismic", "acoustics", "acoustics-p2", "maxwell"], suite.mumps()))
 
 
+def coupled(suite: Suite) -> None:
+    against(suite, dict.fromkeys(COUPLED, suite.mumps()))
+
+
 def eddy(suite: Suite) -> None:
     against(suite, dict.fromkeys(["eddy", "eddy-insulating"], hypre()))
 
@@ -131,4 +137,4 @@ def materials(suite: Suite) -> None:
         row(mu, *[result["iterations"] or "no answer" for result in results])
 
 
-PARTS = [algebraic, large, eddy, direct, threads, plan, growth, frequency, materials]
+PARTS = [algebraic, large, coupled, eddy, direct, threads, plan, growth, frequency, materials]

@@ -23,10 +23,7 @@ fn groups_that_save_all_has_emptied_cannot_be_used() {
 #[test]
 fn a_part_of_a_model_is_called_that() {
     let folder = Folder::with_samples();
-    assert_contains(
-        &folder.exits(0, "solve --mesh part_1.msh --refine 1").stderr,
-        "one partition",
-    );
+    folder.refuses("solve --mesh part_1.msh --refine 1", "one partition");
     folder.refuses(
         "solve --mesh faces.msh",
         "the volume needs a physical group",

@@ -185,3 +185,19 @@ fn the_solution_is_the_same_for_any_number_of_threads() {
         |threads| folder.solution(&format!("--grid 64 --alpha winding --threads {threads}"));
     assert_eq!(solve(1), solve(4));
 }
+
+#[test]
+fn fields_are_read_as_whole_numbers() {
+    let folder = Folder::new();
+    folder.write("F.csv", "field\n-4\n7.0\n");
+    let report = folder.json("solve --matrix A.mtx --fields F.csv");
+    assert!(number(&report["error_estimate"]) < 1e-14 && number(&report["backward_error"]) < 1e-15);
+    for (text, cause) in [
+        ("0\n0.5\n", "0.5 is not one"),
+        ("0\n1\n1\n", "3 numbers"),
+        ("3 4\n8 5\n", "one column"),
+    ] {
+        folder.write("F.txt", text);
+        folder.refuses("solve --matrix A.mtx --fields F.txt", cause);
+    }
+}

@@ -2,8 +2,8 @@
 
 use krylov_mg::distributed::{LocalRows, Ranks};
 use krylov_mg::{
-    Complex64, Cycle, Error, Operation, Options, Preconditioner, PreconditionerKind, SmootherKind,
-    Solver, ToMatrix,
+    Complex64, Cycle, Direct, Error, Operation, Options, Preconditioner, PreconditionerKind,
+    SmootherKind, Solver, ToMatrix,
 };
 
 use crate::cases::{Case, Division, assembled, disc, lossy, square, windy};
@@ -12,7 +12,8 @@ use crate::faults::{is_last, same_error};
 use crate::helmholtz::{Walls, trilinear};
 use crate::launch::on_ranks;
 use crate::support::{
-    I, ONE, ZERO, dense, entries, laplacian, residual, rough, shifted, sparse, times,
+    I, ONE, ZERO, applied, dense, distance, entries, laplacian, residual, rough, shifted, sparse,
+    times,
 };
 use crate::systems::{System, whole};
 
@@ -49,6 +50,32 @@ on_ranks! {
                 solver.solve(b, &mut vec![ZERO; b.len()]).unwrap().iterations
             };
             assert_near(count(&pair.divided, pair.own_rhs()), count(&pair.whole, &pair.whole_rhs), kind.name());
+        }
+    }
+
+    fn a_small_field_is_right_whether_it_is_given_or_found(ranks) {
+        let (k, n) = (laplacian(20), 400);
+        let (load, main) = (rough::<Complex64>(n, 1), shifted(&k, ONE));
+        let right = applied(&mut Direct::new(&k).unwrap(), &load);
+        // Field by field, and node by node with a coupling that goes one way.
+        for ([step, offset], coupling) in [([1, n], 0.0), ([2, 1], 0.5)] {
+            let second = entries(&k).map(|(i, j, value)| (step * i + offset, step * j + offset, value));
+            let ties = (0..n).map(|i| (step * i, step * i + offset, coupling * ONE));
+            let a = sparse((2 * n, 2 * n), entries(&main).map(|(i, j, value)| (step * i, step * j, value)).chain(second).chain(ties));
+            let (mut b, mut names) = (vec![ONE; 2 * n], vec![0; 2 * n]);
+            (0..n).for_each(|i| (b[step * i + offset], names[step * i + offset]) = (1e-12 * load[i], -1 << 60));
+            for &division in Division::all(ranks) {
+                let own = division.rows(ranks, 0, 2 * n);
+                let rows = a.slice_outer(own.clone()).to_owned();
+                let hierarchy = ranks.hierarchy::<_, f64, _, _>(LocalRows::from(&rows), &[]).unwrap();
+                for options in [Options::new(), Options::new().fields(&names[own.clone()])] {
+                    let mut x = vec![ZERO; own.len()];
+                    Solver::with_hierarchy(&hierarchy, &options).unwrap().solve(&b[own.clone()], &mut x).unwrap();
+                    let x = whole(&x, own.clone(), 2 * n);
+                    let small = Vec::from_iter((0..n).map(|i| 1e12 * x[step * i + offset]));
+                    assert!(distance(&small, &right) < 1e-5, "{division:?}, step {step}");
+                }
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use krylov_mg::{
     Solver, ToMatrix, analyze, compare, discrete_gradient,
 };
 
-use crate::elements::{iterations, solved};
+use crate::elements::{Basis, Tetrahedra, iterations, restricted, solved};
 use crate::support::{
     I, ONE, ZERO, applied, assert_fails, distance, entries, rough, sparse, times,
 };
@@ -371,4 +371,43 @@ fn cycles_on_edge_prolongations_take_hiptmairs_smoother() {
             .solve(&b, &mut vec![ZERO; b.len()])
             .is_err()
     );
+}
+
+#[test]
+fn scalar_elements_of_second_order_are_not_taken_for_edges() {
+    let mesh = Tetrahedra::new([5; 3]);
+    for basis in [Basis::Nodal, Basis::Hierarchical] {
+        let (terms, points) = mesh.stiffness(basis, 1);
+        let k = restricted(&terms, &Vec::from_iter(0..points.len()), ONE);
+        let wave = sparse(
+            k.shape(),
+            entries(&k).map(|(i, j, value)| (i, j, if i == j { 0.6 * value } else { value })),
+        );
+        let analysis = analyze(&Hierarchy::new(wave).unwrap(), &Options::new()).unwrap();
+        assert!(!analysis.advice.concat().contains("curl-curl"));
+    }
+}
+
+#[test]
+fn a_gradient_of_higher_order_is_called_that() {
+    let problem = Whitney::new(3, 1.0);
+    let (a, g) = (problem.matrix(I, I), problem.gradient().to_csr());
+    // Each further unknown is a gradient itself, and has a column of its own.
+    let (n, further) = (a.rows(), 0..3 * a.rows());
+    let a = sparse(
+        (4 * n, 4 * n),
+        entries(&a).chain(further.clone().flat_map(|k| {
+            [
+                (n + k, n + k, I),
+                (n + k, k % n, 0.01 * I),
+                (k % n, n + k, 0.01 * I),
+            ]
+        })),
+    );
+    let g = sparse(
+        (4 * n, g.cols() + 3 * n),
+        entries(&g).chain(further.map(|k| (n + k, g.cols() + k, 1.0))),
+    );
+    let options = problem.options().gradient(&g.to_matrix().unwrap());
+    assert_fails(Solver::new(&a, &options), &["higher order"]);
 }

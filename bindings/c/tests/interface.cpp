@@ -207,6 +207,7 @@ static void solves_that_stop_early()
     FAILS(kmg_solver_solve(solver, KMG_REAL, n, b.data(), x.data(), &report), NOT_CONVERGED,
           "max-iterations");
     EXPECT(report.iterations == 5 && report.relative_residual < 1 && x[0] != 0);
+    EXPECT(report.error_estimate > 1e-5 && report.backward_error > 0 && report.backward_error < 1);
     FAILS(kmg_solver_solve_monitored(solver, KMG_REAL, n, b.data(), x.data(), stop_at_three, solver,
                                      &report),
           NOT_CONVERGED, "interrupted");
@@ -235,6 +236,9 @@ static void edge_elements()
     kmg_matrix_destroy(gradient);
     FAILS(kmg_options_set_coordinates(options, 1, 6, points), INVALID, "2 or 3");
     OK(kmg_options_set_coordinates(options, 3, 2, points));
+    const int64_t fields[] = {5, 5, -1};
+    FAILS(kmg_options_set_fields(options, 3, nullptr), INVALID, "fields");
+    OK(kmg_options_set_fields(options, 3, fields));
     OK(kmg_hierarchy_create(a, 0, nullptr, options, &hierarchy));
     OK(kmg_multigrid_create(hierarchy, options, &spaces));
     // b is a gradient, on which the preconditioner is exact.

@@ -158,6 +158,8 @@ impl Response {
                 "{:14.6e}{outputs}{:10.1e}  {}",
                 point.value,
                 point.residual(),
+                "error_estimate": report.and_then(|report| report.error_estimate),
+                "backward_error": report.and_then(|report| report.backward_error),
                 point.describe()
             ))?;
         }
@@ -214,12 +216,18 @@ impl Response {
                 "response": response,
             })
         };
+        let worst = |of: fn(&Report) -> Option<f64>| {
+            let reports = self.points.iter().flat_map(|point| &point.outcome);
+            reports.filter_map(of).reduce(f64::max)
+        };
         json!({
             "unknowns": self.unknowns,
             "scalar": self.scalar,
             "threads": rayon::current_num_threads(),
             "converged": self.failures().next().is_none(),
             "relative_residual": self.worst_residual(),
+            "error_estimate": worst(|report| report.error_estimate),
+            "backward_error": worst(|report| report.backward_error),
             "iterations": self.points.iter().flat_map(|point| &point.outcome).map(|report| report.iterations).sum::<usize>(),
             "full_solves": self.full_solves(),
             "setup_seconds": self.seconds()[0],

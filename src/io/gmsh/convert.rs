@@ -87,9 +87,13 @@ fn cell_dimension(source: &Source, contents: &Contents) -> Result<usize> {
         )));
     }
     match contents.simplices.iter().rposition(|list| !list.is_empty()) {
-        Some(dimension @ 2..) => contents.model.missing_volume(dimension).map_or(Ok(dimension), |cause| Err(source.unsupported(cause))),
+        Some(dimension @ 2..) => {
+            let missing = contents.model.missing_volume(dimension);
+            let missing = missing.or_else(|| contents.model.missing_partitions(dimension));
+            missing.map_or(Ok(dimension), |cause| Err(source.unsupported(cause)))
+        }
         Some(_) => Err(source.unsupported(format_args!("the mesh has only lines or points, and no triangles or tetrahedra; {GROUPS_ONLY}, so give the domain one too"))),
-None => Err(source.malformed("the file has no elements")),
+        None => Err(source.malformed("the file has no elements")),
     }
 }
 

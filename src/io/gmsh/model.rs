@@ -18,6 +18,13 @@ pub struct Model {
 }
 
 impl Model {
+    /// Why the cells of this dimension cannot be the domain, if they lack some of its partitions.
+    pub fn missing_partitions(&self, dimension: usize) -> Option<String> {
+        let (present, count) = (&self.partitions[dimension], self.partition_count?);
+        let is_short = (1..count).contains(&(present.len() as u64)) && !present.contains(&0);
+        is_short.then(|| part_of_the_domain(present, &count.to_string()))
+    }
+
     /// Why cells of this dimension cannot be the domain, if the model has a higher one.
     pub fn missing_volume(&self, dimension: usize) -> Option<String> {
         (dimension == 2 && !self.entities[3].is_empty()).then(|| {
@@ -29,26 +36,10 @@ impl Model {
 /// A warning for each sign that a part of the model is missing.
 pub fn shortfalls(contents: &Contents, dimension: usize) -> Vec<String> {
     let (model, mut warnings) = (&contents.model, Vec::new());
+    // Version 2 does not say how many partitions there are.
     let present = &model.partitions[dimension];
-    let whole = match model.partition_count {
-        _ if present.contains(&0) => None,
-        Some(count) => {
-            (!present.is_empty() && (present.len() as u64) < count).then(|| format!("of {count}"))
-        }
-        None => (present.len() == 1).then(|| "of what are likely several".into()),
-    };
-    if let Some(whole) = whole {
-        let (noun, own) = (
-            if present.len() == 1 {
-                "one partition"
-            } else {
-                "some partitions"
-            },
-            listed(present.iter().map(i32::to_string)),
-        );
-        return vec![format!(
-            "the file holds {noun} (number {own}) {whole}, and so only a part of the domain; save the mesh with Mesh.PartitionSplitMeshFiles = 0"
-        )];
+    if model.partition_count.is_none() && present.len() == 1 && !present.contains(&0) {
+        return vec![part_of_the_domain(present, "what are likely several")];
     }
     let unmeshed = Vec::from_iter(
         model.entities[dimension]
@@ -84,6 +75,18 @@ pub fn shortfalls(contents: &Contents, dimension: usize) -> Vec<String> {
         ));
     }
     warnings
+}
+
+fn part_of_the_domain(present: &BTreeSet<i32>, whole: &str) -> String {
+    let noun = if present.len() == 1 {
+        "one partition"
+    } else {
+        "some partitions"
+    };
+    format!(
+        "the file holds {noun} (number {}) of {whole}, and so only a part of the domain; save the mesh with Mesh.PartitionSplitMeshFiles = 0",
+        listed(present.iter().map(i32::to_string))
+    )
 }
 
 fn listed(mut items: impl Iterator<Item = String>) -> String {
