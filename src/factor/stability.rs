@@ -52,6 +52,10 @@ impl<T: Scalar> Scaled<'_, T> {
     pub fn in_double_precision(&self) -> Result<Multifrontal<T>> {
         let n = self.a.shape().0;
         let summed = COARSE_ROUNDING * (self.request.fine_unknowns / n.max(1)) as f64;
+        // The entries of a null vector are of about one size, since the matrix is scaled. Large multipliers can add to
+        // them, which is allowed for where each suspect is examined.
+        let is_coarse = self.request.fine_unknowns > 0;
+        let most_reach = 16.0 * n as f64 + if is_coarse { 0.0 } else { 1e6 };
         let mut neglects_rounding = true;
         loop {
             let mut factors = self.stable::<T>(neglects_rounding)?.ok_or_else(|| {
@@ -59,9 +63,9 @@ impl<T: Scalar> Scaled<'_, T> {
                     "the factors of the matrix of {n} unknowns overflow"
                 ))
             })?;
-            let suspects = factors.suspects(ROUNDING * (1.0 + summed));
+            let suspects = factors.suspects(ROUNDING * (1.0 + summed), most_reach);
             // A coarse level is only a preconditioner, which a pivot that is mostly rounding would spoil.
-            let are_genuine = match self.request.fine_unknowns == 0 && !suspects.is_empty() {
+            let are_genuine = match !is_coarse && !suspects.is_empty() {
                 true => self.are_genuine(&factors, &suspects),
                 false => vec![false; suspects.len()],
             };
@@ -92,7 +96,8 @@ impl<T: Scalar> Scaled<'_, T> {
             let (alike, apart) = terms.fold((0.0, 0.0), |(sum, root), term| {
                 (sum + term, term.hypot(root))
             });
-            sum.modulus() / (0.5 * alike + 8.0 * apart)
+            // Where u and v meet in no entry, all of this is only the errors of those two.
+            sum.modulus() / (0.5 * alike + 8.0 * apart + SECOND_ORDER / f64::EPSILON * pivot.reach)
         };
         let distances = match suspects.len() {
             0..=FEW => suspects.iter().map(by_entries).collect(),

@@ -6,7 +6,6 @@
 
 use num_complex::Complex64;
 
-use super::continuity::Continuity;
 use super::gradient::refuse_higher_order;
 use super::{embedding, fitted, vector_space};
 use crate::coarsening::{Aggregation, Points};
@@ -189,8 +188,6 @@ pub struct AuxiliarySpace<T: Scalar> {
     image: Multiplier<T>,
     gradient_cycle: Multigrid<T>,
     field_cycle: Multigrid<T>,
-    /// `None` until it is asked for.
-    continuity: Option<Option<Continuity<T>>>,
     on_edges: Buffer<T>,
     /// z in the working division, if the level has been moved.
     moved_z: Buffer<T>,
@@ -248,7 +245,6 @@ impl<T: Scalar> AuxiliarySpace<T> {
             image,
             gradient_cycle,
             field_cycle,
-            continuity: None,
             on_edges: Buffer::default(),
             moved_z: Buffer::default(),
             on_vertices: Default::default(),
@@ -383,32 +379,6 @@ impl<T: Scalar> AuxiliarySpace<T> {
         (self.level.team()).any(ends.any(|&vertex| diagonal[vertex as usize].is_zero()))
     }
 
-    /// The conservation of current, if some of it is lost in the rounding of the stiffness.
-    fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
-        if self.continuity.is_none() {
-            self.continuity = Some(Continuity::new(
-                (&self.level.working().rows()?, &self.mesh.gradient),
-                &|matrix| nodal_levels(matrix, None, false),
-            )?);
-        }
-        Ok(self.continuity.as_mut().and_then(Option::as_mut))
-    }
-
-    pub(crate) fn has_faint_conductor(&mut self) -> Result<bool> {
-        Ok(self.continuity()?.is_some())
-    }
-
-    /// Where the conductivity is faint, makes the current of x that of the source b, or of none.
-    pub(crate) fn conserve_current(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
-        let level = self.level.clone();
-        if let Some(continuity) = self.continuity()? {
-            let mut working = level.arrived(x).into_owned();
-            continuity.conserve(b.map(|b| level.arrived(b)).as_deref(), &mut working)?;
-            x.copy_from_slice(&level.returned(working));
-        }
-        Ok(())
-    }
-
     /// Fails if so much of b lies along gradients that A annihilates that no x can meet the `tolerance`.
     pub(crate) fn check_source(&mut self, b: &[T], tolerance: f64) -> Result<()> {
         let ((edges, vertices), team) = (self.mesh.gradient.local.shape(), self.level.team());
@@ -439,7 +409,7 @@ impl<T: Scalar> AuxiliarySpace<T> {
 }
 
 /// The levels for a nodal matrix, with the transfers of those `kept` if the same rows are empty.
-fn nodal_levels<T: Scalar>(
+pub(super) fn nodal_levels<T: Scalar>(
     matrix: Divided<T>,
     kept: Option<&Hierarchy<T>>,
     has_wave: bool,

@@ -3,11 +3,13 @@
 //! In air, the term iS = iωσM may be 10⁻¹⁴ of the stiffness K, and is then lost in Ax. But GᵀK = 0, so the solution has
 //! iGᵀSx = Gᵀb, in which nothing is lost. One nodal solve for x += Gφ restores that.
 
+use super::Maxwell;
+use super::auxiliary_space::nodal_levels;
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::krylov::Gmres;
-use crate::level::{GradientSpace, ROUNDING, term_sizes};
-use crate::multilevel::{Hierarchy, Multigrid};
+use crate::level::{GradientSpace, Level, ROUNDING, term_sizes};
+use crate::multilevel::Multigrid;
 use crate::scalar::Scalar;
 use crate::sparse::Divided;
 use num_complex::Complex64;
@@ -15,7 +17,8 @@ use num_complex::Complex64;
 /// Below this share of the stiffness, the smooth gradients' terms come near its rounding.
 const FAINT: f64 = 1e-11;
 
-pub(super) struct Continuity<T: Scalar> {
+pub(crate) struct Continuity<T: Scalar> {
+    level: Level<T>,
     /// Gᵀ on the vertices where K annihilates the gradient, which are those off the boundary.
     transposed: Divided<T>,
     /// That of iS.
@@ -26,10 +29,10 @@ pub(super) struct Continuity<T: Scalar> {
 
 impl<T: Scalar> Continuity<T> {
     /// `None` unless K is the real or the imaginary part of A, and the other part is faint somewhere.
-    pub fn new(
-        (a, g): (&Divided<T>, &Divided<f64>),
-        coarsen: &dyn Fn(Divided<T>) -> Result<Hierarchy<T>>,
-    ) -> Result<Option<Self>> {
+    pub fn new(level: &Level<T>, maxwell: &Maxwell) -> Result<Option<Self>> {
+        let Some(a) = &level.working().stored() else {
+            return Ok(None);
+        };
         let (team, units) = (a.team(), [Complex64::ONE, Complex64::I]);
         let part = |unit: Complex64, value: T| (value.to_complex() * unit.conj()).re;
         let counts = units.map(|unit| {
@@ -41,6 +44,7 @@ impl<T: Scalar> Continuity<T> {
         if counts == [0, 0] {
             return Ok(None);
         }
+        let g = &maxwell.checked_gradient(level)?;
         let unit = units[usize::from(counts[1] > counts[0])];
         let faint = a.mapped(&|value| T::from_complex(unit * part(unit, value)));
         let transposed = g.transpose();
@@ -60,8 +64,9 @@ impl<T: Scalar> Continuity<T> {
         let g = g.filtered(&|_, vertex| everywhere[vertex] == 1)?;
         let space = GradientSpace::new(&faint, &g, &mut |_| ())?;
         Ok(Some(Self {
+            level: level.clone(),
             transposed: g.transpose().cast(),
-            cycle: Multigrid::v_cycle(&coarsen(space.matrix.clone())?)?,
+            cycle: Multigrid::v_cycle(&nodal_levels(space.matrix.clone(), None, false)?)?,
             gmres: Gmres::new().max_iterations(200),
             space,
         }))
@@ -69,6 +74,15 @@ impl<T: Scalar> Continuity<T> {
 
     /// Adds the gradient to x that makes its current that of the source b, or of none.
     pub fn conserve(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
+        let level = self.level.clone();
+        let mut working = level.arrived(x).into_owned();
+        self.add_gradient(b.map(|b| level.arrived(b)).as_deref(), &mut working)?;
+        x.copy_from_slice(&level.returned(working));
+        Ok(())
+    }
+
+    /// The same in the working division.
+    fn add_gradient(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
         let vertices = self.transposed.local.shape().0;
         let [mut divergence, mut potential] = [(); 2].map(|()| Buffer::zeroed(vertices));
         self.space

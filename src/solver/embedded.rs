@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::accuracy::Demand;
 use super::built::Built;
 use super::transposed::conjugated;
 use super::{Operation, Options, PreconditionerKind, Solver, cost};
@@ -54,6 +55,8 @@ impl<T: Scalar> Embedded<T> {
         let mut options = options.clone();
         if !options.describes_solve() {
             options.rounds_entries = options.precision.is_none();
+            // A solve that stands in for the cycle is there to be linear. The error of x is the host's concern.
+            options.demand = Demand::Residual;
             (options.is_embedded, options.precision) =
                 (true, options.precision.or(Some(Precision::Double)));
         }

@@ -94,7 +94,7 @@ pub struct Solver<T: Scalar> {
     /// If the last solve escalated in vain, the plan that it began with.
     before_failure: Option<Rung>,
     staleness: Staleness,
-    survey: Survey,
+    survey: Survey<T>,
     /// Whether a refresh has failed half way.
     is_torn: bool,
     together: Option<(Plan, Together<T>)>,

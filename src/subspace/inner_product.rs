@@ -37,7 +37,7 @@ impl<T: Scalar> InnerProduct<'_, T> {
     pub fn dual(&mut self, v: &[T]) -> Result<Option<&[T]>> {
         match self.gram {
             Gram::Identity => return Ok(None),
-            Gram::RowWeights(weights) => scale_rows(self.scratch.fit(v.len()), v, weights, 2),
+            Gram::RowWeights(weights) => scale_rows(self.scratch.fit(v.len()), v, weights, true),
             Gram::Operator(gram) => gram.apply(v, self.scratch.fit(v.len()))?,
         }
         Ok(Some(self.scratch))
@@ -142,11 +142,11 @@ impl<T: Scalar> InnerProduct<'_, T> {
     }
 }
 
-/// to ← diag(weights)^power · from.
-pub(crate) fn scale_rows<T: Scalar>(to: &mut [T], from: &[T], weights: &[f64], power: i32) {
+/// to ← diag(weights) · from, or with the squares of the weights.
+pub(crate) fn scale_rows<T: Scalar>(to: &mut [T], from: &[T], weights: &[f64], is_squared: bool) {
     threads::for_leaves(to.len(), to, |rows, to| {
         for (to, row) in to.iter_mut().zip(rows) {
-            *to = from[row].scaled(weights[row].powi(power));
+            *to = from[row].scaled(weights[row] * if is_squared { weights[row] } else { 1.0 });
         }
     });
 }

@@ -395,6 +395,16 @@ fn a_stop_during_the_ordering_for_many_columns_is_heeded() {
 }
 
 #[test]
+fn a_neumann_problem_is_not_refused_under_a_preconditioner_that_cannot_see_its_null_vector() {
+    let a = neumann(30);
+    let b = Vec::from_iter(times(&a, &sines(900)).iter().map(|b| b + 1e-11));
+    for kind in [PreconditionerKind::Jacobi, PreconditionerKind::Ilu] {
+        let (report, _) = solve(&a, &b, &Options::new().preconditioner(kind));
+        assert!(report.converged(), "{kind}: {report}");
+    }
+}
+
+#[test]
 fn fields_of_the_wrong_length_are_refused() {
     let options = Options::new().fields(&[0, 1, 0]);
     assert_fails(

@@ -321,10 +321,7 @@ pub fn yee(m: usize, air: f64) -> Csr<Complex64> {
         .filter(is_inner)
         .collect();
     let index: std::collections::HashMap<_, _> = edges.iter().copied().zip(0..).collect();
-    let step = |mut p: [usize; 3], axis: usize| {
-        p[axis] += 1;
-        p
-    };
+    let step = |p: [usize; 3], axis: usize| [0, 1, 2].map(|d| p[d] + usize::from(d == axis));
     let mut terms = Vec::new();
     for (p, (u, v)) in points().flat_map(|p| [(0, 1), (1, 2), (2, 0)].map(|axes| (p, axes))) {
         let around = [

@@ -158,8 +158,6 @@ impl Response {
                 "{:14.6e}{outputs}{:10.1e}  {}",
                 point.value,
                 point.residual(),
-                "error_estimate": report.and_then(|report| report.error_estimate),
-                "backward_error": report.and_then(|report| report.backward_error),
                 point.describe()
             ))?;
         }
@@ -211,6 +209,8 @@ impl Response {
                 "stop_reason": report.map_or("failed", |report| report.stop_reason.name()),
                 "error": point.outcome.as_ref().err(),
                 "relative_residual": point.residual(),
+                "error_estimate": report.and_then(|report| report.error_estimate),
+                "backward_error": report.and_then(|report| report.backward_error),
                 "iterations": report.map(|report| report.iterations),
                 "projected": point.is_projected,
                 "response": response,

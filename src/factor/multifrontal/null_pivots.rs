@@ -19,7 +19,7 @@ const MOST_GROWTH: f64 = 50.0;
 pub(in crate::factor) struct Suspect {
     pub turn: usize,
     /// ‖u‖‖v‖.
-    reach: f64,
+    pub reach: f64,
     /// Whether the elimination has taken it for zero.
     pub is_null: bool,
 }
@@ -39,14 +39,14 @@ impl<V: Field> Multifrontal<V> {
         self.inverse.iter().map(size).fold(1.0, f64::max)
     }
 
-    /// The pivots that a change of the matrix by `rounding` would make null, and those that are null already.
-    pub fn suspects(&self, rounding: f64) -> Vec<Suspect> {
+    /// The pivots that a change of the matrix by `rounding` would make null, and those that are null already. No
+    /// ‖u‖‖v‖ counts as more than `most_reach`.
+    pub fn suspects(&self, rounding: f64, most_reach: f64) -> Vec<Suspect> {
         let n = self.unknowns();
         // Large pivots have magnified the rounding. Beyond that, a small matrix has a few ε to spare.
         let (rounding, spare) = (rounding * self.growth().min(MOST_GROWTH), 64.0);
-        // The entries of a null vector are of about one size, since the matrix is scaled.
         let is_within = |k: usize, reach: f64| {
-            size(&self.inverse[k]) <= rounding * (spare + reach.min(16.0 * n as f64))
+            size(&self.inverse[k]) <= rounding * (spare + reach.min(most_reach))
         };
         if !(0..n).any(|k| is_within(k, f64::INFINITY)) {
             return Vec::new();

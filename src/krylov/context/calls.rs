@@ -45,7 +45,7 @@ impl<T: Scalar> Context<'_, T> {
         if let Some(weights) = self.work.rule.enforced_weights()
             && self.preconditioner.is_identity()
         {
-            scale_rows(z, r, weights, 1);
+            scale_rows(z, r, weights, false);
             return Ok(());
         }
         let outcome = self.preconditioner.apply(r, z);

@@ -11,9 +11,11 @@
 //! The estimate depends on what is known of the preconditioner B. See [`Witness`].
 
 mod goal;
+mod probe;
 mod refinement;
 mod residual;
 mod trust;
+mod verdict;
 
 pub use goal::Demand;
 pub(crate) use goal::Goal;
@@ -23,10 +25,11 @@ use std::sync::Arc;
 
 use super::built::Built;
 use super::levels::SMALL;
-use super::{Plan, PreconditionerKind, Solver};
+use super::{PreconditionerKind, Solver};
 use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::krylov::Brief;
+use crate::maxwell::Continuity;
 use crate::multilevel::Precision;
 use crate::scalar::{Scalar, noise};
 use crate::sparse::{Fields, Symmetry};
@@ -44,21 +47,14 @@ enum Witness {
 
 /// What a solver has found out about its present matrix.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct Survey<T: Scalar> {
+    /// It is `Some(None)` if no current is lost in the rounding of the stiffness.
+    continuity: Option<Option<Continuity<T>>>,
     fields: Option<Arc<Fields>>,
     is_definite: Option<bool>,
-    gain: Option<Gain>,
-    /// The most iterations that a solve has taken.
-    longest: usize,
-}
-
-/// The outcome of a probe.
-struct Gain {
-    plan: Plan,
-    /// The sizes of the fields that it was made for.
-    sizes: Vec<f64>,
-    /// The relative error for ‖Wr‖ = 1; infinite if the probe could not be solved.
-    value: f64,
+    gain: Option<probe::Gain>,
+    /// The most iterations that a solve has taken for a digit.
+    pace: f64,
 }
 
 impl<T: Scalar> Solver<T> {
@@ -83,6 +79,15 @@ impl<T: Scalar> Solver<T> {
             }
         };
         Arc::clone(self.survey.fields.get_or_insert_with(find))
+    }
+
+    /// The conservation of current, where the options have a gradient and no residual would show it.
+    fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
+        if let (None, Some(_)) = (&self.survey.continuity, &self.options.gradient) {
+            self.survey.continuity =
+                Some(Continuity::new(self.system(), &self.options.maxwell()?)?);
+        }
+        Ok(self.survey.continuity.as_mut().and_then(Option::as_mut))
     }
 
     /// For each field, whether neither b nor any field that b drives has a term in its rows.
@@ -159,10 +164,7 @@ impl<T: Scalar> Solver<T> {
     /// What the present plan's Krylov method is told for a first solve. Where a first look at the error can settle the
     /// matter, the method takes it, so that the columns of a batch share its cost.
     pub(super) fn brief(&mut self) -> Result<Brief> {
-        let is_hidden = match &mut self.preconditioner {
-            Built::AuxiliarySpace(spaces) => spaces.has_faint_conductor()?,
-            _ => false,
-        };
+        let is_hidden = self.continuity()?.is_some();
         let is_enough = self.options.demand == Demand::Accurate
             && self.system().total_unknowns() > SMALL
             && !is_hidden

@@ -4,16 +4,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::goal::{FLOOR, LARGEST_ERROR, STABLE};
-use super::{Demand, Gain, Goal, Residual, Witness};
-use crate::error::{Error, Result};
+use super::verdict::Standing;
+use super::{Demand, Goal, Residual, Witness};
+use crate::error::Result;
 use crate::kernel::{Buffer, vector};
-use crate::krylov::{Brief, DATA_ROUNDING, Monitor, Stopping};
-use crate::level::Effort;
-use crate::progress;
+use crate::krylov::{Brief, Monitor, Stopping};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
-use crate::solver::built::Built;
-use crate::solver::{PreconditionerKind, Solver};
+use crate::solver::Solver;
 use crate::sparse::{Fields, worst_share};
 
 /// Each round halves something, and most gain several digits.
@@ -24,24 +22,22 @@ const MARGIN: f64 = 0.1;
 const DEEPEST: f64 = 1e-8;
 /// A solve that has failed is worth refining if its backward error is below this.
 const NEARLY_SOLVED: f64 = 1e-10;
-/// A correction or a probe gets so many times the iterations of the longest solve, and at least so many.
-const PATIENCE: (usize, usize) = (3, 100);
+/// A correction or a probe gets the iterations in which the slowest solve would gain so many digits, and at least so many.
+const PATIENCE: (f64, usize) = (24.0, 100);
 /// Factors in double precision take x this far, since that is cheap. An eigensolver needs all its solves to be one
 /// linear map, and would see the difference between an x that was refined and one that was not.
 const POLISHED: f64 = 1e-11;
-/// A probe serves while no two fields have changed their proportion by more than this.
-const SAME_PROPORTIONS: f64 = 10.0;
 
 /// One x on its way to the goal.
-struct Refinement<'a, T: Scalar> {
-    solver: &'a mut Solver<T>,
-    goal: Goal,
-    witness: Witness,
-    fields: Arc<Fields>,
+pub(super) struct Refinement<'a, T: Scalar> {
+    pub solver: &'a mut Solver<T>,
+    pub goal: Goal,
+    pub witness: Witness,
+    pub fields: Arc<Fields>,
     /// Those that no load reaches, and that are therefore zero.
     are_idle: Vec<bool>,
-    b: &'a [T],
-    report: Report,
+    pub b: &'a [T],
+    pub report: Report,
     /// See [`Report::missed_factor`].
     missed: f64,
     last: Option<Correction>,
@@ -58,16 +54,6 @@ struct Correction {
     is_solved: bool,
 }
 
-/// What is known of one x.
-#[derive(Clone, Copy)]
-struct Standing {
-    relative: f64,
-    backward: f64,
-    error: f64,
-    /// Whether x is no null vector that a cycle has blown up, which has a high floor and solves nothing.
-    is_genuine: bool,
-}
-
 impl<T: Scalar> Solver<T> {
     /// Takes the x that a Krylov method has left with `report` to the `goal`, as far as the present plan can. The report
     /// comes back with the verdict, and with it the relative residual that rounding x leaves, if that was measured.
@@ -77,7 +63,10 @@ impl<T: Scalar> Solver<T> {
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<(Report, f64)> {
-        self.survey.longest = self.survey.longest.max(report.iterations);
+        let digits = (report.history[0] / report.relative_residual)
+            .log10()
+            .clamp(1.0, 8.0);
+        self.survey.pace = self.survey.pace.max(report.iterations as f64 / digits);
         let allowed = if self.is_exact() {
             POLISHED
         } else {
@@ -96,8 +85,20 @@ impl<T: Scalar> Solver<T> {
             }
             (missed, witness) => (missed.unwrap_or(100.0), witness),
         };
+        let are_idle = self.idle_fields(b)?;
+        if !are_idle.contains(&false) {
+            let (error_estimate, backward_error) = (Some(0.0), Some(0.0));
+            return Ok((
+                Report {
+                    error_estimate,
+                    backward_error,
+                    ..report
+                },
+                0.0,
+            ));
+        }
         let refinement = Refinement {
-            are_idle: self.idle_fields(b)?,
+            are_idle,
             fields: self.fields(),
             solver: self,
             goal,
@@ -169,14 +170,6 @@ impl<T: Scalar> Refinement<'_, T> {
             }
         }
         unreachable!("the rounds are counted")
-    }
-
-    fn is_right(&self, x: Standing) -> bool {
-        let is_stable =
-            self.goal.demand == Demand::BackwardStable && self.witness != Witness::Factors;
-        self.goal.is_met_by(x.relative, x.backward)
-            && x.is_genuine
-            && (x.error <= self.goal.error || is_stable)
     }
 
     /// Estimates the error, and returns Br with it if that was formed. Unless it `is_worth` a probe, none is made.
@@ -278,49 +271,8 @@ impl<T: Scalar> Refinement<'_, T> {
         })
     }
 
-    /// A random vector has about 1/√n of its norm along any one mode, and less than this in one of forty cases.
-    fn depth_of_one_mode(&self) -> f64 {
-        let share = if T::IS_COMPLEX { 0.16 } else { 0.03 };
-        share / (self.solver.system().total_unknowns() as f64).sqrt()
-    }
-
-    /// The gain of an earlier probe, if that serves for fields of these sizes.
-    fn known_gain(&self, r: &Residual<T>) -> Option<f64> {
-        let gain = self.solver.survey.gain.as_ref()?;
-        let change = worst_share(&r.sizes, &gain.sizes) * worst_share(&gain.sizes, &r.sizes);
-        let serves = gain.value.is_finite() || gain.plan == self.solver.rung.0;
-        (serves && change <= SAME_PROPORTIONS).then_some(gain.value * change)
-    }
-
-    /// Solves Ay = W⁻¹ξ for a random ξ. Then ‖y‖ is about the Frobenius norm of (WA)⁻¹ (Kenney and Laub, 1994).
-    fn probe(&mut self, r: &Residual<T>) -> Result<f64> {
-        let level = self.solver.system().clone();
-        let (team, mut load) = (level.team(), level.team().noise::<T>(self.b.len()));
-        let unit = Fields::one(level.total_unknowns()).sizes(team, &load)[0];
-        for (load, &weight) in load.iter_mut().zip(&*r.weights) {
-            *load = load.scaled(crate::sparse::inverse_or_zero(weight * unit));
-        }
-        let mut heed = |_, _: Option<crate::krylov::Iterate<T>>| {
-            (team.agree(progress::report("estimating the error", None)))
-                .map_or(ControlFlow::Break(()), ControlFlow::Continue)
-        };
-        let limits = (self.depth_of_one_mode(), usize::MAX);
-        let (y, report) = self.solve(r, &load, limits, &mut heed)?;
-        let value = match report.stop_reason {
-            StopReason::Interrupted => return Err(Error::Interrupted),
-            StopReason::Converged => r.share_of((team, &self.fields), &y),
-            _ => f64::INFINITY,
-        };
-        self.solver.survey.gain = Some(Gain {
-            plan: self.solver.plan(),
-            sizes: r.sizes.clone(),
-            value,
-        });
-        Ok(value)
-    }
-
     /// Solves for another right-hand side, under the weights of `r`, to a relative `depth` and within a `limit`.
-    fn solve(
+    pub(super) fn solve(
         &mut self,
         r: &Residual<T>,
         load: &[T],
@@ -330,11 +282,16 @@ impl<T: Scalar> Refinement<'_, T> {
         let stopping = Stopping {
             tolerance: depth,
             atol: 0.0,
-            max_iterations: limit.min(PATIENCE.1.max(PATIENCE.0 * self.solver.survey.longest)),
+            max_iterations: limit.min(
+                PATIENCE
+                    .1
+                    .max((PATIENCE.0 * self.solver.survey.pace) as usize),
+            ),
         };
         let brief = Brief {
             is_refined: true,
-            weights: Some(Arc::new(Buffer::from_slice(&r.weights))),
+            weights: (!r.is_even(self.solver.system().team()))
+                .then(|| Buffer::from_slice(&r.weights).into()),
             ..Brief::default()
         };
         let mut d = Buffer::zeroed(load.len());
@@ -346,7 +303,7 @@ impl<T: Scalar> Refinement<'_, T> {
     }
 
     /// Br, without what is no error.
-    fn error_behind(&mut self, r: &[T]) -> Result<Buffer<T>> {
+    pub(super) fn error_behind(&mut self, r: &[T]) -> Result<Buffer<T>> {
         let mut z = self.preconditioned(r)?;
         if self.solver.adds_null_vectors() {
             let mut image = Buffer::zeroed(z.len());
@@ -371,10 +328,8 @@ impl<T: Scalar> Refinement<'_, T> {
 
     /// Mends the parts of x that a residual would show late or never, for a source b or none.
     fn conserve(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
-        if let (Built::AuxiliarySpace(spaces), None) =
-            (&mut self.solver.preconditioner, &self.solver.operator)
-        {
-            spaces.conserve_current(b, x)?;
+        if let Some(continuity) = self.solver.continuity()? {
+            continuity.conserve(b, x)?;
         }
         self.silence(x);
         Ok(())
@@ -395,98 +350,4 @@ impl<T: Scalar> Refinement<'_, T> {
         self.report.iterations += history.len();
         (self.report.history).extend(history.iter().map(|share| share * size));
     }
-
-    /// The verdict on an x that the present plan cannot improve.
-    fn settle(self, r: &Residual<T>, x: Standing) -> Result<(Report, f64)> {
-        let (goal, plan) = (self.goal, self.solver.plan());
-        let is_best = match plan.preconditioner {
-            PreconditionerKind::Direct => {
-                self.solver.is_exact() || self.solver.ladder().after(&plan, true, 0.0).is_none()
-            }
-            _ => (self.solver.ladder().direct_if(Effort::Outline, &|_| true)).is_none(),
-        };
-        let is_at_floor = x.backward <= STABLE && x.is_genuine;
-        let is_within = x.relative <= goal.stopping.tolerance;
-        let has_digits = x.error <= LARGEST_ERROR.max(goal.error);
-        let is_solved = match goal.demand {
-            Demand::BackwardStable => is_at_floor,
-            // The caller has said what will do, and nothing is known against this x.
-            _ if goal.is_binding && is_within && x.error == f64::INFINITY => is_best,
-            _ if is_within || (is_at_floor && !goal.is_binding) => {
-                x.error <= goal.error || (has_digits && is_at_floor && is_best)
-            }
-            _ => false,
-        };
-        if is_solved {
-            return self.accept(r, x);
-        }
-        let is_limited = goal.is_binding && !is_within && is_at_floor && has_digits;
-        let reason = match self.report.stop_reason {
-            _ if self.report.iterations >= goal.stopping.max_iterations => {
-                StopReason::MaxIterations
-            }
-            StopReason::Converged => StopReason::Stagnated,
-            reason => reason,
-        };
-        let report = Report {
-            attainable_tolerance: (is_limited && x.relative < 0.25)
-                .then(|| round_above(2.0 * x.relative)),
-            ..self.verdict(reason, x)
-        };
-        Ok((report, r.floor))
-    }
-
-    /// The verdict on an x that solves the system as it is stored. Its entries have been rounded, and x is no more
-    /// accurate than that allows.
-    fn accept(mut self, r: &Residual<T>, mut x: Standing) -> Result<(Report, f64)> {
-        let level = self.solver.system().clone();
-        let uncertainty = match self.witness {
-            _ if self.goal.demand != Demand::Accurate => 0.0,
-            Witness::Probe => self
-                .known_gain(r)
-                .filter(|gain| gain.is_finite())
-                .map_or(0.0, |gain| DATA_ROUNDING * gain),
-            Witness::Factors | Witness::Cycle => {
-                let z = self.error_behind(&r.of_rounding(level.team()))?;
-                r.share_of((level.team(), &self.fields), &z)
-            }
-        };
-        // One random sample gives only the order of magnitude, so it takes a further one to refuse x.
-        // And where a mode that was kept is nearly null too, those that were dropped may be no more null than it.
-        let has_dropped = self.witness == Witness::Factors && self.solver.seems_singular();
-        let limit = match (has_dropped, x.relative <= self.goal.stopping.tolerance) {
-            (false, _) => 10.0 * LARGEST_ERROR,
-            (true, true) => self.goal.error,
-            (true, false) => LARGEST_ERROR * self.goal.error,
-        };
-        let is_void = uncertainty > limit && self.goal.error.is_finite();
-        x.error = x.error.max(match is_void {
-            true => uncertainty.max(1.0),
-            false => uncertainty.min(LARGEST_ERROR),
-        });
-        let reason = if is_void {
-            StopReason::Stagnated
-        } else {
-            StopReason::Converged
-        };
-        Ok((self.verdict(reason, x), r.floor))
-    }
-
-    fn verdict(mut self, stop_reason: StopReason, x: Standing) -> Report {
-        self.report.history[self.report.iterations] = x.relative;
-        Report {
-            stop_reason,
-            relative_residual: x.relative,
-            error_estimate: Some(x.error),
-            backward_error: Some(x.backward),
-            ..self.report
-        }
-    }
-}
-
-/// The next number of one digit.
-fn round_above(value: f64) -> f64 {
-    let exponent = value.log10().floor();
-    let digit = (value / 10f64.powf(exponent)).ceil();
-    format!("{digit}e{exponent}").parse().unwrap_or(value)
 }

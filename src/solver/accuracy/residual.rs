@@ -113,6 +113,14 @@ impl<T: Scalar> Residual<T> {
         })
     }
 
+    /// Whether the weights are so alike that the Euclidean norm serves in their place, which costs less.
+    pub fn is_even(&self, team: &dyn Team) -> bool {
+        const EVEN_WITHIN: f64 = 1.5;
+        let whole = Fields::one(team.count(self.weights.len()));
+        let inverses = self.weights.iter().map(|weight| weight.recip()).enumerate();
+        whole.sizes(team, &self.weights)[0] * whole.means(team, inverses)[0] <= EVEN_WITHIN
+    }
+
     /// A residual such as the rounding of A's entries could hide.
     pub fn of_rounding(&self, team: &dyn Team) -> Buffer<T> {
         let mut values = team.noise::<T>(self.terms.len());

@@ -52,7 +52,7 @@ class Settings:
         coordinates: tuple[_arrays.Vector, int] | None,
         gradient: _native.Matrix | None,
         mass: _native.Matrix | None,
-        fields: _arrays.Vector | None,
+        fields: _arrays.Vector | None = None,  # Pickles of format 1 have none.
     ) -> None:
         self.parts = named, near_null, coordinates, gradient, mass, fields
         self.native = _native.Settings(*self.parts)

@@ -93,7 +93,8 @@ class SolveSettings(TypedDict, total=False):
     """The precision inside a preconditioner; residuals are always in double
     precision."""
     rtol: float | None
-    """The relative residual to reach [default: 1e-8]."""
+    """The relative residual to reach [default: 1e-8, or the rounding floor of a
+    solve]."""
     atol: float | None
     """A residual norm that will do, whatever the right-hand side [default: 0]."""
     maxiter: int | None

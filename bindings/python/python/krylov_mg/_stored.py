@@ -70,8 +70,7 @@ def _unpacked(part: tuple[str, Any]) -> Any:
             shape, pattern, values.astype(values.dtype.newbyteorder("="), copy=False)
         )
     if kind == "settings":
-        # Format 1 has no fields.
-        return Settings(*[*map(_unpacked, value), None][:6])
+        return Settings(*map(_unpacked, value))
     if kind == "recipe":
         first, matrices, options, coarsens, latest = value
         return Recipe(

@@ -154,7 +154,8 @@ def _stable_solver(A: MatrixLike, b: Vector) -> Solver:
 
 def _solve_dense(solver: Solver, b: Vector) -> Vector:
     result = solver._run("one", b, None, None)
-    if result.converged or not result.plan or result.plan.preconditioner != "direct":
+    tried = (a.plan.preconditioner for a in result.attempts if a.report is not None)
+    if result.converged or "direct" not in tried:
         return result._checked().x
     warnings.warn("Matrix is exactly singular", MatrixRankWarning, stacklevel=3)
     return np.full_like(result.x, np.nan)
