@@ -66,7 +66,8 @@ fn grids_and_files_give_the_serial_result() {
     let folder = with_export();
     for size in 1..=4 {
         check_serial_result(&folder, size, &format!("{FILES} --rhs e/b.mtx"));
-        let result = check_serial_result(&folder, size, "--grid 32");
+        // A smaller grid would get a second solve, for the error estimate.
+        let result = check_serial_result(&folder, size, "--grid 128");
         if size == 1 {
             assert!(result["traffic"].is_null());
         } else {

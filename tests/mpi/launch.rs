@@ -22,7 +22,8 @@ pub fn run(name: &str, body: fn(&Ranks)) {
     if run_as_rank(body) {
         return;
     }
-    for size in 1..=4 {
+    let only = std::env::var("MPI_TEST_RANKS").map(|size| size.parse().unwrap());
+    for size in only.map_or(1..=4, |size| size..=size) {
         let output = start(name, size);
         assert!(
             output.status.success(),

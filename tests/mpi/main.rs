@@ -1,4 +1,5 @@
-//! Distributed hierarchies. Each test starts itself under `mpirun`, on one to four ranks.
+//! Distributed hierarchies. Each test starts itself under `mpirun`, on one to four ranks, or on as many as
+//! `MPI_TEST_RANKS` says.
 
 mod agreement;
 mod algebraic;
