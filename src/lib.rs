@@ -59,22 +59,25 @@ mod maxwell;
 mod multilevel;
 mod named;
 mod operator;
+mod planner;
 mod progress;
 mod refusal;
 mod report;
 mod scalar;
+mod scheme;
 mod smoother;
 mod solver;
 mod sparse;
 mod subspace;
 mod sweep;
+mod system;
 mod wave;
 
 pub use analysis::{
     Analysis, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates, LevelAnalysis,
     analyze, compare,
 };
-pub use coarsening::{Aggregation, Coarsening, CoarseningKind, Transfers};
+pub use coarsening::{Aggregation, Coarsening, Transfers};
 pub use error::{Error, Result};
 pub use factor::{Direct, Ilu, Prediction};
 pub use kernel::CsrIndex;
@@ -86,13 +89,15 @@ pub use operator::{
     Direction, Identity, LinearOperator, Preconditioner, Smoother, Team, operator_fn,
     preconditioner_fn, smoother_fn,
 };
+pub use planner::Attempt;
 pub use progress::{SetupProgress, monitor_setup};
 pub use report::{Progress, Report, StopReason};
 pub use scalar::Scalar;
+pub use scheme::{Levels, Plan, PreconditionerKind};
 pub use smoother::{Jacobi, SmootherKind, Smoothing};
 #[doc(hidden)]
 pub use solver::settings;
-pub use solver::{Attempt, Levels, Operation, Options, Plan, PreconditionerKind, Solver};
+pub use solver::{Operation, Options, Solver};
 pub use sparse::{Csr, Matrix, Symmetry, ToMatrix};
 
 pub use maxwell::{AuxiliarySpace, Maxwell, discrete_gradient};

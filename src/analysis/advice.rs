@@ -1,21 +1,21 @@
 //! Advice in plain words. Every cure that it names has been measured.
 
 use super::Analysis;
-use super::analyze::{STEPS, rounded};
-use crate::multilevel::Hierarchy;
+use super::diagnosis::rounded;
 use crate::scalar::Scalar;
+use crate::scheme::multigrid::contraction;
+use crate::scheme::multigrid::levels::DOUBTFUL;
+use crate::scheme::{Plan, Scheme, can_factor};
 use crate::smoother::SmootherKind;
-use crate::solver::levels::DOUBTFUL;
-use crate::solver::{Options, Plan, contraction, levels};
 
+/// Arnoldi steps for each factor.
+pub(super) const STEPS: usize = 24;
 /// A cycle with a larger factor gets cures tried on it.
 const SLOW: f64 = 0.6;
 
 pub(super) struct Adviser<'a, T: Scalar> {
     pub analysis: &'a Analysis,
-    pub plan: Plan,
-    pub hierarchy: &'a Hierarchy<T>,
-    pub options: &'a Options,
+    pub scheme: &'a Scheme<T>,
 }
 
 impl<T: Scalar> Adviser<'_, T> {
@@ -28,11 +28,8 @@ impl<T: Scalar> Adviser<'_, T> {
             |cause| format!("The cycle cannot be set up: {cause}."),
         ));
         if factor > SLOW {
-            let cures: Vec<String> = self
-                .finer_coarsest(factor)
-                .into_iter()
-                .chain(self.other_smoother(factor))
-                .collect();
+            let cures = [self.finer_coarsest(factor), self.other_smoother(factor)];
+            let cures = Vec::from_iter(cures.into_iter().flatten());
             if cures.is_empty() && factor > DOUBTFUL {
                 advice.push("Neither a finer coarsest level nor another smoother cures it. Try the cycle under GMRES, or the preconditioners ilu and direct.".into());
             } else if factor >= 1.0 && factor.is_finite() {
@@ -45,7 +42,7 @@ impl<T: Scalar> Adviser<'_, T> {
     }
 
     fn verdict(&self, factor: f64) -> String {
-        if self.plan.levels == 1 {
+        if self.scheme.plan.levels == 1 {
             "There is one level only, so the cycle is a direct solve.".into()
         } else if factor >= 1.0 {
             format!(
@@ -63,13 +60,13 @@ impl<T: Scalar> Adviser<'_, T> {
 
     /// The most levels that cure the cycle, checked on the whole hierarchy.
     fn finer_coarsest(&self, factor: f64) -> Option<String> {
-        let all = self.hierarchy.levels();
-        for count in (2..all.len()).rev().take_while(|&count| {
-            levels::can_factor(&all[count - 1], self.options.budget(&all[0]) / 8)
-        }) {
-            let cured =
-                contraction::of_cycle(&self.plan, &self.hierarchy.truncated(count).ok()?, STEPS)
-                    .ok()?;
+        let Scheme {
+            task, plan, levels, ..
+        } = self.scheme;
+        let all = levels.levels();
+        let fits = |&count: &usize| can_factor(&all[count - 1], task.budget() / 8);
+        for count in (2..all.len()).rev().take_while(fits) {
+            let cured = contraction::of_cycle(plan, &levels.truncated(count).ok()?, STEPS).ok()?;
             if is_cure(cured, factor) {
                 return Some(format!(
                     "Level {count} ({} unknowns) is too coarse for this problem. With {count} levels, so that level {} ({} unknowns) is the coarsest, the factor is {}.",
@@ -85,19 +82,24 @@ impl<T: Scalar> Adviser<'_, T> {
 
     fn other_smoother(&self, factor: f64) -> Option<String> {
         use SmootherKind::{GaussSeidel, Ilu0, Jacobi, Multicolor};
-        let candidates = [Multicolor, Jacobi, Ilu0]
-            .into_iter()
-            .filter(|&kind| Some(kind) != self.plan.smoother);
-        let (kind, cured) = candidates
-            .filter_map(|kind| {
-                let plan = self.plan.with_smoother(kind, &Options::new());
-                Some((
-                    kind,
-                    contraction::of_cycle(&plan, self.hierarchy, STEPS).ok()?,
-                ))
-            })
-            .find(|&(_, cured)| is_cure(cured, factor))?;
-        let culprit = if (self.plan.smoother, kind) == (Some(GaussSeidel), Multicolor) {
+        let Scheme { plan, levels, .. } = self.scheme;
+        let mut candidates = [Multicolor, Jacobi, Ilu0].into_iter();
+        let (kind, cured) = candidates.find_map(|kind| {
+            let smoother = Some(Some(kind)).filter(|&other| other != plan.smoother)?;
+            let damping = kind.properties().default_damping;
+            let cured = contraction::of_cycle(
+                &Plan {
+                    smoother,
+                    damping,
+                    ..*plan
+                },
+                levels,
+                STEPS,
+            )
+            .ok()?;
+            is_cure(cured, factor).then_some((kind, cured))
+        })?;
+        let culprit = if (plan.smoother, kind) == (Some(GaussSeidel), Multicolor) {
             "node order"
         } else {
             "smoother"
@@ -110,37 +112,29 @@ impl<T: Scalar> Adviser<'_, T> {
 
     fn remarks(&self) -> Vec<String> {
         let mut remarks = Vec::new();
-        let amplified = self
-            .analysis
-            .levels
-            .iter()
-            .enumerate()
-            .filter(|(_, level)| level.smoother_amplifies());
+        let levels = self.analysis.levels.iter().enumerate();
+        let amplified = levels.filter(|(_, level)| level.smoother_amplifies());
         let amplified: Vec<String> = amplified.map(|(k, _)| k.to_string()).collect();
         if !amplified.is_empty() {
             let plural = if amplified.len() > 1 { "s" } else { "" };
             remarks.push(format!("The smoother amplifies some errors on level{plural} {}, so more sweeps there can do harm.", amplified.join(", ")));
         }
-        if self.plan.factors_singular(self.hierarchy) {
+        if self.scheme.has_singular_level() {
             remarks.push("The coarsest level is singular, as for a pure Neumann problem. If the matrix is too, the right-hand side has to lie in its range.".into());
         }
-        if let Some(sizes) = self
-            .hierarchy
+        let sizes = self
+            .scheme
+            .levels
             .finest()
             .matrix()
-            .map(|a| a.row_size_range())
-            .filter(|s| s.most() > 1e8 * s.least())
-        {
+            .map(|a| a.row_size_range());
+        if let Some(sizes) = sizes.filter(|sizes| sizes.most() > 1e8 * sizes.least()) {
             remarks.push(format!(
                 "Row sizes differ by a factor of {:.0e}, so a small residual may hide errors. The solvers check a row-scaled residual too.",
                 sizes.most() / sizes.least()
             ));
         }
-        if self
-            .analysis
-            .operator_complexity
-            .is_some_and(|complexity| complexity > 2.5)
-        {
+        if self.analysis.operator_complexity > Some(2.5) {
             remarks.push("The coarse operators are dense, which makes each cycle dear.".into());
         }
         remarks

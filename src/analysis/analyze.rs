@@ -1,67 +1,15 @@
 //! The diagnosis of a cycle, level by level.
 
-use super::findings;
-use crate::solver::Plan;
-use crate::wave::SHIFT;
-use std::fmt;
+use std::sync::Arc;
 
-use super::advice;
+use super::advice::{Adviser, STEPS};
+use super::{Analysis, LevelAnalysis, findings};
 use crate::error::{Error, Result};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::{Scalar, precompiled};
-use crate::solver::{Options, PreconditionerKind, contraction};
-use crate::sparse::Symmetry;
-
-/// Arnoldi steps for each factor.
-pub(super) const STEPS: usize = 24;
-/// A smoother leaves smooth errors alone, so its factor is about 1 at best.
-const AMPLIFIES_ABOVE: f64 = 1.02;
-
-/// What [`analyze`] found. It displays as a report with a table of the levels.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Analysis {
-    /// The cycle that was analysed, in words.
-    pub cycle: String,
-    /// The symmetry of the finest operator, if it tells.
-    pub symmetry: Option<Symmetry>,
-    /// The levels, finest first.
-    pub levels: Vec<LevelAnalysis>,
-    /// The unknowns of all levels over those of the finest.
-    pub grid_complexity: f64,
-    /// The non-zero entries of all levels over those of the finest, if all are matrices.
-    pub operator_complexity: Option<f64>,
-    /// The estimated factor by which each cycle changes the error in the long run. The cycle
-    /// converges on its own if that is below 1. `None` if it cannot be set up.
-    pub convergence_factor: Option<f64>,
-    /// What to make of it, in plain words.
-    pub advice: Vec<String>,
-}
-
-/// One level in an [`Analysis`]. A factor is `None` where the smoother cannot be set up, and on the
-/// coarsest level, which is solved.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct LevelAnalysis {
-    /// The number of unknowns.
-    pub unknowns: usize,
-    /// The number of non-zero entries, if the level is a matrix.
-    pub nonzeros: Option<usize>,
-    /// The points per wavelength, if the matrix shows a wave.
-    pub points_per_wavelength: Option<f64>,
-    /// The estimated factor by which one sweep can change an error, over a forward and a backward one.
-    pub smoother_factor: Option<f64>,
-    /// The estimated convergence factor of the cycle from this level down.
-    pub cycle_factor: Option<f64>,
-}
-
-impl LevelAnalysis {
-    /// Whether the smoother makes some error grow on this level.
-    pub fn smoother_amplifies(&self) -> bool {
-        self.smoother_factor
-            .is_some_and(|factor| factor > AMPLIFIES_ABOVE)
-    }
-}
+use crate::scheme::multigrid::contraction;
+use crate::scheme::{PreconditionerKind, Scheme};
+use crate::solver::{Options, textbook};
 
 /// Measures the cycle that `options` describe, by default V(1,1) on all levels, and says why it
 /// converges badly if it does. A hierarchy of one level is coarsened algebraically.
@@ -87,24 +35,28 @@ pub fn analyze<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result
 
 fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
     hierarchy.finest().refuse_distributed("analyze")?;
-    if options.takes_auxiliary_spaces()
-        && (hierarchy.levels().len() == 1 || options.preconditioner.is_some())
-    {
-        return of_auxiliary_spaces(hierarchy, options);
-    }
-    let (given, (mut plan, mut hierarchy)) = (hierarchy, options.multilevel_plan(hierarchy)?);
-    let points = if options.gradient.is_none() {
-        options.wave.points_per_wavelength(&hierarchy)?
+    let task = Arc::new(options.task(hierarchy.clone())?);
+    // The caller's own levels are analysed, unless something else is named.
+    let has_levels = !hierarchy.links.is_empty() && task.wish.preconditioner.is_none();
+    let scheme = if has_levels {
+        textbook::cycle(&task)
     } else {
-        None
+        textbook::coarsening(&task)
     };
-    if plan.preconditioner == PreconditionerKind::Shifted {
-        hierarchy = options.wave.shifted(&hierarchy, SHIFT)?;
+    let mut scheme = scheme?.in_precision(Precision::Double);
+    if scheme.plan.smoother.is_none() {
+        return of_auxiliary_spaces(&scheme);
     }
-    plan.precision = Precision::Double;
-    if plan.preconditioner == PreconditionerKind::Additive {
-        plan.preconditioner = PreconditionerKind::V;
+    let hints = &task.system.hints;
+    let points = match hints.gradient {
+        None => hints.wave.points_per_wavelength(&scheme.levels)?,
+        Some(_) => None,
+    };
+    scheme.levels = scheme.family().cycled(&scheme)?;
+    if scheme.plan.preconditioner == PreconditionerKind::Additive {
+        scheme.plan.preconditioner = PreconditionerKind::V;
     }
+    let (plan, hierarchy) = (scheme.plan, &scheme.levels);
     let coarsest = hierarchy.levels().len() - 1;
 
     let mut obstacle = None;
@@ -126,12 +78,9 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
             cycle_factor: None,
         };
         if k < coarsest {
-            row.smoother_factor = measured(contraction::of_smoother(&plan, &hierarchy, k, STEPS))?;
-            row.cycle_factor = measured(contraction::of_cycle(
-                &plan,
-                &hierarchy.section(k, coarsest),
-                STEPS,
-            ))?;
+            row.smoother_factor = measured(contraction::of_smoother(&plan, hierarchy, k, STEPS))?;
+            let below = hierarchy.section(k, coarsest);
+            row.cycle_factor = measured(contraction::of_cycle(&plan, &below, STEPS))?;
         }
         levels.push(row);
     }
@@ -148,46 +97,33 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
         levels,
         advice: Vec::new(),
     };
-    analysis.advice = advice::Adviser {
+    let advice = Adviser {
         analysis: &analysis,
-        plan,
-        hierarchy: &hierarchy,
-        options,
+        scheme: &scheme,
     }
     .advise(obstacle);
-    analysis
-        .advice
-        .extend(findings::of(given, options, points.as_deref())?);
+    analysis.advice = [advice, findings::of(&task, points.as_deref())?].concat();
     Ok(analysis)
 }
 
 /// The preconditioner has no levels to look at one by one, so it is measured as a whole.
-fn of_auxiliary_spaces<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Analysis> {
-    let (a, finest) = (hierarchy.finest().entries()?, hierarchy.truncated(1)?);
-    let mut spaces = options.maxwell()?.precision(Precision::Double).build(&a)?;
-    let factor = contraction::radius(&finest, &mut spaces, STEPS)?;
-    let verdict = match factor < 1.0 {
+fn of_auxiliary_spaces<T: Scalar>(scheme: &Scheme<T>) -> Result<Analysis> {
+    let (a, hints) = (scheme.task.finest().entries()?, &scheme.task.system.hints);
+    let factor = contraction::radius(&scheme.levels, &mut *scheme.build()?, STEPS)?;
+    let mut advice = vec![match factor < 1.0 {
         true => "The gradient fits the matrix, and the preconditioner converges on its own.",
         false => {
             "The gradient fits the matrix. The preconditioner needs a Krylov method, as it does for any wave."
         }
-    };
-    let missing = [
-        (
-            options.points.is_none(),
-            "The coordinates of the vertices would save a few iterations.",
-        ),
-        (
-            options.wave.mass.is_none() && factor >= 1.0,
-            "If this is a wave problem, give its mass matrix k²M.",
-        ),
-    ];
-    let missing = missing
-        .into_iter()
-        .filter_map(|(is_missing, advice)| is_missing.then_some(advice));
+    }];
+    if hints.points.is_none() {
+        advice.push("The coordinates of the vertices would save a few iterations.");
+    }
+    if hints.wave.mass.is_none() && factor >= 1.0 {
+        advice.push("If this is a wave problem, give its mass matrix k²M.");
+    }
     Ok(Analysis {
-        cycle: Plan::textbook(PreconditionerKind::AuxiliarySpace, &finest, &Options::new())
-            .describe_preconditioner(),
+        cycle: scheme.plan.describe_preconditioner(),
         symmetry: Some(a.symmetry()),
         levels: vec![LevelAnalysis {
             unknowns: a.shape().0,
@@ -199,65 +135,6 @@ fn of_auxiliary_spaces<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -
         grid_complexity: 1.0,
         operator_complexity: None,
         convergence_factor: Some(factor),
-        advice: std::iter::once(verdict)
-            .chain(missing)
-            .map(String::from)
-            .collect(),
+        advice: advice.into_iter().map(String::from).collect(),
     })
-}
-
-/// A factor, to the accuracy that it has.
-pub(super) fn rounded(factor: f64) -> String {
-    match factor {
-        0.95..1.05 => format!("{factor:.3}"),
-        ..1e3 => format!("{factor:.2}"),
-        _ => format!("{factor:.1e}"),
-    }
-}
-
-impl fmt::Display for Analysis {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let factor = |factor: Option<f64>| factor.map_or("-".into(), rounded);
-        writeln!(f, "cycle: {}", self.cycle)?;
-        writeln!(
-            f,
-            "symmetry: {}\n",
-            self.symmetry.map_or("unknown", Symmetry::name)
-        )?;
-        writeln!(
-            f,
-            "level    unknowns    nonzeros  smoother             cycle from here"
-        )?;
-        for (k, level) in self.levels.iter().enumerate() {
-            let nonzeros = level.nonzeros.map_or("-".into(), |count| count.to_string());
-            let remark = if level.smoother_amplifies() {
-                "amplifies"
-            } else {
-                ""
-            };
-            let cycle = if k + 1 == self.levels.len() && level.cycle_factor.is_none() {
-                "solved".into()
-            } else {
-                factor(level.cycle_factor)
-            };
-            writeln!(
-                f,
-                "{k:>5} {:>11} {nonzeros:>11} {:>9} {remark:10} {cycle:>16}",
-                level.unknowns,
-                factor(level.smoother_factor)
-            )?;
-        }
-        writeln!(f, "\ngrid complexity: {:.2}", self.grid_complexity)?;
-        if let Some(complexity) = self.operator_complexity {
-            writeln!(f, "operator complexity: {complexity:.2}")?;
-        }
-        write!(
-            f,
-            "estimated convergence factor: {}\n\nadvice:",
-            factor(self.convergence_factor)
-        )?;
-        self.advice
-            .iter()
-            .try_for_each(|line| write!(f, "\n- {line}"))
-    }
 }

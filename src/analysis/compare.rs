@@ -1,19 +1,20 @@
 //! Every preconditioner, alone and under each Krylov solver, on one hierarchy.
 
-use crate::solver::travelling_wave;
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Comparison, ComparisonCell, ComparisonRow};
 use crate::error::{Error, Result};
-use crate::krylov::Iterate;
-use crate::krylov::{AnySolver, DEFAULT_RESTART, Method};
+use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
+use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::operator::{LinearOperator, Preconditioner};
 use crate::report::{Progress, StopReason};
 use crate::scalar::{Scalar, precompiled};
-use crate::solver::{Options, Plan, PreconditionerKind, levels};
+use crate::scheme::{Inverse, Plan, PreconditionerKind, Task, can_factor};
+use crate::solver::{Options, textbook};
 use crate::sparse::Symmetry;
 
 const DEFAULT_ITERATIONS: usize = 300;
@@ -108,114 +109,63 @@ impl<'a, T: Scalar> Compare<'a, T> {
     }
 
     fn solve_all(mut self) -> Result<Comparison> {
-        let options = self.options.clone();
-        options.check()?;
-        let matrix = self.a.matrix()?;
+        let task = Arc::new(self.options.task(self.hierarchy.clone())?);
+        let (wish, matrix) = (task.wish, self.a.matrix()?);
         let a = matrix.as_ref().map_or(self.a, |matrix| matrix);
         let mut x = vec![T::zero(); self.b.len()];
-        AnySolver::verify(options.stopping(0), a, (self.b, &mut x))?;
+        AnySolver::verify(self.options.limits.stopping(), a, (self.b, &mut x))?;
 
         let has_symmetry = a
             .symmetry()
             .is_some_and(|symmetry| symmetry != Symmetry::General);
-        let applies = |method: &Method| {
-            options
-                .method
-                .map_or(*method != Method::Cg || has_symmetry, |asked| {
-                    asked == *method
-                })
-        };
-        let methods: Vec<Method> = Method::ALL.iter().copied().filter(applies).collect();
-        let mut kinds = options
-            .preconditioner
-            .map_or(PreconditionerKind::ALL.to_vec(), |kind| vec![kind]);
-        if options.preconditioner.is_none() && options.gradient.is_some() {
-            options
-                .maxwell()?
-                .checked_gradient(self.hierarchy.finest())?;
-            kinds.push(PreconditionerKind::AuxiliarySpace);
-        } else if options.preconditioner.is_none()
-            && travelling_wave(self.hierarchy, &options)?.is_some()
+        let mut methods = wish
+            .method
+            .map_or(Method::ALL.to_vec(), |method| vec![method]);
+        methods.retain(|&method| method != Method::Cg || has_symmetry || wish.method.is_some());
+        let mut kinds = Vec::from_iter(wish.preconditioner);
+        for &kind in PreconditionerKind::EVERY
+            .iter()
+            .filter(|_| wish.preconditioner.is_none())
         {
-            kinds.extend([PreconditionerKind::Shifted, PreconditionerKind::Wave]);
+            if PreconditionerKind::ALL.contains(&kind) || kind.family().suits(&task)? {
+                kinds.push(kind);
+            }
         }
-        let hierarchy = if kinds.iter().any(|kind| kind.is_multilevel()) {
-            // All multilevel rows share these levels. Automatic ones are those for the V-cycle.
-            options.multilevel_plan(self.hierarchy)?.1
-        } else {
-            self.hierarchy.clone()
+        // All multilevel rows share these levels. Automatic ones are those for the V-cycle.
+        let levels = match kinds.iter().any(|kind| kind.is_multilevel()) {
+            true => textbook::cycle(&task)?.levels,
+            false => self.hierarchy.clone(),
         };
 
         let mut rows = Vec::new();
         for kind in kinds {
-            let start = Instant::now();
-            let is_unmatched = kind == PreconditionerKind::Wave && !hierarchy.is_matched();
-            let matched = is_unmatched.then(|| options.wave.matched(self.hierarchy));
-            let hierarchy = matched
-                .iter()
-                .flatten()
-                .next()
-                .unwrap_or(&hierarchy)
-                .clone();
-            let plan = Plan::textbook(kind, &hierarchy, &options);
-            let is_too_large = kind == PreconditionerKind::Direct
-                && options.preconditioner.is_none()
-                && !levels::can_factor(
-                    hierarchy.finest(),
-                    options.budget(hierarchy.finest()).min(DIRECT_BYTES),
-                );
-            let built = if let Some(Err(error)) = matched {
-                Err(error)
-            } else if is_too_large {
-                Err(Error::TooLarge(
-                    "left out for its size, unless asked for".into(),
-                ))
-            } else {
-                plan.build(&hierarchy, &options.clone().preconditioner(kind))
-            };
-            let mut row = ComparisonRow {
-                name: kind.to_string(),
-                description: plan.describe_preconditioner(),
-                setup_time: start.elapsed(),
-                cells: Vec::new(),
-            };
+            let (start, mut row) = (Instant::now(), ComparisonRow::new(kind.to_string()));
+            let built = build(kind, &task, &levels, &mut row.description);
+            row.setup_time = start.elapsed();
             match built {
-                Ok(mut built) => {
-                    self.fill(&mut row, &methods, (a, built.as_mut()), Some(plan), &mut x)?
+                Ok((plan, mut inverse)) => {
+                    self.fill(&mut row, &methods, (a, &mut *inverse), Some(plan), &mut x)?
                 }
                 Err(error @ (Error::Custom(_) | Error::Interrupted)) => return Err(error),
-                Err(error) => {
-                    row.cells = methods
-                        .iter()
-                        .map(|&method| ComparisonCell {
-                            method,
-                            outcome: Err(error.to_string()),
-                            time: Duration::ZERO,
-                        })
-                        .collect()
-                }
+                Err(error) => row
+                    .cells
+                    .extend(methods.iter().map(|&method| ComparisonCell {
+                        method,
+                        outcome: Err(error.to_string()),
+                        time: Duration::ZERO,
+                    })),
             }
             rows.push(row);
         }
         for (name, preconditioner) in std::mem::take(&mut self.own) {
-            let mut row = ComparisonRow {
-                name,
-                description: String::new(),
-                setup_time: Duration::ZERO,
-                cells: Vec::new(),
-            };
+            let mut row = ComparisonRow::new(name);
             self.fill(&mut row, &methods, (a, preconditioner), None, &mut x)?;
             rows.push(row);
         }
-        let level_unknowns = hierarchy
-            .levels()
-            .iter()
-            .map(|level| level.total_unknowns())
-            .collect();
         Ok(Comparison {
-            level_unknowns,
+            level_unknowns: levels.levels().iter().map(Level::total_unknowns).collect(),
             methods,
-            restart: options.restart.unwrap_or(DEFAULT_RESTART),
+            restart: wish.restart.unwrap_or(DEFAULT_RESTART),
             rows,
         })
     }
@@ -228,27 +178,37 @@ impl<'a, T: Scalar> Compare<'a, T> {
         plan: Option<Plan>,
         x: &mut [T],
     ) -> Result<()> {
-        let stopping = self.options.stopping(DEFAULT_ITERATIONS);
+        let stopping = Stopping {
+            max_iterations: self
+                .options
+                .limits
+                .max_iterations
+                .unwrap_or(DEFAULT_ITERATIONS),
+            ..self.options.limits.stopping()
+        };
         for &method in methods {
-            let mut solver = plan.map_or_else(
-                || AnySolver::new(method, self.options.restart, None),
-                |plan| Plan { method, ..plan }.solver(),
-            );
+            let mut solver = match plan {
+                Some(plan) => Plan { method, ..plan }.solver(),
+                None => AnySolver::new(method, self.options.wish.restart, None),
+            };
             x.fill(T::zero());
             let start = Instant::now();
-            let mut monitor =
-                |progress, _: Option<Iterate<T>>| (self.monitor)(&row.name, method, progress);
-            let outcome =
-                match solver.solve(stopping, (a, preconditioner), (self.b, x), &mut monitor) {
-                    Ok(report) => Ok(report),
-                    Err(Error::NotConverged(report))
-                        if report.stop_reason != StopReason::Interrupted =>
-                    {
-                        Ok(*report)
-                    }
-                    Err(error @ Error::NonFinite(_)) => Err(error.to_string()),
-                    Err(error) => return Err(error.at(&row.name)),
-                };
+            let outcome = solver.solve(
+                stopping,
+                (a, preconditioner),
+                (self.b, x),
+                &mut |step, _| (self.monitor)(&row.name, method, step),
+            );
+            let outcome = match outcome {
+                Ok(report) => Ok(report),
+                Err(Error::NotConverged(report))
+                    if report.stop_reason != StopReason::Interrupted =>
+                {
+                    Ok(*report)
+                }
+                Err(error @ Error::NonFinite(_)) => Err(error.to_string()),
+                Err(error) => return Err(error.at(&row.name)),
+            };
             row.cells.push(ComparisonCell {
                 method,
                 outcome,
@@ -257,6 +217,35 @@ impl<'a, T: Scalar> Compare<'a, T> {
         }
         Ok(())
     }
+}
+
+impl ComparisonRow {
+    fn new(name: String) -> Self {
+        Self {
+            name,
+            description: String::new(),
+            setup_time: Duration::ZERO,
+            cells: Vec::new(),
+        }
+    }
+}
+
+/// The preconditioner of a row. It gets its `description` even if it cannot be built.
+fn build<T: Scalar>(
+    kind: PreconditionerKind,
+    task: &Arc<Task<T>>,
+    levels: &Hierarchy<T>,
+    description: &mut String,
+) -> Result<(Plan, Box<dyn Inverse<T>>)> {
+    let scheme = kind.family().textbook(kind, task, levels.clone())?;
+    *description = scheme.plan.describe_preconditioner();
+    let is_unasked = scheme.plan.is_direct() && task.wish.preconditioner.is_none();
+    if is_unasked && !can_factor(task.finest(), task.budget().min(DIRECT_BYTES)) {
+        return Err(Error::TooLarge(
+            "left out for its size, unless asked for".into(),
+        ));
+    }
+    Ok((scheme.plan, scheme.build()?))
 }
 
 impl<T: Scalar> fmt::Debug for Compare<'_, T> {

@@ -2,21 +2,16 @@
 
 use crate::coarsening;
 use crate::error::Result;
-use crate::maxwell::looks_like_curl_curl;
-use crate::multilevel::Hierarchy;
+use crate::planner;
 use crate::scalar::Scalar;
-use crate::solver::{NO_GRADIENT, Options, PreconditionerKind, travelling_wave};
+use crate::scheme::{PreconditionerKind, Task, wave};
 
 /// With fewer points per wavelength, the phase of a linear element's wave is off by over 4%.
 const RESOLVED_FROM: f64 = 6.0;
 
 /// `points` are those per wavelength on each level, if the matrix shows a wave.
-pub(super) fn of<T: Scalar>(
-    given: &Hierarchy<T>,
-    options: &Options,
-    points: Option<&[f64]>,
-) -> Result<Vec<String>> {
-    let (Some(a), mut findings) = (given.finest().matrix(), Vec::new()) else {
+pub(super) fn of<T: Scalar>(task: &Task<T>, points: Option<&[f64]>) -> Result<Vec<String>> {
+    let (Some(a), mut findings) = (task.finest().matrix(), Vec::new()) else {
         return Ok(Vec::new());
     };
     if let Some(points) = points {
@@ -28,8 +23,8 @@ pub(super) fn of<T: Scalar>(
         if points[0] < RESOLVED_FROM {
             findings.push("The mesh does not resolve the wave, so even the exact solution of this system is far from the true field. Refine it to about ten points per wavelength.".into());
         }
-        if options.preconditioner != Some(PreconditionerKind::Wave)
-            && travelling_wave(given, options)?.is_some()
+        if task.wish.preconditioner != Some(PreconditionerKind::Wave)
+            && wave::travelling(&task.system)?.is_some()
         {
             findings.push("Levels with under 2.5 points cannot carry it. The preconditioner `wave` stops above them.".into());
         }
@@ -40,10 +35,10 @@ pub(super) fn of<T: Scalar>(
                 .into(),
         );
     }
-    if options.gradient.is_none() && looks_like_curl_curl(a) {
-        findings.push(format!("T{}.", &NO_GRADIENT[1..]));
-    } else if given.levels().len() == 1 {
-        findings.extend(coarsening::findings(a, &options.guidance())?);
+    if let Some(advice) = planner::advice(task).next() {
+        findings.push(format!("{}{}.", advice[..1].to_uppercase(), &advice[1..]));
+    } else if task.system.levels.links.is_empty() {
+        findings.extend(coarsening::findings(a, &task.system.hints.guidance())?);
     }
     Ok(findings)
 }

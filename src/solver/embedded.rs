@@ -3,25 +3,25 @@
 use std::fmt;
 
 use super::accuracy::Demand;
-use super::built::Built;
-use super::transposed::conjugated;
-use super::{Operation, Options, PreconditionerKind, Solver, cost};
+use super::core::Core;
+use super::{Operation, Options, Solver};
 use crate::error::{Error, Result};
 use crate::level::Effort;
 use crate::multilevel::{Hierarchy, Precision};
-use crate::operator::BoxedPreconditioner;
+use crate::planner::fallback;
 use crate::report::StopReason;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Symmetry, ToMatrix};
+use crate::sparse::ToMatrix;
 
 /// What a method that cannot be seen is taken to aim at.
 const UNSEEN_TOLERANCE: f64 = 1e-11;
 
 /// The preconditioner that a [`Solver`] would begin with, in double precision unless the options say otherwise.
-/// If they speak of a solve, by a method, a tolerance or a limit, it is a whole solve.
+/// If they speak of a solve, it is a whole solve.
 pub struct Embedded<T: Scalar> {
     solver: Solver<T>,
-    adjoint: Option<BoxedPreconditioner<T>>,
+    /// Whether the options speak of a solve, by a method, a tolerance or a limit.
+    is_whole: bool,
     role: Role,
     /// The tolerance that the options came with.
     asked_tolerance: f64,
@@ -53,18 +53,24 @@ impl<T: Scalar> Embedded<T> {
     /// Sets up for the finest matrix.
     pub fn new(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         let mut options = options.clone();
-        if !options.describes_solve() {
-            options.rounds_entries = options.precision.is_none();
+        let Options {
+            wish, limits, host, ..
+        } = &mut options;
+        let is_whole = wish.method.is_some()
+            || wish.restart.is_some()
+            || limits.tolerance.is_some()
+            || limits.may_end_early();
+        if !is_whole {
+            (host.is_embedded, host.rounds_entries) = (true, wish.precision.is_none());
+            wish.precision.get_or_insert(Precision::Double);
             // A solve that stands in for the cycle is there to be linear. The error of x is the host's concern.
-            options.demand = Demand::Residual;
-            (options.is_embedded, options.precision) =
-                (true, options.precision.or(Some(Precision::Double)));
+            limits.demand = Demand::Residual;
         }
         Ok(Self {
             solver: Solver::with_hierarchy(hierarchy, &options)?,
-            adjoint: None,
+            is_whole,
             role: Role::Preconditioner,
-            asked_tolerance: options.stopping(0).tolerance,
+            asked_tolerance: options.limits.stopping().tolerance,
             flaws: None,
             spent: 0.0,
         })
@@ -72,13 +78,13 @@ impl<T: Scalar> Embedded<T> {
 
     /// As [`Solver::refresh`].
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
-        (self.adjoint, self.flaws, self.spent) = (None, None, 0.0);
+        (self.flaws, self.spent) = (None, 0.0);
         self.solver.refresh(a)
     }
 
     /// Prepares for a method that lets the preconditioner vary.
     pub fn prepare_for_flexible(&mut self) {
-        self.take_role(Role::Preconditioner);
+        self.role = Role::Preconditioner;
     }
 
     /// Prepares for a method that takes the preconditioner for a fixed matrix, and that aims at a relative
@@ -89,65 +95,34 @@ impl<T: Scalar> Embedded<T> {
         tolerance: Option<f64>,
         knows_null_space: bool,
     ) -> Result<()> {
-        precompiled!(|this: &mut Embedded<T>,
-                      tolerance: Option<f64>,
-                      knows_null_space: bool|
-         -> Result<()> {
-            let needed = (0.1 * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(1e-13, 1e-9);
-            let role = if this.solver.options.is_embedded {
-                let flaws = this.flaws.map_or_else(|| this.flaws_in_double(), Ok)?;
-                this.flaws = Some(flaws);
-                match flaws.varies || flaws.is_singular && !knows_null_space {
-                    true => Role::StandIn(needed),
-                    false => Role::Preconditioner,
-                }
-            } else if this.solver.options.has_other_limits() {
-                return Err(Error::Invalid(
-                    "with atol or max_iterations the preconditioner is no fixed matrix; its own KSP has to be flexible, such as fgmres"
-                        .into(),
-                ));
-            } else {
-                Role::StandIn(needed.min(this.asked_tolerance))
-            };
-            this.take_role(role);
-            Ok(())
-        })(self, tolerance, knows_null_space)
+        let needed = (0.1 * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(1e-13, 1e-9);
+        if self.is_whole && self.solver.0.limits.may_end_early() {
+            return Err(Error::Invalid(
+                "with atol or max_iterations the preconditioner is no fixed matrix; its own KSP has to be flexible, such as fgmres".into(),
+            ));
+        } else if self.is_whole {
+            self.role = Role::StandIn(needed.min(self.asked_tolerance));
+            return Ok(());
+        }
+        let find = precompiled!(|solver: &mut Solver<T>| -> Result<Flaws> {
+            flaws_in_double(&mut solver.0)
+        });
+        let flaws = self.flaws.map_or_else(|| find(&mut self.solver), Ok)?;
+        self.flaws = Some(flaws);
+        self.role = match flaws.varies || flaws.is_singular && !knows_null_space {
+            true => Role::StandIn(needed),
+            false => Role::Preconditioner,
+        };
+        Ok(())
     }
 
     /// Prepares for one application whose result is the answer, if the options speak of a solve.
     pub fn prepare_for_no_method(&mut self, knows_null_space: bool) -> Result<()> {
-        if self.solver.options.is_embedded {
+        if !self.is_whole {
             return self.prepare_for_fixed(None, knows_null_space);
         }
-        self.take_role(Role::Solver);
+        self.role = Role::Solver;
         Ok(())
-    }
-
-    fn flaws_in_double(&mut self) -> Result<Flaws> {
-        let solver = &mut self.solver;
-        solver.begin()?;
-        solver.preconditioner.as_mut().raise_precision()?;
-        let is_singular = if solver.rung.0.levels == 1 {
-            solver.seems_singular()
-        } else {
-            // A smoother leaves an empty row alone, and takes no other zero on the diagonal.
-            let diagonal = solver.system().operator().diagonal().unwrap_or_default();
-            solver.system().team().any(diagonal.contains(&T::zero()))
-        };
-        Ok(Flaws {
-            varies: !solver.preconditioner.as_mut().is_linear(),
-            is_singular,
-        })
-    }
-
-    fn take_role(&mut self, role: Role) {
-        let before = self.tolerance();
-        self.role = role;
-        if self.tolerance() != before {
-            let options = std::mem::take(&mut self.solver.options);
-            self.solver.options = options.tolerance(self.tolerance());
-            self.solver.adjoint = None;
-        }
     }
 
     fn tolerance(&self) -> f64 {
@@ -164,126 +139,81 @@ impl<T: Scalar> Embedded<T> {
                       r: &[T],
                       z: &mut [T]|
          -> Result<()> {
-            if this.role != Role::Preconditioner || !this.solver.options.is_embedded {
-                return this.solve(
-                    if transposed {
-                        Operation::Transpose
-                    } else {
-                        Operation::Plain
-                    },
-                    r,
-                    z,
-                );
+            match transposed {
+                _ if this.is_one_application() => this.solver.0.precondition(transposed, r, z),
+                true => this.solve(Operation::Transpose, r, z),
+                false => this.solve(Operation::Plain, r, z),
             }
-            this.solver.begin()?;
-            if !transposed || this.is_symmetric() {
-                return this.solver.preconditioner.as_mut().apply(r, z);
-            }
-            let adjoint = this
-                .adjoint
-                .take()
-                .map_or_else(|| this.made_adjoint(), Ok)?;
-            let adjoint = this.adjoint.insert(adjoint);
-            conjugated(T::IS_COMPLEX, (r, z), &mut |r, z| adjoint.apply(r, z))
         })(self, transposed, r, z)
     }
 
+    fn is_one_application(&self) -> bool {
+        self.role == Role::Preconditioner && !self.is_whole
+    }
+
     fn solve(&mut self, operation: Operation, r: &[T], z: &mut [T]) -> Result<()> {
-        if matches!(self.role, Role::StandIn(_)) {
-            self.factor_if_cheaper()?;
+        let (is_standing_in, tolerance) = (matches!(self.role, Role::StandIn(_)), self.tolerance());
+        let core = &mut self.solver.0;
+        if is_standing_in && factor_if_cheaper(core, self.spent)? {
+            self.spent = 0.0;
         }
+        if tolerance != core.limits.stopping().tolerance {
+            core.limits.tolerance = Some(tolerance);
+        }
+        let (may_end_early, iteration) =
+            (core.limits.may_end_early(), core.scheme.iteration_work());
         z.fill(T::zero());
-        let solver = &mut self.solver;
-        let report = (solver.solve_single(operation, r, z)).or_else(Error::into_report)?;
-        self.spent +=
-            report.iterations as f64 * cost::of_iteration(&solver.rung.0, &solver.hierarchy);
+        let report = self.solver.solve_with(operation, r, z)?;
+        self.spent += report.iterations as f64 * iteration;
         let is_at_floor = report.attainable_tolerance.is_some();
-        let is_cut_short =
-            report.stop_reason == StopReason::MaxIterations && solver.options.has_other_limits();
+        let is_cut_short = report.stop_reason == StopReason::MaxIterations && may_end_early;
         match self.role {
             Role::Preconditioner | Role::StandIn(_) if is_at_floor || is_cut_short => Ok(()),
             _ => report.into_result().map(drop),
         }
     }
+}
 
-    /// Nobody says how many solves will follow, so the matrix is factored once they have cost as much as that.
-    fn factor_if_cheaper(&mut self) -> Result<()> {
-        let (solver, spent) = (&mut self.solver, self.spent);
-        if solver.rung.0.preconditioner != PreconditionerKind::Direct
-            && let Some((plan, _)) =
-                (solver.ladder()).direct_if(Effort::Analysis, &|direct| direct < spent)
-        {
-            (self.spent, self.adjoint, solver.adjoint) = (0.0, None, None);
-            let reason = "the solves so far have cost more than a factorisation";
-            solver.move_to(Some((plan, reason.into())))?;
-        }
-        Ok(())
-    }
+fn flaws_in_double<T: Scalar>(core: &mut Core<T>) -> Result<Flaws> {
+    core.begin()?;
+    core.inverse().raise_precision()?;
+    let is_singular = if core.scheme.plan.levels == 1 {
+        core.seems_singular()
+    } else {
+        // A smoother leaves an empty row alone, and takes no other zero on the diagonal.
+        let diagonal = core.solved().operator().diagonal().unwrap_or_default();
+        core.solved().team().any(diagonal.contains(&T::zero()))
+    };
+    Ok(Flaws {
+        varies: !core.inverse().is_linear(),
+        is_singular,
+    })
+}
 
-    /// Whether B = Bᵀ. One that is not linear has no transpose, and serves for Aᵀ = A as it is.
-    fn is_symmetric(&mut self) -> bool {
-        let plan = self.solver.rung.0;
-
-        matches!(
-            plan.preconditioner,
-            PreconditionerKind::None | PreconditionerKind::Jacobi
-        ) || self
-            .solver
-            .system()
-            .operator()
-            .symmetry()
-            .is_some_and(Symmetry::is_symmetric)
-            && (plan.keeps_symmetry() || !self.solver.preconditioner.as_mut().is_linear())
-    }
-
-    fn made_adjoint(&self) -> Result<BoxedPreconditioner<T>> {
-        Ok(match &self.solver.preconditioner {
-            Built::Multigrid(cycle) => Box::new(cycle.adjoint()?),
-            Built::AuxiliarySpace(spaces) => Box::new(spaces.adjoint()?),
-            Built::Direct(direct) => Box::new(direct.adjoint()),
-            Built::Other(_) | Built::Missing => {
-                return Err(Error::Unsupported(format!(
-                    "the {} preconditioner has no transpose",
-                    self.solver.rung.0.preconditioner
-                )));
-            }
-        })
-    }
+/// Nobody says how many solves will follow, so the matrix is factored once they have `spent` as much as that.
+fn factor_if_cheaper<T: Scalar>(core: &mut Core<T>, spent: f64) -> Result<bool> {
+    let pays = |direct: f64| !core.scheme.plan.is_direct() && direct < spent;
+    let Some(offer) = fallback::direct_if(&core.task, Effort::Analysis, &pays) else {
+        return Ok(false);
+    };
+    core.adjoint = None;
+    let reason = "the solves so far have cost more than a factorisation";
+    core.move_to(Some(offer.scheme.because(reason)))
+        .map(|_| true)
 }
 
 /// What it does, and on which levels.
 impl<T: Scalar> fmt::Display for Embedded<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (
-            Solver {
-                options,
-                hierarchy,
-                preconditioner,
-                ..
-            },
-            plan,
-        ) = (&self.solver, self.solver.plan());
-        match self.role {
-            Role::Preconditioner if options.is_embedded => {
-                writeln!(f, "{}", plan.describe_preconditioner())?
-            }
-            _ => writeln!(f, "a solve to {:.0e} by {plan}", self.tolerance())?,
+        let plan = self.solver.plan();
+        match self.is_one_application() {
+            true => writeln!(f, "{}", plan.describe_preconditioner())?,
+            false => writeln!(f, "a solve to {:.0e} by {plan}", self.tolerance())?,
         }
         if matches!(self.role, Role::StandIn(_)) {
-            writeln!(
-                f,
-                "it stands in for what could mislead a method; if its own KSP is flexible, such as fgmres, less will do"
-            )?;
+            let advice = "if its own KSP is flexible, such as fgmres, less will do";
+            writeln!(f, "it stands in for what could mislead a method; {advice}")?;
         }
-        write!(f, "{}", hierarchy.section(0, plan.levels - 1))?;
-        if let Built::AuxiliarySpace(spaces) = preconditioner
-            && let [component, .., gradients] = spaces.nodal_levels()
-        {
-            write!(
-                f,
-                "\nfor the gradients:\n{gradients}\nfor the first component of the vector fields:\n{component}"
-            )?;
-        }
-        Ok(())
+        write!(f, "{}", self.solver.hierarchy().section(0, plan.levels - 1))
     }
 }

@@ -1,57 +1,38 @@
-//! The one-call solver: it chooses the method that is predicted to cost least, watches it, and moves on
-//! to another when that is.
+//! The one-call solver. It holds the inverse that the planner has chosen, runs a Krylov method with it, watches that, and
+//! asks the planner again.
 
 pub(crate) mod accuracy;
-mod built;
-mod character;
-pub(crate) mod contraction;
-mod cost;
-mod direct_offer;
+mod core;
 mod embedded;
 mod escalation;
 mod iterates;
-mod ladder;
-pub(crate) mod levels;
 mod many;
 mod options;
-mod plan;
-mod preconditioners;
 mod refresh;
 pub mod settings;
-mod staleness;
-mod start;
+pub(crate) mod textbook;
 mod transposed;
-mod watch;
 
-pub use escalation::Attempt;
-pub use options::{Levels, Options};
-pub use plan::Plan;
-pub use preconditioners::PreconditionerKind;
-use staleness::Staleness;
-use start::set_up;
-pub(crate) use start::{NO_GRADIENT, travelling_wave};
-pub use transposed::Operation;
+pub use many::Step;
+pub use options::Options;
+pub use transposed::{Operation, Request};
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use self::core::Core;
 use crate::error::{Error, Result};
 use crate::factor::Prediction;
-use crate::kernel::Recycler;
-use crate::krylov::{AnySolver, Iterate, Monitor, Together};
+use crate::level::Level;
 use crate::multilevel::Hierarchy;
+use crate::operator::{BoxedPreconditioner, LinearOperator, Preconditioner};
+use crate::planner::{self, Attempt};
 use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::ToMatrix;
-use accuracy::Survey;
-use built::Built;
-
-use crate::level::Level;
-use crate::operator::{BoxedPreconditioner, LinearOperator, Preconditioner};
-use iterates::Iterates;
-use ladder::{Ladder, Rung};
-
-type Observer<'a, T> = &'a mut dyn FnMut(Progress, Option<Vec<T>>) -> ControlFlow<()>;
+use crate::scheme::{Plan, PreconditionerKind};
+use crate::sparse::{Matrix, ToMatrix};
+use many::ColumnMonitor;
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
 ///
@@ -77,34 +58,7 @@ type Observer<'a, T> = &'a mut dyn FnMut(Progress, Option<Vec<T>>) -> ControlFlo
 /// println!("{}: {report}", solver.plan());
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
-pub struct Solver<T: Scalar> {
-    /// The caller's levels, for the present matrix.
-    given: Hierarchy<T>,
-    hierarchy: Hierarchy<T>,
-    /// What is solved with, if that is not the finest level.
-    operator: Option<Level<T>>,
-    options: Options,
-    rung: Rung,
-    preconditioner: Built<T>,
-    iteration: AnySolver<T>,
-    iterates: Iterates<T>,
-    attempts: Vec<Attempt>,
-    /// The first of `attempts` that no solve has reported yet.
-    unreported: usize,
-    /// If the last solve escalated in vain, the plan that it began with.
-    before_failure: Option<Rung>,
-    staleness: Staleness,
-    survey: Survey<T>,
-    /// Whether a refresh has failed half way.
-    is_torn: bool,
-    together: Option<(Plan, Together<T>)>,
-    /// The solver for Aᴴ, once a matrix without symmetry has needed one.
-    adjoint: Option<Box<Self>>,
-    /// For each column of the last solve.
-    reports: Vec<Report>,
-    setup_time: Duration,
-    recycler: Recycler,
-}
+pub struct Solver<T: Scalar>(pub(crate) Core<T>);
 
 impl<T: Scalar> Solver<T> {
     /// Sets up from the matrix alone.
@@ -112,7 +66,7 @@ impl<T: Scalar> Solver<T> {
         let start = Instant::now();
         let mut solver =
             Self::with_hierarchy(&Hierarchy::of_matrix(a.to_matrix()?.square()?), options)?;
-        solver.setup_time = start.elapsed();
+        solver.0.setup_time = start.elapsed();
         Ok(solver)
     }
 
@@ -120,23 +74,7 @@ impl<T: Scalar> Solver<T> {
     pub fn with_hierarchy(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         precompiled!(
             |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
-                let (start, mut attempts) = (Instant::now(), Vec::new());
-                options.check_on(given.finest())?;
-                let is_coarsened = given.links.is_empty()
-                    && options.preconditioner.is_none_or(|kind| {
-                        kind.is_multilevel() || options.takes_auxiliary_spaces()
-                    });
-                let given = &if is_coarsened {
-                    given.rebalanced()
-                } else {
-                    given.clone()
-                };
-                let planned = set_up(given, options, &mut attempts)?;
-                Ok(Solver {
-                    attempts,
-                    setup_time: start.elapsed(),
-                    ..Solver::of_parts(given, options, planned)
-                })
+                Core::new(given, options).map(Solver)
             }
         )(hierarchy, options)
     }
@@ -148,62 +86,20 @@ impl<T: Scalar> Solver<T> {
         preconditioner: impl Preconditioner<T> + Send + 'static,
         options: &Options,
     ) -> Result<Self> {
-        precompiled!(|given: Hierarchy<T>,
-                      preconditioner: BoxedPreconditioner<T>,
+        precompiled!(|a: Hierarchy<T>,
+                      own: BoxedPreconditioner<T>,
                       options: &Options|
          -> Result<Solver<T>> {
-            options.check_on(given.finest())?;
-            if !options.leaves_preconditioner_open() {
-                return Err(Error::Invalid(
-                    "the options describe a preconditioner, and one of your own is given too"
-                        .into(),
-                ));
+            let mut task = options.task(a)?;
+            if !task.is_open() {
+                let cause =
+                    "the options describe a preconditioner, and one of your own is given too";
+                return Err(Error::Invalid(cause.into()));
             }
-            let options = &options.clone().preconditioner(PreconditionerKind::Custom);
-            let rung = Ladder {
-                hierarchy: &given,
-                options,
-            }
-            .first();
-            Ok(Solver::of_parts(
-                &given,
-                options,
-                (given.clone(), rung, Built::Other(preconditioner)),
-            ))
+            task.wish.preconditioner = Some(PreconditionerKind::Custom);
+            let scheme = planner::proposal(PreconditionerKind::Custom, &Arc::new(task))?;
+            Ok(Solver(Core::of((scheme, Box::new(own)), options.limits)))
         })(Hierarchy::new(a)?, Box::new(preconditioner), options)
-    }
-
-    fn of_parts(
-        given: &Hierarchy<T>,
-        options: &Options,
-        (hierarchy, rung, preconditioner): (Hierarchy<T>, Rung, Built<T>),
-    ) -> Self {
-        Self {
-            given: given.clone(),
-            hierarchy,
-            operator: None,
-            options: options.clone(),
-            iteration: rung.0.solver(),
-            staleness: Staleness::new(given.finest(), rung.0),
-            rung,
-            preconditioner,
-            iterates: Iterates::default(),
-            attempts: Vec::new(),
-            unreported: 0,
-            before_failure: None,
-            survey: Survey::default(),
-            is_torn: false,
-            together: None,
-            adjoint: None,
-            reports: Vec::new(),
-            setup_time: Duration::ZERO,
-            recycler: Recycler::default(),
-        }
-    }
-
-    /// The level whose system is solved.
-    fn system(&self) -> &Level<T> {
-        self.operator.as_ref().unwrap_or(self.hierarchy.finest())
     }
 
     /// Solves Ax = b, starting from the `x` given. The report sums all attempts.
@@ -225,90 +121,148 @@ impl<T: Scalar> Solver<T> {
         x: &mut [T],
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Report> {
-        precompiled!(|this: &mut Solver<T>,
-                      b: &[T],
-                      x: &mut [T],
-                      monitor: Monitor<T>|
-         -> Result<Report> {
-            this.begin()?;
-            let report = this.solve_one(b, x, monitor)?;
-            this.reports.push(report.clone());
-            report.into_result()
-        })(self, b, x, &mut |progress, _| monitor(progress))
+        self.run(Request::One(Operation::Plain), (b, x), &mut |step| {
+            monitor(step.progress)
+        })?;
+        self.reports()[0].clone().into_result()
     }
 
-    /// As [`solve_monitored`](Self::solve_monitored), and hands over x too, unless the method is GMRES.
-    #[doc(hidden)]
-    pub fn solve_observed(
+    /// Solves Aᴴx = b with the same set-up, and otherwise as [`solve`](Self::solve) does.
+    pub fn solve_adjoint(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        self.solve_with(Operation::Adjoint, b, x)?.into_result()
+    }
+
+    /// Solves Aᵀx = b with the same set-up, and otherwise as [`solve`](Self::solve) does.
+    pub fn solve_transpose(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        self.solve_with(Operation::Transpose, b, x)?.into_result()
+    }
+
+    fn solve_with(&mut self, operation: Operation, b: &[T], x: &mut [T]) -> Result<Report> {
+        self.run(Request::One(operation), (b, x), &mut |_| {
+            ControlFlow::Continue(())
+        })?;
+        Ok(self.reports()[0].clone())
+    }
+
+    /// Solves for the right-hand sides that follow one another in `b`, each from its part of `x` and with
+    /// its own stopping test. Eight complex or sixteen real ones go through the matrices together, as far
+    /// as the memory budget allows.
+    ///
+    /// ```
+    /// use krylov_mg::{Matrix, Options, Solver};
+    ///
+    /// let a = Matrix::from_csr((2, 2), &[0, 2, 3], &[0, 1, 1], &[2.0, 1.0, 4.0])?;
+    /// let mut x = [0.0; 4];
+    /// let reports = Solver::new(&a, &Options::new())?.solve_many(&[2.0, 0.0, 1.0, 4.0], &mut x)?;
+    /// assert_eq!(reports.len(), 2);
+    /// approx::assert_abs_diff_eq!(x[..], [1.0, 0.0, 0.0, 1.0][..], epsilon = 1e-12);
+    /// # Ok::<(), krylov_mg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a column does not converge, the others are still solved. [`Error::NotConverged`] then holds the
+    /// worst report, and [`reports`](Self::reports) has them all.
+    pub fn solve_many(&mut self, b: &[T], x: &mut [T]) -> Result<Vec<Report>> {
+        self.solve_many_monitored(Operation::Plain, b, x, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve_many`](Self::solve_many), with A, Aᵀ or Aᴴ. It calls `monitor` with the column after each of
+    /// its iterations. If that breaks, all columns that are not yet solved stop as
+    /// [`Interrupted`](crate::StopReason::Interrupted).
+    pub fn solve_many_monitored(
         &mut self,
+        operation: Operation,
         b: &[T],
         x: &mut [T],
-        observer: Observer<T>,
-    ) -> Result<Report> {
+        mut monitor: impl FnMut(usize, Progress) -> ControlFlow<()>,
+    ) -> Result<Vec<Report>> {
+        self.run(Request::Many(operation), (b, x), &mut |step| {
+            monitor(step.column, step.progress)
+        })?;
+        let failed = self.reports().iter().filter(|report| !report.converged());
+        match failed.max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual)) {
+            Some(worst) => Err(Error::NotConverged(Box::new(worst.clone()))),
+            None => Ok(self.reports().to_vec()),
+        }
+    }
+
+    /// Leaves a report for each column, converged or not.
+    fn run(
+        &mut self,
+        request: Request,
+        vectors: (&[T], &mut [T]),
+        monitor: ColumnMonitor<T>,
+    ) -> Result<()> {
         precompiled!(|this: &mut Solver<T>,
-                      b: &[T],
-                      x: &mut [T],
-                      observer: Observer<T>|
-         -> Result<Report> {
-            this.begin()?;
-            this.solve_one(b, x, &mut |progress, x| {
-                observer(progress, x.map(Iterate::to_vec))
-            })?
-            .into_result()
-        })(self, b, x, observer)
+                      request: Request,
+                      vectors: (&[T], &mut [T]),
+                      monitor: ColumnMonitor<T>|
+         -> Result<()> { this.0.solve(request, vectors, monitor) })(
+            self, request, vectors, monitor
+        )
+    }
+
+    /// Takes a new matrix of the same size, as in a frequency sweep or a time step. The transfers and the
+    /// plan stay, and on the same pattern so do the orderings, unless they no longer suit the matrix: then
+    /// it coarsens and plans again. A mass matrix in the options follows a change of frequency. The solver
+    /// keeps the memory of the matrices before, for the next refresh to fill.
+    ///
+    /// On several ranks, each passes its rows with global columns. After an error the solver still has the old matrix.
+    pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
+        precompiled!(
+            |this: &mut Solver<T>, a: &dyn Fn() -> Result<Matrix<T>>| -> Result<()> {
+                this.0.refresh(a, None)
+            }
+        )(self, &|| a.to_matrix())
+    }
+
+    /// Solves with `a` from now on, and keeps the set-up as its preconditioner, until the next
+    /// [`refresh`](Self::refresh). So a solver that was made for a simpler or an older matrix serves for the
+    /// true one, which need not be a matrix.
+    pub fn set_operator(
+        &mut self,
+        a: impl LinearOperator<T> + Send + Sync + 'static,
+    ) -> Result<()> {
+        precompiled!(|this: &mut Solver<T>, a: Level<T>| -> Result<()> { this.0.set_operator(a) })(
+            self,
+            Level::new(0, a)?,
+        )
     }
 
     /// The report for each right-hand side of the last solve, whether all converged or not.
     pub fn reports(&self) -> &[Report] {
-        &self.reports
+        &self.0.reports
     }
 
     /// The plan in use: the one that the last solve ended with, or that the first will begin with.
     pub fn plan(&self) -> Plan {
-        Plan {
-            precision: self
-                .preconditioner
-                .precision()
-                .unwrap_or(self.rung.0.precision),
-            ..self.rung.0
-        }
+        self.0.plan()
     }
 
     /// What the last solve tried and why, in order, with the plans that could not be set up.
     pub fn attempts(&self) -> &[Attempt] {
-        &self.attempts
+        &self.0.attempts
     }
 
     /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
     /// solve then converges only if b lies in its range.
     pub fn seems_singular(&self) -> bool {
-        precompiled!(|this: &Solver<T>| -> bool {
-            match &this.preconditioner {
-                Built::Direct(direct) => direct.factors().is_singular(),
-                _ => this.rung.0.factors_singular(&this.hierarchy),
-            }
-        })(self)
+        precompiled!(|this: &Solver<T>| -> bool { this.0.seems_singular() })(self)
     }
 
     /// What the factorisation was predicted to cost, if the plan is a direct solve.
     pub fn prediction(&self) -> Option<Prediction> {
-        precompiled!(|this: &Solver<T>| -> Option<Prediction> {
-            let Built::Direct(direct) = &this.preconditioner else {
-                return None;
-            };
-            Some(direct.factors().forecast().into())
-        })(self)
+        precompiled!(|this: &Solver<T>| -> Option<Prediction> { this.0.prediction() })(self)
     }
 
-    /// All levels that the plans choose from. A solver that has taken a direct solve from the start has
-    /// added none to those given.
+    /// All levels that the plan chooses from. A direct solve has only those given.
     pub fn hierarchy(&self) -> &Hierarchy<T> {
-        &self.hierarchy
+        &self.0.scheme.levels
     }
 
     /// The time spent setting up since the solver was made or refreshed, during solves too.
     pub fn setup_time(&self) -> Duration {
-        self.setup_time
+        self.0.setup_time
     }
 }
 

@@ -5,18 +5,18 @@ use std::str::FromStr;
 
 pub use super::accuracy::Demand;
 pub use super::embedded::Embedded;
-use super::{Levels, Options, PreconditionerKind, Solver};
-use crate::coarsening::{Aggregation, CoarseningKind};
+pub use super::textbook::Textbook;
+use super::{Options, Solver};
+pub use super::{Request, Step};
+use crate::coarsening::Aggregation;
 use crate::error::{Error, Result};
 use crate::kernel::memory;
 use crate::krylov::Method;
-use crate::maxwell::AuxiliarySpace;
 use crate::multilevel::{Hierarchy, Precision};
 pub use crate::refusal::catching as within_memory;
-use crate::scalar::{Scalar, precompiled};
+use crate::scalar::Scalar;
+use crate::scheme::{Levels, PreconditionerKind};
 use crate::smoother::SmootherKind;
-
-use crate::wave::followed_mass;
 
 /// One row of [`SETTINGS`].
 #[derive(Clone, Copy, Debug)]
@@ -94,7 +94,7 @@ pub static SETTINGS: &[Setting] = &[
     setting("max_iterations", Scope::Solve, Value::Count, "The most iterations [default: 1000, and 300 for each cell of a comparison]", |options, text| Ok(options.max_iterations(text.count()?))).flag("max-iter").keyword("maxiter"),
     setting("restart", Scope::Solve, Value::Count, "The restart length of GMRES", |options, text| Ok(options.restart(text.count()?))),
     setting("memory_budget", Scope::Solve, Value::Size, "The memory for a factorisation or a GMRES basis that is chosen, not asked for, such as 500MB or 2GiB [default: half of what the process may use]", |options, text| Ok(options.memory_budget(text.size()?))).flag("memory-budget"),
-    setting("coarsening", Scope::Coarsening, Value::Name(CoarseningKind::NAMES), "The way to coarsen a matrix that comes without prolongations", |options, text| Ok(options.coarsening(text.named::<CoarseningKind>()?))),
+    setting("coarsening", Scope::Coarsening, Value::Name(&["aggregation"]), "The way to coarsen a matrix that comes without prolongations", Options::coarsening),
     setting("strength", Scope::Coarsening, Value::Real, "The share of a row's largest coupling from which one is strong [default: 0.2 to 0.4]", |options, text| Ok(options.aggregating(Aggregation::strength, text.real()?))),
     setting("block_size", Scope::Coarsening, Value::Count, "The consecutive unknowns that belong to one node [default: 1]", |options, text| Ok(options.aggregating(Aggregation::block_size, text.count()?))).flag("block-size"),
     setting("coarsest_unknowns", Scope::Coarsening, Value::Count, "Coarsening stops at a level of at most this many unknowns [default: 500]", |options, text| Ok(options.aggregating(Aggregation::coarsest_unknowns, text.count()?))).flag("coarsest-unknowns"),
@@ -142,59 +142,21 @@ pub fn with_near_null<T: Scalar>(options: Options, vector: &[T]) -> Options {
 
 /// The options for another kind of answer.
 pub fn demanding(mut options: Options, demand: Demand) -> Options {
-    options.demand = demand;
+    options.limits.demand = demand;
+    options.wish.is_lenient = demand == Demand::Residual;
+    options.wish.keeps_tiny_pivots = demand == Demand::BackwardStable;
     options
-}
-
-/// The auxiliary-space preconditioner for the finest level, if the options lead to that.
-pub fn auxiliary_spaces<T: Scalar>(
-    options: &Options,
-    given: &Hierarchy<T>,
-) -> Result<Option<AuxiliarySpace<T>>> {
-    precompiled!(
-        |options: &Options, given: &Hierarchy<T>| -> Result<Option<AuxiliarySpace<T>>> {
-            options.check_on(given.finest())?;
-            options
-                .takes_auxiliary_spaces()
-                .then(|| options.maxwell()?.build_on(given.finest().clone()))
-                .transpose()
-        }
-    )(options, given)
-}
-
-/// Whether they name a cycle that changes its hierarchy for a wave, and so has to be built anew for a new matrix.
-pub fn is_for_waves(options: &Options) -> bool {
-    options
-        .preconditioner
-        .is_some_and(|kind| !kind.has_measured_levels())
-}
-
-/// The options for the finest matrix of `new`, where their mass matrix was that of `old`.
-pub fn following<T: Scalar>(
-    options: &Options,
-    old: &Hierarchy<T>,
-    new: &Hierarchy<T>,
-) -> Result<Options> {
-    precompiled!(
-        |options: &Options, old: &Hierarchy<T>, new: &Hierarchy<T>| -> Result<Options> {
-            let mut options = options.clone();
-            options.wave.mass = options
-                .wave
-                .mass
-                .map(|mass| followed_mass(&mass, old.finest(), new.finest()))
-                .transpose()?;
-            Ok(options)
-        }
-    )(options, old, new)
 }
 
 /// The setting, and its value, that keeps the options from running on several ranks.
 pub fn undistributed(options: &Options) -> Option<(&'static Setting, String)> {
-    let (name, value) = match (options.preconditioner, options.smoother) {
-        (Some(kind), _) if !kind.is_distributed() => ("preconditioner", kind.to_string()),
+    let (name, value) = match (options.wish.preconditioner, options.wish.smoother) {
+        (Some(kind), _) if !kind.properties().is_distributed => {
+            ("preconditioner", kind.to_string())
+        }
         (Some(kind), _) if !kind.is_multilevel() => return None,
         (_, Some(kind)) if !kind.properties().is_distributed => ("smoother", kind.to_string()),
-        _ if options.levels == Some(Levels::Count(1)) => {
+        _ if options.wish.levels == Some(Levels::Count(1)) => {
             ("levels", "1, which is a direct solve,".into())
         }
         _ => return None,
@@ -204,8 +166,13 @@ pub fn undistributed(options: &Options) -> Option<(&'static Setting, String)> {
 
 impl Options {
     fn aggregating<V>(mut self, set: impl FnOnce(Aggregation, V) -> Aggregation, value: V) -> Self {
-        self.aggregation = Some(set(self.aggregation.unwrap_or_default(), value));
+        self.hints.aggregation = Some(set(self.hints.aggregation.unwrap_or_default(), value));
         self
+    }
+
+    fn coarsening(mut self, text: Text) -> Result<Self> {
+        self.wish.names_coarsening = text.text == "aggregation";
+        (self.wish.names_coarsening.then_some(self)).ok_or_else(|| text.is_not("aggregation"))
     }
 }
 
@@ -282,5 +249,22 @@ pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
 
 /// The levels that a solver was given, for its present matrix.
 pub fn given_levels<T: Scalar>(solver: &Solver<T>) -> &Hierarchy<T> {
-    &solver.given
+    &solver.0.task.system.levels
+}
+
+/// The unknowns of the levels that a solver's plan uses, and their operator complexity.
+pub fn level_sizes<T: Scalar>(solver: &Solver<T>) -> (Vec<usize>, Option<f64>) {
+    let used = solver.hierarchy().section(0, solver.plan().levels - 1);
+    let unknowns = used.levels().iter().map(|level| level.total_unknowns());
+    (unknowns.collect(), used.operator_complexity())
+}
+
+/// Any solve. Not converging is a report here.
+pub fn solve<T: Scalar>(
+    solver: &mut Solver<T>,
+    request: Request,
+    vectors: (&[T], &mut [T]),
+    monitor: &mut dyn FnMut(Step<T>) -> std::ops::ControlFlow<()>,
+) -> Result<()> {
+    solver.run(request, vectors, monitor)
 }

@@ -1,17 +1,12 @@
-//! Solves with Aᵀ and Aᴴ on the set-up for A.
+//! Solves with A, Aᵀ and Aᴴ on the set-up for A.
 
 use std::time::Instant;
 
-use super::built::Built;
-use super::many::ColumnMonitor;
-use super::{PreconditionerKind, Solver};
-use crate::error::{Error, Result};
-use crate::kernel::Buffer;
-use crate::level::Level;
-use crate::report::Report;
+use super::core::Core;
+use super::many::{ColumnMonitor, Step, conjugated};
+use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::sparse::Symmetry;
-use crate::wave::adjoint_mass;
 
 /// Which system of a matrix is solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,26 +20,51 @@ pub enum Operation {
     Adjoint,
 }
 
-impl<T: Scalar> Solver<T> {
-    /// Solves Aᴴx = b with the same set-up, and otherwise as [`solve`](Self::solve) does.
-    pub fn solve_adjoint(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        self.solve_single(Operation::Adjoint, b, x)
-    }
+/// What is asked of a solve.
+#[derive(Clone, Copy, Debug)]
+pub enum Request {
+    /// One right-hand side.
+    One(Operation),
+    /// Any number of them, one after another.
+    Many(Operation),
+}
 
-    /// Solves Aᵀx = b with the same set-up, and otherwise as [`solve`](Self::solve) does.
-    pub fn solve_transpose(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        self.solve_single(Operation::Transpose, b, x)
+impl<T: Scalar> Core<T> {
+    /// Leaves a report for each column, converged or not.
+    pub fn solve(
+        &mut self,
+        request: Request,
+        (b, x): (&[T], &mut [T]),
+        monitor: ColumnMonitor<T>,
+    ) -> Result<()> {
+        self.begin()?;
+        let level = self.solved();
+        // The plain solve has the words for one vector of the wrong length.
+        let is_odd =
+            || level.team().any(b.len() != level.unknowns()) || level.total_unknowns() == 0;
+        match request {
+            Request::One(operation) if operation == Operation::Plain || is_odd() => {
+                let report =
+                    self.solve_one(b, x, &mut |progress, x| monitor(Step::new(0, progress, x)))?;
+                self.reports.push(report);
+                Ok(())
+            }
+            Request::One(operation) | Request::Many(operation) => {
+                let count = self.count_columns(b, x)?;
+                self.solve_columns(operation, (b, x, count), monitor)
+            }
+        }
     }
 
     /// Each operation is a solve with A or with Aᴴ, for the vectors or for their conjugates.
-    pub(super) fn solve_columns(
+    fn solve_columns(
         &mut self,
         operation: Operation,
         columns: (&[T], &mut [T], usize),
-        monitor: ColumnMonitor,
+        monitor: ColumnMonitor<T>,
     ) -> Result<()> {
         let symmetry = || {
-            self.system()
+            self.solved()
                 .operator()
                 .symmetry()
                 .unwrap_or(Symmetry::General)
@@ -66,63 +86,53 @@ impl<T: Scalar> Solver<T> {
             .adjoint
             .take()
             .map_or_else(|| self.for_adjoint().map(Box::new), Ok)?;
-        adjoint.setup_time = start.elapsed();
-        let outcome = adjoint
-            .begin()
-            .and_then(|()| adjoint.solve_in_batches(columns, conjugates, monitor));
+        (adjoint.setup_time, adjoint.limits) = (start.elapsed(), self.limits);
+        let outcome =
+            (adjoint.begin()).and_then(|()| adjoint.solve_in_batches(columns, conjugates, monitor));
         self.attempts.extend_from_slice(&adjoint.attempts);
-        (self.unreported, self.reports) =
-            (self.attempts.len(), std::mem::take(&mut adjoint.reports));
+        self.unreported = self.attempts.len();
+        self.reports = std::mem::take(&mut adjoint.reports);
         self.setup_time += adjoint.setup_time;
         self.adjoint = Some(adjoint);
         outcome
     }
 
     /// The solver with the same plan on the adjoint levels, or with the same factors.
-    fn for_adjoint(&self) -> Result<Self> {
-        let (mut hierarchy, mut options, plan) =
-            (self.hierarchy.adjoint(), self.options.clone(), self.rung.0);
-        options.wave.mass = options
-            .wave
-            .mass
-            .map(|mass| adjoint_mass(self.hierarchy.finest(), &mass))
-            .transpose()?;
-        if self.hierarchy.finest().renumbered.is_some() {
-            hierarchy.renumber(None);
-        }
-        let preconditioner = match &self.preconditioner {
-            Built::Direct(direct) => Built::Direct(Box::new(direct.adjoint())),
-            _ if plan.preconditioner == PreconditionerKind::Custom => {
-                return Err(Error::Unsupported(
-                    "a preconditioner of your own serves for the adjoint only if the matrix is symmetric or Hermitian".into(),
-                ));
-            }
-            _ => plan.build(&hierarchy, &options)?,
+    fn for_adjoint(&mut self) -> Result<Self> {
+        let scheme = self.scheme.adjoint()?;
+        let inverse = match scheme.plan.is_direct() || scheme.properties().is_given {
+            true => self.inverse().adjoint(&scheme)?,
+            false => scheme.build()?,
         };
-        let solver = Self::of_parts(
-            &hierarchy,
-            &options,
-            (hierarchy.clone(), self.rung.clone(), preconditioner),
-        );
-        Ok(Self {
-            operator: self.operator.as_ref().map(Level::adjoint),
-            ..solver
-        })
+        let mut adjoint = Self::of((scheme, inverse), self.limits);
+        adjoint.operator = self
+            .operator
+            .as_ref()
+            .map(|a| a.adjoint(&a.levels))
+            .transpose()?;
+        Ok(adjoint)
     }
-}
 
-/// Runs `work` on b and x, or if it `conjugates`, on their conjugates.
-pub(super) fn conjugated<T: Scalar, R>(
-    conjugates: bool,
-    (b, x): (&[T], &mut [T]),
-    work: &mut dyn FnMut(&[T], &mut [T]) -> R,
-) -> R {
-    if !conjugates {
-        return work(b, x);
+    /// z ← Br, or z ← Bᵀr, with one application of the preconditioner.
+    pub(super) fn precondition(&mut self, transposed: bool, r: &[T], z: &mut [T]) -> Result<()> {
+        self.begin()?;
+        // A preconditioner that is not linear has no transpose, and serves for Aᵀ = A as it is.
+        let is_symmetric = |this: &mut Self| {
+            this.task
+                .system
+                .symmetry()
+                .is_some_and(Symmetry::is_symmetric)
+                && (this.scheme.plan.keeps_symmetry() || !this.inverse().is_linear())
+        };
+        if !transposed || self.scheme.properties().is_pointwise || is_symmetric(self) {
+            return self.inverse().apply(r, z);
+        }
+        let scheme = self.scheme.clone();
+        let adjoint = self
+            .adjoint_inverse
+            .take()
+            .map_or_else(|| self.inverse().adjoint(&scheme), Ok)?;
+        let adjoint = self.adjoint_inverse.insert(adjoint);
+        conjugated(T::IS_COMPLEX, (r, z), &mut |r, z| adjoint.apply(r, z))
     }
-    let conjugate = |x: &mut [T]| x.iter_mut().for_each(|value| *value = value.conj());
-    conjugate(x);
-    let outcome = work(&Buffer::from_fn(b.len(), |k| b[k].conj()), x);
-    conjugate(x);
-    outcome
 }

@@ -70,7 +70,7 @@ impl<T: Scalar> Family<T> {
                 "term 1 of the sweep has {unknowns} rows, but {what} {k} has {size}"
             )));
         }
-        options.check_fields(unknowns)?;
+        options.hints.check_fields(unknowns)?;
         check_finite("the values of the sweep have", &given.values)?;
         let (mut matrices, mut vectors) = (Vec::new(), Vec::new());
         for unit in UNITS {
@@ -111,7 +111,7 @@ impl<T: Scalar> Family<T> {
                     )
                 })
         };
-        let mass = options.wave.mass.as_ref().map(term_of).transpose()?;
+        let mass = options.hints.wave.mass.as_ref().map(term_of).transpose()?;
         Ok(Self {
             given,
             unknowns,

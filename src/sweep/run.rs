@@ -124,6 +124,7 @@ fn most_vectors<T: Scalar>(family: &Family<T>, options: &Options) -> usize {
         8 * family.unknowns.max(1),
     );
     let room = options
+        .host
         .local_budget()
         .min(memory::available_for(2 * affordable * vector) / 2);
     affordable.min(room / vector)
@@ -165,7 +166,7 @@ impl<T: Scalar> Run<'_, T> {
     /// The verdict on x = Vy. It has an estimate of the error if the residual passes.
     fn verify(&mut self, reduced: &Reduced<T>, index: usize, y: &[Complex64]) -> Result<Report> {
         let a = Member(self.family, index);
-        let report = AnySolver::verify(self.options.stopping(0), &a, (&self.b, &mut self.x))?;
+        let report = AnySolver::verify(self.options.limits.stopping(), &a, (&self.b, &mut self.x))?;
         if !report.converged() {
             return Ok(report);
         }
@@ -176,7 +177,7 @@ impl<T: Scalar> Run<'_, T> {
         let error = (reduced.error(index, (y, &r.values), groups)).max(r.backward_error);
         let b_norm = one.sizes(&Alone, &self.b)[0] * one.unknowns[0].sqrt();
         Ok(Report {
-            stop_reason: match error <= Goal::new(self.options, b_norm).error {
+            stop_reason: match error <= Goal::new(self.options.limits, b_norm).error {
                 true => StopReason::Converged,
                 false => StopReason::Stagnated,
             },
@@ -211,7 +212,8 @@ impl<T: Scalar> Run<'_, T> {
 
     /// y, and its estimated residual over what is allowed.
     fn estimate(&self, reduced: &Reduced<T>, index: usize) -> (Vec<Complex64>, f64) {
-        let (stopping, (y, residual, b_norm)) = (self.options.stopping(0), reduced.solve(index));
+        let (stopping, (y, residual, b_norm)) =
+            (self.options.limits.stopping(), reduced.solve(index));
         (
             y,
             residual
@@ -276,7 +278,7 @@ impl<T: Scalar> Run<'_, T> {
             let solver = self.solver.insert(solver);
             outcome.and_then(|report| {
                 if for_basis {
-                    solver.polish((&self.b, &mut self.x), report, MARGIN)
+                    solver.0.polish((&self.b, &mut self.x), report, MARGIN)
                 } else {
                     Ok(report)
                 }
@@ -289,7 +291,7 @@ impl<T: Scalar> Run<'_, T> {
             Ok(_) | Err(Error::NotConverged(_) | Error::NonFinite(_) | Error::Singular(_)) => {
                 let is_solved = outcome.is_ok();
                 if let (true, None, Some(solver)) = (is_solved, &self.fields, &mut self.solver) {
-                    let fields = solver.fields();
+                    let fields = solver.0.fields();
                     self.fields = Some((fields.clone(), self.grouped(&fields, index)?));
                 }
                 self.hand_over(index, outcome, Some(setup_time));
@@ -303,7 +305,8 @@ impl<T: Scalar> Run<'_, T> {
         let (family, mass) = (self.family, self.family.mass(index)?);
         if let Some(mut solver) = self.solver.take() {
             return solver
-                .refresh_with_mass(&|| family.matrix(index), mass)
+                .0
+                .refresh(&|| family.matrix(index), mass)
                 .map(|()| solver);
         }
         let options = mass.iter().fold(self.options.clone(), Options::mass);

@@ -6,7 +6,6 @@
 mod any;
 mod communicator;
 mod hierarchy;
-mod inverse;
 mod multigrid;
 mod operator;
 mod settings;

@@ -3,16 +3,16 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, MutexGuard, TryLockError};
 
+use krylov_mg::settings::Textbook;
 use krylov_mg::{Complex64, Error, Options, Preconditioner, Result};
 
 use crate::any::needs_complex_vectors;
-use crate::inverse::Inverse;
 use crate::{
     Any, AnyHierarchy, AnyMatrix, Communicator, Number, Settings, Vectors, apply_by_parts, either,
     map_either,
 };
 
-type Cycle = Any<Inverse<f64>, Inverse<Complex64>>;
+type Cycle = Any<Textbook<f64>, Textbook<Complex64>>;
 
 /// A multilevel preconditioner. A reference to it is a [`Preconditioner`] of both scalar types.
 ///
@@ -89,10 +89,10 @@ impl AnyMultigrid {
     /// z ← Br.
     pub fn apply(&self, vectors: Vectors) -> Result<()> {
         match (&mut *self.lock()?, vectors) {
-            (Any::Real(cycle), Any::Real((r, z))) => cycle.as_mut().apply(r, z),
-            (Any::Complex(cycle), Any::Complex((r, z))) => cycle.as_mut().apply(r, z),
+            (Any::Real(cycle), Any::Real((r, z))) => cycle.preconditioner().apply(r, z),
+            (Any::Complex(cycle), Any::Complex((r, z))) => cycle.preconditioner().apply(r, z),
             (Any::Real(cycle), Any::Complex((r, z))) => {
-                apply_by_parts(&mut |r, z| cycle.as_mut().apply(r, z), r, z)
+                apply_by_parts(&mut |r, z| cycle.preconditioner().apply(r, z), r, z)
             }
             (Any::Complex(_), Any::Real(_)) => Err(needs_complex_vectors("preconditioner")),
         }
@@ -100,13 +100,13 @@ impl AnyMultigrid {
 }
 
 fn build(hierarchy: &AnyHierarchy, options: &Options) -> Result<Cycle> {
-    Ok(map_either!(hierarchy, |levels| Inverse::new(
+    Ok(map_either!(hierarchy, |levels| Textbook::new(
         levels, options
     )?))
 }
 
 fn hierarchy_of(cycle: &Cycle) -> AnyHierarchy {
-    map_either!(cycle, |cycle| cycle.given.clone())
+    map_either!(cycle, |cycle| cycle.levels().clone())
 }
 
 impl<T: Number> Preconditioner<T> for &AnyMultigrid {
@@ -116,10 +116,10 @@ impl<T: Number> Preconditioner<T> for &AnyMultigrid {
 
     fn is_linear(&self) -> bool {
         self.lock()
-            .is_ok_and(|mut cycle| either!(&mut *cycle, |cycle| cycle.as_mut().is_linear()))
+            .is_ok_and(|mut cycle| either!(&mut *cycle, |cycle| cycle.preconditioner().is_linear()))
     }
 
     fn raise_precision(&mut self) -> Result<bool> {
-        either!(&mut *self.lock()?, |cycle| cycle.as_mut().raise_precision())
+        either!(&mut *self.lock()?, |cycle| cycle.preconditioner().raise_precision())
     }
 }

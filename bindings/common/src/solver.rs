@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::{Mutex, MutexGuard, TryLockError};
 use std::time::{Duration, Instant};
 
+use krylov_mg::settings::Request;
 use krylov_mg::{
     Attempt, Complex64, Error, Identity, Operation, Plan, Progress, Report, Result, Solver,
     settings,
@@ -287,40 +288,21 @@ fn run<T: Number>(
     monitor: Monitor,
 ) -> Result<Outcome> {
     let (start, earlier_setup) = (Instant::now(), solver.setup_time());
-    let reports = match task {
-        Task::One => vec![
-            solver
-                .solve_monitored(b, x, |progress| monitor(progress.into()))
-                .or_else(Error::into_report)?,
-        ],
-        Task::Observed => {
-            let observer = &mut |progress, x: Option<Vec<T>>| {
-                monitor(Step {
-                    column: 0,
-                    progress,
-                    x: x.as_deref().map(T::values),
-                })
-            };
-            vec![
-                solver
-                    .solve_observed(b, x, observer)
-                    .or_else(Error::into_report)?,
-            ]
-        }
-        Task::Many(operation) => {
-            let outcome = solver.solve_many_monitored(operation, b, x, |column, progress| {
-                monitor(Step {
-                    column,
-                    progress,
-                    x: None,
-                })
-            });
-            outcome.or_else(|error| error.into_report().map(|_| solver.reports().to_vec()))?
-        }
+    let request = match task {
+        Task::One | Task::Observed => Request::One(Operation::Plain),
+        Task::Many(operation) => Request::Many(operation),
     };
+    settings::solve(solver, request, (b, x), &mut |step| {
+        let x = matches!(task, Task::Observed).then(|| step.x()).flatten();
+        monitor(Step {
+            column: step.column,
+            progress: step.progress,
+            x: x.as_deref().map(T::values),
+        })
+    })?;
     let setup_time = solver.setup_time();
     Ok(Outcome {
-        reports,
+        reports: solver.reports().to_vec(),
         plan: solver.plan(),
         attempts: solver.attempts().to_vec(),
         setup_time,

@@ -21,7 +21,7 @@ use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::operator::check_finite;
 use crate::scalar::{Scalar, precompiled};
-pub(super) use descent::coarsen;
+use descent::coarsen;
 pub(crate) use descent::findings;
 pub(crate) use high_order::hierarchical_prolongation;
 

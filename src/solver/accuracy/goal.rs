@@ -1,7 +1,6 @@
 //! What a solve has to deliver.
 
 use crate::krylov::Stopping;
-use crate::solver::Options;
 
 /// The relative error in the worst field that the default allows, and that a tolerance allows for each of its own.
 const ERROR: f64 = 1e-5;
@@ -25,6 +24,31 @@ pub enum Demand {
     BackwardStable,
 }
 
+/// The options that say when a solve stops.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Limits {
+    pub demand: Demand,
+    pub tolerance: Option<f64>,
+    pub atol: Option<f64>,
+    pub max_iterations: Option<usize>,
+}
+
+impl Limits {
+    pub fn stopping(self) -> Stopping {
+        let default = Stopping::default();
+        Stopping {
+            tolerance: self.tolerance.unwrap_or(default.tolerance),
+            atol: self.atol.unwrap_or(default.atol),
+            max_iterations: self.max_iterations.unwrap_or(default.max_iterations),
+        }
+    }
+
+    /// Whether a solve may end, as asked, short of its relative tolerance.
+    pub fn may_end_early(self) -> bool {
+        self.atol.is_some() || self.max_iterations.is_some()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Goal {
     pub demand: Demand,
@@ -38,15 +62,15 @@ pub(crate) struct Goal {
 
 impl Goal {
     /// For a right-hand side of this norm.
-    pub fn new(options: &Options, b_norm: f64) -> Self {
-        let stopping = options.stopping(Stopping::default().max_iterations);
-        let stopping = stopping.relative_to(b_norm);
+    pub fn new(limits: Limits, b_norm: f64) -> Self {
+        let has_tolerance = limits.tolerance.is_some() || limits.stopping().atol > 0.0;
+        let stopping = limits.stopping().relative_to(b_norm);
         let error = (ERROR_PER_TOLERANCE * stopping.tolerance).max(ERROR);
         Self {
-            demand: options.demand,
+            demand: limits.demand,
             stopping,
-            is_binding: options.has_tolerance() && options.demand != Demand::BackwardStable,
-            error: match options.demand == Demand::Residual || error >= LARGEST_ERROR {
+            is_binding: has_tolerance && limits.demand != Demand::BackwardStable,
+            error: match limits.demand == Demand::Residual || error >= LARGEST_ERROR {
                 true => f64::INFINITY,
                 false => error,
             },

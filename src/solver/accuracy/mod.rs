@@ -14,91 +14,63 @@ mod goal;
 mod probe;
 mod refinement;
 mod residual;
-mod trust;
 mod verdict;
 
 pub use goal::Demand;
-pub(crate) use goal::Goal;
+pub(crate) use goal::{Goal, Limits};
 pub(crate) use residual::Residual;
 
 use std::sync::Arc;
 
-use super::built::Built;
-use super::levels::SMALL;
-use super::{PreconditionerKind, Solver};
+use super::core::Core;
 use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::krylov::Brief;
 use crate::maxwell::Continuity;
 use crate::multilevel::Precision;
 use crate::scalar::{Scalar, noise};
-use crate::sparse::{Fields, Symmetry};
-
-/// What shows the error of an x.
-#[derive(Clone, Copy, PartialEq)]
-enum Witness {
-    /// Factors of the matrix itself: Br is the error.
-    Factors,
-    /// A cycle on a definite matrix: Br is the error, but for a modest factor.
-    Cycle,
-    /// B may miss a mode. A solve for a random right-hand side measures ‖A⁻¹‖, which bounds the error by the residual.
-    Probe,
-}
+use crate::scheme::Witness;
+use crate::sparse::Fields;
 
 /// What a solver has found out about its present matrix.
 #[derive(Default)]
-pub(super) struct Survey<T: Scalar> {
+pub(crate) struct Survey<T: Scalar> {
     /// It is `Some(None)` if no current is lost in the rounding of the stiffness.
     continuity: Option<Option<Continuity<T>>>,
-    fields: Option<Arc<Fields>>,
-    is_definite: Option<bool>,
     gain: Option<probe::Gain>,
     /// The most iterations that a solve has taken for a digit.
     pace: f64,
 }
 
-impl<T: Scalar> Solver<T> {
+impl<T: Scalar> Core<T> {
     /// The fields of the system that is solved.
-    pub(crate) fn fields(&mut self) -> Arc<Fields> {
-        let level = self.operator.as_ref().unwrap_or(self.hierarchy.finest());
-        let find = || match (
-            &self.options.fields,
-            level.matrix(),
-            level.working().stored(),
-        ) {
-            (Some(names), ..) => Fields::named(level.team(), names).into(),
-            (None, Some(a), _) => a.fields().clone(),
-            (None, _, None) => Fields::one(level.total_unknowns()).into(),
-            (None, _, Some(a)) => {
-                let is_symmetric = level.operator().symmetry() != Some(Symmetry::General);
-                let mut fields = Fields::found(&a, is_symmetric);
-                if fields.count() > 1 {
-                    fields.labels = level.returned(fields.labels);
-                }
-                fields.into()
-            }
-        };
-        Arc::clone(self.survey.fields.get_or_insert_with(find))
+    pub fn fields(&self) -> Arc<Fields> {
+        self.operator
+            .as_ref()
+            .unwrap_or(&self.task.system)
+            .fields()
+            .clone()
     }
 
-    /// The conservation of current, where the options have a gradient and no residual would show it.
+    /// The conservation of current, where the hints have a gradient and no residual would show it.
     fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
-        if let (None, Some(_)) = (&self.survey.continuity, &self.options.gradient) {
+        let system = self.operator.as_ref().unwrap_or(&self.task.system);
+        if let (None, Some(_)) = (&self.survey.continuity, &system.hints.gradient) {
             self.survey.continuity =
-                Some(Continuity::new(self.system(), &self.options.maxwell()?)?);
+                Some(Continuity::new(system.finest(), &system.hints.maxwell()?)?);
         }
         Ok(self.survey.continuity.as_mut().and_then(Option::as_mut))
     }
 
     /// For each field, whether neither b nor any field that b drives has a term in its rows.
-    fn idle_fields(&mut self, b: &[T]) -> Result<Vec<bool>> {
-        let (fields, level) = (self.fields(), self.system());
+    fn idle_fields(&self, b: &[T]) -> Result<Vec<bool>> {
+        let (fields, level) = (self.fields(), self.solved());
         let are_zero = |v: &[T]| {
             Vec::from_iter(
                 fields
                     .sizes(level.team(), v)
-                    .iter()
-                    .map(|&size| size == 0.0),
+                    .into_iter()
+                    .map(|size| size == 0.0),
             )
         };
         let mut are_idle = are_zero(b);
@@ -109,12 +81,8 @@ impl<T: Scalar> Solver<T> {
             });
             let mut image = Buffer::zeroed(b.len());
             (level.team()).agree(level.operator().apply(&driven, &mut image))?;
-            let still = Vec::from_iter(
-                are_idle
-                    .iter()
-                    .zip(are_zero(&image))
-                    .map(|(&was, is)| was && is),
-            );
+            let both = are_idle.iter().zip(are_zero(&image));
+            let still = both.map(|(&was, is)| was && is).collect();
             if std::mem::replace(&mut are_idle, still) == are_idle {
                 break;
             }
@@ -125,54 +93,26 @@ impl<T: Scalar> Solver<T> {
     /// Whether the preconditioner is A's own factors in double precision.
     pub(super) fn is_exact(&self) -> bool {
         let plan = self.plan();
-        (plan.preconditioner, plan.precision) == (PreconditionerKind::Direct, Precision::Double)
-            && self.operator.is_none()
+        plan.is_direct() && plan.precision == Precision::Double && self.operator.is_none()
     }
 
-    fn witness(&mut self) -> Witness {
-        let (plan, is_large) = (self.rung.0, self.system().total_unknowns() > SMALL);
-        let (witness, is_trusted) = match &self.preconditioner {
-            _ if self.operator.is_some() => return Witness::Probe,
-            Built::Direct(direct) => (Witness::Factors, direct.factors().is_faithful()),
-            Built::AuxiliarySpace(spaces) => (Witness::Cycle, spaces.is_definite()),
-            Built::Multigrid(_) if plan.levels == 1 && self.hierarchy.coarsest.is_direct() => {
-                (Witness::Factors, true)
-            }
-            // A random right-hand side has no solution then.
-            Built::Multigrid(_) if self.seems_singular() => (Witness::Cycle, true),
-            // Those for waves are left out. On a small system, a probe costs too little to take a risk.
-            Built::Multigrid(_) if plan.preconditioner.has_measured_levels() => {
-                (Witness::Cycle, is_large && self.is_definite())
-            }
-            _ => return Witness::Probe,
-        };
-        if is_trusted { witness } else { Witness::Probe }
-    }
-
-    /// Whether B turns rounding into large null vectors of A, as it does those of a conductor in an insulator. They are no
-    /// error, and BABr is without them.
-    fn adds_null_vectors(&self) -> bool {
-        matches!(&self.preconditioner, Built::AuxiliarySpace(spaces) if spaces.has_insulator())
-    }
-
-    fn is_definite(&mut self) -> bool {
-        let fields = self.fields();
-        let find = || trust::is_definite(&self.hierarchy, &fields);
-        *self.survey.is_definite.get_or_insert_with(find)
+    fn witness(&self) -> Witness {
+        let inverse = self.inverse.as_ref().filter(|_| self.operator.is_none());
+        inverse.map_or(Witness::Probe, |inverse| inverse.witness(&self.scheme))
     }
 
     /// What the present plan's Krylov method is told for a first solve. Where a first look at the error can settle the
     /// matter, the method takes it, so that the columns of a batch share its cost.
     pub(super) fn brief(&mut self) -> Result<Brief> {
         let is_hidden = self.continuity()?.is_some();
-        let is_enough = self.options.demand == Demand::Accurate
-            && self.system().total_unknowns() > SMALL
+        let is_enough = self.limits.demand == Demand::Accurate
+            && !self.task.system.is_small()
             && !is_hidden
             && self.witness() != Witness::Probe;
         Ok(Brief {
             is_refined: true,
             fields: is_enough.then(|| self.fields()),
-            adds_null_vectors: is_enough && self.adds_null_vectors(),
+            adds_null_vectors: is_enough && self.inverse().adds_null_vectors(),
             weights: None,
         })
     }

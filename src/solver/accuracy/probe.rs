@@ -11,7 +11,7 @@ use crate::level::{Level, ROUNDING};
 use crate::progress;
 use crate::report::StopReason;
 use crate::scalar::Scalar;
-use crate::solver::Plan;
+use crate::scheme::Plan;
 use crate::sparse::{Fields, inverse_or_zero, worst_share};
 
 /// A probe serves while no two fields have changed their proportion by more than this.
@@ -30,20 +30,20 @@ impl<T: Scalar> Refinement<'_, T> {
     /// A random vector has about 1/√n of its norm along any one mode, and less than this in one of forty cases.
     pub(super) fn depth_of_one_mode(&self) -> f64 {
         let share = if T::IS_COMPLEX { 0.16 } else { 0.03 };
-        share / (self.solver.system().total_unknowns() as f64).sqrt()
+        share / (self.solver.solved().total_unknowns() as f64).sqrt()
     }
 
     /// The gain of an earlier probe, if that serves for fields of these sizes.
     pub(super) fn known_gain(&self, r: &Residual<T>) -> Option<f64> {
         let gain = self.solver.survey.gain.as_ref()?;
         let change = worst_share(&r.sizes, &gain.sizes) * worst_share(&gain.sizes, &r.sizes);
-        let serves = gain.value.is_finite() || gain.plan == self.solver.rung.0;
+        let serves = gain.value.is_finite() || gain.plan == self.solver.scheme.plan;
         (serves && change <= SAME_PROPORTIONS).then_some(gain.value * change)
     }
 
     /// Solves Ay = W⁻¹ξ for a random ξ. Then ‖y‖ is about the Frobenius norm of (WA)⁻¹ (Kenney and Laub, 1994).
     pub(super) fn probe(&mut self, r: &Residual<T>) -> Result<f64> {
-        let level = self.solver.system().clone();
+        let level = self.solver.solved().clone();
         let (team, mut load) = (level.team(), level.team().noise::<T>(self.b.len()));
         let unit = Fields::one(level.total_unknowns()).sizes(team, &load)[0];
         for (load, &weight) in load.iter_mut().zip(&*r.weights) {

@@ -4,14 +4,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::goal::{FLOOR, LARGEST_ERROR, STABLE};
-use super::verdict::Standing;
-use super::{Demand, Goal, Residual, Witness};
+use super::{Demand, Goal, Residual};
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::krylov::{Brief, Monitor, Stopping};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
-use crate::solver::Solver;
+use crate::scheme::Witness;
+use crate::solver::core::Core;
 use crate::sparse::{Fields, worst_share};
 
 /// Each round halves something, and most gain several digits.
@@ -30,7 +30,7 @@ const POLISHED: f64 = 1e-11;
 
 /// One x on its way to the goal.
 pub(super) struct Refinement<'a, T: Scalar> {
-    pub solver: &'a mut Solver<T>,
+    pub solver: &'a mut Core<T>,
     pub goal: Goal,
     pub witness: Witness,
     pub fields: Arc<Fields>,
@@ -41,6 +41,31 @@ pub(super) struct Refinement<'a, T: Scalar> {
     /// See [`Report::missed_factor`].
     missed: f64,
     last: Option<Correction>,
+}
+
+/// What is known of one x.
+#[derive(Clone, Copy)]
+pub(super) struct Standing {
+    pub relative: f64,
+    pub backward: f64,
+    pub error: f64,
+    /// Whether x is no null vector that a cycle has blown up, which has a high floor and solves nothing.
+    pub is_genuine: bool,
+}
+
+/// The x of the round before, to go back to.
+struct Earlier<T: Scalar> {
+    standing: Standing,
+    /// Those of its fields.
+    sizes: Vec<f64>,
+    x: Buffer<T>,
+}
+
+impl<T: Scalar> Earlier<T> {
+    fn new(standing: Standing, r: &Residual<T>, x: &[T]) -> Self {
+        let (sizes, x) = (r.sizes.clone(), Buffer::from_slice(x));
+        Self { standing, sizes, x }
+    }
 }
 
 /// What a Krylov method has made of Ad = r.
@@ -54,12 +79,12 @@ struct Correction {
     is_solved: bool,
 }
 
-impl<T: Scalar> Solver<T> {
+impl<T: Scalar> Core<T> {
     /// Takes the x that a Krylov method has left with `report` to the `goal`, as far as the present plan can. The report
     /// comes back with the verdict, and with it the relative residual that rounding x leaves, if that was measured.
     pub(in crate::solver) fn refine(
         &mut self,
-        (report, goal): (Report, Goal),
+        (mut report, goal): (Report, Goal),
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<(Report, f64)> {
@@ -80,22 +105,17 @@ impl<T: Scalar> Solver<T> {
         }
         let (missed, witness) = match (report.missed_factor(), self.witness()) {
             (_, Witness::Factors) => (1.0, Witness::Factors),
-            (None, Witness::Cycle) if !self.seems_singular() && self.rung.0.smoother.is_some() => {
+            (None, Witness::Cycle)
+                if !self.seems_singular() && self.scheme.plan.smoother.is_some() =>
+            {
                 (1.0, Witness::Probe)
             }
             (missed, witness) => (missed.unwrap_or(100.0), witness),
         };
         let are_idle = self.idle_fields(b)?;
         if !are_idle.contains(&false) {
-            let (error_estimate, backward_error) = (Some(0.0), Some(0.0));
-            return Ok((
-                Report {
-                    error_estimate,
-                    backward_error,
-                    ..report
-                },
-                0.0,
-            ));
+            (report.error_estimate, report.backward_error) = (Some(0.0), Some(0.0));
+            return Ok((report, 0.0));
         }
         let refinement = Refinement {
             are_idle,
@@ -125,9 +145,9 @@ impl<T: Scalar> Refinement<'_, T> {
         if !is_cut_short {
             self.conserve(Some(self.b), x)?;
         }
-        let mut before: Option<(Standing, Vec<f64>, Buffer<T>)> = None;
+        let mut before: Option<Earlier<T>> = None;
         for round in 0.. {
-            let r = Residual::on(self.solver.system(), &self.fields, (self.b, x))?;
+            let r = Residual::on(self.solver.solved(), &self.fields, (self.b, x))?;
             let is_promising = !is_cut_short
                 && (self.report.converged()
                     || self.report.has_parted
@@ -137,16 +157,21 @@ impl<T: Scalar> Refinement<'_, T> {
             if !is_promising {
                 return Ok((self.verdict(reason, now), r.floor));
             } else if self.is_right(now) {
-                let last = before.map_or(f64::INFINITY, |before| before.0.error);
+                let last = before.map_or(f64::INFINITY, |before| before.standing.error);
                 let is_rough = now.error > POLISHED && now.error < 0.5 * last;
                 let Some(d) = step.filter(|_| is_rough && self.solver.is_exact()) else {
                     return self.accept(&r, now);
                 };
-                before = Some((now, r.sizes, Buffer::from_slice(x)));
+                before = Some(Earlier::new(now, &r, x));
                 vector::combine(x, T::one(), [(T::one(), &d)]);
                 continue;
             }
-            if let Some((then, sizes, kept)) = before.take() {
+            if let Some(Earlier {
+                standing: then,
+                sizes,
+                x: kept,
+            }) = before.take()
+            {
                 let has_gained = now.error < 0.5 * then.error
                     || now.backward < 0.5 * then.backward
                     || worst_share(&sizes, &r.sizes) > 2.0;
@@ -162,10 +187,10 @@ impl<T: Scalar> Refinement<'_, T> {
             if self.report.iterations >= goal.stopping.max_iterations {
                 return Ok((self.verdict(StopReason::MaxIterations, now), r.floor));
             }
-            before = Some((now, r.sizes.clone(), Buffer::from_slice(x)));
+            before = Some(Earlier::new(now, &r, x));
             let floor = r.floor;
             if self.correct((r, now, step), x, monitor)?.is_break() {
-                x.copy_from_slice(&before.expect("x has been kept").2);
+                x.copy_from_slice(&before.expect("x has been kept").x);
                 return Ok((self.verdict(StopReason::Interrupted, now), floor));
             }
         }
@@ -179,10 +204,8 @@ impl<T: Scalar> Refinement<'_, T> {
         let (error, step) = match self.witness {
             Witness::Probe if !is_worth || goal.demand != Demand::Accurate => {
                 let gain = self.known_gain(r).filter(|gain| gain.is_finite());
-                (
-                    gain.map_or(r.relative.max(1.0), |gain| gain * r.weighted_norm),
-                    None,
-                )
+                let error = gain.map_or(r.relative.max(1.0), |gain| gain * r.weighted_norm);
+                (error, None)
             }
             Witness::Probe => {
                 let gain = self.known_gain(r).map_or_else(|| self.probe(r), Ok)?;
@@ -191,14 +214,12 @@ impl<T: Scalar> Refinement<'_, T> {
                 let shown =
                     last.filter(|last| is_at_floor && (last.is_solved || gain.is_infinite()));
                 let bound = worst_share(&[left], &[1.0 / gain]);
-                (
-                    bound.min(shown.map_or(f64::INFINITY, |last| last.size)),
-                    None,
-                )
+                let shown = shown.map_or(f64::INFINITY, |last| last.size);
+                (bound.min(shown), None)
             }
             Witness::Factors | Witness::Cycle => {
                 let z = self.error_behind(&r.values)?;
-                let size = r.share_of((self.solver.system().team(), &self.fields), &z);
+                let size = r.share_of((self.solver.solved().team(), &self.fields), &z);
                 (self.missed * size, Some(z))
             }
         };
@@ -259,7 +280,7 @@ impl<T: Scalar> Refinement<'_, T> {
         let (d, report) = self.solve(&r, &r.values, (depth, limit), &mut |step, _| tell(step))?;
         self.count(&report.history[1..], now.relative);
         self.last = Some(Correction {
-            size: r.share_of((self.solver.system().team(), &self.fields), &d),
+            size: r.share_of((self.solver.solved().team(), &self.fields), &d),
             left: report.relative_residual * r.weighted_norm,
             is_solved: is_deep && report.converged(),
         });
@@ -279,18 +300,15 @@ impl<T: Scalar> Refinement<'_, T> {
         (depth, limit): (f64, usize),
         monitor: Monitor<T>,
     ) -> Result<(Buffer<T>, Report)> {
+        let patience = (PATIENCE.0 * self.solver.survey.pace) as usize;
         let stopping = Stopping {
             tolerance: depth,
             atol: 0.0,
-            max_iterations: limit.min(
-                PATIENCE
-                    .1
-                    .max((PATIENCE.0 * self.solver.survey.pace) as usize),
-            ),
+            max_iterations: limit.min(patience.max(PATIENCE.1)),
         };
         let brief = Brief {
             is_refined: true,
-            weights: (!r.is_even(self.solver.system().team()))
+            weights: (!r.is_even(self.solver.solved().team()))
                 .then(|| Buffer::from_slice(&r.weights).into()),
             ..Brief::default()
         };
@@ -305,9 +323,9 @@ impl<T: Scalar> Refinement<'_, T> {
     /// Br, without what is no error.
     pub(super) fn error_behind(&mut self, r: &[T]) -> Result<Buffer<T>> {
         let mut z = self.preconditioned(r)?;
-        if self.solver.adds_null_vectors() {
+        if self.solver.inverse().adds_null_vectors() {
             let mut image = Buffer::zeroed(z.len());
-            self.solver.system().operator().apply(&z, &mut image)?;
+            self.solver.solved().operator().apply(&z, &mut image)?;
             z = self.preconditioned(&image)?;
         }
         self.conserve(None, &mut z)?;
@@ -316,11 +334,11 @@ impl<T: Scalar> Refinement<'_, T> {
 
     /// Br, with r brought into the range of single precision for it.
     fn preconditioned(&mut self, r: &[T]) -> Result<Buffer<T>> {
-        let level = self.solver.system().clone();
+        let level = self.solver.solved().clone();
         let unit = power_of_two_near(level.team().max(vector::largest(r)));
         let scaled = Buffer::from_fn(r.len(), |row| r[row].scaled(1.0 / unit));
         let mut z = Buffer::zeroed(r.len());
-        (level.team()).agree(self.solver.preconditioner.as_mut().apply(&scaled, &mut z))?;
+        (level.team()).agree(self.solver.inverse().apply(&scaled, &mut z))?;
         self.report.preconditioner_applications += 1;
         vector::combine(&mut z, T::from(unit), []);
         Ok(z)

@@ -1,24 +1,15 @@
 //! Whether an x is converged, and the report that says so.
 
 use super::goal::{LARGEST_ERROR, STABLE};
-use super::refinement::Refinement;
-use super::{Demand, Residual, Witness};
+use super::refinement::{Refinement, Standing};
+use super::{Demand, Residual};
 use crate::error::Result;
 use crate::krylov::DATA_ROUNDING;
 use crate::level::Effort;
+use crate::planner::fallback;
 use crate::report::{Report, StopReason};
 use crate::scalar::Scalar;
-use crate::solver::PreconditionerKind;
-
-/// What is known of one x.
-#[derive(Clone, Copy)]
-pub(super) struct Standing {
-    pub relative: f64,
-    pub backward: f64,
-    pub error: f64,
-    /// Whether x is no null vector that a cycle has blown up, which has a high floor and solves nothing.
-    pub is_genuine: bool,
-}
+use crate::scheme::Witness;
 
 impl<T: Scalar> Refinement<'_, T> {
     pub(super) fn is_right(&self, x: Standing) -> bool {
@@ -31,12 +22,10 @@ impl<T: Scalar> Refinement<'_, T> {
 
     /// The verdict on an x that the present plan cannot improve.
     pub(super) fn settle(self, r: &Residual<T>, x: Standing) -> Result<(Report, f64)> {
-        let (goal, plan) = (self.goal, self.solver.plan());
-        let is_best = match plan.preconditioner {
-            PreconditionerKind::Direct => {
-                self.solver.is_exact() || self.solver.ladder().after(&plan, true, 0.0).is_none()
-            }
-            _ => (self.solver.ladder().direct_if(Effort::Outline, &|_| true)).is_none(),
+        let (goal, scheme) = (self.goal, &self.solver.scheme);
+        let is_best = match scheme.plan.is_direct() {
+            true => self.solver.is_exact() || fallback::after(scheme, true, 0.0).is_none(),
+            false => fallback::direct_if(&scheme.task, Effort::Outline, &|_| true).is_none(),
         };
         let is_at_floor = x.backward <= STABLE && x.is_genuine;
         let is_within = x.relative <= goal.stopping.tolerance;
@@ -72,7 +61,7 @@ impl<T: Scalar> Refinement<'_, T> {
     /// The verdict on an x that solves the system as it is stored. Its entries have been rounded, and x is no more
     /// accurate than that allows.
     pub(super) fn accept(mut self, r: &Residual<T>, mut x: Standing) -> Result<(Report, f64)> {
-        let level = self.solver.system().clone();
+        let level = self.solver.solved().clone();
         let uncertainty = match self.witness {
             _ if self.goal.demand != Demand::Accurate => 0.0,
             Witness::Probe => self

@@ -1,12 +1,8 @@
 //! What kind of problem a matrix is, from a sample of its rows. All measures are ratios to the diagonal,
 //! so units and the time convention do not matter.
 
-use super::{Options, PreconditionerKind};
-use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
-use crate::smoother::SmootherKind;
 use crate::sparse::{Matrix, inverse_or_zero, sample};
-use crate::wave::has_matched_layer;
 
 const SAMPLED_ROWS: usize = 512;
 
@@ -37,10 +33,11 @@ impl Character {
             });
             let inverse = inverse_or_zero(diagonal);
             has_zero_diagonal |= inverse.is_zero() && others > 0.0;
+            // A few rows with a tiny diagonal must not decide the mean.
             coupling += (others * inverse.modulus()).min(3.0);
             sums.push((sum * inverse).to_complex().re);
         }
-        // A row of K − k²M sums to −k²m, which is (kh)²/2d of its diagonal in d dimensions.
+        // A row of K − k²M sums to −k²m, which is (kh)²/2d of its diagonal. The dimension d is taken as 2.5.
         sums.sort_unstable_by(f64::total_cmp);
         let typical = sums.get(sums.len() / 2).copied().unwrap_or(0.0);
         Self {
@@ -49,29 +46,4 @@ impl Character {
             has_zero_diagonal,
         }
     }
-
-    /// A guess at the iterations that multigrid will need for eight digits, on a mesh that is so many
-    /// nodes `across`. It is cautious, since a failed attempt is wasted whole.
-    pub fn expected_iterations(self, across: f64) -> f64 {
-        let wavelengths = self.phase_step * across / std::f64::consts::TAU;
-        match self.has_zero_diagonal {
-            true => f64::INFINITY,
-            false => 12.0 + 150.0 * (self.coupling - 1.0).clamp(0.0, 0.4) + 20.0 * wavelengths,
-        }
-    }
-}
-
-/// The smoother that the matrix needs, where that is not the cycle's default.
-pub(super) fn special_smoother<T: Scalar>(
-    kind: PreconditionerKind,
-    hierarchy: &Hierarchy<T>,
-    options: &Options,
-) -> Option<SmootherKind> {
-    let a = &hierarchy.finest().working().stored()?;
-    if matches!(kind, PreconditionerKind::Wave | PreconditionerKind::Shifted) {
-        return has_matched_layer(a).then_some(SmootherKind::Gmres);
-    }
-    let is_open = kind != PreconditionerKind::Additive && options.gradient.is_none();
-    (is_open && hierarchy.links.first()?.origin.is_algebraic() && a.mostly(&Matrix::is_convective))
-        .then_some(SmootherKind::Upwind)
 }

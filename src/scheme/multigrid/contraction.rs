@@ -1,11 +1,11 @@
 //! How much one step of a stationary iteration contracts: the spectral radius of I − AB.
 
-use super::{Plan, PreconditionerKind};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
+use crate::scheme::{Plan, PreconditionerKind};
 use crate::subspace::Gram;
 use crate::subspace::spectrum::Ritz;
 
@@ -54,10 +54,7 @@ pub(crate) fn radius<T: Scalar>(
     steps: usize,
 ) -> Result<f64> {
     let (level, one) = (hierarchy.finest(), T::one());
-    let (mut z, mut start) = (
-        Buffer::zeroed(level.unknowns()),
-        Buffer::zeroed(level.unknowns()),
-    );
+    let [mut z, mut start] = [(); 2].map(|()| Buffer::zeroed(level.unknowns()));
     let mut apply_ab = |r: &[T], y: &mut [T]| {
         b.apply(r, &mut z)?;
         level.operator().apply(&z, y)

@@ -3,12 +3,11 @@
 
 use num_complex::Complex64;
 
-use super::character::Character;
-use super::{Plan, PreconditionerKind};
-use crate::level::Level;
 use crate::report::Report;
 use crate::scalar::Scalar;
+use crate::scheme::{Plan, Scheme};
 use crate::sparse::{inverse_or_zero, sample};
+use crate::system::System;
 
 const SAMPLED_ROWS: usize = 256;
 /// Of a dense row, no more couplings are compared.
@@ -39,7 +38,7 @@ const NARROW: Leeway = Leeway {
     wavelengths: 0.1,
 };
 
-pub(super) struct Staleness {
+pub(crate) struct Staleness {
     coarsened_for: Option<Likeness>,
     /// The matrix for which the present plan was found, if that is a dear one.
     planned_for: Option<Likeness>,
@@ -52,11 +51,11 @@ pub(super) struct Staleness {
 }
 
 impl Staleness {
-    pub fn new<T: Scalar>(level: &Level<T>, plan: Plan) -> Self {
-        let is_dear = plan.preconditioner == PreconditionerKind::Direct;
+    pub fn new<T: Scalar>(&Scheme { ref task, plan, .. }: &Scheme<T>) -> Self {
+        let likeness = || Likeness::of(&task.system);
         Self {
-            coarsened_for: Likeness::of(level),
-            planned_for: is_dear.then(|| Likeness::of(level)).flatten(),
+            coarsened_for: likeness(),
+            planned_for: plan.is_direct().then(likeness).flatten(),
             plan,
             is_inherited: false,
             first_rate: None,
@@ -64,29 +63,31 @@ impl Staleness {
         }
     }
 
-    /// Takes note of an attempt on `level`.
-    pub fn observe<T: Scalar>(&mut self, level: &Level<T>, plan: Plan, report: &Report) {
-        if (Plan {
-            precision: plan.precision,
-            ..self.plan
-        }) != plan
-        {
-            (self.plan, self.planned_for, self.first_rate) = (plan, Likeness::of(level), None);
+    /// Takes note of an attempt.
+    pub fn observe<T: Scalar>(
+        &mut self,
+        &Scheme { ref task, plan, .. }: &Scheme<T>,
+        report: &Report,
+    ) {
+        self.plan.precision = plan.precision;
+        if self.plan != plan {
+            (self.plan, self.planned_for, self.first_rate) =
+                (plan, Likeness::of(&task.system), None);
         }
         let digits = (report.history[0] / report.relative_residual).log10();
         if report.converged() && (2.0..f64::INFINITY).contains(&digits) {
             let rate = *self
                 .first_rate
                 .get_or_insert(report.iterations as f64 / digits);
-            if self.is_inherited && plan.preconditioner != PreconditionerKind::Direct {
+            if self.is_inherited && !plan.is_direct() {
                 self.lost_iterations +=
                     (report.iterations as f64 - SCATTER * rate * digits).max(0.0);
             }
         }
     }
 
-    pub fn is_stale_for<T: Scalar>(&self, level: &Level<T>) -> bool {
-        let new = Likeness::of(level);
+    pub fn is_stale_for<T: Scalar>(&self, system: &System<T>) -> bool {
+        let (new, level) = (Likeness::of(system), system.finest());
         let has_moved = |old: &Option<Likeness>, leeway| {
             old.as_ref()
                 .zip(new.as_ref())
@@ -115,8 +116,11 @@ struct Likeness {
 
 impl Likeness {
     /// That of this rank's block.
-    fn of<T: Scalar>(level: &Level<T>) -> Option<Self> {
-        let a = level.working().local_matrix()?;
+    fn of<T: Scalar>(system: &System<T>) -> Option<Self> {
+        let (a, across) = (
+            system.finest().local_matrix()?,
+            (system.finest().total_unknowns() as f64).sqrt(),
+        );
         let couplings = |row: usize| {
             let (mut couplings, inverse) = (Vec::new(), inverse_or_zero(a.get(row, row)));
             a.visit_row(row, |column, value| {
@@ -128,8 +132,7 @@ impl Likeness {
         };
         Some(Self {
             rows: sample(a.shape().0, SAMPLED_ROWS).map(couplings).collect(),
-            wavelengths: Character::of(a).phase_step * (level.total_unknowns() as f64).sqrt()
-                / std::f64::consts::TAU,
+            wavelengths: system.character()?.phase_step * across / std::f64::consts::TAU,
         })
     }
 
@@ -148,17 +151,10 @@ impl Likeness {
             // Couplings far below the diagonal matter to no method.
             size(new) + excess.sum::<f64>() > leeway.couplings * size(old).max(size(new)).max(0.1)
         };
-        let (least, most) = (
-            self.wavelengths.min(other.wavelengths),
-            self.wavelengths.max(other.wavelengths),
-        );
-        10 * self
-            .rows
-            .iter()
-            .zip(&other.rows)
-            .filter(has_changed)
-            .count()
-            > self.rows.len()
+        let least = self.wavelengths.min(other.wavelengths);
+        let most = self.wavelengths.max(other.wavelengths);
+        let changed = self.rows.iter().zip(&other.rows).filter(has_changed);
+        10 * changed.count() > self.rows.len()
             || (most > leeway.wavelengths && most > DETUNED * least)
     }
 }

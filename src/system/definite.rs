@@ -1,4 +1,4 @@
-//! Whether a cycle can be trusted to show the error.
+//! Whether a matrix is definite, so that a cycle can be trusted to show the error.
 //!
 //! The correction Br is about the error unless A has a tiny eigenvalue that the coarse levels lack. They carry all that
 //! the stiffness alone makes small. They do not carry a resonance, at which a negative mass cancels the stiffness.

@@ -1,0 +1,141 @@
+//! What a family is asked for: a system, the caller's wish for a method, and the host's resources.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::PreconditionerKind;
+use crate::coarsening::Aggregation;
+use crate::error::{Error, Result};
+use crate::kernel::memory;
+use crate::krylov::Method;
+use crate::level::Level;
+use crate::multilevel::Precision;
+use crate::scalar::Scalar;
+use crate::smoother::SmootherKind;
+use crate::system::System;
+
+/// Ranks share their machines, and all have to choose alike, so their budget does not depend on the machine.
+const RANK_BUDGET: usize = 4_000_000_000;
+
+#[derive(Clone)]
+pub(crate) struct Task<T: Scalar> {
+    pub system: System<T>,
+    pub wish: Wish,
+    pub host: Host,
+}
+
+/// The options that name a method, or a part of one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Wish {
+    pub method: Option<Method>,
+    pub preconditioner: Option<PreconditionerKind>,
+    pub smoother: Option<SmootherKind>,
+    pub damping: Option<f64>,
+    pub sweeps: Option<usize>,
+    pub levels: Option<Levels>,
+    pub precision: Option<Precision>,
+    pub restart: Option<usize>,
+    pub names_coarsening: bool,
+    /// Whether CG gives way on a matrix without symmetry. SciPy's `cg` takes one whose boundary rows have spoilt that.
+    pub is_lenient: bool,
+    /// Whether a factorisation counts only an exact zero as a null pivot, as SciPy's does.
+    pub keeps_tiny_pivots: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Host {
+    pub memory_budget: Option<usize>,
+    /// Whether the preconditioner is for another library's Krylov method, which sees no more than the first plan.
+    pub is_embedded: bool,
+    /// Whether its cycle smooths with entries in single precision, and is otherwise in double.
+    pub rounds_entries: bool,
+}
+
+impl Host {
+    /// The memory budget on one machine.
+    pub fn local_budget(self) -> usize {
+        self.memory_budget.unwrap_or_else(|| memory::limit() / 2)
+    }
+}
+
+impl<T: Scalar> Task<T> {
+    /// The same wish for another system.
+    pub fn on(&self, system: System<T>) -> Self {
+        Self { system, ..*self }
+    }
+
+    pub fn finest(&self) -> &Level<T> {
+        self.system.finest()
+    }
+
+    pub fn levels(&self) -> Levels {
+        self.wish.levels.unwrap_or(Levels::Auto)
+    }
+
+    /// The memory for what is chosen, not asked for.
+    pub fn budget(&self) -> usize {
+        match self.finest().is_distributed() {
+            true => self.host.memory_budget.unwrap_or(RANK_BUDGET),
+            false => self.host.local_budget(),
+        }
+    }
+
+    /// Whether so many bytes are within that. Asking for the machine's limit takes longer than a small solve.
+    pub fn allows(&self, bytes: usize) -> bool {
+        (self.host.memory_budget.is_none() && bytes < memory::NEGLIGIBLE) || bytes <= self.budget()
+    }
+
+    /// Whether any option speaks of a cycle, so that only a multilevel preconditioner obeys it.
+    pub fn describes_cycle(&self) -> bool {
+        let (wish, aggregation) = (self.wish, &self.system.hints.aggregation);
+        wish.smoother.is_some()
+            || wish.sweeps.is_some()
+            || wish.damping.is_some()
+            || wish.names_coarsening
+            || aggregation.as_ref().is_some_and(Aggregation::is_tuned)
+            || self.levels() != Levels::Auto
+    }
+
+    /// Whether any family may be chosen.
+    pub fn is_open(&self) -> bool {
+        self.wish.preconditioner.is_none() && !self.describes_cycle()
+    }
+}
+
+/// How many levels of a hierarchy to use. It parses from `auto`, `all` or a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Levels {
+    /// As many as measurements show the cycle to contract with. A coarsest level that is too large
+    /// to factor is first coarsened algebraically.
+    Auto,
+    /// All that there are.
+    All,
+    /// The finest so many.
+    Count(usize),
+}
+
+impl FromStr for Levels {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match (text, text.parse()) {
+            ("auto", _) => Ok(Self::Auto),
+            ("all", _) => Ok(Self::All),
+            (_, Ok(count @ 1..)) => Ok(Self::Count(count)),
+            _ => Err(Error::Invalid(format!(
+                "the levels must be auto, all or a number from 1, not `{text}`"
+            ))),
+        }
+    }
+}
+
+impl fmt::Display for Levels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.pad("auto"),
+            Self::All => f.pad("all"),
+            Self::Count(count) => count.fmt(f),
+        }
+    }
+}

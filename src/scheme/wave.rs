@@ -1,0 +1,228 @@
+//! Scalar waves: a cycle on levels that are matched to the wave, and one on the shifted Laplacian.
+
+use std::sync::Arc;
+
+use super::cost::Cost;
+use super::multigrid::{self, Cycles};
+use super::{
+    Family, Forecast, Inverse, Levels, Plan, PreconditionerKind, Properties, Scheme, Task,
+};
+use crate::error::Result;
+use crate::level::Level;
+use crate::maxwell::looks_like_curl_curl;
+use crate::multilevel::Hierarchy;
+use crate::scalar::Scalar;
+use crate::smoother::SmootherKind;
+use crate::system::System;
+use crate::wave::{self, COARSEST_POINTS, Medium, SHIFT, has_matched_layer};
+
+/// Ordinary cycles cope with a domain of fewer wavelengths.
+const WAVELENGTHS_FROM: f64 = 1.0;
+/// In space, aggregated levels are too coarse from the first resonance of a room on, which is at half a wavelength.
+const AGGREGATED_WAVELENGTHS_FROM: f64 = 0.5;
+/// A solve with the matched cycle costs about as much as this many ordinary cycles.
+const ORDINARY_CYCLES: f64 = 30.0;
+
+/// The medium, if the matrix is of a scalar wave that needs a cycle of its own.
+pub(crate) fn travelling<T: Scalar>(system: &System<T>) -> Result<Option<&Medium<T>>> {
+    let guidance = system.hints.guidance();
+    if system.hints.gradient.is_some() || guidance.is_specific() {
+        return Ok(None);
+    }
+    Ok(system.medium()?.filter(|medium| {
+        let least = match medium.dimension == 3 && system.levels.links.is_empty() {
+            true => AGGREGATED_WAVELENGTHS_FROM,
+            false => WAVELENGTHS_FROM,
+        };
+        medium.wavelengths() >= least
+            && medium.points > 2.0 * COARSEST_POINTS
+            && !medium.a.mostly(&looks_like_curl_curl)
+            && !guidance.finds_system_in(system.finest())
+    }))
+}
+
+/// The same, if the task leaves the levels to be made for it.
+fn open_medium<T: Scalar>(task: &Task<T>) -> Result<Option<&Medium<T>>> {
+    match task.is_open() && task.system.levels.coarsest.is_direct() {
+        true => travelling(&task.system),
+        false => Ok(None),
+    }
+}
+
+/// Gauss–Seidel diverges in a perfectly matched layer.
+fn textbook<T: Scalar>(
+    kind: PreconditionerKind,
+    task: &Arc<Task<T>>,
+    levels: Hierarchy<T>,
+) -> Scheme<T> {
+    multigrid::textbook(kind, task, levels, |levels| {
+        has_matched_layer(&levels.finest().working().stored()?).then_some(SmootherKind::Gmres)
+    })
+}
+
+pub(super) struct Matched;
+
+impl<T: Scalar> Family<T> for Matched {
+    fn properties(&self, _: PreconditionerKind) -> Properties {
+        Properties {
+            keeps_symmetry: false,
+            ..multigrid::PROPERTIES
+        }
+    }
+
+    fn describe(&self, plan: &Plan) -> String {
+        multigrid::describe(
+            plan,
+            format_args!("V({0},{0}) matched to the wave", plan.sweeps),
+        )
+    }
+
+    fn recognises(&self, _: PreconditionerKind, task: &Task<T>) -> Result<bool> {
+        Ok(task.system.levels.is_matched() || open_medium(task)?.is_some())
+    }
+
+    fn suits(&self, task: &Task<T>) -> Result<bool> {
+        Ok(travelling(&task.system)?.is_some())
+    }
+
+    /// In the plane, a factorisation beats this cycle wherever it fits, and the ordinary forecast leads to that.
+    fn forecast(&self, task: &Arc<Task<T>>) -> Result<Option<Forecast>> {
+        let is_spatial = open_medium(task)?.is_some_and(|medium| medium.dimension == 3);
+        multigrid::forecast(task, is_spatial.then_some(ORDINARY_CYCLES))
+    }
+
+    fn levels(&self, task: &Task<T>, wanted: Levels) -> Result<Hierarchy<T>> {
+        let System { levels, hints, .. } = &task.system;
+        match wanted {
+            _ if levels.is_matched() => Ok(levels.clone()),
+            Levels::Count(most) => hints
+                .wave
+                .matched(&levels.truncated(most.min(levels.levels().len()))?),
+            _ => hints.wave.matched(levels),
+        }
+    }
+
+    fn textbook(
+        &self,
+        kind: PreconditionerKind,
+        task: &Arc<Task<T>>,
+        levels: Hierarchy<T>,
+    ) -> Result<Scheme<T>> {
+        let levels = match levels.is_matched() {
+            true => levels,
+            false => task.system.hints.wave.matched(&levels)?,
+        };
+        Ok(textbook(kind, task, levels))
+    }
+
+    fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
+        let scheme = match open_medium(task)? {
+            None => textbook(kind, task, self.levels(task, task.levels())?),
+            Some(medium) => {
+                let (levels, points) = (
+                    wave::matched(&task.system.levels, medium, &[])?,
+                    medium.points,
+                );
+                let reason =
+                    format!("the matrix shows a wave, at {points:.1} points per wavelength");
+                textbook(kind, task, levels).because(reason)
+            }
+        };
+        let mut scheme = multigrid::in_best_precision(scheme);
+        // A second sweep does harm on a level that barely carries the wave, so only the finest may have one.
+        if multigrid::is_packed(&scheme.plan) && scheme.plan.algebraic && scheme.plan.levels == 2 {
+            scheme.plan.sweeps = task.wish.sweeps.unwrap_or(2);
+        }
+        Ok(multigrid::renumbered(scheme))
+    }
+
+    fn cost(&self, scheme: &Scheme<T>) -> Cost {
+        Cycles.cost(scheme)
+    }
+
+    fn build(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
+        Cycles.build(scheme)
+    }
+
+    fn refreshed(&self, scheme: &Scheme<T>, task: &Task<T>) -> Result<Option<Hierarchy<T>>> {
+        let Some(medium) = task.system.medium()? else {
+            return Ok(None);
+        };
+        let levels = wave::matched(&task.system.levels, medium, &scheme.levels.links)?;
+        let sizes = |levels: &Hierarchy<T>| {
+            Vec::from_iter(levels.levels().iter().map(Level::total_unknowns))
+        };
+        Ok((sizes(&levels) == sizes(&scheme.levels))
+            .then(|| multigrid::renumbered_as(scheme, levels)))
+    }
+
+    fn stronger(&self, failed: &Scheme<T>, _: bool) -> Option<Scheme<T>> {
+        let gmres = SmootherKind::Gmres;
+        (failed.task.wish.smoother.is_none() && failed.plan.smoother != Some(gmres)).then(|| {
+            multigrid::with_plain_smoother(failed, gmres)
+                .because("GMRES cannot diverge as a smoother")
+        })
+    }
+}
+
+pub(super) struct Shifted;
+
+impl<T: Scalar> Family<T> for Shifted {
+    fn properties(&self, _: PreconditionerKind) -> Properties {
+        multigrid::PROPERTIES
+    }
+
+    fn describe(&self, plan: &Plan) -> String {
+        multigrid::describe(
+            plan,
+            format_args!("V({0},{0}) on the shifted Laplacian", plan.sweeps),
+        )
+    }
+
+    fn suits(&self, task: &Task<T>) -> Result<bool> {
+        Matched.suits(task)
+    }
+
+    fn levels(&self, task: &Task<T>, wanted: Levels) -> Result<Hierarchy<T>> {
+        multigrid::completed(task, wanted)
+    }
+
+    fn textbook(
+        &self,
+        kind: PreconditionerKind,
+        task: &Arc<Task<T>>,
+        levels: Hierarchy<T>,
+    ) -> Result<Scheme<T>> {
+        Ok(textbook(kind, task, levels))
+    }
+
+    fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
+        let levels = self.levels(task, task.levels())?;
+        Ok(multigrid::in_best_precision(textbook(kind, task, levels)))
+    }
+
+    fn cost(&self, scheme: &Scheme<T>) -> Cost {
+        Cycles.cost(scheme)
+    }
+
+    fn cycled(&self, scheme: &Scheme<T>) -> Result<Hierarchy<T>> {
+        scheme
+            .task
+            .system
+            .hints
+            .wave
+            .shifted(&Cycles.cycled(scheme)?, SHIFT)
+    }
+
+    fn build(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
+        Cycles.build(scheme)
+    }
+
+    fn refreshed(&self, scheme: &Scheme<T>, task: &Task<T>) -> Result<Option<Hierarchy<T>>> {
+        Cycles.refreshed(scheme, task)
+    }
+
+    fn stronger(&self, failed: &Scheme<T>, ran: bool) -> Option<Scheme<T>> {
+        Cycles.stronger(failed, ran)
+    }
+}

@@ -1,0 +1,88 @@
+//! What the caller tells of a system beyond its matrix.
+
+use std::sync::Arc;
+
+use crate::coarsening::{Aggregation, Points};
+use crate::error::{Error, Result};
+use crate::maxwell::Maxwell;
+use crate::multilevel::{Hierarchy, Precision};
+use crate::scalar::Scalar;
+use crate::sparse::Matrix;
+use crate::wave::Wave;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Hints {
+    pub aggregation: Option<Aggregation>,
+    /// Those of the nodes, or with a gradient, of the vertices.
+    pub points: Option<Points>,
+    pub gradient: Option<Matrix<f64>>,
+    pub wave: Wave,
+    pub fields: Option<Arc<[i64]>>,
+}
+
+impl Hints {
+    /// What they tell the auxiliary-space preconditioner.
+    pub fn maxwell(&self) -> Result<Maxwell> {
+        let gradient = self.gradient.clone().ok_or_else(|| {
+            Error::Invalid("the auxiliary-space preconditioner needs the discrete gradient".into())
+        })?;
+        Ok(Maxwell {
+            gradient,
+            points: self.points.clone(),
+            mass: self.wave.mass.clone(),
+            precision: Precision::Double,
+        })
+    }
+
+    /// What they tell the coarsening of the finest level.
+    pub fn guidance(&self) -> Aggregation {
+        let mut aggregation = self.aggregation.clone().unwrap_or_default();
+        if self.gradient.is_none() && self.points.is_some() {
+            aggregation.points = self.points.clone();
+        }
+        aggregation
+    }
+
+    /// The same for the last level of `hierarchy`. The coordinates are only those of the finest.
+    pub fn guidance_below<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Aggregation {
+        match hierarchy.links.is_empty() {
+            true => self.guidance(),
+            false => self.aggregation.clone().unwrap_or_default(),
+        }
+    }
+
+    /// Checks that guidance, whether or not the system is coarsened in the end.
+    pub fn check_guidance<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<()> {
+        let guidance = self.guidance();
+        if hierarchy.links.is_empty() {
+            guidance.check(hierarchy.finest())?;
+            guidance.check_points(hierarchy.finest())?;
+        } else if guidance.is_specific() {
+            return Err(Error::Invalid(
+                "near-null-space vectors and a block size are for a matrix that comes without prolongations".into(),
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn check_fields(&self, unknowns: usize) -> Result<()> {
+        match &self.fields {
+            Some(fields) if fields.len() != unknowns => Err(Error::Shape(format!(
+                "the fields have {} numbers, but need one for each of the {unknowns} unknowns",
+                fields.len()
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// What all ranks must have alike.
+    pub fn outline(&self) -> impl std::fmt::Debug {
+        (
+            self.aggregation.as_ref().map(Aggregation::outline),
+            self.points.as_ref().map(|points| points.dimension),
+            self.gradient.is_some(),
+            self.wave.mass.is_some(),
+            self.fields.is_some(),
+        )
+    }
+}

@@ -1,0 +1,125 @@
+//! A matrix with all that is known of it: the caller's levels and hints, and the facts that it shows. Each fact is
+//! found once, when it is first needed.
+
+mod character;
+mod definite;
+mod hints;
+
+pub(crate) use character::Character;
+pub(crate) use hints::Hints;
+
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex64;
+
+use crate::error::Result;
+use crate::level::Level;
+use crate::multilevel::Hierarchy;
+use crate::scalar::Scalar;
+use crate::sparse::{Fields, Matrix, Symmetry, cached};
+use crate::wave::{Medium, adjoint_mass, followed_mass};
+
+/// A system of this many unknowns is factored in a moment, so caution costs nothing on it.
+pub(crate) const SMALL: usize = 5_000;
+
+#[derive(Clone)]
+pub(crate) struct System<T: Scalar> {
+    /// The matrix, and any coarser levels that came with it.
+    pub levels: Hierarchy<T>,
+    pub hints: Hints,
+    facts: Arc<Facts<T>>,
+}
+
+#[derive(Default)]
+struct Facts<T: Scalar> {
+    character: OnceLock<Character>,
+    medium: OnceLock<Option<Medium<T>>>,
+    fields: OnceLock<Arc<Fields>>,
+    is_definite: OnceLock<bool>,
+}
+
+impl<T: Scalar> System<T> {
+    pub fn new(levels: Hierarchy<T>, hints: Hints) -> Self {
+        Self {
+            levels,
+            hints,
+            facts: Arc::default(),
+        }
+    }
+
+    pub fn finest(&self) -> &Level<T> {
+        self.levels.finest()
+    }
+
+    pub fn symmetry(&self) -> Option<Symmetry> {
+        self.finest().operator().symmetry()
+    }
+
+    pub fn is_small(&self) -> bool {
+        self.finest().total_unknowns() <= SMALL
+    }
+
+    /// That of this rank's diagonal block, unless the system is an operator.
+    pub fn character(&self) -> Option<Character> {
+        let a = self.finest().local_matrix()?;
+        Some(*cached(&self.facts.character, || Character::of(a)))
+    }
+
+    /// The wave that the matrix shows, if any.
+    pub fn medium(&self) -> Result<Option<&Medium<T>>> {
+        if let Some(known) = self.facts.medium.get() {
+            return Ok(known.as_ref());
+        }
+        let medium = self.hints.wave.medium(self.finest())?;
+        Ok(self.facts.medium.get_or_init(|| medium).as_ref())
+    }
+
+    /// The fields that the hints name, or else those that the matrix shows.
+    pub fn fields(&self) -> &Arc<Fields> {
+        let level = self.finest();
+        cached(&self.facts.fields, || {
+            if let Some(names) = &self.hints.fields {
+                return Fields::named(level.team(), names).into();
+            } else if let Some(a) = level.matrix() {
+                return a.fields().clone();
+            }
+            let Some(a) = level.working().stored() else {
+                return Fields::one(level.total_unknowns()).into();
+            };
+            let mut fields = Fields::found(&a, self.symmetry() != Some(Symmetry::General));
+            if fields.count() > 1 {
+                fields.labels = level.returned(fields.labels);
+            }
+            fields.into()
+        })
+    }
+
+    /// Whether the row sums rule out a resonance, in the matrix or on the next of its `levels`.
+    pub fn is_definite(&self, levels: &Hierarchy<T>) -> bool {
+        let find = || definite::is_definite(levels, self.fields());
+        *cached(&self.facts.is_definite, find)
+    }
+
+    /// The system of a new matrix, with the same transfers. Unless its `mass` is known, the old one follows the
+    /// change of frequency.
+    pub fn successor(&self, a: Result<Matrix<T>>, mass: Option<Matrix<Complex64>>) -> Result<Self> {
+        let levels = self.levels.refreshed_for(self.finest().successor(a)?)?;
+        let mut hints = self.hints.clone();
+        hints.wave.mass = match (mass, hints.wave.mass) {
+            (None, Some(old)) if self.finest().local_matrix().is_some() => {
+                Some(followed_mass(&old, self.finest(), levels.finest())?)
+            }
+            (new, old) => new.or(old),
+        };
+        Ok(Self::new(levels, hints))
+    }
+
+    /// The system of Aᴴ, on the adjoints of A's `levels`.
+    pub fn adjoint(&self, levels: &Hierarchy<T>) -> Result<Self> {
+        let mut hints = self.hints.clone();
+        if let Some(mass) = &mut hints.wave.mass {
+            *mass = adjoint_mass(self.finest(), mass)?;
+        }
+        Ok(Self::new(levels.adjoint(), hints))
+    }
+}
