@@ -101,3 +101,13 @@ impl Error {
         }
     }
 }
+
+impl Report {
+    /// The report of a solve that has converged, and otherwise [`Error::NotConverged`].
+    pub(crate) fn into_result(self) -> Result<Self> {
+        if self.converged() {
+            return Ok(self);
+        }
+        Err(Error::NotConverged(Box::new(self)))
+    }
+}

@@ -87,8 +87,8 @@ fn wait<R>(receiver: &Receiver<R>, poll: &dyn Fn() -> Result<()>) -> Result<Opti
     }
 }
 
-/// Runs `work` on so many `entries`, which cannot report. If it may be long it gets a thread of its
-/// own, which an interruption leaves to finish unheeded.
+/// Runs `work`, which cannot report its progress. On many `entries` it gets a thread of its own, so that this
+/// one can call the monitor. After an interruption that thread runs to its end, and its result is dropped.
 pub(crate) fn apart<R: Send + 'static>(
     stage: &'static str,
     entries: usize,

@@ -1,5 +1,5 @@
-//! An array that cannot be had. No estimate can foresee every one, and passing an error up from each would
-//! bury the algorithms. So a refusal unwinds to the nearest public function, which returns it.
+//! A lack of memory. No estimate can foresee every array that the system refuses, and passing an error up from
+//! each would bury the algorithms. So a refusal unwinds to the nearest public function, which returns it.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -29,7 +29,7 @@ pub(crate) fn involve_other_ranks() {
     IS_COLLECTIVE.set(true);
 }
 
-/// A rank that went its own way would leave the others waiting.
+/// Ends the job if other ranks take part, since an error on this rank alone would leave them waiting.
 fn abort_if_collective(error: &Error) {
     if IS_COLLECTIVE.get() {
         eprintln!("{error}");

@@ -81,54 +81,37 @@ impl Report {
         self.stop_reason == StopReason::Converged
     }
 
-    /// An error, unless it has converged.
-    pub(crate) fn into_result(self) -> crate::Result<Self> {
-        if self.converged() {
-            Ok(self)
-        } else {
-            Err(crate::Error::NotConverged(Box::new(self)))
-        }
-    }
-
     /// The mean factor by which one iteration changed the residual; above 1 if it grew. `None` if
     /// no iteration was made.
     pub fn convergence_factor(&self) -> Option<f64> {
-        match self.history[..] {
-            [first, .., last] if first > 0.0 => {
-                Some((last / first).powf(1.0 / (self.history.len() - 1) as f64))
-            }
-            _ => None,
-        }
+        let [first, .., last] = self.history[..] else {
+            return None;
+        };
+        (first > 0.0).then(|| (last / first).powf(1.0 / (self.history.len() - 1) as f64))
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{} after {} iteration{}, relative residual {:.2e}",
-            self.stop_reason,
-            self.iterations,
-            if self.iterations == 1 { "" } else { "s" },
-            self.relative_residual
-        )?;
+        let plural = |count: usize| if count == 1 { "" } else { "s" };
+        let (reason, count, residual) = (self.stop_reason, self.iterations, self.relative_residual);
+        write!(f, "{reason} after {count} iteration{}", plural(count))?;
+        write!(f, ", relative residual {residual:.2e}")?;
         // A large residual says enough by itself.
         let looks_solved = self.converged() || self.backward_error.is_some_and(|size| size < 1e-8);
         match self.error_estimate.filter(|_| looks_solved) {
             Some(f64::INFINITY) => write!(f, "; the error of x could not be bounded")?,
             Some(error) if error > 1e-5 => {
                 let digits = (-error.log10()).max(0.0) as usize;
-                let plural = if digits == 1 { "" } else { "s" };
-                write!(f, "; x has about {digits} good digit{plural}")?
+                write!(f, "; x has about {digits} good digit{}", plural(digits))?
             }
             _ => {}
         }
-        self.attainable_tolerance.map_or(Ok(()), |tolerance| {
-            write!(
-                f,
-                "; rounding is the limit, and a tolerance of {tolerance:e} can be reached"
-            )
-        })
+        if let Some(tolerance) = self.attainable_tolerance {
+            write!(f, "; rounding is the limit, ")?;
+            write!(f, "and a tolerance of {tolerance:e} can be reached")?;
+        }
+        Ok(())
     }
 }
 
