@@ -92,10 +92,8 @@ impl Ranks {
     }
 
     fn counts(&self) -> MutexGuard<'_, Traffic> {
-        self.0
-            .traffic
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        let counts = self.0.traffic.lock();
+        counts.unwrap_or_else(PoisonError::into_inner)
     }
 
     fn communicator(&self) -> &SimpleCommunicator {
@@ -103,17 +101,13 @@ impl Ranks {
             count_contact();
             crate::refusal::involve_other_ranks();
         }
-        self.0
-            .communicator
-            .as_ref()
-            .expect("it is present until dropped")
+        let communicator = self.0.communicator.as_ref();
+        communicator.expect("it is present until dropped")
     }
 
     fn broadcast(&self, root: usize, mut bytes: Vec<u8>) -> Vec<u8> {
-        let (root, mut len) = (
-            self.communicator().process_at_rank(root as i32),
-            bytes.len() as u64,
-        );
+        let root = self.communicator().process_at_rank(root as i32);
+        let mut len = bytes.len() as u64;
         root.broadcast_into(&mut len);
         bytes.resize(len as usize, 0);
         root.broadcast_into(&mut bytes[..]);
@@ -169,52 +163,43 @@ impl Network for Ranks {
         let communicator = self.communicator();
         let process = |rank: usize| communicator.process_at_rank(rank as i32);
         mpi::request::scope(|scope| {
-            let (mut requests, mut own) = (
-                Vec::with_capacity(to.len() + from.len()),
-                (&[][..], &mut [][..]),
-            );
+            let mut requests = Vec::with_capacity(to.len() + from.len());
+            let (mut own_sent, mut own_received) = (&[][..], &mut [][..]);
             for &(rank, count) in from {
                 let piece = received.split_off_mut(..count * width).expect(FITS);
                 if rank == self.0.rank {
-                    own.1 = piece;
+                    own_received = piece;
                 } else {
-                    requests.extend(
-                        piece
-                            .chunks_mut(LONGEST_MESSAGE)
-                            .map(|piece| process(rank).immediate_receive_into(scope, piece)),
-                    );
+                    for message in piece.chunks_mut(LONGEST_MESSAGE) {
+                        requests.push(process(rank).immediate_receive_into(scope, message));
+                    }
                 }
             }
             for &(rank, count) in to {
                 let piece = sent.split_off(..count * width).expect(FITS);
                 if rank == self.0.rank {
-                    own.0 = piece;
+                    own_sent = piece;
                 } else if count > 0 {
                     let mut counts = self.counts();
-                    (counts.messages, counts.bytes) =
-                        (counts.messages + 1, counts.bytes + piece.len());
-                    requests.extend(
-                        piece
-                            .chunks(LONGEST_MESSAGE)
-                            .map(|piece| process(rank).immediate_send(scope, piece)),
-                    );
+                    counts.messages += 1;
+                    counts.bytes += piece.len();
+                    for message in piece.chunks(LONGEST_MESSAGE) {
+                        requests.push(process(rank).immediate_send(scope, message));
+                    }
                 }
             }
-            own.1.copy_from_slice(own.0);
+            own_received.copy_from_slice(own_sent);
             meanwhile();
-            requests
-                .into_iter()
-                .for_each(|request| request.wait_without_status());
+            for request in requests {
+                request.wait_without_status();
+            }
         });
     }
 
     fn gather(&self, own: &[u8], counts: &[i32], whole: &mut [u8]) {
         self.counts().gathers += 1;
-        let starts = Vec::from_iter(
-            counts
-                .iter()
-                .scan(0, |end, count| Some(std::mem::replace(end, *end + count))),
-        );
+        let start = |end: &mut i32, count: &i32| Some(std::mem::replace(end, *end + count));
+        let starts = Vec::from_iter(counts.iter().scan(0, start));
         self.communicator()
             .all_gather_varcount_into(own, &mut PartitionMut::new(whole, counts, starts));
     }
@@ -242,30 +227,24 @@ impl Team for Ranks {
     }
 
     fn agree(&self, outcome: Result<()>) -> Result<()> {
-        let from_end = if outcome.is_ok() {
-            0
-        } else {
-            self.size() - self.rank()
-        };
+        // The first rank that has failed is the one furthest from the end.
+        let from_end = usize::from(outcome.is_err()) * (self.size() - self.rank());
         let first = self.size() - self.max(from_end as f64) as usize;
         if first == self.size() {
             return Ok(());
         }
         // An error of all ranks is the fault of none, and may have been agreed on before.
         let is_common = self.max(f64::from(outcome.is_ok())) == 0.0;
-        let bytes = self.broadcast(
-            first,
-            outcome.err().map_or(Vec::new(), |error| encode(&error)),
-        );
-        let message = String::from_utf8_lossy(&bytes[1..]);
-        Err(decode(
-            bytes[0],
-            if is_common {
-                message.into()
-            } else {
-                format!("rank {first}: {message}")
-            },
-        ))
+        let own = outcome.err().map_or(Vec::new(), |error| encode(&error));
+        let bytes = self.broadcast(first, own);
+        let mut message = String::from_utf8_lossy(&bytes[1..]).into_owned();
+        if !is_common {
+            message = format!("rank {first}: {message}");
+        }
+        Err(match KINDS.get(usize::from(bytes[0])) {
+            Some(kind) => kind(message),
+            None => Error::custom(message),
+        })
     }
 
     fn is_distributed(&self) -> bool {
@@ -284,19 +263,13 @@ const KINDS: [fn(String) -> Error; 7] = [
     Error::TooLarge,
 ];
 
+/// The place of an error's kind in [`KINDS`], followed by its message.
 fn encode(error: &Error) -> Vec<u8> {
     let is_same = |kind: &fn(String) -> Error| {
         std::mem::discriminant(&kind(String::new())) == std::mem::discriminant(error)
     };
     let kind = KINDS.iter().position(is_same).unwrap_or(KINDS.len());
     [&[kind as u8], error.to_string().as_bytes()].concat()
-}
-
-fn decode(kind: u8, message: String) -> Error {
-    match KINDS.get(usize::from(kind)) {
-        Some(kind) => kind(message),
-        None => Error::custom(message),
-    }
 }
 
 impl Drop for Shared {

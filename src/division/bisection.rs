@@ -7,7 +7,7 @@ use crate::kernel::prefetch_rows;
 pub(super) struct Graph<'a> {
     pub offsets: &'a [usize],
     pub columns: &'a [u32],
-    /// A row of this length would make neighbours of all.
+    /// A row of this length or more is left out of the searches, since it would make neighbours of all.
     pub dense: usize,
 }
 
@@ -15,34 +15,26 @@ impl Graph<'_> {
     /// Each row's part. The parts have about the same number of entries.
     pub fn parts(&self, count: usize) -> Vec<u32> {
         let n = self.offsets.len() - 1;
-        let mut part_of = vec![0; n];
-        self.bisect(
-            &mut Vec::from_iter(0..n as u32),
-            0..count,
-            &mut part_of,
-            &mut vec![false; n],
-        );
+        let (mut part_of, mut rows) = (vec![0; n], Vec::from_iter(0..n as u32));
+        self.bisect(&mut rows, 0..count, &mut part_of, &mut vec![false; n]);
         // Rows with the same pattern may be those of one node, and stay together.
         for row in 0..n as u32 {
             let (columns, part) = (self.row(row), part_of[row as usize]);
             let is_parted_twin = |&&other: &&u32| {
                 other < row && part_of[other as usize] != part && self.row(other) == columns
             };
-            part_of[row as usize] = columns
-                .iter()
-                .find(is_parted_twin)
-                .map_or(part, |&twin| part_of[twin as usize]);
+            if let Some(&twin) = columns.iter().find(is_parted_twin) {
+                part_of[row as usize] = part_of[twin as usize];
+            }
         }
         part_of
     }
 
-    /// The entries that couple two parts.
+    /// The number of entries that couple two parts.
     pub fn cut(&self, part_of: &[u32]) -> usize {
         let crossing = |(row, &part): (u32, &u32)| {
-            self.row(row)
-                .iter()
-                .filter(|&&other| part_of[other as usize] != part)
-                .count()
+            let crosses = |&&other: &&u32| part_of[other as usize] != part;
+            self.row(row).iter().filter(crosses).count()
         };
         (0..).zip(part_of).map(crossing).sum()
     }
@@ -59,22 +51,22 @@ impl Graph<'_> {
         is_open: &mut [bool],
     ) {
         if parts.len() < 2 || rows.is_empty() {
-            return rows
-                .iter()
-                .for_each(|&row| part_of[row as usize] = parts.start as u32);
+            for &row in &*rows {
+                part_of[row as usize] = parts.start as u32;
+            }
+            return;
         }
         let far = self.search(rows, is_open);
         rows.swap(0, far);
         self.search(rows, is_open);
 
-        let (middle, weight) = (parts.start + parts.len() / 2, |&row: &u32| {
-            1 + self.row(row).len()
-        });
-        let mut left = rows.iter().map(weight).sum::<usize>() * (parts.len() / 2) / parts.len();
+        let middle = parts.start + parts.len() / 2;
+        let weight = |&row: &u32| 1 + self.row(row).len();
+        let share = rows.iter().map(weight).sum::<usize>() * (parts.len() / 2) / parts.len();
+        let mut taken = 0;
         let fits = |row: &&u32| {
-            left.checked_sub(weight(row))
-                .map(|rest| left = rest)
-                .is_some()
+            taken += weight(row);
+            taken <= share
         };
         let (first, second) = rows.split_at_mut(rows.iter().take_while(fits).count());
         self.bisect(first, parts.start..middle, part_of, is_open);
@@ -93,11 +85,9 @@ impl Graph<'_> {
             (queue[end], end) = (seed, end + 1);
             while head < end {
                 prefetch_rows((self.offsets, self.columns), &queue[head..end], 12);
+                let row = self.row(queue[head]);
                 // Without a branch on what is open, the loads of several rows overlap.
-                for &other in Some(self.row(queue[head]))
-                    .filter(|row| row.len() < self.dense)
-                    .unwrap_or_default()
-                {
+                for &other in if row.len() < self.dense { row } else { &[] } {
                     queue[end] = other;
                     end += usize::from(std::mem::take(&mut is_open[other as usize]));
                 }

@@ -16,40 +16,36 @@ pub(crate) struct Fetch {
     pub indices: Vec<usize>,
     /// The local indices of those that it sends, neighbour after neighbour.
     wanted: Vec<u32>,
+    /// The ranks that it sends to and receives from, each with its number of entries.
     to: Vec<(usize, usize)>,
     from: Vec<(usize, usize)>,
-    /// For the values at `wanted`, and for those at `indices`.
+    /// Room for the values at `wanted`, and for those at `indices`.
     buffers: Mutex<[Buffer<u64>; 2]>,
 }
 
 impl Fetch {
     pub fn new(partition: &Partition, indices: Vec<usize>) -> Self {
-        let ([from, to], asked) = partition
-            .network
-            .deal(&partition.shares(&indices, |&index| index), &indices);
-        let wanted = asked
-            .iter()
-            .map(|index| (index - partition.own.start) as u32)
-            .collect();
+        let shares = partition.shares(&indices, |&index| index);
+        let ([from, to], asked) = partition.network.deal(&shares, &indices);
+        let local = |index: &usize| (index - partition.own.start) as u32;
         Self {
             indices,
-            wanted,
+            wanted: asked.iter().map(local).collect(),
             to,
             from,
             ..Self::nothing(partition)
         }
     }
 
-    /// The one in which no rank gets anything.
+    /// The exchange in which no rank gets anything. Making it needs no messages.
     pub fn nothing(partition: &Partition) -> Self {
-        let (indices, wanted, to, from, buffers) = Default::default();
         Self {
             partition: partition.clone(),
-            indices,
-            wanted,
-            to,
-            from,
-            buffers,
+            indices: Vec::new(),
+            wanted: Vec::new(),
+            to: Vec::new(),
+            from: Vec::new(),
+            buffers: Mutex::default(),
         }
     }
 
@@ -61,12 +57,11 @@ impl Fetch {
     ) -> Fetched<'_, V> {
         let mut buffers = self.lock();
         let [sent, received] = self.typed(&mut buffers);
-        sent.iter_mut()
-            .zip(&self.wanted)
-            .for_each(|(value, &index)| *value = own(index as usize));
-        self.partition
-            .network
-            .exchange((&self.to, sent), (&self.from, received), meanwhile);
+        for (value, &index) in sent.iter_mut().zip(&self.wanted) {
+            *value = own(index as usize);
+        }
+        let network = &self.partition.network;
+        network.exchange((&self.to, sent), (&self.from, received), meanwhile);
         Fetched {
             buffers,
             len: self.indices.len(),
@@ -74,7 +69,7 @@ impl Fetch {
         }
     }
 
-    /// The same, to keep.
+    /// The values of [`Self::get`], in a vector of their own.
     pub fn values<V: Pod>(&self, own: &dyn Fn(usize) -> V) -> Vec<V> {
         self.get(own, &mut || ()).to_vec()
     }
@@ -83,54 +78,34 @@ impl Fetch {
     pub fn give_back<V: Pod>(&self, value: impl Fn(usize) -> V, mut put: impl FnMut(usize, V)) {
         let mut buffers = self.lock();
         let [received, sent] = self.typed(&mut buffers);
-        sent.iter_mut()
-            .enumerate()
-            .for_each(|(k, sent)| *sent = value(k));
-        self.partition
-            .network
-            .exchange((&self.from, sent), (&self.to, received), &mut || ());
-        self.wanted
-            .iter()
-            .zip(received)
-            .for_each(|(&index, value)| put(index as usize, *value));
+        for (k, sent) in sent.iter_mut().enumerate() {
+            *sent = value(k);
+        }
+        let network = &self.partition.network;
+        network.exchange((&self.from, sent), (&self.to, received), &mut || ());
+        for (&index, value) in self.wanted.iter().zip(received) {
+            put(index as usize, *value);
+        }
     }
 
-    /// A list for each of `indices`, which its owner is to `append`: where each starts and the last ends, and the items.
-    /// A list has about so many.
+    /// Fetches a list for each of `indices`, which its owner is to `append`, and which has about `usual_len` items.
+    /// Returns the offsets of the lists, and their items.
     pub fn lists<V: Pod>(
         &self,
         usual_len: usize,
         append: &mut dyn FnMut(usize, &mut Buffer<V>),
     ) -> (Vec<usize>, Buffer<V>) {
-        let (mut sent, mut starts) = (
-            Buffer::with_capacity(self.wanted.len() * (usual_len + usual_len / 4)),
-            vec![0],
-        );
+        let mut sent = Buffer::with_capacity(self.wanted.len() * (usual_len + usual_len / 4));
+        let mut starts = vec![0];
         for &index in &self.wanted {
             append(index as usize, &mut sent);
             starts.push(sent.len());
         }
-        let (to, from, offsets) = self.for_lists(&starts);
-        let mut received = Buffer::to_overwrite(offsets[self.indices.len()]);
-        self.partition
-            .network
-            .exchange((&to, &sent), (&from, &mut received), &mut || ());
-        (offsets, received)
-    }
-
-    /// The pieces for lists that are sent from these `starts`, and the starts of those that come.
-    #[expect(clippy::type_complexity)]
-    fn for_lists(
-        &self,
-        starts: &[usize],
-    ) -> (Vec<(usize, usize)>, Vec<(usize, usize)>, Vec<usize>) {
+        // The lengths go first, so that each rank knows how many items will come.
         let lengths = Vec::from_iter(starts.windows(2).map(|pair| pair[1] - pair[0]));
         let mut offsets = vec![0; self.indices.len() + 1];
-        self.partition.network.exchange(
-            (&self.to, &lengths),
-            (&self.from, &mut offsets[1..]),
-            &mut || (),
-        );
+        let (network, coming) = (&self.partition.network, &mut offsets[1..]);
+        network.exchange((&self.to, &lengths), (&self.from, coming), &mut || ());
         (1..offsets.len()).for_each(|k| offsets[k] += offsets[k - 1]);
         let of_items = |lists: &Pieces, starts: &[usize]| {
             let mut end = 0;
@@ -139,11 +114,10 @@ impl Fetch {
                 (rank, starts[end] - starts[end - count])
             }))
         };
-        (
-            of_items(&self.to, starts),
-            of_items(&self.from, &offsets),
-            offsets,
-        )
+        let (to, from) = (of_items(&self.to, &starts), of_items(&self.from, &offsets));
+        let mut received = Buffer::to_overwrite(offsets[self.indices.len()]);
+        network.exchange((&to, &sent), (&from, &mut received), &mut || ());
+        (offsets, received)
     }
 
     fn lock(&self) -> MutexGuard<'_, [Buffer<u64>; 2]> {
@@ -153,9 +127,8 @@ impl Fetch {
     fn typed<'a, V: Pod>(&self, [first, second]: &'a mut [Buffer<u64>; 2]) -> [&'a mut [V]; 2] {
         [(first, self.wanted.len()), (second, self.indices.len())].map(|(words, len)| {
             let bytes = len * size_of::<V>();
-            bytemuck::cast_slice_mut(
-                &mut bytemuck::cast_slice_mut::<u64, u8>(words.fit(bytes.div_ceil(8)))[..bytes],
-            )
+            let room: &mut [u8] = bytemuck::cast_slice_mut(words.fit(bytes.div_ceil(8)));
+            bytemuck::cast_slice_mut(&mut room[..bytes])
         })
     }
 }
@@ -171,9 +144,8 @@ impl<V: Pod> Deref for Fetched<'_, V> {
     type Target = [V];
 
     fn deref(&self) -> &[V] {
-        bytemuck::cast_slice(
-            &bytemuck::cast_slice::<u64, u8>(&self.buffers[1])[..self.len * size_of::<V>()],
-        )
+        let bytes: &[u8] = bytemuck::cast_slice(&self.buffers[1]);
+        bytemuck::cast_slice(&bytes[..self.len * size_of::<V>()])
     }
 }
 
@@ -184,25 +156,20 @@ pub(crate) fn numbered(indices: &[usize]) -> (Vec<usize>, Vec<u32>) {
         let mut distinct = indices.to_vec();
         distinct.sort_unstable();
         distinct.dedup();
-        let places = indices
-            .iter()
-            .map(|index| distinct.partition_point(|other| other < index) as u32)
-            .collect();
+        let place = |index: &usize| distinct.partition_point(|other| other < index) as u32;
+        let places = indices.iter().map(place).collect();
         return (distinct, places);
     }
-    // So many are numbered faster by a bit for each.
+    // Indices that lie this densely are numbered faster by a bit set than by sorting.
     let mut bits = vec![0u64; words];
-    indices
-        .iter()
-        .for_each(|index| bits[index / 64] |= 1 << (index % 64));
+    for index in indices {
+        bits[index / 64] |= 1 << (index % 64);
+    }
     let (mut distinct, mut before) = (Vec::new(), Vec::with_capacity(words));
     for (word, &bits) in bits.iter().enumerate() {
         before.push(distinct.len() as u32);
-        distinct.extend(
-            (0..64)
-                .filter(|bit| bits >> bit & 1 == 1)
-                .map(|bit| 64 * word + bit),
-        );
+        let set = (0..64).filter(|bit| bits >> bit & 1 == 1);
+        distinct.extend(set.map(|bit| 64 * word + bit));
     }
     let place = |index: &usize| {
         before[index / 64] + (bits[index / 64] & ((1 << (index % 64)) - 1)).count_ones()

@@ -12,7 +12,7 @@ use crate::kernel::Nodes;
 #[derive(Clone)]
 pub(crate) struct Halo {
     pub own: usize,
-    /// It brings the ghosts. `None` on one machine.
+    /// The exchange that brings the ghosts. It is `None` on one machine.
     fetch: Option<Arc<Fetch>>,
 }
 
@@ -22,10 +22,8 @@ impl Halo {
     }
 
     pub fn of(fetch: Arc<Fetch>) -> Self {
-        Self {
-            own: fetch.partition.own.len(),
-            fetch: Some(fetch),
-        }
+        let (own, fetch) = (fetch.partition.own.len(), Some(fetch));
+        Self { own, fetch }
     }
 
     pub fn without_ghosts(partition: &Partition) -> Self {
@@ -41,19 +39,19 @@ impl Halo {
         self.fetch().map_or(&Alone, |fetch| fetch.partition.team())
     }
 
-    /// That of another vector, of which this rank owns so many entries. It has no ghosts yet.
+    /// The view of another vector on the same ranks, of which this rank has `own` entries. It has no ghosts yet.
     pub fn alike(&self, own: usize) -> Self {
         self.fetch().map_or(Self::alone(own), |fetch| {
             Self::without_ghosts(&fetch.partition.alike(own))
         })
     }
 
-    /// The own entries and the ghosts.
+    /// The number of own entries and ghosts.
     pub fn len(&self) -> usize {
         self.own + self.fetch().map_or(0, |fetch| fetch.indices.len())
     }
 
-    /// The entries of all ranks.
+    /// The number of entries on all ranks.
     pub fn total(&self) -> usize {
         self.fetch()
             .map_or(self.own, |fetch| fetch.partition.total())
@@ -61,19 +59,15 @@ impl Halo {
 
     /// Fails on all ranks unless `shape` is that of this rank's rows of a square matrix on these unknowns.
     pub fn check_square(&self, what: &str, shape: (usize, usize)) -> Result<()> {
-        self.team().agree(if shape == (self.own, self.total()) {
-            Ok(())
-        } else {
-            let own = self.fetch().map_or(String::new(), |_| {
-                format!(", and this rank has {} of its rows", self.own)
-            });
-            Err(Error::Shape(format!(
-                "{what} is {} × {}, but the matrix has {} unknowns{own}",
-                shape.0,
-                shape.1,
-                self.total()
-            )))
-        })
+        let (total, (rows, cols)) = (self.total(), shape);
+        if shape == (self.own, total) {
+            return self.team().agree(Ok(()));
+        }
+        let mut message = format!("{what} is {rows} × {cols}, but the matrix has {total} unknowns");
+        if self.fetch().is_some() {
+            message += &format!(", and this rank has {} of its rows", self.own);
+        }
+        self.team().agree(Err(Error::Shape(message)))
     }
 
     #[inline]
@@ -88,36 +82,26 @@ impl Halo {
     /// The view of the same vector that has these global `indices`, and their places in it.
     pub fn reaching(&self, indices: &[usize]) -> (Self, Vec<u32>) {
         let Some(Fetch { partition, .. }) = self.fetch().map(Arc::as_ref) else {
-            return (
-                self.clone(),
-                indices.iter().map(|&index| index as u32).collect(),
-            );
+            return (self.clone(), indices.iter().map(|&k| k as u32).collect());
         };
-        let (ghosts, places) = numbered(&Vec::from_iter(
-            indices
-                .iter()
-                .copied()
-                .filter(|index| !partition.own.contains(index)),
-        ));
+        let remote = indices.iter().filter(|k| !partition.own.contains(k));
+        let (ghosts, places) = numbered(&Vec::from_iter(remote.copied()));
         let mut places = places.into_iter();
         let place = |index: &usize| match partition.own.contains(index) {
             true => (index - partition.own.start) as u32,
             false => self.own as u32 + places.next().expect("each ghost has a place"),
         };
-        (
-            Self::of(Arc::new(Fetch::new(partition, ghosts))),
-            indices.iter().map(place).collect(),
-        )
+        let view = Self::of(Arc::new(Fetch::new(partition, ghosts)));
+        (view, indices.iter().map(place).collect())
     }
 
     /// The `own` values with the ghosts after them.
     pub fn extended<'a, V: Pod>(&self, own: &'a [V]) -> Cow<'a, [V]> {
-        match self.fetch() {
-            Some(fetch) => [&own[..self.own], &fetch.values(&|index| own[index])]
-                .concat()
-                .into(),
-            None => own.into(),
-        }
+        let Some(fetch) = self.fetch() else {
+            return own.into();
+        };
+        let ghosts = fetch.values(&|index| own[index]);
+        [&own[..self.own], &ghosts].concat().into()
     }
 
     /// Replaces the ghosts among `values` by what their owners have.
@@ -140,14 +124,8 @@ impl Halo {
             Some(ghost) => (places[ghost] as usize, components[ghost]),
             None => own.slot(row),
         };
-        (
-            Arc::new(Nodes::of_slots(
-                (by_nodes.len(), own.size()),
-                self.len(),
-                &slot,
-            )),
-            by_nodes,
-        )
+        let nodes = Nodes::of_slots((by_nodes.len(), own.size()), self.len(), &slot);
+        (Arc::new(nodes), by_nodes)
     }
 }
 
@@ -155,10 +133,7 @@ impl Fetch {
     /// The global node and the component of each unknown that it brings.
     pub(super) fn slots(&self, own: &Nodes, by_nodes: &Halo) -> (Vec<usize>, Vec<usize>) {
         let slot = |row: usize| [by_nodes.global(own.slot(row).0), own.slot(row).1];
-        self.values(&slot)
-            .into_iter()
-            .map(|[node, component]| (node, component))
-            .unzip()
+        self.values(&slot).into_iter().map(<(_, _)>::from).unzip()
     }
 }
 

@@ -25,9 +25,5 @@ pub(crate) use team::{Sealed, count_contact};
 /// `None` in a build without MPI, so that the compiler drops the code for several ranks.
 #[inline(always)]
 pub(crate) fn if_divided<V>(value: &Option<V>) -> Option<&V> {
-    if cfg!(feature = "mpi") {
-        value.as_ref()
-    } else {
-        None
-    }
+    value.as_ref().filter(|_| cfg!(feature = "mpi"))
 }

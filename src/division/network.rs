@@ -36,35 +36,24 @@ impl dyn Network {
         (from, received): (&Pieces, &mut [V]),
         meanwhile: &mut dyn FnMut(),
     ) {
-        self.exchange_bytes(
-            size_of::<V>(),
-            (to, bytemuck::cast_slice(sent)),
-            (from, bytemuck::cast_slice_mut(received)),
-            meanwhile,
-        );
+        let sent = (to, bytemuck::cast_slice(sent));
+        let received = (from, bytemuck::cast_slice_mut(received));
+        self.exchange_bytes(size_of::<V>(), sent, received, meanwhile);
     }
 
-    /// Sends `counts[k]` of the `values` to rank k. Returns where they went, where others came from, and those.
+    /// Sends `counts[k]` of the `values` to rank k. Returns the pieces sent and received, and the values received.
     pub(super) fn deal<V: Pod>(
         &self,
         counts: &[usize],
         values: &[V],
     ) -> ([Vec<(usize, usize)>; 2], Vec<V>) {
         let pieces = |counts: &[usize]| {
-            Vec::from_iter(
-                counts
-                    .iter()
-                    .copied()
-                    .enumerate()
-                    .filter(|piece| piece.1 > 0),
-            )
+            let all = counts.iter().copied().enumerate();
+            Vec::from_iter(all.filter(|piece| piece.1 > 0))
         };
         let coming = self.swap_counts(counts);
-        let (to, from, mut received) = (
-            pieces(counts),
-            pieces(&coming),
-            vec![V::zeroed(); coming.iter().sum()],
-        );
+        let (to, from) = (pieces(counts), pieces(&coming));
+        let mut received = vec![V::zeroed(); coming.iter().sum()];
         self.exchange((&to, values), (&from, &mut received), &mut || ());
         ([to, from], received)
     }

@@ -7,6 +7,7 @@ use bytemuck::Pod;
 
 use super::Team;
 use super::network::Network;
+use crate::kernel::threads;
 
 /// Global indices, divided into one contiguous range for each rank.
 #[derive(Clone)]
@@ -18,7 +19,7 @@ pub(crate) struct Partition {
 }
 
 impl Partition {
-    /// From each rank's number of indices.
+    /// The partition in which this rank has `count` indices. All ranks call this together.
     pub fn new(network: Arc<dyn Network>, count: usize) -> Self {
         let mut starts = vec![0];
         for count in network.everyones(count) {
@@ -31,19 +32,17 @@ impl Partition {
         }
     }
 
-    /// Another among the same ranks.
+    /// Another partition among the same ranks, in which this one has `count` indices.
     pub fn alike(&self, count: usize) -> Self {
         Self::new(self.network.clone(), count)
     }
 
-    /// Another, of so many indices in even shares.
+    /// A partition of `total` indices in even shares among the same ranks.
     pub fn even(&self, total: usize) -> Self {
-        self.alike(
-            crate::kernel::threads::part(total, self.counts().len(), self.network.rank()).len(),
-        )
+        self.alike(threads::part(total, self.counts().len(), self.network.rank()).len())
     }
 
-    /// Asking for it begins a collective call, even before anything is sent.
+    /// Asking for the team marks the call under way as collective, even before anything is sent.
     pub fn team(&self) -> &(dyn Team + 'static) {
         if self.counts().len() > 1 {
             crate::refusal::involve_other_ranks();
@@ -59,7 +58,7 @@ impl Partition {
         self.starts.windows(2).map(|pair| pair[1] - pair[0])
     }
 
-    /// The ranks that own anything.
+    /// The number of ranks that own anything.
     pub fn active_ranks(&self) -> usize {
         self.counts().filter(|&count| count > 0).count()
     }
@@ -67,10 +66,8 @@ impl Partition {
     /// How many of the `items`, which ascend by their `index`, belong to each rank.
     pub(super) fn shares<V>(&self, items: &[V], index: fn(&V) -> usize) -> Vec<usize> {
         let before = |start: usize| items.partition_point(|item| index(item) < start);
-        self.starts
-            .windows(2)
-            .map(|pair| before(pair[1]) - before(pair[0]))
-            .collect()
+        let share = |pair: &[usize]| before(pair[1]) - before(pair[0]);
+        self.starts.windows(2).map(share).collect()
     }
 
     /// Sends each of the `items`, which ascend by their `index`, to its owner. Returns those that arrive.
@@ -81,10 +78,7 @@ impl Partition {
     /// Fills a `whole` vector, which is short, on every rank.
     pub fn gather<V: Pod>(&self, own: &[V], whole: &mut [V]) {
         let counts = Vec::from_iter(self.counts().map(|count| (count * size_of::<V>()) as i32));
-        self.network.gather(
-            bytemuck::cast_slice(own),
-            &counts,
-            bytemuck::cast_slice_mut(whole),
-        );
+        let (own, whole) = (bytemuck::cast_slice(own), bytemuck::cast_slice_mut(whole));
+        self.network.gather(own, &counts, whole);
     }
 }

@@ -10,9 +10,9 @@ const FEWEST_NODES: usize = 500;
 /// The pattern of a larger matrix is not gathered to be partitioned.
 const MOST_ENTRIES: usize = 1 << 28;
 
-/// The rows that come to a rank keep their order.
+/// A new division of rows, and the exchange that leads to it. The rows that come to a rank keep their order.
 pub(crate) struct Relocation {
-    /// It brings each rank its rows from the old division.
+    /// The exchange that brings each rank its rows from the old division.
     pub fetch: Fetch,
     pub partition: Partition,
 }
@@ -33,8 +33,8 @@ impl Relocation {
         Some(Self::new(rows, taken.collect()))
     }
 
-    /// A division by the graph, if this rank's `remote` entries among `all` show that the caller has not made one. The
-    /// `pattern` of a row has global columns. One that is `dense` is no guide.
+    /// A division by the graph, if so many of `all` entries are `remote` that the caller cannot have made one. The
+    /// `pattern` of a row has global columns. `dense` gives the length from which a row is left out of the graph.
     pub fn bisecting(
         rows: &Partition,
         [remote, all]: [usize; 2],
@@ -48,10 +48,8 @@ impl Relocation {
         if parts < 2 || remote as f64 <= usual * all as f64 || all.max(n) > MOST_ENTRIES {
             return None;
         }
-        let whole = Fetch::new(
-            rows,
-            Vec::from_iter(0..if rows.network.rank() == 0 { n } else { 0 }),
-        );
+        let gathered = if rows.network.rank() == 0 { n } else { 0 };
+        let whole = Fetch::new(rows, Vec::from_iter(0..gathered));
         let (offsets, columns) = whole.lists(all.div_ceil(n), pattern);
         let graph = bisection::Graph {
             offsets: &offsets,
@@ -68,35 +66,23 @@ impl Relocation {
             |row, part| leaving[part as usize * ranks / parts].push(rows.own.start + row),
         );
         let counts = Vec::from_iter(leaving.iter().map(Vec::len));
-        Some(Self::new(
-            rows,
-            rows.network.deal(&counts, &leaving.concat()).1,
-        ))
+        let (_, taken) = rows.network.deal(&counts, &leaving.concat());
+        Some(Self::new(rows, taken))
     }
 
     /// Each entry of a vector goes to the first rank that reads it. A rank reads its `ghosts`, and the own that are `read`.
     pub fn to_readers(ghosts: &Fetch, read: &[bool]) -> Self {
         let (old, rank) = (&ghosts.partition, ghosts.partition.network.rank());
-        let mut readers = Vec::from_iter(
-            read.iter()
-                .map(|&is_read| if is_read { rank } else { usize::MAX }),
-        );
-        ghosts.give_back(
-            |_| rank,
-            |index, reader| readers[index] = readers[index].min(reader),
-        );
-        let own = old
-            .own
-            .clone()
-            .zip(&readers)
-            .filter(|&(_, &reader)| reader == rank || reader == usize::MAX);
-        let others = ghosts
-            .indices
-            .iter()
-            .zip(ghosts.values(&|index| readers[index]))
-            .filter(|&(_, reader)| reader == rank);
-        let mut taken =
-            Vec::from_iter(own.map(|entry| entry.0).chain(others.map(|entry| *entry.0)));
+        const NOBODY: usize = usize::MAX;
+        let own_reader = |&is_read: &bool| if is_read { rank } else { NOBODY };
+        let mut readers = Vec::from_iter(read.iter().map(own_reader));
+        ghosts.give_back(|_| rank, |k, reader| readers[k] = readers[k].min(reader));
+        let of_ghosts = ghosts.values(&|index| readers[index]);
+        let own = old.own.clone().zip(readers);
+        let all = own.chain(ghosts.indices.iter().copied().zip(of_ghosts));
+        // An entry that nobody reads stays where it is. Every ghost has a reader.
+        let here = all.filter(|&(_, reader)| reader == rank || reader == NOBODY);
+        let mut taken = Vec::from_iter(here.map(|(index, _)| index));
         taken.sort_unstable();
         Self::new(old, taken)
     }
@@ -113,7 +99,7 @@ impl Relocation {
         self.fetch.values(&|row| old[row])
     }
 
-    /// One in the old division.
+    /// A vector in the old division, from its entries in the `new` one.
     pub fn returned<V: Pod>(&self, new: &dyn Fn(usize) -> V) -> Vec<V> {
         let mut old = vec![V::zeroed(); self.fetch.partition.own.len()];
         self.fetch.give_back(new, |row, value| old[row] = value);
@@ -121,10 +107,8 @@ impl Relocation {
     }
 
     pub fn nodes(&self, old: &Nodes) -> Nodes {
-        let (nodes, components) = self.fetch.slots(
-            old,
-            &Halo::without_ghosts(&self.partition.alike(old.count())),
-        );
+        let by_nodes = Halo::without_ghosts(&self.partition.alike(old.count()));
+        let (nodes, components) = self.fetch.slots(old, &by_nodes);
         named_nodes(&nodes, &components, old.size())
     }
 
@@ -143,7 +127,7 @@ impl Relocation {
     }
 }
 
-/// The ranks that so many nodes keep busy. If some are to go, the others get twice the least.
+/// The number of ranks that so many nodes keep busy. If that is fewer than now, each gets twice [`FEWEST_NODES`].
 fn useful_ranks(nodes: &Partition) -> usize {
     match nodes.active_ranks() {
         active if nodes.total() >= FEWEST_NODES * active => active.max(1),

@@ -84,11 +84,6 @@ impl dyn Team + '_ {
         !self.any(!fact)
     }
 
-    /// Whether all ranks have this number.
-    pub(crate) fn have_same(&self, number: usize) -> bool {
-        self.max(number as f64) == -self.max(-(number as f64))
-    }
-
     /// Fails unless all ranks have been given the same `settings`.
     pub(crate) fn check_same(&self, settings: &dyn std::fmt::Debug) -> Result<()> {
         use std::hash::{DefaultHasher, Hasher};
@@ -97,12 +92,13 @@ impl dyn Team + '_ {
         }
         let mut hasher = DefaultHasher::new();
         hasher.write(format!("{settings:?}").as_bytes());
-        if self.have_same(hasher.finish() as u32 as usize) {
+        let hash = f64::from(hasher.finish() as u32);
+        if self.max(hash) == -self.max(-hash) {
             return Ok(());
         }
-        Err(Error::Invalid(
-            "the ranks have different options; a rank without rows passes empty coordinates, vectors and matrices where the others pass theirs".into(),
-        ))
+        let message = "the ranks have different options; a rank without rows passes empty \
+                       coordinates, vectors and matrices where the others pass theirs";
+        Err(Error::Invalid(message.into()))
     }
 
     /// The mean over all rows, of which this rank has so many.
@@ -110,10 +106,8 @@ impl dyn Team + '_ {
         if !self.is_distributed() {
             return value;
         }
-        let mut sums = [
-            if rows > 0 { value * rows as f64 } else { 0.0 },
-            rows as f64,
-        ];
+        let weighted = if rows > 0 { value * rows as f64 } else { 0.0 };
+        let mut sums = [weighted, rows as f64];
         self.sum(&mut sums);
         sums[0] / sums[1].max(1.0)
     }
