@@ -16,6 +16,7 @@ use crate::scalar::{Scalar, power_of_two_near};
 /// The loss of orthogonality that is left uncorrected, in double precision and in single.
 const NEGLIGIBLE: [f64; 2] = [1e-12, 1e-6];
 
+#[derive(Default)]
 pub(crate) struct Basis<T: Scalar> {
     vectors: Vec<Stored<T>>,
     /// The newest vector, if that is to be kept in single precision.
@@ -31,16 +32,7 @@ pub(crate) struct Basis<T: Scalar> {
 
 impl<T: Scalar> Basis<T> {
     pub fn new() -> Self {
-        let (vectors, unrounded, rounds, loss, table, column, sums) = Default::default();
-        Self {
-            vectors,
-            unrounded,
-            rounds,
-            loss,
-            table,
-            column,
-            sums,
-        }
+        Self::default()
     }
 
     /// The first `count` vectors, and the place for the next.
@@ -76,13 +68,8 @@ impl<T: Scalar> Basis<T> {
         count: usize,
         space: &mut InnerProduct<T>,
     ) -> Result<Option<&[T]>> {
-        let Self {
-            loss,
-            table,
-            column: h,
-            sums,
-            ..
-        } = self;
+        let (loss, table) = (&mut self.loss, &mut self.table);
+        let (h, sums) = (&mut self.column, &mut self.sums);
         let (basis, slot) = slot_after(&mut self.vectors, count);
         let w = if self.rounds {
             &mut self.unrounded[..]
@@ -129,10 +116,8 @@ impl<T: Scalar> Basis<T> {
         let mut norm = if is_new { 1.0 } else { 0.0 };
         if is_new && (corrects || (squares - 1.0).abs() > negligible) {
             norm = (squares - leftover).sqrt();
-            loss.extend(
-                c.iter()
-                    .map(|c| c.scaled(if corrects { 0.0 } else { 1.0 / norm })),
-            );
+            let share = if corrects { 0.0 } else { 1.0 / norm };
+            loss.extend(c.iter().map(|c| c.scaled(share)));
             loss.push(T::zero());
             c.iter_mut().for_each(|c| *c = c.scaled(-1.0 / norm));
             basis::combine(w, 1.0 / norm, if corrects { c } else { &[] }, basis);

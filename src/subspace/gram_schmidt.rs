@@ -17,29 +17,24 @@ pub(crate) fn orthonormalise<T: Scalar>(
     let original = norm(team, vector);
     for (k, coefficient) in coefficients.iter_mut().enumerate() {
         let q = &basis[k * vector.len()..][..vector.len()];
-        *coefficient = q
-            .iter()
-            .zip(&*vector)
-            .fold(T::zero(), |sum, (q, &v)| sum + q.conj() * v);
+        let pairs = q.iter().zip(&*vector);
+        *coefficient = pairs.fold(T::zero(), |sum, (q, &v)| sum + q.conj() * v);
         team.sum(bytemuck::cast_slice_mut(std::slice::from_mut(coefficient)));
-        vector
-            .iter_mut()
-            .zip(q)
-            .for_each(|(v, &q)| *v -= *coefficient * q);
+        for (v, &q) in vector.iter_mut().zip(q) {
+            *v -= *coefficient * q;
+        }
     }
-    let remaining = Some(norm(team, vector))
-        .filter(|&norm| norm.is_normal() && norm > DEPENDENT_BELOW * original)?;
-    vector
-        .iter_mut()
-        .for_each(|v| *v = v.scaled(1.0 / remaining));
-    Some(remaining)
+    let left = norm(team, vector);
+    if !(left.is_normal() && left > DEPENDENT_BELOW * original) {
+        return None;
+    }
+    vector.iter_mut().for_each(|v| *v = v.scaled(1.0 / left));
+    Some(left)
 }
 
 fn norm<T: Scalar>(team: &dyn Team, values: &[T]) -> f64 {
     let sizes = values.iter().map(|value| value.size());
     let size = team.max(sizes.fold(f64::MIN_POSITIVE, f64::max));
-    let squares = values
-        .iter()
-        .map(|value| value.scaled(1.0 / size).to_complex().norm_sqr());
-    size * team.total(squares.sum()).sqrt()
+    let square = |value: &T| value.scaled(1.0 / size).to_complex().norm_sqr();
+    size * team.total(values.iter().map(square).sum()).sqrt()
 }

@@ -1,10 +1,12 @@
 //! Eigenvalues of a small Hessenberg matrix, by the shifted QR algorithm (Golub and Van Loan, 7.5).
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 
-/// QR steps for one eigenvalue. Three are usual.
+/// The most QR steps for one eigenvalue. Three are usual.
 const MOST_STEPS: usize = 300;
 
 /// A square Hessenberg matrix by columns, whose largest entry is near 1.
@@ -22,6 +24,12 @@ impl Rotation {
             norm => Self(upper / norm, lower / norm),
         }
     }
+
+    /// Rotates the entries k and k + 1 of x.
+    fn apply(self, x: &mut [Complex64], k: usize) {
+        let (Self(c, s), upper, lower) = (self, x[k], x[k + 1]);
+        (x[k], x[k + 1]) = (c.conj() * upper + s.conj() * lower, c * lower - s * upper);
+    }
 }
 
 impl Hessenberg {
@@ -38,26 +46,19 @@ impl Hessenberg {
                 (end, steps) = (end - 1, 0);
                 continue;
             } else if steps == MOST_STEPS {
-                return Err(Error::NonFinite(
-                    "the QR algorithm found no Ritz values".into(),
-                ));
+                let message = "the QR algorithm found no Ritz values";
+                return Err(Error::NonFinite(message.into()));
             }
             steps += 1;
             // Wilkinson's shift, the eigenvalue of the last 2 × 2 block that is nearer to its last entry.
             let (last, below) = (h[end - 1][end - 1], h[end - 2][end - 1]);
-            let (half_gap, product) = (
-                (h[end - 2][end - 2] - last) / 2.0,
-                h[end - 1][end - 2] * below,
-            );
+            let half_gap = (h[end - 2][end - 2] - last) / 2.0;
+            let product = h[end - 1][end - 2] * below;
             let root = (half_gap * half_gap + product).sqrt();
-            let larger = half_gap
-                + if (half_gap.conj() * root).re < 0.0 {
-                    -root
-                } else {
-                    root
-                };
+            let cancels = (half_gap.conj() * root).re < 0.0;
+            let larger = half_gap + if cancels { -root } else { root };
             let shift = if steps % 10 == 0 || larger == Complex64::ZERO {
-                // Another breaks a cycle.
+                // An exceptional shift breaks a cycle.
                 last + Complex64::new(0.7, 0.3) * below
             } else {
                 last - product / larger
@@ -68,7 +69,7 @@ impl Hessenberg {
     }
 
     /// QR = H − μI on a diagonal block, which becomes R. Returns the rotations of Qᴴ.
-    fn triangulate(&mut self, block: std::ops::Range<usize>, shift: Complex64) -> Vec<Rotation> {
+    fn triangulate(&mut self, block: Range<usize>, shift: Complex64) -> Vec<Rotation> {
         let mut rotations = Vec::with_capacity(block.len());
         for j in block.clone() {
             let column = &mut self.0[j];
@@ -77,30 +78,19 @@ impl Hessenberg {
                 if k == j {
                     rotations.push(Rotation::clearing(column[k], column[k + 1]));
                 }
-                let (Rotation(c, s), upper, lower) =
-                    (rotations[k - block.start], column[k], column[k + 1]);
-                (column[k], column[k + 1]) =
-                    (c.conj() * upper + s.conj() * lower, c * lower - s * upper);
+                rotations[k - block.start].apply(column, k);
             }
         }
         rotations
     }
 
     /// H ← RQ + μI.
-    fn qr_step(&mut self, block: std::ops::Range<usize>, shift: Complex64) {
-        for (Rotation(c, s), j) in self
-            .triangulate(block.clone(), shift)
-            .into_iter()
-            .zip(block.clone())
-        {
-            let [left, right] = self
-                .0
-                .get_disjoint_mut([j, j + 1])
-                .expect("a column and the next");
-            for (left, right) in left[block.start..j + 2]
-                .iter_mut()
-                .zip(&mut right[block.start..])
-            {
+    fn qr_step(&mut self, block: Range<usize>, shift: Complex64) {
+        let rotations = self.triangulate(block.clone(), shift);
+        for (Rotation(c, s), j) in rotations.into_iter().zip(block.clone()) {
+            let (before, after) = self.0.split_at_mut(j + 1);
+            let left = &mut before[j][block.start..j + 2];
+            for (left, right) in left.iter_mut().zip(&mut after[0][block.start..]) {
                 (*left, *right) = (*left * c + *right * s, *right * c.conj() - *left * s.conj());
             }
         }
@@ -113,24 +103,20 @@ impl Hessenberg {
         let rotations = self.triangulate(0..n, value);
         let mut x = vec![Complex64::ONE; n];
         for step in 0..3 {
-            for (k, &Rotation(c, s)) in rotations.iter().enumerate().filter(|_| step > 0) {
-                (x[k], x[k + 1]) = (
-                    c.conj() * x[k] + s.conj() * x[k + 1],
-                    c * x[k + 1] - s * x[k],
-                );
+            for (k, rotation) in rotations.iter().enumerate().filter(|_| step > 0) {
+                rotation.apply(&mut x, k);
             }
             for (j, column) in self.0.iter().enumerate().rev() {
-                let pivot = if column[j].l1_norm() < f64::EPSILON {
+                // The matrix is singular to rounding, so a pivot that is zero is replaced by ε.
+                x[j] /= if column[j].l1_norm() < f64::EPSILON {
                     f64::EPSILON.into()
                 } else {
                     column[j]
                 };
-                x[j] /= pivot;
                 let solved = x[j];
-                x[..j]
-                    .iter_mut()
-                    .zip(column)
-                    .for_each(|(x, r)| *x -= r * solved);
+                for (x, r) in x[..j].iter_mut().zip(column) {
+                    *x -= r * solved;
+                }
                 if solved.l1_norm() > 1e100 {
                     x.iter_mut().for_each(|x| *x *= 1e-100);
                 }

@@ -28,7 +28,15 @@ pub(crate) struct InnerProduct<'a, T: Scalar> {
     pub scratch: &'a mut Buffer<T>,
 }
 
-impl<T: Scalar> InnerProduct<'_, T> {
+impl<'a, T: Scalar> InnerProduct<'a, T> {
+    pub fn new(team: &'a dyn Team, gram: Gram<'a, T>, scratch: &'a mut Buffer<T>) -> Self {
+        Self {
+            team,
+            gram,
+            scratch,
+        }
+    }
+
     pub fn is_euclidean(&self) -> bool {
         matches!(self.gram, Gram::Identity)
     }
@@ -56,10 +64,8 @@ impl<T: Scalar> InnerProduct<'_, T> {
         if self.is_euclidean() {
             return Ok(self.pairings(Form::Sesquilinear, pairs));
         }
-        let mut products = [Product {
-            value: T::zero(),
-            magnitude: 0.0,
-        }; N];
+        let (value, magnitude) = (T::zero(), 0.0);
+        let mut products = [Product { value, magnitude }; N];
         for (product, (u, v)) in products.iter_mut().zip(pairs) {
             [*product] = vector::products(Form::Sesquilinear, [(u, self.dual(v)?.unwrap_or(v))]);
         }
@@ -76,12 +82,8 @@ impl<T: Scalar> InnerProduct<'_, T> {
     }
 
     fn reduce_products<const N: usize>(&self, products: [Product<T>; N]) -> [Product<T>; N] {
-        let mut parts = products.map(|p| {
-            [
-                p.value.to_complex().re,
-                p.value.to_complex().im,
-                p.magnitude,
-            ]
+        let mut parts = products.map(|Product { value, magnitude }| {
+            [value.to_complex().re, value.to_complex().im, magnitude]
         });
         self.team.sum(parts.as_flattened_mut());
         parts.map(|[re, im, magnitude]| Product {
@@ -121,24 +123,17 @@ impl<T: Scalar> InnerProduct<'_, T> {
 
     /// The largest size of an entry on any rank; infinite if an entry is not finite.
     pub fn largest(&self, v: &[T]) -> f64 {
-        let largest = vector::largest(v);
-        self.team.max(if largest.is_nan() {
-            f64::INFINITY
-        } else {
-            largest
-        })
+        let own = vector::largest(v);
+        self.team
+            .max(if own.is_nan() { f64::INFINITY } else { own })
     }
 
     fn local_squares(&mut self, v: &[T]) -> Result<f64> {
-        Ok(match self.dual(v)? {
-            None => vector::sum_of_squares(v),
-            Some(dual) => {
-                vector::products(Form::Sesquilinear, [(v, dual)])[0]
-                    .value
-                    .to_complex()
-                    .re
-            }
-        })
+        let Some(dual) = self.dual(v)? else {
+            return Ok(vector::sum_of_squares(v));
+        };
+        let [product] = vector::products(Form::Sesquilinear, [(v, dual)]);
+        Ok(product.value.to_complex().re)
     }
 }
 

@@ -28,14 +28,7 @@ impl<'a, T: Scalar> Ritz<'a, T> {
     pub fn new(start: &[T], team: &'a dyn Team, gram: Gram<'a, T>) -> Result<Self> {
         let (unknowns, mut basis, mut dual) = (start.len(), Basis::new(), Buffer::default());
         basis.split(0, unknowns).1.copy_from_slice(start);
-        let start = basis.orthonormalise(
-            0,
-            &mut InnerProduct {
-                team,
-                gram,
-                scratch: &mut dual,
-            },
-        )?;
+        let start = basis.orthonormalise(0, &mut InnerProduct::new(team, gram, &mut dual))?;
         let is_invariant = start.is_none_or(|norm| norm[0].is_zero());
         Ok(Self {
             unknowns,
@@ -57,14 +50,12 @@ impl<'a, T: Scalar> Ritz<'a, T> {
             let k = self.columns.len();
             let (basis, w) = self.basis.split(k + 1, self.unknowns);
             map(basis[k].full(), w)?;
-            let mut space = InnerProduct {
-                team: self.team,
-                gram: self.gram,
-                scratch: &mut self.dual,
+            let mut space = InnerProduct::new(self.team, self.gram, &mut self.dual);
+            let Some(column) = self.basis.orthonormalise(k + 1, &mut space)? else {
+                let message =
+                    "an operator returned a NaN or an infinity while its spectrum was estimated";
+                return Err(Error::NonFinite(message.into()));
             };
-            let column = self.basis.orthonormalise(k + 1, &mut space)?.ok_or_else(|| {
-                Error::NonFinite("an operator returned a NaN or an infinity while its spectrum was estimated".into())
-            })?;
             self.is_invariant = column[k + 1].is_zero();
             self.columns
                 .push(column.iter().map(|h| h.to_complex()).collect());
@@ -75,10 +66,7 @@ impl<'a, T: Scalar> Ritz<'a, T> {
     /// The largest modulus of a Ritz value.
     pub fn radius(&self) -> Result<f64> {
         let (h, unit) = self.hessenberg(false);
-        Ok(unit
-            * h.eigenvalues()?
-                .iter()
-                .fold(0.0, |most, value| value.norm().max(most)))
+        Ok(unit * largest_modulus(&h.eigenvalues()?))
     }
 
     /// The steps made so far.
@@ -98,66 +86,43 @@ impl<'a, T: Scalar> Ritz<'a, T> {
         };
         let value = *(values.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))))
             .expect("a step has been made");
+        let is_outermost = end == End::Outermost;
         Ok(Extreme {
-            value: unit
-                * if end == End::Outermost {
-                    value.norm()
-                } else {
-                    value.re
-                },
+            value: unit * if is_outermost { value.norm() } else { value.re },
             residual: self.columns[k - 1][k].norm() * h.last_of_eigenvector(value),
-            radius: unit
-                * values
-                    .iter()
-                    .fold(0.0, |most, value| value.norm().max(most)),
+            radius: unit * largest_modulus(&values),
         })
     }
 
     /// The square matrix H divided by its largest entry, and that divisor. For a self-adjoint operator
     /// H is real, symmetric and tridiagonal, and is rid of the rounding that hides it.
     fn hessenberg(&self, is_self_adjoint: bool) -> (Hessenberg, f64) {
-        let size = self
-            .columns
-            .iter()
-            .flatten()
-            .fold(0.0, |most, h| h.norm().max(most));
+        let size = largest_modulus(self.columns.iter().flatten());
         let (unit, k) = (if size.is_normal() { size } else { 1.0 }, self.steps());
         let given =
             |i: usize, j: usize| self.columns[j].get(i).map_or(Complex64::ZERO, |h| h / unit);
-        let entry = |i: usize, j: usize| {
-            if is_self_adjoint {
-                given(i.max(j), i.min(j)).re.into()
-            } else {
-                given(i, j)
-            }
+        let entry = |i: usize, j: usize| match is_self_adjoint {
+            true => given(i.max(j), i.min(j)).re.into(),
+            false => given(i, j),
         };
-        (
-            Hessenberg(
-                (0..k)
-                    .map(|j| (0..k).map(|i| entry(i, j)).collect())
-                    .collect(),
-            ),
-            unit,
-        )
+        let column = |j: usize| (0..k).map(|i| entry(i, j)).collect();
+        (Hessenberg((0..k).map(column).collect()), unit)
     }
 
-    /// A vector with vᴴGv < 0 ends the basis as an invariant space does, and is told from one here.
+    /// Fails if the basis has ended at a vector with vᴴGv < 0, which looks like an invariant space at first.
     fn check_definite(&mut self) -> Result<()> {
-        let mut space = InnerProduct {
-            team: self.team,
-            gram: self.gram,
-            scratch: &mut self.dual,
-        };
-        let steps = self.columns.len();
-        if self.is_invariant
-            && (steps == 0 || space.norm(self.basis.vectors()[steps].full())?.is_nan())
-        {
-            return Err(Error::Invalid(
-                "the inner product is not positive definite".into(),
-            ));
+        let mut space = InnerProduct::new(self.team, self.gram, &mut self.dual);
+        let (steps, basis) = (self.columns.len(), self.basis.vectors());
+        if self.is_invariant && (steps == 0 || space.norm(basis[steps].full())?.is_nan()) {
+            let message = "the inner product is not positive definite";
+            return Err(Error::Invalid(message.into()));
         }
         Ok(())
     }
+}
+
+fn largest_modulus<'a>(values: impl IntoIterator<Item = &'a Complex64>) -> f64 {
+    values.into_iter().fold(0.0, |most, z| z.norm().max(most))
 }
 
 /// Which Ritz value is wanted.
@@ -193,12 +158,11 @@ pub(crate) fn radius<T: Scalar>(
     ritz.radius()
 }
 
-/// The largest that any rank finds on its own, for a `map` on all the places of its `view`.
+/// The largest [`radius`] that any rank finds on its own, for a `map` on all the places of its `view`.
 pub(crate) fn largest_radius<T: Scalar>(view: &Halo, map: Map<T>, steps: usize) -> Result<f64> {
-    let own = if view.own == 0 {
-        Ok(0.0)
-    } else {
-        radius(view.len(), &Alone, map, steps)
+    let own = match view.own {
+        0 => Ok(0.0),
+        _ => radius(view.len(), &Alone, map, steps),
     };
     Ok(view.team().max(view.team().all_ok(own)?))
 }
