@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::local_rows::by_columns;
 use super::{LocalRows, Ranks};
 use crate::division::{Network, Partition};
 use crate::error::{Error, Result};
@@ -41,10 +40,8 @@ impl Ranks {
             let mut transfers = Vec::new();
             for (k, (p, pair)) in prolongations.iter().zip(partitions.windows(2)).enumerate() {
                 let division = [&pair[0], &pair[1]];
-                self.agree(
-                    p.check(division)
-                        .map_err(|error| error.at(format_args!("prolongation {}", k + 1))),
-                )?;
+                let name = |error: Error| error.at(format_args!("prolongation {}", k + 1));
+                self.agree(p.check(division).map_err(name))?;
                 transfers.push(TransferMatrix::new(Divided::from_view(p.view(), division)));
             }
             precompiled!(|a: Divided<T>,
@@ -68,12 +65,8 @@ impl Ranks {
         a: LocalRows<T, I, J>,
         prolongations: &[LocalRows<W, I, J>],
     ) -> Result<Vec<Partition>> {
-        let is_by_columns = a.is_by_columns || prolongations.iter().any(|p| p.is_by_columns);
-        self.agree(if is_by_columns {
-            Err(by_columns())
-        } else {
-            Ok(())
-        })?;
+        let are_by_rows = prolongations.iter().try_for_each(LocalRows::check_by_rows);
+        self.agree(a.check_by_rows().and(are_by_rows))?;
         let common = |what: &str, value: usize| {
             let values = Network::everyones(self, value);
             match values.iter().position(|&other| other != values[0]) {
@@ -86,10 +79,8 @@ impl Ranks {
         };
         common("the number of prolongations", prolongations.len())?;
         let mut partitions = vec![self.partition(a.rows())];
-        let (rows, mut columns) = (
-            partitions[0].total(),
-            common("the number of columns of the matrix", a.total_columns)?,
-        );
+        let rows = partitions[0].total();
+        let mut columns = common("the number of columns of the matrix", a.total_columns)?;
         if rows != columns {
             return Err(Error::Shape(format!(
                 "the ranks' rows make a matrix of {rows} × {columns}, which is not square"
@@ -97,10 +88,9 @@ impl Ranks {
         }
         for (k, p) in prolongations.iter().enumerate() {
             let (own, fine) = (self.partition(p.rows()), columns);
-            columns = common(
-                &format!("the number of columns of prolongation {}", k + 1),
-                p.total_columns,
-            )?;
+            let what = format!("the number of columns of prolongation {}", k + 1);
+            columns = common(&what, p.total_columns)?;
+            let differs = |(of_p, of_a)| of_p != of_a;
             if own.total() != fine || columns > fine {
                 return Err(Error::Shape(format!(
                     "prolongation {} is {} × {columns}, but the matrix of level {k} is {fine} × {fine}; it needs {fine} rows and at most as many columns",
@@ -109,11 +99,7 @@ impl Ranks {
                 )));
             } else if k > 0 {
                 partitions.push(own);
-            } else if let Some(rank) = own
-                .counts()
-                .zip(partitions[0].counts())
-                .position(|(of_p, of_a)| of_p != of_a)
-            {
+            } else if let Some(rank) = own.counts().zip(partitions[0].counts()).position(differs) {
                 return Err(Error::Shape(format!(
                     "rank {rank} does not have the same rows of prolongation 1 as of the matrix"
                 )));

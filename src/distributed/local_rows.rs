@@ -4,7 +4,7 @@ use crate::division::Partition;
 use crate::error::{Error, Result};
 use crate::kernel::{CsrIndex, CsrView};
 use crate::scalar::Scalar;
-use crate::sparse::{Csr, MAX_DIMENSION, Matrix, ToMatrix, check_offsets, kind_of_non_finite};
+use crate::sparse::{Csr, MAX_DIMENSION, Matrix, ToMatrix, check_offsets, non_finite};
 
 /// One rank's contiguous rows of a matrix, as borrowed CSR arrays with global column indices.
 ///
@@ -16,7 +16,7 @@ pub struct LocalRows<'a, T, I, J> {
     offsets: &'a [I],
     columns: &'a [J],
     values: &'a [T],
-    pub(super) is_by_columns: bool,
+    is_by_columns: bool,
 }
 
 impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
@@ -37,12 +37,16 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
     }
 
     pub(super) fn view(&self) -> CsrView<'a, T, I, J> {
-        CsrView::new(
-            (self.rows(), self.total_columns),
-            self.offsets,
-            self.columns,
-            self.values,
-        )
+        let shape = (self.rows(), self.total_columns);
+        CsrView::new(shape, self.offsets, self.columns, self.values)
+    }
+
+    pub(super) fn check_by_rows(&self) -> Result<()> {
+        if self.is_by_columns {
+            let message = "a rank's rows are stored by columns; convert them with `to_csr`";
+            return Err(Error::Invalid(message.into()));
+        }
+        Ok(())
     }
 
     pub(super) fn check(&self, [rows, columns]: [&Partition; 2]) -> Result<()> {
@@ -63,10 +67,7 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
                         source.cols
                     )));
                 } else if !value.is_finite() {
-                    return Err(Error::NonFinite(format!(
-                        "the matrix has {} in row {row}, column {column} (counting from 0)",
-                        kind_of_non_finite(value)
-                    )));
+                    return Err(non_finite(row, column, value));
                 }
             }
         }
@@ -74,18 +75,12 @@ impl<'a, T: Scalar, I: CsrIndex, J: CsrIndex> LocalRows<'a, T, I, J> {
     }
 }
 
-pub(super) fn by_columns() -> Error {
-    Error::Invalid("a rank's rows are stored by columns; convert them with `to_csr`".into())
-}
-
 /// The rows as a matrix that is as wide as the whole one. That is how a rank passes its part to a `refresh`.
 impl<T: Scalar, I: CsrIndex, J: CsrIndex> ToMatrix for LocalRows<'_, T, I, J> {
     type Scalar = T;
 
     fn to_matrix(&self) -> Result<Matrix<T>> {
-        if self.is_by_columns {
-            return Err(by_columns());
-        }
+        self.check_by_rows()?;
         Matrix::from_view(self.view())
     }
 }
@@ -101,14 +96,10 @@ impl<'a, T: Scalar> From<&'a Matrix<T>> for LocalRows<'a, T, usize, u32> {
 /// The rows of an sprs matrix that is as wide as the whole one, and is stored by rows.
 impl<'a, T: Scalar> From<&'a Csr<T>> for LocalRows<'a, T, usize, u32> {
     fn from(rows: &'a Csr<T>) -> Self {
+        let offsets = rows.indptr().into_raw_storage();
         Self {
             is_by_columns: rows.is_csc(),
-            ..Self::new(
-                rows.cols(),
-                rows.indptr().into_raw_storage(),
-                rows.indices(),
-                rows.data(),
-            )
+            ..Self::new(rows.cols(), offsets, rows.indices(), rows.data())
         }
     }
 }

@@ -19,13 +19,7 @@ pub(super) fn structure<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) 
 }
 
 pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) -> Result<()> {
-    let &CsrView {
-        rows,
-        offsets,
-        columns,
-        values,
-        ..
-    } = source;
+    let (rows, offsets, entries) = (source.rows, source.offsets, source.values.len());
     if offsets.len() != rows + 1 {
         return Err(Error::Shape(format!(
             "a matrix of {rows} rows needs {} row offsets, not {}",
@@ -33,11 +27,10 @@ pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) ->
             offsets.len()
         )));
     }
-    if columns.len() != values.len() {
+    if source.columns.len() != entries {
         return Err(Error::Shape(format!(
-            "the matrix has {} column indices but {} values",
-            columns.len(),
-            values.len()
+            "the matrix has {} column indices but {entries} values",
+            source.columns.len()
         )));
     }
     let falls = |row: &usize| offsets[*row].widen() > offsets[row + 1].widen();
@@ -48,68 +41,59 @@ pub(crate) fn offsets<T, I: CsrIndex, J: CsrIndex>(source: &CsrView<T, I, J>) ->
             offsets[row + 1].widen() as isize
         )));
     }
-    if source.span(0..rows).end != values.len() {
+    if source.span(0..rows).end != entries {
         return Err(Error::Shape(format!(
-            "the row offsets run from {} to {}, but the matrix has {} values",
+            "the row offsets run from {} to {}, but the matrix has {entries} values",
             offsets[0].widen() as isize,
-            offsets[rows].widen() as isize,
-            values.len()
+            offsets[rows].widen() as isize
         )));
     }
     Ok(())
 }
 
-/// The slow way in: sorts each row, sums repeated columns, and names the first bad entry.
+/// Appends a row of `source` to `entries`, with its columns counted from 0.
+pub(super) fn list_row<T: Field, I: CsrIndex, J: CsrIndex>(
+    source: &CsrView<T, I, J>,
+    row: usize,
+    entries: &mut Vec<(usize, T)>,
+) {
+    let (columns, values) = source.row(row);
+    let columns = columns.iter().map(|&column| source.column(column));
+    entries.extend(columns.zip(values.iter().copied()));
+}
+
+/// Copies rows that are not in order: sorts each, and sums repeated columns. A column out of range is an error.
 pub(super) fn sort_and_sum<T: Field, I: CsrIndex, J: CsrIndex>(
     source: CsrView<T, I, J>,
 ) -> Result<CsrMatrix<T>> {
-    let first_bad_row = |mut rows: std::ops::Range<usize>, ()| {
-        rows.find_map(|row| {
-            let bad = source
-                .row(row)
-                .0
-                .iter()
-                .find(|&&column| source.column(column) >= source.cols);
-            Some((row, source.as_given(*bad?)))
-        })
+    let is_bad = |&&column: &&J| source.column(column) >= source.cols;
+    let bad_entry = |row| {
+        let column = source.row(row).0.iter().find(is_bad)?;
+        Some((row, source.as_given(*column)))
     };
+    let first_bad_row = |mut rows: std::ops::Range<usize>, ()| rows.find_map(bad_entry);
     if let Some((row, column)) = threads::fold(source.rows, (), first_bad_row, Option::or) {
         return Err(Error::Invalid(format!(
             "row {row} (counting from 0) has the column index {column}, but the matrix has {} columns, counted from {}",
             source.cols, source.base
         )));
     }
-    Ok(CsrMatrix::build(
-        (source.rows, source.cols),
-        source.values.len(),
-        |rows, matrix| {
-            let mut entries = Vec::new();
-            for (columns, values) in rows.map(|row| source.row(row)) {
-                entries.clear();
-                entries.extend(
-                    columns
-                        .iter()
-                        .map(|&c| source.column(c))
-                        .zip(values.iter().copied()),
-                );
-                matrix.push_unsorted_row(&mut entries);
-            }
-        },
-    ))
+    let (shape, count) = ((source.rows, source.cols), source.values.len());
+    Ok(CsrMatrix::build(shape, count, |rows, matrix| {
+        let mut entries = Vec::new();
+        for row in rows {
+            entries.clear();
+            list_row(&source, row, &mut entries);
+            matrix.push_unsorted_row(&mut entries);
+        }
+    }))
 }
 
-/// The error for a matrix that is known to hold a NaN or an infinity.
-pub(super) fn non_finite<T: Field>(matrix: &CsrMatrix<T>) -> Error {
-    let place = (0..matrix.rows()).find_map(|row| {
-        let (column, value) = matrix.row(row).find(|(_, value)| !value.is_finite())?;
-        Some(format!(
-            "{} in row {row}, column {column} (counting from 0)",
-            kind_of_non_finite(value)
-        ))
-    });
+/// The error for an entry that is a NaN or an infinity.
+pub(crate) fn non_finite<T: Field>(row: usize, column: usize, value: T) -> Error {
+    let kind = kind_of_non_finite(value);
     Error::NonFinite(format!(
-        "the matrix has {}",
-        place.as_deref().unwrap_or("a non-finite entry")
+        "the matrix has {kind} in row {row}, column {column} (counting from 0)"
     ))
 }
 

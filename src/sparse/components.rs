@@ -1,8 +1,18 @@
-//! The strongly connected components of a directed graph (Tarjan, 1972).
+//! The components of a graph: strongly connected ones (Tarjan, 1972), and disjoint sets.
 
 const NONE: u32 = u32::MAX;
 
-/// For each vertex, one that stands for all that it can both reach and be reached from. The edges from vertex i lead to
+/// The root of the set that `member` is in, where a root is its own parent. The search halves the path.
+#[inline]
+pub(crate) fn root(parents: &mut [u32], mut member: usize) -> usize {
+    while parents[member] as usize != member {
+        parents[member] = parents[parents[member] as usize];
+        member = parents[member] as usize;
+    }
+    member
+}
+
+/// Labels each vertex with one vertex of its strongly connected component. The edges from vertex i lead to
 /// `targets[offsets[i]..offsets[i + 1]]`.
 pub(super) fn strong_components(offsets: &[usize], targets: &[u32]) -> Vec<u32> {
     let n = offsets.len() - 1;

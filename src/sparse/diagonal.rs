@@ -21,12 +21,8 @@ pub(crate) fn check_diagonal<T: Scalar>(
     is_empty: impl Fn(usize) -> bool + Sync,
 ) -> Result<()> {
     let is_bad = |&row: &usize| diagonal[row].size() < f64::MIN_POSITIVE && !is_empty(row);
-    match threads::fold(
-        diagonal.len(),
-        (),
-        |mut rows, ()| rows.find(is_bad),
-        Option::or,
-    ) {
+    let first_bad = |mut rows: std::ops::Range<usize>, ()| rows.find(is_bad);
+    match threads::fold(diagonal.len(), (), first_bad, Option::or) {
         None => Ok(()),
         Some(row) => Err(Error::Singular(format!(
             "row {} (counting from 0) has a zero diagonal entry, or one too small to invert, and Jacobi and Gauss–Seidel divide by it",

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Matrix, Storage};
+use super::Matrix;
 use crate::kernel::vector::{Form, Product};
 use crate::kernel::{Layout, PermutedMatrix, vector};
 use crate::scalar::Scalar;
@@ -20,17 +20,13 @@ impl<T: Scalar> Renumbered<T> {
     /// `None` for a stencil, which is best left in its order. The work on the pattern is taken over
     /// from an `earlier` matrix that has the same.
     pub fn new(original: &Matrix<T>, earlier: Option<&Self>) -> Option<Self> {
-        let Storage::Csr(rows) = original.storage() else {
-            return None;
+        let rows = original.stored_csr()?;
+        let permuted = match earlier.filter(|old| old.original.as_csr().same_pattern(rows)) {
+            Some(earlier) => earlier.permuted.with_values_of(rows),
+            None => PermutedMatrix::new(rows),
         };
-        let earlier = earlier.filter(|earlier| earlier.original.as_csr().same_pattern(rows));
-        Some(Self {
-            original: original.clone(),
-            permuted: earlier.map_or_else(
-                || PermutedMatrix::new(rows),
-                |earlier| earlier.permuted.with_values_of(rows),
-            ),
-        })
+        let original = original.clone();
+        Some(Self { original, permuted })
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -39,8 +35,7 @@ impl<T: Scalar> Renumbered<T> {
 
     /// y ← Ax and (x, y) in one pass.
     pub fn multiply_and_pair(&self, form: Form, x: &[T], y: &mut [T]) -> [Product<T>; 1] {
-        vector::fill_and_pair(form, x, y, |places, y| {
-            self.permuted.apply_leaf(places, x, y)
-        })
+        let leaf = |places, y: &mut [T]| self.permuted.apply_leaf(places, x, y);
+        vector::fill_and_pair(form, x, y, leaf)
     }
 }

@@ -37,7 +37,7 @@ macro_rules! either {
 /// A rank's rows of RAP by blocks.
 pub(crate) struct BlockProduct<T> {
     pub blocks: BsrMatrix<T>,
-    /// Those of the columns.
+    /// The nodes that the columns belong to.
     pub nodes: Arc<Nodes>,
     pub by_unknowns: Halo,
     pub by_nodes: Halo,
@@ -57,7 +57,7 @@ impl<T: Scalar> TransferMatrix<T> {
         Ok(Self::new(matrix.to_matrix()?.into()))
     }
 
-    /// That of the local block.
+    /// The shape of the local block.
     pub fn shape(&self) -> (usize, usize) {
         either!(self, |matrix| matrix.local.shape())
     }
@@ -67,13 +67,8 @@ impl<T: Scalar> TransferMatrix<T> {
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Real(a), Self::Real(b)) => std::ptr::eq(a.local.storage(), b.local.storage()),
-            (Self::Complex(a), Self::Complex(b)) => {
-                std::ptr::eq(a.local.storage(), b.local.storage())
-            }
-            _ => false,
-        }
+        let identity = |transfer: &Self| either!(transfer, |matrix| matrix.local.identity());
+        identity(self).ptr_eq(&identity(other))
     }
 
     pub fn transpose(&self) -> Self {
@@ -95,12 +90,10 @@ impl<T: Scalar> TransferMatrix<T> {
         })
     }
 
-    /// The same with the marked rows empty.
+    /// The transfer with the marked rows emptied.
     pub fn without_rows(&self, marked: &[bool]) -> Result<Self> {
-        Ok(either!(
-            self,
-            map | matrix | matrix.filtered(&|row, _| !marked[row])?
-        ))
+        let keeps = |row: usize, _| !marked[row];
+        Ok(either!(self, map | matrix | matrix.filtered(&keeps)?))
     }
 
     pub fn with_rows_moved(&self, relocation: &Relocation) -> Self {
@@ -113,12 +106,11 @@ impl<T: Scalar> TransferMatrix<T> {
 
     /// The restriction that goes with this prolongation. Only a complex one asks for the symmetry of A.
     pub fn restriction(&self, symmetry: impl FnOnce() -> Option<Symmetry>) -> Self {
-        match self {
-            Self::Complex(_) if symmetry().is_none_or(Symmetry::restricts_by_adjoint) => {
-                self.adjoint()
-            }
-            _ => self.transpose(),
+        let is_complex = matches!(self, Self::Complex(_));
+        if is_complex && symmetry().is_none_or(Symmetry::restricts_by_adjoint) {
+            return self.adjoint();
         }
+        self.transpose()
     }
 
     /// The local block.
@@ -148,12 +140,11 @@ impl<T: Scalar> TransferMatrix<T> {
             local_triple(&r, &a.local.as_csr().into(), &p)
         };
         let bulk = || by_rule().unwrap_or_else(by_rows);
-        match a.border() {
-            Some(_) => a
-                .galerkin_around(p, &bulk)
-                .unwrap_or_else(|| triple(r, a, p)),
-            None => bulk().map(Divided::from),
+        if a.border().is_none() {
+            return bulk().map(Divided::from);
         }
+        let product = a.galerkin_around(p, &bulk);
+        product.unwrap_or_else(|| triple(r, a, p))
     }
 
     /// RAP for transfers that consist of blocks between the given nodes, fine and coarse. On one machine, A may be
@@ -176,11 +167,12 @@ impl<T: Scalar> TransferMatrix<T> {
         product: Divided<T>,
         (r, a, p): (&Self, &Divided<T>, &Self),
     ) -> Result<Divided<T>> {
+        // A row that is below this share of the terms that it sums is rounding.
         const ROUNDING: f64 = 64.0 * f64::EPSILON;
         if product.row_size_range()[0] > 1e4 * ROUNDING * a.row_size_range()[1] {
             return Ok(product);
         }
-        // The size of the terms that cancel in each diagonal entry.
+        // Each row is compared with the size of the terms that cancel in its diagonal entry.
         let (r, p, diagonal) = (r.to_matrix(), p.to_matrix(), a.local.main_diagonal());
         let is_rounding = |row: usize| {
             let term = |(fine, weight): (usize, T)| {
@@ -196,16 +188,17 @@ impl<T: Scalar> TransferMatrix<T> {
     /// The local block, for the kernels.
     pub fn pack<V: Field>(&self, input: &Layout, output: &Layout) -> Transfer<V> {
         if let Self::Real(matrix) = self
-            && let Storage::Interpolation { rule, transposed } = matrix.local.storage()
-            && let Some(packed) = Transfer::from_rule(rule, *transposed, input, output)
+            && let storage @ (Storage::Prolongation(rule) | Storage::Restriction(rule)) =
+                matrix.local.storage()
+            && let is_transposed = matches!(storage, Storage::Restriction(_))
+            && let Some(packed) = Transfer::from_rule(rule, is_transposed, input, output)
         {
             return packed;
         }
-        either!(self, |matrix| Transfer::from_csr(
-            matrix.local.as_csr(),
-            input,
-            output
-        ))
+        match self {
+            Self::Real(matrix) => Transfer::from_csr(matrix.local.as_csr(), input, output),
+            Self::Complex(matrix) => Transfer::from_csr(matrix.local.as_csr(), input, output),
+        }
     }
 
     /// y ← Mx, or with `add`, y ← y + Mx, given the `packed` local block.
@@ -216,10 +209,10 @@ impl<T: Scalar> TransferMatrix<T> {
         y: (&mut [V], &Layout),
         add: bool,
     ) {
+        let mut local = |y: &mut [V]| packed.apply(x.0, y, add);
         either!(self, |matrix| match matrix.border() {
-            Some(border) =>
-                border.add_product::<T, V>(x, y, 1.0, &mut |y| packed.apply(x.0, y, add)),
-            None => packed.apply(x.0, y.0, add),
+            Some(border) => border.add_product::<T, V>(x, y, 1.0, &mut local),
+            None => local(y.0),
         })
     }
 }
@@ -232,7 +225,7 @@ fn local_triple<T: Scalar, W: Scalar>(
     Matrix::from_product(Storage::Csr(gustavson::triple(r, a, p)))
 }
 
-/// A rank gets the rows of A that its rows of R reach, and the rows of P that those reach.
+/// RAP on ranks. Each fetches the rows of A that its rows of R reach, and the rows of P that those reach.
 fn triple<T: Scalar, W: Scalar>(
     r: &Divided<W>,
     a: &Divided<T>,
@@ -245,7 +238,7 @@ fn triple<T: Scalar, W: Scalar>(
     Ok(Divided::split(product, [&r.rows(), &columns]))
 }
 
-/// The same by blocks.
+/// [`triple`] by blocks between the `fine` and the `coarse` nodes.
 fn block_triple<T: Scalar, W: Scalar>(
     r: &Divided<W>,
     (a, by_blocks): (&Divided<T>, Option<Arc<BsrMatrix<T>>>),
@@ -275,16 +268,7 @@ fn galerkin_by_rule<T: Scalar>(
     a: &Matrix<T>,
     p: &Matrix<f64>,
 ) -> Option<Storage<T>> {
-    let (
-        Storage::Interpolation {
-            rule: left,
-            transposed: true,
-        },
-        Storage::Interpolation {
-            rule,
-            transposed: false,
-        },
-    ) = (r.storage(), p.storage())
+    let (Storage::Restriction(left), Storage::Prolongation(rule)) = (r.storage(), p.storage())
     else {
         return None;
     };

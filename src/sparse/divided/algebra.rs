@@ -2,76 +2,58 @@
 
 use std::sync::Arc;
 
-use super::entry::delivered;
+use super::entry::{delivered, summed};
 use super::{Border, Divided};
 use crate::division::Halo;
 use crate::error::Result;
 use crate::kernel::gustavson;
 use crate::scalar::Scalar;
 use crate::sparse::Matrix;
+use crate::sparse::matrix::are_real;
 
 impl<T: Scalar> Divided<T> {
-    /// The same with another `local` block, and `map(row, ghost, value)` for each value of the border.
-    fn changed<U: Scalar>(
+    /// The matrix with another `local` block, and `map(row, ghost, value)` for each value of the border.
+    pub fn changed<U: Scalar>(
         &self,
         local: Matrix<U>,
         map: &(dyn Fn(usize, usize, T) -> U + Sync),
     ) -> Divided<U> {
-        Divided {
-            local,
-            border: self.border().map(|border| Arc::new(border.map(map))),
-        }
+        let border = self.border().map(|border| Arc::new(border.map(map)));
+        Divided { local, border }
     }
 
     pub fn with_local(&self, local: Matrix<T>) -> Self {
-        Self {
-            local,
-            border: self.border.clone(),
-        }
+        let border = self.border.clone();
+        Self { local, border }
     }
 
     pub fn of_diagonal(diagonal: &[T], view: &Halo) -> Result<Self> {
-        Ok(Self::split(
-            view.team().all_ok(Matrix::of_diagonal(diagonal))?,
-            [view; 2],
-        ))
+        let local = view.team().all_ok(Matrix::of_diagonal(diagonal))?;
+        Ok(Self::split(local, [view; 2]))
     }
 
     pub fn cast<U: Scalar>(&self) -> Divided<U> {
         self.changed(self.local.cast(), &|_, _, value| value.cast())
     }
 
-    /// The same with `map(value)` for each entry.
+    /// The matrix with `map(value)` for each entry.
     pub fn mapped(&self, map: &(dyn Fn(T) -> T + Sync)) -> Self {
         let local = Matrix::of_rows(self.local.as_csr().map(map));
         self.changed(local, &|_, _, value| map(value))
     }
 
     pub fn is_real(&self) -> bool {
-        let is_real = |border: &Arc<Border<T>>| {
-            border
-                .entries
-                .values()
-                .iter()
-                .all(|value| value.to_complex().im == 0.0)
-        };
-        self.team()
-            .all(self.local.is_real() && self.border().is_none_or(is_real))
+        let is_real = |border: &Arc<Border<T>>| are_real(border.entries.values());
+        let own = self.local.is_real() && self.border().is_none_or(is_real);
+        self.team().all(own)
     }
 
-    /// The entries that `keeps`, given the row and the place in [`Self::columns`].
+    /// The matrix with only the entries for which `keeps` holds, given the row and the place in [`Self::columns`].
     pub fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> Result<Self> {
-        let (local, own) = (
-            self.team().all_ok(self.local.filtered(keeps))?,
-            self.local.shape().1,
-        );
-        Ok(self.changed(local, &|row, ghost, value| {
-            if keeps(row, own + ghost) {
-                value
-            } else {
-                T::zero()
-            }
-        }))
+        let local = self.team().all_ok(self.local.filtered(keeps))?;
+        let (own, zero) = (self.local.shape().1, T::zero());
+        let kept = |row, ghost, value| if keeps(row, own + ghost) { value } else { zero };
+        Ok(self.changed(local, &kept))
     }
 
     /// A square matrix with the rows and columns emptied that are `marked` on any rank; `None` if none is.
@@ -95,19 +77,14 @@ impl<T: Scalar> Divided<T> {
 
     fn flipped(&self, local: Matrix<T>, map: fn(T) -> T) -> Self {
         let flip = |border: &Arc<Border<T>>| {
-            let (rows, entries) = (
-                &border.ghosts.partition,
-                border.coupled().flat_map(|row| border.global_row(row)),
-            );
-            let arrived = delivered(entries.map(|entry| entry.transposed()).collect(), rows);
-            Arc::new(
-                Border::of_entries(&arrived, [rows, &border.rows]).map(&|_, _, value| map(value)),
-            )
+            let rows = &border.ghosts.partition;
+            let entries = border.global_entries().map(|entry| entry.transposed());
+            let arrived = delivered(entries.collect(), rows);
+            let flipped = Border::of_entries(&arrived, [rows, &border.rows]);
+            Arc::new(flipped.map(&|_, _, value| map(value)))
         };
-        Self {
-            local,
-            border: self.border().map(flip),
-        }
+        let border = self.border().map(flip);
+        Self { local, border }
     }
 
     /// A + `factor`·B.
@@ -115,18 +92,12 @@ impl<T: Scalar> Divided<T> {
         let local = self.team().all_ok(self.local.plus(factor, &other.local))?;
         let sum = |(own, other): (&Arc<Border<T>>, &Arc<Border<T>>)| {
             let scaled = other.map(&|_, _, value| factor * value);
-            let entries = [&**own, &scaled]
-                .into_iter()
-                .flat_map(|border| border.coupled().flat_map(|row| border.global_row(row)));
-            Arc::new(Border::of_entries(
-                &super::entry::summed(entries.collect()),
-                [&own.rows, &own.ghosts.partition],
-            ))
+            let entries = own.global_entries().chain(scaled.global_entries());
+            let partitions = [&own.rows, &own.ghosts.partition];
+            Arc::new(Border::of_entries(&summed(entries.collect()), partitions))
         };
-        Ok(Self {
-            local,
-            border: self.border().zip(other.border()).map(sum),
-        })
+        let border = self.border().zip(other.border()).map(sum);
+        Ok(Self { local, border })
     }
 
     /// AB, in the scalar `V`.

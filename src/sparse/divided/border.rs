@@ -12,7 +12,7 @@ use crate::sparse::{Matrix, Symmetry};
 pub(crate) struct Border<T: Scalar> {
     pub rows: Partition,
     pub ghosts: Arc<Fetch>,
-    /// The ghosts that earlier ranks own.
+    /// The number of ghosts that earlier ranks own.
     pub(super) ghosts_before: usize,
     /// The rows that have entries here.
     pub(super) coupled: Arc<[u32]>,
@@ -23,16 +23,13 @@ pub(crate) struct Border<T: Scalar> {
 }
 
 impl<T: Scalar> Border<T> {
-    /// From entries that are sorted.
+    /// The border that has these entries, which must be sorted.
     pub(super) fn of_entries(entries: &[Entry], [rows, columns]: [&Partition; 2]) -> Self {
         let mut remote = RemoteRows::default();
-        entries.iter().for_each(|entry| {
-            remote.push(
-                entry.row() - rows.own.start,
-                entry.column(),
-                T::from_complex(entry.value),
-            )
-        });
+        for entry in entries {
+            let row = entry.row() - rows.own.start;
+            remote.push(row, entry.column(), T::from_complex(entry.value));
+        }
         remote.into_border([rows, columns])
     }
 
@@ -47,20 +44,21 @@ impl<T: Scalar> Border<T> {
         self.coupled.iter().map(|&row| row as usize)
     }
 
-    /// A row's place among those; their number if it has no entries.
+    /// A row's place among the [`coupled`](Self::coupled) rows, or their number if it has no entries.
     pub fn place(&self, row: usize) -> usize {
         self.places[row] as usize
     }
 
     /// The entries of a row, by global indices.
-    pub(super) fn global_row(&self, row: usize) -> impl Iterator<Item = Entry> {
-        self.row(row).map(move |(ghost, value)| {
-            Entry::new(
-                self.rows.own.start + row,
-                self.ghosts.indices[ghost],
-                value.to_complex(),
-            )
-        })
+    fn global_row(&self, row: usize) -> impl Iterator<Item = Entry> {
+        let (global, columns) = (self.rows.own.start + row, &self.ghosts.indices);
+        self.row(row)
+            .map(move |(ghost, value)| Entry::new(global, columns[ghost], value))
+    }
+
+    /// All entries, by global indices.
+    pub(super) fn global_entries(&self) -> impl Iterator<Item = Entry> {
+        self.coupled().flat_map(|row| self.global_row(row))
     }
 
     /// The sum of the moduli in a row.
@@ -68,13 +66,10 @@ impl<T: Scalar> Border<T> {
         self.row(row).map(|(_, value)| value.modulus()).sum()
     }
 
-    /// The rows that `keeps`, with no other ghosts than theirs.
+    /// The border of only the rows for which `keeps` holds, with no other ghosts than theirs.
     pub fn of_rows(&self, keeps: &dyn Fn(usize) -> bool) -> Self {
-        let entries = Vec::from_iter(
-            self.coupled()
-                .filter(|&row| keeps(row))
-                .flat_map(|row| self.global_row(row)),
-        );
+        let rows = self.coupled().filter(|&row| keeps(row));
+        let entries = Vec::from_iter(rows.flat_map(|row| self.global_row(row)));
         Self::of_entries(&entries, [&self.rows, &self.ghosts.partition])
     }
 
@@ -103,9 +98,8 @@ impl<T: Scalar> Border<T> {
 
     /// Each row that has entries, with their product with these values of the ghosts.
     pub fn products<S: Scalar>(&self, ghosts: &[S]) -> impl Iterator<Item = (usize, S)> {
-        self.coupled()
-            .enumerate()
-            .map(move |(place, row)| (row, self.entries.row_times(place, ghosts)))
+        let product = move |(place, row)| (row, self.entries.row_times(place, ghosts));
+        self.coupled().enumerate().map(product)
     }
 
     /// Runs `local` on y while the ghosts of x travel, as `S`, and then adds `factor` times their product.
@@ -116,21 +110,18 @@ impl<T: Scalar> Border<T> {
         factor: f64,
         local: &mut dyn FnMut(&mut [V]),
     ) {
-        let ghosts = self
-            .ghosts
-            .get(|row| x[x_layout.place(row)].cast::<S>(), &mut || local(y));
+        let own = |row| x[x_layout.place(row)].cast::<S>();
+        let ghosts = self.ghosts.get(own, &mut || local(y));
         self.products(&ghosts)
             .for_each(|(row, sum)| y[y_layout.place(row)] += sum.scaled(factor).cast());
     }
 
-    /// The symmetry that this rank's rows show: for a real random x, whether Bx is Bᵀx, or its conjugate.
+    /// The symmetry that this rank's rows of the border B show: for a real random x, whether Bx is Bᵀx or its conjugate.
     pub(super) fn symmetry(&self, local: &Matrix<T>) -> Symmetry {
         let x = |index: usize| 0.75 + noise::<f64>(index) / 4.0;
-        let (mut direct, mut mirrored, mut by_ghost) = (
-            vec![T::zero(); self.places.len()],
-            vec![T::zero(); self.places.len()],
-            vec![T::zero(); self.entries.cols()],
-        );
+        let mut direct = vec![T::zero(); self.places.len()];
+        let mut mirrored = direct.clone();
+        let mut by_ghost = vec![T::zero(); self.entries.cols()];
         for row in self.coupled() {
             let own = x(self.rows.own.start + row);
             for (ghost, value) in self.row(row) {
@@ -141,15 +132,11 @@ impl<T: Scalar> Border<T> {
         self.ghosts
             .give_back(|ghost| by_ghost[ghost], |row, sum| mirrored[row] += sum);
         let agree = |mirror: fn(T) -> T| {
-            direct
-                .iter()
-                .zip(&mirrored)
-                .enumerate()
-                .all(|(row, (&direct, &mirrored))| {
-                    let difference = (direct - mirror(mirrored)).size();
-                    difference <= TOLERANCE * direct.size()
-                        || difference <= TOLERANCE * (local.row_size(row) + self.weight(row))
-                })
+            (0..direct.len()).all(|row| {
+                let difference = (direct[row] - mirror(mirrored[row])).size();
+                difference <= TOLERANCE * direct[row].size()
+                    || difference <= TOLERANCE * (local.row_size(row) + self.weight(row))
+            })
         };
         Symmetry::from_flags(agree(|value| value), agree(T::conj))
     }
@@ -165,7 +152,7 @@ pub(super) struct RemoteRows<T: Scalar> {
 }
 
 impl<T: Scalar> RemoteRows<T> {
-    /// Entries have to come in their order.
+    /// Entries must come sorted by row, and then by column.
     #[inline]
     pub fn push(&mut self, row: usize, column: usize, value: T) {
         if self.coupled.last() != Some(&(row as u32)) {
@@ -182,10 +169,9 @@ impl<T: Scalar> RemoteRows<T> {
         self.values.shrink();
         let entries = CsrMatrix::of_arrays(ghosts.len(), self.starts, ghost_of.into(), self.values);
         let mut places = vec![self.coupled.len() as u32; rows.own.len()];
-        self.coupled
-            .iter()
-            .zip(0..)
-            .for_each(|(&row, place)| places[row as usize] = place);
+        for (&row, place) in self.coupled.iter().zip(0..) {
+            places[row as usize] = place;
+        }
         Border {
             rows: rows.clone(),
             ghosts_before: ghosts.partition_point(|&ghost| ghost < columns.own.start),

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use crate::division::Partition;
+use crate::scalar::Scalar;
 
 /// A matrix entry by its global indices.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -13,11 +14,9 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    pub fn new(row: usize, column: usize, value: Complex64) -> Self {
-        Self {
-            place: [row as u64, column as u64],
-            value,
-        }
+    pub fn new<T: Scalar>(row: usize, column: usize, value: T) -> Self {
+        let (place, value) = ([row as u64, column as u64], value.to_complex());
+        Self { place, value }
     }
 
     pub fn row(&self) -> usize {

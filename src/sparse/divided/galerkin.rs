@@ -16,7 +16,7 @@ use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Storage, Symmetry};
 
-/// With more of the entries remote, the general product is faster.
+/// If a larger share of the entries is remote, the general product is faster.
 const MOST_REMOTE: f64 = 0.05;
 
 impl<T: Scalar> Divided<T> {
@@ -28,10 +28,7 @@ impl<T: Scalar> Divided<T> {
     ) -> Option<Result<Self>> {
         let (a_border, p_border, team) = (self.border()?, p.border()?, self.team());
         let rule = match p.local.storage() {
-            Storage::Interpolation {
-                rule,
-                transposed: false,
-            } => Some(rule),
+            Storage::Prolongation(rule) => Some(rule),
             _ => None,
         };
         let remote = team.count(a_border.entries.entries() + p_border.entries.entries());
@@ -40,17 +37,13 @@ impl<T: Scalar> Divided<T> {
         {
             return None;
         }
-        // The packed block would keep its rows for good.
-        let unpacked = rule.map_or_else(
-            || p.clone(),
-            |rule| p.with_local(Matrix::of_rows(rule.to_csr())),
-        );
+        // P is unpacked into a copy, since `as_csr` would keep the rows for as long as P lives.
+        let rows = rule.map_or_else(|| p.local.clone(), |rule| Matrix::of_rows(rule.to_csr()));
         let coarse = &p_border.ghosts.partition;
-        let arrived = delivered(self.border_terms(&unpacked, (a_border, p_border)), coarse);
-        drop(unpacked);
-        let (own, mut remote): (Vec<_>, Vec<_>) = arrived
-            .into_iter()
-            .partition(|entry| coarse.own.contains(&entry.column()));
+        let terms = self.border_terms(&p.with_local(rows), a_border, p_border);
+        let is_own = |entry: &Entry| coarse.own.contains(&entry.column());
+        let arrived = delivered(terms, coarse).into_iter();
+        let (own, mut remote): (Vec<_>, Vec<_>) = arrived.partition(is_own);
         remote.retain(|entry| entry.value.norm() != 0.0);
         let is_symmetric = self.symmetry().is_symmetric();
         let own = if is_symmetric { mirrored(own) } else { own };
@@ -60,29 +53,27 @@ impl<T: Scalar> Divided<T> {
         Some(team.all_ok(local).map(|local| Self { local, border }))
     }
 
+    /// The terms of PᵀAP that the bulk leaves out.
     fn border_terms(
         &self,
         p: &Divided<f64>,
-        (a_border, p_border): (&Border<T>, &Border<f64>),
+        a_border: &Border<T>,
+        p_border: &Border<f64>,
     ) -> Vec<Entry> {
         let (coarse, own) = (p.columns(), self.local.shape().0);
         let ghost_rows = p.fetched(&a_border.ghosts, &|column| coarse.global(column));
         let (mut terms, mut crossing, mut inner) = (Vec::new(), Vec::new(), Vec::new());
-        for i in self.border_rows((a_border, p_border)) {
+        for i in self.border_rows(a_border, p_border) {
             crossing.clear();
             inner.clear();
             self.visit_row(i, |j, value| match j.checked_sub(own) {
-                Some(ghost) => crossing.extend(
-                    ghost_rows
-                        .row(ghost)
-                        .map(|(column, weight)| (column, value.scaled(weight))),
-                ),
+                Some(ghost) => {
+                    let scaled = |(column, weight)| (column, value.scaled(weight));
+                    crossing.extend(ghost_rows.row(ghost).map(scaled));
+                }
                 None => p.visit_row(j, |column, weight| {
-                    let row = if column < coarse.own {
-                        &mut inner
-                    } else {
-                        &mut crossing
-                    };
+                    let is_own = column < coarse.own;
+                    let row = if is_own { &mut inner } else { &mut crossing };
                     row.push((coarse.global(column), value.scaled(weight)));
                 }),
             });
@@ -90,34 +81,29 @@ impl<T: Scalar> Divided<T> {
             sum_up(&mut inner);
             p.visit_row(i, |row, weight| {
                 let inner = if row < coarse.own { &[][..] } else { &inner };
-                let term = |&(column, value): &(usize, T)| {
-                    Entry::new(
-                        coarse.global(row),
-                        column,
-                        value.scaled(weight).to_complex(),
-                    )
-                };
-                terms.extend(crossing.iter().chain(inner).map(term));
+                for &(column, value) in crossing.iter().chain(inner) {
+                    terms.push(Entry::new(coarse.global(row), column, value.scaled(weight)));
+                }
             });
         }
         terms
     }
 
     /// The rows with remote entries in A or P, or with a neighbour that has them in P.
-    fn border_rows(&self, (a_border, p_border): (&Border<T>, &Border<f64>)) -> Vec<usize> {
+    fn border_rows(&self, a_border: &Border<T>, p_border: &Border<f64>) -> Vec<usize> {
         let mut border = Vec::from_iter(a_border.coupled().chain(p_border.coupled()));
-        if self.local.symmetry() == Symmetry::General {
-            border.extend((0..self.local.shape().0).filter(|&row| {
+        let a = &self.local;
+        if a.symmetry() == Symmetry::General {
+            border.extend((0..a.shape().0).filter(|&row| {
                 let mut is_border = false;
-                self.local
-                    .visit_row(row, |column, _| is_border |= p_border.row(column).len() > 0);
+                a.visit_row(row, |column, _| is_border |= p_border.row(column).len() > 0);
                 is_border
             }));
         } else {
             // The rows that reach a row are those that it reaches, which saves a pass over A.
-            p_border
-                .coupled()
-                .for_each(|row| self.local.visit_row(row, |column, _| border.push(column)));
+            for row in p_border.coupled() {
+                a.visit_row(row, |column, _| border.push(column));
+            }
         }
         border.sort_unstable();
         border.dedup();
@@ -129,12 +115,8 @@ impl<T: Scalar> Divided<T> {
 fn mirrored(mut entries: Vec<Entry>) -> Vec<Entry> {
     entries.retain(|entry| entry.row() <= entry.column());
     let above = entries.iter().filter(|entry| entry.row() < entry.column());
-    summed(
-        above
-            .map(Entry::transposed)
-            .chain(entries.iter().copied())
-            .collect(),
-    )
+    let below = above.map(Entry::transposed);
+    summed(below.chain(entries.iter().copied()).collect())
 }
 
 /// A square block plus sorted entries whose indices count from `first`.
@@ -145,11 +127,8 @@ fn with_entries<T: Scalar>(
     are_symmetric: bool,
 ) -> Result<Matrix<T>> {
     let local = |entry: &Entry| {
-        (
-            entry.row() - first,
-            entry.column() - first,
-            T::from_complex(entry.value),
-        )
+        let value = T::from_complex(entry.value);
+        (entry.row() - first, entry.column() - first, value)
     };
     if let Storage::Dia(stencil) = block.storage()
         && let Some(sum) = stencil.plus(entries.iter().map(local), are_symmetric)
@@ -160,25 +139,16 @@ fn with_entries<T: Scalar>(
     let mut sum = CsrMatrix::with_capacity(n, n, block.nonzeros() + entries.len());
     let mut unsorted = Vec::new();
     for row in 0..n {
-        let added;
-        (added, entries) = entries.split_at(
-            entries
-                .iter()
-                .take_while(|entry| entry.row() == first + row)
-                .count(),
-        );
+        let is_in_row = |entry: &&Entry| entry.row() == first + row;
+        let count = entries.iter().take_while(is_in_row).count();
+        let added = entries.split_off(..count).unwrap_or_default();
         if added.is_empty() {
             block.visit_row(row, |column, value| sum.push(column, value));
             sum.end_row();
         } else {
             unsorted.clear();
             block.visit_row(row, |column, value| unsorted.push((column, value)));
-            unsorted.extend(
-                added
-                    .iter()
-                    .map(local)
-                    .map(|(_, column, value)| (column, value)),
-            );
+            unsorted.extend(added.iter().map(local).map(|entry| (entry.1, entry.2)));
             sum.push_unsorted_row(&mut unsorted);
         }
     }

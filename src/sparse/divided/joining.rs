@@ -1,6 +1,6 @@
 //! A rank's rows as one matrix, with those of other ranks that a set-up needs; and the way back.
 
-use super::{Border, Divided, RemoteRows, Row};
+use super::{Border, Divided, RemoteRows};
 use crate::division::{Fetch, Halo, Relocation, numbered};
 use crate::kernel::{Buffer, CsrMatrix, Patched};
 use crate::scalar::Scalar;
@@ -16,6 +16,12 @@ pub(super) struct FetchedRows<T> {
 impl<T: Scalar> FetchedRows<T> {
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
         (self.offsets[row]..self.offsets[row + 1]).map(|k| (self.columns[k], self.values[k]))
+    }
+
+    fn into_matrix(self, views: [&Halo; 2]) -> Divided<T> {
+        Divided::from_rows(views, self.values.len(), &mut |row, entries| {
+            entries.extend(self.row(row))
+        })
     }
 }
 
@@ -71,7 +77,7 @@ impl<T: Scalar> Divided<T> {
         (Patched::new(block, &border.coupled, patch), columns)
     }
 
-    /// The rows that have ghosts, with those at these `places`, and room for `further` entries.
+    /// The rows that have ghosts, with the ghosts as the columns `places`, and with room for `further` entries.
     fn rows_at_the_cuts(
         &self,
         border: &Border<T>,
@@ -123,15 +129,12 @@ impl<T: Scalar> Divided<T> {
     /// The rows that `fetch` brings, by global columns.
     pub fn picked(&self, fetch: &Fetch) -> Matrix<T> {
         let columns = self.columns();
-        self.fetched(fetch, &|column| columns.global(column))
-            .into_matrix([
-                &Halo::alone(fetch.indices.len()),
-                &Halo::alone(columns.total()),
-            ])
-            .local
+        let fetched = self.fetched(fetch, &|column| columns.global(column));
+        let views = [fetch.indices.len(), columns.total()].map(Halo::alone);
+        fetched.into_matrix(views.each_ref()).local
     }
 
-    /// The same with its rows in another division.
+    /// The matrix with its rows in another division.
     pub fn with_rows_moved(&self, relocation: &Relocation) -> Self {
         let columns = self.columns();
         let fetched = self.fetched(&relocation.fetch, &|column| columns.global(column));
@@ -141,82 +144,58 @@ impl<T: Scalar> Divided<T> {
     /// A square matrix with its rows and its columns in another division.
     pub fn moved(&self, relocation: &Relocation) -> Self {
         let (new, names) = self.new_columns(relocation);
-        let Fetch {
-            partition: old,
-            indices,
-            ..
-        } = &relocation.fetch;
-        // The rows that stay are not copied twice.
-        let coming = Fetch::new(
-            old,
-            indices
-                .iter()
-                .copied()
-                .filter(|row| !old.own.contains(row))
-                .collect(),
-        );
-        let (fetched, mut next) = (self.fetched(&coming, &|column| names[column]), 0..);
-        Self::from_rows(
-            [&new; 2],
-            self.stored_entries() + fetched.values.len(),
-            &mut |row, entries| {
-                if old.own.contains(&indices[row]) {
-                    self.visit_row(indices[row] - old.own.start, |column, value| {
-                        entries.push((names[column], value))
-                    });
-                } else {
-                    entries.extend(next.next().into_iter().flat_map(|row| fetched.row(row)));
-                }
-            },
-        )
+        let (old, rows) = (&relocation.fetch.partition, &relocation.fetch.indices);
+        // The rows that stay are read in place, and not fetched.
+        let coming = rows.iter().copied().filter(|row| !old.own.contains(row));
+        let fetched = self.fetched(&Fetch::new(old, coming.collect()), &|column| names[column]);
+        let (count, mut next) = (self.stored_entries() + fetched.values.len(), 0);
+        Self::from_rows([&new; 2], count, &mut |row, entries| {
+            if old.own.contains(&rows[row]) {
+                let row = rows[row] - old.own.start;
+                self.visit_row(row, |column, value| entries.push((names[column], value)));
+            } else {
+                entries.extend(fetched.row(next));
+                next += 1;
+            }
+        })
     }
 
     /// The way back from [`Self::moved`].
     pub fn moved_back(&self, relocation: &Relocation) -> Self {
-        let (old, new) = (
-            Halo::without_ghosts(&relocation.fetch.partition),
-            self.columns(),
-        );
+        let old = Halo::without_ghosts(&relocation.fetch.partition);
+        let new = self.columns();
         let (rows, places) = numbered(&relocation.returned(&|row| new.global(row)));
         let names = new.extended(&relocation.fetch.indices);
-        let fetched = self.fetched(&Fetch::new(&relocation.partition, rows), &|column| {
-            names[column]
-        });
+        let fetch = Fetch::new(&relocation.partition, rows);
+        let fetched = self.fetched(&fetch, &|column| names[column]);
         Self::from_rows([&old; 2], fetched.values.len(), &mut |row, entries| {
             entries.extend(fetched.row(places[row] as usize))
         })
     }
 
-    /// The same with each column on a rank that has entries in it, and what has taken it there.
+    /// Moves each column to a rank that has entries in it. Returns the matrix, and that relocation of the columns.
     pub fn with_columns_near(self) -> (Self, Option<Relocation>) {
         let Some(border) = self.border() else {
             return (self, None);
         };
         let mut is_read = vec![false; self.local.shape().1];
-        (0..self.local.shape().0).for_each(|row| {
-            self.local
-                .visit_row(row, |column, _| is_read[column] = true)
-        });
+        for row in 0..self.local.shape().0 {
+            self.local.visit_row(row, |j, _| is_read[j] = true);
+        }
         let relocation = Relocation::to_readers(&border.ghosts, &is_read);
         let (new, names) = self.new_columns(&relocation);
-        let moved = Self::from_rows(
-            [&self.rows(), &new],
-            self.stored_entries(),
-            &mut |row, entries| {
-                self.visit_row(row, |column, value| entries.push((names[column], value)))
-            },
-        );
+        let count = self.stored_entries();
+        let moved = Self::from_rows([&self.rows(), &new], count, &mut |row, entries| {
+            self.visit_row(row, |column, value| entries.push((names[column], value)))
+        });
         (moved, Some(relocation))
     }
 
     /// The columns in another division, and the global index there of each place in [`Self::columns`].
     fn new_columns(&self, relocation: &Relocation) -> (Halo, Vec<usize>) {
         let new = Halo::without_ghosts(&relocation.partition);
-        let names = self
-            .columns()
-            .extended(&relocation.returned(&|row| new.global(row)))
-            .into_owned();
-        (new, names)
+        let own = relocation.returned(&|row| new.global(row));
+        (new, self.columns().extended(&own).into_owned())
     }
 
     /// The own rows, by global columns.
@@ -224,16 +203,6 @@ impl<T: Scalar> Divided<T> {
         self.border().map_or_else(
             || self.local.clone(),
             |border| self.picked(&Fetch::new(&border.rows, border.rows.own.clone().collect())),
-        )
-    }
-}
-
-impl<T: Scalar> FetchedRows<T> {
-    fn into_matrix(self, views: [&Halo; 2]) -> Divided<T> {
-        Divided::from_rows(
-            views,
-            self.values.len(),
-            &mut |row, entries: &mut Row<T>| entries.extend(self.row(row)),
         )
     }
 }

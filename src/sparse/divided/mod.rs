@@ -17,7 +17,7 @@ pub(crate) use border::Border;
 use border::RemoteRows;
 pub(crate) use multiplier::Multiplier;
 
-use super::{Matrix, Symmetry, dense_from};
+use super::{Matrix, Symmetry, check, dense_from};
 use crate::division::{Alone, Halo, Partition, Relocation, Team, if_divided};
 use crate::error::Result;
 use crate::kernel::{Buffer, CsrIndex, CsrMatrix, CsrView, Layout, RowSizes};
@@ -36,10 +36,8 @@ pub(crate) struct Divided<T: Scalar> {
 
 impl<T: Scalar> From<Matrix<T>> for Divided<T> {
     fn from(local: Matrix<T>) -> Self {
-        Self {
-            local,
-            border: None,
-        }
+        let border = None;
+        Self { local, border }
     }
 }
 
@@ -51,10 +49,8 @@ impl<T: Scalar> Divided<T> {
         list: &mut dyn FnMut(usize, &mut Row<T>),
     ) -> Self {
         let first = columns.fetch().map_or(0, |fetch| fetch.partition.own.start);
-        let (mut local, mut remote) = (
-            CsrMatrix::with_capacity(rows.own, columns.own, entries),
-            RemoteRows::default(),
-        );
+        let mut local = CsrMatrix::with_capacity(rows.own, columns.own, entries);
+        let mut remote = RemoteRows::default();
         let mut listed = Vec::new();
         for row in 0..rows.own {
             listed.clear();
@@ -76,26 +72,16 @@ impl<T: Scalar> Divided<T> {
         let border = (rows.fetch().zip(columns.fetch())).map(|(rows, columns)| {
             Arc::new(remote.into_border([&rows.partition, &columns.partition]))
         });
-        Self {
-            local: Matrix::of_rows(local),
-            border,
-        }
+        let local = Matrix::of_rows(local);
+        Self { local, border }
     }
 
-    /// From a caller's checked rows, with global columns.
+    /// Splits a caller's checked rows, which have global columns.
     pub fn from_view<I: CsrIndex, J: CsrIndex>(
         source: CsrView<T, I, J>,
         [rows, columns]: [&Partition; 2],
     ) -> Self {
-        let list = |row: usize, entries: &mut Row<T>| {
-            let (columns, values) = source.row(row);
-            entries.extend(
-                columns
-                    .iter()
-                    .map(|&column| source.column(column))
-                    .zip(values.iter().copied()),
-            );
-        };
+        let mut list = |row: usize, entries: &mut Row<T>| check::list_row(&source, row, entries);
         let block = CsrView {
             cols: columns.own.len(),
             base: columns.own.start,
@@ -103,31 +89,21 @@ impl<T: Scalar> Divided<T> {
         };
         let Some(local) = Matrix::stencil_block(block) else {
             let halos = [rows, columns].map(Halo::without_ghosts);
-            let split = Self::from_rows(halos.each_ref(), source.values.len(), &mut { list });
-            return Self {
-                local: split.local.repacked(),
-                ..split
-            };
+            let split = Self::from_rows(halos.each_ref(), source.values.len(), &mut list);
+            return split.with_local(split.local.clone().repacked());
         };
         let (mut remote, mut entries) = (RemoteRows::default(), Vec::new());
-        for row in (0..source.rows).filter(|&row| {
-            source
-                .row(row)
-                .0
-                .iter()
-                .any(|&column| block.column(column) >= block.cols)
-        }) {
+        let is_remote = |&column: &J| block.column(column) >= block.cols;
+        for row in (0..source.rows).filter(|&row| source.row(row).0.iter().any(is_remote)) {
             list(row, &mut entries);
             entries.retain(|entry| !columns.own.contains(&entry.0) && !entry.1.is_zero());
             sum_up(&mut entries);
-            entries
-                .drain(..)
-                .for_each(|(column, value)| remote.push(row, column, value));
+            for (column, value) in entries.drain(..) {
+                remote.push(row, column, value);
+            }
         }
-        Self {
-            local,
-            border: Some(Arc::new(remote.into_border([rows, columns]))),
-        }
+        let border = Some(Arc::new(remote.into_border([rows, columns])));
+        Self { local, border }
     }
 
     /// A square matrix on the unknowns of a `view`, from this rank's rows of it with global columns.
@@ -139,18 +115,14 @@ impl<T: Scalar> Divided<T> {
         })
     }
 
-    /// A matrix with the rows of a `view`, from this rank's with global columns, of which there are `columns`.
+    /// A matrix of so many `columns` in all, whose rows are divided as `view` is, from this rank's rows with global columns.
     pub fn beside(view: &Halo, rows: Matrix<T>, columns: usize) -> Self {
-        match view.fetch() {
-            Some(fetch) => Divided::from_view(
-                CsrView {
-                    cols: columns,
-                    ..rows.as_csr().view()
-                },
-                [&fetch.partition, &fetch.partition.even(columns)],
-            ),
-            None => rows.into(),
-        }
+        let Some(fetch) = view.fetch() else {
+            return rows.into();
+        };
+        let mut source = rows.as_csr().view();
+        source.cols = columns;
+        Self::from_view(source, [&fetch.partition, &fetch.partition.even(columns)])
     }
 
     #[inline(always)]
@@ -162,20 +134,20 @@ impl<T: Scalar> Divided<T> {
         self.border().map_or(&Alone, |border| border.rows.team())
     }
 
-    /// The view of Ax.
+    /// The view of Ax, which has no ghosts.
     pub fn rows(&self) -> Halo {
-        self.border()
-            .map_or(Halo::alone(self.local.shape().0), |border| {
-                Halo::without_ghosts(&border.rows)
-            })
+        match self.border() {
+            Some(border) => Halo::without_ghosts(&border.rows),
+            None => Halo::alone(self.local.shape().0),
+        }
     }
 
-    /// The view of x.
+    /// The view of x, with the ghosts that this rank's rows read.
     pub fn columns(&self) -> Halo {
-        self.border()
-            .map_or(Halo::alone(self.local.shape().1), |border| {
-                Halo::of(border.ghosts.clone())
-            })
+        match self.border() {
+            Some(border) => Halo::of(border.ghosts.clone()),
+            None => Halo::alone(self.local.shape().1),
+        }
     }
 
     /// Calls `visit(column, value)` for a whole row, in the global order. Its columns are places in [`Self::columns`].
@@ -184,10 +156,8 @@ impl<T: Scalar> Divided<T> {
         let Some(border) = self.border() else {
             return self.local.visit_row(row, visit);
         };
-        let (own, mut remote) = (
-            border.ghosts.partition.own.len(),
-            border.row(row).peekable(),
-        );
+        let own = border.ghosts.partition.own.len();
+        let mut remote = border.row(row).peekable();
         while let Some((ghost, value)) = remote.next_if(|entry| entry.0 < border.ghosts_before) {
             visit(own + ghost, value);
         }
@@ -231,29 +201,25 @@ impl<T: Scalar> Divided<T> {
         self.team().mean(measure(&self.local), self.local.shape().0)
     }
 
-    /// Whether the local blocks with most of the rows show it.
+    /// Whether most rows lie in local blocks for which `shows` holds.
     pub fn mostly(&self, shows: &dyn Fn(&Matrix<T>) -> bool) -> bool {
-        self.team()
-            .mean(f64::from(shows(&self.local)), self.local.shape().0)
-            > 0.5
+        let vote = f64::from(shows(&self.local));
+        self.team().mean(vote, self.local.shape().0) > 0.5
     }
 
     pub fn symmetry(&self) -> Symmetry {
         let Some(border) = self.border() else {
             return self.local.symmetry();
         };
-        let remote = border.symmetry(&self.local);
+        let (remote, team) = (border.symmetry(&self.local), self.team());
         let of_all = |local: Symmetry| {
             let own = local.common(remote);
-            Symmetry::from_flags(
-                self.team().all(own.is_symmetric()),
-                self.team().all(own.is_hermitian()),
-            )
+            Symmetry::from_flags(team.all(own.is_symmetric()), team.all(own.is_hermitian()))
         };
         match of_all(self.local.symmetry()) {
             // A block that is symmetric may be Hermitian too, to rounding.
-            Symmetry::General if self.team().all(remote.is_hermitian()) => {
-                of_all(Symmetry::row_by_row(&self.local))
+            Symmetry::General if team.all(remote.is_hermitian()) => {
+                of_all(self.local.symmetry_by_entries())
             }
             symmetry => symmetry,
         }
@@ -276,12 +242,8 @@ impl<T: Scalar> Divided<T> {
         let mut pattern = |row: usize, list: &mut Buffer<u32>| {
             self.visit_row(row, |column, _| list.push(columns.global(column) as u32))
         };
-        Relocation::bisecting(
-            &border.rows,
-            [border.entries.entries(), self.stored_entries()],
-            dense_from,
-            &mut pattern,
-        )
+        let entries = [border.entries.entries(), self.stored_entries()];
+        Relocation::bisecting(&border.rows, entries, dense_from, &mut pattern)
     }
 }
 

@@ -18,16 +18,12 @@ impl<T: Scalar> Multiplier<T> {
         Self::of(matrix.local.into_rows().into(), 1.0, matrix.border)
     }
 
-    /// With the local block in single precision.
+    /// Keeps the local block in single precision, scaled to entries near 1.
     pub fn in_single_precision(matrix: Divided<T>) -> Self {
         let rows = matrix.local.as_csr();
         let unit = power_of_two_near(vector::largest(rows.values()));
-        Self::of(
-            rows.map(|value| value.scaled(1.0 / unit).cast::<T::Single>())
-                .into(),
-            unit,
-            matrix.border,
-        )
+        let single = rows.map(|value| value.scaled(1.0 / unit).cast::<T::Single>());
+        Self::of(single.into(), unit, matrix.border)
     }
 
     fn of<V: Field, W: Scalar>(

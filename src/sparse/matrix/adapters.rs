@@ -68,14 +68,9 @@ where
             }
             return self.to_other_storage().to_matrix();
         }
-        let offsets = self.indptr();
-        let (offsets, columns, values) = (offsets.raw_storage(), self.indices(), self.data());
-        Matrix::from_arrays(
-            (rows, cols),
-            [Indices::new(offsets), Indices::new(columns)],
-            values,
-            0,
-        )
+        let offsets = self.indptr().into_raw_storage();
+        let indices = [Indices::new(offsets), Indices::new(self.indices())];
+        Matrix::from_arrays((rows, cols), indices, self.data(), 0)
     }
 }
 
@@ -118,9 +113,7 @@ mod nalgebra {
         fn to_matrix(&self) -> Result<Matrix<T>> {
             let (offsets, rows, values) = self.csc_data();
             CsMatView::try_new_csc((self.nrows(), self.ncols()), offsets, rows, values)
-                .map_err(|(.., cause)| {
-                    Error::Invalid(format!("the CSC matrix is malformed: {cause}"))
-                })?
+                .map_err(|(.., why)| Error::Invalid(format!("the CSC matrix is malformed: {why}")))?
                 .to_matrix()
         }
     }
@@ -129,14 +122,9 @@ mod nalgebra {
         type Scalar = T;
 
         fn to_matrix(&self) -> Result<Matrix<T>> {
+            let shape = (self.nrows(), self.ncols());
             let (rows, columns) = (self.row_indices().to_vec(), self.col_indices().to_vec());
-            TriMat::from_triplets(
-                (self.nrows(), self.ncols()),
-                rows,
-                columns,
-                self.values().to_vec(),
-            )
-            .to_matrix()
+            TriMat::from_triplets(shape, rows, columns, self.values().to_vec()).to_matrix()
         }
     }
 }

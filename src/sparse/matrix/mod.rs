@@ -1,11 +1,21 @@
 //! The matrix type that everything else works with.
 
+mod adapters;
+mod algebra;
+mod indices;
+mod mirror;
+mod packing;
+mod signs;
+
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
 use num_complex::Complex64;
 
-use super::indices::Indices;
+pub use adapters::ToMatrix;
+use indices::Indices;
+pub(crate) use signs::opposes;
+
 use super::{Fields, Symmetry};
 use crate::error::{Error, Result};
 use crate::kernel::vector::{Form, Product};
@@ -39,23 +49,29 @@ pub struct Matrix<T: Scalar>(Arc<Shared<T>>);
 
 struct Shared<T: Scalar> {
     storage: Storage<T>,
-    /// The matrix by rows, once something has needed that of another storage.
+    cache: Cache<T>,
+}
+
+/// What has been computed of a matrix. Each part is made when it is first needed.
+#[derive(Default)]
+pub(super) struct Cache<T: Scalar> {
+    /// The matrix by rows, if it is stored in another way.
     unpacked: OnceLock<CsrMatrix<T>>,
     adjoint: OnceLock<Matrix<T>>,
     diagonal: OnceLock<Buffer<T>>,
-    sizes: OnceLock<RowSizes>,
-    each_size: OnceLock<Buffer<f64>>,
+    size_range: OnceLock<RowSizes>,
+    row_sizes: OnceLock<Buffer<f64>>,
     symmetry: OnceLock<Symmetry>,
-    fields: OnceLock<Arc<Fields>>,
+    pub fields: OnceLock<Arc<Fields>>,
 }
 
 pub(crate) enum Storage<T: Scalar> {
     Csr(CsrMatrix<T>),
     Dia(DiaMatrix<T>),
-    Interpolation {
-        rule: Arc<Interpolation>,
-        transposed: bool,
-    },
+    /// A prolongation that follows a rule.
+    Prolongation(Arc<Interpolation>),
+    /// The transpose of such a prolongation.
+    Restriction(Arc<Interpolation>),
 }
 
 impl<T: Scalar> Matrix<T> {
@@ -88,31 +104,22 @@ impl<T: Scalar> Matrix<T> {
                 "the first row offset is {first}, but indices count from {base}"
             )));
         }
-        Self::from_arrays(
-            shape,
-            [Indices::new(offsets), Indices::new(columns)],
-            values,
-            base,
-        )
+        let indices = [Indices::new(offsets), Indices::new(columns)];
+        Self::from_arrays(shape, indices, values, base)
     }
 
     pub(crate) fn new(storage: Storage<T>) -> Self {
-        let (unpacked, adjoint, diagonal, sizes, each_size, symmetry, fields) = Default::default();
-        Self(Arc::new(Shared {
-            storage,
-            unpacked,
-            adjoint,
-            diagonal,
-            sizes,
-            each_size,
-            symmetry,
-            fields,
-        }))
+        let cache = Cache::default();
+        Self(Arc::new(Shared { storage, cache }))
     }
 
-    /// Keeps what packing has found out on the way.
-    pub(super) fn note_row_sizes(&self, sizes: RowSizes) {
-        self.0.sizes.get_or_init(|| sizes);
+    pub(super) fn cache(&self) -> &Cache<T> {
+        &self.0.cache
+    }
+
+    /// A pointer that only this matrix and its clones share. It does not keep the entries alive.
+    pub(crate) fn identity(&self) -> Weak<dyn Send + Sync> {
+        Arc::<Shared<T>>::downgrade(&self.0) as _
     }
 
     /// The numbers of rows and of columns.
@@ -120,14 +127,8 @@ impl<T: Scalar> Matrix<T> {
         match self.storage() {
             Storage::Csr(rows) => (rows.rows(), rows.cols()),
             Storage::Dia(diagonals) => (diagonals.rows(), diagonals.rows()),
-            Storage::Interpolation {
-                rule,
-                transposed: false,
-            } => rule.shape(),
-            Storage::Interpolation {
-                rule,
-                transposed: true,
-            } => (rule.shape().1, rule.shape().0),
+            Storage::Prolongation(rule) => rule.shape(),
+            Storage::Restriction(rule) => (rule.shape().1, rule.shape().0),
         }
     }
 
@@ -135,39 +136,20 @@ impl<T: Scalar> Matrix<T> {
     pub fn nonzeros(&self) -> usize {
         precompiled!(|this: &Matrix<T>| -> usize {
             match this.storage() {
-                Storage::Csr(rows) => rows
-                    .values()
-                    .iter()
-                    .filter(|value| !value.is_zero())
-                    .count(),
+                Storage::Csr(rows) => rows.values().iter().filter(|v| !v.is_zero()).count(),
                 Storage::Dia(diagonals) => diagonals.entries(),
-                Storage::Interpolation { rule, .. } => rule.entries(),
+                Storage::Prolongation(rule) | Storage::Restriction(rule) => rule.entries(),
             }
         })(self)
     }
 
-    /// The entries that a product goes through, zeros included. They take no counting.
+    /// The number of entries that a product goes through, zeros included. It needs no pass over them.
     pub(crate) fn stored_entries(&self) -> usize {
         match self.storage() {
             Storage::Csr(rows) => rows.entries(),
             Storage::Dia(diagonals) => diagonals.stored().map(<[T]>::len).sum(),
-            Storage::Interpolation { rule, .. } => rule.entries(),
+            Storage::Prolongation(rule) | Storage::Restriction(rule) => rule.entries(),
         }
-    }
-
-    /// The symmetry of the entries, up to rounding.
-    pub fn symmetry(&self) -> Symmetry {
-        precompiled!(|this: &Matrix<T>| -> Symmetry {
-            *cached(&this.0.symmetry, || Symmetry::of(this))
-        })(self)
-    }
-
-    /// The fields that a square matrix shows.
-    pub(crate) fn fields(&self) -> &Arc<Fields> {
-        let is_symmetric = self.symmetry() != Symmetry::General;
-        cached(&self.0.fields, || {
-            Fields::found(&self.clone().into(), is_symmetric).into()
-        })
     }
 
     /// The entries as an sprs matrix. Stored zeros may have been dropped.
@@ -192,7 +174,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// Aᴴ, made once.
     pub(crate) fn kept_adjoint(&self) -> &Self {
-        cached(&self.0.adjoint, || self.adjoint())
+        cached(&self.cache().adjoint, || self.adjoint())
     }
 
     pub(crate) fn transpose(&self) -> Self {
@@ -207,10 +189,8 @@ impl<T: Scalar> Matrix<T> {
             }
             Storage::Csr(rows) => Storage::Csr(rows.transpose()),
             Storage::Dia(diagonals) => Storage::Dia(diagonals.map(entry).transposed()),
-            Storage::Interpolation { rule, transposed } => Storage::Interpolation {
-                rule: rule.clone(),
-                transposed: !transposed,
-            },
+            Storage::Prolongation(rule) => Storage::Restriction(rule.clone()),
+            Storage::Restriction(rule) => Storage::Prolongation(rule.clone()),
         })
     }
 
@@ -228,10 +208,8 @@ impl<T: Scalar> Matrix<T> {
         Matrix::new(match self.storage() {
             Storage::Csr(rows) => Storage::Csr(rows.map(T::cast)),
             Storage::Dia(diagonals) => Storage::Dia(diagonals.map(T::cast)),
-            Storage::Interpolation { rule, transposed } => Storage::Interpolation {
-                rule: rule.clone(),
-                transposed: *transposed,
-            },
+            Storage::Prolongation(rule) => Storage::Prolongation(rule.clone()),
+            Storage::Restriction(rule) => Storage::Restriction(rule.clone()),
         })
     }
 
@@ -240,18 +218,12 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub(crate) fn as_csr(&self) -> &CsrMatrix<T> {
-        let unpacked = &self.0.unpacked;
+        let unpacked = &self.cache().unpacked;
         match self.storage() {
             Storage::Csr(rows) => rows,
             Storage::Dia(diagonals) => cached(unpacked, || diagonals.to_csr()),
-            Storage::Interpolation {
-                rule,
-                transposed: false,
-            } => cached(unpacked, || rule.to_csr()),
-            Storage::Interpolation {
-                rule,
-                transposed: true,
-            } => cached(unpacked, || rule.to_csr().transpose()),
+            Storage::Prolongation(rule) => cached(unpacked, || rule.to_csr()),
+            Storage::Restriction(rule) => cached(unpacked, || rule.to_csr().transpose()),
         }
     }
 
@@ -269,10 +241,9 @@ impl<T: Scalar> Matrix<T> {
 
     /// The rows, if that is how the matrix is stored.
     pub(crate) fn stored_csr(&self) -> Option<&CsrMatrix<T>> {
-        if let Storage::Csr(rows) = self.storage() {
-            Some(rows)
-        } else {
-            None
+        match self.storage() {
+            Storage::Csr(rows) => Some(rows),
+            _ => None,
         }
     }
 
@@ -295,13 +266,11 @@ impl<T: Scalar> Matrix<T> {
 
     pub(crate) fn is_real(&self) -> bool {
         precompiled!(|this: &Matrix<T>| -> bool {
-            let is_real = |values: &[T]| values.iter().all(|value| value.to_complex().im == 0.0);
-            !T::IS_COMPLEX
-                || match this.storage() {
-                    Storage::Csr(rows) => is_real(rows.values()),
-                    Storage::Dia(diagonals) => diagonals.stored().all(is_real),
-                    Storage::Interpolation { .. } => true,
-                }
+            match this.storage() {
+                Storage::Csr(rows) if T::IS_COMPLEX => are_real(rows.values()),
+                Storage::Dia(diagonals) if T::IS_COMPLEX => diagonals.stored().all(are_real),
+                _ => true,
+            }
         })(self)
     }
 
@@ -324,7 +293,7 @@ impl<T: Scalar> Matrix<T> {
     pub(crate) fn main_diagonal(&self) -> &[T] {
         match self.as_square() {
             Square::Dia(a) => a.main_diagonal(),
-            Square::Csr(a) => &cached(&self.0.diagonal, || a.main_diagonal())[..],
+            Square::Csr(a) => &cached(&self.cache().diagonal, || a.main_diagonal())[..],
         }
     }
 
@@ -335,20 +304,21 @@ impl<T: Scalar> Matrix<T> {
         f64::from_bits(bits)
     }
 
-    /// The same for all rows.
+    /// The [`row_size`](Self::row_size) of each row.
     pub(crate) fn row_sizes(&self) -> &[f64] {
-        &cached(&self.0.each_size, || {
+        &cached(&self.cache().row_sizes, || {
             let mut sizes = Buffer::to_overwrite(self.shape().0);
             threads::for_leaves(sizes.len(), &mut sizes[..], |rows, sizes| {
-                rows.zip(sizes)
-                    .for_each(|(row, size)| *size = self.row_size(row))
+                for (row, size) in rows.zip(sizes) {
+                    *size = self.row_size(row);
+                }
             });
             sizes
         })[..]
     }
 
     pub(crate) fn row_size_range(&self) -> RowSizes {
-        *cached(&self.0.sizes, || match self.as_square() {
+        *cached(&self.cache().size_range, || match self.as_square() {
             Square::Dia(a) => a.row_sizes(),
             Square::Csr(a) => a.row_sizes(),
         })
@@ -372,8 +342,12 @@ impl<T: Scalar> Matrix<T> {
     }
 }
 
-/// `get_or_init` without holding the lock while `make` runs. A pool thread that waits inside it takes
-/// other jobs meanwhile, and one of those may ask for the same value. A forked child would wait for ever.
+pub(super) fn are_real<T: Scalar>(values: &[T]) -> bool {
+    values.iter().all(|value| value.to_complex().im == 0.0)
+}
+
+/// `get_or_init` without holding the lock while `make` runs. A pool thread that waits in `make` takes other jobs
+/// meanwhile, and one of those may ask for the same value. A forked child would wait for the lock for ever.
 pub(crate) fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> V) -> &V {
     cell.get().unwrap_or_else(|| {
         let value = make();

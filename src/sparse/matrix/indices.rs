@@ -51,11 +51,8 @@ impl<'a> Indices<'a> {
     }
 
     fn converted<I: CsrIndex, U: Clone>(self, convert: impl Fn(I) -> U) -> Cow<'a, [U]> {
-        bytemuck::cast_slice(self.bytes)
-            .iter()
-            .copied()
-            .map(convert)
-            .collect()
+        let indices: &[I] = bytemuck::cast_slice(self.bytes);
+        indices.iter().copied().map(convert).collect()
     }
 }
 

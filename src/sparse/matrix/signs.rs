@@ -1,7 +1,7 @@
 //! What the signs of the couplings show, from a sample of the rows.
 
-use super::{Matrix, Symmetry, inverse_or_zero, sample};
 use crate::scalar::Scalar;
+use crate::sparse::{Matrix, Symmetry, inverse_or_zero, sample};
 
 const SAMPLED_ROWS: usize = 256;
 
@@ -10,15 +10,13 @@ impl<T: Scalar> Matrix<T> {
     pub(crate) fn like_signed_share(&self) -> f64 {
         let (rows, diagonal) = (sample(self.shape().0, SAMPLED_ROWS), self.main_diagonal());
         let share = |row: usize| {
-            let (mut like, mut all, inverse) =
-                (0.0, f64::MIN_POSITIVE, inverse_or_zero(diagonal[row]));
+            let inverse = inverse_or_zero(diagonal[row]);
+            let (mut like, mut all) = (0.0, f64::MIN_POSITIVE);
             self.visit_row(row, |column, value| {
-                let part = if column == row {
-                    0.0
-                } else {
-                    (value * inverse).to_complex().re
-                };
-                (like, all) = (like + part.max(0.0), all + part.abs());
+                if column != row {
+                    let part = (value * inverse).to_complex().re;
+                    (like, all) = (like + part.max(0.0), all + part.abs());
+                }
             });
             like / all
         };
@@ -43,7 +41,8 @@ impl<T: Scalar> Matrix<T> {
     }
 }
 
-/// Whether a mass with this ratio to the stiffness can cancel it. Losses of 2% keep the sum above a fiftieth of either.
+/// Whether a mass with this `ratio` to the stiffness can cancel it. With losses of 2% or more it cannot, since their
+/// sum then stays above a fiftieth of either.
 pub(crate) fn opposes(ratio: num_complex::Complex64) -> bool {
     ratio.im.abs() < -0.02 * ratio.re
 }

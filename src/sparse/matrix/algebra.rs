@@ -15,7 +15,7 @@ impl<T: Scalar> Matrix<T> {
         Self::from_csr((n, n), &indices, &indices[..n], diagonal)
     }
 
-    /// The entries (row, column) that `keeps`.
+    /// The matrix with only the entries for which `keeps(row, column)` holds.
     pub(crate) fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> Result<Self> {
         Self::from_view(Patched::from(self.as_csr()).filtered(keeps).view())
     }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::indices::{Columns, Indices};
-use super::{Csr, Matrix, Storage, ToMatrix, check};
-use crate::error::Result;
+use super::{Csr, Matrix, Storage, ToMatrix};
+use crate::error::{Error, Result};
 use crate::kernel::{CsrIndex, CsrMatrix, CsrView, DiaMatrix, Interpolation, RowSizes};
 use crate::scalar::{Scalar, precompiled};
+use crate::sparse::check;
 
 impl<T: Scalar> Matrix<T> {
-    /// A caller's offsets and columns. The first offset may be any, and columns count from `base`.
+    /// Packs a caller's arrays. The first offset may be any, and columns count from `base`.
     pub(super) fn from_arrays(
         shape: (usize, usize),
         indices: [Indices; 2],
@@ -21,8 +22,8 @@ impl<T: Scalar> Matrix<T> {
                       values: &[T],
                       base: usize|
          -> Result<Matrix<T>> {
-            let (offsets, has_signed_columns) =
-                (&indices[0].as_offsets()[..], indices[1].is_signed);
+            let offsets = &indices[0].as_offsets()[..];
+            let has_signed_columns = indices[1].is_signed;
             match indices[1].as_columns() {
                 Columns::Narrow(columns) => Matrix::from_view(CsrView {
                     base,
@@ -44,12 +45,12 @@ impl<T: Scalar> Matrix<T> {
             return matrix;
         }
         match CsrMatrix::copy_sorted(source) {
-            Some((rows, sizes)) => Self::measured(Storage::Csr(rows), sizes),
-            None => Self::new(Storage::Csr(check::sort_and_sum(source)?)).finite(),
+            Some((rows, sizes)) => Self::measured(Storage::Csr(rows), sizes).finite(),
+            None => Self::of_rows(check::sort_and_sum(source)?).finite(),
         }
     }
 
-    /// The same, and rows that stay rows keep their arrays.
+    /// As [`Self::from_view`], but a matrix that stays in compressed rows keeps its arrays.
     pub(super) fn from_owned(csr: Csr<T>) -> Result<Self> {
         if csr.is_csc() {
             return csr.to_matrix();
@@ -61,40 +62,34 @@ impl<T: Scalar> Matrix<T> {
             return matrix;
         }
         match CsrMatrix::adopt_sorted(shape.1, arrays) {
-            Ok((rows, sizes)) => Self::measured(Storage::Csr(rows), sizes),
-            Err((offsets, columns, values)) => {
-                Self::from_view(CsrView::new(shape, &offsets, &columns, &values))
-            }
+            Ok((rows, sizes)) => Self::measured(Storage::Csr(rows), sizes).finite(),
+            Err(arrays) => Self::from_view(CsrView::new(shape, &arrays.0, &arrays.1, &arrays.2)),
         }
     }
 
     /// The matrix, if its pattern has a storage that needs no list of columns.
     fn without_columns<I: CsrIndex, J: CsrIndex>(source: CsrView<T, I, J>) -> Option<Result<Self>> {
         if let Some(rule) = Interpolation::pack(source) {
-            return Some(Ok(Self::new(Storage::Interpolation {
-                rule: Arc::new(rule),
-                transposed: false,
-            })));
+            return Some(Ok(Self::new(Storage::Prolongation(Arc::new(rule)))));
         }
         let (diagonals, sizes) = DiaMatrix::pack(source)?;
-        Some(Self::measured(Storage::Dia(diagonals), sizes))
+        Some(Self::measured(Storage::Dia(diagonals), sizes).finite())
     }
 
-    fn measured(storage: Storage<T>, sizes: RowSizes) -> Result<Self> {
+    /// Keeps the `sizes` of the rows, which packing has found on the way.
+    fn measured(storage: Storage<T>, sizes: RowSizes) -> Self {
         let matrix = Self::new(storage);
-        matrix.note_row_sizes(sizes);
-        matrix.finite()
+        matrix.cache().size_range.get_or_init(|| sizes);
+        matrix
     }
 
     /// A matrix that this crate has computed, which may have overflowed.
-    pub(crate) fn from_product(storage: Storage<T>) -> Result<Self> {
-        let mut storage = match storage {
-            Storage::Csr(rows) => match DiaMatrix::pack(rows.view()) {
-                Some((diagonals, _)) => Storage::Dia(diagonals),
-                None => Storage::Csr(rows),
-            },
-            packed => packed,
-        };
+    pub(crate) fn from_product(mut storage: Storage<T>) -> Result<Self> {
+        if let Storage::Csr(rows) = &storage
+            && let Some((diagonals, _)) = DiaMatrix::pack(rows.view())
+        {
+            storage = Storage::Dia(diagonals);
+        }
         if let Storage::Dia(diagonals) = &mut storage {
             diagonals.drop_rounding();
         }
@@ -103,29 +98,30 @@ impl<T: Scalar> Matrix<T> {
 
     /// A rank's diagonal block, if it is a stencil, straight from the caller's checked rows.
     pub(crate) fn stencil_block<I: CsrIndex, J: CsrIndex>(
-        source: CsrView<T, I, J>,
+        mut source: CsrView<T, I, J>,
     ) -> Option<Self> {
-        let (diagonals, sizes) = DiaMatrix::pack(CsrView {
-            is_block: true,
-            ..source
-        })?;
-        let matrix = Self::new(Storage::Dia(diagonals));
-        matrix.note_row_sizes(sizes);
-        Some(matrix)
+        source.is_block = true;
+        let (diagonals, sizes) = DiaMatrix::pack(source)?;
+        Some(Self::measured(Storage::Dia(diagonals), sizes))
     }
 
     /// Finite rows that this crate has put together, in the storage that suits them.
-    pub(super) fn repacked(self) -> Self {
-        Self::without_columns(self.as_csr().view())
-            .and_then(Result::ok)
-            .unwrap_or(self)
+    pub(crate) fn repacked(self) -> Self {
+        let packed = Self::without_columns(self.as_csr().view());
+        packed.and_then(Result::ok).unwrap_or(self)
     }
 
+    /// The matrix, unless it has a NaN or an infinity. The error names the first.
     fn finite(self) -> Result<Self> {
         if self.row_size_range().most().is_finite() {
-            Ok(self)
-        } else {
-            Err(check::non_finite(self.as_csr()))
+            return Ok(self);
         }
+        for row in 0..self.shape().0 {
+            if let Some((column, value)) = self.as_csr().row(row).find(|entry| !entry.1.is_finite())
+            {
+                return Err(check::non_finite(row, column, value));
+            }
+        }
+        Err(Error::NonFinite("the matrix has a non-finite entry".into()))
     }
 }
