@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::factors::{Factors, Request, Workspace};
-use super::multifrontal::{Analysis, Side};
+use super::factors::{Factors, Workspace};
+use super::multifrontal::{Analysis, Forecast, Side};
+use super::stability::Request;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch};
 use crate::operator::{Preconditioner, check_lengths};
@@ -35,7 +36,7 @@ const BATCH: usize = 16;
 /// ```
 pub struct Direct<T: Scalar> {
     factors: Arc<Factors<T>>,
-    /// It solves with Aᵀ from the side of the columns.
+    /// [`Side::Rows`] solves with A, and [`Side::Columns`] with Aᵀ.
     side: Side,
     is_conjugate: bool,
     /// The most memory for factors in double precision, if these are in single.
@@ -62,10 +63,8 @@ impl<T: Scalar> Direct<T> {
     /// [`Error::TooLarge`] if the factors would not fit in memory.
     pub fn new(a: &impl ToMatrix<Scalar = T>) -> Result<Self> {
         precompiled!(|a: &Matrix<T>| -> Result<Direct<T>> {
-            Ok(Direct::sharing(
-                Arc::new(Factors::new(a, Analysis::of(a, None)?, Request::DOUBLE)?),
-                usize::MAX,
-            ))
+            let factors = Factors::new(a, Analysis::of(a, None)?, Request::DOUBLE)?;
+            Ok(Direct::sharing(Arc::new(factors), usize::MAX))
         })(&a.to_matrix()?.square()?)
     }
 
@@ -157,26 +156,14 @@ impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(|this: &mut Direct<T>, r: &[T], z: &mut [T]| -> Result<()> {
             let n = this.factors.matrix.shape().0;
-            check_lengths(
-                "the factored matrix",
-                (n * batch::width::<T>(), n * batch::width::<T>()),
-                r,
-                z,
-            )?;
+            let len = n * batch::width::<T>();
+            check_lengths("the factored matrix", (len, len), r, z)?;
             let mut columns = std::mem::take(&mut this.columns);
-            batch::separate(
-                r,
-                columns
-                    .fit(r.len())
-                    .chunks_mut(n.max(1))
-                    .map(|column| (column, 1.0))
-                    .collect(),
-            );
+            let each = columns.fit(len).chunks_mut(n.max(1));
+            batch::separate(r, each.map(|column| (column, 1.0)).collect());
             this.solve_in_place(&mut columns)?;
-            batch::interleave(
-                &Vec::from_iter(columns.chunks(n.max(1)).map(|column| (column, 1.0))),
-                z,
-            );
+            let each = columns.chunks(n.max(1)).map(|column| (column, 1.0));
+            batch::interleave(&Vec::from_iter(each), z);
             this.columns = columns;
             Ok(())
         })(self, r, z)
@@ -188,19 +175,16 @@ impl<T: Scalar> Preconditioner<T> for Direct<T> {
 
     fn raise_precision(&mut self) -> Result<bool> {
         precompiled!(|this: &mut Direct<T>| -> Result<bool> {
-            let Factors {
-                matrix, analysis, ..
-            } = &*this.factors;
-            if !this.factors.is_single() {
+            let old = &*this.factors;
+            if !old.is_single() {
                 return Ok(false);
             }
-            let budget = this.budget.saturating_sub(this.factors.forecast().bytes);
             let request = Request {
                 single: false,
-                budget,
-                ..this.factors.request
+                budget: this.budget.saturating_sub(old.forecast().bytes),
+                ..old.request
             };
-            match Factors::new(matrix, analysis.clone(), request) {
+            match Factors::new(&old.matrix, old.analysis.clone(), request) {
                 Err(Error::TooLarge(_)) => return Ok(false),
                 factors => this.factors = Arc::new(factors?),
             }
@@ -209,12 +193,9 @@ impl<T: Scalar> Preconditioner<T> for Direct<T> {
     }
 }
 
-impl From<super::Forecast> for Prediction {
-    fn from(forecast: super::Forecast) -> Self {
-        Self {
-            bytes: forecast.bytes,
-            flops: forecast.flops,
-        }
+impl From<Forecast> for Prediction {
+    fn from(Forecast { bytes, flops, .. }: Forecast) -> Self {
+        Self { bytes, flops }
     }
 }
 

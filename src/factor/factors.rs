@@ -4,16 +4,12 @@ use std::sync::{Arc, OnceLock};
 
 use super::multifrontal::{Analysis, Forecast, Kind, Multifrontal, Side};
 use super::null_space::NullSpace;
-use super::ordering::Matching;
 use super::scaling::Scaling;
-use super::stability::Scaled;
+use super::stability::{Request, Scaled};
 use crate::error::Result;
-use crate::kernel::{Buffer, memory, vector};
+use crate::kernel::{Buffer, vector};
 use crate::scalar::{Field, Scalar, noise, power_of_two_near};
 use crate::sparse::Matrix;
-
-/// What an ordering takes at most, for each row and for each entry.
-const ORDERING_BYTES: (usize, usize) = (200, 32);
 
 pub(crate) struct Factors<T: Scalar> {
     pub(super) matrix: Matrix<T>,
@@ -32,89 +28,41 @@ enum Numeric<T: Scalar> {
     Single(Multifrontal<T::Single>),
 }
 
-/// How a matrix is to be factored.
-#[derive(Clone, Copy)]
-pub(crate) struct Request {
-    /// Single precision, unless the matrix is too nearly singular for it.
-    pub single: bool,
-    /// The unknowns of the finest level, if the matrix is a coarser one; else 0.
-    pub fine_unknowns: usize,
-    /// Whether only a matrix that is exactly singular counts as singular, and not one that is within rounding of that.
-    pub keeps_tiny_pivots: bool,
-    /// The most memory to take.
-    pub budget: usize,
-}
-
-impl Request {
-    pub const DOUBLE: Self = Self {
-        single: false,
-        fine_unknowns: 0,
-        keeps_tiny_pivots: false,
-        budget: usize::MAX,
-    };
-}
-
 /// The vectors of a solve.
 #[derive(Default)]
 pub(super) struct Workspace<T: Scalar> {
-    vectors: [Buffer<T>; 2],
+    batch: Batch<T>,
+    /// The part of the batch that one front touches, in double precision and in single.
     local: (Vec<T>, Vec<T::Single>),
-    units: Vec<f64>,
 }
 
-impl Analysis {
-    /// The analysis of `a`: an `earlier` one, if that fits.
-    pub fn of<T: Scalar>(matrix: &Matrix<T>, earlier: Option<&Arc<Self>>) -> Result<Arc<Self>> {
-        let (kind, a) = (Kind::of(matrix.symmetry()), matrix.as_csr());
-        match earlier.filter(|earlier| earlier.fits(a, kind)) {
-            Some(earlier) => Ok(earlier.clone()),
-            None => {
-                let bytes = ORDERING_BYTES.0 * a.rows() + ORDERING_BYTES.1 * a.entries();
-                memory::check(
-                    &format!("ordering a matrix of {} unknowns", a.rows()),
-                    bytes,
-                )?;
-                Self::new(
-                    a,
-                    kind,
-                    (kind == Kind::General)
-                        .then(|| Matching::of(matrix))
-                        .as_ref(),
-                )
-                .map(Arc::new)
-            }
-        }
-    }
-
-    pub fn forecast_for<T: Scalar>(&self, a: &Matrix<T>, single: bool) -> Forecast {
-        let kind = Kind::of(a.symmetry());
-        if single {
-            self.forecast::<T::Single>(kind)
-        } else {
-            self.forecast::<T>(kind)
-        }
-    }
+/// Columns as the factors take them: scaled, numbered by turns, and in their precision.
+#[derive(Default)]
+struct Batch<T: Scalar> {
+    vectors: [Buffer<T>; 2],
+    /// What each column has been divided by.
+    units: Vec<f64>,
 }
 
 impl<T: Scalar> Factors<T> {
     /// `analysis` must be that of `a`.
     pub fn new(a: &Matrix<T>, analysis: Arc<Analysis>, request: Request) -> Result<Self> {
-        let scaling = match Kind::of(a.symmetry()) {
-            Kind::General => Scaling::matched(&Matching::of(a)),
+        let kind = Kind::of(a.symmetry());
+        let scaling = match kind {
+            Kind::General => Scaling::matched(&analysis.matching_of(a)),
             Kind::Symmetric | Kind::Hermitian => Scaling::symmetric(a),
         };
         let scaling = scaling.with_dense_lines_damped(a.as_csr());
         let scaled = Scaled {
             a,
+            kind,
             analysis: &analysis,
             scaling: &scaling,
             request,
         };
         let single = request.single.then(|| scaled.in_single_precision());
         let (numeric, null_space, is_faithful) = match single.transpose()?.flatten() {
-            Some((factors, is_faithful)) => {
-                (Numeric::Single(factors), NullSpace::default(), is_faithful)
-            }
+            Some((single, faithful)) => (Numeric::Single(single), NullSpace::default(), faithful),
             None => {
                 let factors = scaled.in_double_precision()?;
                 let null_space = NullSpace::of(&factors, &analysis, &scaling);
@@ -146,14 +94,11 @@ impl<T: Scalar> Factors<T> {
         matches!(self.numeric, Numeric::Single(_))
     }
 
-    /// Whether it is singular for more than its empty rows, which stand for no unknown.
+    /// Whether the matrix is singular for more than its empty rows, which stand for no unknown.
     pub fn is_singular(&self) -> bool {
-        let empty_rows = || {
-            (0..self.matrix.shape().0)
-                .filter(|&row| self.matrix.row_size(row) == 0.0)
-                .count()
-        };
-        self.null_space.dimension > 0 && self.null_space.dimension > empty_rows()
+        let is_empty = |&row: &usize| self.matrix.row_size(row) == 0.0;
+        let (rows, nullity) = (0..self.matrix.shape().0, self.null_space.dimension);
+        nullity > 0 && nullity > rows.filter(is_empty).count()
     }
 
     /// An estimate, from above, of the least singular value of the scaled matrix, by two steps of
@@ -179,26 +124,16 @@ impl<T: Scalar> Factors<T> {
 
     /// x ← A⁻¹x from the side of the rows, or A⁻ᵀx from that of the columns, for each column of x.
     pub(super) fn solve(&self, from: Side, x: &mut [T], workspace: &mut Workspace<T>) {
-        let (
-            n,
-            Workspace {
-                vectors,
-                local,
-                units,
-            },
-        ) = (self.matrix.shape().0, workspace);
+        let n = self.matrix.shape().0;
         if n == 0 {
             return;
         }
         x.chunks_exact_mut(n)
             .for_each(|b| self.null_space.remove_from(b, from, true));
+        let Workspace { batch, local } = workspace;
         match &self.numeric {
-            Numeric::Double(factors) => {
-                self.substitute(factors, from, x, (vectors, &mut local.0, units))
-            }
-            Numeric::Single(factors) => {
-                self.substitute(factors, from, x, (vectors, &mut local.1, units))
-            }
+            Numeric::Double(factors) => self.substitute(factors, from, x, batch, &mut local.0),
+            Numeric::Single(factors) => self.substitute(factors, from, x, batch, &mut local.1),
         }
         x.chunks_exact_mut(n)
             .for_each(|x| self.null_space.remove_from(x, from.other(), false));
@@ -209,30 +144,27 @@ impl<T: Scalar> Factors<T> {
         factors: &Multifrontal<V>,
         from: Side,
         x: &mut [T],
-        (vectors, local, units): (&mut [Buffer<T>; 2], &mut Vec<V>, &mut Vec<f64>),
+        Batch { vectors, units }: &mut Batch<T>,
+        local: &mut Vec<V>,
     ) {
         let (n, len) = (factors.unknowns(), x.len());
         let [y, z] = vectors
             .each_mut()
             .map(|vector| &mut bytemuck::cast_slice_mut::<T, V>(vector.fit(len))[..len]);
-        let [(rows, row_scales), (columns, column_scales)] = [from, from.other()].map(|side| {
-            (
-                self.analysis.orders()[side as usize],
-                self.scaling.of_side(side),
-            )
-        });
+        let sides = [from, from.other()].map(|side| side as usize);
+        let [rows, columns] = sides.map(|side| self.analysis.orders()[side]);
+        let [row_scales, column_scales] = sides.map(|side| self.scaling.sides()[side]);
         units.clear();
         for (b, y) in x.chunks_exact_mut(n).zip(y.chunks_exact_mut(n)) {
-            b.iter_mut()
-                .zip(row_scales)
-                .for_each(|(b, &scale)| *b = b.scaled(scale));
+            for (b, &scale) in b.iter_mut().zip(row_scales) {
+                *b = b.scaled(scale);
+            }
             // Each column is brought near 1, for the range of single precision.
-            let unit = Some(vector::largest(b))
-                .filter(|size| size.is_normal())
-                .map_or(1.0, power_of_two_near);
-            y.iter_mut()
-                .zip(rows)
-                .for_each(|(y, &row)| *y = b[row as usize].scaled(1.0 / unit).cast());
+            let size = vector::largest(b);
+            let unit = power_of_two_near(if size.is_normal() { size } else { 1.0 });
+            for (y, &row) in y.iter_mut().zip(rows) {
+                *y = b[row as usize].scaled(1.0 / unit).cast();
+            }
             units.push(unit);
         }
         factors.solve(from, y, z, local);

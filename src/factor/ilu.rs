@@ -8,6 +8,7 @@ use super::scaling::Scaling;
 use crate::error::{Error, Result};
 use crate::kernel::CsrMatrix;
 use crate::operator::{Preconditioner, check_lengths};
+use crate::progress;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
 
@@ -37,10 +38,11 @@ pub struct Ilu<T: Scalar> {
     y: Vec<T>,
 }
 
+/// Which entries the factors keep: the pattern of A, or the `most` largest in a row that exceed a `tolerance`.
 #[derive(Clone, Copy)]
 enum Keep {
     Pattern,
-    Largest { drop_tolerance: f64, per_row: usize },
+    Largest { tolerance: f64, most: usize },
 }
 
 impl<T: Scalar> Ilu<T> {
@@ -73,13 +75,8 @@ impl<T: Scalar> Ilu<T> {
         }
         let a = a.to_matrix()?.square()?;
         let mean_row = a.nonzeros() as f64 / a.shape().0.max(1) as f64;
-        Self::factor(
-            &a,
-            Keep::Largest {
-                drop_tolerance,
-                per_row: (fill * mean_row / 2.0).ceil() as usize,
-            },
-        )
+        let (tolerance, most) = (drop_tolerance, (fill * mean_row / 2.0).ceil() as usize);
+        Self::factor(&a, Keep::Largest { tolerance, most })
     }
 
     fn factor(a: &Matrix<T>, keep: Keep) -> Result<Self> {
@@ -87,24 +84,17 @@ impl<T: Scalar> Ilu<T> {
             let scaling = Scaling::of(a.as_csr());
             let a = scaling.apply(a.as_csr());
             let n = a.rows();
-            let (lower, upper) = (
-                CsrMatrix::with_capacity(n, n, a.entries()),
-                CsrMatrix::with_capacity(n, n, a.entries()),
-            );
             let mut ilu = Ilu {
                 scaling,
-                lower,
-                upper,
+                lower: CsrMatrix::with_capacity(n, n, a.entries()),
+                upper: CsrMatrix::with_capacity(n, n, a.entries()),
                 pivots: Vec::with_capacity(n),
                 y: vec![T::zero(); n],
             };
             let mut row = WorkRow::new(n);
             for step in 0..n {
                 if step % 1024 == 0 {
-                    crate::progress::report(
-                        "factoring incompletely",
-                        Some(step as f64 / n as f64),
-                    )?;
+                    progress::report("factoring incompletely", Some(step as f64 / n as f64))?;
                 }
                 a.row(step)
                     .for_each(|(column, value)| row.add(column, value, step));
@@ -121,7 +111,8 @@ impl<T: Scalar> Ilu<T> {
             let (pivot_column, inverse) = self.pivots[earlier];
             let entry = row.take(pivot_column);
             let multiplier = entry * inverse;
-            if matches!(keep, Keep::Largest { drop_tolerance, .. } if entry.size().max(multiplier.size()) <= drop_tolerance)
+            if let Keep::Largest { tolerance, .. } = keep
+                && entry.size().max(multiplier.size()) <= tolerance
             {
                 continue;
             }
@@ -139,14 +130,10 @@ impl<T: Scalar> Ilu<T> {
         let mut column = row.column_at[step];
         if let Keep::Largest { .. } = keep {
             let size = |column: &usize| row.values[*column].size();
-            let largest = row
-                .remaining
-                .iter()
-                .copied()
-                .max_by(|a, b| size(a).total_cmp(&size(b)));
-            column = largest
-                .filter(|c| size(&column) < PIVOT_THRESHOLD * size(c))
-                .unwrap_or(column);
+            let candidates = row.remaining.iter().copied();
+            let largest = candidates.max_by(|a, b| size(a).total_cmp(&size(b)));
+            let is_better = |other: &usize| size(&column) < PIVOT_THRESHOLD * size(other);
+            column = largest.filter(is_better).unwrap_or(column);
             row.exchange(step, column);
         }
         let mut pivot = row.take(column);
@@ -157,18 +144,14 @@ impl<T: Scalar> Ilu<T> {
                 row.kept.push((other, value));
             }
         }
-        if let Keep::Largest {
-            drop_tolerance,
-            per_row,
-        } = keep
-        {
-            row.kept
-                .retain(|(_, value)| value.size() > drop_tolerance * pivot.size().min(1.0));
-            keep_largest(&mut row.kept, per_row);
-            keep_largest(&mut row.multipliers, per_row);
+        if let Keep::Largest { tolerance, most } = keep {
+            let least = tolerance * pivot.size().min(1.0);
+            row.kept.retain(|(_, value)| value.size() > least);
+            keep_largest(&mut row.kept, most);
+            keep_largest(&mut row.multipliers, most);
             // Dropping, or a singular matrix, has left the row empty.
             if pivot.size() < f64::EPSILON {
-                pivot = T::from(drop_tolerance.max(1e-4));
+                pivot = T::from(tolerance.max(1e-4));
             }
         }
         if !(pivot.is_finite() && pivot.inverse().is_finite()) {
@@ -192,6 +175,7 @@ fn keep_largest<T: Scalar>(entries: &mut Vec<(usize, T)>, count: usize) {
 }
 
 /// The row being eliminated, in full length, and the order of the columns so far.
+#[derive(Default)]
 struct WorkRow<T> {
     values: Vec<T>,
     is_present: Vec<bool>,
@@ -207,17 +191,12 @@ struct WorkRow<T> {
 
 impl<T: Scalar> WorkRow<T> {
     fn new(n: usize) -> Self {
-        let (pending, remaining, multipliers, kept) = Default::default();
-        let (values, is_present) = (vec![T::zero(); n], vec![false; n]);
         Self {
-            values,
-            is_present,
-            pending,
-            remaining,
-            multipliers,
-            kept,
+            values: vec![T::zero(); n],
+            is_present: vec![false; n],
             column_at: (0..n).collect(),
             step_of: (0..n).collect(),
+            ..Self::default()
         }
     }
 

@@ -10,7 +10,8 @@ mod scaling;
 mod stability;
 
 pub use direct::{Direct, Prediction};
-pub(crate) use factors::{Factors, Request};
+pub(crate) use factors::Factors;
 pub use ilu::Ilu;
 pub(crate) use multifrontal::{Analysis, Forecast, Kind};
 pub(crate) use ordering::Outline;
+pub(crate) use stability::Request;

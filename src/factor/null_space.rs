@@ -9,7 +9,7 @@ use crate::subspace::orthonormalise;
 /// A connected piece of the matrix with more null vectors than this, as curl-curl has, gets no basis.
 const MOST_VECTORS: usize = 16;
 
-/// For Aᵀ and for A, the vectors of each piece that it takes to zero.
+/// The null vectors of Aᵀ and of A, for each connected piece of the matrix.
 #[derive(Default)]
 pub(super) struct NullSpace<T> {
     pub dimension: usize,
@@ -18,7 +18,7 @@ pub(super) struct NullSpace<T> {
 
 struct Piece<T> {
     unknowns: Vec<u32>,
-    /// One after the other.
+    /// The orthonormal vectors on those unknowns, one after the other.
     vectors: Vec<T>,
 }
 
@@ -27,43 +27,22 @@ impl<T: Scalar> NullSpace<T> {
         let mut singular = factors.singular_pieces(analysis);
         let dimension = singular.iter().map(|(_, pivots)| pivots.len()).sum();
         singular.retain(|(_, pivots)| pivots.len() <= MOST_VECTORS);
-        let most = singular
-            .iter()
-            .map(|(_, pivots)| pivots.len())
-            .max()
-            .unwrap_or(0);
+        let most = singular.iter().map(|(_, pivots)| pivots.len()).max();
         let pieces = [Side::Rows, Side::Columns].map(|side| {
-            let (order, scales) = (analysis.orders()[side as usize], scaling.of_side(side));
-            let mut pieces: Vec<_> = (singular.iter())
-                .map(|(turns, _)| Piece {
-                    unknowns: order[turns.clone()].to_vec(),
-                    vectors: Vec::new(),
-                })
-                .collect();
+            let order = analysis.orders()[side as usize];
+            let scales = scaling.sides()[side as usize];
+            let mut pieces = Vec::from_iter(singular.iter().map(|(turns, _)| Piece {
+                unknowns: order[turns.clone()].to_vec(),
+                vectors: Vec::new(),
+            }));
             // Pieces do not overlap, so one solve gives a vector for each.
-            for k in 0..most {
-                let sum = factors.null_vector(
-                    side,
-                    singular
-                        .iter()
-                        .filter_map(|(_, pivots)| pivots.get(k).copied()),
-                );
-                for (piece, (turns, _)) in pieces
-                    .iter_mut()
-                    .zip(&singular)
-                    .filter(|(_, (_, pivots))| k < pivots.len())
-                {
-                    let (done, entries) = (
-                        piece.vectors.len(),
-                        sum[turns.clone()].iter().zip(&piece.unknowns),
-                    );
-                    piece.vectors.extend(
-                        entries.map(|(entry, &unknown)| entry.scaled(scales[unknown as usize])),
-                    );
-                    let (basis, vector) = piece.vectors.split_at_mut(done);
-                    let along = &mut [T::zero(); MOST_VECTORS][..basis.len() / vector.len()];
-                    if orthonormalise(&Alone, basis, vector, along).is_none() {
-                        piece.vectors.truncate(done);
+            for k in 0..most.unwrap_or(0) {
+                let pivots = singular.iter().filter_map(|(_, pivots)| pivots.get(k));
+                let sum = factors.null_vector(side, pivots.copied());
+                for (piece, (turns, pivots)) in pieces.iter_mut().zip(&singular) {
+                    if k < pivots.len() {
+                        let unscaled = |turn: usize| sum[turn].scaled(scales[order[turn] as usize]);
+                        piece.add(turns.clone().map(unscaled));
                     }
                 }
             }
@@ -78,11 +57,23 @@ impl<T: Scalar> NullSpace<T> {
             for vector in vectors.chunks_exact(unknowns.len()) {
                 let entries = (unknowns.iter().zip(vector))
                     .map(|(&k, &v)| (k as usize, if conjugated { v.conj() } else { v }));
-                let overlap = entries
-                    .clone()
-                    .fold(T::zero(), |sum, (k, v)| sum + v.conj() * x[k]);
+                let add = |sum, (k, v): (usize, T)| sum + v.conj() * x[k];
+                let overlap = entries.clone().fold(T::zero(), add);
                 entries.for_each(|(k, v)| x[k] -= overlap * v);
             }
+        }
+    }
+}
+
+impl<T: Scalar> Piece<T> {
+    /// Adds a vector to the basis, unless it depends on the others.
+    fn add(&mut self, entries: impl Iterator<Item = T>) {
+        let done = self.vectors.len();
+        self.vectors.extend(entries);
+        let (basis, vector) = self.vectors.split_at_mut(done);
+        let along = &mut [T::zero(); MOST_VECTORS][..basis.len() / vector.len()];
+        if orthonormalise(&Alone, basis, vector, along).is_none() {
+            self.vectors.truncate(done);
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Equilibration, so that pivoting and dropping compare like with like.
 
-use super::multifrontal::Side;
 use super::ordering::Matching;
 use crate::kernel::CsrMatrix;
 use crate::scalar::{Scalar, power_of_two_near};
@@ -13,19 +12,12 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    /// The rows first, and then the columns.
+    /// Equilibrates the rows first, and then the columns.
     pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
-        let inverse = |size: f64| {
-            if size == 0.0 {
-                1.0
-            } else {
-                1.0 / power_of_two_near(size)
-            }
-        };
+        let inverse = |size: f64| 1.0 / power_of_two_near(if size == 0.0 { 1.0 } else { size });
         let row_size = |row| {
-            a.row(row)
-                .map(|(_, value)| value.size())
-                .fold(0.0, f64::max)
+            let sizes = a.row(row).map(|(_, value)| value.size());
+            sizes.fold(0.0, f64::max)
         };
         let rows: Vec<f64> = (0..a.rows()).map(|row| inverse(row_size(row))).collect();
         let mut sizes = vec![0f64; a.cols()];
@@ -33,26 +25,20 @@ impl Scaling {
             a.row(row)
                 .for_each(|(j, value)| sizes[j] = sizes[j].max(value.size() * scale));
         }
-        Self {
-            rows,
-            columns: sizes.into_iter().map(inverse).collect(),
-        }
+        let columns = sizes.into_iter().map(inverse).collect();
+        Self { rows, columns }
     }
 
-    /// The same for rows and columns, with a diagonal near 1 unless a row has larger entries.
+    /// One set of scales for both rows and columns, with a diagonal near 1 unless a row has larger entries.
     pub fn symmetric<T: Scalar>(matrix: &Matrix<T>) -> Self {
         let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
         let n = a.rows();
         let inverse = |size: f64| 0.5 / power_of_two_near(size);
         let largest = |row: usize, scales: &[f64]| {
-            a.row(row).fold(0.0, |most: f64, (j, value)| {
-                most.max(value.size() * scales[j])
-            })
+            let sizes = a.row(row).map(|(j, value)| value.size() * scales[j]);
+            sizes.fold(0.0, f64::max)
         };
-        let mut scales: Vec<f64> = diagonal
-            .iter()
-            .map(|entry| inverse(entry.size().sqrt()))
-            .collect();
+        let mut scales = Vec::from_iter(diagonal.iter().map(|entry| inverse(entry.size().sqrt())));
         if (0..n).any(|row| diagonal[row].is_zero() || largest(row, &scales) * scales[row] > 4.0) {
             // The mean of the matching's two scales leaves no entry larger than the matched ones.
             let Self { rows, columns } = Self::matched(&Matching::of(matrix));
@@ -60,19 +46,15 @@ impl Scaling {
                 *scale = power_of_two_near(row.sqrt() * column.sqrt());
             }
         }
-        Self {
-            rows: scales.clone(),
-            columns: scales,
-        }
+        let (rows, columns) = (scales.clone(), scales);
+        Self { rows, columns }
     }
 
     /// The scales under which the matched entries are the largest.
     pub fn matched(matching: &Matching) -> Self {
         let powers = |exponents: &[i32], shift: i32| {
-            exponents
-                .iter()
-                .map(|&exponent| 2f64.powi((exponent + shift).clamp(-1020, 1020)))
-                .collect()
+            let power = |exponent: &i32| 2f64.powi((exponent + shift).clamp(-1020, 1020));
+            exponents.iter().map(power).collect()
         };
         Self {
             rows: powers(&matching.row_exponents, Matching::DIAGONAL_BONUS - 1),
@@ -83,6 +65,7 @@ impl Scaling {
     /// Makes dense rows and columns smaller. Elimination sums their entries, as a mean constraint's into the mass of a
     /// whole subdomain. No pivot beside such a sum would pass the threshold.
     pub fn with_dense_lines_damped<T: Scalar>(mut self, a: &CsrMatrix<T>) -> Self {
+        // A dense line whose scaled entries sum to more than this is scaled down to about this sum.
         const LARGEST_SUM: f64 = 8.0;
         let limit = dense_from(a.rows(), a.entries());
         if (0..a.rows()).all(|row| a.span(row).len() < limit) {
@@ -98,23 +81,18 @@ impl Scaling {
             }
         }
         for (scales, lines) in [&mut self.rows, &mut self.columns].into_iter().zip(lines) {
-            for (scale, (_, sum)) in scales
-                .iter_mut()
-                .zip(lines)
-                .filter(|line| line.1.0 >= limit)
-            {
-                *scale /= power_of_two_near(f64::max(sum / LARGEST_SUM, 1.0));
+            for (scale, (entries, sum)) in scales.iter_mut().zip(lines) {
+                if entries >= limit {
+                    *scale /= power_of_two_near(f64::max(sum / LARGEST_SUM, 1.0));
+                }
             }
         }
         self
     }
 
-    pub fn of_side(&self, side: Side) -> &[f64] {
-        if side == Side::Rows {
-            &self.rows
-        } else {
-            &self.columns
-        }
+    /// The scales of the rows and of the columns.
+    pub fn sides(&self) -> [&[f64]; 2] {
+        [&self.rows, &self.columns]
     }
 
     #[inline]

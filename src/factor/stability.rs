@@ -2,7 +2,6 @@
 //! pivoting if their entries have grown, in double precision if single misses a mode, and with the tiny pivots kept if
 //! those turn out to be no rounding.
 
-use super::factors::Request;
 use super::multifrontal::{
     Analysis, Arrowheads, Failure, Kind, Multifrontal, Pivoting, Side, Suspect,
 };
@@ -18,28 +17,52 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 const COARSE_ROUNDING: f64 = 32.0;
 /// Of a matrix that is exactly singular, only this is left in an exact product with its computed null vector.
 const SECOND_ORDER: f64 = 1e-6 * f64::EPSILON;
-/// So many suspects are examined one by one.
+/// Up to this many suspect pivots are examined one by one, and more by one product for all.
 const FEW: usize = 16;
 /// Among many pivots that are rounding, a few stand out by up to this factor.
 const SCATTER: f64 = 32.0;
 
 /// Pivots up to this size cost no more than three digits. With larger ones, a solve is tried.
 const HARMLESS_GROWTH: f64 = 1e3;
-/// Its backward error may be so many times the precision.
+/// The factors are stable if the backward error of that solve is within this multiple of their precision.
 const STABLE_WITHIN: f64 = 1e4;
 /// A step of refinement has to leave no more than this share of the error in the least mode.
 const CONTRACTION: f64 = 0.25;
 
+/// How a matrix is to be factored.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    /// Single precision, unless the matrix is too nearly singular for it.
+    pub single: bool,
+    /// The unknowns of the finest level, if the matrix is a coarser one; else 0.
+    pub fine_unknowns: usize,
+    /// Whether only a matrix that is exactly singular counts as singular, and not one that is within rounding of that.
+    pub keeps_tiny_pivots: bool,
+    /// The most memory to take.
+    pub budget: usize,
+}
+
+impl Request {
+    pub const DOUBLE: Self = Self {
+        single: false,
+        fine_unknowns: 0,
+        keeps_tiny_pivots: false,
+        budget: usize::MAX,
+    };
+}
+
 /// A matrix as it is factored: scaled, and numbered by turns.
 pub(super) struct Scaled<'a, T: Scalar> {
     pub a: &'a Matrix<T>,
+    pub kind: Kind,
     pub analysis: &'a Analysis,
     pub scaling: &'a Scaling,
     pub request: Request,
 }
 
 impl<T: Scalar> Scaled<'_, T> {
-    /// The factors, and whether they are right on all modes. If not, those in double precision would not fit.
+    /// The factors, and whether they are right on all modes. Those that are not are kept only if factors in double
+    /// precision would not fit.
     pub fn in_single_precision(&self) -> Result<Option<(Multifrontal<T::Single>, bool)>> {
         let has_room = self.spare_bytes::<T>().is_ok();
         Ok(self.stable::<T::Single>(true)?.and_then(|factors| {
@@ -58,11 +81,9 @@ impl<T: Scalar> Scaled<'_, T> {
         let most_reach = 16.0 * n as f64 + if is_coarse { 0.0 } else { 1e6 };
         let mut neglects_rounding = true;
         loop {
-            let mut factors = self.stable::<T>(neglects_rounding)?.ok_or_else(|| {
-                Error::Singular(format!(
-                    "the factors of the matrix of {n} unknowns overflow"
-                ))
-            })?;
+            let overflow = || format!("the factors of the matrix of {n} unknowns overflow");
+            let factors = self.stable::<T>(neglects_rounding)?;
+            let mut factors = factors.ok_or_else(|| Error::Singular(overflow()))?;
             let suspects = factors.suspects(ROUNDING * (1.0 + summed), most_reach);
             // A coarse level is only a preconditioner, which a pivot that is mostly rounding would spoil.
             let are_genuine = match !is_coarse && !suspects.is_empty() {
@@ -89,13 +110,9 @@ impl<T: Scalar> Scaled<'_, T> {
                 .map(|side| factors.null_vector(side, [pivot.turn].into_iter()));
             let pairs = u.iter().zip(self.residual(&zero, &v, true));
             let sum = pairs.fold(T::zero(), |sum, (&u, image)| sum + u * image);
-            let terms = u
-                .iter()
-                .zip(self.terms(&v))
-                .map(|(u, terms)| u.size() * terms);
-            let (alike, apart) = terms.fold((0.0, 0.0), |(sum, root), term| {
-                (sum + term, term.hypot(root))
-            });
+            let terms = u.iter().zip(self.terms(&v)).map(|(u, sum)| u.size() * sum);
+            let add = |(sum, root), term: f64| (sum + term, term.hypot(root));
+            let (alike, apart) = terms.fold((0.0, 0.0), add);
             // Where u and v meet in no entry, all of this is only the errors of those two.
             sum.modulus() / (0.5 * alike + 8.0 * apart + SECOND_ORDER / f64::EPSILON * pivot.reach)
         };
@@ -108,12 +125,8 @@ impl<T: Scalar> Scaled<'_, T> {
             false => ROUNDING,
         };
         let beyond = distances.iter().filter(|&&size| size > rounding).count();
-        let limit = rounding
-            * if suspects.len() > FEW.max(4 * beyond) {
-                SCATTER
-            } else {
-                1.0
-            };
+        let are_outliers = suspects.len() > FEW.max(4 * beyond);
+        let limit = rounding * if are_outliers { SCATTER } else { 1.0 };
         distances.iter().map(|&size| size > limit).collect()
     }
 
@@ -130,18 +143,33 @@ impl<T: Scalar> Scaled<'_, T> {
 
     /// The factors in precision `V` by the first threshold under which they are stable, or `None` if `V` does not suffice.
     fn stable<V: Field>(&self, neglects_rounding: bool) -> Result<Option<Multifrontal<V>>> {
+        let (needed, spare) = (self.needed_bytes::<V>(), self.spare_bytes::<V>()?);
+        let (n, predicted) = (self.a.shape().0, memory::Size(needed));
+        let entries = Arrowheads::new(self.a.as_csr(), self.kind, self.scaling, self.analysis);
         let mut last = None;
-        for &threshold in Kind::of(self.a.symmetry()).thresholds() {
+        for &threshold in self.kind.thresholds() {
             drop(last.take());
             let pivoting = Pivoting {
                 threshold,
                 neglects_rounding,
             };
-            last = match self.factor::<V>(pivoting)? {
+            match Multifrontal::new(self.analysis, &entries, pivoting, spare) {
                 Ok(factors) if self.is_stable(&factors) => return Ok(Some(factors)),
+                Ok(factors) => last = Some(factors),
+                Err(Failure::Overflow) => {}
                 Err(Failure::TooCoarse) => return Ok(None),
-                outcome => outcome.ok(),
-            };
+                Err(Failure::Interrupted) => return Err(Error::Interrupted),
+                Err(Failure::OverBudget) => {
+                    let need =
+                        format!("much more than the {predicted} predicted, because of its pivots");
+                    return Err(self.refusal(need, needed + spare));
+                }
+                Err(Failure::OutOfMemory) => {
+                    return Err(Error::TooLarge(format!(
+                        "the system has refused the {predicted} for factoring a matrix of {n} unknowns"
+                    )));
+                }
+            }
         }
         Ok(last)
     }
@@ -177,9 +205,7 @@ impl<T: Scalar> Scaled<'_, T> {
     fn terms(&self, x: &[T]) -> Vec<f64> {
         let sizes = Vec::from_iter(self.unscaled(x).iter().map(|x| [x.size(); 2]));
         let sums = Divided::from(self.a.clone()).sizes_times(&sizes);
-        self.rows()
-            .map(|(row, scale)| sums[row][0] * scale)
-            .collect()
+        Vec::from_iter(self.rows().map(|(row, scale)| sums[row][0] * scale))
     }
 
     /// The row of A for each turn, with its scale.
@@ -188,7 +214,7 @@ impl<T: Scalar> Scaled<'_, T> {
         rows.map(|row| (row, self.scaling.rows[row]))
     }
 
-    /// x as A takes it.
+    /// x in the numbering and the units of A.
     fn unscaled(&self, x: &[T]) -> Buffer<T> {
         let mut unscaled = Buffer::zeroed(x.len());
         for (x, &column) in x.iter().zip(self.analysis.orders()[1]) {
@@ -197,7 +223,7 @@ impl<T: Scalar> Scaled<'_, T> {
         unscaled
     }
 
-    /// What delayed pivots may add to factors in precision `V`, if those fit.
+    /// The bytes that delayed pivots may add to factors in precision `V`. It is an error if those do not fit at all.
     fn spare_bytes<V: Field>(&self) -> Result<usize> {
         let needed = self.needed_bytes::<V>();
         let allowed = memory::available_for(needed).min(self.request.budget);
@@ -206,7 +232,7 @@ impl<T: Scalar> Scaled<'_, T> {
     }
 
     fn needed_bytes<V: Field>(&self) -> usize {
-        (self.analysis.forecast::<V>(Kind::of(self.a.symmetry()))).bytes
+        self.analysis.forecast::<V>(self.kind).bytes
     }
 
     fn refusal(&self, need: String, allowed: usize) -> Error {
@@ -216,42 +242,14 @@ impl<T: Scalar> Scaled<'_, T> {
             memory::Size(allowed)
         ))
     }
-
-    /// One factorisation. It may fail for its precision or its pivots without an error.
-    fn factor<V: Field>(&self, pivoting: Pivoting) -> Result<Result<Multifrontal<V>, Failure>> {
-        let (needed, spare) = (self.needed_bytes::<V>(), self.spare_bytes::<V>()?);
-        let (a, predicted) = (self.a, memory::Size(needed));
-        let entries = Arrowheads::new(
-            a.as_csr(),
-            Kind::of(a.symmetry()),
-            self.scaling,
-            self.analysis,
-        );
-        match Multifrontal::new(self.analysis, &entries, pivoting, spare) {
-            Err(Failure::Interrupted) => Err(Error::Interrupted),
-            Err(Failure::OverBudget) => Err(self.refusal(
-                format!("much more than the {predicted} predicted, because of its pivots"),
-                needed + spare,
-            )),
-            Err(Failure::OutOfMemory) => Err(Error::TooLarge(format!(
-                "the system has refused the {predicted} for factoring a matrix of {} unknowns",
-                a.shape().0
-            ))),
-            outcome => Ok(outcome),
-        }
-    }
 }
 
 /// The solution of the scaled system by the factors.
 fn solved<T: Scalar, V: Field>(factors: &Multifrontal<V>, b: &[T]) -> Vec<T> {
     let mut x = Vec::from_iter(b.iter().map(|value| value.cast::<V>()));
     if !x.is_empty() {
-        factors.solve(
-            Side::Rows,
-            &mut x,
-            &mut vec![V::zero(); b.len()],
-            &mut Vec::new(),
-        );
+        let mut z = vec![V::zero(); b.len()];
+        factors.solve(Side::Rows, &mut x, &mut z, &mut Vec::new());
     }
     x.into_iter().map(V::cast).collect()
 }

@@ -1,13 +1,19 @@
 //! What is settled from the pattern alone: the order, the tree, and what a factorisation will cost.
 
+use std::borrow::Cow;
+use std::sync::{Arc, Weak};
+
 use super::Kind;
 use super::tree::{Counts, Tree};
 use crate::error::Result;
 use crate::factor::ordering::{Graph, Matching, Ordering, Outline, Quotient, inverse};
-use crate::kernel::CsrMatrix;
 use crate::kernel::dense::Updater;
+use crate::kernel::{CsrMatrix, memory};
 use crate::scalar::{Field, Scalar, mix};
+use crate::sparse::Matrix;
 
+/// The most bytes that an ordering takes for each row and for each entry.
+const ORDERING_BYTES: (usize, usize) = (200, 32);
 /// Nested dissection is tried if the factorisation would otherwise cost this many times as much as it.
 const DISSECTION_PAYS_FROM: f64 = 2.5;
 
@@ -17,9 +23,10 @@ pub(crate) struct Analysis {
     pub(super) columns: Vec<u32>,
     pub(super) counts: Counts,
     entries: usize,
-    /// Of the pattern.
-    hash: u64,
+    pattern_hash: u64,
     is_permuted: bool,
+    /// The matching of a matrix without symmetry, with the identity of that matrix.
+    matching: Option<(Weak<dyn Send + Sync>, Matching)>,
 }
 
 /// What a factorisation will cost, if no pivot is delayed. Work is as `solver/cost.rs` counts it.
@@ -37,22 +44,23 @@ pub(crate) struct Forecast {
 }
 
 impl Analysis {
-    /// A matrix without symmetry comes with its `matching`.
-    pub(in crate::factor) fn new<T: Scalar>(
-        a: &CsrMatrix<T>,
-        kind: Kind,
-        matching: Option<&Matching>,
-    ) -> Result<Self> {
+    /// The analysis of a matrix. An `earlier` one of the same pattern is used again.
+    pub fn of<T: Scalar>(matrix: &Matrix<T>, earlier: Option<&Arc<Self>>) -> Result<Arc<Self>> {
+        let (kind, a) = (Kind::of(matrix.symmetry()), matrix.as_csr());
+        if let Some(earlier) = earlier.filter(|earlier| earlier.fits(a, kind)) {
+            return Ok(earlier.clone());
+        }
+        let task = format!("ordering a matrix of {} unknowns", a.rows());
+        let bytes = ORDERING_BYTES.0 * a.rows() + ORDERING_BYTES.1 * a.entries();
+        memory::check(&task, bytes)?;
+        let matching = (kind == Kind::General).then(|| Matching::of(matrix));
         let mut graph = Graph::of(a.offsets(), a.columns())?;
-        let mut column_of = matching
-            .map(|matching| &matching.column_of)
-            .filter(|columns| !columns.is_sorted());
+        let matched = matching.as_ref().map(|matching| &matching.column_of);
+        let mut column_of = matched.filter(|columns| !columns.is_sorted());
         if let Some(columns) = column_of {
             // Where the pattern is nearly symmetric as it is, delaying pivots costs less than spoiling that.
-            let (place_of, mut moved) = (inverse(columns), a.columns().to_vec());
-            moved
-                .iter_mut()
-                .for_each(|column| *column = place_of[*column as usize]);
+            let place_of = inverse(columns);
+            let mut moved = Vec::from_iter(a.columns().iter().map(|&j| place_of[j as usize]));
             (0..a.rows()).for_each(|row| moved[a.span(row)].sort_unstable());
             match Graph::of(a.offsets(), &moved)? {
                 permuted if permuted.edges() < graph.edges() => graph = permuted,
@@ -61,21 +69,30 @@ impl Analysis {
         }
         let (tree, counts) = best_tree::<T>(&graph, kind)?;
         let column = |&row: &u32| column_of.map_or(row, |columns| columns[row as usize]);
-        Ok(Self {
+        Ok(Arc::new(Self {
             columns: tree.order.iter().map(column).collect(),
             tree,
             counts,
             entries: a.entries(),
-            hash: pattern_hash(a),
+            pattern_hash: pattern_hash(a),
             is_permuted: column_of.is_some(),
-        })
+            matching: matching.map(|matching| (matrix.identity(), matching)),
+        }))
+    }
+
+    /// The matching of `a`. It depends on the values, so it is found anew unless `a` is the matrix that was analysed.
+    pub(in crate::factor) fn matching_of<T: Scalar>(&self, a: &Matrix<T>) -> Cow<'_, Matching> {
+        match &self.matching {
+            Some((analysed, matching)) if analysed.ptr_eq(&a.identity()) => Cow::Borrowed(matching),
+            _ => Cow::Owned(Matching::of(a)),
+        }
     }
 
     /// Whether it serves for this matrix too.
-    pub fn fits<T: Scalar>(&self, a: &CsrMatrix<T>, kind: Kind) -> bool {
+    fn fits<T: Scalar>(&self, a: &CsrMatrix<T>, kind: Kind) -> bool {
         (kind == Kind::General || !self.is_permuted)
             && self.columns.len() == a.rows()
-            && self.hash == pattern_hash(a)
+            && self.pattern_hash == pattern_hash(a)
     }
 
     /// The rows of A and its columns, by their turns.
@@ -83,9 +100,17 @@ impl Analysis {
         [&self.tree.order, &self.columns]
     }
 
-    /// For factors whose entries are of type `V`.
+    /// The cost of factors whose entries are of type `V`.
     pub fn forecast<V: Field>(&self, kind: Kind) -> Forecast {
         Forecast::of::<V>(self.counts, (self.columns.len(), self.entries), kind)
+    }
+
+    /// The cost of factoring `a`, in single precision or in double.
+    pub fn forecast_for<T: Scalar>(&self, a: &Matrix<T>, single: bool) -> Forecast {
+        match single {
+            true => self.forecast::<T::Single>(Kind::of(a.symmetry())),
+            false => self.forecast::<T>(Kind::of(a.symmetry())),
+        }
     }
 }
 
@@ -101,8 +126,9 @@ fn best_tree<T: Scalar>(graph: &Graph, kind: Kind) -> Result<(Tree, Counts)> {
     let pays = |counts: Counts, margin: f64| {
         Forecast::of::<T>(counts, (0, 0), kind).factoring > margin * dissection
     };
-    // Minimum degree is spared where the outline leaves no doubt.
-    if pays(Counts::guessed(graph.outline()), 2.0 * DISSECTION_PAYS_FROM) {
+    // Minimum degree is not tried where the outline leaves no doubt.
+    let guessed = Counts::guessed(Outline::of_graph(graph));
+    if pays(guessed, 2.0 * DISSECTION_PAYS_FROM) {
         return by(Ordering::NestedDissection);
     }
     let quick = by(Ordering::MinimumDegree)?;
@@ -110,38 +136,29 @@ fn best_tree<T: Scalar>(graph: &Graph, kind: Kind) -> Result<(Tree, Counts)> {
         return Ok(quick);
     }
     let dissected = by(Ordering::NestedDissection)?;
-    Ok(if dissected.1.multiplications < quick.1.multiplications {
-        dissected
-    } else {
-        quick
-    })
+    let is_better = dissected.1.multiplications < quick.1.multiplications;
+    Ok(if is_better { dissected } else { quick })
 }
 
 fn pattern_hash<T: Scalar>(a: &CsrMatrix<T>) -> u64 {
     let of_row = |row: usize| {
-        let entries = a.row_columns(row).iter();
-        entries.fold(0u64, |sum, &column| {
-            sum.wrapping_add(mix((row as u64 + 1) << 32 | u64::from(column)))
-        })
+        let key = |&column: &u32| mix((row as u64 + 1) << 32 | u64::from(column));
+        let keys = a.row_columns(row).iter().map(key);
+        keys.fold(0, u64::wrapping_add)
     };
     (0..a.rows()).map(of_row).fold(0, u64::wrapping_add)
 }
 
 impl Counts {
-    /// Those that a finite element mesh of this outline has. The powers are fitted to meshes in 2D and 3D
+    /// The counts for a finite element mesh of this outline. The powers are fitted to meshes in 2D and 3D
     /// of 10³ to 10⁶ unknowns, on which the multiplications come within a factor of four.
     fn guessed(outline: Outline) -> Self {
-        let Outline {
-            vertices: n,
-            edges,
-            width: s,
-            ..
-        } = outline;
+        let (n, s) = (outline.vertices, outline.width);
         // No ordering is much worse than the band that the layers give.
         let factor_entries = (7.8 * n.powf(0.7) * s.powf(0.96))
             .min(2.0 * n * s)
             .min(n * n / 2.0)
-            .max(edges / 2.0);
+            .max(outline.edges / 2.0);
         Self {
             factor_entries: factor_entries as usize,
             most_entries: factor_entries as usize,
@@ -163,11 +180,8 @@ impl Forecast {
         let forecast = Self::of::<V>(Counts::guessed(outline), (vertices, edges), kind);
         let [quick, dissection] = [Ordering::MinimumDegree, Ordering::NestedDissection]
             .map(|ordering| ordering.work(vertices, edges));
-        let ordering = if forecast.factoring > dissection {
-            dissection
-        } else {
-            quick
-        };
+        let dissects = forecast.factoring > dissection;
+        let ordering = if dissects { dissection } else { quick };
         Self {
             analysis: ordering + 150.0 * outline.vertices + 25.0 * outline.edges,
             ..forecast
@@ -182,15 +196,12 @@ impl Forecast {
         let flops =
             triangles as f64 * counts.multiplications * if V::IS_COMPLEX { 8.0 } else { 2.0 };
         let bytes_of = |entries: usize| (triangles * entries * size) as f64;
-        let (stored, moved) = (
-            bytes_of(counts.factor_entries),
-            bytes_of(counts.contributed_entries),
-        );
+        let stored = bytes_of(counts.factor_entries);
+        let moved = bytes_of(counts.contributed_entries);
+        // Each unknown has scales, orders, a pivot, marks and its entries in the vectors of a solve.
+        let others = arrowheads + 4 * triangles * counts.indices + (64 + 6 * size) * unknowns;
         Self {
-            // For each unknown: scales, orders, pivots, marks and the vectors of a solve.
-            bytes: values.saturating_mul(size).saturating_add(
-                arrowheads + 4 * triangles * counts.indices + (64 + 6 * size) * unknowns,
-            ),
+            bytes: values.saturating_mul(size).saturating_add(others),
             flops,
             analysis: 0.0,
             factoring: flops * size_of::<V::Real>() as f64 / 320.0

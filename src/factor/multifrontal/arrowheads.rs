@@ -33,11 +33,9 @@ impl<V: Field> Arrowheads<V> {
         // starts[k + 1] runs from the start of list k to its end while the entries are dealt out.
         let mut starts = Buffer::<u32>::zeroed(kind.triangles() * a.rows() + 2);
         for row in 0..a.rows() {
-            let places = a
-                .row_columns(row)
-                .iter()
-                .filter_map(|&column| place(row, column));
-            places.for_each(|(list, _)| starts[list + 2] += 1);
+            for (list, _) in a.row_columns(row).iter().filter_map(|&j| place(row, j)) {
+                starts[list + 2] += 1;
+            }
         }
         (2..starts.len()).for_each(|list| starts[list] += starts[list - 1]);
         let entries = starts[starts.len() - 1] as usize;
@@ -47,10 +45,8 @@ impl<V: Field> Arrowheads<V> {
             for (column, value) in a.row(row) {
                 if let Some((list, turn)) = place(row, column as u32) {
                     let next = starts[list + 1] as usize;
-                    (turns[next], values[next]) = (
-                        turn,
-                        kind.mirrored(scaling.entry(row, column, value).cast()),
-                    );
+                    turns[next] = turn;
+                    values[next] = kind.mirrored(scaling.entry(row, column, value).cast());
                     starts[list + 1] += 1;
                 }
             }

@@ -20,7 +20,7 @@ pub(super) struct Store<V: Field> {
 pub(super) struct Stored {
     pub node: u32,
     pub order: u32,
-    /// The pivots of a front; the delayed ones, which come first, of a block.
+    /// For a front, the number of its pivots. For a block, that of its delayed ones, which come first.
     pub pivots: u32,
     pub values: usize,
     pub indices: usize,
@@ -28,9 +28,8 @@ pub(super) struct Stored {
 
 impl Stored {
     pub fn shape(self) -> Triangle {
-        Triangle {
-            order: self.order as usize,
-        }
+        let order = self.order as usize;
+        Triangle { order }
     }
 }
 
@@ -52,12 +51,10 @@ impl<V: Field> Store<V> {
     }
 
     pub fn truncate(&mut self, values: usize, indices: usize) {
-        self.values
-            .iter_mut()
-            .for_each(|array| array.truncate(values));
-        self.indices
-            .iter_mut()
-            .for_each(|array| array.truncate(indices));
+        for k in 0..2 {
+            self.values[k].truncate(values);
+            self.indices[k].truncate(indices);
+        }
     }
 
     /// Appends a copy of the last triangle of `other`, without its first `skipped` rows and columns.
@@ -153,10 +150,9 @@ impl Assembler {
                     .split_at(block.pivots as usize);
                 indices[next_delayed as usize..][..delayed.len()].copy_from_slice(delayed);
                 self.places.clear();
-                self.places.extend(
-                    (next_delayed..next_delayed + block.pivots)
-                        .chain(others.iter().map(|&turn| place(turn))),
-                );
+                self.places
+                    .extend(next_delayed..next_delayed + block.pivots);
+                self.places.extend(others.iter().map(|&turn| place(turn)));
                 next_delayed += block.pivots;
                 let from = &stack.values[k][block.values..][..block.shape().entries()];
                 dense::extend_add((values, shape), from, &self.places);

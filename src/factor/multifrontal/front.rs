@@ -46,12 +46,11 @@ pub(super) struct Eliminator<V> {
 
 impl<V: Field> Eliminator<V> {
     pub fn new(largest_front: usize) -> Self {
-        let (pivots, lines, coefficients) = Default::default();
         Self {
-            pivots,
+            pivots: Vec::new(),
             panel: 0,
-            lines,
-            coefficients,
+            lines: Default::default(),
+            coefficients: Vec::new(),
             updater: Updater::new(largest_front),
         }
     }
@@ -66,17 +65,15 @@ impl<V: Field> Eliminator<V> {
         loop {
             let done = self.pivots.len();
             if done >= untried {
-                if done_at_failure.take().is_none_or(|earlier| earlier == done)
-                    || done == front.summed
-                {
+                let may_retry = done_at_failure.take().is_some_and(|earlier| earlier < done);
+                if !may_retry || done == front.summed {
                     break;
                 }
                 untried = front.summed;
             }
-            let has_pivoted = if front.kind == Kind::General {
-                self.pivot_in_column(front)
-            } else {
-                self.pivot_on_diagonal(front)
+            let has_pivoted = match front.kind {
+                Kind::General => self.pivot_in_column(front),
+                Kind::Symmetric | Kind::Hermitian => self.pivot_on_diagonal(front),
             };
             if !has_pivoted {
                 untried -= 1;
@@ -99,12 +96,10 @@ impl<V: Field> Eliminator<V> {
     fn update(&mut self, front: &mut Front<V>, first: usize, columns: std::ops::Range<usize>) {
         let [lower, upper] = &mut front.triangles;
         let mut subtract = |values: &mut [V], right: RightFactor<V>| {
-            self.updater.subtract(
-                (values, front.shape),
-                (&self.pivots, right),
-                first..self.pivots.len(),
-                columns.clone(),
-            );
+            let (target, factors) = ((values, front.shape), (&self.pivots[..], right));
+            let pivots = first..self.pivots.len();
+            self.updater
+                .subtract(target, factors, pivots, columns.clone());
         };
         match front.kind {
             Kind::Symmetric => subtract(lower, RightFactor::Same),
@@ -120,11 +115,8 @@ impl<V: Field> Eliminator<V> {
     fn fetch(&mut self, front: &Front<V>, side: usize, index: usize, slot: usize) {
         let (done, shape) = (self.pivots.len(), front.shape);
         let own = &*front.triangles[side];
-        let other = if front.kind == Kind::General {
-            &*front.triangles[1 - side]
-        } else {
-            own
-        };
+        let is_general = front.kind == Kind::General;
+        let other = &*front.triangles[if is_general { 1 - side } else { side }];
         let across = |column: usize| front.kind.mirrored(other[shape.at(index, column)]);
         let line = &mut self.lines[slot];
         line.clear();
@@ -140,8 +132,8 @@ impl<V: Field> Eliminator<V> {
         }
     }
 
-    /// For a symmetry: the next diagonal entry, that of the row with the largest entry beside it, or
-    /// their 2 × 2 block.
+    /// Finds a pivot in a front with a symmetry: the next diagonal entry, that of the row with the largest entry
+    /// beside it, or their 2 × 2 block.
     fn pivot_on_diagonal(&mut self, front: &mut Front<V>) -> bool {
         let done = self.pivots.len();
         self.fetch(front, LOWER, done, 0);
@@ -164,18 +156,7 @@ impl<V: Field> Eliminator<V> {
         }
         self.lines.iter_mut().for_each(|line| line.swap(1, partner));
         let [u, v] = &self.lines;
-        let block = [
-            Pivot {
-                diagonal: u[0],
-                coupling: front.kind.mirrored(u[1]),
-                partner: 1,
-            },
-            Pivot {
-                diagonal: v[1],
-                coupling: u[1],
-                partner: -1,
-            },
-        ];
+        let block = pivot_block([u[0], v[1]], [front.kind.mirrored(u[1]), u[1]]);
         let [first, second] = inverse_of_block(block);
         let (below_u, below_v) = (dense::largest_part(&u[2..]), dense::largest_part(&v[2..]));
         let largest_multiplier = f64::max(
@@ -189,31 +170,28 @@ impl<V: Field> Eliminator<V> {
             front.exchange(done + 1, done + partner);
             let (lower, shape) = (&mut *front.triangles[LOWER], front.shape);
             lower[shape.at(done + 1, done)] = V::zero();
-            dense::divide(
-                &mut lower[shape.column(done, done + 2)],
-                (&u[2..], first.diagonal),
-                (&v[2..], second.coupling),
-            );
-            dense::divide(
-                &mut lower[shape.column(done + 1, done + 2)],
-                (&u[2..], first.coupling),
-                (&v[2..], second.diagonal),
-            );
+            let inverse_columns = [
+                (first.diagonal, second.coupling),
+                (first.coupling, second.diagonal),
+            ];
+            for (column, (of_u, of_v)) in (done..).zip(inverse_columns) {
+                let multipliers = &mut lower[shape.column(column, done + 2)];
+                dense::divide(multipliers, (&u[2..], of_u), (&v[2..], of_v));
+            }
             self.pivots.extend(block);
         }
         is_stable
     }
 
-    /// Without a symmetry: the next diagonal entry, or the largest in the summed rows of its column.
+    /// Finds a pivot in a front without symmetry: the next diagonal entry, or the largest in the summed rows of its column.
     fn pivot_in_column(&mut self, front: &mut Front<V>) -> bool {
         let done = self.pivots.len();
         self.fetch(front, LOWER, done, LOWER);
         let largest = dense::largest_part(&self.lines[LOWER]);
         for is_diagonal in [true, false] {
-            let row = if is_diagonal {
-                0
-            } else {
-                position_of_largest(&self.lines[LOWER][..front.summed - done])
+            let row = match is_diagonal {
+                true => 0,
+                false => position_of_largest(&self.lines[LOWER][..front.summed - done]),
             };
             let size = self.lines[LOWER][row].size();
             if size >= front.threshold * largest || largest <= front.negligible {
@@ -243,17 +221,10 @@ impl<V: Field> Eliminator<V> {
 
     fn take(&mut self, front: &mut Front<V>, diagonal: V, inverse: V) -> bool {
         let done = self.pivots.len();
-        for (triangle, line) in front
-            .triangles
-            .iter_mut()
-            .zip(&self.lines)
-            .take(front.kind.triangles())
-        {
-            dense::divide(
-                &mut triangle[front.shape.column(done, done + 1)],
-                (&line[1..], inverse),
-                (&line[1..], V::zero()),
-            );
+        for side in 0..front.kind.triangles() {
+            let multipliers = &mut front.triangles[side][front.shape.column(done, done + 1)];
+            let line = &self.lines[side][1..];
+            dense::divide(multipliers, (line, inverse), (line, V::zero()));
         }
         self.pivots.push(Pivot {
             diagonal,
@@ -265,27 +236,29 @@ impl<V: Field> Eliminator<V> {
 
 fn position_of_largest<V: Field>(values: &[V]) -> usize {
     let largest = dense::largest_part(values);
-    values
-        .iter()
-        .position(|value| value.size() == largest)
-        .unwrap_or(0)
+    values.iter().position(|v| v.size() == largest).unwrap_or(0)
+}
+
+/// The two rows of a 2 × 2 pivot, from their entries on the diagonal and off it.
+fn pivot_block<V: Field>(diagonals: [V; 2], couplings: [V; 2]) -> [Pivot<V>; 2] {
+    [(0, 1), (1, -1)].map(|(row, partner)| Pivot {
+        diagonal: diagonals[row],
+        coupling: couplings[row],
+        partner,
+    })
+}
+
+/// Whether this is a 1 × 1 pivot that is zero.
+pub(super) fn is_null<V: Field>(pivot: &Pivot<V>) -> bool {
+    pivot.partner == 0 && pivot.diagonal.is_zero()
 }
 
 /// The two rows of the inverse of a 2 × 2 pivot.
 pub(super) fn inverse_of_block<V: Field>([first, second]: [Pivot<V>; 2]) -> [Pivot<V>; 2] {
     let scale = (first.diagonal * second.diagonal - first.coupling * second.coupling).inverse();
-    [
-        Pivot {
-            diagonal: scale * second.diagonal,
-            coupling: -scale * first.coupling,
-            ..first
-        },
-        Pivot {
-            diagonal: scale * first.diagonal,
-            coupling: -scale * second.coupling,
-            ..second
-        },
-    ]
+    let diagonals = [scale * second.diagonal, scale * first.diagonal];
+    let couplings = [-scale * first.coupling, -scale * second.coupling];
+    pivot_block(diagonals, couplings)
 }
 
 impl<V: Field> Front<'_, V> {
@@ -295,13 +268,9 @@ impl<V: Field> Front<'_, V> {
             return;
         }
         let (shape, kind) = (self.shape, self.kind);
-        for (triangle, indices) in self
-            .triangles
-            .iter_mut()
-            .zip(&mut self.indices)
-            .take(kind.triangles())
-        {
-            indices.swap(a, b);
+        for side in 0..kind.triangles() {
+            let triangle = &mut *self.triangles[side];
+            self.indices[side].swap(a, b);
             (0..a).for_each(|k| triangle.swap(shape.at(a, k), shape.at(b, k)));
             (b + 1..shape.order).for_each(|k| triangle.swap(shape.at(k, a), shape.at(k, b)));
             triangle.swap(shape.at(a, a), shape.at(b, b));
@@ -316,10 +285,8 @@ impl<V: Field> Front<'_, V> {
                     std::mem::swap(&mut upper[in_column], &mut lower[in_row]);
                 }
             } else {
-                (lower[in_column], lower[in_row]) = (
-                    kind.mirrored(lower[in_row]),
-                    kind.mirrored(lower[in_column]),
-                );
+                let mirrored = [in_row, in_column].map(|place| kind.mirrored(lower[place]));
+                [lower[in_column], lower[in_row]] = mirrored;
             }
         }
     }

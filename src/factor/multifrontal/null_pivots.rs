@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::front::is_null;
 use super::{Analysis, Multifrontal, Side};
 use crate::kernel::dense::Pivot;
 use crate::scalar::{Field, noise};
@@ -13,6 +14,7 @@ use crate::sparse::inverse_or_zero;
 
 /// Random vectors w, for which the mean of |uᵀw|² gives ‖u‖² for all pivots at once.
 const PROBES: usize = 16;
+/// Growth of the pivots magnifies the rounding that is allowed for, but by no more than this factor.
 const MOST_GROWTH: f64 = 50.0;
 
 /// A pivot that may be nothing but rounding.
@@ -28,7 +30,7 @@ fn sign<V: Field>(index: usize) -> V {
     V::from_real(noise::<f64>(index).signum())
 }
 
-/// That of a pivot, from its inverse.
+/// The size of a pivot, from its inverse.
 fn size<V: Field>(inverse: &Pivot<V>) -> f64 {
     inverse_or_zero(inverse.diagonal.size().max(inverse.coupling.size()))
 }
@@ -94,13 +96,10 @@ impl<V: Field> Multifrontal<V> {
 
     /// Each piece of the matrix that has null pivots: its turns, and those pivots.
     pub fn singular_pieces(&self, analysis: &Analysis) -> Vec<(Range<usize>, Vec<usize>)> {
-        let (tree, is_null) = (&analysis.tree, |&k: &usize| {
-            self.inverse[k].partner == 0 && self.inverse[k].diagonal.is_zero()
-        });
+        let tree = &analysis.tree;
+        let is_null = |&k: &usize| is_null(&self.inverse[k]);
         let piece = |root: usize| {
-            let root = &tree.nodes[root];
-            let turns = tree.nodes[root.first_descendant as usize].turns.start as usize
-                ..root.turns.end as usize;
+            let turns = tree.subtree_turns(root);
             let nulls: Vec<usize> = turns.clone().filter(is_null).collect();
             (!nulls.is_empty()).then_some((turns, nulls))
         };
@@ -109,10 +108,8 @@ impl<V: Field> Multifrontal<V> {
 
     /// The sum of the vectors u or v for some pivots, with random signs.
     pub fn null_vector(&self, side: Side, pivots: impl Iterator<Item = usize>) -> Vec<V> {
-        let (mut z, mut x) = (
-            vec![V::zero(); self.unknowns()],
-            vec![V::zero(); self.unknowns()],
-        );
+        let mut z = vec![V::zero(); self.unknowns()];
+        let mut x = vec![V::zero(); self.unknowns()];
         pivots.for_each(|k| z[k] = sign(k));
         self.backward(side, &mut z, &mut x, &mut Vec::new());
         x

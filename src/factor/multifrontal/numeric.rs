@@ -4,11 +4,12 @@
 //! The others go on a stack. Threads take large subtrees, each with a store and a stack of its own, and
 //! share the work on large fronts. No entry depends on how that falls out.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use super::assembly::{Assembler, Store, Stored};
-use super::front::{Eliminator, Front, inverse_of_block};
+use super::front::{Eliminator, Front, inverse_of_block, is_null};
 use super::tree::{NONE, Tree};
 use super::{Analysis, Arrowheads, Kind};
 use crate::kernel::dense::{Pivot, Triangle};
@@ -20,13 +21,13 @@ use crate::scalar::Field;
 const TASKS_PER_THREAD: f64 = 6.0;
 /// Rounding in a pivot grows with the unknowns eliminated before it. It is taken to be within these
 /// multiples of ε; `null_pivots.rs` finds the null pivots that are larger.
-const ROUNDING: std::ops::Range<u32> = 32..512;
+const ROUNDING: Range<u32> = 32..512;
 
 /// The factors of a matrix that is scaled, and numbered by turns.
 pub(in crate::factor) struct Multifrontal<V: Field> {
     pub(super) kind: Kind,
     pub(super) stores: Vec<Store<V>>,
-    /// In postorder, each with the index of its store.
+    /// The fronts in postorder, each with the index of its store.
     pub(super) fronts: Vec<(usize, Stored)>,
     /// D⁻¹, in the order of elimination. A null pivot is zero here too.
     pub(super) inverse: Vec<Pivot<V>>,
@@ -52,7 +53,8 @@ pub(in crate::factor) enum Failure {
     Overflow,
 }
 
-/// What one task has factored, and its own tasks.
+/// The fronts that one task has factored.
+#[derive(Default)]
 struct Part<V: Field> {
     store: Store<V>,
     fronts: Vec<Stored>,
@@ -69,7 +71,7 @@ struct Walk<'a, V> {
     pivoting: Pivoting,
     /// The multiplications in the nodes before each.
     work_before: Vec<f64>,
-    /// The least that is worth a task.
+    /// The fewest multiplications for which a subtree gets a task of its own.
     task_work: f64,
     work_done: AtomicU64,
     /// The bytes that delayed pivots may yet add to the factors.
@@ -92,20 +94,17 @@ impl<V: Field> Multifrontal<V> {
     ) -> Result<Self, Failure> {
         let (tree, total) = (&analysis.tree, analysis.counts.multiplications);
         let mut work_before = vec![0.0];
-        tree.nodes.iter().for_each(|node| {
-            work_before.push(work_before[work_before.len() - 1] + node.multiplications())
-        });
+        for (k, node) in tree.nodes.iter().enumerate() {
+            work_before.push(work_before[k] + node.multiplications());
+        }
         let threads = threads::count((total / 100.0) as usize);
+        let share = total / (TASKS_PER_THREAD * threads as f64);
         let walk = Walk {
             tree,
             a,
             pivoting,
             work_before,
-            task_work: if threads > 1 {
-                total / (TASKS_PER_THREAD * threads as f64)
-            } else {
-                f64::INFINITY
-            },
+            task_work: if threads > 1 { share } else { f64::INFINITY },
             work_done: AtomicU64::new(0),
             spare_bytes: AtomicUsize::new(spare_bytes),
             failure: OnceLock::new(),
@@ -144,38 +143,29 @@ impl<V: Field> Multifrontal<V> {
 }
 
 impl<V: Field> Walk<'_, V> {
-    fn subtree(&self, root: usize) -> std::ops::Range<usize> {
-        self.tree.nodes[root].first_descendant as usize..root + 1
-    }
-
     /// The roots of the subtrees that become tasks: the first two or more large ones below the top.
-    fn forks(&self, nodes: std::ops::Range<usize>) -> Vec<usize> {
-        let is_large = |&root: &usize| {
-            self.work_before[root + 1] - self.work_before[self.subtree(root).start]
-                >= self.task_work
-        };
-        let mut large: Vec<usize> = self.tree.roots(nodes).filter(is_large).collect();
+    fn forks(&self, nodes: Range<usize>) -> Vec<usize> {
+        let (tree, before) = (self.tree, &self.work_before);
+        let work = |nodes: Range<usize>| before[nodes.end] - before[nodes.start];
+        let is_large = |&root: &usize| work(tree.subtree(root)) >= self.task_work;
+        let mut large: Vec<usize> = tree.roots(nodes).filter(is_large).collect();
         while let [only] = large[..] {
-            large = self
-                .tree
-                .roots(self.subtree(only).start..only)
-                .filter(is_large)
-                .collect();
+            let below = tree.subtree(only).start..only;
+            large = tree.roots(below).filter(is_large).collect();
         }
         large.reverse();
         large
     }
 
     fn may_go_on(&self) -> bool {
-        let share =
-            self.work_done.load(Relaxed) as f64 / self.work_before[self.tree.nodes.len()].max(1.0);
-        self.require(
-            progress::report("factoring", Some(share.min(1.0))).is_ok(),
-            Failure::Interrupted,
-        );
+        let total = self.work_before[self.tree.nodes.len()].max(1.0);
+        let share = (self.work_done.load(Relaxed) as f64 / total).min(1.0);
+        let is_wanted = progress::report("factoring", Some(share)).is_ok();
+        self.require(is_wanted, Failure::Interrupted);
         self.failure.get().is_none()
     }
 
+    /// Records the first failure of any task, and returns `None` unless the condition `holds`.
     fn require(&self, holds: bool, otherwise: Failure) -> Option<()> {
         if !holds {
             self.failure.get_or_init(|| otherwise);
@@ -184,37 +174,28 @@ impl<V: Field> Walk<'_, V> {
     }
 
     /// Factors whole subtrees.
-    fn factor(&self, nodes: std::ops::Range<usize>) -> Option<Subtree<V>> {
-        let (forks, triangles) = (self.forks(nodes.clone()), self.a.kind.triangles());
-        let forked = threads::map(usize::MAX / 4, forks.len(), &|k| {
-            self.factor(self.subtree(forks[k]))
-        });
+    fn factor(&self, nodes: Range<usize>) -> Option<Subtree<V>> {
+        let (tree, forks) = (self.tree, self.forks(nodes.clone()));
+        let fork = |k: usize| self.factor(tree.subtree(forks[k]));
+        let forked = threads::map(usize::MAX / 4, forks.len(), &fork);
         let mut forked = forked.into_iter().collect::<Option<Vec<_>>>()?.into_iter();
-        let is_forked = |node: &usize| forks.iter().any(|&root| self.subtree(root).contains(node));
-        let counts = self
-            .tree
-            .counts(nodes.clone().filter(|node| !is_forked(node)));
+        let is_forked = |node: &usize| forks.iter().any(|&root| tree.subtree(root).contains(node));
+        let counts = tree.counts(nodes.clone().filter(|node| !is_forked(node)));
         let mut task = Task {
-            part: Part {
-                store: Store::default(),
-                fronts: Vec::new(),
-                inverse: Vec::new(),
-            },
+            part: Part::default(),
             stack: Store::default(),
             blocks: Vec::new(),
             assembler: Assembler::new(self.tree.order.len()),
             eliminator: Eliminator::new(counts.largest_front),
         };
-        // What is not used is not touched, and delayed pivots then need no copy.
-        let generous = |count: usize| count + count / 4;
-        let has_room = task.part.store.reserve(
-            triangles,
-            generous(counts.most_entries),
-            generous(counts.indices),
-        ) && task
-            .stack
-            .reserve(triangles, generous(counts.most_stacked), 0);
-        self.require(has_room, Failure::OutOfMemory)?;
+        // Spare room costs nothing until it is touched, and delayed pivots then need no copy.
+        let reserve = |store: &mut Store<V>, values: usize, indices: usize| {
+            let triangles = self.a.kind.triangles();
+            let has_room = store.reserve(triangles, values + values / 4, indices + indices / 4);
+            self.require(has_room, Failure::OutOfMemory)
+        };
+        reserve(&mut task.part.store, counts.most_entries, counts.indices)?;
+        reserve(&mut task.stack, counts.most_stacked, 0)?;
 
         let mut parts = Vec::new();
         for node in nodes {
@@ -243,23 +224,17 @@ impl<V: Field> Walk<'_, V> {
         eliminated: usize,
     ) -> Option<()> {
         let (triangles, order) = (self.a.kind.triangles(), last.order as usize - eliminated);
-        self.require(
-            stack.reserve(triangles, Triangle { order }.entries(), order),
-            Failure::OutOfMemory,
-        )?;
+        let has_room = stack.reserve(triangles, Triangle { order }.entries(), order);
+        self.require(has_room, Failure::OutOfMemory)?;
         blocks.push(stack.next(last.node as usize, order, last.pivots as usize - eliminated));
         stack.append_rest(triangles, from, last, eliminated);
         Some(())
     }
 
+    /// Sums the front of a node, eliminates in it, and stacks its contribution block.
     fn eliminate(&self, task: &mut Task<V>, index: usize) -> Option<()> {
-        let Task {
-            part,
-            stack,
-            blocks,
-            assembler,
-            eliminator,
-        } = task;
+        let (part, stack, blocks) = (&mut task.part, &mut task.stack, &mut task.blocks);
+        let (assembler, eliminator) = (&mut task.assembler, &mut task.eliminator);
         let (node, kind) = (&self.tree.nodes[index], self.a.kind);
         let is_child =
             |block: &&Stored| self.tree.nodes[block.node as usize].parent as usize == index;
@@ -268,34 +243,22 @@ impl<V: Field> Walk<'_, V> {
 
         let (order, summed) = assembler.list((index, node), self.a, children);
         let (stored, shape) = (part.store.next(index, order, summed), Triangle { order });
-        let planned = Triangle {
-            order: node.rows as usize,
-        };
+        let (planned, entries) = (node.shape(), shape.entries());
         let bytes = |entries: usize| kind.triangles() * size_of::<V>() * entries;
-        let extra = bytes(shape.entries().saturating_sub(planned.entries()));
+        let extra = bytes(entries.saturating_sub(planned.entries()));
         self.require(extra <= self.spare_bytes.load(Relaxed), Failure::OverBudget)?;
-        self.require(
-            part.store.reserve(kind.triangles(), shape.entries(), order),
-            Failure::OutOfMemory,
-        )?;
+        let has_room = part.store.reserve(kind.triangles(), entries, order);
+        self.require(has_room, Failure::OutOfMemory)?;
 
-        let (
-            Store {
-                values: [lower, upper],
-                indices: [rows, columns],
-            },
-            both,
-        ) = (&mut part.store, kind.triangles() - 1);
-        let before = node.turns.end - self.tree.nodes[node.first_descendant as usize].turns.start;
+        let ([lower, upper], [rows, columns]) = (&mut part.store.values, &mut part.store.indices);
+        let both = kind.triangles() - 1;
+        let before = self.tree.subtree_turns(index).len() as u32;
         let rounding = before.saturating_mul(2).clamp(ROUNDING.start, ROUNDING.end);
         let mut front = Front {
             kind,
             shape,
             summed,
-            triangles: [
-                lower.grow(shape.entries()),
-                upper.grow(both * shape.entries()),
-            ],
+            triangles: [lower.grow(entries), upper.grow(both * entries)],
             indices: [rows.grow(order), columns.grow(both * order)],
             negligible: Multifrontal::<V>::EPSILON
                 * f64::from(rounding * u32::from(self.pivoting.neglects_rounding)),
@@ -309,11 +272,8 @@ impl<V: Field> Walk<'_, V> {
         (goes_on && (!index.is_multiple_of(64) || self.may_go_on())).then_some(())?;
 
         let pivots = &eliminator.pivots;
-        let has_null = pivots
-            .iter()
-            .any(|pivot| pivot.partner == 0 && pivot.diagonal.is_zero());
         let is_double = Multifrontal::<V>::EPSILON == f64::EPSILON;
-        self.require(!has_null || is_double, Failure::TooCoarse)?;
+        self.require(is_double || !pivots.iter().any(is_null), Failure::TooCoarse)?;
         if node.parent == NONE {
             // At a root, only a NaN can keep a column from giving a pivot.
             self.require(pivots.len() == order, Failure::Overflow)?;

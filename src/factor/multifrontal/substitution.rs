@@ -2,7 +2,7 @@
 
 use super::assembly::Stored;
 use super::{Kind, Multifrontal};
-use crate::kernel::dense::{self, Pivot};
+use crate::kernel::dense;
 use crate::scalar::Field;
 
 /// Columns of a factor that stay in cache while all right-hand sides pass.
@@ -17,10 +17,9 @@ pub(in crate::factor) enum Side {
 
 impl Side {
     pub fn other(self) -> Self {
-        if self == Self::Rows {
-            Self::Columns
-        } else {
-            Self::Rows
+        match self {
+            Self::Rows => Self::Columns,
+            Self::Columns => Self::Rows,
         }
     }
 }
@@ -36,23 +35,14 @@ impl<V: Field> Multifrontal<V> {
         let is_conjugate = self.kind == Kind::Hermitian && from == Side::Columns;
         for z in z.chunks_exact_mut(self.unknowns()) {
             for (k, &pivot) in self.inverse.iter().enumerate() {
-                let row = |pivot: Pivot<V>| {
-                    if is_conjugate {
-                        Pivot {
-                            coupling: pivot.coupling.conj(),
-                            ..pivot
-                        }
-                    } else {
-                        pivot
-                    }
-                };
                 match pivot.partner {
                     0 => z[k] *= pivot.diagonal,
                     1 => {
-                        (z[k], z[k + 1]) = (
-                            row(pivot).times(k, |j| z[j]),
-                            row(self.inverse[k + 1]).times(k + 1, |j| z[j]),
-                        )
+                        let mut rows = [pivot, self.inverse[k + 1]];
+                        for row in rows.iter_mut().filter(|_| is_conjugate) {
+                            row.coupling = row.coupling.conj();
+                        }
+                        [z[k], z[k + 1]] = [0, 1].map(|i| rows[i].times(k + i, |j| z[j]));
                     }
                     _ => {}
                 }
@@ -61,19 +51,18 @@ impl<V: Field> Multifrontal<V> {
         self.backward(from.other(), z, x, local);
     }
 
-    /// A front's trapezoid of the factor, and its indices.
-    fn trapezoid(&self, side: Side, (store, front): (usize, Stored)) -> (&[V], &[u32]) {
-        let (store, k) = (
-            &self.stores[store],
-            usize::from(side == Side::Columns && self.kind == Kind::General),
-        );
-        (
-            &store.values[k][front.values..],
-            &store.indices[k][front.indices..][..front.order as usize],
-        )
+    /// Each front that has pivots, with its trapezoid of the factor and its indices.
+    fn trapezoids(&self, side: Side) -> impl DoubleEndedIterator<Item = (Stored, &[V], &[u32])> {
+        let k = usize::from(side == Side::Columns && self.kind == Kind::General);
+        let fronts = self.fronts.iter().filter(|(_, front)| front.pivots > 0);
+        fronts.map(move |&(store, front)| {
+            let store = &self.stores[store];
+            let indices = &store.indices[k][front.indices..][..front.order as usize];
+            (front, &store.values[k][front.values..], indices)
+        })
     }
 
-    /// The factor L̄ acts as L does on conjugates.
+    /// Conjugates a vector on its way to or from the factor U = L̄, which is not stored: L̄x is the conjugate of Lx̄.
     fn conjugate_for(&self, side: Side, values: &mut [V]) {
         if self.kind == Kind::Hermitian && side == Side::Columns {
             values.iter_mut().for_each(|value| *value = value.conj());
@@ -84,12 +73,8 @@ impl<V: Field> Multifrontal<V> {
     pub(super) fn forward(&self, side: Side, b: &mut [V], z: &mut [V], local: &mut Vec<V>) {
         let (n, mut done) = (self.unknowns(), 0);
         self.conjugate_for(side, b);
-        for &(store, front) in self.fronts.iter().filter(|(_, front)| front.pivots > 0) {
-            let ((values, indices), shape, pivots) = (
-                self.trapezoid(side, (store, front)),
-                front.shape(),
-                front.pivots as usize,
-            );
+        for (front, values, indices) in self.trapezoids(side) {
+            let (shape, pivots) = (front.shape(), front.pivots as usize);
             local.clear();
             b.chunks_exact(n)
                 .for_each(|b| local.extend(indices.iter().map(|&turn| b[turn as usize])));
@@ -105,11 +90,8 @@ impl<V: Field> Multifrontal<V> {
                     dense::subtract_columns(rest, (values, shape), first, &head[first..]);
                 }
             }
-            for ((y, b), z) in local
-                .chunks_exact(shape.order)
-                .zip(b.chunks_exact_mut(n))
-                .zip(z.chunks_exact_mut(n))
-            {
+            let columns = b.chunks_exact_mut(n).zip(z.chunks_exact_mut(n));
+            for (y, (b, z)) in local.chunks_exact(shape.order).zip(columns) {
                 z[done..][..pivots].copy_from_slice(&y[..pivots]);
                 (indices[pivots..].iter().zip(&y[pivots..]))
                     .for_each(|(&turn, &y)| b[turn as usize] = y);
@@ -123,17 +105,8 @@ impl<V: Field> Multifrontal<V> {
     pub(super) fn backward(&self, side: Side, z: &mut [V], x: &mut [V], local: &mut Vec<V>) {
         let (n, mut left) = (self.unknowns(), self.unknowns());
         self.conjugate_for(side, z);
-        for &(store, front) in self
-            .fronts
-            .iter()
-            .rev()
-            .filter(|(_, front)| front.pivots > 0)
-        {
-            let ((values, indices), shape, pivots) = (
-                self.trapezoid(side, (store, front)),
-                front.shape(),
-                front.pivots as usize,
-            );
+        for (front, values, indices) in self.trapezoids(side).rev() {
+            let (shape, pivots) = (front.shape(), front.pivots as usize);
             left -= pivots;
             local.clear();
             for (z, x) in z.chunks_exact(n).zip(x.chunks_exact(n)) {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::factor::ordering::{Graph, inverse};
 use crate::kernel::by_key;
 use crate::kernel::dense::Triangle;
+use crate::sparse::root;
 
 pub(super) const NONE: u32 = u32::MAX;
 /// Setting up a front costs about as much as storing and working on this many zeros.
@@ -42,9 +43,15 @@ pub(super) struct Counts {
 }
 
 impl Node {
+    /// The shape of its front, if no pivot is delayed.
+    pub fn shape(&self) -> Triangle {
+        let order = self.rows as usize;
+        Triangle { order }
+    }
+
     pub fn multiplications(&self) -> f64 {
-        (f64::from(self.rows).powi(3) - f64::from(self.rows - self.turns.len() as u32).powi(3))
-            / 6.0
+        let left = self.rows - self.turns.len() as u32;
+        (f64::from(self.rows).powi(3) - f64::from(left).powi(3)) / 6.0
     }
 }
 
@@ -58,33 +65,38 @@ impl Tree {
         amalgamated(&order, &parents, &counts)
     }
 
+    /// The nodes of the subtree of `root`.
+    pub fn subtree(&self, root: usize) -> Range<usize> {
+        self.nodes[root].first_descendant as usize..root + 1
+    }
+
+    /// The turns that the subtree of `root` eliminates.
+    pub fn subtree_turns(&self, root: usize) -> Range<usize> {
+        let first = &self.nodes[self.subtree(root).start];
+        first.turns.start as usize..self.nodes[root].turns.end as usize
+    }
+
     /// The roots of the subtrees that make up a run of nodes, last first.
     pub fn roots(&self, nodes: Range<usize>) -> impl Iterator<Item = usize> {
         let before = move |end: usize| (end > nodes.start).then(|| end - 1);
-        std::iter::successors(before(nodes.end), move |&root| {
-            before(self.nodes[root].first_descendant as usize)
-        })
+        let next = move |&root: &usize| before(self.subtree(root).start);
+        std::iter::successors(before(nodes.end), next)
     }
 
     /// The counts for some nodes in postorder, which share one stack.
     pub fn counts(&self, nodes: impl Iterator<Item = usize>) -> Counts {
-        let (mut counts, mut stack, mut stacked) = (Counts::default(), Vec::new(), 0);
+        let (mut counts, mut stacked) = (Counts::default(), 0);
+        let mut stack: Vec<(usize, usize)> = Vec::new();
         for index in nodes {
-            let node = &self.nodes[index];
-            let front = Triangle {
-                order: node.rows as usize,
-            };
+            let (node, front) = (&self.nodes[index], self.nodes[index].shape());
             let kept = front.entries_before(node.turns.len());
-            while let Some((_, entries)) =
-                stack.pop_if(|block: &mut (usize, usize)| block.0 == index)
-            {
+            while let Some((_, entries)) = stack.pop_if(|(parent, _)| *parent == index) {
                 stacked -= entries;
             }
             stack.push((node.parent as usize, front.entries() - kept));
             stacked += front.entries() - kept;
-            counts.most_entries = counts
-                .most_entries
-                .max(counts.factor_entries + front.entries());
+            let filled = counts.factor_entries + front.entries();
+            counts.most_entries = counts.most_entries.max(filled);
             counts.most_stacked = counts.most_stacked.max(stacked);
             counts.factor_entries += kept;
             counts.contributed_entries += front.entries() - kept;
@@ -103,12 +115,7 @@ fn gathered(values: &[u32], order: &[u32]) -> Vec<u32> {
 /// The same forest with its nodes numbered as `order` lists them.
 fn renumbered(parents: &[u32], order: &[u32]) -> Vec<u32> {
     let turns = inverse(order);
-    let parent = |&node: &u32| {
-        turns
-            .get(parents[node as usize] as usize)
-            .copied()
-            .unwrap_or(NONE)
-    };
+    let parent = |&node: &u32| *turns.get(parents[node as usize] as usize).unwrap_or(&NONE);
     order.iter().map(parent).collect()
 }
 
@@ -139,10 +146,8 @@ fn postorder(parents: &[u32]) -> Vec<u32> {
     let (mut sizes, mut largest) = (vec![1; n + 1], vec![NONE; n + 1]);
     for node in 0..n {
         sizes[parent(node)] += sizes[node];
-        if sizes
-            .get(largest[parent(node)] as usize)
-            .is_none_or(|&size| size < sizes[node])
-        {
+        let most = sizes.get(largest[parent(node)] as usize);
+        if most.is_none_or(|&size| size < sizes[node]) {
             largest[parent(node)] = node as u32;
         }
     }
@@ -171,19 +176,13 @@ fn column_counts(graph: &Graph, order: &[u32], parents: &[u32]) -> Vec<u32> {
     let (mut weights, mut sets) = (vec![0i32; n], Vec::from_iter(0..n as u32));
     let mut last_column = vec![NONE; n];
     for (&vertex, column) in order.iter().zip(0..) {
-        let rows = graph
-            .neighbours(vertex as usize)
-            .iter()
-            .map(|&other| turns[other as usize]);
+        let neighbours = graph.neighbours(vertex as usize);
+        let rows = neighbours.iter().map(|&other| turns[other as usize]);
         for row in rows.filter(|&row| row > column).chain([column]) {
             weights[column as usize] += 1;
-            let mut ancestor = std::mem::replace(&mut last_column[row as usize], column) as usize;
-            if ancestor != NONE as usize {
-                while sets[ancestor] as usize != ancestor {
-                    sets[ancestor] = sets[sets[ancestor] as usize];
-                    ancestor = sets[ancestor] as usize;
-                }
-                weights[ancestor] -= 1;
+            let last = std::mem::replace(&mut last_column[row as usize], column);
+            if last != NONE {
+                weights[root(&mut sets, last as usize)] -= 1;
             }
         }
         if let Some(weight) = weights.get_mut(parents[column as usize] as usize) {
@@ -202,32 +201,25 @@ fn amalgamated(order: &[u32], parents: &[u32], counts: &[u32]) -> Tree {
     let n = order.len();
     // A front goes by its last column. Its contribution block has that column's count less one.
     let (mut pivots, mut leader) = (vec![1usize; n], Vec::from_iter(0..n as u32));
-    let (ends, children) = by_key(
-        &Vec::from_iter(parents.iter().map(|&parent| parent.min(n as u32))),
-        n + 1,
-    );
+    let key = |&parent: &u32| parent.min(n as u32);
+    let (ends, children) = by_key(&Vec::from_iter(parents.iter().map(key)), n + 1);
     let mut sorted = Vec::new();
     for column in 0..n {
         sorted.clear();
         sorted.extend_from_slice(&children[ends[column] as usize..ends[column + 1] as usize]);
         sorted.sort_unstable_by_key(|&child| (std::cmp::Reverse(counts[child as usize]), child));
         for child in sorted.iter().map(|&child| child as usize) {
-            let (block, rows) = (
-                counts[child] as usize - 1,
-                pivots[column] + counts[column] as usize - 1,
-            );
+            let block = counts[child] as usize - 1;
+            let rows = pivots[column] + counts[column] as usize - 1;
             // Passing a block to the parent costs about as much as one zero for each 30 of its entries.
-            if pivots[child] * (rows - block)
-                <= FRONT_OVERHEAD + (block * block / 60).min(pivots[child] * block / 8 + 4 * block)
-            {
+            let passing = (block * block / 60).min(pivots[child] * block / 8 + 4 * block);
+            if pivots[child] * (rows - block) <= FRONT_OVERHEAD + passing {
                 pivots[column] += pivots[child];
                 leader[child] = column as u32;
             }
         }
     }
-    let lasts: Vec<usize> = (0..n)
-        .filter(|&column| leader[column] as usize == column)
-        .collect();
+    let lasts = Vec::from_iter((0..n).filter(|&column| leader[column] as usize == column));
     let mut node_of = vec![0; n];
     (lasts.iter().zip(0..)).for_each(|(&last, node)| node_of[last] = node);
     (0..n)
@@ -243,17 +235,11 @@ fn amalgamated(order: &[u32], parents: &[u32], counts: &[u32]) -> Tree {
     };
     let mut nodes: Vec<Node> = lasts.iter().enumerate().map(node).collect();
     for index in 0..nodes.len() {
-        let Node {
-            parent,
-            first_descendant,
-            ..
-        } = nodes[index];
+        let (parent, first) = (nodes[index].parent, nodes[index].first_descendant);
         if let Some(parent) = nodes.get_mut(parent as usize) {
-            parent.first_descendant = parent.first_descendant.min(first_descendant);
+            parent.first_descendant = parent.first_descendant.min(first);
         }
     }
-    Tree {
-        order: gathered(order, &columns),
-        nodes,
-    }
+    let order = gathered(order, &columns);
+    Tree { order, nodes }
 }

@@ -1,9 +1,7 @@
 //! The graph of A + Aᵀ.
 
-use super::Outline;
 use crate::error::{Error, Result};
-use crate::kernel::Buffer;
-use crate::kernel::by_key;
+use crate::kernel::{Buffer, by_key};
 use crate::scalar::mix;
 use crate::sparse::dense_from;
 
@@ -43,16 +41,9 @@ impl Graph {
         let (ends, order) = by_key(&lacking.iter().map(|pair| pair[0]).collect::<Vec<_>>(), n);
         let mut graph = Self::with_capacity(columns.len() + lacking.len());
         for i in 0..n {
-            let added = order[ends[i] as usize..ends[i + 1] as usize]
-                .iter()
-                .map(|&k| lacking[k as usize][1]);
-            graph.push(
-                row(i)
-                    .iter()
-                    .copied()
-                    .filter(|&j| j as usize != i)
-                    .chain(added),
-            );
+            let added = &order[ends[i] as usize..ends[i + 1] as usize];
+            let given = row(i).iter().copied().filter(|&j| j as usize != i);
+            graph.push(given.chain(added.iter().map(|&k| lacking[k as usize][1])));
         }
         Ok(graph)
     }
@@ -77,7 +68,7 @@ impl Graph {
         self.offsets.len() - 1
     }
 
-    /// Counted both ways.
+    /// The number of edges, counted both ways.
     pub fn edges(&self) -> usize {
         self.neighbours.len()
     }
@@ -86,19 +77,8 @@ impl Graph {
         &self.neighbours[self.offsets[vertex] as usize..self.offsets[vertex + 1] as usize]
     }
 
-    pub fn outline(&self) -> Outline {
-        Outline::of_graph(
-            self.vertices(),
-            &|vertex| self.neighbours(vertex),
-            self.edges(),
-        )
-    }
-
-    pub(super) fn arrays(&self) -> (&[i32], &[i32]) {
-        (
-            bytemuck::cast_slice(&self.offsets),
-            bytemuck::cast_slice(&self.neighbours),
-        )
+    pub(super) fn arrays(&self) -> [&[i32]; 2] {
+        [&self.offsets[..], &self.neighbours].map(bytemuck::cast_slice)
     }
 
     /// The graph without its dense vertices, and with each set of twins as one vertex; and each
@@ -107,19 +87,15 @@ impl Graph {
     pub(super) fn quotient(&self) -> (Self, Vec<u32>) {
         let (n, limit) = (self.vertices(), dense_from(self.vertices(), self.edges()));
         let hash = |vertex: usize| {
-            let neighbours = self.neighbours(vertex).iter();
-            neighbours.fold(mix(vertex as u64 + 1), |sum, &other| {
-                sum.wrapping_add(mix(u64::from(other) + 1))
-            })
+            let key = |&other: &u32| mix(u64::from(other) + 1);
+            let keys = self.neighbours(vertex).iter().map(key);
+            keys.fold(mix(vertex as u64 + 1), u64::wrapping_add)
         };
         let hashes: Vec<u64> = (0..n).map(hash).collect();
         let (mut classes, mut leaders) = (Vec::with_capacity(n), Vec::new());
         for vertex in 0..n {
-            let mut earlier = self
-                .neighbours(vertex)
-                .iter()
-                .map(|&other| other as usize)
-                .take_while(|&other| other < vertex);
+            let others = self.neighbours(vertex).iter().map(|&other| other as usize);
+            let mut earlier = others.take_while(|&other| other < vertex);
             classes.push(if self.neighbours(vertex).len() >= limit {
                 DENSE
             } else if let Some(twin) = earlier.find(|&other| hashes[other] == hashes[vertex]) {
@@ -130,10 +106,8 @@ impl Graph {
             });
         }
         // In breadth-first order neighbours are close in memory, which saves a third of an ordering's time.
-        let (mut queue, mut turns) = (
-            Vec::with_capacity(leaders.len()),
-            vec![DENSE; leaders.len()],
-        );
+        let mut queue = Vec::with_capacity(leaders.len());
+        let mut turns = vec![DENSE; leaders.len()];
         for seed in 0..leaders.len() {
             let mut head = queue.len();
             let mut visit = |class: usize, queue: &mut Vec<u32>| {
@@ -157,12 +131,8 @@ impl Graph {
         for &leader in &leaders {
             let is_leader =
                 |&&other: &&u32| leaders.get(classes[other as usize] as usize) == Some(&other);
-            quotient.push(
-                self.neighbours(leader as usize)
-                    .iter()
-                    .filter(is_leader)
-                    .map(|&other| classes[other as usize]),
-            );
+            let others = self.neighbours(leader as usize).iter().filter(is_leader);
+            quotient.push(others.map(|&other| classes[other as usize]));
         }
         (quotient, classes)
     }

@@ -11,10 +11,12 @@ use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
 use crate::sparse::Matrix;
 
+/// Stands for the partner of a row or column that has none.
 const FREE: u32 = u32::MAX;
 /// The searches may visit each entry this often in all. Rows that are left take any column.
 const VISITS: usize = 100;
 
+#[derive(Clone)]
 pub(in crate::factor) struct Matching {
     /// A permutation.
     pub column_of: Vec<u32>,
@@ -25,8 +27,10 @@ pub(in crate::factor) struct Matching {
 
 struct Search<'a, T: Scalar> {
     a: &'a CsrMatrix<T>,
-    found: Matching,
+    column_of: Vec<u32>,
     row_of: Vec<u32>,
+    u: Vec<i32>,
+    v: Vec<i32>,
     /// For each column, the shortest path to it so far, and the row that this comes from.
     paths: Vec<(i32, u32)>,
     visits_left: usize,
@@ -38,83 +42,65 @@ impl Matching {
 
     pub fn of<T: Scalar>(matrix: &Matrix<T>) -> Self {
         let (a, n) = (matrix.as_csr(), matrix.shape().0);
-        let found = Self {
-            column_of: vec![FREE; n],
-            row_exponents: vec![0; n],
-            column_exponents: vec![i32::MAX; n],
-        };
         let mut search = Search {
             a,
-            found,
+            column_of: vec![FREE; n],
             row_of: vec![FREE; n],
+            u: vec![0; n],
+            v: vec![i32::MAX; n],
             paths: vec![(i32::MAX, FREE); n],
             visits_left: VISITS * (a.entries() + 10_000),
         };
         let units = units(matrix);
         search.start(&units);
-        let equilibrated = (
-            search.found.row_exponents.clone(),
-            search.found.column_exponents.clone(),
-        );
+        let equilibrated = (search.u.clone(), search.v.clone());
         for row in 0..n {
-            if search.found.column_of[row] == FREE {
+            if search.column_of[row] == FREE {
                 search.augment(row);
             }
         }
-        let Search {
-            mut found, row_of, ..
-        } = search;
-        let mut free_columns = (0..n as u32).filter(|&column| row_of[column as usize] == FREE);
-        for column in found.column_of.iter_mut().filter(|column| **column == FREE) {
-            *column = free_columns
-                .next()
-                .expect("as many columns are free as rows");
+        // As many columns are left over as rows.
+        let free_columns = (0..n as u32).filter(|&column| search.row_of[column as usize] == FREE);
+        let unmatched = search.column_of.iter_mut().filter(|own| **own == FREE);
+        for (own, free) in unmatched.zip(free_columns) {
+            *own = free;
         }
-        if is_graded(a, &found.column_exponents, &units) {
-            (found.row_exponents, found.column_exponents) = equilibrated;
+        if is_graded(a, &search.v, &units) {
+            (search.u, search.v) = equilibrated;
         }
-        found
+        Self {
+            column_of: search.column_of,
+            row_exponents: search.u,
+            column_exponents: search.v,
+        }
     }
 }
 
 /// The columns and costs of a row.
 fn costs<T: Scalar>(a: &CsrMatrix<T>, row: usize) -> impl Iterator<Item = (usize, i32)> {
-    a.row(row)
-        .filter(|(_, value)| !value.is_zero())
-        .map(move |(column, value)| {
-            let exponent = (value.size_bits() >> 52) as i32 - 1023;
-            (
-                column,
-                -exponent
-                    - if column == row {
-                        Matching::DIAGONAL_BONUS
-                    } else {
-                        0
-                    },
-            )
-        })
+    let nonzeros = a.row(row).filter(|(_, value)| !value.is_zero());
+    nonzeros.map(move |(column, value)| {
+        let exponent = (value.size_bits() >> 52) as i32 - 1023;
+        let bonus = Matching::DIAGONAL_BONUS * i32::from(column == row);
+        (column, -exponent - bonus)
+    })
 }
 
 /// Whether the `exponents` of the columns spread further than the sizes of A's rows and columns account for. They then grow
 /// from each layer of the mesh to the next, as under a flow. The factors would be accurate only for an x that does too.
 fn is_graded<T: Scalar>(a: &CsrMatrix<T>, exponents: &[i32], units: &[i32]) -> bool {
+    // Scales that spread over no more powers of two than this cost too few digits to matter.
     const HARMLESS_BITS: i32 = 8;
-    // That of the middle four fifths, which leaves out penalty rows.
+    // The spread is that of the middle four fifths, which leaves out penalty rows.
     let spread = |mut values: Vec<i32>| {
         values.retain(|&value| value != i32::MAX);
         values.sort_unstable();
         let tenth = values.len() / 10;
-        values
-            .get(tenth)
-            .map_or(0, |low| values[values.len() - 1 - tenth] - low)
+        let up_to_high = |low: &i32| values[values.len() - 1 - tenth] - low;
+        values.get(tenth).map_or(0, up_to_high)
     };
-    let graded = spread(
-        exponents
-            .iter()
-            .zip(units)
-            .map(|(own, unit)| own - unit)
-            .collect(),
-    );
+    let relative = exponents.iter().zip(units).map(|(own, unit)| own - unit);
+    let graded = spread(relative.collect());
     graded > HARMLESS_BITS && {
         let [mut rows, mut columns] = [(); 2].map(|()| vec![i32::MAX; a.rows()]);
         for (row, least) in rows.iter_mut().enumerate() {
@@ -150,58 +136,45 @@ fn units<T: Scalar>(matrix: &Matrix<T>) -> Vec<i32> {
         (least[k] != i32::MAX).then_some(([row, column], cost))
     };
     let blocks = Vec::from_iter((0..count * count).filter_map(block));
-    // Those of the rows, and of the columns.
+    // The exponents of the fields' rows and of their columns are fitted in turn.
     let mut exponents = [vec![0.0; count], vec![0.0; count]];
     for side in (0..2 * SWEEPS).map(|sweep| sweep % 2) {
         let mut sums = vec![(0.0, 0.0); count];
         for &(place, cost) in &blocks {
             let (sum, terms) = &mut sums[place[side]];
-            (*sum, *terms) = (
-                *sum + cost - exponents[1 - side][place[1 - side]],
-                *terms + 1.0,
-            );
+            *sum = *sum + cost - exponents[1 - side][place[1 - side]];
+            *terms += 1.0;
         }
-        exponents[side] = sums
-            .iter()
-            .map(|&(sum, terms)| sum / f64::max(terms, 1.0))
-            .collect();
+        let mean = |&(sum, terms): &(f64, f64)| sum / terms.max(1.0);
+        exponents[side] = sums.iter().map(mean).collect();
     }
     Vec::from_iter((0..a.rows()).map(|column| exponents[1][fields.of(column)].round() as i32))
 }
 
 impl<T: Scalar> Search<'_, T> {
-    /// Scales the rows, with the columns in their `units`, and then the columns. It matches what is largest in both: the
-    /// diagonal first.
+    /// Scales the rows, with the columns in their `units`, and then the columns. Then it matches entries that are the
+    /// largest in both their row and their column, those on the diagonal first.
     fn start(&mut self, units: &[i32]) {
-        let (
-            a,
-            Matching {
-                column_of,
-                row_exponents: u,
-                column_exponents: v,
-            },
-        ) = (self.a, &mut self.found);
+        let (a, u, v) = (self.a, &mut self.u, &mut self.v);
         for (row, u) in u.iter_mut().enumerate() {
-            *u = costs(a, row)
-                .map(|(column, cost)| cost - units[column])
-                .min()
-                .unwrap_or(0);
+            let in_units = costs(a, row).map(|(column, cost)| cost - units[column]);
+            *u = in_units.min().unwrap_or(0);
             costs(a, row).for_each(|(column, cost)| v[column] = v[column].min(cost - *u));
         }
-        v.iter_mut()
-            .filter(|v| **v == i32::MAX)
-            .for_each(|v| *v = 0);
+        for empty in v.iter_mut().filter(|v| **v == i32::MAX) {
+            *empty = 0;
+        }
         for only_diagonal in [true, false] {
-            for row in 0..a.rows() {
+            for (row, &u) in u.iter().enumerate() {
                 let is_open = |&(column, cost): &(usize, i32)| {
                     (column == row || !only_diagonal)
-                        && cost == u[row] + v[column]
+                        && cost == u + v[column]
                         && self.row_of[column] == FREE
                 };
-                if column_of[row] == FREE
+                if self.column_of[row] == FREE
                     && let Some((column, _)) = costs(a, row).find(is_open)
                 {
-                    (column_of[row], self.row_of[column]) = (column as u32, row as u32);
+                    (self.column_of[row], self.row_of[column]) = (column as u32, row as u32);
                 }
             }
         }
@@ -209,11 +182,7 @@ impl<T: Scalar> Search<'_, T> {
 
     /// Matches `start` along the shortest path to a free column, by Dijkstra's method.
     fn augment(&mut self, start: usize) {
-        let Matching {
-            column_of,
-            row_exponents: u,
-            column_exponents: v,
-        } = &mut self.found;
+        let (column_of, u, v) = (&mut self.column_of, &mut self.u, &mut self.v);
         let (mut queue, mut reached, mut settled) = (BinaryHeap::new(), Vec::new(), Vec::new());
         let (mut row, mut length) = (start, 0);
         let end = loop {
@@ -229,9 +198,8 @@ impl<T: Scalar> Search<'_, T> {
             self.visits_left = self.visits_left.saturating_sub(self.a.span(row).len());
             let nearest = std::iter::from_fn(|| queue.pop())
                 .find(|Reverse(path)| path.0 == self.paths[path.2].0);
-            let Some(Reverse((shortest, is_matched, column))) =
-                nearest.filter(|_| self.visits_left > 0)
-            else {
+            let nearest = nearest.filter(|_| self.visits_left > 0);
+            let Some(Reverse((shortest, is_matched, column))) = nearest else {
                 break None;
             };
             length = shortest;

@@ -36,7 +36,7 @@ impl Ordering {
     }
 
     fn of(self, graph: &Graph) -> Result<Vec<i32>, OrderingError> {
-        let (offsets, neighbours) = graph.arrays();
+        let [offsets, neighbours] = graph.arrays();
         let pattern = CscPattern::new(graph.vertices(), offsets, neighbours)
             .ok_or(OrderingError::MalformedInput)?;
         match self {
@@ -66,10 +66,8 @@ pub(super) struct Quotient {
 impl Quotient {
     pub fn of(graph: &Graph) -> Self {
         let (graph, classes) = graph.quotient();
-        Self {
-            graph: Arc::new(graph),
-            classes,
-        }
+        let graph = Arc::new(graph);
+        Self { graph, classes }
     }
 
     pub fn work(&self, ordering: Ordering) -> f64 {
@@ -79,12 +77,9 @@ impl Quotient {
     /// All vertices, in the order of their elimination. Dense ones come last.
     pub fn ordered(&self, ordering: Ordering) -> Result<Vec<u32>> {
         let graph = self.graph.clone();
+        let refusal = |cause| format!("the matrix cannot be ordered for a factorisation: {cause}");
         let order = progress::apart("ordering", graph.edges(), move || ordering.of(&graph))?
-            .map_err(|cause| {
-                Error::TooLarge(format!(
-                    "the matrix cannot be ordered for a factorisation: {cause}"
-                ))
-            })?;
+            .map_err(|cause| Error::TooLarge(refusal(cause)))?;
         let (turn_of, last) = (inverse(bytemuck::cast_slice(&order)), order.len());
         let turn = |&class: &u32| turn_of.get(class as usize).copied().unwrap_or(last as u32);
         Ok(by_key(&Vec::from_iter(self.classes.iter().map(turn)), last + 1).1)

@@ -19,7 +19,7 @@ pub(crate) struct Outline {
 }
 
 impl Outline {
-    /// That of a chain, which gives a bound from below for no work at all.
+    /// The outline of a chain, which bounds the cost from below and needs no search.
     pub fn without_fill(vertices: usize, edges: usize) -> Self {
         let vertices = vertices.max(1) as f64;
         Self {
@@ -30,16 +30,15 @@ impl Outline {
         }
     }
 
-    /// A cautious one from a search of a sixteenth of the graph. It shows that a solid mesh is dear to factor.
+    /// A cautious outline from a search of a sixteenth of the graph. It shows that a solid mesh is dear to factor.
     pub fn at_a_glance<T: Scalar>(a: &CsrMatrix<T>) -> Self {
         let (n, limit) = (a.rows(), dense_from(a.rows(), a.entries()));
         let (mut is_seen, mut queue, mut head) = (vec![false; n], vec![n as u32 / 2], 0);
         while head < queue.len().min(n / 16) {
             let columns = a.row_columns(queue[head] as usize);
             let columns = columns.iter().filter(|_| columns.len() < limit);
-            queue.extend(
-                columns.filter(|&&column| !std::mem::replace(&mut is_seen[column as usize], true)),
-            );
+            let is_new = |&&column: &&u32| !std::mem::replace(&mut is_seen[column as usize], true);
+            queue.extend(columns.filter(is_new));
             head += 1;
         }
         // The layer of a ball is thicker and longer than a flat separator.
@@ -51,40 +50,32 @@ impl Outline {
         }
     }
 
-    /// From the pattern of A + Aᵀ. Dense rows are left out, as they are of the ordering.
+    /// The outline of the pattern of A + Aᵀ. Dense rows are left out, as they are of the ordering.
     pub fn of<T: Scalar>(a: &CsrMatrix<T>) -> Self {
         let is_mirrored = |row: usize| {
-            let mut others = a
-                .row_columns(row)
-                .iter()
-                .map(|&other| a.row_columns(other as usize));
-            others.all(|columns| columns.binary_search(&(row as u32)).is_ok())
+            let mirror = |&j: &u32| a.row_columns(j as usize).binary_search(&(row as u32));
+            a.row_columns(row).iter().all(|j| mirror(j).is_ok())
         };
         let is_one_way = !sample(a.rows(), 64).all(is_mirrored);
         match is_one_way.then(|| Graph::of(a.offsets(), a.columns())) {
             Some(Ok(graph)) => Self {
                 edges: a.entries() as f64,
-                ..graph.outline()
+                ..Self::of_graph(&graph)
             },
-            _ => Self::of_graph(a.rows(), &|row| a.row_columns(row), a.entries()),
+            _ => Self::by_layers(a.rows(), &|row| a.row_columns(row), a.entries()),
         }
     }
 
-    pub(super) fn of_graph<'a>(
-        n: usize,
-        neighbours: &dyn Fn(usize) -> &'a [u32],
-        edges: usize,
-    ) -> Self {
+    pub(in crate::factor) fn of_graph(graph: &Graph) -> Self {
+        Self::by_layers(graph.vertices(), &|k| graph.neighbours(k), graph.edges())
+    }
+
+    fn by_layers<'a>(n: usize, neighbours: &dyn Fn(usize) -> &'a [u32], edges: usize) -> Self {
         let limit = dense_from(n, edges);
         let mut queue = Buffer::<u32>::zeroed(n + 1);
-        // Layers are numbered on from search to search. A dense row seems to lie in all.
-        let mut layers = Buffer::from_fn(n, |row| {
-            if neighbours(row).len() >= limit {
-                u32::MAX
-            } else {
-                0
-            }
-        });
+        // Layers are numbered on from search to search. A dense row has the largest number, so no search enters it.
+        let is_dense = |row| neighbours(row).len() >= limit;
+        let mut layers = Buffer::from_fn(n, |row| if is_dense(row) { u32::MAX } else { 0 });
         let (queue, layers) = (&mut queue[..], &mut layers[..]);
         let (mut layer, mut width, mut depth) = (0, 0.0, 0.0);
         for seed in 0..n {
@@ -112,17 +103,13 @@ impl Outline {
                         }
                         separator += usize::from(touches_next);
                     }
-                    width += if counts {
-                        (own.len() * separator) as f64
-                    } else {
-                        0.0
-                    };
+                    if counts {
+                        width += (own.len() * separator) as f64;
+                    }
                 }
-                depth += if counts {
-                    end as f64 * f64::from(layer + 1 - first)
-                } else {
-                    0.0
-                };
+                if counts {
+                    depth += end as f64 * f64::from(layer + 1 - first);
+                }
                 start = queue[end - 1] as usize;
             }
         }
