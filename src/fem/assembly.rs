@@ -118,11 +118,8 @@ impl Assembler<'_> {
             }
         }
         for index in 0..self.level.facet_count() {
-            if self
-                .conditions
-                .flux(self.level.facet_class(index))
-                .is_some()
-            {
+            let class = self.level.facet_class(index);
+            if self.conditions.flux(class).is_some() {
                 let facet = self.level.facet::<F>(index, 0);
                 for block in facet.nodes.into_iter().filter_map(block_of) {
                     note(&mut blocks[block].facets, index);
@@ -211,15 +208,13 @@ fn scatter<const N: usize>(
             continue;
         };
         row.load += element.load[i];
+        let entries = &mut row.entries;
         for (neighbour, entry) in nodes.into_iter().zip(element.matrix[i]) {
             if entry != Complex64::ZERO {
                 let neighbour = neighbour as u32;
-                match row
-                    .entries
-                    .binary_search_by_key(&neighbour, |entry| entry.0)
-                {
-                    Ok(place) => row.entries[place].1 += entry,
-                    Err(place) => row.entries.insert(place, (neighbour, entry)),
+                match entries.binary_search_by_key(&neighbour, |entry| entry.0) {
+                    Ok(place) => entries[place].1 += entry,
+                    Err(place) => entries.insert(place, (neighbour, entry)),
                 }
             }
         }

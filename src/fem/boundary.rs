@@ -57,10 +57,8 @@ impl Boundary {
             Self::Number(number) => (None, Some(*number)),
             Self::Name(name) => (Some(name), name.trim().parse().ok()),
         };
-        let mut numbers: Vec<_> = (groups.clone())
-            .filter(|group| name.is_some() && group.name.as_ref() == name)
-            .map(|group| group.number)
-            .collect();
+        let named = (groups.clone()).filter(|group| name.is_some() && group.name.as_ref() == name);
+        let mut numbers = Vec::from_iter(named.map(|group| group.number));
         if numbers.is_empty() {
             numbers.extend(number.filter(|&n| groups.clone().any(|group| group.number == n)));
         }

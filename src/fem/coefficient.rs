@@ -3,47 +3,11 @@
 use std::array::from_fn;
 use std::fmt;
 
-use super::simplex::describe;
+use super::simplex::{Point, describe};
 use crate::{Complex64, Error, Result};
 
 pub type ComplexVector = [Complex64; 3];
 pub type Tensor = [ComplexVector; 3];
-
-/// Where a coefficient is evaluated.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Point {
-    /// (x, y, z), with z = 0 in 2D.
-    pub position: [f64; 3],
-    /// The group of the cell or, for boundary data, of the facet; 0 if it is in none.
-    pub group: i32,
-}
-
-impl Point {
-    /// The point at `position` in a cell or facet of `group`.
-    #[inline]
-    pub fn new(position: [f64; 3], group: i32) -> Self {
-        Self { position, group }
-    }
-
-    /// The first coordinate.
-    #[inline]
-    pub fn x(self) -> f64 {
-        self.position[0]
-    }
-
-    /// The second coordinate.
-    #[inline]
-    pub fn y(self) -> f64 {
-        self.position[1]
-    }
-
-    /// The third coordinate.
-    #[inline]
-    pub fn z(self) -> f64 {
-        self.position[2]
-    }
-}
 
 /// A scalar, vector or tensor coefficient: a constant, or a closure `|p: Point| …` that returns one.
 ///

@@ -154,11 +154,8 @@ fn tensor_stiffness<const N: usize>(alpha: &Tensor, shape: &Shape<N>) -> [[Compl
     let is_symmetric = (0..N - 1).all(|k| (0..k).all(|l| alpha[k][l] == alpha[l][k]));
     from_fn(|i| {
         from_fn(|j| {
-            let (i, j) = if is_symmetric && j < i {
-                (j, i)
-            } else {
-                (i, j)
-            };
+            let is_mirrored = is_symmetric && j < i;
+            let (i, j) = if is_mirrored { (j, i) } else { (i, j) };
             dot(&fluxes[j], &shape.gradients[i]) * shape.measure
         })
     })

@@ -33,27 +33,22 @@ impl Floating {
     ) -> Result<Self> {
         let level = mesh.finest();
         let floats = floating_pieces::<N, F>(mesh, equation, conditions)?;
-        let mut result = Self {
-            excess: vec![None; floats.len()],
-            warnings: Vec::new(),
-        };
+        let (mut excess, mut warnings) = (vec![None; floats.len()], Vec::new());
         if !floats.contains(&true) {
-            return Ok(result);
+            return Ok(Self { excess, warnings });
         }
         let balances = balances::<N, F>(level, floats.len(), equation, conditions)?;
         for (piece, balance) in balances.iter().enumerate().filter(|&(i, _)| floats[i]) {
-            let place = match floats.len() {
-                1 => String::new(),
-                _ => {
-                    let node = describe(level.position(balance.node), F);
-                    format!(" on the piece of the mesh that has a node at {node}")
-                }
-            };
-            let (excess, warning) = balance.settle(&place)?;
-            result.excess[piece] = Some(excess);
-            result.warnings.extend(warning);
+            let mut place = String::new();
+            if floats.len() > 1 {
+                let node = describe(level.position(balance.node), F);
+                place = format!(" on the piece of the mesh that has a node at {node}");
+            }
+            let (constant, warning) = balance.settle(&place)?;
+            excess[piece] = Some(constant);
+            warnings.extend(warning);
         }
-        Ok(result)
+        Ok(Self { excess, warnings })
     }
 
     #[inline]

@@ -36,10 +36,11 @@ mod simplex;
 mod system;
 
 pub use boundary::Boundary;
-pub use coefficient::{Coefficient, Point};
+pub use coefficient::Coefficient;
 pub use exterior::{Exterior, ExteriorSystem};
 pub use mesh::{Cell, Group, Mesh, MeshBuilder};
 pub use problem::Problem;
+pub use simplex::Point;
 pub use system::{System, SystemRows};
 
 pub(crate) use exterior::forward_fft;

@@ -135,10 +135,8 @@ fn conical_rule<const N: usize>() -> Vec<([f64; N], f64)> {
         let cone = |(base, base_weight): ([f64; N], f64)| {
             gauss.iter().map(move |&(t, weight)| {
                 let lambda = from_fn(|i| if i == d { 1.0 - t } else { t * base[i] });
-                (
-                    lambda,
-                    base_weight * weight * d as f64 * t.powi(d as i32 - 1),
-                )
+                let weight = base_weight * weight * d as f64 * t.powi(d as i32 - 1);
+                (lambda, weight)
             })
         };
         rule = rule.into_iter().flat_map(cone).collect();

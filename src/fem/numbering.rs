@@ -11,15 +11,17 @@ pub enum Role {
     Fixed(Constraint),
 }
 
+/// Conditions hold on whole sides of a grid, so its unknowns fill a box and need no table.
+pub struct GridBox {
+    grid: Grid,
+    /// The constraints at the low and the high end of each axis.
+    sides: [[Option<Constraint>; 2]; 3],
+    first: [usize; 3],
+    extent: [usize; 3],
+}
+
 pub enum Numbering {
-    /// Conditions hold on whole sides of a grid, so its unknowns fill a box and need no table.
-    Box {
-        grid: Grid,
-        /// The constraints at the low and the high end of each axis.
-        sides: [[Option<Constraint>; 2]; 3],
-        first: [usize; 3],
-        extent: [usize; 3],
-    },
+    Box(GridBox),
     Table {
         roles: Vec<Role>,
         /// The node of each unknown.
@@ -44,12 +46,12 @@ impl Numbering {
             first[axis] = usize::from(sides[axis][0].is_some());
             extent[axis] = grid.divisions + 1 - sides[axis].iter().flatten().count();
         }
-        Self::Box {
+        Self::Box(GridBox {
             grid,
             sides,
             first,
             extent,
-        }
+        })
     }
 
     fn of_unstructured(mesh: &Unstructured, conditions: &Conditions) -> Self {
@@ -74,7 +76,7 @@ impl Numbering {
 
     pub fn unknown_count(&self) -> usize {
         match self {
-            Self::Box { extent, .. } => extent.iter().product(),
+            Self::Box(free) => free.extent.iter().product(),
             Self::Table { nodes, .. } => nodes.len(),
         }
     }
@@ -82,20 +84,16 @@ impl Numbering {
     #[inline]
     pub fn role(&self, node: usize) -> Role {
         match self {
-            Self::Box {
-                grid,
-                sides,
-                first,
-                extent,
-            } => {
+            Self::Box(free) => {
+                let (grid, first, extent) = (&free.grid, &free.first, &free.extent);
                 let index = grid.index(node);
                 let [i, j, k] = from_fn(|axis| index[axis].wrapping_sub(first[axis]));
                 if i < extent[0] && j < extent[1] && k < extent[2] {
                     return Role::Unknown((i + extent[0] * (j + extent[1] * k)) as u32);
                 }
                 let constraints = (0..grid.dimension).filter_map(|axis| match index[axis] {
-                    0 => sides[axis][0],
-                    i if i == grid.divisions => sides[axis][1],
+                    0 => free.sides[axis][0],
+                    i if i == grid.divisions => free.sides[axis][1],
                     _ => None,
                 });
                 Role::Fixed(constraints.max().expect("a node outside the box is fixed"))
@@ -107,14 +105,10 @@ impl Numbering {
     #[inline]
     pub fn node(&self, unknown: usize) -> usize {
         match self {
-            Self::Box {
-                grid,
-                first,
-                extent,
-                ..
-            } => {
-                let index = Grid::unravel(unknown, [extent[0], extent[1]]);
-                grid.node_at(from_fn(|axis| first[axis] + index[axis]))
+            Self::Box(free) => {
+                let index = Grid::unravel(unknown, [free.extent[0], free.extent[1]]);
+                let index = from_fn(|axis| free.first[axis] + index[axis]);
+                free.grid.node_at(index)
             }
             Self::Table { nodes, .. } => nodes[unknown] as usize,
         }

@@ -2,13 +2,47 @@
 
 use std::array::from_fn;
 
-use super::Point;
-
 /// A position or a direction. In 2D its last component is 0.
 pub type Vector = [f64; 3];
 
 /// A cell is degenerate when |det J| is at most this share of (longest edge)ᵈ.
 const FLATNESS_LIMIT: f64 = 1e-12;
+
+/// Where a coefficient is evaluated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// (x, y, z), with z = 0 in 2D.
+    pub position: [f64; 3],
+    /// The group of the cell or, for boundary data, of the facet; 0 if it is in none.
+    pub group: i32,
+}
+
+impl Point {
+    /// The point at `position` in a cell or facet of `group`.
+    #[inline]
+    pub fn new(position: [f64; 3], group: i32) -> Self {
+        Self { position, group }
+    }
+
+    /// The first coordinate.
+    #[inline]
+    pub fn x(self) -> f64 {
+        self.position[0]
+    }
+
+    /// The second coordinate.
+    #[inline]
+    pub fn y(self) -> f64 {
+        self.position[1]
+    }
+
+    /// The third coordinate.
+    #[inline]
+    pub fn z(self) -> f64 {
+        self.position[2]
+    }
+}
 
 /// A cell or a facet of a mesh.
 #[derive(Clone, Copy)]
@@ -99,10 +133,8 @@ pub fn is_degenerate(corners: &[Vector]) -> bool {
 
 /// A position as messages print it.
 pub fn describe(position: Vector, dimension: usize) -> String {
-    let coordinates: Vec<_> = position[..dimension]
-        .iter()
-        .map(|&x| format!("{:?}", format!("{x:.6e}").parse().unwrap_or(x)))
-        .collect();
+    let rounded = |&x: &f64| format!("{:?}", format!("{x:.6e}").parse().unwrap_or(x));
+    let coordinates = Vec::from_iter(position[..dimension].iter().map(rounded));
     format!("({})", coordinates.join(", "))
 }
 

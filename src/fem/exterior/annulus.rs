@@ -64,9 +64,8 @@ impl Annulus {
     }
 
     pub fn coarser(self) -> Self {
-        Self {
-            arcs: self.arcs / 2,
-        }
+        let arcs = self.arcs / 2;
+        Self { arcs }
     }
 
     /// The sides of a cell in θ and in r.
@@ -98,15 +97,10 @@ impl Annulus {
         let mut rows = Rows::with_capacity(self.unknowns(), 2 * self.unknowns());
         for t in 1..=self.layers() {
             for s in 0..self.arcs {
-                let (a, b) = (
-                    coarse.node(s / 2, t / 2),
-                    coarse.node(s.div_ceil(2), t.div_ceil(2)),
-                );
+                let a = coarse.node(s / 2, t / 2);
+                let b = coarse.node(s.div_ceil(2), t.div_ceil(2));
                 let parents: &[_] = if a == b { &[a] } else { &[a.min(b), a.max(b)] };
-                for unknown in parents
-                    .iter()
-                    .filter_map(|node| node.checked_sub(coarse.arcs))
-                {
+                for unknown in parents.iter().filter_map(|n| n.checked_sub(coarse.arcs)) {
                     rows.push(unknown as u32, 1.0 / parents.len() as f64);
                 }
                 rows.end_row();
@@ -117,15 +111,14 @@ impl Annulus {
 
     /// bᵢ = ∫ f φᵢ r dr dθ.
     pub fn load(self, source: &Coefficient) -> Result<Vec<f64>> {
-        let rule: Vec<_> = (TRIANGLES.into_iter())
-            .flat_map(|triangle| samples(triangle).map(move |sample| (triangle, sample)))
-            .map(|(triangle, sample)| {
-                let directions =
-                    (0..self.arcs).map(|s| self.direction(s as f64 + sample.offset[0]));
-                let directions = Vec::from_iter(directions);
-                (triangle, sample, directions)
-            })
-            .collect();
+        let mut rule = Vec::new();
+        for triangle in TRIANGLES {
+            for sample in samples(triangle) {
+                let direction = |s: usize| self.direction(s as f64 + sample.offset[0]);
+                let directions = Vec::from_iter((0..self.arcs).map(direction));
+                rule.push((triangle, sample, directions));
+            }
+        }
         let cell_area: f64 = self.spacing().iter().product();
 
         // What a layer adds to its inner and its outer ring, with node 0 repeated at s = m.

@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rustfft::Fft;
 
 use super::forward_fft;
-
 use crate::Complex64;
 
 pub struct DirichletToNeumann {
@@ -24,9 +23,8 @@ pub struct DirichletToNeumann {
 impl DirichletToNeumann {
     pub fn new(arcs: usize) -> Self {
         let m = arcs as f64;
-        let symbol: Vec<_> = (0..arcs)
-            .map(|p| eigenvalue(p.min(arcs - p) as f64 / m) / m)
-            .collect();
+        let factor = |p: usize| eigenvalue(p.min(arcs - p) as f64 / m) / m;
+        let symbol = Vec::from_iter((0..arcs).map(factor));
         let fft = forward_fft(arcs);
         let mut row: Vec<_> = symbol.iter().map(Complex64::from).collect();
         fft.process(&mut row);
@@ -47,10 +45,8 @@ impl DirichletToNeumann {
 
     /// y += Kx.
     pub fn add_product(&self, x: &[f64], y: &mut [f64]) {
-        let mut workspace = self
-            .workspace
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let lock = self.workspace.lock();
+        let mut workspace = lock.unwrap_or_else(PoisonError::into_inner);
         let (z, scratch) = workspace.split_at_mut(self.symbol.len());
         z.iter_mut().zip(x).for_each(|(z, x)| *z = x.into());
         self.fft.process_with_scratch(z, scratch);
@@ -80,9 +76,7 @@ fn hurwitz_zeta_3(x: f64) -> f64 {
         (1.0 / 12.0, 8),
     ];
     let start = f64::from(TERMS) + x;
-    let tail = TAIL
-        .iter()
-        .map(|&(factor, power)| factor / start.powi(power));
+    let term = |&(factor, power): &(f64, i32)| factor / start.powi(power);
     let head = (0..TERMS).rev().map(|k| (f64::from(k) + x).powi(-3));
-    tail.chain(head).sum()
+    TAIL.iter().map(term).chain(head).sum()
 }

@@ -15,7 +15,7 @@ use super::limits::check_memory;
 use super::{Coefficient, Mesh, Point};
 use crate::{Complex64, Error, Hierarchy, Result};
 
-/// That makes 2²⁵ unknowns.
+/// So many arcs make 2²⁵ unknowns.
 const MAX_ARCS: usize = 16_384;
 /// Unless told otherwise, coarsening keeps at least this many arcs.
 const COARSEST_ARCS: usize = 32;
@@ -126,11 +126,9 @@ impl<'a> Exterior<'a> {
 
     fn level_count(&self, finest: Annulus) -> Result<usize> {
         let most = 1 + finest.layers().trailing_zeros() as usize;
+        let is_kept = |k: &usize| self.arcs >> k >= COARSEST_ARCS;
         match self.levels {
-            None => Ok(1
-                + (1..most)
-                    .filter(|k| self.arcs >> k >= COARSEST_ARCS)
-                    .count()),
+            None => Ok(1 + (1..most).filter(is_kept).count()),
             Some(levels) if (1..=most).contains(&levels) => Ok(levels),
             Some(levels) => Err(Error::Invalid(format!(
                 "{} arcs allow from 1 to {most} levels, not {levels}: each level halves the arcs, \

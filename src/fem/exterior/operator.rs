@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::annulus::{Annulus, TRIANGLES, samples};
+use super::annulus::{Annulus, Sample, TRIANGLES, samples};
 use super::circulant::DirichletToNeumann;
 use crate::fem::limits::check_memory;
 use crate::fem::rows::Rows;
@@ -25,13 +25,9 @@ impl Layer {
     pub fn all(annulus: Annulus) -> Vec<Self> {
         let cell_area: f64 = annulus.spacing().iter().product();
         let layer = |t: usize| {
-            let [on_inner_ring, on_outer_ring] = TRIANGLES.map(|triangle| {
-                samples(triangle)
-                    .map(|sample| {
-                        cell_area * sample.weight / annulus.radius(t as f64 + sample.offset[1])
-                    })
-                    .sum()
-            });
+            let radius = |sample: &Sample| annulus.radius(t as f64 + sample.offset[1]);
+            let term = |sample: Sample| cell_area * sample.weight / radius(&sample);
+            let [on_inner_ring, on_outer_ring] = TRIANGLES.map(|t| samples(t).map(term).sum());
             Self {
                 on_inner_ring,
                 on_outer_ring,
@@ -156,10 +152,9 @@ impl LinearOperator<f64> for Coupled {
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         let (n, m) = (self.unknowns(), self.arcs);
         if (x.len(), y.len()) != (n, n) {
+            let (input, output) = (x.len(), y.len());
             return Err(Error::Shape(format!(
-                "the exterior operator is {n} × {n}, but was given an input of length {} and an output of length {}",
-                x.len(),
-                y.len()
+                "the exterior operator is {n} × {n}, but was given an input of length {input} and an output of length {output}"
             )));
         }
         (y.par_chunks_exact_mut(m).enumerate())
@@ -197,9 +192,8 @@ impl LinearOperator<f64> for Coupled {
         check_memory(&subject, 24.0 * entries as f64)?;
         let mut rows = Rows::with_capacity(n, entries);
         for row in 0..n {
-            self.visit_row(row / m, row % m, |column, value| {
-                rows.push(column as u32, value)
-            });
+            let push = |column: usize, value| rows.push(column as u32, value);
+            self.visit_row(row / m, row % m, push);
             rows.end_row();
         }
         rows.into_csr(n).to_matrix()

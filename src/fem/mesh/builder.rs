@@ -124,9 +124,8 @@ impl MeshBuilder {
     /// - [`Error::TooLarge`] for over 2³¹ − 1 nodes or cells.
     pub fn build(self) -> Result<Mesh> {
         if self.facets.iter().any(|&(group, _)| group == 0) {
-            return Err(Error::Invalid(
-                "a facet group cannot have the number 0, which stands for no group".into(),
-            ));
+            let message = "a facet group cannot have the number 0, which stands for no group";
+            return Err(Error::Invalid(message.into()));
         }
         let (mesh, strays) = self.build_leniently().map_err(|(error, _)| error)?;
         match strays.first() {
@@ -155,14 +154,11 @@ impl MeshBuilder {
         let memberships = BTreeSet::from_iter(
             sides.flat_map(|(side, nodes)| nodes.iter().map(move |&node| (node, side))),
         );
+        let is_on = |node: u32, side: usize| memberships.contains(&(node as usize, side));
         let is_linked = |nodes: &[u32]| {
             let mut sides = memberships.range((nodes[0] as usize, 0)..(nodes[0] as usize + 1, 0));
             self.linked_sides.is_none()
-                || sides.any(|&(_, side)| {
-                    nodes
-                        .iter()
-                        .all(|&node| memberships.contains(&(node as usize, side)))
-                })
+                || sides.any(|&(_, side)| nodes.iter().all(|&node| is_on(node, side)))
         };
         let mut classes = BTreeMap::new();
         let (mut facets, mut facet_classes) = (Vec::new(), Vec::new());
@@ -227,24 +223,23 @@ impl MeshBuilder {
     }
 
     fn check_cells(&self) -> Result<(), Fault> {
-        let mut is_used = vec![false; self.nodes.len()];
+        let count = self.nodes.len();
+        let mut is_used = vec![false; count];
         for (index, cell) in self.cells.chunks_exact(self.dimension + 1).enumerate() {
             let fault = |message| (Error::Invalid(message), Some(index));
             let mut corners = [[0.0; 3]; 4];
             for (corner, &node) in corners.iter_mut().zip(cell) {
-                *corner = *self.nodes.get(node).ok_or_else(|| {
-                    let count = self.nodes.len();
-                    fault(format!(
-                        "cell {index} has node {node}, but there are {count} nodes"
-                    ))
-                })?;
+                if node >= count {
+                    let message =
+                        format!("cell {index} has node {node}, but there are {count} nodes");
+                    return Err(fault(message));
+                }
+                *corner = self.nodes[node];
                 is_used[node] = true;
             }
             if is_degenerate(&corners[..cell.len()]) {
-                return Err(fault(format!(
-                    "{} is degenerate",
-                    self.describe_cell(index)
-                )));
+                let cell = self.describe_cell(index);
+                return Err(fault(format!("{cell} is degenerate")));
             }
         }
         match is_used.iter().position(|&used| !used) {

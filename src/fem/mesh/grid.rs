@@ -6,7 +6,6 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::Unstructured;
 use super::groups::{FacetClass, Group, Markings};
 use crate::fem::simplex::{Shape, Simplex, Vector};
 
@@ -124,9 +123,8 @@ impl Grid {
 
     /// The shapes of the cells in the first box, which repeat in every other.
     pub fn shapes<const N: usize>(self) -> Vec<Shape<N>> {
-        (0..axis_orders(N - 1).len())
-            .map(|cell| Shape::new(&self.cell::<N>(cell).corners))
-            .collect()
+        let shape = |cell: usize| Shape::new(&self.cell::<N>(cell).corners);
+        (0..axis_orders(N - 1).len()).map(shape).collect()
     }
 
     /// A range of cells that includes all that touch `nodes`.
@@ -174,24 +172,6 @@ impl Grid {
             nodes,
             corners,
             group,
-        }
-    }
-
-    /// The same mesh with its cells (`N` corners) and facets (`F` corners) stored.
-    pub fn to_unstructured<const N: usize, const F: usize>(self) -> Unstructured {
-        let cells = (0..self.cell_count()).flat_map(|cell| self.cell::<N>(cell).nodes);
-        let facets = (0..self.facet_count()).flat_map(|facet| self.facet::<F>(facet, 0).nodes);
-        let classes = (0..self.facet_count()).map(|facet| self.facet_class(facet) as u32);
-        let nodes = (0..self.node_count()).map(|node| self.position(self.index(node)));
-        Unstructured {
-            dimension: self.dimension,
-            nodes: nodes.collect(),
-            pieces: vec![0; self.node_count()],
-            cells: cells.map(|node| node as u32).collect(),
-            cell_groups: vec![0; self.cell_count()],
-            facets: facets.map(|node| node as u32).collect(),
-            facet_classes: classes.collect(),
-            bisected_edges: Vec::new(),
         }
     }
 }

@@ -39,6 +39,24 @@ impl Unstructured {
             group,
         }
     }
+
+    /// A grid with its cells (`N` corners) and facets (`F` corners) stored.
+    pub fn of_grid<const N: usize, const F: usize>(grid: Grid) -> Self {
+        let cells = (0..grid.cell_count()).flat_map(|cell| grid.cell::<N>(cell).nodes);
+        let facets = (0..grid.facet_count()).flat_map(|facet| grid.facet::<F>(facet, 0).nodes);
+        let classes = (0..grid.facet_count()).map(|facet| grid.facet_class(facet) as u32);
+        let nodes = (0..grid.node_count()).map(|node| grid.position(grid.index(node)));
+        Self {
+            dimension: grid.dimension,
+            nodes: nodes.collect(),
+            pieces: vec![0; grid.node_count()],
+            cells: cells.map(|node| node as u32).collect(),
+            cell_groups: vec![0; grid.cell_count()],
+            facets: facets.map(|node| node as u32).collect(),
+            facet_classes: classes.collect(),
+            bisected_edges: Vec::new(),
+        }
+    }
 }
 
 /// In its methods, `N` is the number of corners of a cell and `F` that of a facet.

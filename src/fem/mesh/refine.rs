@@ -34,6 +34,9 @@ const TETRAHEDRON: &[&[[usize; 2]]] = &[
     &[[0, 2], [1, 2], [1, 3], [2, 3]],
 ];
 
+/// Diagonals whose lengths differ by less than this share are equal but for rounding.
+const TIE: f64 = 1e-9;
+
 type Projection<'a> = &'a dyn Fn(Point) -> Vector;
 
 impl Mesh {
@@ -77,21 +80,19 @@ impl Mesh {
             return Ok(mesh);
         }
         let growth = f64::from(1 << self.dimension()).powf(times as f64);
-        let cells = self.cell_count() as f64 * growth;
-        let subject = format!(
-            "a mesh of {} cells refined {times} times",
-            self.cell_count()
-        );
+        let count = self.cell_count();
+        let cells = count as f64 * growth;
+        let subject = format!("a mesh of {count} cells refined {times} times");
         check_count(&subject, cells, "cells")?;
         // For each finest cell, all levels and the last table of edges take under 56 bytes.
         check_memory(&subject, 56.0 * cells)?;
         for _ in 0..times {
             let coarse = match mesh.finest() {
                 Level::Unstructured(coarse) => coarse,
-                Level::Grid(grid) if grid.dimension == 2 => {
-                    &Arc::new(grid.to_unstructured::<3, 2>())
-                }
-                Level::Grid(grid) => &Arc::new(grid.to_unstructured::<4, 3>()),
+                Level::Grid(grid) => &Arc::new(match grid.dimension {
+                    2 => Unstructured::of_grid::<3, 2>(*grid),
+                    _ => Unstructured::of_grid::<4, 3>(*grid),
+                }),
             };
             let edges = Edges::of(coarse);
             let mut fine = bisect(coarse, &edges);
@@ -171,11 +172,8 @@ fn shortest_diagonal_order([a, b, c, d]: [u32; 4], nodes: &[Vector]) -> [u32; 4]
         length(from_fn(|k| (p[k] - q[k]) + (r[k] - s[k])))
     };
     let shorter = |best, other| {
-        if diagonal(other) < (1.0 - 1e-9) * diagonal(best) {
-            other
-        } else {
-            best
-        }
+        let is_shorter = diagonal(other) < (1.0 - TIE) * diagonal(best);
+        if is_shorter { other } else { best }
     };
     shorter(shorter([a, b, c, d], [a, c, b, d]), [a, b, d, c])
 }

@@ -17,14 +17,10 @@ impl Mesh {
         let mut rings = Rings::default();
         rings.add([[0.0, 0.0]]);
         for (size, ring) in RING_SIZES.into_iter().zip(1..) {
-            let first = rings.nodes.len();
+            let (first, is_inside) = (rings.nodes.len(), ring < RING_SIZES.len());
             rings.add((0..size).map(|i| {
                 let k = 2 * (first + i);
-                let inward = if ring < RING_SIZES.len() {
-                    noise(k)
-                } else {
-                    0.0
-                };
+                let inward = if is_inside { noise(k) } else { 0.0 };
                 let radius = (ring as f64 - 0.4 * inward) / RING_SIZES.len() as f64;
                 polar(radius, (i as f64 + 0.4 * noise(k + 1)) / size as f64)
             }));
