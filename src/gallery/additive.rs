@@ -26,9 +26,8 @@ the energy inner product. The theorem bounds it by α₀ and α₁ of the additi
 /// Far below the tolerance, since a spectral radius can magnify it.
 const ACCURACY: f64 = 1e-5;
 
-pub(super) fn jobs() -> Vec<Vec<Job>> {
-    vec![jobs_of::<Counts>(), jobs_of::<Constants>()]
-}
+pub(super) const STUDIES: &[fn() -> Vec<Job>] =
+    &[jobs_of::<ConvectionDiffusion>, jobs_of::<Constants>];
 
 /// One equation on one fine mesh.
 struct ConvectionDiffusion {
@@ -38,23 +37,6 @@ struct ConvectionDiffusion {
 }
 
 impl ConvectionDiffusion {
-    const SHARED: &[&str] = &["bx", "by", "c", "fine"];
-
-    fn new(case: Record) -> Result<Self> {
-        let [bx, by, c] = ["bx", "by", "c"].map(|name| case.get::<f64>(name));
-        let problem = Problem::new(&Mesh::square(case.get("fine"))?);
-        let system = problem
-            .convection([bx, by])
-            .reaction(c)
-            .source(1.0)
-            .assemble()?;
-        Ok(Self {
-            hierarchy: Hierarchy::galerkin(&real_part(&system.matrix), &system.prolongations)?,
-            rhs: system.rhs.iter().map(|entry| entry.re).collect(),
-            stiffness: stiffness(case.get("fine"))?.to_matrix()?,
-        })
-    }
-
     /// V(1,0) and the additive method. Both smooth by r/ρ, where ρ = 8cos²(πh/2) is the spectral
     /// radius of the level's Laplacian.
     fn preconditioners(&self, case: Record) -> Result<[Multigrid<f64>; 2]> {
@@ -76,54 +58,45 @@ fn labels(subject: &str, case: Record) -> [String; 2] {
     ]
 }
 
-struct Counts(ConvectionDiffusion);
-
-impl Study for Counts {
+/// The iteration counts.
+impl Study for ConvectionDiffusion {
     const FIGURES: &str = include_str!("figures/additive-counts.csv");
-    const SHARED: &[&str] = ConvectionDiffusion::SHARED;
+    const SHARED: &[&str] = &["bx", "by", "c", "fine"];
 
     fn new(case: Record) -> Result<Self> {
-        ConvectionDiffusion::new(case).map(Self)
+        let [bx, by, c] = ["bx", "by", "c"].map(|name| case.get::<f64>(name));
+        let problem = Problem::new(&Mesh::square(case.get("fine"))?).source(1.0);
+        let system = problem.convection([bx, by]).reaction(c).assemble()?;
+        Ok(Self {
+            hierarchy: Hierarchy::galerkin(&real_part(&system.matrix), &system.prolongations)?,
+            rhs: system.rhs.iter().map(|entry| entry.re).collect(),
+            stiffness: stiffness(case.get("fine"))?.to_matrix()?,
+        })
     }
 
     fn cells(&mut self, case: Record) -> Result<Vec<Cell>> {
-        let (a, b) = (self.0.hierarchy.finest().operator(), &self.0.rhs);
+        let (a, b) = (self.hierarchy.finest().operator(), &self.rhs);
         let zero = || vec![0.0; b.len()];
         let mut gmres = Gmres::new().full();
-        let mut energy_gmres = Gmres::new()
-            .full()
-            .left()
-            .inner_product(self.0.stiffness.clone());
+        let energy = self.stiffness.clone();
+        let mut energy_gmres = Gmres::new().full().left().inner_product(energy);
         let [table, row] = labels("Iterations", case);
 
         let mut cells = Vec::new();
-        for (name, cycle) in ["v10", "additive"]
-            .iter()
-            .zip(&mut self.0.preconditioners(case)?)
-        {
+        let cycles = &mut self.preconditioners(case)?;
+        for (name, cycle) in ["v10", "additive"].iter().zip(cycles) {
+            let alone = Stationary::new().solve(a, cycle, b, &mut zero());
+            let plain = gmres.solve(a, cycle, b, &mut zero());
+            let in_energy = energy_gmres.solve(a, cycle, b, &mut zero());
             for (method, label, slack, outcome) in [
-                (
-                    "stationary",
-                    "alone",
-                    2.0,
-                    Stationary::new().solve(a, cycle, b, &mut zero()),
-                ),
-                ("gmres", "gmres", 1.0, gmres.solve(a, cycle, b, &mut zero())),
-                (
-                    "energy_gmres",
-                    "energy",
-                    1.0,
-                    energy_gmres.solve(a, cycle, b, &mut zero()),
-                ),
+                ("stationary", "alone", 2.0, alone),
+                ("gmres", "gmres", 1.0, plain),
+                ("energy_gmres", "energy", 1.0, in_energy),
             ] {
                 let place = [&*table, &row, &format!("{name} {label}")];
                 let reference = case.figure(&format!("{method}_{name}"));
-                cells.push(Cell::new(
-                    place,
-                    iterations(outcome)?,
-                    reference,
-                    Absolute(slack),
-                ));
+                let count = iterations(outcome)?;
+                cells.push(Cell::new(place, count, reference, Absolute(slack)));
             }
         }
         Ok(cells)
@@ -157,29 +130,20 @@ impl Study for Constants {
 
     fn cells(&mut self, case: Record) -> Result<Vec<Cell>> {
         let [v10, additive] = &mut self.problem.preconditioners(case)?;
-        let constants = [
-            ("alpha0", "additive α₀", self.in_energy(additive).alpha0()?),
-            ("alpha1", "additive α₁", self.in_energy(additive).alpha1()?),
-            (
-                "v10_energy_norm",
-                "v10 ‖I − BA‖",
-                self.in_energy(v10).norm()?,
-            ),
-            (
-                "v10_spectral_radius",
-                "v10 ρ(I − BA)",
-                self.in_energy(v10).spectral_radius()?,
-            ),
-        ];
         let [table, row] = labels("Constants", case);
-        let cell = |(name, column, value)| {
-            Cell::new(
-                [&table, &row, column],
-                Some(value),
-                case.figure(name),
-                Relative(1e-3),
-            )
+        let cell = |name, column, value| {
+            let place = [&*table, &row, column];
+            Cell::new(place, Some(value), case.figure(name), Relative(1e-3))
         };
-        Ok(constants.map(cell).into())
+        let alpha0 = self.in_energy(additive).alpha0()?;
+        let alpha1 = self.in_energy(additive).alpha1()?;
+        let norm = self.in_energy(v10).norm()?;
+        let radius = self.in_energy(v10).spectral_radius()?;
+        Ok(vec![
+            cell("alpha0", "additive α₀", alpha0),
+            cell("alpha1", "additive α₁", alpha1),
+            cell("v10_energy_norm", "v10 ‖I − BA‖", norm),
+            cell("v10_spectral_radius", "v10 ρ(I − BA)", radius),
+        ])
     }
 }

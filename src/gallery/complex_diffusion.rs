@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::Cell;
 use super::record::Record;
-use super::reproduction::Tolerance;
+use super::reproduction::Tolerance::{Absolute, Relative};
 use super::square::{cells_a_side, down_to, iterations, stiffness};
 use super::study::{Job, Study, jobs_of};
 use crate::fem::{Mesh, Point, Problem};
@@ -48,9 +48,7 @@ pub fn winding(p: Point) -> Complex64 {
     (1.0 - z.norm()).powi(2) + z.powi(4)
 }
 
-pub(super) fn jobs() -> Vec<Vec<Job>> {
-    vec![jobs_of::<Published>(), jobs_of::<Accelerated>()]
-}
+pub(super) const STUDIES: &[fn() -> Vec<Job>] = &[jobs_of::<Published>, jobs_of::<Diffusion>];
 
 /// One coefficient on one fine mesh, with f = 1.
 struct Diffusion {
@@ -59,19 +57,6 @@ struct Diffusion {
 }
 
 impl Diffusion {
-    fn new(case: Record) -> Result<Self> {
-        let problem = Problem::new(&Mesh::square(case.get("fine"))?).source(1.0);
-        let system = match case.text("coefficient").strip_prefix("layered:") {
-            Some(k) => problem.alpha(layered(k.parse().expect("K is a number"))),
-            None => problem.alpha(winding),
-        }
-        .assemble()?;
-        Ok(Self {
-            hierarchy: Hierarchy::galerkin(&system.matrix, &system.prolongations)?,
-            rhs: system.rhs,
-        })
-    }
-
     fn v_cycle(&self, case: Record) -> Result<Multigrid<Complex64>> {
         let smoothing = match case.text("smoother") {
             "red-black" => Smoothing::gauss_seidel_in_order(red_black),
@@ -119,12 +104,8 @@ impl Published {
     /// √(eᴴSe).
     fn seminorm(&self, e: &[Complex64], scratch: &mut [Complex64]) -> Result<f64> {
         self.stiffness.apply(e, scratch)?;
-        let square: f64 = e
-            .iter()
-            .zip(scratch)
-            .map(|(e, se)| (e.conj() * *se).re)
-            .sum();
-        Ok(square.sqrt())
+        let terms = e.iter().zip(scratch).map(|(e, se)| (e.conj() * *se).re);
+        Ok(terms.sum::<f64>().sqrt())
     }
 }
 
@@ -142,69 +123,53 @@ impl Study for Published {
     fn cells(&mut self, case: Record) -> Result<Vec<Cell>> {
         let cycles = self.count_cycles(&mut self.problem.v_cycle(case)?)?;
         let [coefficient, smoother] = ["coefficient", "smoother"].map(|name| case.text(name));
-        let [fine, coarse] = ["fine", "coarse"].map(|name| format!("{name} {}", case.text(name)));
+        let [fine, coarse] = &["fine", "coarse"].map(|name| format!("{name} {}", case.text(name)));
+        let (fine, coarse) = (fine.as_str(), coarse.as_str());
+        let setting = format!("{coefficient}, {smoother}");
+        let method = format!("{smoother}, {coarse}");
         let (table, row, column) = match case.text("table") {
-            "1" => (
-                format!("Table 1: {smoother}, {coarse}"),
-                coefficient.into(),
-                fine,
-            ),
-            "2" => (
-                format!("Table 2: {smoother}, {fine}"),
-                coefficient.into(),
-                coarse,
-            ),
-            "text" => (
-                format!("In the text: {coefficient}, {smoother}"),
-                coarse,
-                fine,
-            ),
-            "talk" => (
-                format!("In the talk: {coefficient}"),
-                format!("{smoother}, {coarse}"),
-                fine,
-            ),
-            number => (
-                format!("Table {number}: {coefficient}, {smoother}"),
-                coarse,
-                fine,
-            ),
+            "1" => (format!("Table 1: {smoother}, {coarse}"), coefficient, fine),
+            "2" => (format!("Table 2: {smoother}, {fine}"), coefficient, coarse),
+            "text" => (format!("In the text: {setting}"), coarse, fine),
+            "talk" => (format!("In the talk: {coefficient}"), &*method, fine),
+            number => (format!("Table {number}: {setting}"), coarse, fine),
         };
-        let cell = Cell::new(
-            [&table, &row, &column],
-            cycles,
-            case.figure("recomputed"),
-            Tolerance::Absolute(0.0),
-        );
-        Ok(vec![cell.beside(
-            case.text("published"),
-            cycles == case.figure("published"),
-            "The talk does not state its red-black order, and the count depends on it.\n\
-             Here the nodes with i + j even come first, and the backward sweep reverses the whole order.",
-        )])
+        let reference = case.figure("recomputed");
+        let cell = Cell::new([&table, row, column], cycles, reference, Absolute(0.0));
+        let reason = "The talk does not state its red-black order, and the count depends on it.\n\
+             Here the nodes with i + j even come first, and the backward sweep reverses the \
+             whole order.";
+        let is_reproduced = cycles == case.figure("published");
+        let cell = cell.beside(case.text("published"), is_reproduced, reason);
+        Ok(vec![cell])
     }
 }
 
 /// The same cycle under Krylov methods, which the paper does not try.
-struct Accelerated(Diffusion);
-
-impl Study for Accelerated {
+impl Study for Diffusion {
     const FIGURES: &str = include_str!("figures/accelerated.csv");
     const SHARED: &[&str] = &["coefficient", "fine"];
 
     fn new(case: Record) -> Result<Self> {
-        Diffusion::new(case).map(Self)
+        let problem = Problem::new(&Mesh::square(case.get("fine"))?).source(1.0);
+        let system = match case.text("coefficient").strip_prefix("layered:") {
+            Some(k) => problem.alpha(layered(k.parse().expect("K is a number"))),
+            None => problem.alpha(winding),
+        }
+        .assemble()?;
+        Ok(Self {
+            hierarchy: Hierarchy::galerkin(&system.matrix, &system.prolongations)?,
+            rhs: system.rhs,
+        })
     }
 
     fn cells(&mut self, case: Record) -> Result<Vec<Cell>> {
-        let (a, b) = (self.0.hierarchy.finest().operator(), &self.0.rhs);
-        let cycle = &mut self.0.v_cycle(case)?;
+        let (a, b) = (self.hierarchy.finest().operator(), &self.rhs);
+        let cycle = &mut self.v_cycle(case)?;
         let zero = || vec![Complex64::ZERO; b.len()];
+        let alone = Stationary::new().solve(a, cycle, b, &mut zero());
         let solves = [
-            (
-                "stationary",
-                Stationary::new().solve(a, cycle, b, &mut zero()),
-            ),
+            ("stationary", alone),
             ("gmres", Gmres::new().full().solve(a, cycle, b, &mut zero())),
             ("bicgstab", BiCgStab::new().solve(a, cycle, b, &mut zero())),
         ];
@@ -216,17 +181,12 @@ impl Study for Accelerated {
         let cell = |(method, outcome)| {
             let reference = case.figure(method);
             // Long runs of BiCGStab are sensitive to rounding.
-            let tolerance = if method == "bicgstab" && reference > Some(20.0) {
-                Tolerance::Relative(0.15)
-            } else {
-                Tolerance::Absolute(1.0)
+            let tolerance = match (method, reference) {
+                ("bicgstab", Some(count)) if count > 20.0 => Relative(0.15),
+                _ => Absolute(1.0),
             };
-            Ok(Cell::new(
-                [&table, &row, method],
-                iterations(outcome)?,
-                reference,
-                tolerance,
-            ))
+            let place = [&*table, &row, method];
+            Ok(Cell::new(place, iterations(outcome)?, reference, tolerance))
         };
         solves.into_iter().map(cell).collect()
     }

@@ -21,16 +21,10 @@ is reached (±1): from zero, and from a nested start with the published count on
 const SUPPORT: f64 = 1.5;
 const MAX_CYCLES: usize = 100;
 
-pub(super) fn jobs() -> Vec<Vec<Job>> {
-    vec![jobs_of::<Radial>(), jobs_of::<Dipole>()]
-}
+pub(super) const STUDIES: &[fn() -> Vec<Job>] = &[jobs_of::<Radial>, jobs_of::<Dipole>];
 
 fn radius(p: Point) -> f64 {
     (p.x().powi(2) + p.y().powi(2)).sqrt()
-}
-
-fn unknowns(case: Record) -> usize {
-    case.get::<usize>("arcs").pow(2) / 8
 }
 
 /// A discrete problem whose exact solution is known.
@@ -52,24 +46,16 @@ impl Known {
 
     /// (4π/m)‖x − u‖₂.
     fn error(&self, x: &[f64]) -> f64 {
-        let squares: f64 = x
-            .iter()
-            .zip(&self.exact)
-            .map(|(x, u)| (x - u).powi(2))
-            .sum();
-        4.0 * PI / self.arcs as f64 * squares.sqrt()
+        let squares = x.iter().zip(&self.exact).map(|(x, u)| (x - u).powi(2));
+        4.0 * PI / self.arcs as f64 * squares.sum::<f64>().sqrt()
     }
 
     /// The error of the discrete solution itself.
     fn converged_error(&self) -> Result<f64> {
         let ExteriorSystem { hierarchy, rhs, .. } = &self.system;
         let mut x = vec![0.0; rhs.len()];
-        Cg::new().solve(
-            hierarchy.finest().operator(),
-            &mut Multigrid::v_cycle(hierarchy)?,
-            rhs,
-            &mut x,
-        )?;
+        let mut cycle = Multigrid::v_cycle(hierarchy)?;
+        Cg::new().solve(hierarchy.finest().operator(), &mut cycle, rhs, &mut x)?;
         Ok(self.error(&x))
     }
 
@@ -106,7 +92,7 @@ impl Study for Radial {
     const SHARED: &[&str] = &["arcs"];
 
     fn unknowns(case: Record) -> usize {
-        unknowns(case)
+        case.get::<usize>("arcs").pow(2) / 8
     }
 
     fn new(case: Record) -> Result<Self> {
@@ -141,15 +127,11 @@ impl Study for Radial {
         let table = format!("Table {}: {levels} levels", levels - 2);
         let row = format!("{} arcs", problem.arcs);
         let cell = |label, computed, column, tolerance| {
-            Cell::new(
-                [&table, &row, label],
-                computed,
-                case.figure(column),
-                tolerance,
-            )
+            let place = [&*table, &row, label];
+            Cell::new(place, computed, case.figure(column), tolerance)
         };
-        let (error, one_percent, one_cycle) =
-            (Some(self.converged_error), Relative(0.01), Absolute(1.0));
+        let error = Some(self.converged_error);
+        let (one_percent, one_cycle) = (Relative(0.01), Absolute(1.0));
         Ok(vec![
             cell("error", error, "converged_error", one_percent).beside(
                 case.text("published_error"),
@@ -177,7 +159,7 @@ impl Study for Dipole {
     const SHARED: &[&str] = &["arcs"];
 
     fn unknowns(case: Record) -> usize {
-        unknowns(case)
+        Radial::unknowns(case)
     }
 
     fn new(case: Record) -> Result<Self> {
@@ -197,12 +179,7 @@ impl Study for Dipole {
         let table =
             "Not in the paper: a dipole, which needs the boundary block as a radial field does not";
         let place = [table, &format!("{} arcs", self.0.arcs), "error"];
-        let error = self.0.converged_error()?;
-        Ok(vec![Cell::new(
-            place,
-            Some(error),
-            case.figure("error"),
-            Relative(0.01),
-        )])
+        let (error, reference) = (Some(self.0.converged_error()?), case.figure("error"));
+        Ok(vec![Cell::new(place, error, reference, Relative(0.01))])
     }
 }

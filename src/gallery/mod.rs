@@ -65,15 +65,15 @@ impl Experiment {
         unknowns: usize,
         progress: impl Fn(usize, usize) + Sync,
     ) -> Result<Reproduction> {
-        let jobs = match self {
-            Self::ComplexDiffusion => complex_diffusion::jobs(),
-            Self::NormalEquations => normal_equations::jobs(),
-            Self::Additive => additive::jobs(),
-            Self::Exterior => exterior::jobs(),
+        let studies = match self {
+            Self::ComplexDiffusion => complex_diffusion::STUDIES,
+            Self::NormalEquations => normal_equations::STUDIES,
+            Self::Additive => additive::STUDIES,
+            Self::Exterior => exterior::STUDIES,
         };
         Ok(Reproduction {
             experiment: self,
-            cells: study::run(jobs, unknowns, &progress)?,
+            cells: study::run(studies, unknowns, &progress)?,
         })
     }
 

@@ -25,9 +25,7 @@ const ACCURACY: f64 = 5e-4;
 /// The square of a δ above this is beyond the range of single precision.
 const OVERFLOWING: f64 = 1e20;
 
-pub(super) fn jobs() -> Vec<Vec<Job>> {
-    vec![jobs_of::<Helmholtz>()]
-}
+pub(super) const STUDIES: &[fn() -> Vec<Job>] = &[jobs_of::<Helmholtz>];
 
 /// One μ on one fine mesh.
 struct Helmholtz {
@@ -76,11 +74,8 @@ impl Study for Helmholtz {
         let mut hierarchy = Hierarchy::new(differences(fine, mu)?)?;
         for (p, level) in prolongations.iter().zip(1..) {
             let restriction = p.transpose_view().map(|weight| weight / 4.0);
-            hierarchy = hierarchy.with_level_and_restriction(
-                differences(fine >> level, mu)?,
-                p,
-                &restriction,
-            )?;
+            let a = differences(fine >> level, mu)?;
+            hierarchy = hierarchy.with_level_and_restriction(a, p, &restriction)?;
         }
         Ok(Self {
             hierarchy,
@@ -100,12 +95,8 @@ impl Study for Helmholtz {
             number => (format!("Table {number}: {setting}, {sweeps}"), fine),
         };
         let place = [&table, &row, case.text("cycle")];
-        let cell = Cell::new(
-            place,
-            Some(delta),
-            case.figure("recomputed"),
-            Relative(1e-3),
-        );
+        let reference = case.figure("recomputed");
+        let cell = Cell::new(place, Some(delta), reference, Relative(1e-3));
 
         let is_published = |figure: f64| match case.figure("published") {
             published @ Some(..=2.0) => Absolute(0.01).admits(Some(figure), published),
@@ -119,10 +110,7 @@ impl Study for Helmholtz {
             "The published figure is neither the first nor the second eigenvalue of the\n\
              reference computation. The cause is not known."
         };
-        Ok(vec![cell.beside(
-            case.text("published"),
-            is_published(delta),
-            reason,
-        )])
+        let published = case.text("published");
+        Ok(vec![cell.beside(published, is_published(delta), reason)])
     }
 }

@@ -107,12 +107,8 @@ mod tests {
     use super::*;
 
     fn reproduction(computed: Option<f64>, reference: Option<f64>) -> Reproduction {
-        let cell = Cell::new(
-            ["T", "r", "c"],
-            computed,
-            reference,
-            Tolerance::Relative(0.1),
-        );
+        let tolerance = Tolerance::Relative(0.1);
+        let cell = Cell::new(["T", "r", "c"], computed, reference, tolerance);
         Reproduction {
             experiment: Experiment::Additive,
             cells: vec![cell],

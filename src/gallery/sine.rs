@@ -7,7 +7,6 @@ use std::sync::Arc;
 use rustfft::Fft;
 
 use crate::fem::forward_fft;
-
 use crate::{Complex64, LinearOperator, Result};
 
 /// g(−Δₕ), for the stencil (4, −1)/h² with u = 0 on the boundary.
@@ -68,9 +67,7 @@ impl LinearOperator<f64> for LaplacianFunction {
         let plane = &mut self.plane.borrow_mut()[..];
         self.transform_rows(x, plane);
         self.transform_rows(plane, y);
-        y.iter_mut()
-            .zip(&self.factors)
-            .for_each(|(y, factor)| *y *= factor);
+        y.iter_mut().zip(&self.factors).for_each(|(y, g)| *y *= g);
         self.transform_rows(y, plane);
         self.transform_rows(plane, y);
         Ok(())

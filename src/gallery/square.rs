@@ -5,9 +5,8 @@ use crate::{Complex64, Csr, Error, Hierarchy, Level, Report, Result, Scalar};
 
 /// The Laplace stiffness matrix, which is the stencil (4, −1), with `cells` cells a side.
 pub fn stiffness(cells: usize) -> Result<Csr<f64>> {
-    Ok(real_part(
-        &Problem::new(&Mesh::square(cells)?).assemble()?.matrix,
-    ))
+    let system = Problem::new(&Mesh::square(cells)?).assemble()?;
+    Ok(real_part(&system.matrix))
 }
 
 pub fn real_part(matrix: &Csr<Complex64>) -> Csr<f64> {

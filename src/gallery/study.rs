@@ -25,7 +25,7 @@ pub trait Study: Sized {
 }
 
 /// Computes the cells of each case, and calls back after each.
-type Compute = fn(&[(usize, Record)], &dyn Fn()) -> Result<Vec<(usize, Vec<Cell>)>>;
+type Compute = fn(&[(usize, Record)], &dyn Fn()) -> Result<Vec<Vec<Cell>>>;
 
 /// Cases that share a set-up.
 pub struct Job {
@@ -40,10 +40,8 @@ pub fn jobs_of<S: Study>() -> Vec<Job> {
     let mut jobs: Vec<Job> = Vec::new();
     for (line, case) in Record::all(S::FIGURES).enumerate() {
         let is_shared = |job: &&mut Job| {
-            let (_, first) = job.cases[0];
-            S::SHARED
-                .iter()
-                .all(|column| first.text(column) == case.text(column))
+            let is_same = |column: &&str| job.cases[0].1.text(column) == case.text(column);
+            S::SHARED.iter().all(is_same)
         };
         match jobs.iter_mut().find(is_shared) {
             Some(job) => job.cases.push((line, case)),
@@ -57,25 +55,20 @@ pub fn jobs_of<S: Study>() -> Vec<Job> {
     jobs
 }
 
-fn compute<S: Study>(
-    cases: &[(usize, Record)],
-    done: &dyn Fn(),
-) -> Result<Vec<(usize, Vec<Cell>)>> {
+fn compute<S: Study>(cases: &[(usize, Record)], done: &dyn Fn()) -> Result<Vec<Vec<Cell>>> {
     let mut study = S::new(cases[0].1)?;
-    (cases.iter())
-        .map(|&(line, case)| Ok((line, study.cells(case)?)))
-        .inspect(|_| done())
-        .collect()
+    let cells = cases.iter().map(|&(_, case)| study.cells(case));
+    cells.inspect(|_| done()).collect()
 }
 
 /// The cells of the jobs with up to `max_unknowns` unknowns: study by study, in each file's order.
 pub fn run(
-    studies: Vec<Vec<Job>>,
+    studies: &[fn() -> Vec<Job>],
     max_unknowns: usize,
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Vec<Cell>> {
-    let (jobs, left_out): (Vec<_>, Vec<_>) = (studies.into_iter().enumerate())
-        .flat_map(|(study, jobs)| jobs.into_iter().map(move |job| (study, job)))
+    let (jobs, left_out): (Vec<_>, Vec<_>) = (studies.iter().enumerate())
+        .flat_map(|(study, jobs)| jobs().into_iter().map(move |job| (study, job)))
         .partition(|(_, job)| job.unknowns <= max_unknowns);
     if jobs.is_empty() {
         let least = left_out.iter().map(|(_, job)| job.unknowns).min();
@@ -94,16 +87,12 @@ pub fn run(
     };
     progress(0, total);
     let outcomes: Vec<_> = (jobs.par_iter().with_max_len(1))
-        .map(|(study, job)| Ok((*study, (job.compute)(&job.cases, &done)?)))
+        .map(|(_, job)| (job.compute)(&job.cases, &done))
         .collect::<Result<_>>()?;
 
-    let mut cases: Vec<_> = (outcomes.into_iter())
-        .flat_map(|(study, cases)| {
-            cases
-                .into_iter()
-                .map(move |(line, cells)| ((study, line), cells))
-        })
-        .collect();
+    let places =
+        (jobs.iter()).flat_map(|(study, job)| job.cases.iter().map(move |case| (study, case.0)));
+    let mut cases = Vec::from_iter(places.zip(outcomes.into_iter().flatten()));
     cases.sort_by_key(|(place, _)| *place);
     Ok(cases.into_iter().flat_map(|(_, cells)| cells).collect())
 }

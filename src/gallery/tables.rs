@@ -12,11 +12,7 @@ impl fmt::Display for Reproduction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n\n{LEGEND}", self.experiment.introduction())?;
         for title in distinct(self.cells.iter().map(|cell| &*cell.table)) {
-            let cells: Vec<_> = self
-                .cells
-                .iter()
-                .filter(|cell| cell.table == title)
-                .collect();
+            let cells = Vec::from_iter(self.cells.iter().filter(|cell| cell.table == title));
             writeln!(f, "\n{title}")?;
             write_table(f, &cells)?;
         }
@@ -24,24 +20,18 @@ impl fmt::Display for Reproduction {
         let count = |test: fn(&Cell) -> bool| self.cells.iter().filter(|cell| test(cell)).count();
         let published = count(|cell| cell.published.is_some());
         if published > 0 {
-            let missed = count(|cell| cell.discrepancy.is_some());
-            write!(
-                f,
-                "\n{} of {published} published figures are reproduced",
-                published - missed
-            )?;
-            f.write_str(if missed > 0 {
-                "; see the notes for the rest."
-            } else {
-                "."
-            })?;
+            let met = published - count(|cell| cell.discrepancy.is_some());
+            write!(f, "\n{met} of {published} published figures are reproduced")?;
+            if met < published {
+                f.write_str("; see the notes for the rest")?;
+            }
+            f.write_str(".")?;
         }
+        let verdict = if self.passed() { "Passed" } else { "FAILED" };
+        let (passed, all) = (count(|cell| cell.passed), self.cells.len());
         write!(
             f,
-            "\n{}: {} of {} cells are within their tolerance of the reference values.",
-            if self.passed() { "Passed" } else { "FAILED" },
-            count(|cell| cell.passed),
-            self.cells.len()
+            "\n{verdict}: {passed} of {all} cells are within their tolerance of the reference values."
         )
     }
 }
@@ -57,42 +47,27 @@ fn write_table(f: &mut fmt::Formatter<'_>, cells: &[&Cell]) -> fmt::Result {
     lines[0].extend(columns.iter().map(|label| format!("{label}  ")));
     for row in distinct(cells.iter().map(|cell| &*cell.row)) {
         let at = |column: &&str| {
-            let cell = cells
-                .iter()
-                .find(|cell| cell.row == row && cell.column == *column);
+            let is_here = |cell: &&&Cell| cell.row == row && cell.column == *column;
+            let cell = cells.iter().find(is_here);
             cell.map_or(String::new(), |cell| entry(cell, &footnotes))
         };
-        lines.push(
-            [row.into()]
-                .into_iter()
-                .chain(columns.iter().map(at))
-                .collect(),
-        );
+        let mut line = vec![row.into()];
+        line.extend(columns.iter().map(at));
+        lines.push(line);
     }
-    let widths: Vec<_> = (0..=columns.len())
-        .map(|k| {
-            lines
-                .iter()
-                .fold(0, |most, line| line[k].chars().count().max(most))
-        })
-        .collect();
+    let width = |k: usize| lines.iter().map(|line| line[k].chars().count()).max();
+    let widths = Vec::from_iter((0..=columns.len()).filter_map(width));
     for line in &lines {
         let mut text = format!("  {:<1$}", line[0], widths[0]);
-        text.extend(
-            line.iter()
-                .zip(&widths)
-                .skip(1)
-                .map(|(entry, &width)| format!("  {entry:>width$}")),
-        );
+        for (entry, &width) in line.iter().zip(&widths).skip(1) {
+            text += &format!("  {entry:>width$}");
+        }
         writeln!(f, "{}", text.trim_end())?;
     }
 
     for (letter, reason) in footnotes {
-        writeln!(
-            f,
-            "  {letter} Not reproduced. {}",
-            reason.replace('\n', "\n    ")
-        )?;
+        let reason = reason.replace('\n', "\n    ");
+        writeln!(f, "  {letter} Not reproduced. {reason}")?;
     }
     for cell in cells.iter().filter(|cell| !cell.passed) {
         let [computed, tolerance, reference] =
@@ -108,21 +83,16 @@ fn write_table(f: &mut fmt::Formatter<'_>, cells: &[&Cell]) -> fmt::Result {
 
 /// The two figures of a cell, and its mark.
 fn entry(cell: &Cell, footnotes: &[(char, &str)]) -> String {
-    let footnote = footnotes
-        .iter()
-        .find(|(_, reason)| cell.discrepancy.as_deref() == Some(reason));
-    let mark = match footnote {
+    let is_own = |(_, reason): &&(char, &str)| cell.discrepancy.as_deref() == Some(reason);
+    let mark = match footnotes.iter().find(is_own) {
         _ if !cell.passed => '!',
         Some(&(letter, _)) => letter,
         None => ' ',
     };
+    let computed = figure(cell.computed);
     match &cell.published {
-        Some(published) => format!("{} ({published}) {mark}", figure(cell.computed)),
-        None => format!(
-            "{} [{}] {mark}",
-            figure(cell.computed),
-            figure(cell.reference)
-        ),
+        Some(published) => format!("{computed} ({published}) {mark}"),
+        None => format!("{computed} [{}] {mark}", figure(cell.reference)),
     }
 }
 
