@@ -6,6 +6,9 @@ use crate::division::{Fetch, Halo, Team};
 use crate::error::{Error, Result};
 use crate::operator::check_finite;
 
+/// An extent below this share of the largest is rounding, so that the points lie in a plane.
+const FLAT: f64 = 1e-12;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Points {
     pub dimension: usize,
@@ -15,23 +18,19 @@ pub(crate) struct Points {
 
 impl Points {
     pub fn new(values: impl Into<Arc<[f64]>>, dimension: usize) -> Self {
-        Self {
-            dimension,
-            values: values.into(),
-        }
+        let values = values.into();
+        Self { dimension, values }
     }
 
     pub fn check(&self) -> Result<()> {
-        if !(2..=3).contains(&self.dimension) {
+        let (count, dimension) = (self.values.len(), self.dimension);
+        if !(2..=3).contains(&dimension) {
             return Err(Error::Shape(format!(
-                "the coordinates need a row for each node, and 2 or 3 columns, not {}",
-                self.dimension
+                "the coordinates need a row for each node, and 2 or 3 columns, not {dimension}"
             )));
-        } else if !self.values.len().is_multiple_of(self.dimension) {
+        } else if !count.is_multiple_of(dimension) {
             return Err(Error::Shape(format!(
-                "{} coordinates are no whole number of points in {} dimensions",
-                self.values.len(),
-                self.dimension
+                "{count} coordinates are no whole number of points in {dimension} dimensions"
             )));
         }
         check_finite("the coordinates have", &self.values)
@@ -52,10 +51,8 @@ impl Points {
     }
 
     pub fn select(&self, points: &mut dyn Iterator<Item = usize>) -> Self {
-        Self::new(
-            Vec::from_iter(points.flat_map(|point| self.get(point)).copied()),
-            self.dimension,
-        )
+        let values = points.flat_map(|point| self.get(point)).copied();
+        Self::new(Vec::from_iter(values), self.dimension)
     }
 
     /// The points that `fetch` brings of those that the ranks have.
@@ -64,26 +61,17 @@ impl Points {
             std::array::from_fn::<f64, 3, _>(|axis| *self.get(point).get(axis).unwrap_or(&0.0))
         };
         let points = fetch.values(&padded);
-        Self::new(
-            Vec::from_iter(
-                points
-                    .iter()
-                    .flat_map(|point| &point[..self.dimension])
-                    .copied(),
-            ),
-            self.dimension,
-        )
+        let values = points.iter().flat_map(|point| &point[..self.dimension]);
+        Self::new(Vec::from_iter(values.copied()), self.dimension)
     }
 
     /// The own points, with those of the ghosts after them.
     pub fn extended(&self, view: &Halo) -> Self {
-        match view.fetch() {
-            Some(fetch) => Self::new(
-                [&self.values[..], &self.fetched(fetch).values].concat(),
-                self.dimension,
-            ),
-            None => self.clone(),
-        }
+        let Some(fetch) = view.fetch() else {
+            return self.clone();
+        };
+        let values = [&self.values[..], &self.fetched(fetch).values].concat();
+        Self::new(values, self.dimension)
     }
 
     /// The points with these `indices`, where those of the ranks of `view` follow one another.
@@ -99,10 +87,8 @@ impl Points {
         for (point, group) in (0..self.count()).filter_map(|point| Some((point, group_of(point)?)))
         {
             members[group] += 1.0;
-            for (mean, value) in means[group * self.dimension..]
-                .iter_mut()
-                .zip(self.get(point))
-            {
+            let means = &mut means[group * self.dimension..];
+            for (mean, value) in means.iter_mut().zip(self.get(point)) {
                 *mean += (value - *mean) / members[group];
             }
         }
@@ -112,26 +98,17 @@ impl Points {
     /// The same about their centre, with 1 as the largest coordinate, and without an axis along which
     /// all are alike. Also the length that became 1.
     pub fn normalised(&self, team: &dyn Team) -> (Self, f64) {
-        let centre = Vec::from_iter(
-            self.centres(1, &|_| Some(0))
-                .values
-                .iter()
-                .map(|&own| team.mean(own, self.count())),
-        );
+        let own = self.centres(1, &|_| Some(0)).values;
+        let centre = Vec::from_iter(own.iter().map(|&own| team.mean(own, self.count())));
         let offset = |point: usize, axis: usize| self.get(point)[axis] - centre[axis];
         let extent = |axis: usize| {
-            (0..self.count())
-                .map(|point| offset(point, axis).abs())
-                .fold(0.0, f64::max)
+            let distances = (0..self.count()).map(|point| offset(point, axis).abs());
+            team.max(distances.fold(0.0, f64::max))
         };
-        let extents: Vec<f64> = (0..self.dimension)
-            .map(|axis| team.max(extent(axis)))
-            .collect();
+        let extents = Vec::from_iter((0..self.dimension).map(extent));
         let unit = extents.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let flat = extents
-            .iter()
-            .rposition(|&extent| extent <= 1e-12 * unit)
-            .filter(|_| self.dimension == 3);
+        let flat = extents.iter().rposition(|&extent| extent <= FLAT * unit);
+        let flat = flat.filter(|_| self.dimension == 3);
         let axes = (0..self.dimension).filter(|&axis| Some(axis) != flat);
         let values = (0..self.count())
             .flat_map(|point| axes.clone().map(move |axis| offset(point, axis) / unit));

@@ -76,11 +76,12 @@ impl<T: Scalar> Transfers<T> {
     }
 
     /// Sets the restriction, which has a row for each coarse unknown.
-    pub fn with_restriction(self, restriction: &impl ToMatrix<Scalar: Into<T>>) -> Result<Self> {
-        Ok(Self {
-            restriction: Some(TransferMatrix::of(restriction)?),
-            ..self
-        })
+    pub fn with_restriction(
+        mut self,
+        restriction: &impl ToMatrix<Scalar: Into<T>>,
+    ) -> Result<Self> {
+        self.restriction = Some(TransferMatrix::of(restriction)?);
+        Ok(self)
     }
 }
 
@@ -98,14 +99,12 @@ impl<T: Scalar> Hierarchy<T> {
     /// # Errors
     /// Those of `coarsening`, matrices from it whose shapes do not fit, or more than 64 levels.
     pub fn coarsened(&self, coarsening: &mut dyn Coarsening<T>) -> Result<Self> {
-        precompiled!(|given: &Hierarchy<T>,
-                      coarsening: &mut dyn Coarsening<T>|
-         -> Result<Hierarchy<T>> {
-            given
-                .last()
-                .refuse_distributed("a coarsening of your own")?;
-            given.clone().coarsened_by(coarsening)
-        })(self, coarsening)
+        precompiled!(
+            |this: &Hierarchy<T>, way: &mut dyn Coarsening<T>| -> Result<Hierarchy<T>> {
+                this.last().refuse_distributed("a coarsening of your own")?;
+                this.clone().coarsened_by(way)
+            }
+        )(self, coarsening)
     }
 
     /// The same on any number of ranks. The transfers are for the division that a level is worked on in.
@@ -114,22 +113,14 @@ impl<T: Scalar> Hierarchy<T> {
             let (fine, unknowns) = (self.last(), transfers.prolongation.shape().1);
             fine.team()
                 .agree(crate::progress::report("coarsening", None))?;
-            let mut link = self.checked_link(
-                transfers.prolongation,
-                transfers.restriction,
-                unknowns,
-                Origin::Algebraic,
-            )?;
+            let (p, r) = (transfers.prolongation, transfers.restriction);
+            let mut link = self.checked_link(p, r, unknowns, Origin::Algebraic)?;
             (link.structure.nodes, link.has_blocks) = (transfers.nodes, transfers.has_blocks);
             self = match fine.naming(|| coarsening.coarse_matrix(fine))? {
                 None => self.with_product_of(link, transfers.blocks)?,
                 Some(a) => {
-                    let link = self.checked_link(
-                        link.prolongation,
-                        Some(link.restriction),
-                        a.shape().0,
-                        Origin::Given,
-                    )?;
+                    let (p, r) = (link.prolongation, Some(link.restriction));
+                    let link = self.checked_link(p, r, a.shape().0, Origin::Given)?;
                     let level = Level::from_matrix(self.levels().len(), a.square()?);
                     self.with(link, level)?
                 }

@@ -4,7 +4,7 @@ use super::strength::Strength;
 use crate::kernel::{Buffer, breadth_first};
 
 const NONE: u32 = u32::MAX;
-/// Nodes by which the fetching of their rows runs ahead.
+/// Rows are prefetched so many nodes ahead.
 const AHEAD: usize = 16;
 
 pub(super) struct Aggregates {
@@ -34,10 +34,9 @@ impl Aggregates {
             }
             if has_neighbours && are_free {
                 founded[node] = count;
-                strength
-                    .neighbours(node)
-                    .filter(|&(other, _)| other < own)
-                    .for_each(|(other, _)| founded[other] = count);
+                for (other, _) in strength.neighbours(node).filter(|&(other, _)| other < own) {
+                    founded[other] = count;
+                }
                 count += 1;
             }
         }
@@ -48,9 +47,8 @@ impl Aggregates {
 
         // Each other node has a neighbour in such an aggregate, and joins the one it is most coupled to.
         let join = |node: usize| {
-            let aggregated = strength
-                .neighbours(node)
-                .filter(|&(other, _)| founded[other] != NONE);
+            let is_aggregated = |&(other, _): &(usize, f32)| founded[other] != NONE;
+            let aggregated = strength.neighbours(node).filter(is_aggregated);
             let strongest =
                 aggregated.reduce(|best, next| if next.1 > best.1 { next } else { best });
             strongest.map_or(NONE, |(other, _)| founded[other])
@@ -65,8 +63,7 @@ impl Aggregates {
     }
 
     pub fn aggregate_of(&self, node: usize) -> Option<usize> {
-        Some(self.aggregate_of[node])
-            .filter(|&aggregate| aggregate != NONE)
-            .map(|aggregate| aggregate as usize)
+        let aggregate = self.aggregate_of[node];
+        (aggregate != NONE).then_some(aggregate as usize)
     }
 }

@@ -6,10 +6,9 @@ use num_complex::Complex64;
 
 use super::aggregates::Aggregates;
 use super::high_order::{Basis, LinearElements};
-use super::interpolation::{self, ProlongationSmoother};
+use super::interpolation::{self, ProlongationSmoother, by_blocks};
 use super::overlap::Overlap;
 use super::strength::{Measure, Strength, is_stretched};
-use super::system::Found;
 use super::tentative::NearNull;
 use super::{Aggregation, system};
 use crate::coarsening::{Coarsening, Points, Transfers};
@@ -27,16 +26,27 @@ const ALWAYS_COARSENED_ABOVE: usize = 16;
 /// A level that keeps more than this share of its unknowns is not worth adding.
 const SLOWEST_COARSENING: f64 = 0.8;
 
-/// The threshold of strength; and that for a matrix in which more than the given share of the couplings have
-/// the diagonal's sign.
+/// A coupling is strong from this share of its row's largest.
 const THRESHOLD: f64 = 0.2;
-const ANISOTROPIC: (f64, f64) = (0.4, 0.15);
 
+/// The threshold for anisotropy. Bilinear elements on stretched cells couple across a diagonal by a quarter of
+/// the row's largest, and that has to count as weak.
+const ANISOTROPIC_THRESHOLD: f64 = 0.4;
+
+/// A matrix counts as anisotropic if the couplings with the diagonal's sign have more than this share in a row,
+/// on average. An M-matrix has none, and bilinear elements on very stretched cells have a quarter.
+const ANISOTROPIC_FROM: f64 = 0.15;
+
+/// Where they have more than this share, the user is advised to give coordinates.
+const COORDINATES_ADVISED_FROM: f64 = 0.2;
+
+/// A level of so many unknowns is cheap to factor, even if it is dense.
 const COARSEST_UNKNOWNS: usize = 500;
 
-/// A slender body bends in ways that a few aggregates miss. So a system stops at this share of its unknowns,
-/// if that is at most so many.
-const COARSEST_OF_SYSTEM: (usize, usize) = (40, 5000);
+/// A slender body bends in ways that a few aggregates miss. So a system stops at one in so many of its unknowns,
+/// but at no more than `LARGEST_COARSEST`, which bounds the cost of the factorisation.
+const SYSTEM_REDUCTION: usize = 40;
+const LARGEST_COARSEST: usize = 5000;
 
 pub(in crate::coarsening) fn coarsen<T: Scalar>(
     hierarchy: &Hierarchy<T>,
@@ -45,19 +55,16 @@ pub(in crate::coarsening) fn coarsen<T: Scalar>(
     let mut hierarchy = hierarchy.rebalanced();
     let mut descent = Descent::new(&hierarchy, options)?;
     if let Some(nodes) = descent.system() {
-        hierarchy.restructure(hierarchy.links.len(), |structure| {
-            structure.nodes = Some(nodes.clone())
-        });
+        let last = hierarchy.links.len();
+        hierarchy.restructure(last, |structure| structure.nodes = Some(nodes.clone()));
     }
     hierarchy.coarsened_by(&mut descent)
 }
 
 /// What aggregation sees in a matrix, and what further input would help it, in plain words.
 pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Result<Vec<String>> {
-    let (descent, mut findings) = (
-        Descent::new(&Hierarchy::of_matrix(a.clone()), options)?,
-        Vec::new(),
-    );
+    let descent = Descent::new(&Hierarchy::of_matrix(a.clone()), options)?;
+    let mut findings = Vec::new();
     if let Some(nodes) = descent.system() {
         let (size, vectors) = (nodes.size(), descent.near_null.0.len());
         findings.push(format!("The matrix is a system with {size} unknowns at a node. The coarse levels represent {vectors} vectors."));
@@ -66,16 +73,17 @@ pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Resul
         }
     }
     if let Some(linear) = LinearElements::of(&Overlap::of(&a.clone().into(), &descent.nodes)) {
-        let basis = if linear.basis == Basis::Nodal {
-            "nodal"
-        } else {
-            "hierarchical"
+        let basis = match linear.basis {
+            Basis::Nodal => "nodal",
+            Basis::Hierarchical => "hierarchical",
         };
         let vertices = linear.vertices.len();
         findings.push(format!("The elements are of high order, in a {basis} basis. Level 1 has the linear ones, on {vertices} vertices."));
     } else if descent.points.is_some() {
         findings.push("The cells are stretched, so nodes are grouped by distance.".into());
-    } else if options.points.is_none() && descent.system().is_none() && a.like_signed_share() > 0.2
+    } else if options.points.is_none()
+        && descent.system().is_none()
+        && a.like_signed_share() > COORDINATES_ADVISED_FROM
     {
         findings.push("Many couplings have the sign of the diagonal. If the cells are stretched, give the coordinates.".into());
     }
@@ -88,7 +96,7 @@ struct Descent<T: Scalar> {
     /// The index of the first level to coarsen.
     first: usize,
     is_finest: bool,
-    /// That of the first level, which the others have up to rounding.
+    /// The symmetry of the first level, which the others have up to rounding.
     symmetry: Option<Symmetry>,
     is_convective: bool,
     /// `None` until the first aggregation, if the caller gave none.
@@ -96,7 +104,7 @@ struct Descent<T: Scalar> {
     nodes: Arc<Nodes>,
     /// Without vectors on the first level of a scalar problem, if the caller gave none.
     near_null: NearNull<T>,
-    /// Those of the nodes, if they are grouped by distance.
+    /// The coordinates of the nodes, if those are grouped by distance.
     points: Option<Points>,
 }
 
@@ -110,17 +118,13 @@ impl<T: Scalar> Coarsening<T> for Descent<T> {
         if let Some(moved) = level.moved().filter(|_| level.index() > self.first) {
             self.nodes = Arc::new(moved.relocation.nodes(&self.nodes));
             self.near_null = self.near_null.arrived(level);
-            self.points = self
-                .points
-                .take()
-                .map(|points| points.fetched(&moved.relocation.fetch));
+            let fetch = &moved.relocation.fetch;
+            self.points = self.points.take().map(|points| points.fetched(fetch));
         }
         let a = level.working().rows()?;
         self.symmetry.get_or_insert_with(|| {
-            level
-                .partition()
-                .and_then(|_| level.operator().symmetry())
-                .unwrap_or_else(|| a.symmetry())
+            let known = level.partition().and_then(|_| level.operator().symmetry());
+            known.unwrap_or_else(|| a.symmetry())
         });
         let overlap = &Overlap::of(&a, &self.nodes);
         let linear = is_finest.then(|| LinearElements::of(overlap)).flatten();
@@ -149,41 +153,34 @@ impl<T: Scalar> Descent<T> {
         let a = working.stored();
         let size = options.block_size.filter(|_| a.is_none()).unwrap_or(1);
         let found = system::nodes(level, options)?
-            .unwrap_or_else(|| Found::consecutive(working.unknowns(), size));
+            .unwrap_or_else(|| Nodes::consecutive(working.unknowns(), size).into());
         let points = options.points.as_ref().filter(|_| a.is_some());
-        let (points, nodes) = (
-            points.map(|points| system::node_points(level, points, &found).normalised(team)),
-            found.nodes,
-        );
+        let points =
+            points.map(|points| system::node_points(level, points, &found).normalised(team));
+        let nodes = found.nodes;
         let given = |vector: &Vec<Complex64>| {
             let vector = level.arrived(vector);
             Buffer::from_fn(vector.len(), |row| T::from_complex(vector[row]))
         };
         let near_null = match options.near_null.is_empty() && nodes.size() > 1 {
-            true => system::rigid_body_modes(
-                &nodes,
-                points.as_ref().map(|(points, unit)| (points, *unit)),
-            ),
+            true => system::rigid_body_modes(&nodes, points.as_ref()),
             false => options.near_null.iter().map(given).collect(),
         };
         // Only the scalar step can keep P from spreading along the long sides of a cell.
         let are_stretched = |points: &Points| {
             nodes.size() == 1 && a.as_ref().is_some_and(|a| is_stretched(a, points))
         };
+        let mut coarsest = COARSEST_UNKNOWNS;
+        if nodes.size() > 1 {
+            coarsest =
+                (level.total_unknowns() / SYSTEM_REDUCTION).clamp(coarsest, LARGEST_COARSEST);
+            // The cuts between ranks add aggregates, which must not cost a further level.
+            if team.is_distributed() {
+                coarsest += coarsest / 4;
+            }
+        }
         Ok(Self {
-            coarsest_unknowns: options.coarsest_unknowns.unwrap_or(match nodes.size() {
-                1 => COARSEST_UNKNOWNS,
-                _ => {
-                    let most = (level.total_unknowns() / COARSEST_OF_SYSTEM.0)
-                        .clamp(COARSEST_UNKNOWNS, COARSEST_OF_SYSTEM.1);
-                    // The cuts between ranks add aggregates, which must not cost a further level.
-                    if team.is_distributed() {
-                        most + most / 4
-                    } else {
-                        most
-                    }
-                }
-            }),
+            coarsest_unknowns: options.coarsest_unknowns.unwrap_or(coarsest),
             is_convective: a.as_ref().is_some_and(|a| a.mostly(&Matrix::is_convective)),
             first: level.index(),
             is_finest,
@@ -202,15 +199,10 @@ impl<T: Scalar> Descent<T> {
 
     fn lower_the_order(&mut self, linear: &LinearElements, overlap: &Overlap<T>) -> Transfers<T> {
         let (prolongation, coarse) = linear.prolongation(overlap);
-        let rows = linear
-            .vertices
-            .iter()
-            .flat_map(|&vertex| self.nodes.components(vertex).map(|own| own.1));
+        let vertices = || linear.vertices.iter().copied();
+        let rows = vertices().flat_map(|vertex| self.nodes.components(vertex).map(|own| own.1));
         self.near_null = self.near_null.select(&Vec::from_iter(rows));
-        self.points = self
-            .points
-            .take()
-            .map(|points| points.select(&mut linear.vertices.iter().copied()));
+        self.points = self.points.take().map(|all| all.select(&mut vertices()));
         self.nodes = Arc::new(coarse);
         Transfers::of(TransferMatrix::new(prolongation), None)
     }
@@ -224,10 +216,8 @@ impl<T: Scalar> Descent<T> {
         let view = &overlap.unknowns;
         let is_general = self.symmetry == Some(Symmetry::General);
         let is_positive = |vector: &Buffer<T>| {
-            vector
-                .iter()
-                .map(|value| value.to_complex())
-                .all(|z| z.re >= z.im.abs())
+            let mut values = vector.iter().map(|value| value.to_complex());
+            values.all(|z| z.re >= z.im.abs())
         };
         let points = self.points.as_ref().map(|points| points.extended(view));
         let measure = match &points {
@@ -237,24 +227,16 @@ impl<T: Scalar> Descent<T> {
             None => Measure::Modulus,
         };
         let is_directed = matches!(measure, Measure::Distance(_) | Measure::SignedBothWays);
-        let is_anisotropic = || {
-            is_directed
-                || matches!(measure, Measure::Signed)
-                    && rows.mean(Matrix::like_signed_share) > ANISOTROPIC.1
+        let is_anisotropic = || match measure {
+            Measure::Signed => rows.mean(Matrix::like_signed_share) > ANISOTROPIC_FROM,
+            _ => is_directed,
         };
-        let threshold = self.strength.unwrap_or_else(|| {
-            if is_anisotropic() {
-                ANISOTROPIC.0
-            } else {
-                THRESHOLD
-            }
-        });
-        let strength = Strength::of(
-            (&overlap.a, view.own),
-            &overlap.diagonal,
-            measure,
-            threshold,
-        );
+        let threshold = match self.strength {
+            Some(given) => given,
+            None if is_anisotropic() => ANISOTROPIC_THRESHOLD,
+            None => THRESHOLD,
+        };
+        let strength = Strength::of(&overlap.a, view.own, &overlap.diagonal, measure, threshold);
         let scaled = interpolation::jacobi_scaled::<T, W>(overlap);
         let near_null = match self.near_null.0.is_empty() {
             true => NearNull::relaxed_constant(&scaled, view.own),
@@ -266,11 +248,9 @@ impl<T: Scalar> Descent<T> {
         if !is_worth_adding(view, &coarse) {
             return Ok(None);
         }
-        let smoother = ProlongationSmoother::new((&scaled, view), &strength, self.is_convective)?;
-        let prolongation = overlap.transfer(
-            smoother.prolongation(&tentative, &view.extended(&near_null.0[0])),
-            &coarse,
-        );
+        let smoother = ProlongationSmoother::new(&scaled, view, &strength, self.is_convective)?;
+        let p = smoother.prolongation(&tentative, &view.extended(&near_null.0[0]));
+        let prolongation = overlap.transfer(p, &coarse);
         let restriction = match is_general {
             true => overlap
                 .transfer(smoother.restriction(&tentative, overlap), &coarse)
@@ -279,17 +259,12 @@ impl<T: Scalar> Descent<T> {
         };
         // An aggregate on which the vector vanishes has no coarse unknown.
         let coarse_row = |node: usize| nodes.row(aggregates.aggregate_of(node)?, 0);
-        self.points = self
-            .points
-            .take()
-            .map(|points| points.centres(nodes.unknowns(), &coarse_row));
-        self.nodes = Arc::new(Nodes::consecutive(nodes.unknowns(), 1));
+        let count = nodes.unknowns();
+        let centres = |points: Points| points.centres(count, &coarse_row);
+        self.points = self.points.take().map(centres);
+        self.nodes = Arc::new(Nodes::consecutive(count, 1));
         self.near_null = coarse_null.cast();
-        self.strength = Some(if is_directed {
-            threshold
-        } else {
-            threshold / 2.0
-        });
+        self.strength = Some(threshold / if is_directed { 1.0 } else { 2.0 });
         Ok(Some(Transfers::of(prolongation, Some(restriction))))
     }
 
@@ -302,16 +277,13 @@ impl<T: Scalar> Descent<T> {
         let blocks = BsrMatrix::<T>::from_csr(a, [fine; 2], 1.0);
         let threshold = self.strength.unwrap_or(THRESHOLD);
         let sizes = blocks.condensed(&|block| block.iter().map(|value| value.size()).sum::<f64>());
-        let strength = Strength::of(
-            (&(&sizes).into(), by_nodes.own),
-            &by_nodes.extended(&sizes.main_diagonal()),
-            Measure::Modulus,
-            threshold,
-        );
-        let (tentative, coarse, coarse_null) = self
-            .near_null
-            .cast::<W>()
-            .split(&self.nodes, &Aggregates::of(&strength, by_nodes.own));
+        let (own, couplings) = (by_nodes.own, (&sizes).into());
+        let diagonal = sizes.main_diagonal();
+        let diagonal = by_nodes.extended(&diagonal);
+        let strength = Strength::of(&couplings, own, &diagonal, Measure::Modulus, threshold);
+        let aggregates = Aggregates::of(&strength, own);
+        let (tentative, coarse, coarse_null) =
+            self.near_null.cast::<W>().split(&self.nodes, &aggregates);
         let (tentative, columns) = tentative.extended(&overlap.unknowns);
         if !is_worth_adding(&overlap.unknowns, &columns) {
             return Ok(None);
@@ -319,22 +291,16 @@ impl<T: Scalar> Descent<T> {
         let coarse = Arc::new(coarse);
         let nodes = [fine, &columns.nodes(&coarse).0];
         let tentative = BsrMatrix::<W>::from_csr(&(&tentative.to_csr()).into(), nodes, 1.0);
-        let smoothed = |a: (&Patched<T>, &[T], &BsrMatrix<T>)| -> Result<_> {
-            Ok(overlap.transfer(
-                interpolation::by_blocks(a, (&tentative, overlap), &strength.hubs)?.to_csr(nodes),
-                &columns,
-            ))
+        let smoothed = |a: &Patched<T>, diagonal: &[T], blocks: &BsrMatrix<T>| -> Result<_> {
+            let p = by_blocks(a, diagonal, blocks, &tentative, overlap, &strength.hubs)?;
+            Ok(overlap.transfer(p.to_csr(nodes), &columns))
         };
-        let prolongation = smoothed((a, &overlap.diagonal, &blocks))?;
+        let prolongation = smoothed(a, &overlap.diagonal, &blocks)?;
         let restriction = if self.symmetry == Some(Symmetry::General) {
             let adjoint = Matrix::of_rows(a.to_csr()).adjoint();
             let rows = adjoint.as_csr().into();
-            smoothed((
-                &rows,
-                adjoint.main_diagonal(),
-                &BsrMatrix::from_csr(&rows, [fine; 2], 1.0),
-            ))?
-            .adjoint()
+            let blocks = BsrMatrix::from_csr(&rows, [fine; 2], 1.0);
+            smoothed(&rows, adjoint.main_diagonal(), &blocks)?.adjoint()
         } else {
             prolongation.restriction(|| self.symmetry)
         };

@@ -21,7 +21,7 @@ const SAMPLED_ROWS: usize = 1024;
 
 /// A flow takes this share of ω. With all of it, the coarse matrices are unstable.
 const CONVECTIVE_DAMPING: f64 = 0.65;
-/// Where b grows by more than this to a neighbour, it is next to a zero, and no guide.
+/// Where the near-null-space vector grows by more than this to a neighbour, it is next to a zero, and is no guide.
 const STEEPEST: f64 = 10.0;
 
 /// Whether D⁻¹A is real but for a little, as it is where the phase of a coefficient changes slowly
@@ -56,29 +56,26 @@ fn damping<T: Scalar>(view: &Halo, scaled: Map<T>) -> Result<f64> {
 
 /// P for a system, from A and T by blocks. The rows of `hubs` stay as in T.
 pub(super) fn by_blocks<T: Scalar, W: Scalar>(
-    (a, diagonal, by_nodes): (&Patched<T>, &[T], &BsrMatrix<T>),
-    (tentative, overlap): (&BsrMatrix<W>, &Overlap<T>),
+    a: &Patched<T>,
+    diagonal: &[T],
+    by_nodes: &BsrMatrix<T>,
+    tentative: &BsrMatrix<W>,
+    overlap: &Overlap<T>,
     hubs: &[u32],
 ) -> Result<BsrMatrix<W>> {
     let (nodes, size) = (&*overlap.nodes, overlap.nodes.size());
     let inverses = &*Buffer::from_fn(diagonal.len(), |row| inverse_or_zero(diagonal[row]));
     let damping = damping(&overlap.unknowns, &mut |x: &[T], y| {
         a.apply(x, y);
-        y.iter_mut()
-            .zip(inverses)
-            .for_each(|(y, &inverse)| *y *= inverse);
+        y.iter_mut().zip(inverses).for_each(|(y, &d)| *y *= d);
         Ok(())
     })?;
     let jacobi_step = |(node, other): (usize, usize), block: &[T], step: &mut [W]| {
-        let damping = if hubs.binary_search(&(node as u32)).is_ok() {
-            0.0
-        } else {
-            damping
-        };
+        let is_hub = hubs.binary_search(&(node as u32)).is_ok();
+        let damping = if is_hub { 0.0 } else { damping };
         for i in 0..size {
-            let weight = nodes
-                .row(node, i)
-                .map_or(T::zero(), |row| inverses[row].scaled(-damping));
+            let row = nodes.row(node, i);
+            let weight = row.map_or(T::zero(), |row| inverses[row].scaled(-damping));
             (0..size).for_each(|j| step[j * size + i] = (weight * block[j * size + i]).cast());
             step[i * size + i] += W::from(f64::from(node == other));
         }
@@ -86,7 +83,7 @@ pub(super) fn by_blocks<T: Scalar, W: Scalar>(
     Ok(blocks::product(by_nodes, &jacobi_step, tentative))
 }
 
-/// The same for a scalar problem.
+/// The Jacobi step on the columns of T, for a scalar problem.
 pub(super) struct ProlongationSmoother<'a, W: Scalar> {
     /// D⁻¹A.
     scaled: &'a CsrMatrix<W>,
@@ -97,19 +94,18 @@ pub(super) struct ProlongationSmoother<'a, W: Scalar> {
 impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
     /// Weak couplings are moved onto the diagonal, so that P does not spread along them.
     pub fn new(
-        (scaled, view): (&'a Matrix<W>, &Halo),
+        scaled: &'a Matrix<W>,
+        view: &Halo,
         strength: &'a Strength,
         is_convective: bool,
     ) -> Result<Self> {
-        let damping = damping(view, &mut |x: &[W], y| {
+        let mut damping = damping(view, &mut |x: &[W], y| {
             scaled.multiply(x, y);
             Ok(())
         })?;
-        let damping = if is_convective {
-            CONVECTIVE_DAMPING * damping
-        } else {
-            damping
-        };
+        if is_convective {
+            damping *= CONVECTIVE_DAMPING;
+        }
         Ok(Self {
             scaled: scaled.as_csr(),
             strength,
@@ -127,15 +123,14 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
             #[inline(always)]
             |row| {
                 let inverse = inverse_or_zero(b[row]);
-                a.row(row)
-                    .zip(self.kept_columns(row))
-                    .map(move |((column, value), kept)| {
-                        let ratio = b[column] * inverse;
-                        let is_moved =
-                            (kept != column) & (ratio.size() <= STEEPEST) & !inverse.is_zero();
-                        // A choice between floating-point numbers would be compiled to a branch.
-                        (kept, [value, value * ratio][usize::from(is_moved)])
-                    })
+                let entries = a.row(row).zip(self.kept_columns(row));
+                entries.map(move |((column, value), kept)| {
+                    let ratio = b[column] * inverse;
+                    let is_moved =
+                        (kept != column) & (ratio.size() <= STEEPEST) & !inverse.is_zero();
+                    // A choice between floating-point numbers would be compiled to a branch.
+                    (kept, [value, value * ratio][usize::from(is_moved)])
+                })
             },
         )
     }
@@ -148,16 +143,11 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
     ) -> CsrMatrix<W> {
         let (a, diagonal) = (&overlap.a, &*overlap.diagonal);
         let transposed = gustavson::by_rows((a.rows(), a.cols()), a.entries(), |row, sum| {
-            sum.add(
-                a.row(row)
-                    .zip(self.kept_columns(row))
-                    .map(|((_, value), column)| {
-                        (
-                            column,
-                            (value * inverse_or_zero(diagonal[column])).cast::<W>(),
-                        )
-                    }),
-            );
+            let entries = a.row(row).zip(self.kept_columns(row));
+            sum.add(entries.map(|((_, value), column)| {
+                let scaled = value * inverse_or_zero(diagonal[column]);
+                (column, scaled.cast::<W>())
+            }));
         })
         .transpose();
         self.smooth(tentative, W::conj, |row| transposed.row(row))
@@ -178,7 +168,7 @@ impl<'a, W: Scalar> ProlongationSmoother<'a, W> {
         rows: impl Fn(usize) -> R + Sync,
     ) -> CsrMatrix<W> {
         gustavson::by_rows(
-            t.shape(),
+            t.shape,
             self.scaled.entries() / 2,
             #[inline(always)]
             |row, sum| {

@@ -37,9 +37,7 @@ impl<'a, T: Scalar> Overlap<'a, T> {
 
     /// The transfer that has the own of these `rows`, whose columns are places in `coarse`.
     pub fn transfer<W: Scalar>(&self, rows: CsrMatrix<W>, coarse: &Halo) -> TransferMatrix<T> {
-        TransferMatrix::new(Divided::split(
-            Matrix::of_rows(rows),
-            [&self.unknowns, coarse],
-        ))
+        let rows = Divided::split(Matrix::of_rows(rows), [&self.unknowns, coarse]);
+        TransferMatrix::new(rows)
     }
 }

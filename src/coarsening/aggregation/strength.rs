@@ -1,7 +1,6 @@
 //! Which nodes are strongly coupled. A complex multiple of A gives the same.
 
 use crate::coarsening::Points;
-
 use crate::kernel::{Buffer, CsrMatrix, Patched};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, dense_from};
@@ -14,7 +13,7 @@ const DOMINATED_BELOW: f64 = 0.02;
 /// smooth. They are ignored if the row has one of another sign that is at least this share of its largest.
 const OPPOSED_FROM: f32 = 0.2;
 
-/// A mesh is stretched if the neighbours of many nodes differ in distance by more than this factor.
+/// A mesh is stretched if the neighbours of over a fifth of the nodes differ in distance by more than this factor.
 const STRETCHED_FROM: f64 = 4.0;
 
 /// The pattern of the couplings between nodes, with a size for the strong ones and zero for the others.
@@ -41,7 +40,8 @@ pub(super) enum Measure<'a> {
 impl Strength {
     /// A coupling is strong from `threshold` times the largest of its row. The first so many rows of `a` are this rank's `own`.
     pub fn of<T: Scalar>(
-        (a, own): (&Patched<T>, usize),
+        a: &Patched<T>,
+        own: usize,
         diagonal: &[T],
         measure: Measure,
         threshold: f64,
@@ -63,18 +63,14 @@ impl Strength {
             for (coupling, (column, value)) in couplings.iter_mut().zip(a.row(row)) {
                 let scale = if column == row { 0.0 } else { scales[column] };
                 let turned = (value.scaled(scales[row]).scaled(scale) * turn).to_complex();
-                *coupling = (turned.norm_sqr() as f32)
-                    .sqrt()
-                    .copysign((turned.im.abs() - turned.re) as f32);
+                let size = (turned.norm_sqr() as f32).sqrt();
+                *coupling = size.copysign((turned.im.abs() - turned.re) as f32);
             }
         });
         // An identity row is dominated though its column need not be, and is nobody's neighbour.
         let is_dominated = |row: usize| {
-            let sum: f32 = couplings.values()[couplings.span(row)]
-                .iter()
-                .map(|coupling| coupling.abs())
-                .sum();
-            f64::from(sum) < DOMINATED_BELOW
+            let couplings = &couplings.values()[couplings.span(row)];
+            f64::from(couplings.iter().map(|c| c.abs()).sum::<f32>()) < DOMINATED_BELOW
         };
         let mut dominated: Vec<bool> = (0..a.rows()).map(is_dominated).collect();
         let hubs = hubs(&couplings, own);
@@ -88,7 +84,13 @@ impl Strength {
                 }
             }
             if let Measure::Distance(points) = measure {
-                by_distance(points, scales, (row, columns), couplings);
+                // 1/distance², less across a jump of the diagonal.
+                for (coupling, &column) in couplings.iter_mut().zip(columns) {
+                    let column = column as usize;
+                    let jump = scales[row].min(scales[column]) / scales[row].max(scales[column]);
+                    let size = jump / points.squared_distance(row, column).max(1e-30);
+                    *coupling = if *coupling == 0.0 { 0.0 } else { size as f32 };
+                }
             }
             for (coupling, &column) in couplings.iter_mut().zip(columns).filter(|_| has_dominated) {
                 if dominated[row] || dominated[column as usize] {
@@ -97,28 +99,17 @@ impl Strength {
             }
             // Numbers that are not negative are ordered as their bits are, which needs no branch.
             let most = |size: fn(f32) -> f32| {
-                f32::from_bits(
-                    couplings
-                        .iter()
-                        .map(|&coupling| size(coupling).to_bits() as i32)
-                        .fold(0, i32::max) as u32,
-                )
+                let bits = couplings.iter().map(|&c| size(c).to_bits() as i32);
+                f32::from_bits(bits.fold(0, i32::max) as u32)
             };
             let (largest, opposed) = (most(f32::abs), most(|coupling| coupling));
             let heeds_signs =
                 !matches!(measure, Measure::Modulus) && opposed >= OPPOSED_FROM * largest;
             let least = threshold as f32 * if heeds_signs { opposed } else { largest };
-            for coupling in couplings {
-                let size = if heeds_signs {
-                    *coupling
-                } else {
-                    coupling.abs()
-                };
-                *coupling = if size > 0.0 && size >= least {
-                    size
-                } else {
-                    0.0
-                };
+            for c in couplings {
+                let size = if heeds_signs { *c } else { c.abs() };
+                let is_strong = size > 0.0 && size >= least;
+                *c = if is_strong { size } else { 0.0 };
             }
         });
         Self { couplings, hubs }
@@ -126,26 +117,8 @@ impl Strength {
 
     /// A node's strong neighbours, and their couplings.
     pub fn neighbours(&self, node: usize) -> impl Iterator<Item = (usize, f32)> + Clone {
-        self.couplings
-            .row(node)
-            .filter(|&(_, coupling)| coupling > 0.0)
-    }
-}
-
-/// Replaces a row's couplings by 1/distance², less across a jump of the diagonal.
-fn by_distance(
-    points: &Points,
-    scales: &[f64],
-    (row, columns): (usize, &[u32]),
-    couplings: &mut [f32],
-) {
-    for (coupling, column) in couplings
-        .iter_mut()
-        .zip(columns.iter().map(|&column| column as usize))
-    {
-        let jump = scales[row].min(scales[column]) / scales[row].max(scales[column]);
-        let size = jump / points.squared_distance(row, column).max(1e-30);
-        *coupling = if *coupling == 0.0 { 0.0 } else { size as f32 };
+        let couplings = self.couplings.row(node);
+        couplings.filter(|&(_, coupling)| coupling > 0.0)
     }
 }
 
@@ -154,11 +127,9 @@ pub(super) fn is_stretched<T: Scalar>(a: &Divided<T>, points: &Points) -> bool {
     let points = points.extended(&a.columns());
     let is_uneven = |row: usize| {
         let entries = a.row(row);
-        let distances = entries
-            .iter()
-            .map(|&(column, _)| points.squared_distance(row, column));
-        let distances = distances.filter(|&distance| distance > 0.0);
-        // Longer rows reach farther on any mesh.
+        let distance = |&(column, _): &(usize, T)| points.squared_distance(row, column);
+        let distances = entries.iter().map(distance).filter(|&d| d > 0.0);
+        // Rows that are longer than the 27 entries of trilinear elements reach farther on any mesh.
         let reach = (entries.len() as f64 / 27.0).max(1.0);
         distances.clone().fold(0.0, f64::max)
             > reach * STRETCHED_FROM.powi(2) * distances.fold(f64::INFINITY, f64::min)
@@ -168,18 +139,12 @@ pub(super) fn is_stretched<T: Scalar>(a: &Divided<T>, points: &Points) -> bool {
 }
 
 fn hubs(a: &CsrMatrix<f32>, own: usize) -> Vec<u32> {
-    let (limit, mut in_column) = (
-        dense_from(own, a.offsets()[own]),
-        Buffer::<u32>::zeroed(a.rows()),
-    );
-    a.columns()
-        .iter()
-        .for_each(|&column| in_column[column as usize] += 1);
-    let is_hub = |&node: &u32| {
-        a.span(node as usize)
-            .len()
-            .max(in_column[node as usize] as usize)
-            >= limit
-    };
-    (0..a.rows() as u32).filter(is_hub).collect()
+    let limit = dense_from(own, a.offsets()[own]);
+    let mut in_column = Buffer::<u32>::zeroed(a.rows());
+    for &column in a.columns() {
+        in_column[column as usize] += 1;
+    }
+    let is_hub = |node: usize| a.span(node).len().max(in_column[node] as usize) >= limit;
+    let hubs = (0..a.rows()).filter(|&node| is_hub(node));
+    hubs.map(|node| node as u32).collect()
 }

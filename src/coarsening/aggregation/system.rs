@@ -12,6 +12,15 @@ use crate::sparse::{Divided, inverse_or_zero};
 /// The numbers of unknowns at a node that are looked for.
 const SIZES: [usize; 5] = [6, 5, 4, 3, 2];
 
+/// A count of points that divides the unknowns is taken for the count of nodes, up to this size of a node.
+const LARGEST_IMPLIED: usize = 8;
+
+/// The numbering by field is taken only if it fills the blocks by this factor better than the consecutive one.
+const BY_FIELD_GAIN: f64 = 1.2;
+
+/// Uncoupled components fill 1/size of the blocks. A system has to exceed that by this factor.
+const LEAST_FILL: f64 = 1.15;
+
 const SAMPLED_ROWS: usize = 128;
 
 /// The share of a row's size below which it annihilates a vector.
@@ -23,44 +32,35 @@ pub(super) struct Found {
     numbering: Option<Regular>,
 }
 
+impl From<Nodes> for Found {
+    fn from(nodes: Nodes) -> Self {
+        let numbering = None;
+        Self { nodes, numbering }
+    }
+}
+
 /// The nodes of a level, or `None` for a scalar problem or an operator.
 pub(super) fn nodes<T: Scalar>(level: &Level<T>, options: &Aggregation) -> Result<Option<Found>> {
     let Some(rows) = Rows::of(level.working()) else {
         return Ok(None);
     };
     let (n, team) = (level.total_unknowns(), level.team());
-    let points = options
-        .points
-        .as_ref()
-        .map(|points| team.count(points.count()));
-    let implied = points.filter(|&count| count < n && n.is_multiple_of(count) && n / count <= 8);
+    let points = (options.points.as_ref()).map(|points| team.count(points.count()));
+    let implied = points
+        .filter(|&count| count < n && n.is_multiple_of(count) && n / count <= LARGEST_IMPLIED);
     let found = match options.block_size.or(implied.map(|count| n / count)) {
         Some(1) => None,
         Some(size) => {
             let [consecutive, by_field] = Regular::both(n, size);
-            Some(
-                rows.regular_nodes(if rows.fill(by_field) > 1.2 * rows.fill(consecutive) {
-                    by_field
-                } else {
-                    consecutive
-                }),
-            )
+            let is_by_field = rows.fill(by_field) > BY_FIELD_GAIN * rows.fill(consecutive);
+            Some(rows.regular_nodes(if is_by_field { by_field } else { consecutive }))
         }
-        None => by_pattern(&rows.a, options.near_null.len())
-            .map(|nodes| Found {
-                nodes,
-                numbering: None,
-            })
-            .or_else(|| rows.by_row_sums()),
+        None => by_pattern(&rows.a, options.near_null.len()).or_else(|| rows.by_row_sums()),
     };
-    let count = match &found {
-        Some(Found {
-            numbering: Some(numbering),
-            ..
-        }) => numbering.count,
-        Some(Found { nodes, .. }) => team.count(nodes.count()),
-        None => n,
-    };
+    let count = found.as_ref().map_or(n, |found| match found.numbering {
+        Some(numbering) => numbering.count,
+        None => team.count(found.nodes.count()),
+    });
     match points {
         Some(given) if given != n && given != count => Err(Error::Shape(format!(
             "the coordinates have {given} rows, but the matrix has {n} unknowns at {count} nodes; \
@@ -71,11 +71,8 @@ pub(super) fn nodes<T: Scalar>(level: &Level<T>, options: &Aggregation) -> Resul
 }
 
 /// The points of this rank's `nodes`, from those of all nodes or of all unknowns.
-pub(super) fn node_points<T: Scalar>(
-    level: &Level<T>,
-    points: &Points,
-    Found { nodes, numbering }: &Found,
-) -> Points {
+pub(super) fn node_points<T: Scalar>(level: &Level<T>, points: &Points, found: &Found) -> Points {
+    let Found { nodes, numbering } = found;
     let (team, working) = (level.team(), level.working());
     let Some(part) = working.part() else {
         return match nodes.count() == points.count() {
@@ -93,9 +90,9 @@ pub(super) fn node_points<T: Scalar>(
             first_rows(nodes).for_each(|row| counts[row] = 1);
             let mut counts = level.returned(counts);
             let mut before = team.sum_before(counts.iter().sum());
-            counts
-                .iter_mut()
-                .for_each(|count| before += std::mem::replace(count, before));
+            for count in &mut counts {
+                before += std::mem::replace(count, before);
+            }
             let counts = level.arrived(&counts);
             first_rows(nodes).map(|row| counts[row]).collect()
         }
@@ -105,16 +102,6 @@ pub(super) fn node_points<T: Scalar>(
 
 fn first_rows(nodes: &Nodes) -> impl Iterator<Item = usize> {
     (0..nodes.count()).filter_map(|node| nodes.components(node).map(|own| own.1).min())
-}
-
-impl Found {
-    /// Nodes of `size` consecutive unknowns.
-    pub fn consecutive(unknowns: usize, size: usize) -> Self {
-        Self {
-            nodes: Nodes::consecutive(unknowns, size),
-            numbering: None,
-        }
-    }
 }
 
 /// A numbering in which all nodes are complete.
@@ -162,11 +149,10 @@ impl<'a, T: Scalar> Rows<'a, T> {
     }
 
     fn slot(&self, numbering: Regular, column: usize) -> (usize, usize) {
-        let ghost = column.checked_sub(self.level.unknowns());
-        numbering.slot(ghost.map_or_else(
-            || self.level.callers_row(column),
-            |ghost| self.ghosts[ghost],
-        ))
+        numbering.slot(match column.checked_sub(self.level.unknowns()) {
+            Some(ghost) => self.ghosts[ghost],
+            None => self.level.callers_row(column),
+        })
     }
 
     fn regular_nodes(&self, numbering: Regular) -> Found {
@@ -193,12 +179,12 @@ impl<'a, T: Scalar> Rows<'a, T> {
     fn fill(&self, numbering: Regular) -> f64 {
         let (mut entries, mut blocks) = (0, 0);
         for row in self.a.sample(SAMPLED_ROWS) {
-            self.a
-                .visit_row(row, |_, value| entries += usize::from(!value.is_zero()));
+            let count = |_, value: T| entries += usize::from(!value.is_zero());
+            self.a.visit_row(row, count);
             blocks += self.neighbours(numbering, row).len();
         }
-        self.a.team().count(entries) as f64
-            / (self.a.team().count(blocks) * numbering.size).max(1) as f64
+        let team = self.a.team();
+        team.count(entries) as f64 / (team.count(blocks) * numbering.size).max(1) as f64
     }
 
     /// Whether the first and the last row of most nodes have the same neighbours. Those of an anisotropic scalar
@@ -207,30 +193,25 @@ impl<'a, T: Scalar> Rows<'a, T> {
         let neighbours = |node: usize, component: usize| {
             Some(self.neighbours(numbering, nodes.row(node, component)?))
         };
+        let is_alike = |node| Some(neighbours(node, 0)? == neighbours(node, nodes.size() - 1)?);
         let sampled = self.a.team().sample(nodes.count(), SAMPLED_ROWS);
-        let (alike, all) =
-            self.a.team().tally(sampled.filter_map(|node| {
-                Some(neighbours(node, 0)? == neighbours(node, nodes.size() - 1)?)
-            }));
+        let (alike, all) = self.a.team().tally(sampled.filter_map(is_alike));
         2 * alike > all
     }
 
     /// Complete nodes, where the zeros of their blocks are not stored.
     fn by_row_sums(&self) -> Option<Found> {
         let n = self.level.total_unknowns();
-        let sizes = SIZES
-            .into_iter()
-            .filter(|&size| n > 0 && n.is_multiple_of(size));
-        sizes
-            .flat_map(|size| Regular::both(n, size))
-            .find_map(|numbering| {
-                let is_likely =
-                    annihilates_constants(&self.a, &|column| self.slot(numbering, column).1)
-                        && self.fill(numbering) > 1.15 / numbering.size as f64;
-                is_likely
-                    .then(|| self.regular_nodes(numbering))
-                    .filter(|found| self.have_common_neighbours(&found.nodes, numbering))
-            })
+        let fits = |&size: &usize| n > 0 && n.is_multiple_of(size);
+        let sizes = SIZES.into_iter().filter(fits);
+        let mut numberings = sizes.flat_map(|size| Regular::both(n, size));
+        numberings.find_map(|numbering| {
+            let is_likely =
+                annihilates_constants(&self.a, &|column| self.slot(numbering, column).1)
+                    && self.fill(numbering) > LEAST_FILL / numbering.size as f64;
+            let found = is_likely.then(|| self.regular_nodes(numbering));
+            found.filter(|found| self.have_common_neighbours(&found.nodes, numbering))
+        })
     }
 }
 
@@ -250,24 +231,23 @@ fn annihilates_constants<T: Scalar>(a: &Divided<T>, component: &dyn Fn(usize) ->
     2 * passed > all
 }
 
-/// Nodes as rows with the same pattern, in any numbering, and whether or not they are complete.
-fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes> {
-    matrix
-        .mostly(&|local| local.stored_csr().is_some())
-        .then_some(())?;
+/// Nodes as rows with the same pattern, in any numbering, and whether or not they are complete. Their size is
+/// that of over three rows in five.
+fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Found> {
+    if !matrix.mostly(&|local| local.stored_csr().is_some()) {
+        return None;
+    }
     let (a, n) = (matrix.local.as_csr(), matrix.local.shape().0);
     let twins = |row: usize| {
         let columns = a.row_columns(row).iter().map(|&column| column as usize);
         columns.filter(move |&other| a.row_columns(other) == a.row_columns(row))
     };
-    let coupled = matrix
-        .sample(SAMPLED_ROWS)
-        .filter(|&row| a.span(row).len() > 1);
+    let sample = matrix.sample(SAMPLED_ROWS);
+    let coupled = sample.filter(|&row| a.span(row).len() > 1);
     let counts: Vec<usize> = coupled.map(|row| twins(row).count()).collect();
     let is_usual = |size: &usize| {
-        let (usual, all) = matrix
-            .team()
-            .tally(counts.iter().map(|count| count == size));
+        let facts = counts.iter().map(|count| count == size);
+        let (usual, all) = matrix.team().tally(facts);
         5 * usual > 3 * all
     };
     let size = SIZES.into_iter().find(is_usual)?;
@@ -277,9 +257,8 @@ fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes>
         if is_grouped[row] {
             continue;
         }
-        let all: Vec<usize> = std::iter::once(row)
-            .chain(twins(row).filter(|&other| other > row && !is_grouped[other]))
-            .collect();
+        let later = twins(row).filter(|&other| other > row && !is_grouped[other]);
+        let all = Vec::from_iter(std::iter::once(row).chain(later));
         all.iter().for_each(|&row| is_grouped[row] = true);
         // Several nodes have the same pattern where they lie in the same few cells.
         let count = all.len().div_ceil(size);
@@ -288,9 +267,8 @@ fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes>
         } else if all[size - 1] == row + size - 1 {
             groups.extend(all.chunks(size).map(<[usize]>::to_vec));
         } else {
-            groups.extend(
-                (0..count).map(|first| all[first..].iter().step_by(count).copied().collect()),
-            );
+            let group = |first: usize| all[first..].iter().step_by(count).copied().collect();
+            groups.extend((0..count).map(group));
         }
     }
     groups.sort_unstable_by_key(|group| group[0]);
@@ -306,9 +284,9 @@ fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes>
             let component = components[row].unwrap_or_else(|| {
                 let (mut sums, inverse) = ([0.0; SIZES[0]], inverse_or_zero(a.get(row, row)));
                 for (column, value) in a.row(row) {
-                    components[column]
-                        .into_iter()
-                        .for_each(|component| sums[component] += (value * inverse).to_complex().re);
+                    if let Some(component) = components[column] {
+                        sums[component] += (value * inverse).to_complex().re;
+                    }
                 }
                 let free = (0..size).filter(|&component| rows[component].is_none());
                 free.min_by(|&a, &b| sums[a].total_cmp(&sums[b]))
@@ -323,26 +301,25 @@ fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Nodes>
     let ghosts = matrix.border().map_or(Vec::new(), |border| {
         border.ghosts.values(&|row| nodes.slot(row).1)
     });
-    let component = |column: usize| {
-        column
-            .checked_sub(n)
-            .map_or_else(|| nodes.slot(column).1, |ghost| ghosts[ghost])
+    let component = |column: usize| match column.checked_sub(n) {
+        Some(ghost) => ghosts[ghost],
+        None => nodes.slot(column).1,
     };
-    (near_null >= size || annihilates_constants(matrix, &component)).then_some(nodes)
+    let is_system = near_null >= size || annihilates_constants(matrix, &component);
+    is_system.then(|| nodes.into())
 }
 
 /// A constant in each component, and the rotations if the components are displacements, or displacements
 /// and then angles. `unit` is the length that is 1 in the `points`.
 pub(super) fn rigid_body_modes<T: Scalar>(
     nodes: &Nodes,
-    points: Option<(&Points, f64)>,
+    points: Option<&(Points, f64)>,
 ) -> Vec<Buffer<T>> {
     let mode = |value: &dyn Fn((usize, usize)) -> f64| {
         Buffer::from_fn(nodes.unknowns(), |row| T::from(value(nodes.slot(row))))
     };
-    let mut modes: Vec<_> = (0..nodes.size())
-        .map(|own| mode(&|(_, component)| f64::from(component == own)))
-        .collect();
+    let constant = |own: usize| mode(&|(_, component)| f64::from(component == own));
+    let mut modes = Vec::from_iter((0..nodes.size()).map(constant));
     let Some((points, unit)) = points else {
         return modes;
     };

@@ -12,19 +12,18 @@ use crate::subspace::orthonormalise;
 
 const NO_COLUMN: u32 = u32::MAX;
 
+/// A sweep that takes an entry of the constant to this size has diverged.
+const DIVERGED: f64 = 1e8;
+
 /// T, with the same number of slots for each row, so that a row is found without a look-up.
 pub(super) struct Tentative<W> {
-    shape: (usize, usize),
+    pub shape: (usize, usize),
     width: usize,
     columns: Buffer<u32>,
     values: Buffer<W>,
 }
 
 impl<W: Scalar> Tentative<W> {
-    pub fn shape(&self) -> (usize, usize) {
-        self.shape
-    }
-
     /// The same with rows for the ghosts of the `fine` view, and the view that has all their columns.
     pub fn extended(mut self, fine: &Halo) -> (Self, Halo) {
         let coarse = fine.alike(self.shape.1);
@@ -32,43 +31,26 @@ impl<W: Scalar> Tentative<W> {
             return (self, coarse);
         };
         let slots = |row: usize| row * self.width..(row + 1) * self.width;
-        let name = |&column: &u32| {
-            if column == NO_COLUMN {
-                usize::MAX
-            } else {
-                coarse.global(column as usize)
-            }
+        let name = |column: u32| match column {
+            NO_COLUMN => usize::MAX,
+            _ => coarse.global(column as usize),
         };
         let (_, names) = fetch.lists(self.width, &mut |row, list| {
-            self.columns[slots(row)]
-                .iter()
-                .for_each(|column| list.push(name(column)))
+            slots(row).for_each(|slot| list.push(name(self.columns[slot])))
         });
         let (_, values) = fetch.lists(self.width, &mut |row, list| {
-            self.values[slots(row)]
-                .iter()
-                .for_each(|&value| list.push(value))
+            slots(row).for_each(|slot| list.push(self.values[slot]))
         });
-        let (coarse, places) = coarse.reaching(&Vec::from_iter(
-            names.iter().copied().filter(|&name| name != usize::MAX),
-        ));
+        let named = names.iter().copied().filter(|&name| name != usize::MAX);
+        let (coarse, places) = coarse.reaching(&Vec::from_iter(named));
         let mut places = places.into_iter();
         for (&name, &value) in names.iter().zip(&*values) {
-            self.columns.push(
-                (name != usize::MAX)
-                    .then(|| places.next())
-                    .flatten()
-                    .unwrap_or(NO_COLUMN),
-            );
+            let place = (name != usize::MAX).then(|| places.next()).flatten();
+            self.columns.push(place.unwrap_or(NO_COLUMN));
             self.values.push(value);
         }
-        (
-            Self {
-                shape: (fine.len(), coarse.len()),
-                ..self
-            },
-            coarse,
-        )
+        self.shape = (fine.len(), coarse.len());
+        (self, coarse)
     }
 
     pub fn to_csr(&self) -> CsrMatrix<W> {
@@ -98,64 +80,45 @@ impl<T: Scalar> NearNull<T> {
     pub fn relaxed_constant(a: &Matrix<T>, own: usize) -> Self {
         let constant = || Buffer::from_fn(a.shape().0, |_| T::one());
         let smoother = GaussSeidel::new(a.clone(), None, 1.0).ok();
-        let mut relaxed = smoother
-            .and_then(|mut smoother| adapted(&mut smoother, constant()))
-            .unwrap_or_else(constant);
+        let relaxed = smoother.and_then(|smoother| adapted(smoother, constant()));
+        let mut relaxed = relaxed.unwrap_or_else(constant);
         relaxed.fit(own);
         Self(vec![relaxed])
     }
 
     /// The same in the division that its `level` is worked on in.
     pub fn arrived(&self, level: &Level<impl Scalar>) -> Self {
-        Self(
-            self.0
-                .iter()
-                .map(|vector| Buffer::from_slice(&level.arrived(vector)))
-                .collect(),
-        )
+        let arrived = |vector: &Buffer<T>| Buffer::from_slice(&level.arrived(vector));
+        Self(self.0.iter().map(arrived).collect())
     }
 
     /// The given rows.
     pub fn select(&self, rows: &[usize]) -> Self {
-        Self(
-            self.0
-                .iter()
-                .map(|vector| Buffer::from_fn(rows.len(), |k| vector[rows[k]]))
-                .collect(),
-        )
+        let select = |vector: &Buffer<T>| Buffer::from_fn(rows.len(), |k| vector[rows[k]]);
+        Self(self.0.iter().map(select).collect())
     }
 
     pub fn is_real(&self) -> bool {
-        self.0
-            .iter()
-            .flat_map(|vector| vector.iter())
-            .all(|value| value.to_complex().im == 0.0)
+        let mut values = self.0.iter().flat_map(|vector| vector.iter());
+        values.all(|value| value.to_complex().im == 0.0)
     }
 
     pub fn cast<U: Scalar>(&self) -> NearNull<U> {
-        NearNull(
-            self.0
-                .iter()
-                .map(|v| Buffer::from_fn(v.len(), |row| v[row].cast()))
-                .collect(),
-        )
+        let cast = |vector: &Buffer<T>| Buffer::from_fn(vector.len(), |row| vector[row].cast());
+        NearNull(self.0.iter().map(cast).collect())
     }
 
     /// T, whose columns are orthonormal and each within one aggregate, and the next level's nodes and B_c.
     pub fn split(&self, nodes: &Nodes, aggregates: &Aggregates) -> (Tentative<T>, Nodes, Self) {
         let (n, width) = (nodes.unknowns(), self.0.len());
         let (ends, members) = members(nodes, aggregates);
-        let (mut columns, mut values) = (
-            Buffer::from_fn(n * width, |_| NO_COLUMN),
-            Buffer::zeroed(n * width),
-        );
+        let mut columns = Buffer::from_fn(n * width, |_| NO_COLUMN);
+        let mut values = Buffer::zeroed(n * width);
         let mut coarse = vec![Buffer::default(); width];
         let (mut coarse_rows, mut q) = (vec![None; aggregates.count * width], Vec::new());
         for (aggregate, coarse_rows) in ends.windows(2).zip(coarse_rows.chunks_mut(width)) {
-            let (rows, first) = (
-                &members[aggregate[0] as usize..aggregate[1] as usize],
-                coarse[0].len(),
-            );
+            let rows = &members[aggregate[0] as usize..aggregate[1] as usize];
+            let first = coarse[0].len();
             q.clear();
             for (k, vector) in self.0.iter().enumerate() {
                 // The coefficients are this aggregate's rows of B_c.
@@ -191,15 +154,15 @@ impl<T: Scalar> NearNull<T> {
     }
 }
 
-/// The unknowns aggregate by aggregate, after where each aggregate starts and the last one ends.
+/// Where each aggregate starts and the last one ends, and the unknowns aggregate by aggregate.
 fn members(nodes: &Nodes, aggregates: &Aggregates) -> (Buffer<u32>, Buffer<u32>) {
     let aggregated = (0..nodes.count())
         .filter_map(|node| Some((aggregates.aggregate_of(node)?, nodes.components(node))));
     // ends[g + 1] runs from the start of aggregate g to its end while the unknowns are dealt out.
     let mut ends = Buffer::<u32>::zeroed(aggregates.count + 2);
-    aggregated
-        .clone()
-        .for_each(|(aggregate, unknowns)| ends[aggregate + 2] += unknowns.count() as u32);
+    for (aggregate, unknowns) in aggregated.clone() {
+        ends[aggregate + 2] += unknowns.count() as u32;
+    }
     for aggregate in 2..ends.len() {
         ends[aggregate] += ends[aggregate - 1];
     }
@@ -216,10 +179,10 @@ fn members(nodes: &Nodes, aggregates: &Aggregates) -> (Buffer<u32>, Buffer<u32>)
 
 /// The vector after a symmetric sweep on Ax = 0, which adapts it to the boundary and to the scaling.
 /// `None` if that amplifies it, as it may for an indefinite matrix.
-fn adapted<T: Scalar>(smoother: &mut GaussSeidel<T>, mut relaxed: Buffer<T>) -> Option<Buffer<T>> {
+fn adapted<T: Scalar>(mut smoother: GaussSeidel<T>, mut relaxed: Buffer<T>) -> Option<Buffer<T>> {
     let zero = Buffer::zeroed(relaxed.len());
     for direction in [Direction::Forward, Direction::Backward] {
         smoother.sweep(&zero, &mut relaxed, direction).ok()?;
     }
-    (vector::largest(&relaxed) < 1e8).then_some(relaxed)
+    (vector::largest(&relaxed) < DIVERGED).then_some(relaxed)
 }
