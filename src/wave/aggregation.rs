@@ -1,6 +1,7 @@
 //! Coarse levels for a wave from the matrix alone: large aggregates, smoothed by a cubic polynomial in A.
 
 use std::f64::consts::{PI, TAU};
+use std::iter::zip;
 
 use super::Medium;
 use crate::division::Halo;
@@ -12,14 +13,16 @@ use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, TransferMatrix, dense_among, inverse_or_zero};
 use crate::subspace::spectrum;
 
-/// The aggregates in a wavelength.
+/// The aggregates in a wavelength. That is safely above the 2.5 points that a level needs to carry a wave.
 const PER_WAVELENGTH: f64 = 4.0;
 
 /// The polynomial smooths aggregates up to so many nodes across.
 const WIDEST: f64 = 5.0;
 
-/// A level with more points per wavelength is coarsened again.
-const FINE_ENOUGH: f64 = 8.0;
+/// A level is coarsened again if it has more points per wavelength than this, so that aggregates two nodes
+/// across still give `PER_WAVELENGTH`. One of at most `SMALL_LEVEL` unknowns is cheap to solve as it is.
+const FINE_ENOUGH: f64 = 2.0 * PER_WAVELENGTH;
+const SMALL_LEVEL: usize = 500;
 
 /// The share of the mass that softens the coarsest level, and that damps it, at three points per wavelength.
 const SOFTENING: f64 = 0.08;
@@ -28,6 +31,7 @@ const DAMPING: f64 = 0.06;
 /// Smaller weights of P gain less than they cost in PᵀAP.
 const LEAST_WEIGHT: f64 = 0.01;
 
+/// The Arnoldi steps for the spectral radius of J.
 const RADIUS_STEPS: usize = 8;
 
 const NONE: u32 = u32::MAX;
@@ -42,37 +46,23 @@ pub(super) fn coarsened<T: Scalar>(
     // Each node's share of an aggregate.
     let share = |row: usize| (medium.phase_step(row) / TAU * PER_WAVELENGTH).powi(dimension);
     let mut shares: Vec<f64> = (0..medium.lumped.len()).map(share).collect();
+    let (least_share, most_share) = (WIDEST.powi(-dimension), 0.5f64.powi(dimension));
     let (mut hierarchy, mut lumped) = (given.clone(), medium.lumped.to_vec());
     loop {
         let a = hierarchy.last().working().rows()?;
-        a.team()
-            .agree(crate::progress::report("coarsening", None))?;
-        let limits = WIDEST.powi(-dimension)..0.5f64.powi(dimension);
-        let link = match kept.get(hierarchy.links.len()) {
-            Some(link) => Link {
-                origin: Origin::Algebraic,
-                ..link.clone()
-            },
-            None => {
-                let (overlapping, view) = a.overlapping();
-                let jacobi = jacobi_matrix(&overlapping, view.own);
-                drop(overlapping);
-                let (aggregate_of, count) = aggregates((&jacobi, view.own), &|node| {
-                    shares[node].clamp(limits.start, limits.end)
-                });
-                let prolongation = smoothed((&jacobi, &view), &aggregate_of, count)?;
-                drop(jacobi);
-                Link::symmetric(TransferMatrix::new(prolongation), Origin::Algebraic)
-            }
+        let team = a.team();
+        team.agree(crate::progress::report("coarsening", None))?;
+        let mut link = match kept.get(hierarchy.links.len()) {
+            Some(link) => link.clone(),
+            None => aggregated(&a, &|node| shares[node].clamp(least_share, most_share))?,
         };
-        let count = a.team().count(link.prolongation.shape().1);
-
-        let (coarse_lumped, points) = (
-            link.restriction.real_product(&lumped),
-            medium.points_on(count),
-        );
-        if points > FINE_ENOUGH && count > 500 && 2 * count < a.rows().total() {
-            let coarse_shares = link.restriction.real_product(&shares);
+        link.origin = Origin::Algebraic;
+        let (r, p) = (&link.restriction, &link.prolongation);
+        let count = team.count(p.shape().1);
+        let coarse_lumped = r.real_product(&lumped);
+        let points = medium.points_on(count);
+        if points > FINE_ENOUGH && count > SMALL_LEVEL && 2 * count < a.rows().total() {
+            let coarse_shares = r.real_product(&shares);
             hierarchy = hierarchy.with_product(link)?;
             hierarchy.last_mut().concentrate();
             [shares, lumped] = [coarse_shares, coarse_lumped]
@@ -84,38 +74,30 @@ pub(super) fn coarsened<T: Scalar>(
             * convention.damped(-SOFTENING * scale, DAMPING * scale);
         let mut shifted = a.local.as_csr().clone();
         shifted.change_rows(|row, columns, values| {
-            columns
-                .binary_search(&(row as u32))
-                .into_iter()
-                .for_each(|own| values[own] += shift.scaled(lumped[row]));
+            if let Ok(own) = columns.binary_search(&(row as u32)) {
+                values[own] += shift.scaled(lumped[row]);
+            }
         });
-        let coarse = TransferMatrix::galerkin(
-            &link.restriction,
-            &a.with_local(Matrix::of_rows(shifted)),
-            &link.prolongation,
-        )?;
-        let masses = link.restriction.cast::<f64>().squares_times(&lumped);
-        let stiffness =
-            |(&entry, mass): (&T, f64)| entry + T::from_complex(convention.phase * mass);
-        let stiffness = coarse
-            .local
-            .main_diagonal()
-            .iter()
-            .zip(masses)
-            .map(stiffness)
+        let coarse = TransferMatrix::galerkin(r, &a.with_local(Matrix::of_rows(shifted)), p)?;
+        let masses = r.cast::<f64>().squares_times(&lumped);
+        let stiffness = zip(coarse.local.main_diagonal(), masses)
+            .map(|(&entry, mass)| entry + T::from_complex(convention.phase * mass))
             .collect();
-        let (index, link) = (
-            hierarchy.levels().len(),
-            Link {
-                origin: link.origin.matched(),
-                ..link
-            },
-        );
-        return Ok((
-            hierarchy.with(link, Level::from_rows(index, coarse))?,
-            stiffness,
-        ));
+        link.origin = link.origin.matched();
+        let level = Level::from_rows(hierarchy.levels().len(), coarse);
+        return Ok((hierarchy.with(link, level)?, stiffness));
     }
+}
+
+/// The link to aggregates in which the `shares` of the nodes sum to one.
+fn aggregated<T: Scalar>(a: &Divided<T>, shares: &dyn Fn(usize) -> f64) -> Result<Link<T>> {
+    let (overlapping, view) = a.overlapping();
+    let jacobi = jacobi_matrix(&overlapping, view.own);
+    drop(overlapping);
+    let (aggregate_of, count) = aggregates(&jacobi, view.own, shares);
+    let p = smoothed(&jacobi, &view, &aggregate_of, count)?;
+    drop(jacobi);
+    Ok(Link::symmetric(TransferMatrix::new(p), Origin::Algebraic))
 }
 
 /// J = Re(D⁻¹A), with dense rows left empty.
@@ -136,22 +118,18 @@ fn jacobi_matrix<T: Scalar>(a: &Patched<T>, own: usize) -> CsrMatrix<f64> {
 /// Each `own` node's aggregate, and their number. An aggregate grows by the node that is most coupled to it, until
 /// the `shares` of its nodes make one. Nodes that are coupled to none are in none.
 fn aggregates(
-    (graph, own): (&CsrMatrix<f64>, usize),
+    graph: &CsrMatrix<f64>,
+    own: usize,
     shares: &dyn Fn(usize) -> f64,
 ) -> (Buffer<u32>, usize) {
     let neighbours = |node: usize| {
-        graph
-            .row(node)
-            .filter(move |&(other, value)| other != node && value != 0.0)
+        let entries = graph.row(node);
+        entries.filter(move |&(other, value)| other != node && value != 0.0)
     };
-    let is_coupled = Vec::from_iter(
-        (0..graph.rows()).map(|node| node < own && neighbours(node).next().is_some()),
-    );
+    let is_left_out = |node: usize| node >= own || neighbours(node).next().is_none();
+    let mut is_taken = Vec::from_iter((0..graph.rows()).map(is_left_out));
     let (mut aggregate_of, mut count) = (Buffer::from_fn(graph.rows(), |_| NONE), 0);
-    let (mut is_taken, mut pull) = (
-        Vec::from_iter(is_coupled.iter().map(|coupled| !coupled)),
-        vec![0f32; graph.rows()],
-    );
+    let mut pull = vec![0f32; graph.rows()];
     let (mut members, mut frontier, mut left_over) = (Vec::new(), Vec::new(), Vec::new());
     for seed in breadth_first(graph).into_iter().map(|seed| seed as usize) {
         if is_taken[seed] {
@@ -160,13 +138,9 @@ fn aggregates(
         let mut filled = 0.0;
         frontier.push(seed);
         while filled < 1.0 && !frontier.is_empty() {
-            let best = (0..frontier.len()).fold(0, |best, k| {
-                if pull[frontier[k]] > pull[frontier[best]] {
-                    k
-                } else {
-                    best
-                }
-            });
+            let pull_at = |k: usize| pull[frontier[k]];
+            let stronger = |best, k| if pull_at(k) > pull_at(best) { k } else { best };
+            let best = (0..frontier.len()).fold(0, stronger);
             let node = frontier.remove(best);
             (is_taken[node], filled) = (true, filled + shares(node));
             members.push(node);
@@ -187,25 +161,20 @@ fn aggregates(
             count += 1;
         }
     }
-    // Scraps go to their neighbours, a layer at a time.
+    // The nodes of aggregates that are less than half full join their neighbours, a layer at a time.
     loop {
-        let strongest = |node: usize| {
+        let strongest = |&node: &usize| {
             let placed = neighbours(node).filter(|&(other, _)| aggregate_of[other] != NONE);
-            Some((
-                node,
-                aggregate_of[placed.min_by(|a, b| a.1.total_cmp(&b.1))?.0],
-            ))
+            let (other, _) = placed.min_by(|a, b| a.1.total_cmp(&b.1))?;
+            Some((node, aggregate_of[other]))
         };
-        let joining: Vec<_> = left_over
-            .iter()
-            .filter_map(|&node| strongest(node))
-            .collect();
+        let joining: Vec<_> = left_over.iter().filter_map(strongest).collect();
         if joining.is_empty() {
             return (aggregate_of, count as usize);
         }
-        joining
-            .into_iter()
-            .for_each(|(node, aggregate)| aggregate_of[node] = aggregate);
+        for (node, aggregate) in joining {
+            aggregate_of[node] = aggregate;
+        }
         left_over.retain(|&node| aggregate_of[node] == NONE);
     }
 }
@@ -213,7 +182,8 @@ fn aggregates(
 /// ∏ⱼ(I − J/(ρ sin²(πj/7))) for j = 1, 2, 3, times the aggregates' indicators. Smoothing by A and not by K
 /// makes the columns fit the wave.
 fn smoothed(
-    (jacobi, view): (&CsrMatrix<f64>, &Halo),
+    jacobi: &CsrMatrix<f64>,
+    view: &Halo,
     aggregate_of: &[u32],
     count: usize,
 ) -> Result<Divided<f64>> {
@@ -224,14 +194,13 @@ fn smoothed(
     let radius = spectrum::largest_radius(view, &mut apply, RADIUS_STEPS)?.max(1.0);
     let coarse = view.alike(count);
     let mut smoothed = Divided::from_rows([view, &coarse], view.own, &mut |row, entries| {
-        entries.extend(
-            (aggregate_of[row] != NONE).then(|| (coarse.global(aggregate_of[row] as usize), 1.0)),
-        )
+        if aggregate_of[row] != NONE {
+            entries.push((coarse.global(aggregate_of[row] as usize), 1.0));
+        }
     });
     for j in 1..=3 {
         let damping = 1.0 / (radius * (PI * f64::from(j) / 7.0).sin().powi(2));
         let (p, columns) = smoothed.joined_over(view);
-
         let product = gustavson::by_rows((view.own, p.cols()), 5 * p.entries(), |row, sum| {
             sum.add_by(
                 #[inline(always)]
@@ -256,15 +225,11 @@ fn truncated(p: &CsrMatrix<f64>) -> CsrMatrix<f64> {
     CsrMatrix::build((p.rows(), p.cols()), p.entries(), |rows, kept| {
         for row in rows {
             let large = p.row(row).filter(|(_, value)| value.abs() >= LEAST_WEIGHT);
-            let (all, some): (f64, f64) = (
-                p.row(row).map(|entry| entry.1).sum(),
-                large.clone().map(|entry| entry.1).sum(),
-            );
-            let factor = if some.abs() > 0.5 * all.abs() {
-                all / some
-            } else {
-                1.0
-            };
+            let all: f64 = p.row(row).map(|entry| entry.1).sum();
+            let some: f64 = large.clone().map(|entry| entry.1).sum();
+            // A row that has lost most of its sum is not scaled up.
+            let is_scaled = some.abs() > 0.5 * all.abs();
+            let factor = if is_scaled { all / some } else { 1.0 };
             large.for_each(|(column, value)| kept.push(column, factor * value));
             kept.end_row();
         }

@@ -1,6 +1,8 @@
 //! The dispersion correction. A Galerkin level is too stiff for a wave that it barely resolves, so its
 //! waves are too long. Softening it by the measured share brings them into phase with those of A.
 
+use std::iter::zip;
+
 use super::Medium;
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
@@ -13,6 +15,13 @@ use crate::sparse::{Divided, Matrix, TransferMatrix, inverse_or_zero};
 /// The damping that goes with the softening. It covers what differs with the direction of the wave.
 const DAMPING: f64 = 0.3;
 
+/// The products with the mass matrix that make noise smooth.
+const SMOOTHING_STEPS: usize = 10;
+
+/// The most CG steps for the coarse solution, and for the energy of its error on the finest level.
+const COARSE_STEPS: usize = 30;
+const FINE_STEPS: usize = 10;
+
 /// The hierarchy with its coarsest matrix corrected, and the diagonal of that level's stiffness. The
 /// measurement on the `kept` links of a nearby wave serves again.
 pub(super) fn corrected<T: Scalar>(
@@ -23,44 +32,29 @@ pub(super) fn corrected<T: Scalar>(
     let (mass, coarse) = (medium.mass()?, hierarchy.last().rows()?);
     let mut coarse_mass = mass.clone();
     for (k, link) in hierarchy.links.iter().enumerate() {
-        let fine = if k == 0 {
-            coarse_mass
-        } else {
-            hierarchy.levels()[k].to_working(coarse_mass)
-        };
-        coarse_mass = TransferMatrix::galerkin(&link.restriction, &fine, &link.prolongation)?;
+        if k > 0 {
+            coarse_mass = hierarchy.levels()[k].to_working(coarse_mass);
+        }
+        let (r, p) = (&link.restriction, &link.prolongation);
+        coarse_mass = TransferMatrix::galerkin(r, &coarse_mass, p)?;
     }
     let stiffness = coarse.plus(T::one(), &coarse_mass)?;
+    let diagonal = stiffness.local.main_diagonal();
     // The share by which the level is too stiff grows with the local (kh)².
-    let lumped = times(medium, &coarse_mass, &vec![1.0; coarse.local.shape().0]);
-    let squares = Vec::from_iter(
-        lumped
-            .iter()
-            .zip(stiffness.local.main_diagonal())
-            .map(|(mass, k)| mass.max(0.0) * inverse_or_zero(k.modulus())),
-    );
+    let lumped = times(medium, &coarse_mass, &vec![1.0; diagonal.len()]);
+    let square = |(mass, k): (&f64, &T)| mass.max(0.0) * inverse_or_zero(k.modulus());
+    let squares = Vec::from_iter(zip(&lumped, diagonal).map(square));
+    let matrices = [&coarse, &mass, &coarse_mass];
     let factor = match kept.last().and_then(|link| link.dispersion) {
         Some(factor) => factor,
-        None => excess_stiffness(
-            hierarchy,
-            medium,
-            [&coarse, &mass, &coarse_mass],
-            [&lumped, &squares],
-        )?,
+        None => excess_stiffness(hierarchy, medium, matrices, &lumped, &squares)?,
     };
-    let excess = Vec::from_iter(
-        squares
-            .iter()
-            .map(|square| (square * factor).clamp(0.0, 1.0)),
-    );
 
-    // T − diag(T·1), with tᵢⱼ = kᵢⱼ(zᵢ + zⱼ)/2.
-    let z = Vec::from_iter(excess.iter().map(|&a| {
-        medium
-            .convention
-            .damped::<T>(1.0, DAMPING * a)
-            .scaled(1.0 / (1.0 + a))
-            - T::one()
+    // The softening is T − diag(T·1), with tᵢⱼ = kᵢⱼ(zᵢ + zⱼ)/2 and 1 + z = 1/(1 + excess), damped.
+    let z = Vec::from_iter(squares.iter().map(|square| {
+        let excess = (square * factor).clamp(0.0, 1.0);
+        let damped: T = medium.convention.damped(1.0, DAMPING * excess);
+        damped.scaled(1.0 / (1.0 + excess)) - T::one()
     }));
     let (k, view) = (stiffness.joined(), stiffness.columns());
     let z = &*view.extended(&z);
@@ -68,21 +62,17 @@ pub(super) fn corrected<T: Scalar>(
         let term = |(column, value): (usize, T)| value * (z[row] + z[column]).scaled(0.5);
         let sum = k.row(row).map(term).fold(T::zero(), |sum, term| sum + term);
         for (value, entry) in values.iter_mut().zip(k.row(row)) {
-            *value = if entry.0 == row {
-                term(entry) - sum
-            } else {
-                term(entry)
-            };
+            *value = term(entry);
+            if entry.0 == row {
+                *value -= sum;
+            }
         }
     });
-    let matrix = coarse.plus(
-        T::one(),
-        &Divided::split(Matrix::of_rows(softening), [&view; 2]),
-    )?;
-    Ok((
-        hierarchy.with_last_matrix(matrix, factor)?,
-        stiffness.local.main_diagonal().to_vec(),
-    ))
+    let softening = Divided::split(Matrix::of_rows(softening), [&view; 2]);
+    let matrix = coarse.plus(T::one(), &softening)?;
+    drop(softening);
+    let corrected = hierarchy.with_last_matrix(matrix, factor)?;
+    Ok((corrected, diagonal.to_vec()))
 }
 
 /// The real part of a matrix times x, with the phase taken out.
@@ -98,65 +88,32 @@ fn excess_stiffness<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     medium: &Medium<T>,
     [coarse, mass, coarse_mass]: [&Divided<T>; 3],
-    [lumped, squares]: [&[f64]; 2],
+    lumped: &[f64],
+    squares: &[f64],
 ) -> Result<f64> {
     let times = |matrix: &Divided<T>, x: &[f64]| times(medium, matrix, x);
-    let lifted =
-        |coarse: &[f64]| {
-            hierarchy.links.iter().enumerate().rev().fold(
-                coarse.to_vec(),
-                |x, (k, link)| match link.prolongation.real_product(&x) {
-                    finest if k == 0 => finest,
-                    x => hierarchy.levels()[k].returned(x),
-                },
-            )
-        };
+    let lifted = |coarse: &[f64]| {
+        let mut x = coarse.to_vec();
+        for (k, link) in hierarchy.links.iter().enumerate().rev() {
+            x = link.prolongation.real_product(&x);
+            if k > 0 {
+                x = hierarchy.levels()[k].returned(x);
+            }
+        }
+        x
+    };
     let team = medium.a.team();
     let dot = |x: &[f64], y: &[f64]| team.total(x.iter().zip(y).map(|(x, y)| x * y).sum());
-    let solved =
-        |matrices @ [a, mass]: [&Divided<T>; 2], b: &[f64], steps: usize| -> Result<Vec<f64>> {
-            let weight = |(&a, &m): (&T, &T)| {
-                inverse_or_zero(medium.convention.real(a + m.scaled(2.0)).abs())
-            };
-            let weights = Vec::from_iter(
-                a.local
-                    .main_diagonal()
-                    .iter()
-                    .zip(mass.local.main_diagonal())
-                    .map(weight),
-            );
-            let mut jacobi = preconditioner_fn(|r: &[f64], z: &mut [f64]| {
-                z.iter_mut()
-                    .zip(r)
-                    .zip(&weights)
-                    .for_each(|((z, r), weight)| *z = r * weight);
-                Ok(())
-            });
-            let mut x = vec![0.0; b.len()];
-            let outcome = Cg::hermitian().tolerance(1e-6).max_iterations(steps).solve(
-                &Definite(medium, matrices),
-                &mut jacobi,
-                b,
-                &mut x,
-            );
-            outcome.or_else(Error::into_report).map(|_| x)
-        };
 
     let mut y = team.noise::<f64>(lumped.len()).to_vec();
-    for _ in 0..10 {
-        y = times(coarse_mass, &y)
-            .iter()
-            .zip(lumped)
-            .map(|(sum, &mass)| sum * inverse_or_zero(mass))
-            .collect();
+    for _ in 0..SMOOTHING_STEPS {
+        let sums = zip(times(coarse_mass, &y), lumped);
+        y = Vec::from_iter(sums.map(|(sum, &mass)| sum * inverse_or_zero(mass)));
     }
-    let u = solved([coarse, coarse_mass], &times(coarse_mass, &y), 30)?;
-    let r = sum(
-        &times(mass, &lifted(&y)),
-        -1.0,
-        &Definite(medium, [&medium.a, mass]).times(&lifted(&u)),
-    );
-    let missed = dot(&r, &solved([&medium.a, mass], &r, 10)?);
+    let u = Definite(medium, [coarse, coarse_mass]).solve(&times(coarse_mass, &y), COARSE_STEPS)?;
+    let fine = Definite(medium, [&medium.a, mass]);
+    let r = sum(&times(mass, &lifted(&y)), -1.0, &fine.times(&lifted(&u)));
+    let missed = dot(&r, &fine.solve(&r, FINE_STEPS)?);
 
     let g = sum(&y, -1.0, &u);
     let weighted = Vec::from_iter(g.iter().zip(squares).map(|(g, square)| g * square));
@@ -175,6 +132,21 @@ impl<T: Scalar> Definite<'_, T> {
     fn times(&self, x: &[f64]) -> Vec<f64> {
         let [by_a, by_mass] = self.1.map(|matrix| times(self.0, matrix, x));
         sum(&by_a, 2.0, &by_mass)
+    }
+
+    /// The solution after at most so many `steps` of CG, scaled by the diagonal.
+    fn solve(&self, b: &[f64], steps: usize) -> Result<Vec<f64>> {
+        let [a, mass] = self.1.map(|matrix| matrix.local.main_diagonal());
+        let entry = |(&a, &m): (&T, &T)| self.0.convention.real(a + m.scaled(2.0)).abs();
+        let weights = Vec::from_iter(zip(a, mass).map(entry).map(inverse_or_zero));
+        let mut jacobi = preconditioner_fn(|r: &[f64], z: &mut [f64]| {
+            zip(z, zip(r, &weights)).for_each(|(z, (r, weight))| *z = r * weight);
+            Ok(())
+        });
+        let mut x = vec![0.0; b.len()];
+        let mut cg = Cg::hermitian().tolerance(1e-6).max_iterations(steps);
+        let outcome = cg.solve(self, &mut jacobi, b, &mut x);
+        outcome.or_else(Error::into_report).map(|_| x)
     }
 }
 

@@ -11,34 +11,36 @@ use crate::sparse::{Divided, Matrix};
 const NAME: &str = "the mass matrix";
 const SAMPLED_ROWS: usize = 256;
 
-/// It in the scalar of the level and in its working division, if it fits.
+/// Below this Gram determinant, a row of A and of the mass are too nearly parallel to be told apart.
+const PARALLEL_BELOW: f64 = 1e-6;
+/// Two rows agree if their factors differ by at most this share.
+const AGREEMENT: f64 = 0.01;
+/// A factor this near to 1 is no change.
+const UNCHANGED: f64 = 1e-6;
+
+/// The mass matrix in the scalar of the level and in its working division, if it fits.
 pub(crate) fn checked_mass<T: Scalar>(
     level: &Level<T>,
     mass: &Matrix<Complex64>,
 ) -> Result<Divided<T>> {
-    Ok(level.to_working(Divided::on(
-        &level.view(),
-        NAME,
-        &with_sign_of(level, mass)?,
-    )?))
+    let mass = Divided::on(&level.view(), NAME, &with_sign_of(level, mass)?)?;
+    Ok(level.to_working(mass))
 }
 
+/// The mass matrix, turned to the phase of the level's stiffness unless it is within 60° of that.
 fn with_sign_of<T: Scalar>(level: &Level<T>, mass: &Matrix<Complex64>) -> Result<Matrix<T>> {
     let (rows, team) = (level.view(), level.team());
     rows.check_square(NAME, mass.shape())?;
-    let own = Convention::of_diagonal(
-        team,
-        team.sample(rows.own, 8 * SAMPLED_ROWS)
-            .map(|row| mass.get(row, rows.global(row)))
-            .collect(),
-    );
+    let entry = |row: usize| mass.get(row, rows.global(row));
+    let sample = team.sample(rows.own, 8 * SAMPLED_ROWS).map(entry);
+    let own = Convention::of_diagonal(team, sample.collect());
     match Convention::unsigned(&level.working().rows()?).phase / own.phase {
         turn if turn.re > 0.5 => Ok(mass.cast()),
         turn => team.all_ok(mass.cast::<T>().times(T::from_complex(turn))),
     }
 }
 
-/// That for the adjoint of the level.
+/// The mass matrix for the adjoint of the level.
 pub(crate) fn adjoint_mass<T: Scalar>(
     level: &Level<T>,
     mass: &Matrix<Complex64>,
@@ -56,63 +58,47 @@ pub(crate) fn followed_mass<T: Scalar>(
     old: &Level<T>,
     new: &Level<T>,
 ) -> Result<Matrix<Complex64>> {
-    if [old, new]
-        .iter()
-        .any(|level| level.view().check_square(NAME, mass.shape()).is_err())
-    {
+    let fits = |level: &Level<T>| level.view().check_square(NAME, mass.shape()).is_ok();
+    if !(fits(old) && fits(new)) {
         return Ok(mass.clone());
     }
     let mass = with_sign_of(old, mass)?.to_complex();
     let (old, new) = (&old.rows()?, &new.rows()?);
     let by_global_columns = |a: &Divided<T>, row: usize| {
         let columns = a.columns();
-        Vec::from_iter(
-            a.row(row)
-                .into_iter()
-                .map(|(column, value)| (columns.global(column), value.to_complex())),
-        )
+        let entry = |(column, value): (usize, T)| (columns.global(column), value.to_complex());
+        Vec::from_iter(a.row(row).into_iter().map(entry))
     };
     let factor = |row: usize| {
         // The normal equations for α and β, with each vector scaled by its size.
         let old = by_global_columns(old, row);
-        let sizes = [
-            old.iter().map(|entry| entry.1.l1_norm()).sum(),
-            mass.row_size(row),
-        ];
+        let old_size = old.iter().map(|entry| entry.1.l1_norm()).sum();
+        let sizes = [old_size, mass.row_size(row)];
         let (mut gram, mut right) = ([[Complex64::ZERO; 2]; 2], [Complex64::ZERO; 2]);
-        by_global_columns(new, row)
-            .into_iter()
-            .for_each(|(column, value)| {
-                let before = old
-                    .binary_search_by_key(&column, |entry| entry.0)
-                    .map_or(Complex64::ZERO, |k| old[k].1);
-                let terms = [before / sizes[0], mass.get(row, column) / sizes[1]];
-                for i in 0..2 {
-                    right[i] += terms[i].conj() * value;
-                    (0..2).for_each(|j| gram[i][j] += terms[i].conj() * terms[j]);
-                }
-            });
+        for (column, value) in by_global_columns(new, row) {
+            let place = old.binary_search_by_key(&column, |entry| entry.0);
+            let before = place.map_or(Complex64::ZERO, |k| old[k].1);
+            let terms = [before / sizes[0], mass.get(row, column) / sizes[1]];
+            for i in 0..2 {
+                right[i] += terms[i].conj() * value;
+                (0..2).for_each(|j| gram[i][j] += terms[i].conj() * terms[j]);
+            }
+        }
         let determinant = (gram[0][0] * gram[1][1] - gram[0][1] * gram[1][0]).re;
-        let (alpha, beta) = (
-            gram[1][1] * right[0] - gram[0][1] * right[1],
-            gram[0][0] * right[1] - gram[1][0] * right[0],
-        );
+        let alpha = gram[1][1] * right[0] - gram[0][1] * right[1];
+        let beta = gram[0][0] * right[1] - gram[1][0] * right[0];
         Some((alpha / sizes[0] - beta / sizes[1]) / determinant)
-            .filter(|factor| determinant > 1e-6 && factor.is_finite())
+            .filter(|factor| determinant > PARALLEL_BELOW && factor.is_finite())
     };
-    let mut factors = new
-        .team()
-        .concat(new.sample(SAMPLED_ROWS).filter_map(factor).collect());
+    let own = new.sample(SAMPLED_ROWS).filter_map(factor).collect();
+    let mut factors = new.team().concat(own);
     factors.sort_unstable_by(|a, b| a.norm().total_cmp(&b.norm()));
     let agreed = factors.get(factors.len() / 2).filter(|&&median| {
-        2 * factors
-            .iter()
-            .filter(|&&factor| (factor - median).norm() <= 0.01 * median.norm())
-            .count()
-            > factors.len()
+        let agrees = |&&factor: &&Complex64| (factor - median).norm() <= AGREEMENT * median.norm();
+        2 * factors.iter().filter(agrees).count() > factors.len()
     });
     match agreed {
-        Some(&factor) if (factor - 1.0).norm() > 1e-6 => new.team().all_ok(mass.times(factor)),
+        Some(&factor) if (factor - 1.0).norm() > UNCHANGED => new.team().all_ok(mass.times(factor)),
         _ => Ok(mass),
     }
 }

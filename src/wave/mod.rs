@@ -4,6 +4,7 @@
 //! large, and is iterated on. Its matrix is corrected so that its waves are as long as those of A.
 
 mod aggregation;
+mod convention;
 mod dispersion;
 mod mass;
 mod medium;
@@ -16,10 +17,12 @@ use crate::level::{Effort, Level, MOST_GATHERED};
 use crate::multilevel::{Coarsest, Hierarchy, Link, Origin};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, TransferMatrix};
+pub(crate) use convention::Convention;
 pub(crate) use mass::{adjoint_mass, checked_mass, followed_mass};
-pub(crate) use medium::{Convention, Medium, has_matched_layer};
+pub(crate) use medium::{Medium, has_matched_layer};
 
-/// The coarsest level is the last with so many points per wavelength, give or take the estimate's error.
+/// The coarsest level is the last with so many points per wavelength. That is a little under the 2.5 that carry
+/// a wave, to allow for the error of the estimate, and above the 2 that any sampling needs.
 pub(crate) const COARSEST_POINTS: f64 = 2.35;
 
 /// How far the coarsest level is solved where it is iterated on.
@@ -29,8 +32,9 @@ const INNER: Stopping = Stopping {
     max_iterations: 300,
 };
 
-/// It is factored if that is no more work than so many products with it.
+/// That level is factored if this is no more work than so many products with it, or than `SMALL_WORK`.
 const PRODUCTS_FOR_A_FACTORISATION: f64 = 1000.0;
+const SMALL_WORK: f64 = 2e7;
 
 /// In space, a level with more unknowns is not gathered to find that out.
 const MOST_FORECAST: usize = 30_000;
@@ -79,14 +83,9 @@ impl Wave {
     ) -> Result<Option<Vec<f64>>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Option<Vec<f64>>> {
-                let on_levels = |medium: Medium<T>| {
-                    hierarchy
-                        .levels()
-                        .iter()
-                        .map(|level| medium.points_on(level.total_unknowns()))
-                        .collect()
-                };
-                Ok(this.medium(hierarchy.finest())?.map(on_levels))
+                let medium = this.medium(hierarchy.finest())?;
+                let sizes = hierarchy.levels().iter().map(Level::total_unknowns);
+                Ok(medium.map(|medium| sizes.map(|n| medium.points_on(n)).collect()))
             }
         )(self, hierarchy)
     }
@@ -100,10 +99,9 @@ impl Wave {
     pub fn matched<T: Scalar>(&self, hierarchy: &Hierarchy<T>) -> Result<Hierarchy<T>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Hierarchy<T>> {
-                let hierarchy = if hierarchy.links.is_empty() {
-                    hierarchy.rebalanced()
-                } else {
-                    hierarchy.clone()
+                let hierarchy = match hierarchy.levels() {
+                    [_] => hierarchy.rebalanced(),
+                    _ => hierarchy.clone(),
                 };
                 matched(&hierarchy, &this.required_medium(hierarchy.finest())?, &[])
             }
@@ -130,9 +128,9 @@ impl Wave {
     }
 
     fn required_medium<T: Scalar>(&self, level: &Level<T>) -> Result<Medium<T>> {
-        self.medium(level)?.ok_or_else(|| {
-Error::Invalid("the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix".into())
-        })
+        let message = "the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix";
+        let medium = self.medium(level)?;
+        medium.ok_or_else(|| Error::Invalid(message.into()))
     }
 }
 
@@ -143,15 +141,10 @@ pub(crate) fn matched<T: Scalar>(
     kept: &[Link<T>],
 ) -> Result<Hierarchy<T>> {
     // Ordinary aggregates do not keep the wave's phase.
-    let is_aggregated = given
-        .links
-        .first()
-        .is_some_and(|link| link.origin == Origin::Algebraic);
-    let given = &given.truncated(if is_aggregated {
-        1
-    } else {
-        given.levels().len()
-    })?;
+    let given = &match given.links.first() {
+        Some(link) if link.origin == Origin::Algebraic => given.section(0, 0),
+        _ => given.clone(),
+    };
     let (hierarchy, stiffness) = match (&medium.linear, given.levels()) {
         (None, [_]) => aggregation::coarsened(given, medium, kept)?,
         (Some(prolongation), [_]) => {
@@ -162,11 +155,8 @@ pub(crate) fn matched<T: Scalar>(
         (_, levels) => {
             let carries =
                 |level: &&Level<T>| medium.points_on(level.total_unknowns()) >= COARSEST_POINTS;
-            dispersion::corrected(
-                &given.truncated(levels.iter().take_while(carries).count().max(2))?,
-                medium,
-                kept,
-            )?
+            let count = levels.iter().take_while(carries).count().max(2);
+            dispersion::corrected(&given.truncated(count)?, medium, kept)?
         }
     };
     let last = hierarchy.last();
@@ -174,10 +164,9 @@ pub(crate) fn matched<T: Scalar>(
         return Ok(hierarchy.with_coarsest(Coarsest::direct()));
     }
     // The level's own diagonal can cross zero, so that of its stiffness scales it.
-    let method = if last.operator().symmetry() == Some(Symmetry::General) {
-        Method::Gmres
-    } else {
-        Method::Cg
+    let method = match last.operator().symmetry() {
+        Some(Symmetry::General) => Method::Gmres,
+        _ => Method::Cg,
     };
     Ok(hierarchy.with_coarsest(Coarsest::iterated(method, INNER, Some(stiffness))))
 }
@@ -190,12 +179,10 @@ fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize) -> bool {
                 && is_worth_factoring(level.gathered(), dimension)
         }
         None => {
-            let products =
-                PRODUCTS_FOR_A_FACTORISATION * level.stored_entries().unwrap_or(0) as f64;
-            level
-                .forecasts(Effort::Outline)
-                .is_some_and(|[double, _]| double.work() <= products.max(2e7))
-                || dimension < 3
+            let entries = level.stored_entries().unwrap_or(0) as f64;
+            let budget = (PRODUCTS_FOR_A_FACTORISATION * entries).max(SMALL_WORK);
+            let forecasts = level.forecasts(Effort::Outline);
+            forecasts.is_some_and(|[double, _]| double.work() <= budget) || dimension < 3
         }
     }
 }
