@@ -7,6 +7,7 @@ use crate::division::Fetch;
 use crate::error::{Error, Result};
 use crate::factor::{Analysis, Factors, Forecast, Kind, Outline, Request};
 use crate::scalar::Scalar;
+use crate::sparse::{Matrix, cached};
 
 /// On fewer unknowns, a whole outline costs next to nothing.
 const GLANCED_FROM: usize = 30_000;
@@ -41,23 +42,22 @@ pub(crate) enum Effort {
 impl Effort {
     pub const ALL: [Self; 3] = [Self::None, Self::Outline, Self::Analysis];
 
-    /// The least that a forecast of so many bytes may turn out to be.
+    /// The least that a forecast of so many bytes may turn out to be. An outline is trusted to a factor of 3.
     pub fn least_bytes(self, bytes: usize) -> usize {
-        if self == Self::Outline {
-            bytes / 3
-        } else {
-            bytes
-        }
+        bytes / if self == Self::Outline { 3 } else { 1 }
     }
 }
 
 impl<T: Scalar> Level<T> {
     pub(crate) fn outline(&self) -> Option<Outline> {
         let a = self.matrix()?;
-        Some(self.factoring.outline.get().copied().unwrap_or_else(|| {
-            let outline = Outline::of(a.as_csr());
-            *self.factoring.outline.get_or_init(|| outline)
-        }))
+        Some(*cached(&self.factoring.outline, || Outline::of(a.as_csr())))
+    }
+
+    /// The analysis of the level's own matrix `a`.
+    fn analysis(&self, a: &Matrix<T>) -> Result<Arc<Analysis>> {
+        let earlier = self.factoring.earlier.get();
+        try_cached(&self.factoring.analysis, || Analysis::of(a, earlier))
     }
 
     /// Takes over what the level before a refresh has found out about the pattern.
@@ -70,19 +70,16 @@ impl<T: Scalar> Level<T> {
     /// What factoring the level would cost in double and in single precision, if it is a matrix that can
     /// be ordered.
     pub(crate) fn forecasts(&self, effort: Effort) -> Option<[Forecast; 2]> {
-        let (a, Factoring { analysis, .. }) = (self.matrix()?, &*self.factoring);
+        let a = self.matrix()?;
         let kind = Kind::of(a.symmetry());
         let outline = match effort {
-            Effort::None => {
-                *crate::sparse::cached(&self.factoring.glance, || match a.stored_csr() {
-                    Some(rows) if rows.rows() > GLANCED_FROM => Outline::at_a_glance(rows),
-                    _ => Outline::without_fill(self.unknowns(), a.stored_entries()),
-                })
-            }
-            Effort::Outline if analysis.get().is_none() => self.outline()?,
+            Effort::None => *cached(&self.factoring.glance, || match a.stored_csr() {
+                Some(rows) if rows.rows() > GLANCED_FROM => Outline::at_a_glance(rows),
+                _ => Outline::without_fill(self.unknowns(), a.stored_entries()),
+            }),
+            Effort::Outline if self.factoring.analysis.get().is_none() => self.outline()?,
             Effort::Outline | Effort::Analysis => {
-                let analysis =
-                    cached(analysis, || Analysis::of(a, self.factoring.earlier.get())).ok()?;
+                let analysis = self.analysis(a).ok()?;
                 return Some([false, true].map(|single| analysis.forecast_for(a, single)));
             }
         };
@@ -94,7 +91,7 @@ impl<T: Scalar> Level<T> {
 
     /// The factors in double precision, which are kept. Of a distributed level, every rank has them all.
     pub(crate) fn factors(&self) -> Result<Arc<Factors<T>>> {
-        cached(&self.factoring.factors, || match self.total_unknowns {
+        try_cached(&self.factoring.factors, || match self.total_unknowns {
             _ if !self.is_distributed() => self.factored(Request::DOUBLE),
             n if n > MOST_GATHERED => Err(Error::TooLarge(format!(
                 "the coarsest level has {n} unknowns, and at most {MOST_GATHERED} are gathered to be factored; give more prolongations, or leave the levels automatic"
@@ -109,43 +106,29 @@ impl<T: Scalar> Level<T> {
             return self;
         };
         self.factoring.gathered.get_or_init(|| {
-            let (matrix, all) = (
-                self.stored().expect("ranks have entries"),
-                (0..rows.total()).collect(),
-            );
+            let matrix = self.stored().expect("ranks have entries");
+            let whole = matrix.picked(&Fetch::new(rows, (0..rows.total()).collect()));
             Box::new(Self {
                 fine_unknowns: self.fine_unknowns,
-                ..Self::from_matrix(self.index, matrix.picked(&Fetch::new(rows, all)))
+                ..Self::from_matrix(self.index, whole)
             })
         })
     }
 
-    /// Factors of the caller's own.
-    pub(crate) fn factored(&self, request: Request) -> Result<Arc<Factors<T>>> {
-        let (
-            a,
-            Factoring {
-                analysis, earlier, ..
-            },
-        ) = (self.entries()?, &*self.factoring);
+    /// New factors, which the level does not keep.
+    pub(crate) fn factored(&self, mut request: Request) -> Result<Arc<Factors<T>>> {
+        let a = self.entries()?;
         let analysis = match self.matrix() {
-            Some(_) => cached(analysis, || Analysis::of(&a, earlier.get()))?,
+            Some(_) => self.analysis(&a)?,
             None => Analysis::of(&a, None)?,
         };
-        Factors::new(
-            &a,
-            analysis,
-            Request {
-                fine_unknowns: self.fine_unknowns,
-                ..request
-            },
-        )
-        .map(Arc::new)
+        request.fine_unknowns = self.fine_unknowns;
+        Factors::new(&a, analysis, request).map(Arc::new)
     }
 }
 
 /// The cell is not locked while `make` runs, since a thread that waits in the pool takes other jobs.
-fn cached<V>(cell: &OnceLock<Arc<V>>, make: impl FnOnce() -> Result<Arc<V>>) -> Result<Arc<V>> {
+fn try_cached<V>(cell: &OnceLock<Arc<V>>, make: impl FnOnce() -> Result<Arc<V>>) -> Result<Arc<V>> {
     let value = cell.get().cloned().map_or_else(make, Ok)?;
     Ok(cell.get_or_init(|| value).clone())
 }

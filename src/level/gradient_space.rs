@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Multiplier, Symmetry};
 
-/// A sum below this share of its terms is rounding.
+/// A sum below this share of its terms, some tens of units in the last place, is rounding.
 pub(crate) const ROUNDING: f64 = 1e-14;
 
 pub(crate) struct GradientSpace<T: Scalar> {
@@ -25,12 +25,9 @@ impl<T: Scalar> GradientSpace<T> {
     ) -> Result<Self> {
         let transposed = g.transpose();
         let left: Divided<T> = transposed.product(a);
-        let matrix = grounded(
-            &left.product(g),
-            a.symmetry(),
-            &term_sizes(a, &transposed),
-            ROUNDING,
-        )?;
+        let nodal = left.product(g);
+        let matrix = grounded(&nodal, a.symmetry(), &term_sizes(a, &transposed), ROUNDING)?;
+        drop(nodal);
         let diagonal = matrix.local.main_diagonal();
         let left = match a.team().any(diagonal.iter().any(T::is_zero)) {
             true => left.filtered(&|vertex, _| !diagonal[vertex].is_zero())?,
@@ -77,9 +74,8 @@ impl<T: Scalar> GradientSpace<T> {
 
 /// Σₑq²ₑᵥ|aₑₑ| for each column v of Q, given Qᵀ: the size of the terms in the diagonal of QᵀAQ.
 pub(crate) fn term_sizes<T: Scalar>(a: &Divided<T>, transposed: &Divided<f64>) -> Vec<f64> {
-    transposed.squares_times(&Vec::from_iter(
-        a.local.main_diagonal().iter().map(|entry| entry.modulus()),
-    ))
+    let moduli = a.local.main_diagonal().iter().map(|entry| entry.modulus());
+    transposed.squares_times(&Vec::from_iter(moduli))
 }
 
 /// A nodal matrix with the rows and columns emptied that are only rounding, as where σ = 0. The other
@@ -91,37 +87,26 @@ pub(crate) fn grounded<T: Scalar>(
     shift: f64,
 ) -> Result<Divided<T>> {
     let (overlapping, halo) = nodal.overlapping();
-    let (diagonal, sizes) = (
-        halo.extended(nodal.local.main_diagonal()),
-        &*halo.extended(sizes),
-    );
-    let kept: Vec<bool> = diagonal
-        .iter()
-        .zip(sizes)
-        .map(|(entry, size)| entry.modulus() > ROUNDING * size)
-        .collect();
+    let diagonal = halo.extended(nodal.local.main_diagonal());
+    let sizes = &*halo.extended(sizes);
+    let is_kept = |(entry, size): (&T, &f64)| entry.modulus() > ROUNDING * size;
+    let kept = Vec::from_iter(diagonal.iter().zip(sizes).map(is_kept));
     let mut matrix = overlapping.filtered(&|row, column| kept[row] && kept[column]);
     let mirror = (symmetry != Symmetry::General).then(|| matrix.transpose());
+    let is_symmetric = symmetry.is_symmetric();
     matrix.change_rows(|row, columns, values| {
         // Cancellation has left errors that are large beside the entries, and would hide the symmetry.
         if let Some(mirror) = &mirror {
             for (value, &column) in values.iter_mut().zip(columns) {
                 let other = mirror.get(row, column as usize);
-                *value = (*value
-                    + if symmetry.is_symmetric() {
-                        other
-                    } else {
-                        other.conj()
-                    })
-                .scaled(0.5);
+                let other = if is_symmetric { other } else { other.conj() };
+                *value = (*value + other).scaled(0.5);
             }
         }
         if let Ok(own) = columns.binary_search(&(row as u32)) {
             values[own] = values[own].scaled(1.0 + shift * sizes[row] / values[own].modulus());
         }
     });
-    Ok(Divided::split(
-        halo.team().all_ok(Matrix::from_view(matrix.view()))?,
-        [&halo; 2],
-    ))
+    let matrix = halo.team().all_ok(Matrix::from_view(matrix.view()))?;
+    Ok(Divided::split(matrix, [&halo; 2]))
 }

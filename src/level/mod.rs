@@ -6,7 +6,6 @@ mod moved;
 mod part;
 mod safeguard;
 
-use crate::kernel::Nodes;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use factoring::{Effort, MOST_GATHERED};
@@ -16,10 +15,11 @@ pub(crate) use safeguard::safeguarded;
 
 use crate::division::{Halo, Partition, if_divided};
 use crate::error::{Error, Result};
-
-use crate::operator::{LinearOperator, Team};
+use crate::kernel::Nodes;
+use crate::operator::{LinearOperator, Map, Team};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Divided, Matrix, Renumbered};
+use crate::subspace::spectrum;
 use num_complex::Complex64;
 
 pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
@@ -49,7 +49,7 @@ pub struct Level<T: Scalar> {
     /// The operator is asked once, since one of the caller's need not answer the same again.
     unknowns: usize,
     total_unknowns: usize,
-    /// Those of the finest level, if this is a coarser one; else 0.
+    /// The unknowns of the finest level, if this is a coarser one, and otherwise 0.
     pub(crate) fine_unknowns: usize,
     factoring: Arc<factoring::Factoring<T>>,
     /// Shared with the adjoint level, whose smoother has to use the very same number.
@@ -81,12 +81,14 @@ impl<T: Scalar> Level<T> {
     }
 
     pub(crate) fn from_rows(index: usize, matrix: Divided<T>) -> Self {
-        Self::of_rows(index, (matrix, None), &|_| ())
+        Self::of_rows(index, matrix, None, &|_| ())
     }
 
+    /// The level of these rows. If they are distributed, `amend` completes their part. See [`Part::new`] for `same`.
     fn of_rows(
         index: usize,
-        (matrix, same): (Divided<T>, Option<&Part<T>>),
+        matrix: Divided<T>,
+        same: Option<&Part<T>>,
         amend: &dyn Fn(&mut Part<T>),
     ) -> Self {
         let Some(border) = matrix.border().cloned() else {
@@ -172,31 +174,29 @@ impl<T: Scalar> Level<T> {
         if let Some(&(_, known)) = bounds().iter().find(|bound| bound.0 == name) {
             return Ok(known);
         }
-        let bound = Some(estimate(self)?)
-            .filter(|bound| bound.is_normal())
-            .unwrap_or(1.0);
+        let bound = estimate(self)?;
+        let bound = if bound.is_normal() { bound } else { 1.0 };
         bounds().push((name, bound));
         Ok(bound)
     }
 
+    /// An estimate of the spectral radius of a `map` on its vectors.
+    pub(crate) fn spectral_radius(&self, map: Map<T>) -> Result<f64> {
+        spectrum::radius(self.unknowns, self.team(), map, spectrum::RADIUS_STEPS)
+    }
+
     pub(crate) fn adjoint(&self) -> Self {
         self.derived(&|level| {
-            let adjoint = match (&level.matrix, level.part()) {
+            let mut adjoint = match (&level.matrix, level.part()) {
                 (Some(matrix), _) => Self::from_matrix(level.index, matrix.kept_adjoint().clone()),
                 (_, Some(old)) => {
-                    Self::of_rows(level.index, (old.matrix.adjoint(), Some(old)), &|part| {
-                        (part.guide, part.stale_shares) =
-                            (old.guide.clone(), old.stale_shares.clone());
-                        (part.origin, part.has_thin_border) =
-                            (old.origin.clone(), old.has_thin_border);
-                    })
+                    let inherit = |part: &mut Part<T>| part.smooth_as(old);
+                    Self::of_rows(level.index, old.matrix.adjoint(), Some(old), &inherit)
                 }
                 _ => Self::from_operator(level.index, Arc::new(Adjoint(level.operator.clone()))),
             };
-            Self {
-                bounds: level.bounds.clone(),
-                ..adjoint
-            }
+            adjoint.bounds = level.bounds.clone();
+            adjoint
         })
     }
 
@@ -204,13 +204,10 @@ impl<T: Scalar> Level<T> {
     pub(crate) fn to_complex(&self) -> Option<Level<Complex64>> {
         self.local_matrix()?;
         Some(self.derived(&|level| {
-            let (matrix, origin) = (
-                level.stored().expect("it has entries"),
-                level.part().and_then(|part| part.origin.as_ref()),
-            );
-            Level::of_rows(level.index, (matrix.cast(), None), &|part| {
-                part.origin = origin.cloned()
-            })
+            let matrix = level.stored().expect("it has entries").cast();
+            let origin = level.part().and_then(|part| part.origin.as_ref());
+            let inherit = |part: &mut Part<Complex64>| part.origin = origin.cloned();
+            Level::of_rows(level.index, matrix, None, &inherit)
         }))
     }
 
@@ -240,9 +237,8 @@ impl<T: Scalar> Level<T> {
         if let Some(moved) = self.moved() {
             return Some(moved.level.stored()?.moved_back(&moved.relocation));
         }
-        self.part()
-            .map(|part| part.matrix.clone())
-            .or_else(|| self.matrix.clone().map(Divided::from))
+        let part = self.part().map(|part| part.matrix.clone());
+        part.or_else(|| self.matrix.clone().map(Divided::from))
     }
 
     /// The same, assembled from an operator if need be.
@@ -258,27 +254,22 @@ impl<T: Scalar> Level<T> {
 
     /// The entries of all ranks that are not zero, unless the level is an operator.
     pub(crate) fn nonzeros(&self) -> Option<usize> {
-        self.working()
-            .part()
-            .map(|part| part.nonzeros)
-            .or_else(|| self.matrix().map(Matrix::nonzeros))
+        let of_ranks = self.working().part().map(|part| part.nonzeros);
+        of_ranks.or_else(|| self.matrix().map(Matrix::nonzeros))
     }
 
     /// About the same, without counting.
     pub(crate) fn stored_entries(&self) -> Option<usize> {
-        self.matrix()
-            .map(Matrix::stored_entries)
-            .or_else(|| self.nonzeros())
+        let stored = self.matrix().map(Matrix::stored_entries);
+        stored.or_else(|| self.nonzeros())
     }
 
     /// The finest level for a new matrix, which is divided as this one. On several ranks, `a` has global columns.
     pub(crate) fn successor(&self, a: Result<Matrix<T>>) -> Result<Self> {
         let a = self.team().all_ok(a)?;
         if self.is_distributed() {
-            return Ok(Self::from_rows(
-                0,
-                Divided::on(&self.view(), "the new matrix", &a)?,
-            ));
+            let rows = Divided::on(&self.view(), "the new matrix", &a)?;
+            return Ok(Self::from_rows(0, rows));
         }
         match a.square()? {
             a if a.shape().0 == self.unknowns => Ok(Self::from_matrix(0, a)),

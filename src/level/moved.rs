@@ -31,7 +31,7 @@ impl<T: Scalar> Level<T> {
         self.moved().map_or(self, |moved| &moved.level)
     }
 
-    /// The structure of that one.
+    /// The structure of the level in that division.
     pub(crate) fn working_structure(&mut self) -> &mut Structure {
         match &mut self.moved {
             Some(moved) => &mut Arc::make_mut(moved).level.structure,
@@ -47,7 +47,7 @@ impl<T: Scalar> Level<T> {
         }
     }
 
-    /// One that has a row for each of its unknowns, likewise.
+    /// A matrix with a row for each of its unknowns, with those rows in the working division.
     pub(crate) fn with_rows_working(&self, matrix: Divided<f64>) -> Divided<f64> {
         match self.moved() {
             Some(moved) => matrix.with_rows_moved(&moved.relocation),
@@ -63,7 +63,7 @@ impl<T: Scalar> Level<T> {
         }
     }
 
-    /// The same for a large one.
+    /// The same for a `Buffer`.
     pub(crate) fn returned_buffer<V: bytemuck::Pod>(&self, working: Buffer<V>) -> Buffer<V> {
         match self.moved() {
             Some(moved) => Buffer::from_slice(&moved.relocation.returned(&|row| working[row])),
@@ -71,7 +71,7 @@ impl<T: Scalar> Level<T> {
         }
     }
 
-    /// One of its own division, in the working one.
+    /// A vector of the level's own division, in the working one.
     pub(crate) fn arrived<'a, V: bytemuck::Pod>(&self, own: &'a [V]) -> Cow<'a, [V]> {
         self.moved()
             .map_or(own.into(), |moved| moved.relocation.moved(own).into())
@@ -98,14 +98,10 @@ impl<T: Scalar> Level<T> {
 
     /// Gathers the level onto fewer ranks, if they have few nodes.
     pub(crate) fn concentrate(&mut self) {
-        let nodes = self
-            .structure
-            .nodes
-            .as_ref()
-            .map_or(self.unknowns, |nodes| nodes.count());
-        if let Some(relocation) = self
-            .part()
-            .and_then(|part| Relocation::merging(&part.border.rows, nodes))
+        let nodes = self.structure.nodes.as_ref();
+        let count = nodes.map_or(self.unknowns, |nodes| nodes.count());
+        if let Some(part) = self.part()
+            && let Some(relocation) = Relocation::merging(&part.border.rows, count)
         {
             self.move_by(Arc::new(relocation));
         }
@@ -117,10 +113,8 @@ impl<T: Scalar> Level<T> {
         let Some(moved) = old.moved() else {
             return *self = self.unmoved();
         };
-        if !self
-            .moved()
-            .is_some_and(|own| Arc::ptr_eq(&own.relocation, &moved.relocation))
-        {
+        let is_same = |own: &Arc<Moved<T>>| Arc::ptr_eq(&own.relocation, &moved.relocation);
+        if !self.moved().is_some_and(is_same) {
             self.move_by(moved.relocation.clone());
         }
         *self.working_structure() = moved.level.structure.clone();
@@ -130,8 +124,8 @@ impl<T: Scalar> Level<T> {
     #[cfg(feature = "mpi")]
     pub(crate) fn partitioned(matrix: Divided<T>) -> Self {
         match matrix.bisection() {
-            Some(relocation) => Self::of_moved(0, (matrix, None), Arc::new(relocation)),
-            None => Self::of_rows(0, (matrix, None), &|part| part.is_partitioned = ().into()),
+            Some(relocation) => Self::of_moved(0, matrix, None, Arc::new(relocation)),
+            None => Self::of_rows(0, matrix, None, &|part| part.is_partitioned = ().into()),
         }
     }
 
@@ -139,7 +133,7 @@ impl<T: Scalar> Level<T> {
         let (Some(same), Some(matrix)) = (self.working().part(), self.stored()) else {
             return;
         };
-        let moved = Self::of_moved(self.index, (matrix, Some(same)), relocation.clone());
+        let moved = Self::of_moved(self.index, matrix, Some(same), relocation.clone());
         *self = self.replaced_by(moved);
         self.working_structure().nodes =
             (self.structure.nodes.as_ref()).map(|nodes| Arc::new(relocation.nodes(nodes)));
@@ -147,13 +141,14 @@ impl<T: Scalar> Level<T> {
 
     fn of_moved(
         index: usize,
-        (matrix, same): (Divided<T>, Option<&Part<T>>),
+        matrix: Divided<T>,
+        same: Option<&Part<T>>,
         relocation: Arc<Relocation>,
     ) -> Self {
         let moved = matrix.moved(&relocation);
         drop(matrix);
         let origin = |part: &mut Part<T>| part.origin = Some(relocation.clone());
-        Self::around(Self::of_rows(index, (moved, same), &origin), relocation)
+        Self::around(Self::of_rows(index, moved, same, &origin), relocation)
     }
 
     /// The level that is worked on as `level`.
@@ -166,11 +161,9 @@ impl<T: Scalar> Level<T> {
             part,
             image: Mutex::default(),
         };
-        let outer = Self::from_operator(level.index, Arc::new(operator));
-        Self {
-            moved: Some(Arc::new(Moved { relocation, level })),
-            ..outer
-        }
+        let mut outer = Self::from_operator(level.index, Arc::new(operator));
+        outer.moved = Some(Arc::new(Moved { relocation, level }));
+        outer
     }
 
     /// What `derive` makes of the level where it is worked on.

@@ -32,20 +32,17 @@ pub(crate) struct Part<T: Scalar> {
 impl<T: Scalar> Part<T> {
     /// A part of the `same` matrix in another division or form, if there is one, saves two passes.
     pub(super) fn new(matrix: Divided<T>, border: Arc<Border<T>>, same: Option<&Self>) -> Self {
+        let team = matrix.team();
         let nonzeros = || {
-            let remote = border
-                .coupled()
-                .flat_map(|row| border.row(row))
-                .filter(|entry| !entry.1.is_zero());
-            matrix
-                .team()
-                .count(matrix.local.nonzeros() + remote.count())
+            let remote = border.coupled().flat_map(|row| border.row(row));
+            let remote = remote.filter(|entry| !entry.1.is_zero()).count();
+            team.count(matrix.local.nonzeros() + remote)
         };
         Self {
             stale_shares: Arc::default(),
             symmetry: same.map_or_else(|| matrix.symmetry(), |same| same.symmetry),
             nonzeros: same.map_or_else(nonzeros, |same| same.nonzeros),
-            has_thin_border: matrix.team().count(border.coupled().count()) as f64
+            has_thin_border: team.count(border.coupled().count()) as f64
                 <= THIN_BORDER * border.rows.total() as f64,
             matrix,
             guide: border.clone(),
@@ -55,25 +52,30 @@ impl<T: Scalar> Part<T> {
         }
     }
 
+    /// Takes from the part of the adjoint matrix all that decides the sweeps.
+    pub(super) fn smooth_as(&mut self, other: &Self) {
+        self.guide = other.guide.clone();
+        self.stale_shares = other.stale_shares.clone();
+        self.origin = other.origin.clone();
+        self.has_thin_border = other.has_thin_border;
+    }
+
     /// The global index by which the caller knows a row.
     pub fn callers_row(&self, row: usize) -> usize {
-        self.origin
-            .as_ref()
-            .map_or(self.border.rows.own.start + row, |origin| {
-                origin.fetch.indices[row]
-            })
+        match &self.origin {
+            Some(origin) => origin.fetch.indices[row],
+            None => self.border.rows.own.start + row,
+        }
     }
 
     pub fn check_diagonal(&self) -> Result<()> {
         let (local, diagonal) = (&self.matrix.local, self.matrix.local.main_diagonal());
         let is_empty = |row| local.row_size(row) == 0.0 && self.border.weight(row) == 0.0;
-        (0..diagonal.len())
-            .filter(|&row| diagonal[row].size() < f64::MIN_POSITIVE)
-            .try_for_each(|row| {
-                check_diagonal(&diagonal[row..=row], self.callers_row(row), |_| {
-                    is_empty(row)
-                })
-            })
+        for row in (0..diagonal.len()).filter(|&row| diagonal[row].size() < f64::MIN_POSITIVE) {
+            let number = self.callers_row(row);
+            check_diagonal(&diagonal[row..=row], number, |_| is_empty(row))?;
+        }
+        Ok(())
     }
 
     /// A better division by the graph, if there is one.
@@ -95,12 +97,8 @@ impl<T: Scalar> LinearOperator<T> for Part<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
-        if let Err(error) = check_lengths(
-            "this rank's part of the matrix",
-            self.matrix.local.shape(),
-            x,
-            y,
-        ) {
+        let shape = self.matrix.local.shape();
+        if let Err(error) = check_lengths("this rank's part of the matrix", shape, x, y) {
             // The neighbours are waiting for values.
             self.border.ghosts.get(|_| T::from(f64::NAN), &mut || ());
             return Err(error);
@@ -118,9 +116,8 @@ impl<T: Scalar> LinearOperator<T> for Part<T> {
     }
 
     fn assemble(&self) -> Result<Matrix<T>> {
-        Err(Error::Unsupported(
-            "a distributed matrix is never gathered on one rank".into(),
-        ))
+        let message = "a distributed matrix is never gathered on one rank";
+        Err(Error::Unsupported(message.into()))
     }
 
     fn row_size_ratio(&self) -> Option<f64> {

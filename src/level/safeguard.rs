@@ -15,46 +15,39 @@ use crate::subspace::spectrum;
 const HARMLESS_SHARE: f64 = 2.0 / 3.0;
 /// Arnoldi steps for the radius of B.
 const RADIUS_STEPS: usize = 8;
+/// Ritz values lie inside the spectrum, and a bound is needed.
+const RADIUS_MARGIN: f64 = 1.1;
 
 impl<T: Scalar> Part<T> {
     /// Each row with remote entries, and its sᵢ in the bound |xᴴBx| ≤ Σsᵢ|aᵢᵢ||xᵢ|². The first call is collective.
     pub fn stale_shares(&self) -> &[(usize, f64)] {
         self.stale_shares.get_or_init(|| {
-            let (border, diagonal, team) = (
-                &*self.guide,
-                self.matrix.local.main_diagonal(),
-                self.matrix.team(),
-            );
-            // Σ|aᵢⱼ|/√|aᵢᵢaⱼⱼ| is one, however the basis is scaled.
+            let (border, team) = (&*self.guide, self.matrix.team());
+            let diagonal = self.matrix.local.main_diagonal();
+            // sᵢ = Σⱼ|bᵢⱼ|/√|aᵢᵢaⱼⱼ| gives such a bound, and does not depend on the scaling of the basis.
             let scale = |row: usize| inverse_or_zero(diagonal[row].modulus().sqrt());
             let scales = border.ghosts.values(&scale);
             let share = |row: usize| {
-                scale(row)
-                    * border
-                        .row(row)
-                        .map(|(ghost, value)| value.modulus() * scales[ghost])
-                        .sum::<f64>()
+                let size = |(ghost, value): (usize, T)| value.modulus() * scales[ghost];
+                scale(row) * border.row(row).map(size).sum::<f64>()
             };
             let mut shares = Vec::from_iter(border.coupled().map(|row| (row, share(row))));
             if team.any(shares.iter().any(|&(_, share)| share > HARMLESS_SHARE)) {
-                // Entries of both signs cancel, so it holds too when multiplied by the radius of (SD)⁻¹B.
+                // Entries of both signs cancel, so the bound holds too when multiplied by the radius of (SD)⁻¹B.
                 let mut scaled = |x: &[T], y: &mut [T]| {
-                    let ghosts = border.ghosts.get(
-                        |row| {
-                            x.get(border.place(row))
-                                .map_or(T::zero(), |x| x.scaled(scale(row)))
-                        },
-                        &mut || (),
-                    );
-                    for ((y, (row, sum)), (_, share)) in
-                        y.iter_mut().zip(border.products(&ghosts)).zip(&shares)
-                    {
+                    let sent = |row: usize| match x.get(border.place(row)) {
+                        Some(x) => x.scaled(scale(row)),
+                        None => T::zero(),
+                    };
+                    let ghosts = border.ghosts.get(sent, &mut || ());
+                    let sums = border.products(&ghosts).zip(&shares);
+                    for (y, ((row, sum), (_, share))) in y.iter_mut().zip(sums) {
                         *y = sum * inverse_or_zero(diagonal[row].scaled(share * scale(row)));
                     }
                     Ok(())
                 };
                 let radius = spectrum::radius(shares.len(), team, &mut scaled, RADIUS_STEPS)
-                    .map_or(1.0, |radius| (1.1 * radius).min(1.0));
+                    .map_or(1.0, |radius| (RADIUS_MARGIN * radius).min(1.0));
                 shares.iter_mut().for_each(|(_, share)| *share *= radius);
             }
             shares
@@ -64,12 +57,10 @@ impl<T: Scalar> Part<T> {
     /// D̃.
     pub fn safeguarded_diagonal(&self) -> Cow<'_, [T]> {
         let mut diagonal = Cow::Borrowed(self.matrix.local.main_diagonal());
-        for &(row, share) in self
-            .stale_shares()
-            .iter()
-            .filter(|&&(_, share)| share > HARMLESS_SHARE)
-        {
-            diagonal.to_mut()[row] = safeguarded(diagonal[row], share);
+        for &(row, share) in self.stale_shares() {
+            if share > HARMLESS_SHARE {
+                diagonal.to_mut()[row] = safeguarded(diagonal[row], share);
+            }
         }
         diagonal
     }
