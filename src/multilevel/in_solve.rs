@@ -12,14 +12,19 @@ pub(crate) struct InSolve<'a, T: Scalar> {
     pub nested_start: bool,
 }
 
+impl<T: Scalar> InSolve<'_, T> {
+    fn run(&mut self, b: &[T], x: &mut [T], width: usize, nested: Option<usize>) -> Result<()> {
+        self.multigrid.run(b, x, width, nested, self.numbering)
+    }
+}
+
 impl<T: Scalar> Preconditioner<T> for InSolve<'_, T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        self.multigrid.run((r, z), 1, None, self.numbering)
+        self.run(r, z, 1, None)
     }
 
     fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        self.multigrid
-            .run((r, z), batch::width::<T>(), None, self.numbering)
+        self.run(r, z, batch::width::<T>(), None)
     }
 
     fn is_linear(&self) -> bool {
@@ -36,11 +41,10 @@ impl<T: Scalar> Preconditioner<T> for InSolve<'_, T> {
     }
 
     fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        self.multigrid.run((b, x), 1, Some(1), self.numbering)
+        self.run(b, x, 1, Some(1))
     }
 
     fn guess_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        self.multigrid
-            .run((b, x), batch::width::<T>(), Some(1), self.numbering)
+        self.run(b, x, batch::width::<T>(), Some(1))
     }
 }

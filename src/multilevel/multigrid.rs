@@ -1,16 +1,20 @@
 //! A cycle built on a hierarchy: the preconditioner itself.
 
-use super::cycle::{Shape, Steps};
+use std::sync::Arc;
+
+use super::cycle::{MAX_SWEEPS, Shape, Steps};
 use super::engine::{CycleLevel, Engine, Reuse};
 use super::{Cycle, Hierarchy, Numbering, Precision};
 use crate::error::{Error, Result};
-use crate::kernel::{Buffer, RowSizes, batch};
+use crate::kernel::{Buffer, Layout, RowSizes, batch};
+use crate::level::Level;
 use crate::operator::{Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Field, Scalar, power_of_two_near, precompiled};
 use crate::smoother::Smoothing;
 use crate::sparse::{Renumbered, size_range_over};
 
-/// Single precision is tried only if row sizes span less than this over all levels.
+/// Single precision is tried only if row sizes span less than this over all levels. Centred, they then lie
+/// between 10⁻⁸ and 10⁸, so that products of a few stay within its range.
 const SINGLE_RANGE: f64 = 1e16;
 /// A coarsest level with a smaller singular value would magnify single-precision rounding too much.
 const SINGLE_CONDITIONING: f64 = 1e-6;
@@ -58,6 +62,30 @@ macro_rules! with_engine {
     };
 }
 
+impl<T: Scalar> Cycle<T> {
+    /// Sets up the smoothers and the coarsest solver.
+    ///
+    /// # Errors
+    /// Options out of range, or a level that the smoother cannot work on, such as one with a zero
+    /// on its diagonal.
+    pub fn build(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
+        precompiled!(
+            |this: &Cycle<T>, hierarchy: &Hierarchy<T>| -> Result<Multigrid<T>> {
+                let (pre, post) = (this.pre, this.post);
+                if !(1..=MAX_SWEEPS).contains(&pre.max(post)) {
+                    return Err(Error::Invalid(format!(
+                        "a cycle needs from 1 to {MAX_SWEEPS} sweeps before or after the correction, not ({pre}, {post})"
+                    )));
+                }
+                let default = || this.default_smoother(hierarchy).into();
+                let smoothing = this.smoothing.clone().unwrap_or_else(default);
+                smoothing.check()?;
+                Multigrid::new(hierarchy.clone(), this.clone(), smoothing).set_up(None)
+            }
+        )(self, hierarchy)
+    }
+}
+
 impl<T: Scalar> Multigrid<T> {
     /// The symmetric cycle V(1,1).
     pub fn v_cycle(hierarchy: &Hierarchy<T>) -> Result<Self> {
@@ -75,25 +103,20 @@ impl<T: Scalar> Multigrid<T> {
         Cycle::additive(1).build(hierarchy)
     }
 
-    pub(super) fn new(
-        hierarchy: Hierarchy<T>,
-        cycle: Cycle<T>,
-        smoothing: Smoothing<T>,
-    ) -> Result<Self> {
-        let mut multigrid = Self {
+    /// A preconditioner that has no engine yet.
+    fn new(hierarchy: Hierarchy<T>, cycle: Cycle<T>, smoothing: Smoothing<T>) -> Self {
+        Self {
             hierarchy,
             cycle,
             smoothing,
             is_adjoint: false,
             engine: None,
             moved_x: Buffer::default(),
-        };
-        multigrid.set_up(None)?;
-        Ok(multigrid)
+        }
     }
 
     /// Builds the engine, in the memory of `old` where that has the right precision.
-    fn set_up(&mut self, old: Option<AnyEngine<T>>) -> Result<()> {
+    fn set_up(mut self, old: Option<AnyEngine<T>>) -> Result<Self> {
         let factor = match self.cycle.precision {
             Precision::Mixed => single_precision_factor(&self.hierarchy)?,
             Precision::Double => None,
@@ -108,16 +131,20 @@ impl<T: Scalar> Multigrid<T> {
             }
             (None, _) => AnyEngine::Double(self.new_engine(1.0, Reuse::Nothing)?),
         });
+        Ok(self)
+    }
+
+    /// Builds the engine in double precision, with the `layouts` of another.
+    fn set_up_double(&mut self, layouts: Vec<Arc<Layout>>) -> Result<()> {
+        self.engine = None;
+        let engine = self.new_engine(1.0, Reuse::Layouts(layouts))?;
+        self.engine = Some(AnyEngine::Double(engine));
         Ok(())
     }
 
     fn new_engine<V: Field>(&self, factor: f64, reuse: Reuse<T, V>) -> Result<Engine<T, V>> {
-        Engine::new(
-            &self.hierarchy,
-            &self.smoothing,
-            (factor, self.cycle.rounds_entries, self.is_adjoint),
-            reuse,
-        )
+        let settings = (factor, self.cycle.rounds_entries, self.is_adjoint);
+        Engine::new(&self.hierarchy, &self.smoothing, settings, reuse)
     }
 
     /// Moves to another hierarchy. If that is a [`refreshed`](Hierarchy::refreshed) one on the same
@@ -135,21 +162,13 @@ impl<T: Scalar> Multigrid<T> {
 
     /// The same cycle on another hierarchy, which takes over the memory of this one.
     pub(crate) fn moved_to(&mut self, hierarchy: &Hierarchy<T>) -> Result<Self> {
-        let old = self
-            .engine
-            .take()
-            .filter(|_| self.hierarchy.has_transfers_of(hierarchy));
+        let old = self.engine.take();
+        let old = old.filter(|_| self.hierarchy.has_transfers_of(hierarchy));
         self.hierarchy = hierarchy.clone();
-        let mut moved = Self {
-            hierarchy: hierarchy.clone(),
-            cycle: self.cycle.clone(),
-            smoothing: self.smoothing.clone(),
-            is_adjoint: self.is_adjoint,
-            engine: None,
-            moved_x: Buffer::default(),
-        };
-        moved.set_up(old)?;
-        Ok(moved)
+        let (cycle, smoothing) = (self.cycle.clone(), self.smoothing.clone());
+        let mut moved = Self::new(hierarchy.clone(), cycle, smoothing);
+        moved.is_adjoint = self.is_adjoint;
+        moved.set_up(old)
     }
 
     /// The preconditioner Bᴴ, in double precision. It corrects first where this one smooths first.
@@ -159,26 +178,19 @@ impl<T: Scalar> Multigrid<T> {
     /// all built-in smoothers but the thresholded [`ilu`](Smoothing::ilu), which is refused.
     pub fn adjoint(&self) -> Result<Self> {
         precompiled!(|this: &Multigrid<T>| -> Result<Multigrid<T>> {
-            if !this.smoothing.properties().has_adjoint {
-                return Err(Error::Unsupported(format!(
-                    "a cycle with the {} smoother has no adjoint; use ilu0",
-                    this.smoothing.name()
-                )));
+            if !this.smoothing.properties.has_adjoint {
+                let name = this.smoothing.name;
+                let message = format!("a cycle with the {name} smoother has no adjoint; use ilu0");
+                return Err(Error::Unsupported(message));
             }
             let layouts = this.engine.as_ref().map_or(Vec::new(), |engine| {
                 with_engine!(engine, |engine| engine.layouts())
             });
-            let mut adjoint = Multigrid {
-                hierarchy: this.hierarchy.adjoint(),
-                cycle: this.cycle.reversed().precision(Precision::Double),
-                smoothing: this.smoothing.clone(),
-                is_adjoint: !this.is_adjoint,
-                engine: None,
-                moved_x: Buffer::default(),
-            };
-            adjoint.engine = Some(AnyEngine::Double(
-                adjoint.new_engine(1.0, Reuse::Layouts(layouts))?,
-            ));
+            let cycle = this.cycle.reversed().precision(Precision::Double);
+            let mut adjoint =
+                Multigrid::new(this.hierarchy.adjoint(), cycle, this.smoothing.clone());
+            adjoint.is_adjoint = !this.is_adjoint;
+            adjoint.set_up_double(layouts)?;
             Ok(adjoint)
         })(self)
     }
@@ -191,53 +203,56 @@ impl<T: Scalar> Multigrid<T> {
     pub fn nested_start(&mut self, b: &[T], x: &mut [T], cycles: usize) -> Result<()> {
         precompiled!(
             |this: &mut Multigrid<T>, b: &[T], x: &mut [T], cycles: usize| -> Result<()> {
-                this.hierarchy
-                    .finest()
-                    .team()
-                    .agree(check_finite("the right-hand side has", b))?;
-                this.run((b, x), 1, Some(cycles), Numbering::Callers)
+                let team = this.hierarchy.finest().team();
+                team.agree(check_finite("the right-hand side has", b))?;
+                this.run(b, x, 1, Some(cycles), Numbering::Callers)
             }
         )(self, b, x, cycles)
+    }
+
+    fn precondition(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
+        precompiled!(
+            |this: &mut Multigrid<T>, r: &[T], z: &mut [T], width: usize| -> Result<()> {
+                this.run(r, z, width, None, Numbering::Callers)
+            }
+        )(self, r, z, width)
     }
 
     /// Works on one vector, or on the `width` of a batch.
     pub(super) fn run(
         &mut self,
-        (b, x): (&[T], &mut [T]),
+        b: &[T],
+        x: &mut [T],
         width: usize,
         nested_cycles: Option<usize>,
         numbering: Numbering,
     ) -> Result<()> {
         let (finest, cycle) = (self.hierarchy.finest(), &self.cycle);
-        let n = width
-            * match (numbering, &finest.renumbered) {
-                (Numbering::Own, Some(a)) => a.layout().len(),
-                _ => finest.unknowns(),
-            };
+        let n = match (numbering, &finest.renumbered) {
+            (Numbering::Own, Some(a)) => width * a.layout().len(),
+            _ => width * finest.unknowns(),
+        };
         if let Err(error) = check_lengths("the multigrid preconditioner", (n, n), b, x) {
             if finest.team().is_distributed() {
                 // The other ranks are waiting for this one's part of each exchange.
-                self.run(
-                    (&vec![T::from(f64::NAN); n], &mut vec![T::zero(); n]),
-                    width,
-                    nested_cycles,
-                    numbering,
-                )?;
+                let (b, mut x) = (vec![T::from(f64::NAN); n], vec![T::zero(); n]);
+                self.run(&b, &mut x, width, nested_cycles, numbering)?;
             }
             return Err(error);
         }
         let engine = self.engine.as_mut().ok_or_else(|| {
             Error::Invalid("the last refresh of this preconditioner failed".into())
         })?;
-        let has_direction = self.smoothing.properties().has_direction;
+        let has_direction = self.smoothing.properties.has_direction;
+        let sweeps = [cycle.pre, cycle.post];
         let algorithm = |steps: &mut dyn Steps| match (nested_cycles, cycle.shape) {
-            (Some(cycles), _) => steps.nested_iteration(cycle, cycles),
+            (Some(cycles), shape) => steps.nested_iteration(shape, sweeps, cycles),
             (None, Shape::Additive) => steps.additive(cycle.pre, has_direction),
-            (None, shape) => steps.cycle(cycle, shape, 0, true),
+            (None, shape) => steps.cycle(shape, sweeps, 0, true),
         };
         with_engine!(engine, |engine| {
             if width > 1 {
-                return engine.run_on_batch(&self.hierarchy, (b, x, numbering), &algorithm);
+                return engine.run_on_batch(b, x, numbering, &algorithm);
             }
             let moved = finest.moved().filter(|_| !engine.levels[0].is_solver());
             let mut apply = |b: &[T], x: &mut [T]| {
@@ -265,53 +280,41 @@ impl<T: Scalar> Multigrid<T> {
 
     /// The precision in use now, which is double if mixed precision has given way.
     pub fn precision(&self) -> Precision {
-        if matches!(self.engine, Some(AnyEngine::Single(_))) {
-            Precision::Mixed
-        } else {
-            Precision::Double
+        match self.engine {
+            Some(AnyEngine::Single(_)) => Precision::Mixed,
+            _ => Precision::Double,
         }
     }
 }
 
 /// The power of two that centres the entries in single precision's range, if they fit it.
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option<f64>> {
-    let matrices = hierarchy
-        .levels()
-        .iter()
-        .filter_map(|level| level.local_matrix());
-    let sizes = matrices
-        .map(|matrix| matrix.row_size_range())
-        .fold(RowSizes::NONE, RowSizes::merge);
+    let matrices = hierarchy.levels().iter().filter_map(Level::local_matrix);
+    let sizes = matrices.map(|matrix| matrix.row_size_range());
+    let sizes = sizes.fold(RowSizes::NONE, RowSizes::merge);
     let [least, most] = size_range_over(hierarchy.finest().team(), sizes);
     let coarsest = hierarchy.last();
-    let is_ill_conditioned = hierarchy.coarsest.is_direct()
-        && coarsest
-            .naming(|| coarsest.factors())?
-            .least_singular_value()
-            < SINGLE_CONDITIONING;
+    let factors = || coarsest.naming(|| coarsest.factors());
+    let is_ill_conditioned =
+        hierarchy.coarsest.is_direct() && factors()?.least_singular_value() < SINGLE_CONDITIONING;
     let fits = least.is_normal() && most <= SINGLE_RANGE * least && !hierarchy.links.is_empty();
     Ok((fits && !is_ill_conditioned).then(|| 1.0 / power_of_two_near(least.sqrt() * most.sqrt())))
 }
 
 impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        precompiled!(
-            |this: &mut Multigrid<T>, r: &[T], z: &mut [T]| -> Result<()> {
-                this.run((r, z), 1, None, Numbering::Callers)
-            }
-        )(self, r, z)
+        self.precondition(r, z, 1)
     }
 
     fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        precompiled!(
-            |this: &mut Multigrid<T>, r: &[T], z: &mut [T]| -> Result<()> {
-                this.run((r, z), batch::width::<T>(), None, Numbering::Callers)
-            }
-        )(self, r, z)
+        self.precondition(r, z, batch::width::<T>())
     }
 
     fn is_linear(&self) -> bool {
-        matches!(&self.engine, Some(AnyEngine::Double(engine)) if engine.levels.iter().all(CycleLevel::is_linear))
+        match &self.engine {
+            Some(AnyEngine::Double(engine)) => engine.levels.iter().all(CycleLevel::is_linear),
+            _ => false,
+        }
     }
 
     fn raise_precision(&mut self) -> Result<bool> {
@@ -319,11 +322,7 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
             let Some(AnyEngine::Single(single)) = &this.engine else {
                 return Ok(false);
             };
-            let layouts = single.layouts();
-            this.engine = None;
-            this.engine = Some(AnyEngine::Double(
-                this.new_engine(1.0, Reuse::Layouts(layouts))?,
-            ));
+            this.set_up_double(single.layouts())?;
             Ok(true)
         })(self)
     }
@@ -331,10 +330,8 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
 
 impl<T: Scalar> std::fmt::Debug for Multigrid<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let bytes = self
-            .engine
-            .as_ref()
-            .map_or(0, |engine| with_engine!(engine, |engine| engine.bytes()));
+        let engine = self.engine.as_ref();
+        let bytes = engine.map_or(0, |engine| with_engine!(engine, |engine| engine.bytes()));
         f.debug_struct("Multigrid")
             .field("cycle", &self.cycle)
             .field("levels", &self.hierarchy.levels().len())

@@ -7,7 +7,6 @@ use crate::kernel::{Buffer, vector};
 use crate::level::{Level, SharedOperator};
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
-use crate::subspace::spectrum;
 
 /// The products with A in one sweep.
 const DEGREE: usize = 3;
@@ -15,12 +14,10 @@ const DEGREE: usize = 3;
 const RADIUS_MARGIN: f64 = 1.1;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
     keeps_symmetry: true,
     has_adjoint: true,
-    is_packed: false,
     is_distributed: true,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -43,20 +40,12 @@ pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe
 }
 
 fn radius<T: Scalar>(level: &Level<T>) -> Result<f64> {
-    let (mut inverse_diagonal, mut ax) = (
-        Jacobi::new(level.operator())?,
-        Buffer::zeroed(level.unknowns()),
-    );
-    let mut scaled = |x: &[T], y: &mut [T]| {
+    let mut inverse_diagonal = Jacobi::new(level.operator())?;
+    let mut ax = Buffer::zeroed(level.unknowns());
+    level.spectral_radius(&mut |x, y| {
         level.operator.apply(x, &mut ax)?;
         inverse_diagonal.apply(&ax, y)
-    };
-    spectrum::radius(
-        level.unknowns(),
-        level.team(),
-        &mut scaled,
-        spectrum::RADIUS_STEPS,
-    )
+    })
 }
 
 /// The Chebyshev iteration for Az = b from z = 0.
@@ -82,10 +71,8 @@ impl<T: Scalar> Preconditioner<T> for Polynomial<T> {
 
             // d = (2k − 1)/(2k + 3)·d + (8k + 4)/((2k + 3)ρ)·D⁻¹r, z += d
             let k = step as f64;
-            let (momentum, weight) = (
-                (2.0 * k - 1.0) / (2.0 * k + 3.0),
-                (8.0 * k + 4.0) / ((2.0 * k + 3.0) * self.radius),
-            );
+            let momentum = (2.0 * k - 1.0) / (2.0 * k + 3.0);
+            let weight = (8.0 * k + 4.0) / ((2.0 * k + 3.0) * self.radius);
             let keep = if step > 0 { one } else { zero };
             vector::combine(d, keep.scaled(momentum), [(T::from(weight), scaled)]);
             vector::combine(z, keep, [(one, d)]);

@@ -17,13 +17,11 @@ pub(super) fn by<T: Scalar>(
                   inverse: BoxedPreconditioner<T>,
                   damping: f64|
      -> Recipe<T> {
-        let (r, z) = Default::default();
         Recipe::Plain(Box::new(Correction {
             a,
             inverse,
             damping,
-            r,
-            z,
+            vectors: Default::default(),
         }))
     })(level.operator.clone(), inverse, damping)
 }
@@ -32,13 +30,12 @@ struct Correction<T: Scalar> {
     a: SharedOperator<T>,
     inverse: BoxedPreconditioner<T>,
     damping: f64,
-    r: Buffer<T>,
-    z: Buffer<T>,
+    vectors: [Buffer<T>; 2],
 }
 
 impl<T: Scalar> Smoother<T> for Correction<T> {
     fn sweep(&mut self, b: &[T], x: &mut [T], _: Direction) -> Result<()> {
-        let (r, z) = (self.r.fit(b.len()), self.z.fit(b.len()));
+        let [r, z] = self.vectors.each_mut().map(|vector| vector.fit(b.len()));
         self.a.apply(x, r)?;
         vector::combine(r, -T::one(), [(T::one(), b)]);
         self.inverse.apply(r, z)?;

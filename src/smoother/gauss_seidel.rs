@@ -9,12 +9,11 @@ use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, inverse_or_zero};
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
     has_direction: true,
     keeps_symmetry: true,
     has_adjoint: true,
-    is_packed: false,
     is_distributed: true,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -45,11 +44,13 @@ fn in_order<T: Scalar>(
     precompiled!(
         |level: &Level<T>, order: Option<Vec<usize>>, damping: f64| -> Result<Recipe<T>> {
             level.check_distributed_diagonal()?;
-            let smoother = GaussSeidel::new(level.local_entries()?, order, damping)?;
-            Ok(Recipe::Local(Box::new(match level.part() {
-                Some(part) => smoother.dividing_by(&part.safeguarded_diagonal(), damping),
-                None => smoother,
-            })))
+            let mut smoother = GaussSeidel::new(level.local_entries()?, order, damping)?;
+            if let Some(part) = level.part() {
+                let divisors = part.safeguarded_diagonal();
+                let weight = |row: usize| inverse_or_zero(divisors[row]).scaled(damping);
+                smoother.weights = Buffer::from_fn(divisors.len(), weight);
+            }
+            Ok(Recipe::Local(Box::new(smoother)))
         }
     )(level, order, damping)
 }
@@ -67,21 +68,9 @@ impl<T: Scalar> GaussSeidel<T> {
         if let Some(order) = &order {
             check_permutation(order, a.shape().0)?;
         }
-        let mut weights = Jacobi::new(&a)?.into_inverse();
-        weights
-            .iter_mut()
-            .for_each(|weight| *weight = weight.scaled(damping));
+        let mut weights = Jacobi::new(&a)?.inverse;
+        weights.iter_mut().for_each(|w| *w = w.scaled(damping));
         Ok(Self { a, weights, order })
-    }
-
-    /// The same sweep with other numbers in the place of the diagonal.
-    fn dividing_by(self, divisors: &[T], damping: f64) -> Self {
-        Self {
-            weights: Buffer::from_fn(divisors.len(), |row| {
-                inverse_or_zero(divisors[row]).scaled(damping)
-            }),
-            ..self
-        }
     }
 
     /// xᵢ += ω(b − Ax)ᵢ/aᵢᵢ, for each row in turn.
@@ -116,16 +105,13 @@ impl<T: Scalar> Smoother<T> for GaussSeidel<T> {
 
 fn check_permutation(order: &[usize], rows: usize) -> Result<()> {
     if order.len() != rows {
-        return Err(Error::Shape(format!(
-            "the sweep order lists {} rows of {rows}",
-            order.len()
-        )));
+        let listed = order.len();
+        let message = format!("the sweep order lists {listed} rows of {rows}");
+        return Err(Error::Shape(message));
     }
     let mut seen = vec![false; rows];
-    match order.iter().find(|&&row| {
-        seen.get_mut(row)
-            .is_none_or(|seen| std::mem::replace(seen, true))
-    }) {
+    let is_wrong = |&&row: &&usize| row >= rows || std::mem::replace(&mut seen[row], true);
+    match order.iter().find(is_wrong) {
         None => Ok(()),
         Some(row) => Err(Error::Invalid(format!(
             "the sweep order is no permutation of {rows} rows: {row} is out of range or repeated"

@@ -7,12 +7,8 @@ use crate::level::Level;
 use crate::scalar::Scalar;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
-    keeps_symmetry: false,
-    has_adjoint: false,
-    is_packed: false,
     is_distributed: true,
+    ..Properties::NONE
 };
 
 const STEPS: usize = 3;

@@ -1,21 +1,17 @@
 //! Hiptmair's smoother for edge elements (1998): Gauss–Seidel on the edges, and on the gradients.
 
 use super::{GaussSeidel, Properties, Recipe, SmootherKind, Smoothing};
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::Buffer;
-use crate::level::GradientSpace;
-use crate::level::Level;
+use crate::level::{GradientSpace, Level};
 use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
     has_direction: true,
     keeps_symmetry: true,
     has_adjoint: true,
-    is_packed: false,
-    is_distributed: false,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -27,11 +23,10 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
-    let gradient = level.structure.gradient.as_ref().ok_or_else(|| {
-        Error::Unsupported(
-            "the hiptmair smoother needs the discrete gradient and edge prolongations".into(),
-        )
-    })?;
+    let Some(gradient) = &level.structure.gradient else {
+        let message = "the hiptmair smoother needs the discrete gradient and edge prolongations";
+        return Err(Error::Unsupported(message.into()));
+    };
     let a = level.entries()?;
     let space = GradientSpace::new(&a.clone().into(), &gradient.clone().into(), &mut |_| ())?;
     Ok(Recipe::Plain(Box::new(Hiptmair {

@@ -6,14 +6,7 @@ use crate::factor::Ilu;
 use crate::level::Level;
 use crate::scalar::Scalar;
 
-pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
-    keeps_symmetry: false,
-    has_adjoint: false,
-    is_packed: false,
-    is_distributed: false,
-};
+pub(super) const PROPERTIES: Properties = Properties::NONE;
 
 impl<T: Scalar> Smoothing<T> {
     /// x += (LU)⁻¹(b − Ax) with the thresholded [`Ilu`], which pivots: the strongest and the dearest.
@@ -23,9 +16,6 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
-    Ok(correction::by(
-        level,
-        Box::new(Ilu::new(&level.entries()?)?),
-        damping,
-    ))
+    let factors = Ilu::new(&level.entries()?)?;
+    Ok(correction::by(level, Box::new(factors), damping))
 }

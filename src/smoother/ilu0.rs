@@ -7,12 +7,9 @@ use crate::level::Level;
 use crate::scalar::Scalar;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
     keeps_symmetry: true,
     has_adjoint: true,
-    is_packed: false,
-    is_distributed: false,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -23,9 +20,6 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
-    Ok(correction::by(
-        level,
-        Box::new(Ilu::ilu0(&level.entries()?)?),
-        damping,
-    ))
+    let factors = Ilu::ilu0(&level.entries()?)?;
+    Ok(correction::by(level, Box::new(factors), damping))
 }

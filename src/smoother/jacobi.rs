@@ -47,7 +47,7 @@ pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
 pub struct Jacobi<T: Scalar> {
-    inverse: Buffer<T>,
+    pub(super) inverse: Buffer<T>,
 }
 
 impl<T: Scalar> Jacobi<T> {
@@ -72,37 +72,27 @@ impl<T: Scalar> Jacobi<T> {
                 diagonal
             }
             None => {
-                let diagonal = a.diagonal().filter(|d| d.len() == a.unknowns()).ok_or_else(|| {
-                    Error::Unsupported("Jacobi's method needs a matrix, or an operator whose `diagonal` has an entry for each unknown".into())
-                })?;
+                let message = "Jacobi's method needs a matrix, or an operator whose `diagonal` has an entry for each unknown";
+                let diagonal = a.diagonal().filter(|d| d.len() == a.unknowns());
+                let diagonal = diagonal.ok_or_else(|| Error::Unsupported(message.into()))?;
                 check_finite("the operator's diagonal has", &diagonal)?;
                 check_diagonal(&diagonal, first_row, |_| false)?;
                 diagonal
             }
         };
-        Ok(Self {
-            inverse: Buffer::from_fn(diagonal.len(), |row| inverse_or_zero(diagonal[row])),
-        })
-    }
-
-    pub(super) fn into_inverse(self) -> Buffer<T> {
-        self.inverse
+        let inverse = Buffer::from_fn(diagonal.len(), |row| inverse_or_zero(diagonal[row]));
+        Ok(Self { inverse })
     }
 }
 
 impl<T: Scalar> Preconditioner<T> for Jacobi<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(|this: &Jacobi<T>, r: &[T], z: &mut [T]| -> Result<()> {
-            check_lengths(
-                "the Jacobi preconditioner",
-                (this.inverse.len(), this.inverse.len()),
-                r,
-                z,
-            )?;
+            let n = this.inverse.len();
+            check_lengths("the Jacobi preconditioner", (n, n), r, z)?;
             threads::for_leaves(z.len(), z, |rows, z| {
-                for ((z, &r), &inverse) in
-                    z.iter_mut().zip(&r[rows.clone()]).zip(&this.inverse[rows])
-                {
+                let inverses = &this.inverse[rows.clone()];
+                for ((z, &r), &inverse) in z.iter_mut().zip(&r[rows]).zip(inverses) {
                     *z = inverse * r;
                 }
             });

@@ -11,7 +11,6 @@ mod hiptmair;
 mod ilu;
 mod ilu0;
 mod jacobi;
-
 mod multicolor;
 mod normal;
 mod recipe;

@@ -7,18 +7,13 @@ use crate::kernel::vector;
 use crate::level::Level;
 use crate::operator::preconditioner_fn;
 use crate::scalar::{Scalar, precompiled};
-use crate::subspace::spectrum;
 
 /// Ritz values lie inside the spectrum, and μ has to be a bound on it.
 const NORM_MARGIN: f64 = 1.05;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
-    keeps_symmetry: false,
     has_adjoint: true,
-    is_packed: false,
-    is_distributed: false,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -52,25 +47,15 @@ fn with_norm<T: Scalar>(level: &Level<T>, norm: f64, damping: f64) -> Recipe<T> 
 
 /// ‖A‖₂ is the root of the spectral radius of AᴴA.
 fn norm_bound<T: Scalar>(level: &Level<T>) -> Result<f64> {
-    let unit = level
-        .matrix()
-        .map_or(1.0, |a| a.row_size_range().most().max(f64::MIN_POSITIVE));
+    let largest_row = level.matrix().map(|a| a.row_size_range().most());
+    let unit = largest_row.map_or(1.0, |size| size.max(f64::MIN_POSITIVE));
     let mut ax = vec![T::zero(); level.unknowns()];
-    let mut normal = |x: &[T], y: &mut [T]| {
+    let radius = level.spectral_radius(&mut |x, y| {
         level.operator.apply(x, &mut ax)?;
-        ax.iter_mut()
-            .for_each(|entry| *entry = entry.scaled(1.0 / unit));
+        ax.iter_mut().for_each(|v| *v = v.scaled(1.0 / unit));
         scaled_adjoint(level, unit, &ax, y)
-    };
-    Ok(NORM_MARGIN
-        * unit
-        * spectrum::radius(
-            level.unknowns(),
-            level.team(),
-            &mut normal,
-            spectrum::RADIUS_STEPS,
-        )?
-        .sqrt())
+    })?;
+    Ok(NORM_MARGIN * unit * radius.sqrt())
 }
 
 /// y ← Aᴴx/`divisor`.

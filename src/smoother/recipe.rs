@@ -19,6 +19,18 @@ pub(crate) struct Properties {
     pub is_distributed: bool,
 }
 
+impl Properties {
+    /// Those of an undamped smoother of which none of the facts holds.
+    pub const NONE: Self = Self {
+        default_damping: 1.0,
+        has_direction: false,
+        keeps_symmetry: false,
+        has_adjoint: false,
+        is_packed: false,
+        is_distributed: false,
+    };
+}
+
 pub(crate) type BoxedSmoother<T> = Box<dyn Smoother<T> + Send>;
 
 /// What smooths one level.

@@ -6,15 +6,13 @@ use crate::error::Result;
 use crate::level::Level;
 use crate::operator::Identity;
 use crate::scalar::Scalar;
-use crate::subspace::spectrum;
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
     keeps_symmetry: true,
     has_adjoint: true,
     is_packed: true,
     is_distributed: true,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -35,6 +33,7 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
+    let radius = |level: &Level<T>| level.spectral_radius(&mut |x, y| level.operator.apply(x, y));
     Ok(with_weight(level, damping / level.bound("ρ(A)", radius)?))
 }
 
@@ -46,13 +45,4 @@ fn with_weight<T: Scalar>(level: &Level<T>, weight: f64) -> Recipe<T> {
         },
         None => correction::by(level, Box::new(Identity), weight),
     }
-}
-
-fn radius<T: Scalar>(level: &Level<T>) -> Result<f64> {
-    spectrum::radius(
-        level.unknowns(),
-        level.team(),
-        &mut |x, y| level.operator.apply(x, y),
-        spectrum::RADIUS_STEPS,
-    )
 }

@@ -1,22 +1,18 @@
 //! The choice of a smoother.
 
-use crate::krylov::check_damping;
 use std::sync::Arc;
 
 use super::{Properties, Recipe, SmootherKind, correction};
 use crate::error::{Error, Result};
+use crate::krylov::check_damping;
 use crate::level::Level;
 use crate::operator::{Preconditioner, Smoother};
 use crate::scalar::{Scalar, precompiled};
 
-/// Those of a caller's smoother, who answers for its adjoint.
+/// The properties of a caller's smoother. The caller answers for its adjoint.
 const CUSTOM: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: true,
-    keeps_symmetry: false,
     has_adjoint: true,
-    is_packed: false,
-    is_distributed: false,
+    ..Properties::NONE
 };
 
 /// The recipe for a level, given the damping.
@@ -31,10 +27,9 @@ type Maker<T> = Arc<dyn Fn(&Level<T>, f64) -> Result<Recipe<T>> + Send + Sync>;
 /// ```
 #[derive(Clone)]
 pub struct Smoothing<T: Scalar> {
-    /// `None` for the caller's own.
-    kind: Option<SmootherKind>,
+    pub(crate) name: &'static str,
     make: Maker<T>,
-    properties: Properties,
+    pub(crate) properties: Properties,
     damping: Option<f64>,
     can_be_damped: bool,
 }
@@ -59,13 +54,11 @@ impl<T: Scalar> Smoothing<T> {
     where
         S: Smoother<T> + Send + 'static,
     {
-        Self {
-            kind: None,
-            make: Arc::new(move |level, _| Ok(Recipe::Plain(Box::new(make(level)?)))),
-            properties: CUSTOM,
-            damping: None,
-            can_be_damped: false,
-        }
+        let make: Maker<T> = Arc::new(move |level, _| Ok(Recipe::Plain(Box::new(make(level)?))));
+        let mut smoothing = Self::new("custom", CUSTOM, make);
+        smoothing.properties.has_direction = true;
+        smoothing.can_be_damped = false;
+        smoothing
     }
 
     /// x += ωB(b − Ax), where B is the preconditioner that `make` returns for each level.
@@ -81,15 +74,17 @@ impl<T: Scalar> Smoothing<T> {
     where
         P: Preconditioner<T> + Send + 'static,
     {
+        let make: Maker<T> = Arc::new(move |level, damping| {
+            Ok(correction::by(level, Box::new(make(level)?), damping))
+        });
+        Self::new("custom", CUSTOM, make)
+    }
+
+    fn new(name: &'static str, properties: Properties, make: Maker<T>) -> Self {
         Self {
-            kind: None,
-            make: Arc::new(move |level, damping| {
-                Ok(correction::by(level, Box::new(make(level)?), damping))
-            }),
-            properties: Properties {
-                has_direction: false,
-                ..CUSTOM
-            },
+            name,
+            make,
+            properties,
             damping: None,
             can_be_damped: true,
         }
@@ -98,11 +93,9 @@ impl<T: Scalar> Smoothing<T> {
     /// Multiplies each update by ω. Above 1 for Gauss–Seidel, that is over-relaxation. A
     /// [`custom`](Self::custom) smoother cannot be damped.
     #[must_use]
-    pub fn damping(self, damping: f64) -> Self {
-        Self {
-            damping: Some(damping),
-            ..self
-        }
+    pub fn damping(mut self, damping: f64) -> Self {
+        self.damping = Some(damping);
+        self
     }
 
     /// A built-in smoother with a recipe that takes in something of the caller's.
@@ -110,21 +103,7 @@ impl<T: Scalar> Smoothing<T> {
         kind: SmootherKind,
         make: impl Fn(&Level<T>, f64) -> Result<Recipe<T>> + Send + Sync + 'static,
     ) -> Self {
-        Self {
-            kind: Some(kind),
-            make: Arc::new(make),
-            properties: kind.properties(),
-            damping: None,
-            can_be_damped: true,
-        }
-    }
-
-    pub(crate) fn name(&self) -> &'static str {
-        self.kind.map_or("custom", SmootherKind::name)
-    }
-
-    pub(crate) fn properties(&self) -> Properties {
-        self.properties
+        Self::new(kind.name(), kind.properties(), Arc::new(make))
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -138,12 +117,10 @@ impl<T: Scalar> Smoothing<T> {
 
     pub(crate) fn recipe(&self, level: &Level<T>) -> Result<Recipe<T>> {
         if !self.properties.is_distributed {
-            level.refuse_distributed(&format!("the {} smoother", self.name()))?;
+            level.refuse_distributed(&format!("the {} smoother", self.name))?;
         }
-        (self.make)(
-            level,
-            self.damping.unwrap_or(self.properties.default_damping),
-        )
+        let damping = self.damping.unwrap_or(self.properties.default_damping);
+        (self.make)(level, damping)
     }
 }
 
@@ -158,7 +135,7 @@ impl<T: Scalar> From<SmootherKind> for Smoothing<T> {
 impl<T: Scalar> std::fmt::Debug for Smoothing<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Smoothing")
-            .field("kind", &self.name())
+            .field("kind", &self.name)
             .field("damping", &self.damping)
             .finish()
     }

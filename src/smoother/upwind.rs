@@ -12,12 +12,8 @@ use crate::scalar::Scalar;
 use crate::sparse::{Matrix, check_diagonal, inverse_or_zero};
 
 pub(super) const PROPERTIES: Properties = Properties {
-    default_damping: 1.0,
-    has_direction: false,
-    keeps_symmetry: false,
-    has_adjoint: false,
-    is_packed: false,
     is_distributed: true,
+    ..Properties::NONE
 };
 
 impl<T: Scalar> Smoothing<T> {
@@ -30,10 +26,8 @@ impl<T: Scalar> Smoothing<T> {
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
     let rows = level.rows()?;
-    let (matrix, own) = (
-        Matrix::of_rows(rows.overlapping().0.to_csr()),
-        level.unknowns(),
-    );
+    let matrix = Matrix::of_rows(rows.overlapping().0.to_csr());
+    let own = level.unknowns();
     let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
     level.check_distributed_diagonal()?;
     check_diagonal(&diagonal[..own], 0, |row| matrix.row_size(row) == 0.0)?;

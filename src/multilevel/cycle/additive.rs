@@ -21,14 +21,7 @@ impl dyn Steps + '_ {
         for level in (0..self.coarsest()).rev() {
             self.smooth(level, forward)?;
             if symmetrised {
-                self.smooth(
-                    level,
-                    Sweeps {
-                        backward: true,
-                        from_zero: false,
-                        ..forward
-                    },
-                )?;
+                self.smooth_backward(level, count)?;
             }
             self.prolong(level, true);
         }

@@ -4,11 +4,12 @@
 mod additive;
 mod multiplicative;
 
-use super::{Hierarchy, Multigrid};
-use crate::error::{Error, Result};
+use super::Hierarchy;
+use crate::error::Result;
 use crate::kernel::Sweeps;
+use crate::level::Level;
 use crate::named::named_enum;
-use crate::scalar::{Scalar, precompiled};
+use crate::scalar::Scalar;
 use crate::smoother::{SmootherKind, Smoothing};
 
 /// More sweeps than this are a mistake, and would look like a hang.
@@ -39,7 +40,26 @@ pub(super) trait Steps {
     /// This level's x ← P times the next level's x, or with `add`, += that.
     fn prolong(&mut self, level: usize, add: bool);
 
-    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()>;
+    /// The sweeps of a visit to the coarsest level, or `None` if it is solved already.
+    fn coarsest_visit(&self, from_zero: bool) -> Option<Sweeps>;
+}
+
+impl dyn Steps + '_ {
+    /// The sweeps after a correction, which go in the reverse order.
+    fn smooth_backward(&mut self, level: usize, count: usize) -> Result<()> {
+        let sweeps = Sweeps {
+            count,
+            backward: true,
+            from_zero: false,
+            residual: false,
+        };
+        self.smooth(level, sweeps)
+    }
+
+    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
+        let visit = self.coarsest_visit(from_zero);
+        visit.map_or(Ok(()), |sweeps| self.smooth(self.coarsest(), sweeps))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,7 +91,7 @@ pub struct Cycle<T: Scalar> {
     pub(super) shape: Shape,
     pub(super) pre: usize,
     pub(super) post: usize,
-    smoothing: Option<Smoothing<T>>,
+    pub(super) smoothing: Option<Smoothing<T>>,
     pub(super) precision: Precision,
     /// Whether a cycle in double precision smooths with entries that are rounded to single.
     pub(crate) rounds_entries: bool,
@@ -80,8 +100,33 @@ pub struct Cycle<T: Scalar> {
 impl<T: Scalar> Cycle<T> {
     /// V(pre, post): one coarse correction on each level.
     pub fn v(pre: usize, post: usize) -> Self {
+        Self::new(Shape::V, pre, post)
+    }
+
+    /// A V-cycle whose sweeps double on each coarser level.
+    pub fn variable_v(pre: usize, post: usize) -> Self {
+        Self::new(Shape::VariableV, pre, post)
+    }
+
+    /// Two coarse corrections on each level.
+    pub fn w(pre: usize, post: usize) -> Self {
+        Self::new(Shape::W, pre, post)
+    }
+
+    /// An F-cycle and then a V-cycle as the coarse corrections on each level.
+    pub fn f(pre: usize, post: usize) -> Self {
+        Self::new(Shape::F, pre, post)
+    }
+
+    /// The additive multilevel preconditioner: every level smooths the same residual, and the
+    /// results are summed. A Gauss–Seidel smoother sweeps forward and then backward.
+    pub fn additive(sweeps: usize) -> Self {
+        Self::new(Shape::Additive, sweeps, sweeps)
+    }
+
+    fn new(shape: Shape, pre: usize, post: usize) -> Self {
         Self {
-            shape: Shape::V,
+            shape,
             pre,
             post,
             smoothing: None,
@@ -90,47 +135,12 @@ impl<T: Scalar> Cycle<T> {
         }
     }
 
-    /// A V-cycle whose sweeps double on each coarser level.
-    pub fn variable_v(pre: usize, post: usize) -> Self {
-        Self {
-            shape: Shape::VariableV,
-            ..Self::v(pre, post)
-        }
-    }
-
-    /// Two coarse corrections on each level.
-    pub fn w(pre: usize, post: usize) -> Self {
-        Self {
-            shape: Shape::W,
-            ..Self::v(pre, post)
-        }
-    }
-
-    /// An F-cycle and then a V-cycle as the coarse corrections on each level.
-    pub fn f(pre: usize, post: usize) -> Self {
-        Self {
-            shape: Shape::F,
-            ..Self::v(pre, post)
-        }
-    }
-
-    /// The additive multilevel preconditioner: every level smooths the same residual, and the
-    /// results are summed. A Gauss–Seidel smoother sweeps forward and then backward.
-    pub fn additive(sweeps: usize) -> Self {
-        Self {
-            shape: Shape::Additive,
-            ..Self::v(sweeps, sweeps)
-        }
-    }
-
     /// Sets the smoother. The default is multicolour Gauss–Seidel. For the additive preconditioner,
     /// and where a level is no matrix, it is Jacobi, or Richardson if a level has no diagonal.
     #[must_use]
-    pub fn smoothing(self, smoothing: Smoothing<T>) -> Self {
-        Self {
-            smoothing: Some(smoothing),
-            ..self
-        }
+    pub fn smoothing(mut self, smoothing: Smoothing<T>) -> Self {
+        self.smoothing = Some(smoothing);
+        self
     }
 
     /// Sets the precision. The default is [`Precision::Double`].
@@ -139,36 +149,10 @@ impl<T: Scalar> Cycle<T> {
         Self { precision, ..self }
     }
 
-    /// Sets up the smoothers and the coarsest solver.
-    ///
-    /// # Errors
-    /// Options out of range, or a level that the smoother cannot work on, such as one with a zero
-    /// on its diagonal.
-    pub fn build(&self, hierarchy: &Hierarchy<T>) -> Result<Multigrid<T>> {
-        precompiled!(
-            |this: &Cycle<T>, hierarchy: &Hierarchy<T>| -> Result<Multigrid<T>> {
-                if !(1..=MAX_SWEEPS).contains(&this.pre.max(this.post)) {
-                    return Err(Error::Invalid(format!(
-                        "a cycle needs from 1 to {MAX_SWEEPS} sweeps before or after the correction, not ({}, {})",
-                        this.pre, this.post
-                    )));
-                }
-                let smoothing = this
-                    .smoothing
-                    .clone()
-                    .unwrap_or_else(|| this.default_smoother(hierarchy).into());
-                smoothing.check()?;
-                Multigrid::new(hierarchy.clone(), this.clone(), smoothing)
-            }
-        )(self, hierarchy)
-    }
-
     pub(crate) fn default_smoother(&self, hierarchy: &Hierarchy<T>) -> SmootherKind {
         let smoothed = &hierarchy.levels()[..hierarchy.links.len().max(1)];
-        let mut operators = smoothed
-            .iter()
-            .filter(|level| level.local_matrix().is_none())
-            .peekable();
+        let is_operator = |level: &&Level<T>| level.local_matrix().is_none();
+        let mut operators = smoothed.iter().filter(is_operator).peekable();
         if hierarchy.finest().structure.gradient.is_some() {
             SmootherKind::Hiptmair
         } else if operators.peek().is_none() && self.shape != Shape::Additive {

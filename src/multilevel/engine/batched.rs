@@ -4,7 +4,6 @@ use super::{Engine, Numbering};
 use crate::error::Result;
 use crate::kernel::batch::{self, BatchMatrix, BatchRelaxation};
 use crate::kernel::{Buffer, Layout, Sweeps};
-use crate::multilevel::Hierarchy;
 use crate::multilevel::cycle::Steps;
 use crate::scalar::{Field, Scalar};
 use crate::sparse::TransferMatrix;
@@ -16,9 +15,8 @@ pub(super) struct Batches<V: Field> {
 }
 
 struct BatchLevel<V: Field> {
-    b: Buffer<V>,
-    x: Buffer<V>,
-    r: Buffer<V>,
+    /// b, x and r.
+    vectors: [Buffer<V>; 3],
     /// `None` for a plain level, whose own worker takes the batch.
     relaxation: Option<BatchRelaxation<V>>,
 }
@@ -49,56 +47,38 @@ impl<V: Field> BatchTransfer<V> {
 }
 
 impl<T: Scalar, V: Field> Engine<T, V> {
-    /// Runs an algorithm from the batch `b` to the batch `x`. The engine must be that of `hierarchy`.
+    /// Runs an algorithm from the batch `b` to the batch `x`.
     pub fn run_on_batch(
         &mut self,
-        hierarchy: &Hierarchy<T>,
-        (b, x, numbering): (&[T], &mut [T], Numbering),
+        b: &[T],
+        x: &mut [T],
+        numbering: Numbering,
         algorithm: &dyn Fn(&mut dyn Steps) -> Result<()>,
     ) -> Result<()> {
-        let mut batches = self
-            .batches
-            .take()
-            .unwrap_or_else(|| self.new_batches(hierarchy));
-        let (own, factor) = (self.levels[0].layout.clone(), self.factor);
-        let unchanged = Layout::natural(own.len());
-        let layout = if numbering == Numbering::Callers {
-            &*own
-        } else {
-            &unchanged
-        };
-        batch::import(layout, b, &mut batches.levels[0].b, 1.0);
+        let mut batches = self.batches.take().unwrap_or_else(|| self.new_batches());
+        let layout = self.layout(numbering);
+        batch::import(&layout, b, &mut batches.levels[0].vectors[0], 1.0);
         algorithm(&mut OnBatches {
             engine: self,
             batches: &mut batches,
         })?;
-        batch::export(layout, &batches.levels[0].x, x, factor);
+        batch::export(&layout, &batches.levels[0].vectors[1], x, self.factor);
         self.batches = Some(batches);
         Ok(())
     }
 
-    fn new_batches(&self, hierarchy: &Hierarchy<T>) -> Batches<V> {
-        let levels = self.levels.iter().map(|level| {
-            let [b, x, r] =
-                [(); 3].map(|()| Buffer::zeroed(level.layout.len() * batch::width::<V>()));
-            BatchLevel {
-                b,
-                x,
-                r,
-                relaxation: level.for_batches(),
-            }
+    fn new_batches(&self) -> Batches<V> {
+        let levels = self.levels.iter().map(|level| BatchLevel {
+            vectors: [(); 3].map(|()| Buffer::zeroed(level.layout.len() * batch::width::<V>())),
+            relaxation: level.for_batches(),
         });
-        let transfers = hierarchy
-            .links
-            .iter()
-            .zip(self.levels.windows(2))
-            .map(|(link, pair)| {
-                let (fine, coarse) = (&pair[0].layout, &pair[1].layout);
-                [
-                    BatchTransfer::new(&link.restriction, fine, coarse),
-                    BatchTransfer::new(&link.prolongation, coarse, fine),
-                ]
-            });
+        let transfers = self.links.iter().enumerate().map(|(k, link)| {
+            let (fine, coarse) = (&self.levels[k].layout, &self.levels[k + 1].layout);
+            [
+                BatchTransfer::new(&link.restriction, fine, coarse),
+                BatchTransfer::new(&link.prolongation, coarse, fine),
+            ]
+        });
         Batches {
             levels: levels.collect(),
             transfers: transfers.collect(),
@@ -117,37 +97,27 @@ impl<T: Scalar, V: Field> Steps for OnBatches<'_, T, V> {
     }
 
     fn smooth(&mut self, level: usize, sweeps: Sweeps) -> Result<()> {
-        let BatchLevel {
-            b,
-            x,
-            r,
-            relaxation,
-        } = &mut self.batches.levels[level];
-        match relaxation {
-            Some(relaxation) => relaxation.run(sweeps, b, x, r),
-            None => self.engine.levels[level].run_plain_on_batch(sweeps, b, x, r)?,
+        let own = &mut self.batches.levels[level];
+        match (&mut own.relaxation, &mut own.vectors) {
+            (Some(relaxation), [b, x, r]) => relaxation.run(sweeps, b, x, r),
+            (None, vectors) => self.engine.levels[level].run_batch(sweeps, vectors)?,
         }
         Ok(())
     }
 
     fn restrict(&mut self, level: usize, residual: bool) {
         let (finer, coarser) = self.batches.levels.split_at_mut(level + 1);
-        let from = if residual {
-            &finer[level].r
-        } else {
-            &finer[level].b
-        };
-        self.batches.transfers[level][0].apply(from, &mut coarser[0].b, false);
+        let ([b, _, r], [coarse_b, ..]) = (&finer[level].vectors, &mut coarser[0].vectors);
+        self.batches.transfers[level][0].apply(if residual { r } else { b }, coarse_b, false);
     }
 
     fn prolong(&mut self, level: usize, add: bool) {
         let (finer, coarser) = self.batches.levels.split_at_mut(level + 1);
-        self.batches.transfers[level][1].apply(&coarser[0].x, &mut finer[level].x, add);
+        let ([_, x, _], [_, coarse_x, _]) = (&mut finer[level].vectors, &coarser[0].vectors);
+        self.batches.transfers[level][1].apply(coarse_x, x, add);
     }
 
-    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
-        self.engine
-            .coarsest_visit(from_zero)
-            .map_or(Ok(()), |sweeps| self.smooth(self.coarsest(), sweeps))
+    fn coarsest_visit(&self, from_zero: bool) -> Option<Sweeps> {
+        self.engine.coarsest_visit(from_zero)
     }
 }

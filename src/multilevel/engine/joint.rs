@@ -16,10 +16,10 @@ const MILDLY_DAMPED: f64 = 1.05;
 const MOST_ROUNDS: usize = 8;
 /// Each colour costs an exchange in every sweep. Rows that would need more share the last.
 const MOST_COLOURS: u32 = 12;
-/// The first so many also keep a rank's own rows apart, so that all ranks have work in each. The others only keep
-/// the ranks apart, which is all that a sweep needs, and takes few colours however long the rows are.
+/// The first so many colours also keep a rank's own rows apart, so that all ranks have work in each. The others only
+/// keep the ranks apart, which is all that a sweep needs, and takes few colours however long the rows are.
 const SPREAD_COLOURS: u32 = 8;
-/// While fewer rows than this lie at the cuts, ranks may wait for each other, which takes fewer colours.
+/// While less than this share of the rows lies at the cuts, ranks may wait for each other, which takes fewer colours.
 const FEW_ROWS: f64 = 0.25;
 
 const INTERIOR: u32 = u32::MAX;
@@ -41,9 +41,8 @@ impl Colouring {
         // The rows that others read count too, so that Aᴴ has the same.
         let mut own = vec![INTERIOR; guide.rows.own.len()];
         guide.coupled().for_each(|row| own[row] = 0);
-        guide
-            .ghosts
-            .give_back(|_| 0u32, |row, colour| own[row] = colour);
+        let mark = |row: usize, colour| own[row] = colour;
+        guide.ghosts.give_back(|_| 0u32, mark);
         let rows = Vec::from_iter((0..own.len()).filter(|&row| own[row] != INTERIOR));
         let are_few = team.count(rows.len()) as f64 <= FEW_ROWS * total;
         for _ in 0..MOST_ROUNDS.min(guide.rows.active_ranks()) {
@@ -98,27 +97,19 @@ impl<T: Scalar, V: Field> JointSweep<T, V> {
         let (a, guide) = (&part.matrix.local, &*part.guide);
         let (diagonal, others) = (a.main_diagonal(), guide.ghosts.values(&|row| own[row]));
         let weighted = |row: usize| {
-            let clashes = guide
-                .row(row)
-                .filter(|&(ghost, _)| others[ghost] == own[row]);
+            let entries = guide.row(row);
+            let clashes = entries.filter(|&(ghost, _)| others[ghost] == own[row]);
             let share = clashes.map(|(_, value)| value.modulus()).sum::<f64>()
                 * inverse_or_zero(diagonal[row].modulus());
-            (
-                row,
-                weight(safeguarded(diagonal[row], share), factor, damping).cast(),
-            )
+            let divisor = safeguarded(diagonal[row], share);
+            (row, weight(divisor, factor, damping).cast())
         };
         let colour = |colour: u32| {
-            let rows = Vec::from_iter(
-                (0..own.len())
-                    .filter(|&row| own[row] == colour)
-                    .map(weighted),
-            );
+            let rows = (0..own.len()).filter(|&row| own[row] == colour);
+            let rows = Vec::from_iter(rows.map(weighted));
             let entries = 2 * rows.len() * a.stored_entries().div_ceil(own.len().max(1));
-            let (mut local, mut listed) = (
-                CsrMatrix::with_capacity(rows.len(), layout.len(), entries),
-                Vec::new(),
-            );
+            let mut local = CsrMatrix::with_capacity(rows.len(), layout.len(), entries);
+            let mut listed = Vec::new();
             for &(row, _) in &rows {
                 listed.clear();
                 a.visit_row(row, |column, value| {
@@ -133,10 +124,8 @@ impl<T: Scalar, V: Field> JointSweep<T, V> {
             }
         };
         let last = own.iter().filter(|&&colour| colour != INTERIOR).max();
-        let last = part
-            .matrix
-            .team()
-            .max(last.map_or(0.0, |&last| f64::from(last))) as u32;
+        let last = last.map_or(0.0, |&last| f64::from(last));
+        let last = part.matrix.team().max(last) as u32;
         Self {
             colours: (0..=last).map(colour).collect(),
             factor,
@@ -146,18 +135,14 @@ impl<T: Scalar, V: Field> JointSweep<T, V> {
     pub fn sweep(&self, layout: &Layout, b: &[V], x: &mut [V], backward: bool) {
         // As in the kernel, a forward sweep ends on colour 0.
         for turn in in_order(self.colours.len(), !backward) {
-            let Colour {
-                rows,
-                local,
-                border,
-            } = &self.colours[turn];
-            let ghosts = border
-                .ghosts
-                .get(|row| x[layout.place(row)].cast::<T>(), &mut || ());
+            let colour = &self.colours[turn];
+            let (rows, border) = (&colour.rows, &colour.border);
+            let sent = |row: usize| x[layout.place(row)].cast::<T>();
+            let ghosts = border.ghosts.get(sent, &mut || ());
             for k in in_order(rows.len(), backward) {
                 let ((row, weight), place) = (rows[k], layout.place(rows[k].0));
                 let remote: V = border.row_times(row, &ghosts).scaled(self.factor).cast();
-                let residual = b[place] - remote - local.row_times(k, x);
+                let residual = b[place] - remote - colour.local.row_times(k, x);
                 x[place] += weight * residual;
             }
         }

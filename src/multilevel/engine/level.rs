@@ -8,12 +8,10 @@ use std::sync::Arc;
 use super::joint::{Colouring, JointSweep};
 use super::packed::PackedSmoother;
 use super::plain::{PlainWorker, Task};
-use super::remote::RemoteEntries;
 use crate::error::Result;
 use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::{BlockRelaxation, Buffer, Layout, Sweeps};
 use crate::level::Level;
-use crate::operator::BoxedPreconditioner;
 use crate::scalar::{Field, Scalar};
 use crate::smoother::{Recipe, Weighting};
 use crate::sparse::Matrix;
@@ -27,8 +25,6 @@ pub(crate) struct CycleLevel<T: Scalar, V: Field> {
     pub x: Buffer<V>,
     pub r: Buffer<V>,
     worker: Worker<T, V>,
-    /// Present if the worker sees this rank's diagonal block only.
-    remote: Option<RemoteEntries<T, V>>,
 }
 
 enum Worker<T: Scalar, V: Field> {
@@ -39,92 +35,64 @@ enum Worker<T: Scalar, V: Field> {
 
 impl<T: Scalar, V: Field> CycleLevel<T, V> {
     /// A level that is smoothed. Where the pattern allows, it takes over the memory of an `old` one,
-    /// or else uses a `layout`.
+    /// or else uses a `layout`. With it comes a sweep for the rows at the cuts, if it leaves those out.
     pub(super) fn smoothing(
-        (level, algebraic): (&Level<T>, bool),
+        level: &Level<T>,
         recipe: Recipe<T>,
         (factor, rounds): (f64, bool),
         old: Option<Self>,
         layout: Option<&Arc<Layout>>,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Option<JointSweep<T, V>>)> {
+        let plain = |smoother, a| Ok((Self::plain(level, Task::Smooth(smoother, a), factor), None));
+        let (coloured, weights) = match (recipe, level.part()) {
+            (Recipe::Packed { coloured, weights }, _) => (coloured, weights),
+            (Recipe::Local(smoother), Some(part)) => {
+                return plain(smoother, Arc::new(part.matrix.local.clone()));
+            }
+            (Recipe::Local(smoother) | Recipe::Plain(smoother), _) => {
+                return plain(smoother, level.operator.clone());
+            }
+        };
         let fits = |a: &Matrix<T>| {
-            [a.row_size_range().least(), a.row_size_range().most()]
-                .iter()
-                .all(|size| ROUNDED_SIZES.contains(size))
+            let sizes = a.row_size_range();
+            ROUNDED_SIZES.contains(&sizes.least()) && ROUNDED_SIZES.contains(&sizes.most())
         };
         let rounds =
             rounds && size_of::<V>() == size_of::<T>() && level.local_matrix().is_some_and(fits);
-        let mut remote = level
-            .part()
-            .map(|part| RemoteEntries::new(part, factor, algebraic));
-        if let (
-            Recipe::Packed {
-                coloured: true,
-                weights: Weighting::OverDiagonal(damping),
-            },
-            Some(nodes),
-            Some(a),
-        ) = (&recipe, &level.structure.nodes, level.local_matrix())
-            && let Some(blocks) = BlockRelaxation::new(
-                (
-                    a.as_csr(),
-                    level
-                        .part()
-                        .map(|part| part.safeguarded_diagonal())
-                        .as_deref(),
-                ),
-                nodes,
-                (factor, rounds, *damping),
-                old.as_ref().map(|old| &old.layout).or(layout),
-            )
+        if let (true, Weighting::OverDiagonal(damping)) = (coloured, weights)
+            && let (Some(nodes), Some(a)) = (&level.structure.nodes, level.local_matrix())
         {
-            return Ok(Self {
-                remote,
-                ..Self::new(blocks.layout().clone(), Worker::Blocks(blocks), None)
-            });
-        }
-        let plain = |smoother, a| Self::plain(level, Task::Smooth(smoother, a), factor);
-        let local = match recipe {
-            Recipe::Plain(smoother) => return Ok(plain(smoother, level.operator.clone())),
-            Recipe::Local(smoother) => match level.part() {
-                Some(part) => plain(smoother, Arc::new(part.matrix.local.clone())),
-                None => plain(smoother, level.operator.clone()),
-            },
-            Recipe::Packed { coloured, weights } => {
-                let (earlier, vectors) = old.and_then(Self::into_packed).unzip();
-                // A system loses more by giving up its blocks than it gains by joint sweeps.
-                let part = level
-                    .part()
-                    .filter(|_| coloured && level.structure.nodes.is_none());
-                let colouring = part.and_then(|part| Colouring::if_needed(part));
-                let mut smoother =
-                    PackedSmoother::new(level, coloured, (factor, rounds), earlier, layout)?;
-                let layout = smoother.relaxation.layout().clone();
-                match (part.zip(colouring).zip(remote.as_mut()), weights) {
-                    (Some(((part, colouring), remote)), Weighting::OverDiagonal(damping)) => {
-                        remote.joint =
-                            Some(JointSweep::new(part, &colouring, &layout, factor, damping));
-                        smoother.leave_out(&|row| !colouring.is_interior(row), factor, damping);
-                    }
-                    (_, weights) => smoother.set_weights(level, coloured, weights, factor)?,
-                }
-                let vectors = vectors.filter(|(old, _)| old.is_same(&layout));
-                Self::new(
-                    layout,
-                    Worker::Packed(smoother),
-                    vectors.map(|(_, vectors)| vectors),
-                )
+            let diagonal = level.part().map(|part| part.safeguarded_diagonal());
+            let a = (a.as_csr(), diagonal.as_deref());
+            let layout = old.as_ref().map(|old| &old.layout).or(layout);
+            if let Some(blocks) = BlockRelaxation::new(a, nodes, (factor, rounds, damping), layout)
+            {
+                let layout = blocks.layout().clone();
+                return Ok((Self::new(layout, Worker::Blocks(blocks), None), None));
             }
-        };
+        }
 
-        Ok(Self { remote, ..local })
+        let (earlier, vectors) = old.and_then(Self::into_packed).unzip();
+        // A system loses more by giving up its blocks than it gains by joint sweeps.
+        let may_join = coloured && level.structure.nodes.is_none();
+        let part = level.part().filter(|_| may_join);
+        let colouring = part.and_then(|part| Colouring::if_needed(part));
+        let mut smoother = PackedSmoother::new(level, coloured, (factor, rounds), earlier, layout)?;
+        let layout = smoother.relaxation.layout().clone();
+        let mut joint = None;
+        if let (Some((part, colouring)), Weighting::OverDiagonal(damping)) =
+            (part.zip(colouring), weights)
+        {
+            joint = Some(JointSweep::new(part, &colouring, &layout, factor, damping));
+            smoother.leave_out(&|row| !colouring.is_interior(row), factor, damping);
+        } else {
+            smoother.set_weights(level, coloured, weights, factor)?;
+        }
+        let vectors = vectors.and_then(|(old, vectors)| old.is_same(&layout).then_some(vectors));
+        Ok((Self::new(layout, Worker::Packed(smoother), vectors), joint))
     }
 
-    pub(super) fn solving(level: &Level<T>, solver: BoxedPreconditioner<T>, factor: f64) -> Self {
-        Self::plain(level, Task::Solve(solver), factor)
-    }
-
-    fn plain(level: &Level<T>, task: Task<T>, factor: f64) -> Self {
+    pub(super) fn plain(level: &Level<T>, task: Task<T>, factor: f64) -> Self {
         let layout = Arc::new(Layout::natural(level.unknowns()));
         Self::new(layout, Worker::Plain(PlainWorker::new(task, factor)), None)
     }
@@ -137,7 +105,6 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             x,
             r,
             worker,
-            remote: None,
         }
     }
 
@@ -169,23 +136,14 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         }
     }
 
-    /// Makes the sweeps on Ax = b, or solves it if this is a solver.
+    /// Makes the sweeps on Ax = b, or solves it if this is a solver. Other ranks' entries are left out.
     pub fn run(&mut self, sweeps: Sweeps) -> Result<()> {
-        let Some(mut remote) = self.remote.take().filter(|_| cfg!(feature = "mpi")) else {
-            return self.run_locally(sweeps);
-        };
-        let outcome = remote.run(self, sweeps);
-        self.remote = Some(remote);
-        outcome
-    }
-
-    pub(super) fn run_locally(&mut self, sweeps: Sweeps) -> Result<()> {
         let Self { b, x, r, .. } = self;
         match &mut self.worker {
             _ if sweeps.count == 0 && !sweeps.from_zero && !sweeps.residual => {}
             Worker::Packed(smoother) => smoother.relaxation.run(sweeps, b, x, r),
             Worker::Blocks(blocks) => blocks.run(sweeps, b, x, r),
-            Worker::Plain(plain) => plain.run((sweeps, Task::run), b, x, r)?,
+            Worker::Plain(plain) => plain.run(Task::run, sweeps, b, x, r)?,
         }
         Ok(())
     }
@@ -199,18 +157,12 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         }
     }
 
-    /// [`run`](Self::run) on a batch, if they do not.
-    pub(super) fn run_plain_on_batch(
-        &mut self,
-        sweeps: Sweeps,
-        b: &[V],
-        x: &mut [V],
-        r: &mut [V],
-    ) -> Result<()> {
+    /// [`run`](Self::run) on a batch, for a level that the kernels do not relax.
+    pub fn run_batch(&mut self, sweeps: Sweeps, [b, x, r]: &mut [Buffer<V>; 3]) -> Result<()> {
         let Worker::Plain(plain) = &mut self.worker else {
             unreachable!("the kernels take the other levels")
         };
-        plain.run((sweeps, Task::run_on_batch), b, x, r)
+        plain.run(Task::run_batch, sweeps, b, x, r)
     }
 }
 

@@ -1,7 +1,6 @@
 //! All levels of a hierarchy, set up for cycling in one precision.
 
 mod batched;
-mod gathered;
 mod joint;
 mod level;
 mod packed;
@@ -14,27 +13,31 @@ use std::sync::Arc;
 
 use super::cycle::Steps;
 use super::hierarchy::CoarsestKind;
-use super::{Hierarchy, Origin};
+use super::{Hierarchy, Link, Origin};
 use crate::division::Relocation;
 use crate::error::Result;
 use crate::factor::Direct;
 use crate::kernel::{Buffer, Layout, Sweeps, Transfer};
-use crate::operator::BoxedPreconditioner;
+use crate::operator::{BoxedPreconditioner, Preconditioner, preconditioner_fn};
 use crate::scalar::{Field, Scalar, power_of_two_near};
-use crate::smoother::Smoothing;
-use crate::sparse::TransferMatrix;
+use crate::smoother::{Recipe, Smoothing};
 use batched::Batches;
-use gathered::Gathered;
+use plain::Task;
+use remote::RemoteEntries;
 
 /// Inputs whose largest entry is in this range need no scaling for single precision.
 const SINGLE_INPUTS: std::ops::Range<f64> = 1e-12..1e12;
 
 pub(super) struct Engine<T: Scalar, V: Field> {
     pub levels: Vec<CycleLevel<T, V>>,
+    /// Present for each level whose smoother sees this rank's diagonal block only.
+    remotes: Vec<Option<RemoteEntries<T, V>>>,
     /// The restriction from each level but the coarsest, and the prolongation to it.
     transfers: Vec<[Transfer<V>; 2]>,
     /// What those were packed from.
-    unpacked: Vec<[TransferMatrix<T>; 2]>,
+    links: Vec<Link<T>>,
+    /// The layout for vectors that come in the finest level's own order.
+    natural: Arc<Layout>,
     /// Present for each level below the finest that is smoothed in another division than it is restricted to.
     arrivals: Vec<Option<Arrival<V>>>,
     factor: f64,
@@ -61,9 +64,9 @@ pub(crate) enum Numbering {
 /// What a new engine may take over from an earlier one.
 pub(super) enum Reuse<T: Scalar, V: Field> {
     Nothing,
-    /// The orders and colours of a engine with the same smoother, on the same or transposed patterns.
+    /// The orders and colours of an engine with the same smoother, on the same or transposed patterns.
     Layouts(Vec<Arc<Layout>>),
-    /// A engine with the same smoother and transfers.
+    /// An engine with the same smoother and transfers.
     Memory(Engine<T, V>),
 }
 
@@ -81,78 +84,60 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             Reuse::Layouts(layouts) => (layouts, Vec::new(), Vec::new()),
             Reuse::Memory(old) => (Vec::new(), old.levels, old.transfers),
         };
-        let old_layouts: Vec<_> = old_levels
-            .iter()
-            .map(|level| level.layout.clone())
-            .collect();
-        let (mut old_levels, mut old_transfers) =
-            (old_levels.into_iter(), old_transfers.into_iter());
+        let old_layouts = Vec::from_iter(old_levels.iter().map(|level| level.layout.clone()));
+        let mut old_levels = old_levels.into_iter();
 
-        let (mut levels, mut arrivals) = (Vec::new(), Vec::new());
+        let (mut levels, mut remotes, mut arrivals) = (Vec::new(), Vec::new(), Vec::new());
         for (k, level) in hierarchy.levels().iter().enumerate() {
             let (team, working) = (level.team(), level.working());
-            let made = match team.all_ok(level.naming(|| coarsest_solver(hierarchy, k)))? {
-                Some(solver) => CycleLevel::solving(level, solver, factor),
+            let solver = team.all_ok(level.naming(|| coarsest_solver(hierarchy, k)))?;
+            let (made, remote) = match solver {
+                Some(solver) => (CycleLevel::plain(level, Task::Solve(solver), factor), None),
                 None => {
-                    // This needs all ranks, and a recipe may fail on one.
+                    // The shares need all ranks, so they come before the recipe, which may fail on one.
                     if let Some(part) = working.part() {
                         part.stale_shares();
                     }
                     let recipe = team.all_ok(level.naming(|| smoothing.recipe(working)))?;
-                    let is_algebraic = hierarchy
-                        .links
-                        .get(k)
-                        .is_some_and(|link| link.origin == Origin::Algebraic);
-                    team.all_ok(level.naming(|| {
-                        CycleLevel::smoothing(
-                            (working, is_algebraic),
-                            recipe,
-                            (factor, rounds),
-                            old_levels.next(),
-                            layouts.get(k),
-                        )
-                    }))?
+                    let is_local = !matches!(recipe, Recipe::Plain(_));
+                    let part = working.part().filter(|_| is_local);
+                    let (old, layout) = (old_levels.next(), layouts.get(k));
+                    let make =
+                        || CycleLevel::smoothing(working, recipe, (factor, rounds), old, layout);
+                    let (made, joint) = team.all_ok(level.naming(make))?;
+                    let link = hierarchy.links.get(k);
+                    let is_algebraic = link.is_some_and(|link| link.origin == Origin::Algebraic);
+                    let remote = part.map(|p| RemoteEntries::new(p, factor, is_algebraic, joint));
+                    (made, remote)
                 }
             };
-            arrivals.push(
-                level
-                    .moved()
-                    .filter(|_| k > 0 && !made.is_solver())
-                    .map(|moved| Arrival {
-                        relocation: moved.relocation.clone(),
-                        vector: Buffer::zeroed(level.unknowns()),
-                        layout: Layout::natural(level.unknowns()),
-                    }),
-            );
+            let moved = level.moved().filter(|_| k > 0 && !made.is_solver());
+            arrivals.push(moved.map(|moved| Arrival {
+                relocation: moved.relocation.clone(),
+                vector: Buffer::zeroed(level.unknowns()),
+                layout: Layout::natural(level.unknowns()),
+            }));
             levels.push(made);
+            remotes.push(remote);
         }
-        let is_unchanged = |k: usize| {
-            old_layouts
-                .get(k)
-                .is_some_and(|old| old.is_same(&levels[k].layout))
-        };
+        let is_unchanged =
+            |k: usize| k < old_layouts.len() && old_layouts[k].is_same(&levels[k].layout);
+        let mut old_transfers = old_transfers.into_iter();
         let transfers = hierarchy.links.iter().enumerate().map(|(k, link)| {
-            let (fine, coarse) = (
-                &levels[k].layout,
-                arrivals[k + 1]
-                    .as_ref()
-                    .map_or(&*levels[k + 1].layout, |arrival| &arrival.layout),
-            );
-            let kept = old_transfers
-                .next()
-                .filter(|_| is_unchanged(k) && is_unchanged(k + 1));
-            kept.unwrap_or_else(|| {
-                [
-                    link.restriction.pack(fine, coarse),
-                    link.prolongation.pack(coarse, fine),
-                ]
-            })
+            let fine = &levels[k].layout;
+            let coarse = match &arrivals[k + 1] {
+                Some(arrival) => &arrival.layout,
+                None => &*levels[k + 1].layout,
+            };
+            let (r, p) = (&link.restriction, &link.prolongation);
+            let fits = is_unchanged(k) && is_unchanged(k + 1);
+            let kept = old_transfers.next().filter(|_| fits);
+            kept.unwrap_or_else(|| [r.pack(fine, coarse), p.pack(coarse, fine)])
         });
         let transfers = transfers.collect();
-        let count = if let CoarsestKind::Sweeps(count) = hierarchy.coarsest.0 {
-            count
-        } else {
-            1
+        let count = match hierarchy.coarsest.0 {
+            CoarsestKind::Sweeps(count) => count,
+            _ => 1,
         };
         let coarsest_sweeps = Sweeps {
             count,
@@ -161,13 +146,11 @@ impl<T: Scalar, V: Field> Engine<T, V> {
             residual: false,
         };
         Ok(Self {
+            natural: Arc::new(Layout::natural(levels[0].layout.len())),
             levels,
+            remotes,
             transfers,
-            unpacked: hierarchy
-                .links
-                .iter()
-                .map(|link| [link.restriction.clone(), link.prolongation.clone()])
-                .collect(),
+            links: hierarchy.links.clone(),
             arrivals,
             factor,
             coarsest_sweeps,
@@ -176,32 +159,21 @@ impl<T: Scalar, V: Field> Engine<T, V> {
     }
 
     pub fn layouts(&self) -> Vec<Arc<Layout>> {
-        self.levels
-            .iter()
-            .map(|level| level.layout.clone())
-            .collect()
+        Vec::from_iter(self.levels.iter().map(|level| level.layout.clone()))
     }
 
     /// The size of the packed matrices, weights and transfers.
     pub fn bytes(&self) -> usize {
         let transfers = self.transfers.iter().flatten().map(Transfer::bytes);
-        self.levels
-            .iter()
-            .map(CycleLevel::bytes)
-            .chain(transfers)
-            .sum()
+        let levels = self.levels.iter().map(CycleLevel::bytes);
+        levels.chain(transfers).sum()
     }
 
     /// Makes `b` the finest right-hand side, and returns the factor that [`Self::store`] needs.
     /// Ranks would have to agree on a scale, and rely on the solver's instead.
     pub fn load(&mut self, b: &[T], numbering: Numbering, may_scale: bool) -> f64 {
+        let layout = self.layout(numbering);
         let finest = &mut self.levels[0];
-        let unchanged = Layout::natural(finest.layout.len());
-        let layout = if numbering == Numbering::Callers {
-            &*finest.layout
-        } else {
-            &unchanged
-        };
         let size = layout.import_and_measure(b, &mut finest.b);
         let is_single = size_of::<V>() < size_of::<T>();
         if !(is_single && may_scale && size.is_normal()) || SINGLE_INPUTS.contains(&size) {
@@ -213,19 +185,15 @@ impl<T: Scalar, V: Field> Engine<T, V> {
     }
 
     pub fn store(&self, x: &mut [T], numbering: Numbering, factor: f64) {
-        let finest = &self.levels[0];
-        match numbering {
-            Numbering::Callers => finest.layout.export(&finest.x, x, factor),
-            Numbering::Own => Layout::natural(x.len()).export(&finest.x, x, factor),
-        }
+        self.layout(numbering).export(&self.levels[0].x, x, factor);
     }
 
-    /// What a visit does on the coarsest level, if anything.
-    fn coarsest_visit(&self, from_zero: bool) -> Option<Sweeps> {
-        (from_zero || !self.levels[self.coarsest()].is_solver()).then_some(Sweeps {
-            from_zero,
-            ..self.coarsest_sweeps
-        })
+    /// Where the entries of the vectors that go in and out lie on the finest level.
+    fn layout(&self, numbering: Numbering) -> Arc<Layout> {
+        match numbering {
+            Numbering::Callers => self.levels[0].layout.clone(),
+            Numbering::Own => self.natural.clone(),
+        }
     }
 }
 
@@ -235,69 +203,52 @@ impl<T: Scalar, V: Field> Steps for Engine<T, V> {
     }
 
     fn smooth(&mut self, level: usize, sweeps: Sweeps) -> Result<()> {
-        self.levels[level].run(sweeps)
+        let own = &mut self.levels[level];
+        match &mut self.remotes[level] {
+            Some(remote) if cfg!(feature = "mpi") => remote.run(own, sweeps),
+            _ => own.run(sweeps),
+        }
     }
 
     fn restrict(&mut self, level: usize, residual: bool) {
-        let [fine, coarse] = self
-            .levels
-            .get_disjoint_mut([level, level + 1])
-            .expect("a level and the next");
+        let (finer, coarser) = self.levels.split_at_mut(level + 1);
+        let (fine, coarse) = (&finer[level], &mut coarser[0]);
         let x = if residual { &fine.r } else { &fine.b };
-        let apply = |y: (&mut [V], &Layout)| {
-            self.unpacked[level][0].apply(&self.transfers[level][0], (x, &fine.layout), y, false)
-        };
-        let Some(Arrival {
-            relocation,
-            vector,
-            layout,
-        }) = self.arrivals[level + 1]
-            .as_mut()
-            .filter(|_| cfg!(feature = "mpi"))
-        else {
+        let (r, packed) = (&self.links[level].restriction, &self.transfers[level][0]);
+        let apply = |y: (&mut [V], &Layout)| r.apply(packed, (x, &fine.layout), y, false);
+        let arrival = self.arrivals[level + 1].as_mut();
+        let Some(arrival) = arrival.filter(|_| cfg!(feature = "mpi")) else {
             return apply((&mut coarse.b, &coarse.layout));
         };
-        apply((vector, layout));
-        let moved = relocation.fetch.get(|row| vector[row], &mut || ());
-        moved
-            .iter()
-            .enumerate()
-            .for_each(|(row, &value)| coarse.b[coarse.layout.place(row)] = value);
+        apply((&mut arrival.vector, &arrival.layout));
+        let sent = |row: usize| arrival.vector[row];
+        let moved = arrival.relocation.fetch.get(sent, &mut || ());
+        for (row, &value) in moved.iter().enumerate() {
+            coarse.b[coarse.layout.place(row)] = value;
+        }
     }
 
     fn prolong(&mut self, level: usize, add: bool) {
-        let [fine, coarse] = self
-            .levels
-            .get_disjoint_mut([level, level + 1])
-            .expect("a level and the next");
-        let x = match self.arrivals[level + 1]
-            .as_mut()
-            .filter(|_| cfg!(feature = "mpi"))
-        {
-            Some(Arrival {
-                relocation,
-                vector,
-                layout,
-            }) => {
-                relocation.fetch.give_back(
-                    |row| coarse.x[coarse.layout.place(row)],
-                    |row, value| vector[row] = value,
-                );
-                (&vector[..], &*layout)
+        let (finer, coarser) = self.levels.split_at_mut(level + 1);
+        let (fine, coarse) = (&mut finer[level], &coarser[0]);
+        let x = match &mut self.arrivals[level + 1] {
+            Some(arrival) if cfg!(feature = "mpi") => {
+                let sent = |row: usize| coarse.x[coarse.layout.place(row)];
+                let put = |row: usize, value| arrival.vector[row] = value;
+                arrival.relocation.fetch.give_back(sent, put);
+                (&arrival.vector[..], &arrival.layout)
             }
-            None => (&coarse.x[..], &*coarse.layout),
+            _ => (&coarse.x[..], &*coarse.layout),
         };
-        self.unpacked[level][1].apply(
-            &self.transfers[level][1],
-            x,
-            (&mut fine.x, &fine.layout),
-            add,
-        );
+        let (p, packed) = (&self.links[level].prolongation, &self.transfers[level][1]);
+        p.apply(packed, x, (&mut fine.x, &fine.layout), add);
     }
 
-    fn solve_coarsest(&mut self, from_zero: bool) -> Result<()> {
-        self.coarsest_visit(from_zero)
-            .map_or(Ok(()), |sweeps| self.smooth(self.coarsest(), sweeps))
+    fn coarsest_visit(&self, from_zero: bool) -> Option<Sweeps> {
+        (from_zero || !self.levels[self.coarsest()].is_solver()).then_some(Sweeps {
+            from_zero,
+            ..self.coarsest_sweeps
+        })
     }
 }
 
@@ -310,13 +261,21 @@ fn coarsest_solver<T: Scalar>(
     Ok(match &hierarchy.coarsest.0 {
         _ if k < hierarchy.links.len() => None,
         CoarsestKind::Sweeps(_) => None,
-        CoarsestKind::Direct => match (
-            Direct::sharing(level.factors()?, usize::MAX),
-            level.partition(),
-        ) {
-            (direct, Some(rows)) => Some(Box::new(Gathered::new(direct, rows))),
-            (direct, None) => Some(Box::new(direct)),
-        },
+        CoarsestKind::Direct => {
+            let mut direct = Direct::sharing(level.factors()?, usize::MAX);
+            let Some(rows) = level.partition().cloned() else {
+                return Ok(Some(Box::new(direct)));
+            };
+            // Every rank gathers b and solves for all of x, which saves sending that back.
+            let [mut b, mut x] = [(); 2].map(|()| vec![T::zero(); rows.total()]);
+            let gathered = preconditioner_fn(move |r: &[T], z: &mut [T]| {
+                rows.gather(r, &mut b);
+                direct.apply(&b, &mut x)?;
+                z.copy_from_slice(&x[rows.own.clone()]);
+                Ok(())
+            });
+            Some(Box::new(gathered))
+        }
         CoarsestKind::Custom(make) => Some(make(level)?),
     })
 }

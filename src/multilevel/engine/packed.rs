@@ -26,18 +26,14 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
         layout: Option<&Arc<Layout>>,
     ) -> Result<Self> {
         let matrix = level.local_entries()?;
-        let permuted = (level.renumbered.as_ref())
-            .filter(|_| coloured)
-            .map(|a| &a.permuted);
+        let renumbered = level.renumbered.as_ref().filter(|_| coloured);
+        let permuted = renumbered.map(|a| &a.permuted);
         let relaxation = if let Some(a) = permuted.filter(|a| a.is_sliced_for::<V>()) {
             Relaxation::sharing(a, factor, earlier.map(|earlier| earlier.relaxation))
-        } else if let Some(Self {
-            mut relaxation,
-            matrix: old,
-        }) = earlier
-            && relaxation.refill(old.as_square(), matrix.as_square(), (factor, rounds))
+        } else if let Some(mut old) = earlier
+            && (old.relaxation).refill(old.matrix.as_square(), matrix.as_square(), (factor, rounds))
         {
-            relaxation
+            old.relaxation
         } else {
             let layout = permuted.map(PermutedMatrix::layout).or(layout);
             Relaxation::new(matrix.as_square(), coloured, (factor, rounds), layout)
@@ -66,19 +62,14 @@ impl<T: Scalar, V: Field> PackedSmoother<T, V> {
         let weights = match weights {
             Weighting::Constant(weight) => vec![T::from(weight / factor); matrix.shape().0],
             Weighting::OverDiagonal(damping) => {
-                let safeguarded = level
-                    .part()
-                    .filter(|_| coloured)
-                    .map(|part| part.safeguarded_diagonal());
+                let part = level.part().filter(|_| coloured);
+                let safeguarded = part.map(|part| part.safeguarded_diagonal());
                 if safeguarded.is_none() && relaxation.invert_diagonal(damping) {
                     return Ok(());
                 }
                 let diagonal = safeguarded.as_deref().unwrap_or(matrix.main_diagonal());
                 check_diagonal(diagonal, 0, |row| matrix.row_size(row) == 0.0)?;
-                diagonal
-                    .iter()
-                    .map(|&entry| weight(entry, factor, damping))
-                    .collect()
+                Vec::from_iter(diagonal.iter().map(|&entry| weight(entry, factor, damping)))
             }
         };
         relaxation.set_weights(&weights);

@@ -20,7 +20,7 @@ pub(super) enum Task<T: Scalar> {
     Solve(BoxedPreconditioner<T>),
 }
 
-/// Takes b, x and r.
+/// A way to run a task on b, x and r.
 type Run<T> = fn(&mut Task<T>, Sweeps, &[T], &mut [T], &mut [T]) -> Result<()>;
 
 impl<T: Scalar> PlainWorker<T> {
@@ -34,7 +34,8 @@ impl<T: Scalar> PlainWorker<T> {
 
     pub fn run<V: Field>(
         &mut self,
-        (sweeps, run): (Sweeps, Run<T>),
+        run: Run<T>,
+        sweeps: Sweeps,
         b: &[V],
         x: &mut [V],
         r: &mut [V],
@@ -65,13 +66,7 @@ impl<T: Scalar> Task<T> {
     }
 
     /// A smoother takes the vectors of a batch one by one.
-    pub fn run_on_batch(
-        &mut self,
-        sweeps: Sweeps,
-        b: &[T],
-        x: &mut [T],
-        r: &mut [T],
-    ) -> Result<()> {
+    pub fn run_batch(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
         if let Self::Solve(solver) = self {
             return solver.apply_batch(b, x);
         }
@@ -88,10 +83,8 @@ impl<T: Scalar> Task<T> {
             }
         }
         for (from, to) in [(&xs, x), (&rs, r)] {
-            batch::interleave(
-                &Vec::from_iter(from.chunks(n).map(|column| (column, 1.0))),
-                to,
-            );
+            let columns = Vec::from_iter(from.chunks(n).map(|column| (column, 1.0)));
+            batch::interleave(&columns, to);
         }
         Ok(())
     }
@@ -101,10 +94,9 @@ impl<T: Scalar> Task<T> {
             Self::Solve(solver) => return solver.apply(b, x),
             Self::Smooth(smoother, a) => (smoother, a),
         };
-        let direction = if sweeps.backward {
-            Direction::Backward
-        } else {
-            Direction::Forward
+        let direction = match sweeps.backward {
+            true => Direction::Backward,
+            false => Direction::Forward,
         };
         match (sweeps.from_zero, sweeps.count) {
             (false, _) => {}

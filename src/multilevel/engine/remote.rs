@@ -11,23 +11,29 @@ use crate::scalar::{Field, Scalar};
 use crate::sparse::Border;
 
 pub(super) struct RemoteEntries<T: Scalar, V: Field> {
-    remote: Arc<Border<T>>,
+    border: Arc<Border<T>>,
     factor: f64,
     is_thin: bool,
     /// Present if the kernels leave out the rows at the cuts.
-    pub joint: Option<JointSweep<T, V>>,
+    joint: Option<JointSweep<T, V>>,
     /// The places of b that have been changed, and what they held.
     saved: Vec<(usize, V)>,
 }
 
 impl<T: Scalar, V: Field> RemoteEntries<T, V> {
-    /// The fast rate of a cycle on nested meshes would show a lag, so only an `algebraic` level joins its sweeps.
-    pub fn new(part: &Part<T>, factor: f64, algebraic: bool) -> Self {
+    /// Only an `algebraic` level makes all its sweeps with one exchange. On nested meshes a cycle converges so fast
+    /// that the stale values would slow it.
+    pub fn new(
+        part: &Part<T>,
+        factor: f64,
+        algebraic: bool,
+        joint: Option<JointSweep<T, V>>,
+    ) -> Self {
         Self {
-            remote: part.border.clone(),
+            border: part.border.clone(),
             factor,
             is_thin: algebraic && part.has_thin_border,
-            joint: None,
+            joint,
             saved: Vec::new(),
         }
     }
@@ -38,12 +44,9 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
             None => self.run_locally(level, sweeps)?,
         }
         if sweeps.residual {
-            self.remote.add_product::<T, V>(
-                (&level.x, &level.layout),
-                (&mut level.r, &level.layout),
-                -self.factor,
-                &mut |_| (),
-            );
+            let (x, r) = (&level.x[..], &mut level.r[..]);
+            let (border, layout) = (&self.border, &*level.layout);
+            border.add_product::<T, V>((x, layout), (r, layout), -self.factor, &mut |_| ());
         }
         Ok(())
     }
@@ -61,58 +64,45 @@ impl<T: Scalar, V: Field> RemoteEntries<T, V> {
             ..sweeps
         };
         let clears = sweeps.from_zero && (sweeps.backward || sweeps.count == 0);
-        level.run_locally(local(0, clears, false))?;
+        level.run(local(0, clears, false))?;
         for sweep in 0..sweeps.count {
             if sweeps.backward {
                 joint.sweep(&level.layout, &level.b, &mut level.x, true);
             }
-            level.run_locally(local(1, sweeps.from_zero && !clears && sweep == 0, false))?;
+            level.run(local(1, sweeps.from_zero && !clears && sweep == 0, false))?;
             if !sweeps.backward {
                 joint.sweep(&level.layout, &level.b, &mut level.x, false);
             }
         }
-        level.run_locally(local(0, false, sweeps.residual))
+        level.run(local(0, false, sweeps.residual))
     }
 
     /// One sweep at a time, each with the other ranks' latest values. Within a thin border all go in one pass.
     fn run_locally(&mut self, level: &mut CycleLevel<T, V>, sweeps: Sweeps) -> Result<()> {
-        let Self {
-            remote,
-            factor,
-            is_thin,
-            saved,
-            ..
-        } = self;
-        let together = if *is_thin {
-            sweeps.count
-        } else {
-            sweeps.count.min(1)
-        };
+        let most = if self.is_thin { usize::MAX } else { 1 };
+        let together = sweeps.count.min(most);
         for sweep in (0..sweeps.count.max(1)).step_by(together.max(1)) {
             let from_zero = sweeps.from_zero && sweep == 0;
             let residual = sweeps.residual && sweep + together >= sweeps.count;
             if !from_zero && sweeps.count > 0 {
-                let ghosts = remote.ghosts.get(
-                    |row| level.x[level.layout.place(row)].cast::<T>(),
-                    &mut || (),
-                );
-                for (row, sum) in remote.products(&ghosts) {
+                let sent = |row: usize| level.x[level.layout.place(row)].cast::<T>();
+                let ghosts = self.border.ghosts.get(sent, &mut || ());
+                for (row, sum) in self.border.products(&ghosts) {
                     let place = level.layout.place(row);
-                    saved.push((place, level.b[place]));
-                    level.b[place] -= sum.scaled(*factor).cast();
+                    self.saved.push((place, level.b[place]));
+                    level.b[place] -= sum.scaled(self.factor).cast();
                 }
             }
-            level.run_locally(Sweeps {
+            level.run(Sweeps {
                 count: together,
                 from_zero,
                 residual,
                 ..sweeps
             })?;
-            for (place, original) in saved.drain(..) {
+            for (place, original) in self.saved.drain(..) {
                 level.r[place] += original - std::mem::replace(&mut level.b[place], original);
             }
         }
-
         Ok(())
     }
 }

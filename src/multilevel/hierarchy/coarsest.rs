@@ -1,9 +1,9 @@
 //! The choice of how the coarsest level is solved.
 
-use crate::krylov::{InnerSolve, Method, Stopping};
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::krylov::{InnerSolve, Method, Stopping};
 use crate::level::Level;
 use crate::operator::{BoxedPreconditioner, Preconditioner};
 use crate::scalar::{Scalar, precompiled};
@@ -44,28 +44,22 @@ impl<T: Scalar> Coarsest<T> {
     /// By a Krylov method, scaled by the diagonal, until the relative residual is `tolerance` or
     /// `max_iterations` are spent. The cycle is then not linear, so GMRES around it becomes flexible.
     pub fn krylov(method: Method, tolerance: f64, max_iterations: usize) -> Self {
+        let stopping = Stopping {
+            tolerance,
+            atol: 0.0,
+            max_iterations,
+        };
         precompiled!(|method: Method, stopping: Stopping| -> Coarsest<T> {
             Coarsest::iterated(method, stopping, None)
-        })(
-            method,
-            Stopping {
-                tolerance,
-                atol: 0.0,
-                max_iterations,
-            },
-        )
+        })(method, stopping)
     }
 
     /// The same, scaled by another `diagonal`.
     pub(crate) fn iterated(method: Method, stopping: Stopping, diagonal: Option<Vec<T>>) -> Self {
         Self::custom(move |level| {
             stopping.check()?;
-            Ok(InnerSolve::new(
-                level.operator.clone(),
-                diagonal.clone(),
-                method,
-                stopping,
-            ))
+            let a = level.operator.clone();
+            Ok(InnerSolve::new(a, diagonal.clone(), method, stopping))
         })
     }
 

@@ -36,11 +36,9 @@ impl<T: Scalar> Hierarchy<T> {
     /// The same with a matrix that is corrected for a wave on the coarsest level, which must not be the finest.
     pub(crate) fn with_last_matrix(&self, matrix: Divided<T>, dispersion: f64) -> Result<Self> {
         let last = self.links.len();
-        let link = Link {
-            origin: self.links[last - 1].origin.matched(),
-            dispersion: Some(dispersion),
-            ..self.links[last - 1].clone()
-        };
+        let mut link = self.links[last - 1].clone();
+        link.origin = link.origin.matched();
+        link.dispersion = Some(dispersion);
         self.section(0, last - 1)
             .with(link, Level::from_rows(last, matrix))
     }
@@ -63,26 +61,18 @@ impl<T: Scalar> Hierarchy<T> {
     pub fn to_complex(&self) -> Result<Hierarchy<Complex64>> {
         precompiled!(|this: &Hierarchy<T>| -> Result<Hierarchy<Complex64>> {
             let link = |link: &Link<T>| Link {
+                prolongation: link.prolongation.to_complex(),
+                restriction: link.restriction.to_complex(),
+                origin: link.origin,
                 structure: link.structure.clone(),
                 has_blocks: link.has_blocks,
-                ..Link::new(
-                    link.prolongation.to_complex(),
-                    link.restriction.to_complex(),
-                    link.origin,
-                )
+                dispersion: None,
             };
-            let parts = this
-                .levels
-                .iter()
-                .map(Level::to_complex)
-                .collect::<Option<_>>()
-                .zip(this.coarsest.cast());
-            let (levels, coarsest) = parts.ok_or_else(|| {
-                Error::Unsupported(
-                "only a hierarchy of matrices with a built-in coarsest solver can be made complex"
-                    .into(),
-            )
-            })?;
+            let levels: Option<_> = this.levels.iter().map(Level::to_complex).collect();
+            let Some((levels, coarsest)) = levels.zip(this.coarsest.cast()) else {
+                let message = "only a hierarchy of matrices with a built-in coarsest solver can be made complex";
+                return Err(Error::Unsupported(message.into()));
+            };
             Ok(Hierarchy {
                 levels,
                 links: this.links.iter().map(link).collect(),
@@ -106,12 +96,14 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// The same for a new `finest` level.
     pub(crate) fn refreshed_for(&self, finest: Level<T>) -> Result<Self> {
-        if self.is_matched() {
-            return Err(Error::Unsupported("a hierarchy that was matched to a wave cannot be refreshed; refresh the one it came from, and match that".into()));
+        let message = if self.is_matched() {
+            "a hierarchy that was matched to a wave cannot be refreshed; refresh the one it came from, and match that"
         } else if self.links.iter().any(|link| link.origin == Origin::Given) {
-            return Err(Error::Unsupported("a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew".into()));
-        }
-        self.refreshed_below(&Self::of_level(finest))
+            "a hierarchy with the caller's own coarse operators cannot be refreshed; build it anew"
+        } else {
+            return self.refreshed_below(&Self::of_level(finest));
+        };
+        Err(Error::Unsupported(message.into()))
     }
 
     /// The same, where the first levels for the new matrix have been formed already.
@@ -136,7 +128,6 @@ impl<T: Scalar> Hierarchy<T> {
         let link = |link: &Link<T>| Link {
             prolongation: link.restriction.adjoint(),
             restriction: link.prolongation.adjoint(),
-
             ..link.clone()
         };
         Self {

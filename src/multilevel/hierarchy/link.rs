@@ -1,7 +1,6 @@
 //! What joins a level to the next coarser one.
 
 use crate::level::Structure;
-
 use crate::scalar::Scalar;
 use crate::sparse::TransferMatrix;
 
@@ -10,7 +9,7 @@ pub(crate) struct Link<T: Scalar> {
     pub prolongation: TransferMatrix<T>,
     pub restriction: TransferMatrix<T>,
     pub origin: Origin,
-    /// That of the coarser level.
+    /// The structure of the coarser level.
     pub structure: Structure,
     /// Whether the transfers consist of dense blocks between the nodes of the two levels.
     pub has_blocks: bool,

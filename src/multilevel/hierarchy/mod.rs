@@ -12,12 +12,10 @@ pub(crate) use link::{Link, Origin};
 
 use crate::error::{Error, Result};
 use crate::kernel::{BsrMatrix, Nodes};
-use crate::level::Level;
-use crate::level::Structure;
+use crate::level::{Level, Structure};
 use crate::operator::LinearOperator;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::Storage;
-use crate::sparse::{Divided, Matrix, Renumbered, ToMatrix, TransferMatrix};
+use crate::sparse::{Divided, Matrix, Renumbered, Storage, ToMatrix, TransferMatrix};
 use prolongations::{arrange, leave_out_constraints};
 
 use std::sync::Arc;
@@ -67,12 +65,12 @@ impl<T: Scalar> Hierarchy<T> {
         let checked = prolongations.iter().enumerate().map(|(k, p)| {
             TransferMatrix::of(p).map_err(|error| error.at(format_args!("prolongation {}", k + 1)))
         });
-        precompiled!(|a: Matrix<T>,
-                      prolongations: Vec<TransferMatrix<T>>|
-         -> Result<Hierarchy<T>> {
-            let prolongations = arrange(a.shape().0, prolongations)?;
-            Hierarchy::of_prolongations(a.into(), prolongations)
-        })(a, checked.collect::<Result<_>>()?)
+        precompiled!(
+            |a: Matrix<T>, list: Vec<TransferMatrix<T>>| -> Result<Hierarchy<T>> {
+                let prolongations = arrange(a.shape().0, list)?;
+                Hierarchy::of_prolongations(a.into(), prolongations)
+            }
+        )(a, checked.collect::<Result<_>>()?)
     }
 
     /// The same for prolongations that are known to fit.
@@ -91,9 +89,9 @@ impl<T: Scalar> Hierarchy<T> {
             if let Some(moved) = hierarchy.last().moved() {
                 prolongation = prolongation.with_rows_moved(&moved.relocation);
             }
-            let restriction = prolongation.restriction(|| hierarchy.finest().operator().symmetry());
-            hierarchy =
-                hierarchy.with_product(Link::new(prolongation, restriction, Origin::Galerkin))?;
+            let restriction = hierarchy.restriction_for(&prolongation);
+            let link = Link::new(prolongation, restriction, Origin::Galerkin);
+            hierarchy = hierarchy.with_product(link)?;
         }
         Ok(hierarchy)
     }
@@ -136,11 +134,8 @@ impl<T: Scalar> Hierarchy<T> {
         prolongation: &impl ToMatrix<Scalar: Into<T>>,
         restriction: &impl ToMatrix<Scalar: Into<T>>,
     ) -> Result<Self> {
-        self.with_operator(
-            operator,
-            TransferMatrix::of(prolongation)?,
-            Some(TransferMatrix::of(restriction)?),
-        )
+        let p = TransferMatrix::of(prolongation)?;
+        self.with_operator(operator, p, Some(TransferMatrix::of(restriction)?))
     }
 
     fn with_operator(
@@ -165,6 +160,11 @@ impl<T: Scalar> Hierarchy<T> {
         })(self, level, prolongation, restriction)
     }
 
+    /// Pᵀ, or Pᴴ if P is complex and A is not complex symmetric.
+    fn restriction_for(&self, prolongation: &TransferMatrix<T>) -> TransferMatrix<T> {
+        prolongation.restriction(|| self.finest().operator().symmetry())
+    }
+
     /// The link to a further level of `coarse` unknowns, if the transfers have the shapes for that.
     pub(crate) fn checked_link(
         &self,
@@ -173,20 +173,17 @@ impl<T: Scalar> Hierarchy<T> {
         coarse: usize,
         origin: Origin,
     ) -> Result<Link<T>> {
-        let restriction = restriction
-            .unwrap_or_else(|| prolongation.restriction(|| self.finest().operator().symmetry()));
+        let restriction = restriction.unwrap_or_else(|| self.restriction_for(&prolongation));
         let (fine, index) = (self.last().working().unknowns(), self.levels.len());
-        for (name, transfer, needed) in [
+        for (name, transfer, (m, n)) in [
             ("prolongation", &prolongation, (fine, coarse)),
             ("restriction", &restriction, (coarse, fine)),
         ] {
             let (rows, cols) = transfer.shape();
-            if (rows, cols) != needed {
+            if (rows, cols) != (m, n) {
+                let finer = index - 1;
                 return Err(Error::Shape(format!(
-                    "the {name} between levels {} and {index} is {rows} × {cols}, but has to be {} × {}",
-                    index - 1,
-                    needed.0,
-                    needed.1
+                    "the {name} between levels {finer} and {index} is {rows} × {cols}, but has to be {m} × {n}"
                 )));
             }
         }
@@ -204,35 +201,25 @@ impl<T: Scalar> Hierarchy<T> {
         link: Link<T>,
         blocks: Option<Arc<BsrMatrix<T>>>,
     ) -> Result<Self> {
-        let (index, a) = (self.levels.len(), self.last().working().rows()?);
+        let (index, working) = (self.levels.len(), self.last().working());
+        let a = working.rows()?;
         let (r, p) = (&link.restriction, &link.prolongation);
         let product = match link.structure.nodes.as_ref().filter(|_| link.has_blocks) {
             None => TransferMatrix::galerkin(r, &a, p),
             Some(coarse) => {
                 let single = || Arc::new(Nodes::consecutive(a.local.shape().0, 1));
-                let fine = self
-                    .last()
-                    .working()
-                    .structure
-                    .nodes
-                    .clone()
-                    .unwrap_or_else(single);
+                let fine = working.structure.nodes.clone().unwrap_or_else(single);
                 let product =
                     TransferMatrix::galerkin_by_blocks(r, (&a, blocks), p, [&fine, coarse]);
-                let rows = Matrix::from_product(Storage::Csr(
-                    product.blocks.to_csr([coarse, &product.nodes]),
-                ));
+                let rows = product.blocks.to_csr([coarse, &product.nodes]);
+                let rows = Matrix::from_product(Storage::Csr(rows));
                 drop(product.blocks);
-                a.team()
-                    .all_ok(rows)
-                    .map(|rows| Divided::split(rows, [&product.by_unknowns; 2]))
+                let rows = a.team().all_ok(rows);
+                rows.map(|rows| Divided::split(rows, [&product.by_unknowns; 2]))
             }
         };
-        let product = product.map_err(|error| {
-            error.at(format_args!(
-                "the Galerkin product for level {index} overflows"
-            ))
-        })?;
+        let place = format_args!("the Galerkin product for level {index} overflows");
+        let product = product.map_err(|error| error.at(place))?;
         let product = TransferMatrix::without_rounding(product, (r, &a, p))?;
         self.with(link, Level::from_rows(index, product))
     }
@@ -277,9 +264,8 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// Whether its coarsest level has been matched to a wave.
     pub(crate) fn is_matched(&self) -> bool {
-        self.links
-            .iter()
-            .any(|link| matches!(link.origin, Origin::Matched { .. }))
+        let is_matched = |link: &Link<T>| matches!(link.origin, Origin::Matched { .. });
+        self.links.iter().any(is_matched)
     }
 
     /// Whether the two share their very prolongations and restrictions.
@@ -317,23 +303,13 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// The prolongation to `level` from the next coarser one, if there is one and it is not distributed.
     pub fn prolongation(&self, level: usize) -> Option<Matrix<T>> {
-        Some(
-            self.links
-                .get(level)
-                .filter(|link| !link.prolongation.is_distributed())?
-                .prolongation
-                .to_matrix(),
-        )
+        let link = self.links.get(level)?;
+        (!link.prolongation.is_distributed()).then(|| link.prolongation.to_matrix())
     }
 
     /// The restriction from `level` to the next coarser one, if there is one and it is not distributed.
     pub fn restriction(&self, level: usize) -> Option<Matrix<T>> {
-        Some(
-            self.links
-                .get(level)
-                .filter(|link| !link.prolongation.is_distributed())?
-                .restriction
-                .to_matrix(),
-        )
+        let link = self.links.get(level)?;
+        (!link.prolongation.is_distributed()).then(|| link.restriction.to_matrix())
     }
 }

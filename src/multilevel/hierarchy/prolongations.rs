@@ -15,14 +15,11 @@ pub(super) fn arrange<T: Scalar>(
     // The first misfit, and the unknowns of the level that it does not fit.
     let misfit = |prolongations: &[TransferMatrix<T>]| {
         let mut fine = unknowns;
-        prolongations
-            .iter()
-            .map(TransferMatrix::shape)
-            .enumerate()
-            .find_map(|(k, (rows, cols))| {
-                let expected = std::mem::replace(&mut fine, rows.min(cols));
-                (rows.max(cols) != expected).then_some((k, expected, rows, cols))
-            })
+        let shapes = prolongations.iter().map(TransferMatrix::shape);
+        shapes.enumerate().find_map(|(k, (rows, cols))| {
+            let expected = std::mem::replace(&mut fine, rows.min(cols));
+            (rows.max(cols) != expected).then_some((k, expected, rows, cols))
+        })
     };
     if let Some((level, fine, rows, cols)) = misfit(&prolongations) {
         prolongations.reverse();
@@ -34,10 +31,8 @@ pub(super) fn arrange<T: Scalar>(
             )));
         }
     }
-    prolongations
-        .into_iter()
-        .map(TransferMatrix::upright)
-        .collect()
+    let upright = prolongations.into_iter().map(TransferMatrix::upright);
+    upright.collect()
 }
 
 /// Zeroes the rows of P where A has an identity row that is too small to count in PᵀAP. The coarse
@@ -54,13 +49,8 @@ pub(super) fn leave_out_constraints<T: Scalar>(
     let is_constraint = |(row, diagonal): (usize, &T)| {
         !diagonal.is_zero() && diagonal.size() < weak && a.is_identity_row(row)
     };
-    let constraints = Vec::from_iter(
-        a.local
-            .main_diagonal()
-            .iter()
-            .enumerate()
-            .map(is_constraint),
-    );
+    let diagonal = a.local.main_diagonal();
+    let constraints = Vec::from_iter(diagonal.iter().enumerate().map(is_constraint));
     if a.team().any(constraints.contains(&true)) {
         *p = p.without_rows(&constraints)?;
     }

@@ -9,13 +9,8 @@ use crate::scalar::Scalar;
 impl<T: Scalar> Hierarchy<T> {
     /// The unknowns of all levels over those of the finest.
     pub fn grid_complexity(&self) -> f64 {
-        complexity(
-            &self
-                .levels
-                .iter()
-                .map(Level::total_unknowns)
-                .collect::<Vec<_>>(),
-        )
+        let unknowns = self.levels.iter().map(Level::total_unknowns);
+        complexity(&Vec::from_iter(unknowns))
     }
 
     /// The non-zero entries of all levels over those of the finest, if all are matrices.
@@ -32,21 +27,12 @@ fn complexity(counts: &[usize]) -> f64 {
 /// A table of the levels.
 impl<T: Scalar> fmt::Display for Hierarchy<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "level    unknowns    nonzeros{}",
-            self.finest().partition().map_or("", |_| "  ranks")
-        )?;
+        let ranks = self.finest().partition().map_or("", |_| "  ranks");
+        write!(f, "level    unknowns    nonzeros{ranks}")?;
         for level in &self.levels {
-            let nonzeros = level
-                .nonzeros()
-                .map_or("-".into(), |count| count.to_string());
-            write!(
-                f,
-                "\n{:>5} {:>11} {nonzeros:>11}",
-                level.index(),
-                level.total_unknowns()
-            )?;
+            let (index, unknowns) = (level.index(), level.total_unknowns());
+            let nonzeros = level.nonzeros().map_or("-".into(), |n| n.to_string());
+            write!(f, "\n{index:>5} {unknowns:>11} {nonzeros:>11}")?;
             if let Some(part) = level.working().part() {
                 write!(f, " {:>6}", part.border.rows.active_ranks())?;
             }
