@@ -71,6 +71,7 @@ mod sparse;
 mod subspace;
 mod sweep;
 mod system;
+mod tree;
 mod wave;
 
 pub use analysis::{
@@ -83,6 +84,7 @@ pub use factor::{Direct, Ilu, Prediction};
 pub use kernel::CsrIndex;
 pub use krylov::{BiCgStab, Cg, Gmres, Method, Stationary};
 pub use level::Level;
+pub use maxwell::{AuxiliarySpace, Maxwell, discrete_gradient};
 pub use multilevel::{Coarsest, Cycle, Hierarchy, Multigrid, Precision};
 pub use num_complex::Complex64;
 pub use operator::{
@@ -99,7 +101,6 @@ pub use smoother::{Jacobi, SmootherKind, Smoothing};
 pub use solver::settings;
 pub use solver::{Operation, Options, Solver};
 pub use sparse::{Csr, Matrix, Symmetry, ToMatrix};
-
-pub use maxwell::{AuxiliarySpace, Maxwell, discrete_gradient};
 pub use sweep::{Sweep, SweepPoint};
+pub use tree::PlanTree;
 pub use wave::Wave;

@@ -10,6 +10,7 @@ use crate::kernel::{Buffer, batch};
 use crate::operator::{Preconditioner, check_lengths};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
+use crate::tree::PlanTree;
 
 /// Columns that go through the factors together.
 const BATCH: usize = 16;
@@ -147,6 +148,10 @@ impl<T: Scalar> Direct<T> {
 }
 
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("direct", "a direct solve")
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_lengths("the factored matrix", self.factors.matrix.shape(), r, z)?;
         z.copy_from_slice(r);

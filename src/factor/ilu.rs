@@ -11,6 +11,7 @@ use crate::operator::{Preconditioner, check_lengths};
 use crate::progress;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, ToMatrix};
+use crate::tree::PlanTree;
 
 /// The diagonal stays the pivot unless it is this much smaller than the row's largest entry.
 const PIVOT_THRESHOLD: f64 = 0.1;
@@ -225,6 +226,10 @@ impl<T: Scalar> WorkRow<T> {
 }
 
 impl<T: Scalar> Preconditioner<T> for Ilu<T> {
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("ilu", "incomplete LU")
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(|this: &mut Ilu<T>, r: &[T], z: &mut [T]| -> Result<()> {
             let y = &mut this.y;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Stopping;
 use super::context::{Context, Exit, Workspace};
-use super::system::{Iterate, System};
+use super::system::{Iterate, SymmetricForm, System};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Preconditioner, check_team};
@@ -42,6 +42,7 @@ pub(crate) struct Brief {
     pub adds_null_vectors: bool,
     /// With these, all residuals are measured with each row times its weight.
     pub weights: Option<Arc<Buffer<f64>>>,
+    pub symmetric_form: Option<SymmetricForm>,
 }
 
 pub(crate) struct Driver<T: Scalar> {
@@ -100,6 +101,7 @@ impl<T: Scalar> Driver<T> {
             self.stopping,
             &mut self.work,
         );
+        context.symmetric_form = self.brief.symmetric_form.clone();
         team.agree(recurrence.prepare(&mut context, b.len()))?;
         let r = self.residual.fit(b.len());
         let mut report = iterate(recurrence, (&mut context, &self.brief), r, x)?;

@@ -9,10 +9,12 @@ use crate::level::SharedOperator;
 use crate::operator::Preconditioner;
 use crate::scalar::Scalar;
 use crate::sparse::inverse_or_zero;
+use crate::tree::PlanTree;
 
 pub(crate) struct InnerSolve<T: Scalar> {
     a: SharedOperator<T>,
     scaling: Scaling,
+    method: Method,
     solver: AnySolver<T>,
     stopping: Stopping,
 }
@@ -35,6 +37,7 @@ impl<T: Scalar> InnerSolve<T> {
         Self {
             scaling: Scaling(Buffer::from_fn(a.unknowns(), weight)),
             a,
+            method,
             solver: AnySolver::new(method, None, None),
             stopping,
         }
@@ -42,6 +45,14 @@ impl<T: Scalar> InnerSolve<T> {
 }
 
 impl<T: Scalar> Preconditioner<T> for InnerSolve<T> {
+    fn tree(&self) -> PlanTree {
+        let (method, tolerance) = (self.method, self.stopping.tolerance);
+        PlanTree::new(
+            "jacobi",
+            format!("{method} with the diagonal, to {tolerance:e}"),
+        )
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         z.fill(T::zero());
         let outcome = self.solver.solve(

@@ -1,9 +1,14 @@
 //! The system that a driver solves.
 
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
 use crate::error::Result;
+use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Team, check_finite};
 use crate::scalar::Scalar;
-use crate::sparse::{Matrix, Renumbered};
+use crate::sparse::{Matrix, Renumbered, Symmetry};
 
 /// The system being solved.
 #[derive(Clone, Copy)]
@@ -17,6 +22,14 @@ pub(crate) struct System<'a, T: Scalar> {
     pub is_shared: bool,
     pub team: &'a dyn Team,
     pub b: &'a [T],
+}
+
+/// The symmetry that a solve may take A to have, though its entries lack that.
+#[derive(Clone)]
+pub(crate) struct SymmetricForm {
+    pub symmetry: Symmetry,
+    /// The diagonal of a W for which uᵀWAv or uᴴWᴴAv has it, unless W = I.
+    pub weights: Option<Arc<Buffer<Complex64>>>,
 }
 
 /// A matrix, and the numbering that a solve is to work in.

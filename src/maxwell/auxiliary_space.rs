@@ -16,6 +16,7 @@ use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
 use crate::operator::{Preconditioner, apply_to_either, check_lengths};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix, opposes};
+use crate::tree::PlanTree;
 use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
 
 /// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
@@ -344,11 +345,6 @@ impl<T: Scalar> AuxiliarySpace<T> {
         })(self)
     }
 
-    /// The levels for each component of the vector fields, and last those for the gradients.
-    pub(crate) fn nodal_levels(&self) -> &[Hierarchy<T>] {
-        &self.nodal
-    }
-
     /// The precision in use now.
     pub(crate) fn precision(&self) -> Precision {
         self.field_cycle.precision()
@@ -463,6 +459,12 @@ fn without_rounding<T: Scalar>(a: &Divided<T>) -> Result<Divided<T>> {
 }
 
 impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("auxiliary-space", "auxiliary spaces")
+            .with("for the gradients", self.gradient_cycle.tree())
+            .with("for the edges", self.field_cycle.tree())
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(
             |this: &mut AuxiliarySpace<T>, r: &[T], z: &mut [T]| -> Result<()> {

@@ -11,6 +11,7 @@ use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Precision};
 use crate::operator::{LinearOperator, Preconditioner, apply_to_either};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Multiplier, TransferMatrix};
+use crate::tree::PlanTree;
 
 /// The shift of the nodal matrices, which may be singular. It bounds what their cycles can make of the
 /// rounding of single precision.
@@ -161,6 +162,15 @@ struct ComponentSweep<T: Scalar> {
 }
 
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
+    fn tree(&self) -> PlanTree {
+        let sweep = PlanTree::new(
+            "block",
+            "symmetric Gauss–Seidel over the components of the nodal fields",
+        );
+        (self.cycles.iter().zip(["x", "y", "z"]))
+            .fold(sweep, |sweep, (cycle, axis)| sweep.with(axis, cycle.tree()))
+    }
+
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
         let (vertices, n, last) = (
             self.matrix.vertices.own,

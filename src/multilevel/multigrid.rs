@@ -12,6 +12,7 @@ use crate::operator::{Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Field, Scalar, power_of_two_near, precompiled};
 use crate::smoother::Smoothing;
 use crate::sparse::{Renumbered, size_range_over};
+use crate::tree::PlanTree;
 
 /// Single precision is tried only if row sizes span less than this over all levels. Centred, they then lie
 /// between 10⁻⁸ and 10⁸, so that products of a few stay within its range.
@@ -302,6 +303,40 @@ fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option
 }
 
 impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
+    fn tree(&self) -> PlanTree {
+        precompiled!(|this: &Multigrid<T>| -> PlanTree {
+            let levels = this.hierarchy.levels();
+            let sizes = Vec::from_iter(
+                levels
+                    .iter()
+                    .map(|level| level.total_unknowns().to_string()),
+            );
+            let (cycle, smoother) = (this.cycle.describe(), this.smoothing.name);
+            let mut tree = PlanTree::new(
+                "multigrid",
+                format!(
+                    "{cycle}, {smoother} smoother, on {} unknowns",
+                    sizes.join(" > ")
+                ),
+            );
+            for (k, level) in levels.iter().enumerate() {
+                let part = this
+                    .engine
+                    .as_ref()
+                    .and_then(|engine| with_engine!(engine, |engine| engine.levels[k].tree()));
+                let role = format!("level {k} of {} unknowns", level.total_unknowns());
+                if k + 1 == levels.len() && this.hierarchy.coarsest.is_direct() {
+                    tree = tree.with(role, PlanTree::new("direct", "a direct solve"));
+                } else if let Some(part) =
+                    part.filter(|_| k + 1 == levels.len() || smoother == "custom")
+                {
+                    tree = tree.with(role, part);
+                }
+            }
+            tree
+        })(self)
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         self.precondition(r, z, 1)
     }

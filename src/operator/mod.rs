@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, vector};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, ToMatrix, kind_of_non_finite};
+use crate::tree::PlanTree;
 
 /// A square linear map. Sparse matrices are operators; implement the first two methods, or use
 /// [`operator_fn`], for one that has no matrix.
@@ -130,6 +131,12 @@ pub trait Preconditioner<T: Scalar> {
         Ok(false)
     }
 
+    /// What it is, and what it is made of.
+    #[doc(hidden)]
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("custom", "the caller's preconditioner")
+    }
+
     /// Whether B = I, which the solvers replace by a row scaling where rows are badly scaled.
     #[doc(hidden)]
     fn is_identity(&self) -> bool {
@@ -170,6 +177,10 @@ pub(crate) type BoxedPreconditioner<T> = Box<dyn Preconditioner<T> + Send>;
 pub struct Identity;
 
 impl<T: Scalar> Preconditioner<T> for Identity {
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("none", "no preconditioner")
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_lengths("the preconditioner", (r.len(), r.len()), r, z)?;
         precompiled!(|z: &mut [T], r: &[T]| -> () { vector::copy(z, r) })(z, r);
@@ -206,6 +217,12 @@ pub trait Smoother<T: Scalar> {
     /// Whether a sweep is linear in b and x, as [`Preconditioner::is_linear`] asks of the cycle.
     fn is_linear(&self) -> bool {
         true
+    }
+
+    /// What it is made of.
+    #[doc(hidden)]
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("custom", "the caller's smoother")
     }
 }
 

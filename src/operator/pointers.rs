@@ -6,6 +6,7 @@ use super::{Direction, LinearOperator, Preconditioner, Smoother, Team};
 use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, Symmetry};
+use crate::tree::PlanTree;
 
 macro_rules! shared {
     ($($pointer:ty),*) => {$(
@@ -45,6 +46,9 @@ shared!(&A, Box<A>, Arc<A>);
 macro_rules! exclusive {
     ($($pointer:ty),*) => {$(
         impl<T: Scalar, B: Preconditioner<T> + ?Sized> Preconditioner<T> for $pointer {
+            fn tree(&self) -> PlanTree {
+                (**self).tree()
+            }
             fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
                 (**self).apply(r, z)
             }
@@ -57,25 +61,24 @@ macro_rules! exclusive {
             fn is_identity(&self) -> bool {
                 (**self).is_identity()
             }
-
             fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
                 (**self).apply_batch(r, z)
             }
-
             fn guess_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
                 (**self).guess_batch(b, x)
             }
-
             fn can_guess(&self) -> bool {
                 (**self).can_guess()
             }
-
             fn guess(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
                 (**self).guess(b, x)
             }
         }
 
         impl<T: Scalar, B: Smoother<T> + ?Sized> Smoother<T> for $pointer {
+            fn tree(&self) -> PlanTree {
+                (**self).tree()
+            }
             fn sweep(&mut self, b: &[T], x: &mut [T], direction: Direction) -> Result<()> {
                 (**self).sweep(b, x, direction)
             }

@@ -71,10 +71,7 @@ impl<T: Scalar> Family<T> for Matched {
     }
 
     fn describe(&self, plan: &Plan) -> String {
-        multigrid::describe(
-            plan,
-            format_args!("V({0},{0}) matched to the wave", plan.sweeps),
-        )
+        multigrid::describe(plan, " matched to the wave")
     }
 
     fn recognises(&self, _: PreconditionerKind, task: &Task<T>) -> Result<bool> {
@@ -173,10 +170,7 @@ impl<T: Scalar> Family<T> for Shifted {
     }
 
     fn describe(&self, plan: &Plan) -> String {
-        multigrid::describe(
-            plan,
-            format_args!("V({0},{0}) on the shifted Laplacian", plan.sweeps),
-        )
+        multigrid::describe(plan, " on the shifted Laplacian")
     }
 
     fn suits(&self, task: &Task<T>) -> Result<bool> {

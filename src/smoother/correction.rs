@@ -7,6 +7,7 @@ use crate::kernel::{Buffer, vector};
 use crate::level::{Level, SharedOperator};
 use crate::operator::{BoxedPreconditioner, Direction, LinearOperator, Preconditioner, Smoother};
 use crate::scalar::{Scalar, precompiled};
+use crate::tree::PlanTree;
 
 pub(super) fn by<T: Scalar>(
     level: &Level<T>,
@@ -34,6 +35,10 @@ struct Correction<T: Scalar> {
 }
 
 impl<T: Scalar> Smoother<T> for Correction<T> {
+    fn tree(&self) -> PlanTree {
+        self.inverse.tree()
+    }
+
     fn sweep(&mut self, b: &[T], x: &mut [T], _: Direction) -> Result<()> {
         let [r, z] = self.vectors.each_mut().map(|vector| vector.fit(b.len()));
         self.a.apply(x, r)?;

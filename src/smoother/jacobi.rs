@@ -7,6 +7,7 @@ use crate::level::Level;
 use crate::operator::{LinearOperator, Preconditioner, check_finite, check_lengths};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{check_diagonal, inverse_or_zero};
+use crate::tree::PlanTree;
 
 pub(super) const PROPERTIES: Properties = Properties {
     default_damping: 0.5,
@@ -86,6 +87,10 @@ impl<T: Scalar> Jacobi<T> {
 }
 
 impl<T: Scalar> Preconditioner<T> for Jacobi<T> {
+    fn tree(&self) -> PlanTree {
+        PlanTree::new("jacobi", "jacobi")
+    }
+
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         precompiled!(|this: &Jacobi<T>, r: &[T], z: &mut [T]| -> Result<()> {
             let n = this.inverse.len();

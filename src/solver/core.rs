@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::accuracy::{Limits, Survey};
+use super::goal::Limits;
 use super::iterates::Iterates;
 use super::options::Options;
+use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::factor::Prediction;
 use crate::kernel::Recycler;
@@ -19,6 +20,7 @@ use crate::scalar::Scalar;
 use crate::scheme::{Inverse, Plan, Scheme, Task};
 use crate::sparse::Symmetry;
 use crate::system::System;
+use crate::tree::PlanTree;
 
 pub(crate) struct Core<T: Scalar> {
     /// That for the present matrix.
@@ -113,6 +115,18 @@ impl<T: Scalar> Core<T> {
             .as_ref()
             .map_or(plan.precision, |inverse| inverse.precision());
         Plan { precision, ..plan }
+    }
+
+    pub(super) fn tree(&self) -> PlanTree {
+        let plan = self.plan();
+        let mut root = PlanTree::new(plan.preconditioner.name(), plan.to_string());
+        match self.inverse.as_ref().map(|inverse| inverse.tree()) {
+            Some(own) if self.scheme.properties().is_given => {
+                root = root.with("preconditioner", own)
+            }
+            built => root.parts = built.map_or(Vec::new(), |built| built.parts),
+        }
+        root
     }
 
     pub(super) fn seems_singular(&self) -> bool {

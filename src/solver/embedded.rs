@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::accuracy::Demand;
 use super::core::Core;
+use super::goal::Demand;
 use super::{Operation, Options, Solver};
 use crate::error::{Error, Result};
 use crate::level::Effort;
@@ -205,11 +205,12 @@ fn factor_if_cheaper<T: Scalar>(core: &mut Core<T>, spent: f64) -> Result<bool> 
 /// What it does, and on which levels.
 impl<T: Scalar> fmt::Display for Embedded<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let plan = self.solver.plan();
-        match self.is_one_application() {
-            true => writeln!(f, "{}", plan.describe_preconditioner())?,
-            false => writeln!(f, "a solve to {:.0e} by {plan}", self.tolerance())?,
-        }
+        let (plan, mut tree) = (self.solver.plan(), self.solver.plan_tree());
+        tree.description = match self.is_one_application() {
+            true => plan.describe_preconditioner(),
+            false => format!("a solve to {:.0e} by {plan}", self.tolerance()),
+        };
+        writeln!(f, "{tree}")?;
         if matches!(self.role, Role::StandIn(_)) {
             let advice = "if its own KSP is flexible, such as fgmres, less will do";
             writeln!(f, "it stands in for what could mislead a method; {advice}")?;

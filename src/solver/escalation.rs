@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::accuracy::Goal;
 use super::core::Core;
+use super::goal::Goal;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::{Monitor, Stopping};

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::accuracy::Goal;
 use super::core::Core;
 use super::escalation::{is_final, joined};
+use super::goal::Goal;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, memory, vector};
 use crate::krylov::{AnySolver, Column, Iterate, Method, Monitor, Together};

@@ -5,11 +5,13 @@ pub(crate) mod accuracy;
 mod core;
 mod embedded;
 mod escalation;
+pub(crate) mod goal;
 mod iterates;
 mod many;
 mod options;
 mod refresh;
 pub mod settings;
+mod survey;
 pub(crate) mod textbook;
 mod transposed;
 
@@ -32,6 +34,7 @@ use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, precompiled};
 use crate::scheme::{Plan, PreconditionerKind};
 use crate::sparse::{Matrix, ToMatrix};
+use crate::tree::PlanTree;
 use many::ColumnMonitor;
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
@@ -239,6 +242,11 @@ impl<T: Scalar> Solver<T> {
         self.0.plan()
     }
 
+    /// The same plan with its parts, and theirs.
+    pub fn plan_tree(&self) -> PlanTree {
+        precompiled!(|this: &Solver<T>| -> PlanTree { this.0.tree() })(self)
+    }
+
     /// What the last solve tried and why, in order, with the plans that could not be set up.
     pub fn attempts(&self) -> &[Attempt] {
         &self.0.attempts
@@ -263,6 +271,27 @@ impl<T: Scalar> Solver<T> {
     /// The time spent setting up since the solver was made or refreshed, during solves too.
     pub fn setup_time(&self) -> Duration {
         self.0.setup_time
+    }
+}
+
+/// B is a solve from x = 0, as far as the solver's options take it. So a solver can precondition another, and be
+/// the [smoother](crate::Smoothing::preconditioner) or the [coarsest solver](crate::Coarsest::custom) of a cycle. It
+/// goes by the residual alone, and falling short of that is no error: the solver around it judges x.
+impl<T: Scalar> Preconditioner<T> for Solver<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let demand = std::mem::replace(&mut self.0.limits.demand, goal::Demand::Residual);
+        z.fill(T::zero());
+        let outcome = self.solve_with(Operation::Plain, r, z);
+        self.0.limits.demand = demand;
+        outcome.map(drop)
+    }
+
+    fn is_linear(&self) -> bool {
+        false
+    }
+
+    fn tree(&self) -> PlanTree {
+        self.plan_tree()
     }
 }
 

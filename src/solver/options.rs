@@ -1,6 +1,6 @@
 //! The one builder for four things: hints about the system, a wish for a method, the stopping rule, and the host's resources.
 
-use super::accuracy::Limits;
+use super::goal::Limits;
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
 use crate::krylov::{Method, check_damping};

@@ -3,8 +3,8 @@
 
 use std::str::FromStr;
 
-pub use super::accuracy::Demand;
 pub use super::embedded::Embedded;
+pub use super::goal::Demand;
 pub use super::textbook::Textbook;
 use super::{Options, Solver};
 pub use super::{Request, Step};

@@ -262,6 +262,13 @@ module krylov_mg
          character(kind=c_char), intent(out) :: text(*)
       end function
 
+      integer(c_int) function kmg_solver_plan_tree(solver, capacity, text) bind(c)
+         import
+         type(c_ptr), value :: solver
+         integer(c_int64_t), value :: capacity
+         character(kind=c_char), intent(out) :: text(*)
+      end function
+
       subroutine kmg_solver_destroy(solver) bind(c)
          import
          type(c_ptr), value :: solver

@@ -243,6 +243,9 @@ int kmg_solver_solve_many(kmg_solver *solver, int operation, int scalar_type, in
 /* Describes the method in use in one line, cut to `capacity` bytes with the terminating zero. */
 int kmg_solver_plan(kmg_solver *solver, int64_t capacity, char *text);
 
+/* The same, with a further line for each part of the method. */
+int kmg_solver_plan_tree(kmg_solver *solver, int64_t capacity, char *text);
+
 void kmg_solver_destroy(kmg_solver *solver);
 
 /* ---- Sweeps -----------------------------------------------------------------------------------

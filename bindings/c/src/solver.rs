@@ -191,16 +191,28 @@ unsafe extern "C" fn kmg_solver_plan(
     capacity: i64,
     text: *mut c_void,
 ) -> c_int {
-    guarded(|| {
-        let plan = required(solver, "solver")?.plan()?;
-        // SAFETY: the header asks for a buffer of `capacity` bytes.
-        let buffer = unsafe { array_mut(text, size(capacity, "capacity")?, "text")? };
-        if buffer.is_empty() {
-            return Err(Error::Invalid("`capacity` must be at least 1".into()));
-        }
-        write_text(buffer, &plan.to_string());
-        Ok(())
-    })
+    let plan = || required(solver, "solver")?.plan();
+    // SAFETY: the header asks for a buffer of `capacity` bytes.
+    guarded(|| unsafe { put_text(&plan()?.to_string(), capacity, text) })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kmg_solver_plan_tree(solver: Option<&AnySolver>, capacity: i64, text: *mut c_void) -> c_int {
+    let tree = || required(solver, "solver")?.plan_tree();
+    // SAFETY: the header asks for a buffer of `capacity` bytes.
+    guarded(|| unsafe { put_text(&tree()?, capacity, text) })
+}
+
+/// # Safety
+/// `text` is null or has room for `capacity` bytes.
+unsafe fn put_text(words: &str, capacity: i64, text: *mut c_void) -> Result<()> {
+    // SAFETY: as the caller has promised.
+    let buffer = unsafe { array_mut(text, size(capacity, "capacity")?, "text")? };
+    if buffer.is_empty() {
+        return Err(Error::Invalid("`capacity` must be at least 1".into()));
+    }
+    write_text(buffer, words);
+    Ok(())
 }
 
 #[unsafe(no_mangle)]

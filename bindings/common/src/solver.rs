@@ -219,6 +219,11 @@ impl AnySolver {
         Ok(either!(&self.lock()?.solver, |solver| solver.plan()))
     }
 
+    /// The same with its parts, in lines of text.
+    pub fn plan_tree(&self) -> Result<String> {
+        Ok(either!(&self.lock()?.solver, |solver| solver.plan_tree()).to_string())
+    }
+
     /// Takes a new matrix of the same size. A complex one makes a real solver complex.
     pub fn refresh(&self, a: &AnyMatrix) -> Result<()> {
         if self.lock()?.own.is_some() {

@@ -72,6 +72,10 @@ impl Solver {
         self.0.plan().map(Into::into).map_err(exception)
     }
 
+    fn plan_tree(&self) -> PyResult<String> {
+        self.0.plan_tree().map_err(exception)
+    }
+
     #[getter]
     fn is_complex(&self) -> PyResult<bool> {
         self.0.is_complex().map_err(exception)

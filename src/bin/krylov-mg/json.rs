@@ -1,7 +1,7 @@
 //! The library's results as JSON. serde_json writes NaN and infinity as `null`.
 
 use krylov_mg::gallery::Reproduction;
-use krylov_mg::{Analysis, Attempt, Comparison, Plan, PreconditionerKind, Report};
+use krylov_mg::{Analysis, Attempt, Comparison, Plan, PlanTree, PreconditionerKind, Report};
 use serde_json::{Map, Value, json};
 
 /// One object with the keys of all `parts`, in order.
@@ -68,6 +68,15 @@ pub fn plan(plan: &Plan) -> Value {
         "nested_start": plan.nested_start,
         "algebraic": plan.algebraic,
         "precision": plan.precision.name(),
+    })
+}
+
+pub fn plan_tree(tree: &PlanTree) -> Value {
+    json!({
+        "role": tree.role,
+        "name": tree.name,
+        "description": tree.description,
+        "parts": Value::from_iter(tree.parts.iter().map(plan_tree)),
     })
 }
 

@@ -11,7 +11,7 @@ pub(crate) use estimate::DATA_ROUNDING;
 use precision::Probe;
 
 use super::stopping::{StoppingRule, Verdict};
-use super::system::System;
+use super::system::{SymmetricForm, System};
 use super::{Milestone, Monitor, Stopping};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
@@ -80,6 +80,7 @@ pub(crate) struct Context<'a, T: Scalar> {
     milestone: Milestone,
     probe: Probe,
     pub run: Run,
+    pub symmetric_form: Option<SymmetricForm>,
 }
 
 /// The task of one run of a recurrence. Its residual is the true one divided by `unit`.
@@ -121,6 +122,7 @@ impl<'a, T: Scalar> Context<'a, T> {
             milestone: Milestone::at_start(f64::INFINITY),
             probe: Probe::Idle,
             run: Run::default(),
+            symmetric_form: None,
         }
     }
 
@@ -136,7 +138,8 @@ impl<'a, T: Scalar> Context<'a, T> {
     }
 
     pub fn symmetry(&self) -> Option<Symmetry> {
-        self.system.a.symmetry()
+        let told = self.symmetric_form.as_ref().map(|form| form.symmetry);
+        told.or_else(|| self.system.a.symmetry())
     }
 
     pub fn preconditioner_is_linear(&self) -> bool {

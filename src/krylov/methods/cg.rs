@@ -4,10 +4,14 @@
 //! The two differ only in whether the pairing (u, v) conjugates u. β is in the flexible form of
 //! Notay (2000), which is the usual one for a fixed symmetric preconditioner, and tolerates one
 //! that is rounded or slightly unsymmetric.
+//!
+//! If it is only WA that has the symmetry, for a diagonal W, the pairing is (u, Wv). The residual is still A's own.
+
+use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 use crate::kernel::vector::{Form, Product};
-use crate::kernel::{Buffer, vector};
+use crate::kernel::{Buffer, threads, vector};
 use crate::krylov::context::{Context, Exit, Output};
 use crate::krylov::driver::{Driver, Recurrence, solver_interface};
 use crate::scalar::Scalar;
@@ -69,7 +73,7 @@ solver_interface!(Cg);
 struct Conjugation<T: Scalar> {
     chosen: Option<Form>,
     form: Form,
-    vectors: [Buffer<T>; 3],
+    vectors: [Buffer<T>; 4],
 }
 
 impl<T: Scalar> Recurrence<T> for Conjugation<T> {
@@ -92,15 +96,31 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
     }
 
     fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
-        let [z, p, q] = self.vectors.each_mut().map(|vector| vector.fit(r.len()));
+        let [z, p, q, weighted] = &mut self.vectors;
+        let [z, p, q] = [z, p, q].map(|vector| vector.fit(r.len()));
+        let weights = context
+            .symmetric_form
+            .as_ref()
+            .and_then(|form| form.weights.clone());
+        let weights = weights.as_ref().map(|weights| &weights[..]);
         let (form, unit, one) = (self.form, context.run.unit, T::one());
 
         // p = z = Br, ρ = (r, z)
         context.precondition(r, p)?;
-        let [mut rho] = context.space().pairings(form, [(r, p)]);
+        let [mut rho] = context
+            .space()
+            .pairings(form, [(r, weigh(weights, p, weighted))]);
         loop {
             // q = Ap, α = ρ/(p, q)
-            let [curvature] = context.apply_and_pair(form, p, q)?;
+            let [curvature] = match weights {
+                None => context.apply_and_pair(form, p, q)?,
+                Some(_) => {
+                    context.apply(p, q)?;
+                    context
+                        .space()
+                        .pairings(form, [(weigh(weights, p, weighted), q)])
+                }
+            };
             if !(curvature.value.is_finite() && rho.value.is_finite()) {
                 return context.blame(&[Output::Preconditioner(p), Output::Operator(q)]);
             }
@@ -124,14 +144,30 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
 
             // z = Br, p = z + βp with β = −(q, z)/(q, p)
             context.precondition(r, z)?;
-            let overlap;
-            [rho, overlap] = context.space().pairings(form, [(r, z), (q, z)]);
+            let (wz, overlap);
+            wz = weigh(weights, z, weighted);
+            [rho, overlap] = context.space().pairings(form, [(r, wz), (q, wz)]);
             if !(rho.value.is_finite() && overlap.value.is_finite()) {
                 return context.blame(&[Output::Preconditioner(z)]);
             }
             vector::combine(p, -overlap.value * curvature.value.inverse(), [(one, z)]);
         }
     }
+}
+
+/// Wv.
+fn weigh<'a, T: Scalar>(
+    weights: Option<&[Complex64]>,
+    v: &'a [T],
+    product: &'a mut Buffer<T>,
+) -> &'a [T] {
+    let Some(weights) = weights else { return v };
+    threads::for_leaves(v.len(), product.fit(v.len()), |rows, product| {
+        for (product, row) in product.iter_mut().zip(rows) {
+            *product = T::from_complex(weights[row]) * v[row];
+        }
+    });
+    product
 }
 
 /// Whether a pairing is no more than the rounding of its terms, as bᵀb is for b = (1, i).

@@ -149,6 +149,18 @@ impl<T: Scalar> Cycle<T> {
         Self { precision, ..self }
     }
 
+    /// Its shape and sweeps, such as `V(1,0)`.
+    pub(crate) fn describe(&self) -> String {
+        let shape = match self.shape {
+            Shape::V => "V",
+            Shape::VariableV => "variable V",
+            Shape::W => "W",
+            Shape::F | Shape::ReversedF => "F",
+            Shape::Additive => return format!("additive({})", self.pre),
+        };
+        format!("{shape}({},{})", self.pre, self.post)
+    }
+
     pub(crate) fn default_smoother(&self, hierarchy: &Hierarchy<T>) -> SmootherKind {
         let smoothed = &hierarchy.levels()[..hierarchy.links.len().max(1)];
         let is_operator = |level: &&Level<T>| level.local_matrix().is_none();

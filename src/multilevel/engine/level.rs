@@ -15,6 +15,7 @@ use crate::level::Level;
 use crate::scalar::{Field, Scalar};
 use crate::smoother::{Recipe, Weighting};
 use crate::sparse::Matrix;
+use crate::tree::PlanTree;
 
 /// Rows of these sizes lose nothing but digits in single precision.
 const ROUNDED_SIZES: std::ops::Range<f64> = 1e-25..1e35;
@@ -125,6 +126,17 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             Worker::Packed(_) | Worker::Blocks(_) => true,
             Worker::Plain(plain) => plain.task.is_linear(),
         }
+    }
+
+    /// What smooths or solves it, unless the kernels do.
+    pub fn tree(&self) -> Option<PlanTree> {
+        let Worker::Plain(plain) = &self.worker else {
+            return None;
+        };
+        Some(match &plain.task {
+            Task::Smooth(smoother, _) => smoother.tree(),
+            Task::Solve(solver) => solver.tree(),
+        })
     }
 
     /// The size of the packed matrix and weights.

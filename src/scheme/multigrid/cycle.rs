@@ -1,7 +1,5 @@
 //! The cycle that a plan describes, as an inverse.
 
-use std::fmt;
-
 use crate::error::Result;
 use crate::kernel::CsrMatrix;
 use crate::multilevel::{Cycle, Hierarchy, InSolve, Multigrid, Numbering, Precision};
@@ -46,11 +44,12 @@ impl<T: Scalar> Scheme<T> {
     }
 }
 
-/// A multilevel plan in words, given those for its `cycle`.
-pub(in crate::scheme) fn describe(plan: &Plan, cycle: fmt::Arguments) -> String {
+/// A multilevel plan in words, with a `remark` on its cycle.
+pub(in crate::scheme) fn describe(plan: &Plan, remark: &str) -> String {
     let Some(smoother) = plan.smoother.filter(|_| plan.levels > 1) else {
         return "one level, which is a direct solve".into();
     };
+    let cycle = plan.cycle::<f64>().describe();
     let damping = match plan.damping {
         1.0 => String::new(),
         damping => format!(" damped by {damping:?}"),
@@ -62,7 +61,7 @@ pub(in crate::scheme) fn describe(plan: &Plan, cycle: fmt::Arguments) -> String 
         ""
     };
     format!(
-        "{cycle}, {smoother} smoother{damping}, {} {algebraic}levels down to {} unknowns, {} precision{start}",
+        "{cycle}{remark}, {smoother} smoother{damping}, {} {algebraic}levels down to {} unknowns, {} precision{start}",
         plan.levels, plan.coarsest_unknowns, plan.precision,
     )
 }

@@ -59,18 +59,7 @@ impl<T: Scalar> Family<T> for Cycles {
     }
 
     fn describe(&self, plan: &Plan) -> String {
-        let sweeps = plan.sweeps;
-        match plan.preconditioner {
-            PreconditionerKind::V10 => describe(plan, format_args!("V({sweeps},0)")),
-            PreconditionerKind::VariableV => {
-                describe(plan, format_args!("variable V({sweeps},{sweeps})"))
-            }
-            PreconditionerKind::Additive => describe(plan, format_args!("additive({sweeps})")),
-            other => describe(
-                plan,
-                format_args!("{}({sweeps},{sweeps})", other.name().to_uppercase()),
-            ),
-        }
+        describe(plan, "")
     }
 
     fn recognises(&self, kind: PreconditionerKind, _: &Task<T>) -> Result<bool> {

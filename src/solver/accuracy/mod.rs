@@ -10,19 +10,17 @@
 //!
 //! The estimate depends on what is known of the preconditioner B. See [`Witness`].
 
-mod goal;
 mod probe;
 mod refinement;
 mod residual;
 mod verdict;
 
-pub use goal::Demand;
-pub(crate) use goal::{Goal, Limits};
 pub(crate) use residual::Residual;
 
 use std::sync::Arc;
 
 use super::core::Core;
+use super::goal::Demand;
 use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::krylov::Brief;
@@ -31,16 +29,6 @@ use crate::multilevel::Precision;
 use crate::scalar::{Scalar, noise};
 use crate::scheme::Witness;
 use crate::sparse::Fields;
-
-/// What a solver has found out about its present matrix.
-#[derive(Default)]
-pub(crate) struct Survey<T: Scalar> {
-    /// It is `Some(None)` if no current is lost in the rounding of the stiffness.
-    continuity: Option<Option<Continuity<T>>>,
-    gain: Option<probe::Gain>,
-    /// The most iterations that a solve has taken for a digit.
-    pace: f64,
-}
 
 impl<T: Scalar> Core<T> {
     /// The fields of the system that is solved.
@@ -113,7 +101,7 @@ impl<T: Scalar> Core<T> {
             is_refined: true,
             fields: is_enough.then(|| self.fields()),
             adds_null_vectors: is_enough && self.inverse().adds_null_vectors(),
-            weights: None,
+            ..Brief::default()
         })
     }
 }

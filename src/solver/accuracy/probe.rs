@@ -11,20 +11,11 @@ use crate::level::{Level, ROUNDING};
 use crate::progress;
 use crate::report::StopReason;
 use crate::scalar::Scalar;
-use crate::scheme::Plan;
+use crate::solver::survey::Gain;
 use crate::sparse::{Fields, inverse_or_zero, worst_share};
 
 /// A probe serves while no two fields have changed their proportion by more than this.
 const SAME_PROPORTIONS: f64 = 10.0;
-
-/// The outcome of a probe.
-pub(super) struct Gain {
-    plan: Plan,
-    /// The sizes of the fields that it was made for.
-    sizes: Vec<f64>,
-    /// The relative error for ‖Wr‖ = 1; infinite if the probe could not be solved.
-    value: f64,
-}
 
 impl<T: Scalar> Refinement<'_, T> {
     /// A random vector has about 1/√n of its norm along any one mode, and less than this in one of forty cases.

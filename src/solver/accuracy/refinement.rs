@@ -3,8 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::goal::{FLOOR, LARGEST_ERROR, STABLE};
-use super::{Demand, Goal, Residual};
+use super::Residual;
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::krylov::{Brief, Monitor, Stopping};
@@ -12,6 +11,7 @@ use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
 use crate::scheme::Witness;
 use crate::solver::core::Core;
+use crate::solver::goal::{Demand, FLOOR, Goal, LARGEST_ERROR, STABLE};
 use crate::sparse::{Fields, worst_share};
 
 /// Each round halves something, and most gain several digits.

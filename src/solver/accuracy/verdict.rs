@@ -1,8 +1,7 @@
 //! Whether an x is converged, and the report that says so.
 
-use super::goal::{LARGEST_ERROR, STABLE};
+use super::Residual;
 use super::refinement::{Refinement, Standing};
-use super::{Demand, Residual};
 use crate::error::Result;
 use crate::krylov::DATA_ROUNDING;
 use crate::level::Effort;
@@ -10,6 +9,7 @@ use crate::planner::fallback;
 use crate::report::{Report, StopReason};
 use crate::scalar::Scalar;
 use crate::scheme::Witness;
+use crate::solver::goal::{Demand, LARGEST_ERROR, STABLE};
 
 impl<T: Scalar> Refinement<'_, T> {
     pub(super) fn is_right(&self, x: Standing) -> bool {

@@ -173,6 +173,12 @@ class Solver:
         with self._lock:
             return Plan(**self._native.plan())
 
+    @property
+    def plan_tree(self) -> str:
+        """The same plan with a line for each of its parts."""
+        with self._lock:
+            return self._native.plan_tree()
+
     def refresh(self, A: OperatorLike, *, pc_matrix: MatrixLike | None = None) -> None:
         """Moves to a new matrix of the same size.
 
