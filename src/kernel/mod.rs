@@ -11,20 +11,25 @@ pub(crate) mod batch;
 pub(crate) mod dense;
 mod machine;
 mod ordering;
+mod packed;
 mod product;
 mod relax;
 mod storage;
+mod sweeps;
 #[cfg(test)]
 mod tests;
+pub(crate) mod vector;
 
 #[cfg(feature = "mpi")]
 pub(crate) use machine::fill_pages;
 pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, share_heap, threads};
-pub(crate) use ordering::{Layout, Nodes, breadth_first, by_key};
-pub(crate) use product::{Transfer, basis, blocks, gustavson, vector};
-pub(crate) use relax::{BlockRelaxation, Relaxation, Square, Sweeps};
+pub(crate) use ordering::{Layout, breadth_first, by_key};
+pub(crate) use packed::{PermutedMatrix, Transfer};
+pub(crate) use product::{basis, blocks, gustavson};
+pub(crate) use relax::{BlockRelaxation, Relaxation, Square};
 pub use storage::CsrIndex;
 pub(crate) use storage::{
-    BsrMatrix, CsrMatrix, CsrView, DiaMatrix, Interpolation, Midpoints, Patched, PermutedMatrix,
-    RowSizes, fingerprint, prefetch_rows,
+    BsrMatrix, CsrMatrix, CsrView, DiaMatrix, Interpolation, Midpoints, Nodes, Patched, RowSizes,
+    fingerprint, prefetch_rows,
 };
+pub(crate) use sweeps::Sweeps;

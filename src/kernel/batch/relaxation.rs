@@ -7,10 +7,10 @@ use super::{Place, REALS, order, places, places_mut};
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::with_simd;
 use crate::kernel::machine::threads::{self, Shared};
-use crate::kernel::ordering::{Layout, Nodes};
+use crate::kernel::ordering::Layout;
 use crate::kernel::product::gustavson;
-use crate::kernel::relax::{LARGEST_NODE, Sweeps};
-use crate::kernel::storage::CsrMatrix;
+use crate::kernel::storage::{CsrMatrix, LARGEST_NODE, Nodes};
+use crate::kernel::sweeps::Sweeps;
 use crate::scalar::Field;
 use std::ops::Range;
 

@@ -1,6 +1,5 @@
 //! Where a level's unknowns lie in the vectors of a cycle.
 
-use super::Nodes;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -8,8 +7,8 @@ use super::colouring::{Colouring, Visit};
 use crate::kernel::machine::simd::{MAX_LANES, with_simd};
 use crate::kernel::machine::threads::Shared;
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::product::vector::largest_bits;
-use crate::kernel::storage::{CsrMatrix, DiaMatrix};
+use crate::kernel::storage::{CsrMatrix, DiaMatrix, NO_ROW, Nodes};
+use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
 
 /// A map from rows to places. Rows of one colour are not coupled and lie side by side, so that a
@@ -42,8 +41,6 @@ pub(crate) struct Permuted {
     places: Buffer<u32>,
     rows: Buffer<u32>,
 }
-
-pub(crate) const NO_ROW: u32 = u32::MAX;
 
 impl Interleaved {
     pub(in crate::kernel) fn for_stencil<T: Field>(a: &DiaMatrix<T>, coloured: bool) -> Self {

@@ -3,10 +3,7 @@
 mod colouring;
 mod counting;
 mod layout;
-mod nodes;
 
 pub(crate) use colouring::breadth_first;
 pub(crate) use counting::by_key;
-pub(crate) use layout::{Interleaved, Layout, NO_ROW, Permuted};
-
-pub(crate) use nodes::Nodes;
+pub(crate) use layout::{Interleaved, Layout, Permuted};

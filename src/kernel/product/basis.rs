@@ -5,10 +5,10 @@ use std::ops::Range;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::vector;
 use crate::kernel::machine::simd::{add_times, lanes, load, pack_from, prefetch, store, with_simd};
 use crate::kernel::machine::threads::{LEAF, PerLeaf};
 use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::vector;
 use crate::scalar::{Field, Lanes};
 
 /// Vectors that are streamed side by side.

@@ -2,7 +2,7 @@
 
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::with_simd;
-use crate::kernel::storage::{CsrMatrix, Patched};
+use crate::kernel::storage::{CsrMatrix, Nodes, Patched};
 use crate::scalar::Field;
 
 /// Rows up to this long are sorted by counting, which has no branch to mispredict.
@@ -244,6 +244,29 @@ pub(super) fn look_ahead<T: Field>(a: &Patched<T>, [near, far]: [&[u32]; 2]) {
     }
     for &i in near {
         a.prefetch_entries(i as usize);
+    }
+}
+
+impl Nodes {
+    /// A matrix with an entry for each pair of nodes that `a` couples.
+    pub fn graph<T: Field>(&self, a: &Patched<T>) -> CsrMatrix<f32> {
+        self.graph_of(a.entries(), &|row| a.row_columns(row))
+    }
+
+    fn graph_of<'a>(
+        &self,
+        entries: usize,
+        columns: &(dyn Fn(usize) -> &'a [u32] + Sync),
+    ) -> CsrMatrix<f32> {
+        let shape = (self.count(), self.count());
+        by_rows(shape, entries / self.size(), |node, sum| {
+            let mut last: &[u32] = &[];
+            for (_, row) in self.components(node) {
+                if std::mem::replace(&mut last, columns(row)) != last {
+                    sum.add(last.iter().map(|&j| (self.slot(j as usize).0, 1.0)));
+                }
+            }
+        })
     }
 }
 

@@ -6,21 +6,17 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::Sweeps;
 use super::entries::{Entries, with_entries};
-use super::sweeps::{Pass, Scheme, Step};
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{MAX_LANES, lanes, load_as, prefetch, store, with_simd};
 use crate::kernel::machine::threads::Shared;
-use crate::kernel::ordering::{Layout, Nodes, Permuted};
+use crate::kernel::ordering::{Layout, Permuted};
 use crate::kernel::product::gustavson;
-use crate::kernel::storage::{BsrMatrix, CsrMatrix, Patched};
+use crate::kernel::storage::{BsrMatrix, CsrMatrix, LARGEST_NODE, Nodes, Patched};
+use crate::kernel::sweeps::{Pass, Scheme, Step, Sweeps};
 use crate::scalar::{Field, Lanes};
-
-/// The most components of a node.
-pub(in crate::kernel) const LARGEST: usize = 8;
 
 /// A smaller pivot, in a block that is scaled to a unit diagonal, is taken for zero.
 const LEAST_PIVOT: f64 = 1e-5;
@@ -45,7 +41,7 @@ impl<V: Field> BlockRelaxation<V> {
         (factor, rounds, damping): (f64, bool, f64),
         inherited: Option<&Arc<Layout>>,
     ) -> Option<Self> {
-        let size = Some(nodes.size()).filter(|size| (2..=LARGEST).contains(size))?;
+        let size = Some(nodes.size()).filter(|size| (2..=LARGEST_NODE).contains(size))?;
         let rows = Patched::from(a);
         // A and Aᴴ have to get the same colours, for their sweeps to be adjoint.
         let by_nodes = Permuted::for_rows(&gustavson::symmetrised(nodes.graph(&rows)), true, 1);
@@ -60,7 +56,7 @@ impl<V: Field> BlockRelaxation<V> {
         };
         let columns = |node: usize| with_entries!(V, &matrix, |matrix| matrix.panel(node).0);
 
-        let mut own = [V::zero(); LARGEST * LARGEST];
+        let mut own = [V::zero(); LARGEST_NODE * LARGEST_NODE];
         let mut inverses = Buffer::zeroed(nodes.count() * size * size + MAX_LANES);
         for (node, inverse) in inverses
             .chunks_exact_mut(size * size)
@@ -179,7 +175,7 @@ impl<V: Field> BlockRelaxation<V> {
         [x, r]: [Shared<V>; 2],
     ) {
         let size = self.size;
-        let (mut residual, mut product) = ([V::zero(); LARGEST], Product::new());
+        let (mut residual, mut product) = ([V::zero(); LARGEST_NODE], Product::new());
         for node in nodes {
             let own = node * size..(node + 1) * size;
             // SAFETY: the caller's promise; the matrix and the inverses end with a register to spare.
@@ -236,14 +232,14 @@ impl<V: Field> BlockRelaxation<V> {
 }
 
 /// A panel times the real parts of x, and times the imaginary parts.
-struct Product<V: Field>([[V::Real; 2 * LARGEST + MAX_LANES]; 2]);
+struct Product<V: Field>([[V::Real; 2 * LARGEST_NODE + MAX_LANES]; 2]);
 
 impl<V: Field> Product<V> {
     const PARTS: usize = size_of::<V>() / size_of::<V::Real>();
 
     #[inline(always)]
     fn new() -> Self {
-        Self([[V::Real::default(); 2 * LARGEST + MAX_LANES]; 2])
+        Self([[V::Real::default(); 2 * LARGEST_NODE + MAX_LANES]; 2])
     }
 
     #[inline(always)]
@@ -351,7 +347,7 @@ fn fetch_ahead<R>(read: *const R, entries: usize) {
 
 /// Sets `inverse` to `damping` over a block, on the components whose diagonal entry is not zero.
 fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -> Option<()> {
-    let mut scales = [0.0; LARGEST];
+    let mut scales = [0.0; LARGEST_NODE];
     for (k, scale) in scales[..size].iter_mut().enumerate() {
         let diagonal = block[k * size + k].modulus();
         *scale = if diagonal.is_normal() {
@@ -360,7 +356,7 @@ fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -
             0.0
         };
     }
-    let mut rows = [[Complex64::ZERO; LARGEST]; LARGEST];
+    let mut rows = [[Complex64::ZERO; LARGEST_NODE]; LARGEST_NODE];
     for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
         let is_absent = i == j && scales[i] == 0.0;
         rows[i][j] = if is_absent {
@@ -377,7 +373,7 @@ fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -
 }
 
 /// Inverts in place, with the pivots on the diagonal.
-fn gauss_jordan(rows: &mut [[Complex64; LARGEST]]) -> Option<()> {
+fn gauss_jordan(rows: &mut [[Complex64; LARGEST_NODE]]) -> Option<()> {
     let size = rows.len();
     for k in 0..size {
         let pivot = Some(std::mem::replace(&mut rows[k][k], Complex64::ONE))

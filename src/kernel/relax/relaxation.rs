@@ -5,10 +5,8 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::Sweeps;
 use super::entries::{Entries, with_entries};
 use super::slabs;
-use super::sweeps::{Pass, Scheme, Step, Vectors};
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
 use crate::kernel::machine::lookahead::Lookahead;
@@ -16,7 +14,9 @@ use crate::kernel::machine::simd::{MAX_LANES, UNROLLED, lane_count, lanes, with_
 use crate::kernel::machine::threads::Shared;
 use crate::kernel::machine::{Buffer, threads};
 use crate::kernel::ordering::{Interleaved, Layout, Permuted};
-use crate::kernel::storage::{CsrMatrix, DiaMatrix, Original, PermutedMatrix, SellMatrix, Stencil};
+use crate::kernel::packed::{Original, PermutedMatrix, SellMatrix, Stencil};
+use crate::kernel::storage::{CsrMatrix, DiaMatrix};
+use crate::kernel::sweeps::{Pass, Scheme, Step, Sweeps, Vectors};
 use crate::scalar::Field;
 
 /// A square matrix in either storage.

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::sweeps::{Pass, Scheme, Step, Sweeps};
 use super::wavefront::Wavefront;
+use crate::kernel::sweeps::{Pass, Scheme, Step, Sweeps};
 
 /// A sweep by colours that trails over so many blocks has left the cache before the next one comes.
 const LEAST_TRAIL: usize = 10;

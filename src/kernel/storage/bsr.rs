@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::{CsrMatrix, Patched};
+use super::{CsrMatrix, Nodes, Patched};
 use crate::kernel::machine::simd::{MAX_LANES, prefetch};
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::ordering::Nodes;
 use crate::scalar::Field;
 
 /// Blocks are stored by columns, so a row of them is one dense panel. Block columns are in no particular
@@ -20,7 +19,7 @@ pub(crate) struct BsrMatrix<V> {
 }
 
 /// A row of blocks that is being put together.
-pub(in crate::kernel) struct BlockList {
+pub(crate) struct BlockList {
     /// One more than the position of each block column in the list; 0 if it is not there.
     positions: Buffer<u32>,
     pub columns: Vec<u32>,

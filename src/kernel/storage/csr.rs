@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::{CsrIndex, CsrView, Patched, RowSizes};
+use super::{CsrIndex, CsrView, RowSizes};
 use crate::kernel::machine::simd::{Place, gather, lanes, prefetch, prefetch_far, with_simd};
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::product::vector::largest_bits;
+use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
 
 /// Offsets, columns and values.
@@ -30,16 +30,8 @@ impl<T: Field> CsrMatrix<T> {
     pub fn with_capacity(rows: usize, cols: usize, entries: usize) -> Self {
         let mut offsets = Buffer::with_capacity(rows + 1);
         offsets.push(0);
-        let (columns, values) = (
-            Buffer::with_capacity(entries),
-            Buffer::with_capacity(entries),
-        );
-        Self {
-            cols,
-            offsets,
-            columns,
-            values,
-        }
+        let columns = Buffer::with_capacity(entries);
+        Self::of_valid_arrays(cols, offsets, columns, Buffer::with_capacity(entries))
     }
 
     /// Appends an entry to the row being built, to the right of those that it has.
@@ -87,40 +79,24 @@ impl<T: Field> CsrMatrix<T> {
         columns: Buffer<u32>,
         values: Buffer<T>,
     ) -> Self {
-        assert!(
-            offsets[0] == 0
-                && offsets.is_sorted()
-                && [columns.len(), values.len()] == [offsets[offsets.len() - 1]; 2]
-        );
-        assert!(
-            columns
-                .iter()
-                .max()
-                .is_none_or(|&most| (most as usize) < cols)
-        );
+        assert!(is_partition(&offsets, &columns, &values));
+        let last_column = columns.iter().max();
+        assert!(last_column.is_none_or(|&last| (last as usize) < cols));
+        Self::of_valid_arrays(cols, offsets, columns, values)
+    }
+
+    /// The same without checks, for arrays that this module has made or checked itself.
+    pub(super) fn of_valid_arrays(
+        cols: usize,
+        offsets: Buffer<usize>,
+        columns: Buffer<u32>,
+        values: Buffer<T>,
+    ) -> Self {
         Self {
             cols,
             offsets,
             columns,
             values,
-        }
-    }
-
-    /// The pattern of `source`, with values that are yet to be set.
-    pub(super) fn of_pattern<U: Field>(source: &Patched<U>) -> Self {
-        let (mut offsets, mut columns) = (
-            Buffer::zeroed(source.rows() + 1),
-            Buffer::with_capacity(source.entries()),
-        );
-        for row in 0..source.rows() {
-            columns.append(source.row_columns(row));
-            offsets[row + 1] = columns.len();
-        }
-        Self {
-            cols: source.cols(),
-            values: Buffer::to_overwrite(columns.len()),
-            offsets,
-            columns,
         }
     }
 
@@ -565,6 +541,13 @@ impl<T: Field> CsrMatrix<T> {
             }
         }
     }
+}
+
+/// Whether `offsets` cut the whole of `columns` and of `values` into rows.
+fn is_partition<T>(offsets: &[usize], columns: &[u32], values: &[T]) -> bool {
+    offsets.first() == Some(&0)
+        && offsets.is_sorted()
+        && [columns.len(), values.len()] == [offsets[offsets.len() - 1]; 2]
 }
 
 fn merged(a: Option<RowSizes>, b: Option<RowSizes>) -> Option<RowSizes> {

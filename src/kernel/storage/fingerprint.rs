@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::CsrMatrix;
 use crate::kernel::machine::simd::{prefetch, with_simd};
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::product::vector;
+use crate::kernel::vector;
 use crate::scalar::{Field, mix, noise};
 
 /// Whether a sum of hashes vanishes in which each entry cancels its mirror image if, and all but

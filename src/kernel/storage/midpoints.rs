@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::{CsrIndex, CsrMatrix, CsrView};
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::ordering::Layout;
 use crate::scalar::Field;
 
 /// The two coarse nodes that each give a fine one half their value. A node that both levels have is
@@ -81,12 +80,12 @@ impl Midpoints {
         matrix
     }
 
-    /// The same between the places of two layouts.
-    pub(in crate::kernel) fn placed(&self, fine: &Layout, coarse: &Layout) -> Self {
-        let (rows, places) = (fine.rows_by_place(), coarse.places_by_row());
-        let (rows, places, by_row) = (&rows[..], &places[..], &self.parents[..]);
-        let mut parents = Buffer::<Parents>::to_overwrite(fine.len());
-        threads::for_leaves(fine.len(), &mut parents[..], |own, parents| {
+    /// The same between two layouts: `rows` has the row at each fine place, and `places` has the
+    /// place of each coarse node, which is below `cols`.
+    pub(in crate::kernel) fn placed(&self, rows: &[u32], places: &[u32], cols: usize) -> Self {
+        let by_row = &self.parents[..];
+        let mut parents = Buffer::<Parents>::to_overwrite(rows.len());
+        threads::for_leaves(rows.len(), &mut parents[..], |own, parents| {
             // In two loops, no load waits for another.
             for (parents, &row) in parents.iter_mut().zip(&rows[own]) {
                 *parents = by_row.get(row as usize).copied().unwrap_or([NOBODY; 2]);
@@ -96,7 +95,7 @@ impl Midpoints {
             }
         });
         Self {
-            cols: coarse.len(),
+            cols,
             entries: self.entries,
             parents,
         }

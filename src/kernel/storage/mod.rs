@@ -1,4 +1,4 @@
-//! The formats of sparse matrices, each with its product with a vector.
+//! The formats of sparse matrices in the caller's numbering.
 
 mod bsr;
 mod csr;
@@ -9,12 +9,10 @@ pub(crate) mod fingerprint;
 mod interpolation;
 mod lines;
 pub(super) mod midpoints;
+mod nodes;
 mod patched;
-mod permuted;
-mod sell;
-mod sell_packing;
-mod stencil;
 
+pub(crate) use bsr::{BlockList, BsrMatrix};
 pub(crate) use csr::{CsrMatrix, prefetch_rows};
 pub use csr_view::CsrIndex;
 pub(crate) use csr_view::{CsrView, RowSizes};
@@ -22,11 +20,5 @@ pub(crate) use dia::DiaMatrix;
 pub(crate) use interpolation::Interpolation;
 pub(crate) use lines::{Line, Lines};
 pub(crate) use midpoints::Midpoints;
+pub(crate) use nodes::{LARGEST_NODE, NO_ROW, Nodes};
 pub(crate) use patched::Patched;
-pub(crate) use permuted::PermutedMatrix;
-pub(crate) use sell::SellMatrix;
-pub(crate) use sell_packing::Original;
-pub(crate) use stencil::Stencil;
-
-pub(in crate::kernel) use bsr::BlockList;
-pub(crate) use bsr::BsrMatrix;

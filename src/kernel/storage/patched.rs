@@ -142,7 +142,14 @@ impl<'a, T: Field> Patched<'a, T> {
         if self.places.is_empty() && self.cols() == self.block.cols() {
             return self.block.map_rows(fill);
         }
-        let mut mapped = CsrMatrix::of_pattern(self);
+        let mut offsets = Buffer::zeroed(self.rows() + 1);
+        let mut columns = Buffer::with_capacity(self.entries);
+        for row in 0..self.rows() {
+            columns.append(self.row_columns(row));
+            offsets[row + 1] = columns.len();
+        }
+        let values = Buffer::to_overwrite(columns.len());
+        let mut mapped = CsrMatrix::of_valid_arrays(self.cols(), offsets, columns, values);
         mapped.change_rows(|row, _, values| fill(row, values));
         mapped
     }

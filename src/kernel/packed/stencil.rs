@@ -2,10 +2,10 @@
 
 use pulp::Simd;
 
-use super::{CsrMatrix, DiaMatrix};
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{lanes, load};
 use crate::kernel::ordering::{Interleaved, Layout};
+use crate::kernel::storage::{CsrMatrix, DiaMatrix};
 use crate::scalar::Field;
 
 /// One diagonal, as the rows of one colour see it.

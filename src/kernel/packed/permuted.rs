@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::{CsrMatrix, Original, SellMatrix};
+use super::{Original, SellMatrix};
 use crate::kernel::machine::simd::{Place, lane_count, lanes, with_simd};
 use crate::kernel::ordering::{Layout, Permuted};
+use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
 
 /// The matrix with its rows and columns at the places of a coloured layout. A relaxation in single

@@ -1,10 +1,11 @@
 //! The unknowns of a system of equations, node by node.
 
-use super::NO_ROW;
 use crate::kernel::machine::Buffer;
-use crate::kernel::product::gustavson;
-use crate::kernel::storage::{CsrMatrix, Patched};
-use crate::scalar::Field;
+
+/// Marks a component of a node, or a place of a layout, that holds no row.
+pub(crate) const NO_ROW: u32 = u32::MAX;
+/// The most components of a node that block relaxation takes.
+pub(crate) const LARGEST_NODE: usize = 8;
 
 /// Which row each component of each node is. A node may lack components, and its rows may lie anywhere.
 pub(crate) struct Nodes {
@@ -100,32 +101,5 @@ impl Nodes {
     #[inline(always)]
     pub fn components(&self, node: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
         (0..self.size).filter_map(move |component| Some((component, self.row(node, component)?)))
-    }
-
-    /// A matrix with an entry for each two nodes that `a` couples.
-    pub fn graph<T: Field>(&self, a: &Patched<T>) -> CsrMatrix<f32> {
-        self.graph_of(a.entries(), &|row| a.row_columns(row))
-    }
-
-    fn graph_of<'a>(
-        &self,
-        entries: usize,
-        columns: &(dyn Fn(usize) -> &'a [u32] + Sync),
-    ) -> CsrMatrix<f32> {
-        gustavson::by_rows(
-            (self.count(), self.count()),
-            entries / self.size,
-            |node, sum| {
-                let mut last: &[u32] = &[];
-                for (_, row) in self.components(node) {
-                    if std::mem::replace(&mut last, columns(row)) != last {
-                        sum.add(
-                            last.iter()
-                                .map(|&column| (self.slot(column as usize).0, 1.0)),
-                        );
-                    }
-                }
-            },
-        )
     }
 }

@@ -6,12 +6,12 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::sell::{Pattern, Start};
-use super::{CsrMatrix, SellMatrix};
+use super::sell::{Pattern, SellMatrix, Start};
 use crate::kernel::machine::simd::{MAX_LANES, lanes, prefetch, with_simd};
 use crate::kernel::machine::threads::Shared;
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::ordering::{Layout, NO_ROW};
+use crate::kernel::ordering::Layout;
+use crate::kernel::storage::{CsrMatrix, NO_ROW};
 use crate::scalar::Field;
 
 /// The origin of a zero that pads a short row.

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::CsrMatrix;
 use crate::kernel::machine::lookahead::Lookahead;
 use crate::kernel::machine::simd::{lanes, with_simd};
 use crate::kernel::machine::{Buffer, simd, threads};
 use crate::kernel::ordering::Permuted;
+use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
 
 /// A matrix between two layouts. A slice holds the first entry of each of its `height` places,

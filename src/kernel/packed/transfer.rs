@@ -2,17 +2,15 @@
 
 use pulp::Simd;
 
+use super::{Original, SellMatrix};
 use crate::kernel::machine::simd::{
     add_scaled, add_times, for_each_place, lane_count, lanes, load, pack_from, prefetch_far, store,
     with_simd,
 };
-use crate::kernel::machine::threads;
-use crate::kernel::machine::threads::Shared;
+use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::ordering::{Interleaved, Layout};
 use crate::kernel::storage::midpoints::Children;
-use crate::kernel::storage::{
-    CsrMatrix, Interpolation, Line, Lines, Midpoints, Original, SellMatrix,
-};
+use crate::kernel::storage::{CsrMatrix, Interpolation, Line, Lines, Midpoints};
 use crate::scalar::Field;
 
 /// A rectangular matrix, packed to act on vectors of precision `V`. Real weights stay real.
@@ -57,17 +55,21 @@ impl<V: Field> Transfer<V> {
         } else {
             (output, input)
         };
-        let storage = match (rule, fine, coarse) {
-            (
-                Interpolation::Lines(lines),
-                Layout::Interleaved(fine),
-                Layout::Interleaved(coarse),
-            ) => Storage::StridedRuns(StridedRuns::new(lines, transposed, fine, coarse)?),
-            (Interpolation::Lines(_), ..) => return None,
-            (Interpolation::Midpoints(p), ..) if transposed => {
-                Storage::FromChildren(p.placed(fine, coarse).children())
+        let storage = match rule {
+            Interpolation::Lines(lines) => {
+                let (Layout::Interleaved(fine), Layout::Interleaved(coarse)) = (fine, coarse)
+                else {
+                    return None;
+                };
+                Storage::StridedRuns(StridedRuns::new(lines, transposed, fine, coarse)?)
             }
-            (Interpolation::Midpoints(p), ..) => Storage::FromParents(p.placed(fine, coarse)),
+            Interpolation::Midpoints(p) => {
+                let p = p.placed(&fine.rows_by_place(), &coarse.places_by_row(), coarse.len());
+                match transposed {
+                    true => Storage::FromChildren(p.children()),
+                    false => Storage::FromParents(p),
+                }
+            }
         };
         Some(Self {
             input_len: input.len(),
