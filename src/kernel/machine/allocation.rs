@@ -12,6 +12,7 @@ const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 /// Below this many bytes, clearing one huge page costs more than faulting in small ones.
 const MAPPED_FROM: usize = 512 << 10;
+/// Large arrays start at one of so many offsets, which are `STAGGER` bytes apart.
 const STAGGERS: usize = 16;
 const STAGGER: usize = 69 * CACHE_LINE;
 
@@ -87,7 +88,7 @@ fn next_stagger() -> usize {
     ARRAYS.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER
 }
 
-/// Whether the system has memory behind so many more bytes.
+/// Whether the system has physical memory for `len` more bytes.
 fn is_backed(len: usize, purpose: Purpose) -> bool {
     purpose == Purpose::Growing || len < 4 * memory::NEGLIGIBLE || memory::available_for(len) >= len
 }
@@ -102,26 +103,20 @@ pub(super) fn allocate_large(bytes: usize, purpose: Purpose) -> Option<(NonNull<
     unsafe {
         let block = NonNull::new(alloc::alloc(layout))?;
         #[cfg(target_os = "linux")]
-        libc::madvise(
-            block
-                .as_ptr()
-                .wrapping_sub(block.addr().get() % PAGE)
-                .cast(),
-            len,
-            libc::MADV_HUGEPAGE,
-        );
+        {
+            let page = block.as_ptr().wrapping_sub(block.addr().get() % PAGE);
+            libc::madvise(page.cast(), len, libc::MADV_HUGEPAGE);
+        }
         let start = block.add(block.addr().get().wrapping_neg() % CACHE_LINE + next_stagger());
         Some((start, Owner::SharedHeap(block, layout)))
     }
 }
 
-/// New pages, if they leave room for the lesser arrays, whose refusal would abort the process.
+/// Maps new pages if that leaves room for small allocations, whose failure would abort the process.
 fn new_pages(len: usize, purpose: Purpose) -> Option<MmapMut> {
     const HEADROOM: usize = 48 << 20;
-    let _headroom = MmapMut::map_anon(HEADROOM.max(len / 8))
-        .ok()
-        .filter(|_| is_backed(len, purpose))?;
-    MmapMut::map_anon(len).ok()
+    let _headroom = MmapMut::map_anon(HEADROOM.max(len / 8)).ok()?;
+    is_backed(len, purpose).then(|| MmapMut::map_anon(len).ok())?
 }
 
 fn map(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
@@ -133,7 +128,7 @@ fn map(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
         .flatten();
     let mut mapping = used.or_else(|| new_pages(len, purpose))?;
     let aligned = mapping.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-    // Only a hint: small pages work too. They also suit a short tail better.
+    // Huge pages are only a hint. A short tail stays on small pages, which waste less.
     #[cfg(target_os = "linux")]
     {
         let tail = if fills_pages() {
@@ -144,11 +139,8 @@ fn map(bytes: usize, purpose: Purpose) -> Option<(NonNull<u8>, Owner)> {
         let huge = (stagger + bytes + HUGE_PAGE - tail) / HUGE_PAGE * HUGE_PAGE;
         let _ = mapping.advise_range(memmap2::Advice::HugePage, aligned, huge);
     }
-    let skip = aligned + stagger;
-    Some((
-        NonNull::from(&mut mapping[skip..]).cast(),
-        Owner::Mapped(Some(mapping)),
-    ))
+    let start = NonNull::from(&mut mapping[aligned + stagger..]).cast();
+    Some((start, Owner::Mapped(Some(mapping))))
 }
 
 fn allocate(bytes: usize) -> Option<(NonNull<u8>, Owner)> {

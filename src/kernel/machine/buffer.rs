@@ -47,15 +47,11 @@ impl<T: Pod> Buffer<T> {
     }
 
     fn in_memory((start, owner): (NonNull<u8>, Owner), len: usize, purpose: Purpose) -> Self {
-        let capacity = if matches!(owner, Owner::SharedHeap(..)) {
-            0
-        } else {
-            len
-        };
+        let is_cleared = !matches!(owner, Owner::SharedHeap(..));
         let mut buffer = Self {
             start: start.cast(),
             len: 0,
-            capacity,
+            capacity: if is_cleared { len } else { 0 },
             owner,
         };
         if purpose != Purpose::Growing {
@@ -69,18 +65,12 @@ impl<T: Pod> Buffer<T> {
     fn clear_up_to(&mut self, needed: usize) -> bool {
         const STEP_BYTES: usize = 32 << 10;
         if let Owner::SharedHeap(block, layout) = self.owner {
-            let room =
-                (block.addr().get() + layout.size() - self.start.addr().get()) / size_of::<T>();
-            let end = needed
-                .saturating_add(STEP_BYTES / size_of::<T>())
-                .clamp(self.capacity, room);
+            let bytes = block.addr().get() + layout.size() - self.start.addr().get();
+            let wanted = needed.saturating_add(STEP_BYTES / size_of::<T>());
+            let (old, end) = (self.capacity, wanted.min(bytes / size_of::<T>()));
+            self.capacity = old.max(end);
             // SAFETY: those elements lie within the block.
-            unsafe {
-                self.start
-                    .add(self.capacity)
-                    .write_bytes(0, end - self.capacity)
-            };
-            self.capacity = end;
+            unsafe { self.start.add(old).write_bytes(0, self.capacity - old) };
         }
         needed <= self.capacity
     }
@@ -154,7 +144,7 @@ impl<T: Pod> Buffer<T> {
             .is_some()
     }
 
-    /// Leaves what lies beyond the length to other arrays, where that is worth a call.
+    /// Frees the memory beyond the length, on a shared heap or where several ranks share a machine.
     pub fn shrink(&mut self) {
         if fills_pages() {
             self.release_unused();
@@ -168,10 +158,8 @@ impl<T: Pod> Buffer<T> {
         // and so their alignment.
         unsafe {
             if let Some(smaller) = NonNull::new(alloc::realloc(block.as_ptr(), *layout, size)) {
-                (*block, *layout) = (
-                    smaller,
-                    alloc::Layout::from_size_align_unchecked(size, layout.align()),
-                );
+                *block = smaller;
+                *layout = alloc::Layout::from_size_align_unchecked(size, layout.align());
                 (self.start, self.capacity) = (smaller.add(skip).cast(), self.len);
             }
         }
@@ -181,17 +169,11 @@ impl<T: Pod> Buffer<T> {
     pub fn release_unused(&mut self) {
         #[cfg(target_os = "linux")]
         if let Owner::Mapped(Some(mapping)) = &self.owner {
-            let end =
-                (self.start.addr().get() + self.len * size_of::<T>()).next_multiple_of(64 << 10);
-            let skip = (end - mapping.as_ptr().addr()).min(mapping.len());
+            let end = self.start.addr().get() + self.len * size_of::<T>();
+            let kept = end.next_multiple_of(64 << 10) - mapping.as_ptr().addr();
+            let (kept, advice) = (kept.min(mapping.len()), memmap2::UncheckedAdvice::DontNeed);
             // SAFETY: nothing borrows those pages, and they read as zeros afterwards.
-            let _ = unsafe {
-                mapping.unchecked_advise_range(
-                    memmap2::UncheckedAdvice::DontNeed,
-                    skip,
-                    mapping.len() - skip,
-                )
-            };
+            let _ = unsafe { mapping.unchecked_advise_range(advice, kept, mapping.len() - kept) };
         }
     }
 
@@ -272,11 +254,8 @@ fn an_array_on_a_shared_heap_is_cleared_as_it_grows_and_keeps_its_values() {
     const LEN: usize = 100_000;
     let shared = |purpose| {
         drop(std::hint::black_box(vec![u64::MAX; 2 * LEN]));
-        Buffer::<u64>::in_memory(
-            super::allocation::allocate_large(8 * LEN, purpose).unwrap(),
-            LEN,
-            purpose,
-        )
+        let memory = super::allocation::allocate_large(8 * LEN, purpose).unwrap();
+        Buffer::<u64>::in_memory(memory, LEN, purpose)
     };
     assert!(*shared(Purpose::Zeros) == vec![0; LEN]);
     let mut growing = shared(Purpose::Growing);

@@ -17,33 +17,21 @@ pub struct Unnamed {
 impl Unnamed {
     /// `None` where the file system has no such files.
     pub fn create_in(folder: &Path) -> Option<Self> {
-        use std::os::unix::fs::OpenOptionsExt;
-        let file = File::options()
-            .write(true)
-            .custom_flags(libc::O_TMPFILE)
-            .open(folder)
-            .ok()?;
-        let path = PathBuf::from(format!(
-            "/proc/self/fd/{}",
-            std::os::fd::AsRawFd::as_raw_fd(&file)
-        ));
+        use std::os::{fd::AsRawFd, unix::fs::OpenOptionsExt};
+        let mut options = File::options();
+        options.write(true).custom_flags(libc::O_TMPFILE);
+        let file = options.open(folder).ok()?;
+        let path = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
         path.exists().then_some(Self { file, path })
     }
 
     /// Links it to a `path` that is new.
     pub fn name(&self, path: &Path) -> io::Result<()> {
         let text = |path: &Path| std::ffi::CString::new(path.as_os_str().as_encoded_bytes());
-        let (from, to, here) = (text(&self.path)?, text(path)?, libc::AT_FDCWD);
+        let (from, to) = (text(&self.path)?, text(path)?);
+        let (here, flags) = (libc::AT_FDCWD, libc::AT_SYMLINK_FOLLOW);
         // SAFETY: both are terminated strings that outlive the call.
-        match unsafe {
-            libc::linkat(
-                here,
-                from.as_ptr(),
-                here,
-                to.as_ptr(),
-                libc::AT_SYMLINK_FOLLOW,
-            )
-        } {
+        match unsafe { libc::linkat(here, from.as_ptr(), here, to.as_ptr(), flags) } {
             0 => Ok(()),
             _ => Err(io::Error::last_os_error()),
         }

@@ -31,21 +31,16 @@ impl<T, Q, A> Line<T, Q, A> {
     pub fn call(&self, request: Q, input: &[T], output: &mut [T]) -> Option<A> {
         // SAFETY: this thread waits below until the server has dropped the call: it does that before it
         // answers, and before it drops its end of `answers`. `serve` cannot keep the slices.
-        let (input, output) = unsafe {
-            (
-                &*std::ptr::from_ref(input),
-                &mut *std::ptr::from_mut(output),
-            )
-        };
-        self.calls
-            .send(Some(Call {
+        let call = unsafe {
+            Call {
                 task: self.task,
                 request,
-                input,
-                output,
+                input: &*std::ptr::from_ref(input),
+                output: &mut *std::ptr::from_mut(output),
                 answer: None,
-            }))
-            .ok()?;
+            }
+        };
+        self.calls.send(Some(call)).ok()?;
         self.answers.recv().ok()?
     }
 }
@@ -70,7 +65,7 @@ pub(crate) fn run<T: Send + Sync + 'static, Q: Send, A: Send>(
     }
     let permits = threads::in_pool();
     thread::scope(|scope| {
-        // What holds calls is declared after this, and so dropped before it.
+        // Whatever holds calls is declared later, and so drops them before the tasks are released.
         let mut answers = Vec::new();
         let (sender, calls) = channel();
         for (task, work) in tasks.into_iter().enumerate() {

@@ -8,12 +8,13 @@ use std::ops::Range;
 use super::simd::prefetch_far;
 
 const LINE: usize = 64;
-/// Further streams are left to the processor's own prefetcher.
+/// The most arrays that are prefetched. Further ones are left to the processor's own prefetcher.
 const STREAMS: usize = 24;
 
 pub(crate) struct Lookahead {
-    /// This pass, and the number of passes.
-    share: (usize, usize),
+    /// This is pass number `pass` of `passes`, each of which fetches an equal share.
+    pass: usize,
+    passes: usize,
     /// The address of the next line of each stream, and of its end.
     streams: [(usize, usize); STREAMS],
     count: usize,
@@ -24,7 +25,8 @@ impl Lookahead {
     #[inline(always)]
     pub fn new(pass: usize, passes: usize) -> Self {
         Self {
-            share: (pass, passes),
+            pass,
+            passes,
             streams: [(0, 0); STREAMS],
             count: 0,
             lines: 0,
@@ -35,8 +37,8 @@ impl Lookahead {
     #[inline(always)]
     pub fn add<T>(&mut self, start: *const T, range: Range<usize>) {
         if self.count < STREAMS {
-            let lines = (range.len() * size_of::<T>()).div_ceil(LINE * self.share.1);
-            let first = start.wrapping_add(range.start).addr() + self.share.0 * lines * LINE;
+            let lines = (range.len() * size_of::<T>()).div_ceil(LINE * self.passes);
+            let first = start.wrapping_add(range.start).addr() + self.pass * lines * LINE;
             self.streams[self.count] = (first, first + lines * LINE);
             (self.count, self.lines) = (self.count + 1, self.lines + lines);
         }

@@ -1,14 +1,14 @@
 //! How much memory this process may have. Only Linux tells; elsewhere, the allocator has to refuse.
 
-use crate::error::{Error, Result};
 use std::fmt;
 use std::fs::read_to_string;
-
 use std::path::Path;
 
-/// Less than this is taken without asking, which would cost more than a small solve does.
+use crate::error::{Error, Result};
+
+/// Fewer bytes than this are taken unchecked, since reading the limits costs more than a small solve.
 pub(crate) const NEGLIGIBLE: usize = 16 << 20;
-/// What a machine that does not tell is taken to have.
+/// The memory that is assumed where the system reports no limit.
 const ASSUMED: usize = 8_000_000_000;
 
 /// One limit, and how much of it is taken.
@@ -26,20 +26,16 @@ impl Limit {
 /// The least of the machine's memory, the control group's limit and the process's own limits. It does
 /// not depend on what is in use, so choices that follow from it are the same in each run.
 pub(crate) fn limit() -> usize {
-    limits(Path::new("/"))
-        .iter()
-        .map(|limit| limit.most)
-        .min()
-        .unwrap_or(ASSUMED)
+    let sizes = limits(Path::new("/")).into_iter().map(|limit| limit.most);
+    sizes.min().unwrap_or(ASSUMED)
 }
 
-/// What could be had now, if `needed` is enough to ask for.
+/// The bytes that are free now, or `usize::MAX` if `needed` is negligible.
 pub(crate) fn available_for(needed: usize) -> usize {
-    let limits = if needed < NEGLIGIBLE {
-        Vec::new()
-    } else {
-        limits(Path::new("/"))
-    };
+    if needed < NEGLIGIBLE {
+        return usize::MAX;
+    }
+    let limits = limits(Path::new("/"));
     limits.iter().map(Limit::free).min().unwrap_or(usize::MAX)
 }
 
@@ -70,75 +66,66 @@ pub(super) fn refuse(bytes: usize) -> ! {
     )))
 }
 
+/// The text of a file, which is empty if it cannot be read.
+fn read(root: &Path, path: &str) -> String {
+    read_to_string(root.join(path)).unwrap_or_default()
+}
+
 fn limits(root: &Path) -> Vec<Limit> {
-    let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
-    let machine = read("proc/meminfo");
-    let mut limits = Vec::new();
-    if let (Some(most), Some(free)) = (
-        number(&machine, "MemTotal:"),
-        number(&machine, "MemAvailable:"),
-    ) {
-        limits.push(Limit {
-            most,
-            used: most.saturating_sub(free),
-        });
-    }
+    let mut limits = Vec::from_iter(machine_limit(root));
     limits.extend(caps(root));
-    for line in read("proc/self/cgroup").lines() {
-        let (folder, [most, used], prefix, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..]
-        {
-            [_, "", path] => ("", ["memory.max", "memory.current"], "", path),
-            [_, "memory", path] => (
-                "/memory",
-                ["memory.limit_in_bytes", "memory.usage_in_bytes"],
-                "total_",
-                path,
-            ),
+    for line in read(root, "proc/self/cgroup").lines() {
+        let (folder, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, folder @ ("" | "memory"), path] => (folder, path),
             _ => continue,
         };
-        // A group is bound by the limits of those above it too. Its caches give way.
+        // A group is bound by the limits of those above it too.
         for group in Path::new(path).ancestors() {
-            let file =
-                |name: &str| read(&format!("sys/fs/cgroup{folder}{}/{name}", group.display()));
-            limits.extend(number(&file(most), "").map(|most| {
-                let counts = file("memory.stat");
-                let cached = ["active_file", "inactive_file", "slab_reclaimable"]
-                    .iter()
-                    .filter_map(|kind| number(&counts, &format!("{prefix}{kind} ")))
-                    .sum();
-                Limit {
-                    most,
-                    used: number(&file(used), "").unwrap_or(0).saturating_sub(cached),
-                }
-            }));
+            let group = root.join(format!("sys/fs/cgroup/{folder}/{}", group.display()));
+            limits.extend(group_limit(&group, folder == "memory"));
         }
     }
     limits
 }
 
+fn machine_limit(root: &Path) -> Option<Limit> {
+    let text = read(root, "proc/meminfo");
+    let most = number(&text, "MemTotal:")?;
+    let used = most.saturating_sub(number(&text, "MemAvailable:")?);
+    Some(Limit { most, used })
+}
+
+/// The limit of a control group. Its caches do not count as used, since the system can drop them.
+fn group_limit(group: &Path, is_version_1: bool) -> Option<Limit> {
+    let (most, used, prefix) = match is_version_1 {
+        true => ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+        false => ("memory.max", "memory.current", ""),
+    };
+    let most = number(&read(group, most), "")?;
+    let mut used = number(&read(group, used), "").unwrap_or(0);
+    let counts = read(group, "memory.stat");
+    for cache in ["active_file", "inactive_file", "slab_reclaimable"] {
+        used = used.saturating_sub(number(&counts, &format!("{prefix}{cache} ")).unwrap_or(0));
+    }
+    Some(Limit { most, used })
+}
+
 /// The process's own limits, which count addresses whether they are used or not.
 fn caps(root: &Path) -> impl Iterator<Item = Limit> {
-    let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
-    let own = read("proc/self/limits");
-    [
-        ("Max address space", "VmSize:"),
-        ("Max data size", "VmData:"),
-    ]
-    .into_iter()
-    .filter_map(move |(name, usage)| {
-        Some(Limit {
-            most: number(&own, name)?,
-            used: number(&read("proc/self/status"), usage).unwrap_or(0),
-        })
-    })
+    let own = read(root, "proc/self/limits");
+    let cap = |name: &str, usage: &str| {
+        let most = number(&own, name)?;
+        let used = number(&read(root, "proc/self/status"), usage).unwrap_or(0);
+        Some(Limit { most, used })
+    };
+    let addresses = cap("Max address space", "VmSize:");
+    addresses.into_iter().chain(cap("Max data size", "VmData:"))
 }
 
 /// The bytes on the line that starts with `key`, unless they are "unlimited" or "max".
 fn number(text: &str, key: &str) -> Option<usize> {
-    let mut words = text
-        .lines()
-        .find_map(|line| line.strip_prefix(key))?
-        .split_whitespace();
+    let line = text.lines().find_map(|line| line.strip_prefix(key))?;
+    let mut words = line.split_whitespace();
     let count: usize = words.next()?.parse().ok()?;
     Some(count.saturating_mul(if words.next() == Some("kB") { 1024 } else { 1 }))
 }
@@ -159,49 +146,30 @@ impl fmt::Display for Size {
 #[test]
 fn each_kind_of_limit_is_read() {
     let root = tempfile::tempdir().unwrap();
-    for (path, text) in [
-        (
-            "proc/meminfo",
-            "MemTotal:   1000 kB\nMemFree: 1 kB\nMemAvailable:    900 kB\n",
-        ),
-        ("proc/self/status", "VmSize:\t 10 kB\nVmData:\t 5 kB\n"),
-        (
-            "proc/self/limits",
-            "Max data size   unlimited  unlimited  bytes\nMax address space  50000  60000  bytes\n",
-        ),
-        (
-            "proc/self/cgroup",
-            "3:cpu:/other\n2:memory:/old\n0::/jobs/mine\n",
-        ),
-        ("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "777\n"),
-        ("sys/fs/cgroup/memory/old/memory.usage_in_bytes", "770\n"),
-        (
-            "sys/fs/cgroup/memory/old/memory.stat",
-            "active_file 1\ntotal_inactive_file 100\ntotal_active_file 600\n",
-        ),
-        ("sys/fs/cgroup/jobs/mine/memory.max", "max\n"),
-        ("sys/fs/cgroup/jobs/memory.max", "4000\n"),
-        ("sys/fs/cgroup/jobs/memory.current", "3000\n"),
-        (
-            "sys/fs/cgroup/jobs/memory.stat",
-            "anon 400\nshmem 50\ninactive_file 300\nactive_file 2000\nslab_reclaimable 200\n",
-        ),
-    ] {
+    let write = |path: &str, text: &str| {
         let path = root.path().join(path);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, text).unwrap();
-    }
-    let found: Vec<_> = limits(root.path())
-        .iter()
-        .map(|limit| (limit.most, limit.used))
-        .collect();
-    assert_eq!(
-        found,
-        [
-            (1_024_000, 102_400),
-            (50_000, 10_240),
-            (777, 70),
-            (4000, 500)
-        ]
-    );
+    };
+    let machine = "MemTotal:   1000 kB\nMemFree: 1 kB\nMemAvailable:    900 kB\n";
+    write("proc/meminfo", machine);
+    write("proc/self/status", "VmSize:\t 10 kB\nVmData:\t 5 kB\n");
+    let own =
+        "Max data size  unlimited  unlimited  bytes\nMax address space  50000  60000  bytes\n";
+    write("proc/self/limits", own);
+    let groups = "3:cpu:/other\n2:memory:/old\n0::/jobs/mine\n";
+    write("proc/self/cgroup", groups);
+    write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "777\n");
+    write("sys/fs/cgroup/memory/old/memory.usage_in_bytes", "770\n");
+    let counts = "active_file 1\ntotal_inactive_file 100\ntotal_active_file 600\n";
+    write("sys/fs/cgroup/memory/old/memory.stat", counts);
+    write("sys/fs/cgroup/jobs/mine/memory.max", "max\n");
+    write("sys/fs/cgroup/jobs/memory.max", "4000\n");
+    write("sys/fs/cgroup/jobs/memory.current", "3000\n");
+    let counts = "anon 400\nshmem 50\ninactive_file 300\nactive_file 2000\nslab_reclaimable 200\n";
+    write("sys/fs/cgroup/jobs/memory.stat", counts);
+    let (most, used): (Vec<_>, Vec<_>) =
+        limits(root.path()).iter().map(|l| (l.most, l.used)).unzip();
+    assert_eq!(most, [1_024_000, 50_000, 777, 4000]);
+    assert_eq!(used, [102_400, 10_240, 70, 500]);
 }

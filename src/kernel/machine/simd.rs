@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use bytemuck::Zeroable;
+use bytemuck::{Zeroable, cast};
 use pulp::{Arch, Simd};
 
 use crate::scalar::{Field, Lanes};
@@ -87,15 +87,13 @@ pub(crate) unsafe fn load_as<T: Field, W: Field, S: Simd>(simd: S, from: *const 
     #[cfg(target_arch = "x86_64")]
     if size_of::<T::Real>() == 8 && 2 * size_of::<W>() == size_of::<T>() {
         use std::arch::x86_64::{_mm_loadu_ps, _mm256_cvtps_pd, _mm256_loadu_ps, _mm512_cvtps_pd};
+        use std::mem::transmute_copy;
+        let from = from.cast::<f32>();
         // SAFETY: the caller's promise; `simd` has registers of these sizes only with AVX-512 and with AVX2.
         unsafe {
             match size_of::<T::Pack<S>>() {
-                64 => {
-                    return std::mem::transmute_copy(&_mm512_cvtps_pd(_mm256_loadu_ps(
-                        from.cast(),
-                    )));
-                }
-                32 => return std::mem::transmute_copy(&_mm256_cvtps_pd(_mm_loadu_ps(from.cast()))),
+                64 => return transmute_copy(&_mm512_cvtps_pd(_mm256_loadu_ps(from))),
+                32 => return transmute_copy(&_mm256_cvtps_pd(_mm_loadu_ps(from))),
                 _ => {}
             }
         }
@@ -170,12 +168,7 @@ pub(crate) fn add_scaled<T: Field, S: Simd>(
         #[inline(always)]
         |part| factor(part / parts),
     );
-    bytemuck::cast(T::Real::pack_mul_add(
-        simd,
-        factors,
-        bytemuck::cast(x),
-        bytemuck::cast(sum),
-    ))
+    cast(T::Real::pack_mul_add(simd, factors, cast(x), cast(sum)))
 }
 
 /// `sum` plus `factor` times x.
@@ -190,12 +183,7 @@ pub(crate) fn add_times<T: Field, S: Simd>(
         return T::pack_mul_add(simd, T::pack_splat(simd, factor.cast()), x, sum);
     }
     let factors = T::Real::pack_splat(simd, factor.cast());
-    bytemuck::cast(T::Real::pack_mul_add(
-        simd,
-        factors,
-        bytemuck::cast(x),
-        bytemuck::cast(sum),
-    ))
+    cast(T::Real::pack_mul_add(simd, factors, cast(x), cast(sum)))
 }
 
 /// The register whose lane k is `from[indices[k]]`.
@@ -213,7 +201,7 @@ pub(crate) unsafe fn gather<T: Field, S: Simd>(
         if size_of::<T>() == size_of::<f64>() && size_of::<T::Pack<S>>() == size_of::<S::f64s>() {
             // As one number, a single-precision complex value moves in one instruction.
             let from = from.cast::<f64>();
-            return bytemuck::cast(pack_from(
+            return cast(pack_from(
                 simd,
                 #[inline(always)]
                 |lane| from.add(indices[lane] as usize).read_unaligned(),
@@ -232,6 +220,12 @@ pub(crate) unsafe fn gather<T: Field, S: Simd>(
 pub(crate) struct Place<S, const WHOLE: bool> {
     pub simd: S,
     pub index: usize,
+}
+
+/// The whole register from `index` on.
+#[inline(always)]
+pub(crate) fn register_at<S: Simd>(simd: S, index: usize) -> Place<S, true> {
+    Place { simd, index }
 }
 
 impl<S: Simd, const WHOLE: bool> Place<S, WHOLE> {
@@ -261,20 +255,15 @@ impl<S: Simd, const WHOLE: bool> Place<S, WHOLE> {
 /// Runs `$body` with `$at` at each [`Place`] in slices of `$len` values of type `$scalar`.
 macro_rules! for_each_place {
     ($simd:ident, $scalar:ty, $len:expr, |$at:ident| $body:expr) => {{
-        use $crate::kernel::machine::simd::{Place, lanes};
-        let (len, step) = ($len, lanes::<$scalar, _>($simd));
+        use $crate::kernel::machine::simd::{Place, lanes, register_at};
+        let (simd, len, step) = ($simd, $len, lanes::<$scalar, _>($simd));
         for pack in 0..len / step {
-            let $at = Place::<_, true> {
-                simd: $simd,
-                index: pack * step,
-            };
+            let $at = register_at(simd, pack * step);
             $body;
         }
         if len % step != 0 {
-            let $at = Place::<_, false> {
-                simd: $simd,
-                index: len - len % step,
-            };
+            let index = len - len % step;
+            let $at = Place::<_, false> { simd, index };
             $body;
         }
     }};

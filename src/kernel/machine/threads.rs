@@ -55,7 +55,7 @@ pub(super) fn in_pool() -> usize {
 /// How many of the `wanted` threads to start, by default as many as rayon would. Under a cap on the address
 /// space, what threads reserve and never use must leave room for the work.
 pub(crate) fn that_fit(wanted: Option<usize>) -> usize {
-    /// The stacks may take one of so many parts of the room, and the allocator's arenas another.
+    /// The stacks may take 1/`PARTS` of the free addresses, and the allocator's arenas as much again.
     const PARTS: usize = 8;
     const STACK: usize = 2 << 20;
     let wanted = wanted
@@ -139,13 +139,8 @@ pub(crate) fn map<R: Send>(
         let value = task(k);
         *slots[k].lock().expect("a slot has one user") = Some(value);
     });
-    let value = |slot: Mutex<Option<R>>| {
-        slot.into_inner()
-            .ok()
-            .flatten()
-            .expect("all tasks have run")
-    };
-    slots.into_iter().map(value).collect()
+    let values = slots.into_iter().map(|slot| slot.into_inner().ok()?);
+    values.collect::<Option<_>>().expect("all tasks have run")
 }
 
 /// Output that can be cut between leaves.
@@ -199,6 +194,11 @@ pub(crate) fn fold<O: Cut, R: Send>(
 /// Calls `leaf` on each leaf of `0..rows` with its share of `output`.
 pub(crate) fn for_leaves<O: Cut>(rows: usize, output: O, leaf: impl Fn(Range<usize>, O) + Sync) {
     fold(rows, output, leaf, |(), ()| ());
+}
+
+/// Whether `holds` is true of each of `0..rows`.
+pub(crate) fn all(rows: usize, holds: impl Fn(usize) -> bool + Sync) -> bool {
+    fold(rows, (), |mut rows, ()| rows.all(&holds), |a, b| a && b)
 }
 
 fn fold_range<O: Cut, R: Send>(
