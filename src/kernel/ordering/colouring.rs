@@ -5,7 +5,7 @@ use crate::kernel::machine::simd::prefetch;
 use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
 
-/// The colours that one pass offers. Only long rows need another.
+/// The colours that one round of colouring offers. Only long rows need a further round.
 const PER_ROUND: u32 = 24;
 
 /// Rows in breadth-first order, each with a colour that no row coupled to it, either way, shares.
@@ -24,8 +24,8 @@ pub(crate) struct Visit {
     pub len: u32,
 }
 
-/// All that the search knows of a row. From the top: a bit for being queued; 7 for one more than its
-/// colour in this round; and one for each colour that a row pointing here has taken.
+/// The state of a row in the search. The top bit says that it is queued. The next 7 hold its colour in
+/// this round plus one, and the other 24 mark the colours taken by rows that have an entry in its column.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 struct Node(u32);
@@ -46,7 +46,7 @@ impl Node {
 impl Colouring {
     /// Without `coloured`, all rows get colour 0.
     pub fn new<T: Field>(a: &CsrMatrix<T>, coloured: bool) -> Self {
-        // An order this narrow is about as good as a search would make it.
+        // A search would hardly improve on a bandwidth of 2√n, which is that of a plane mesh.
         let mut visits = search(a, 1024.max(2 * a.rows().isqrt()));
         if !coloured {
             visits.iter_mut().for_each(|visit| visit.colour = 0);

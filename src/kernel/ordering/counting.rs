@@ -1,7 +1,7 @@
 //! Sorting by small keys.
 
-/// The indices of `keys`, in the order of their keys and otherwise as they were, after where the run
-/// of each key starts and the last one ends. Keys are below `count`.
+/// A stable counting sort of keys below `count`. Returns `(starts, indices)`, where the positions of
+/// the key k in `keys` are `indices[starts[k]..starts[k + 1]]`.
 pub(crate) fn by_key(keys: &[u32], count: usize) -> (Vec<u32>, Vec<u32>) {
     // starts[key + 1] runs from the start of a run to its end while the indices are dealt out.
     let mut starts = vec![0; count + 2];

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::colouring::{Colouring, Visit};
+use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{MAX_LANES, with_simd};
-use crate::kernel::machine::threads::Shared;
-use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::storage::{CsrMatrix, DiaMatrix, NO_ROW, Nodes};
 use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
@@ -44,13 +44,8 @@ pub(crate) struct Permuted {
 
 impl Interleaved {
     pub(in crate::kernel) fn for_stencil<T: Field>(a: &DiaMatrix<T>, coloured: bool) -> Self {
-        let offsets = || {
-            a.diagonals
-                .iter()
-                .map(|d| d.offset.unsigned_abs())
-                .filter(|&d| d != 0)
-        };
-        let separates = |m: &usize| !coloured || offsets().all(|offset| offset % m != 0);
+        let offsets = || a.diagonals.iter().map(|d| d.offset.unsigned_abs());
+        let separates = |m: &usize| !coloured || offsets().all(|d| d == 0 || d % m != 0);
         let colours = (1..)
             .find(separates)
             .expect("a modulus above every offset separates them");
@@ -96,10 +91,8 @@ impl Interleaved {
             }
             colours => {
                 for first in rows.clone().take(colours) {
-                    let of_colour = (first..rows.end).step_by(colours);
-                    of_colour
-                        .zip(self.place(first)..)
-                        .for_each(|(row, place)| visit(row, place));
+                    let of_colour = (first..rows.end).step_by(colours).zip(self.place(first)..);
+                    of_colour.for_each(|(row, place)| visit(row, place));
                 }
             }
         }
@@ -115,10 +108,9 @@ impl Permuted {
         /// A slice is as wide as its longest row, so each group is sorted into classes of length.
         const CLASSES: usize = 64;
         let class = |visit: &Visit| {
-            let by_length = if visit.len < 32 {
-                visit.len
-            } else {
-                27 + visit.len.ilog2()
+            let by_length = match visit.len {
+                len @ ..32 => len,
+                len => 27 + len.ilog2(),
             };
             visit.colour as usize * CLASSES + by_length as usize
         };
@@ -156,7 +148,7 @@ impl Permuted {
         }
     }
 
-    /// The layout of the rows of `nodes`, of which this is that of the nodes; and the nodes in its order.
+    /// Expands this layout of the `nodes` to one of their rows. Also returns the nodes in the new order.
     pub(in crate::kernel) fn expanded(&self, nodes: &Nodes) -> (Self, Nodes) {
         assert!(self.height == 1 && self.places.len() == nodes.count());
         let size = nodes.size();
@@ -164,9 +156,8 @@ impl Permuted {
             nodes.row(self.rows[place] as usize, component)
         });
         let row_at = |place: usize| {
-            placed
-                .row(place / size, place % size)
-                .map_or(NO_ROW, |row| row as u32)
+            let row = placed.row(place / size, place % size);
+            row.map_or(NO_ROW, |row| row as u32)
         };
         let place_of = |(node, component): (usize, usize)| (node * size + component) as u32;
         let layout = Self {
@@ -194,25 +185,15 @@ impl Permuted {
         }
         let mut colour_of = Buffer::<u32>::to_overwrite(a.rows());
         for (group, ends) in self.groups.windows(2).enumerate() {
-            for &row in self.rows[ends[0]..ends[1]]
-                .iter()
-                .filter(|&&row| row != NO_ROW)
-            {
+            let rows = &self.rows[ends[0]..ends[1]];
+            for &row in rows.iter().filter(|&&row| row != NO_ROW) {
                 colour_of[row as usize] = (group % self.colours) as u32;
             }
         }
-        let is_apart = |row: usize| {
-            let clashes = |&column: &u32| {
-                column as usize != row && colour_of[column as usize] == colour_of[row]
-            };
-            !a.row_columns(row).iter().any(clashes)
-        };
-        threads::fold(
-            a.rows(),
-            (),
-            |mut rows, ()| rows.all(is_apart),
-            |a, b| a && b,
-        )
+        threads::all(a.rows(), |row| {
+            let mut columns = a.row_columns(row).iter().map(|&column| column as usize);
+            columns.all(|column| column == row || colour_of[column] != colour_of[row])
+        })
     }
 
     pub(in crate::kernel) fn blocks(&self) -> usize {
@@ -222,6 +203,16 @@ impl Permuted {
     /// The places of all colours in `blocks`.
     pub(in crate::kernel) fn span(&self, blocks: Range<usize>) -> Range<usize> {
         self.groups[blocks.start * self.colours]..self.groups[blocks.end * self.colours]
+    }
+
+    /// The farthest apart that the blocks of two coupled rows are. `reach(places)` gives the least and
+    /// the greatest place that the rows of a block are coupled to.
+    pub(in crate::kernel) fn lag(&self, reach: &dyn Fn(Range<usize>) -> (usize, usize)) -> usize {
+        let of_block = |block: usize| {
+            let (least, most) = reach(self.span(block..block + 1));
+            (block - self.block_at(least)).max(self.block_at(most) - block)
+        };
+        (0..self.blocks()).map(of_block).max().unwrap_or(0)
     }
 
     pub(in crate::kernel) fn block_at(&self, place: usize) -> usize {
@@ -255,6 +246,15 @@ impl Layout {
         }
     }
 
+    /// Panics unless the layout is permuted, as that of any matrix in slices or blocks is.
+    #[inline(always)]
+    pub(in crate::kernel) fn permuted(&self) -> &Permuted {
+        match self {
+            Self::Permuted(layout) => layout,
+            Self::Interleaved(_) => unreachable!("only stencils are interleaved"),
+        }
+    }
+
     pub(in crate::kernel) fn is_natural(&self) -> bool {
         self.is_same(&Self::natural(self.rows()))
     }
@@ -282,37 +282,28 @@ impl Layout {
     /// The colour of each place.
     pub(in crate::kernel) fn colours_by_place(&self) -> Vec<u32> {
         match self {
-            Self::Interleaved(layout) => (0..self.len())
-                .map(|place| {
-                    self.row_at(place)
-                        .map_or(0, |row| (row % layout.colours) as u32)
-                })
-                .collect(),
+            Self::Interleaved(layout) => {
+                let colour = |place| self.row_at(place).map_or(0, |row| row % layout.colours);
+                (0..self.len()).map(|place| colour(place) as u32).collect()
+            }
             Self::Permuted(layout) => {
-                let groups = layout
-                    .groups
-                    .windows(2)
-                    .zip((0..layout.colours as u32).cycle());
-                groups
-                    .flat_map(|(ends, colour)| std::iter::repeat_n(colour, ends[1] - ends[0]))
-                    .collect()
+                let mut colours = Vec::with_capacity(self.len());
+                for (group, &end) in layout.groups[1..].iter().enumerate() {
+                    colours.resize(end, (group % layout.colours) as u32);
+                }
+                colours
             }
         }
     }
 
     /// `matrix` from the places of this layout to those of `output`.
     pub fn placed<W: Field>(&self, matrix: &CsrMatrix<W>, output: &Self) -> CsrMatrix<W> {
-        CsrMatrix::of_unsorted(
-            (output.len(), self.len()),
-            matrix.entries(),
-            &|place, entries| {
-                let row = output
-                    .row_at(place)
-                    .into_iter()
-                    .flat_map(|row| matrix.row(row));
-                entries.extend(row.map(|(column, value)| (self.place(column), value)));
-            },
-        )
+        let shape = (output.len(), self.len());
+        CsrMatrix::of_unsorted(shape, matrix.entries(), &|place, entries| {
+            if let Some(row) = output.row_at(place) {
+                entries.extend(matrix.row(row).map(|(j, value)| (self.place(j), value)));
+            }
+        })
     }
 
     /// The row at a place, if there is one.
@@ -320,19 +311,16 @@ impl Layout {
     pub fn row_at(&self, place: usize) -> Option<usize> {
         match self {
             Self::Interleaved(layout) => {
-                let (place, stride) = (
-                    place.checked_sub(layout.guard)?,
-                    layout.extent + layout.guard,
-                );
+                let place = place.checked_sub(layout.guard)?;
+                let stride = layout.extent + layout.guard;
                 let (colour, index) = (place.checked_div(stride)?, place % stride);
                 let row = index * layout.colours + colour;
                 (colour < layout.colours && row < layout.rows).then_some(row)
             }
-            Self::Permuted(layout) => layout
-                .rows
-                .get(place)
-                .filter(|&&row| row != NO_ROW)
-                .map(|&row| row as usize),
+            Self::Permuted(layout) => {
+                let row = *layout.rows.get(place)?;
+                (row != NO_ROW).then_some(row as usize)
+            }
         }
     }
 
@@ -391,7 +379,7 @@ impl Layout {
         let to = Shared::new(to);
         let leaf = |rows: Range<usize>, ()| {
             with_simd!(|_simd| {
-                // Copies, which no store can be thought to change.
+                // Local copies stay in registers, since the compiler sees that no store changes them.
                 let (from, to, factor) = (from, to.pointer(), factor);
                 // SAFETY: both are in bounds by the assertion, and a place belongs to one row.
                 self.visit(
@@ -401,11 +389,7 @@ impl Layout {
                         *to.add(place) = from.get_unchecked(row).scaled(factor).cast();
                     },
                 );
-                if measures {
-                    largest_bits(&from[rows.clone()])
-                } else {
-                    0
-                }
+                largest_bits(if measures { &from[rows.clone()] } else { &[] })
             })
         };
         threads::fold(from.len(), (), leaf, u64::max)

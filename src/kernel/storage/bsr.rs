@@ -59,39 +59,34 @@ impl<V: Field> BsrMatrix<V> {
         let first_rows = (0..rows.count()).filter_map(|node| rows.components(node).next());
         let columns: usize = first_rows.map(|(_, row)| a.row_columns(row).len()).sum();
         let expected = columns.max(a.entries() / height) / width * 5 / 4;
-        Self::build(
-            (rows.count(), cols.count()),
-            (height, width),
-            expected,
-            &|nodes, matrix| {
-                let (mut list, mut targets, mut starts) =
-                    (BlockList::new(cols.count()), Vec::new(), vec![0; height]);
-                for node in nodes {
-                    // Most rows of a node have the same columns, whose targets are then found once.
-                    let mut last: &[u32] = &[];
-                    for (component, row) in rows.components(node) {
-                        if std::mem::replace(&mut last, a.row_columns(row)) != last {
-                            targets.extend(last.iter().map(|&column| {
-                                let (node, component) = cols.slot(column as usize);
-                                (list.position(node) * width + component) * height
-                            }));
-                        }
-                        starts[component] = targets.len() - last.len();
+        let shape = (rows.count(), cols.count());
+        Self::build(shape, (height, width), expected, &|nodes, matrix| {
+            let mut list = BlockList::new(cols.count());
+            let (mut targets, mut starts) = (Vec::new(), vec![0; height]);
+            for node in nodes {
+                // Most rows of a node have the same columns, whose targets are then found once.
+                let mut last: &[u32] = &[];
+                for (component, row) in rows.components(node) {
+                    if std::mem::replace(&mut last, a.row_columns(row)) != last {
+                        targets.extend(last.iter().map(|&column| {
+                            let (node, component) = cols.slot(column as usize);
+                            (list.position(node) * width + component) * height
+                        }));
                     }
-                    let panel = matrix.push_row(&list.columns);
-                    panel.fill(V::zero());
-                    for (component, row) in rows.components(node) {
-                        for (&target, value) in
-                            targets[starts[component]..].iter().zip(a.row_values(row))
-                        {
-                            panel[target + component] = value.scaled(factor).cast();
-                        }
-                    }
-                    list.clear();
-                    targets.clear();
+                    starts[component] = targets.len() - last.len();
                 }
-            },
-        )
+                let panel = matrix.push_row(&list.columns);
+                panel.fill(V::zero());
+                for (component, row) in rows.components(node) {
+                    let targets = &targets[starts[component]..];
+                    for (&target, value) in targets.iter().zip(a.row_values(row)) {
+                        panel[target + component] = value.scaled(factor).cast();
+                    }
+                }
+                list.clear();
+                targets.clear();
+            }
+        })
     }
 
     /// Builds the rows on all threads: `fill` appends a range of them to an empty matrix.
@@ -115,10 +110,9 @@ impl<V: Field> BsrMatrix<V> {
         .into_iter();
         let mut whole = parts.next().expect("there is at least one part");
         for part in parts {
-            let before = whole.columns.len();
-            part.offsets[1..]
-                .iter()
-                .for_each(|end| whole.offsets.push(before + end));
+            for end in &part.offsets[1..] {
+                whole.offsets.push(whole.columns.len() + end);
+            }
             whole.columns.append(&part.columns);
             whole.values.append(&part.values);
         }
@@ -168,9 +162,9 @@ impl<V: Field> BsrMatrix<V> {
         let (columns, values) = self.panel(node);
         prefetch(columns.as_ptr());
         let bytes = (columns.len() * self.block.0 * self.block.1 * size_of::<V>()).min(1024);
-        (0..bytes)
-            .step_by(64)
-            .for_each(|offset| prefetch(values.as_ptr().cast::<u8>().wrapping_add(offset)));
+        for offset in (0..bytes).step_by(64) {
+            prefetch(values.as_ptr().wrapping_byte_add(offset));
+        }
     }
 
     /// The (block column, block) pairs of a row.
@@ -187,10 +181,7 @@ impl<V: Field> BsrMatrix<V> {
             let mut entries = Vec::new();
             for node in nodes {
                 entries.clear();
-                entries.extend(
-                    self.row(node)
-                        .map(|(column, block)| (column, summary(block))),
-                );
+                entries.extend(self.row(node).map(|(j, block)| (j, summary(block))));
                 matrix.push_unsorted_row(&mut entries);
             }
         })
@@ -199,28 +190,25 @@ impl<V: Field> BsrMatrix<V> {
     /// The matrix by single entries, without its zeros. The columns must be numbered node by node.
     pub fn to_csr(&self, [rows, cols]: [&Nodes; 2]) -> CsrMatrix<V> {
         let height = self.block.0;
-        CsrMatrix::build(
-            (rows.unknowns(), cols.unknowns()),
-            self.values.len(),
-            |own, matrix| {
-                let (mut blocks, mut sorted) = (Vec::new(), None);
-                for (node, component) in own.map(|row| rows.slot(row)) {
-                    if sorted.replace(node) != Some(node) {
-                        blocks.clear();
-                        blocks.extend(self.row(node));
-                        blocks.sort_unstable_by_key(|block| block.0);
-                    }
-                    for &(other, block) in &blocks {
-                        for (k, column) in cols.components(other) {
-                            let value = block[k * height + component];
-                            if !value.is_zero() {
-                                matrix.push(column, value);
-                            }
+        let shape = (rows.unknowns(), cols.unknowns());
+        CsrMatrix::build(shape, self.values.len(), |own, matrix| {
+            let (mut blocks, mut sorted) = (Vec::new(), None);
+            for (node, component) in own.map(|row| rows.slot(row)) {
+                if sorted.replace(node) != Some(node) {
+                    blocks.clear();
+                    blocks.extend(self.row(node));
+                    blocks.sort_unstable_by_key(|block| block.0);
+                }
+                for &(other, block) in &blocks {
+                    for (k, column) in cols.components(other) {
+                        let value = block[k * height + component];
+                        if !value.is_zero() {
+                            matrix.push(column, value);
                         }
                     }
-                    matrix.end_row();
                 }
-            },
-        )
+                matrix.end_row();
+            }
+        })
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::{CsrIndex, CsrView, RowSizes};
-use crate::kernel::machine::simd::{Place, gather, lanes, prefetch, prefetch_far, with_simd};
+use crate::kernel::machine::simd::{gather, lanes, prefetch, prefetch_far, register_at, with_simd};
 use crate::kernel::machine::{Buffer, threads};
 use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
@@ -69,7 +69,7 @@ impl<T: Field> CsrMatrix<T> {
     pub fn continue_row_of(&mut self, other: &Self, row: usize) {
         assert!(other.cols <= self.cols);
         self.columns.append(other.row_columns(row));
-        self.values.append(&other.values[other.span(row)]);
+        self.values.append(other.row_values(row));
     }
 
     /// The matrix that has these arrays.
@@ -104,10 +104,8 @@ impl<T: Field> CsrMatrix<T> {
     pub fn push_unsorted_row(&mut self, entries: &mut [(usize, T)]) {
         entries.sort_by_key(|entry| entry.0);
         for run in entries.chunk_by(|a, b| a.0 == b.0) {
-            self.push(
-                run[0].0,
-                run[1..].iter().fold(run[0].1, |sum, entry| sum + entry.1),
-            );
+            let sum = run[1..].iter().fold(run[0].1, |sum, entry| sum + entry.1);
+            self.push(run[0].0, sum);
         }
         self.end_row();
     }
@@ -147,10 +145,9 @@ impl<T: Field> CsrMatrix<T> {
         .into_iter();
         let mut whole = parts.next().expect("there is at least one part");
         for part in parts {
-            let before = whole.entries();
-            part.offsets[1..]
-                .iter()
-                .for_each(|end| whole.offsets.push(before + end));
+            for end in &part.offsets[1..] {
+                whole.offsets.push(whole.columns.len() + end);
+            }
             whole.columns.append(&part.columns);
             whole.values.append(&part.values);
         }
@@ -173,10 +170,8 @@ impl<T: Field> CsrMatrix<T> {
         let columns = threads::Shared::new(&mut copy.columns);
         let values = threads::Shared::new(&mut copy.values);
         let leaf = |rows: Range<usize>, ends: &mut [usize]| {
-            let (span, sizes) = (
-                source.span(rows.clone()),
-                source.sizes_if_sorted(rows.clone())?,
-            );
+            let span = source.span(rows.clone());
+            let sizes = source.sizes_if_sorted(rows.clone())?;
             rows.zip(ends)
                 .for_each(|(row, end)| *end = source.span(row..row + 1).end);
             // SAFETY: the offsets ascend, so the entries of different rows do not overlap.
@@ -198,32 +193,16 @@ impl<T: Field> CsrMatrix<T> {
         arrays: CsrArrays<T>,
     ) -> Result<(Self, RowSizes), CsrArrays<T>> {
         let (offsets, columns, values) = &arrays;
-        let is_whole = offsets.first() == Some(&0)
-            && offsets.is_sorted()
-            && [columns.len(), values.len()] == [offsets[offsets.len() - 1]; 2];
-        let source =
-            is_whole.then(|| CsrView::new((offsets.len() - 1, cols), offsets, columns, values));
-        let sizes = source.and_then(|source| {
-            threads::fold(
-                source.rows,
-                (),
-                |rows, ()| source.sizes_if_sorted(rows),
-                merged,
-            )
-        });
-        let Some(sizes) = sizes else {
+        if !is_partition(offsets, columns, values) {
+            return Err(arrays);
+        }
+        let source = CsrView::new((offsets.len() - 1, cols), offsets, columns, values);
+        let leaf = |rows, ()| source.sizes_if_sorted(rows);
+        let Some(sizes) = threads::fold(source.rows, (), leaf, merged) else {
             return Err(arrays);
         };
-        let (offsets, columns, values) = (arrays.0.into(), arrays.1.into(), arrays.2.into());
-        Ok((
-            Self {
-                cols,
-                offsets,
-                columns,
-                values,
-            },
-            sizes,
-        ))
+        let matrix = Self::of_valid_arrays(cols, arrays.0.into(), arrays.1.into(), arrays.2.into());
+        Ok((matrix, sizes))
     }
 
     pub fn rows(&self) -> usize {
@@ -251,12 +230,8 @@ impl<T: Field> CsrMatrix<T> {
     }
 
     pub fn view(&self) -> CsrView<'_, T, usize, u32> {
-        CsrView::new(
-            (self.rows(), self.cols),
-            self.offsets(),
-            self.columns(),
-            self.values(),
-        )
+        let shape = (self.rows(), self.cols);
+        CsrView::new(shape, self.offsets(), self.columns(), self.values())
     }
 
     #[inline(always)]
@@ -269,15 +244,16 @@ impl<T: Field> CsrMatrix<T> {
         &self.columns[self.span(row)]
     }
 
+    #[inline(always)]
+    pub fn row_values(&self, row: usize) -> &[T] {
+        &self.values[self.span(row)]
+    }
+
     /// The (column, value) pairs of a row.
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
-        let span = self.span(row);
-        let values = &self.values[span.clone()];
-        self.columns[span]
-            .iter()
-            .zip(values)
-            .map(|(&column, &value)| (column as usize, value))
+        let entries = self.row_columns(row).iter().zip(self.row_values(row));
+        entries.map(|(&column, &value)| (column as usize, value))
     }
 
     #[inline]
@@ -289,7 +265,7 @@ impl<T: Field> CsrMatrix<T> {
     pub fn row_sizes(&self) -> RowSizes {
         let leaf = |rows: Range<usize>, ()| {
             let mut sizes = RowSizes::NONE;
-            rows.for_each(|row| sizes.include(largest_bits(&self.values[self.span(row)])));
+            rows.for_each(|row| sizes.include(largest_bits(self.row_values(row))));
             sizes
         };
         threads::fold(self.rows(), (), leaf, RowSizes::merge)
@@ -302,23 +278,17 @@ impl<T: Field> CsrMatrix<T> {
         let (mut entries, mut misses) = (0, 0);
         for run in 0..RUNS {
             let rows = threads::part(self.rows(), RUNS, run);
-            let columns = &self.columns
-                [self.offsets[rows.start]..self.offsets[rows.end.min(rows.start + RUN)]];
-            let mut lines = Vec::from_iter(
-                columns
-                    .iter()
-                    .map(|&column| column as usize * size_of::<T>() / 64),
-            );
+            let span = self.offsets[rows.start]..self.offsets[rows.end.min(rows.start + RUN)];
+            let line = |&column: &u32| column as usize * size_of::<T>() / 64;
+            let mut lines = Vec::from_iter(self.columns[span].iter().map(line));
             lines.sort_unstable();
-            (entries, misses) = (
-                entries + lines.len(),
-                misses + lines.chunk_by(usize::eq).count(),
-            );
+            entries += lines.len();
+            misses += lines.chunk_by(usize::eq).count();
         }
         misses as f64 / entries.max(1) as f64
     }
 
-    /// Asks for a row's columns, where rows are not visited in order.
+    /// Prefetches the columns of a row, for loops that do not visit the rows in order.
     #[inline(always)]
     pub fn prefetch_columns(&self, span: Range<usize>) {
         prefetch_ends(&self.columns, span);
@@ -327,11 +297,8 @@ impl<T: Field> CsrMatrix<T> {
     /// The same for its values.
     #[inline(always)]
     pub fn prefetch_values(&self, span: Range<usize>) {
-        for entry in [
-            span.start,
-            (span.start + span.end) / 2,
-            span.end.wrapping_sub(1),
-        ] {
+        let middle = (span.start + span.end) / 2;
+        for entry in [span.start, middle, span.end.wrapping_sub(1)] {
             prefetch(self.values.as_ptr().wrapping_add(entry));
         }
     }
@@ -350,16 +317,11 @@ impl<T: Field> CsrMatrix<T> {
         threads::for_leaves(self.rows(), &mut diagonal[..], |rows, diagonal| {
             for (row, entry) in rows.zip(diagonal) {
                 // Counting has no branch to mispredict, as a search would.
-                let before = self
-                    .row_columns(row)
-                    .iter()
-                    .filter(|&&column| (column as usize) < row)
-                    .count();
-                let found = self.row_columns(row).get(before) == Some(&(row as u32));
-                *entry = if found {
-                    self.values[self.offsets[row] + before]
-                } else {
-                    T::zero()
+                let columns = self.row_columns(row);
+                let before = columns.iter().filter(|&&j| (j as usize) < row).count();
+                *entry = match columns.get(before) == Some(&(row as u32)) {
+                    true => self.values[self.offsets[row] + before],
+                    false => T::zero(),
                 };
             }
         });
@@ -381,10 +343,8 @@ impl<T: Field> CsrMatrix<T> {
         let (mut start, mut kept) = (0, 0);
         for row in 0..rows {
             let end = self.offsets[row + 1];
-            let inside = self.columns[start..end]
-                .iter()
-                .take_while(|&&column| (column as usize) < cols);
-            let cut = start + inside.count();
+            let own = self.columns[start..end].iter();
+            let cut = start + own.take_while(|&&column| (column as usize) < cols).count();
             (cut..end).for_each(|k| beyond(row, self.columns[k] as usize, self.values[k]));
             self.columns.copy_within(start..cut, kept);
             self.values.copy_within(start..cut, kept);
@@ -404,24 +364,19 @@ impl<T: Field> CsrMatrix<T> {
         self.values.shrink();
     }
 
+    fn with_values<U: Field>(&self, values: Buffer<U>) -> CsrMatrix<U> {
+        let (offsets, columns) = (self.offsets.clone(), self.columns.clone());
+        CsrMatrix::of_valid_arrays(self.cols, offsets, columns, values)
+    }
+
     /// The same pattern with each value mapped.
     pub fn map<U: Field>(&self, map: impl Fn(T) -> U) -> CsrMatrix<U> {
-        CsrMatrix {
-            cols: self.cols,
-            offsets: self.offsets.clone(),
-            columns: self.columns.clone(),
-            values: Buffer::from_fn(self.entries(), |k| map(self.values[k])),
-        }
+        self.with_values(Buffer::from_fn(self.entries(), |k| map(self.values[k])))
     }
 
     /// The same pattern, with the values that `fill` writes for each row.
     pub fn map_rows<U: Field>(&self, fill: impl Fn(usize, &mut [U]) + Sync) -> CsrMatrix<U> {
-        let mut mapped = CsrMatrix {
-            cols: self.cols,
-            offsets: self.offsets.clone(),
-            columns: self.columns.clone(),
-            values: Buffer::to_overwrite(self.entries()),
-        };
+        let mut mapped = self.with_values(Buffer::to_overwrite(self.entries()));
         mapped.change_rows(|row, _, values| fill(row, values));
         mapped
     }
@@ -458,12 +413,7 @@ impl<T: Field> CsrMatrix<T> {
             }
         }
         offsets.fit(self.cols + 1);
-        Self {
-            cols: self.rows(),
-            offsets,
-            columns,
-            values,
-        }
+        Self::of_valid_arrays(self.rows(), offsets, columns, values)
     }
 
     /// Σⱼ aᵢⱼxⱼ for row i.
@@ -522,12 +472,10 @@ impl<T: Field> CsrMatrix<T> {
                 row += 1;
                 continue;
             }
-            let (columns, values) = (
-                &self.columns[first..first + len],
-                &self.values[first..first + len],
-            );
+            let columns = &self.columns[first..first + len];
+            let values = &self.values[first..first + len];
             for (index, columns) in (0..).step_by(step).zip(columns.chunks_exact(step)) {
-                let at = Place::<S, true> { simd, index };
+                let at = register_at(simd, index);
                 prefetch_far(values.as_ptr().wrapping_add(index + BATCH));
                 prefetch_far(columns.as_ptr().wrapping_add(BATCH));
                 // SAFETY: there is a column for each lane, and it is below the length of x.

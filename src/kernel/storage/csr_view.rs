@@ -43,7 +43,7 @@ pub(crate) struct CsrView<'a, T, I, J> {
     pub values: &'a [T],
     /// The number of the first column: 0, or 1 as in Fortran.
     pub base: usize,
-    /// Columns out of range are other ranks'. Only `DiaMatrix::pack` takes such a source.
+    /// Columns out of range belong to other ranks. Only `DiaMatrix::pack` takes such a source.
     pub is_block: bool,
     /// The caller's columns are signed, even if `J`, which has their bits, is not.
     pub has_signed_columns: bool,

@@ -5,13 +5,15 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::CsrMatrix;
-use crate::kernel::machine::simd::{Place, UNROLLED, for_each_place, lanes, prefetch, with_simd};
+use crate::kernel::machine::simd::{
+    UNROLLED, for_each_place, lanes, prefetch, register_at, with_simd,
+};
 use crate::kernel::machine::{Buffer, threads};
 use crate::scalar::Field;
 
-/// Enough for a 27-point stencil.
+/// A matrix with more diagonals is stored by rows. These are enough for a 27-point stencil.
 pub(crate) const MAX_DIAGONALS: usize = 32;
-/// Smaller matrices gain nothing.
+/// A matrix with fewer rows is stored by rows, since it gains nothing from diagonals.
 pub(crate) const MIN_ROWS: usize = 64;
 
 /// The entries (i, i + offset).
@@ -55,8 +57,8 @@ impl<T: Field> DiaMatrix<T> {
         }
     }
 
-    /// The sum with some (row, column, value), which may be known to be `symmetric`. `None` if that
-    /// takes over twice as many diagonals, or is too small for them.
+    /// A plus the (row, column, value) `entries`, which are known to be symmetric if `symmetric` is set.
+    /// `None` if the sum has over twice as many diagonals, or too few rows to be stored by them.
     pub fn plus(
         &self,
         entries: impl Iterator<Item = (usize, usize, T)> + Clone,
@@ -64,11 +66,7 @@ impl<T: Field> DiaMatrix<T> {
     ) -> Option<Self> {
         let offset_of = |row: usize, column: usize| column as isize - row as isize;
         let mut offsets: Vec<isize> = self.diagonals.iter().map(|d| d.offset).collect();
-        offsets.extend(
-            entries
-                .clone()
-                .map(|(row, column, _)| offset_of(row, column)),
-        );
+        offsets.extend(entries.clone().map(|(i, j, _)| offset_of(i, j)));
         offsets.sort_unstable();
         offsets.dedup();
         if self.rows < MIN_ROWS || offsets.len() > MAX_DIAGONALS.min(2 * self.diagonals.len()) {
@@ -77,10 +75,8 @@ impl<T: Field> DiaMatrix<T> {
         let mut sum = Self::to_overwrite(self.rows, &offsets, self.symmetric && symmetric);
         sum.values.fill(T::zero());
         let place = |row: usize, offset: isize| {
-            let diagonal = sum
-                .diagonals
-                .iter()
-                .find(|d| d.offset == offset && !d.mirrored)?;
+            let is_stored = |d: &&Diagonal| d.offset == offset && !d.mirrored;
+            let diagonal = sum.diagonals.iter().find(is_stored)?;
             Some(row.wrapping_add_signed(start(diagonal, self.rows)))
         };
         for diagonal in &self.diagonals {
@@ -108,7 +104,8 @@ impl<T: Field> DiaMatrix<T> {
 
     /// The same diagonals with each value mapped.
     pub fn map<U: Field>(&self, map: impl Fn(T) -> U) -> DiaMatrix<U> {
-        let used = self.planes() * plane_stride(self.rows);
+        let planes = self.diagonals.iter().map(|d| d.plane + 1).max();
+        let used = planes.unwrap_or(0) * plane_stride(self.rows);
         DiaMatrix {
             rows: self.rows,
             diagonals: self.diagonals.clone(),
@@ -136,18 +133,7 @@ impl<T: Field> DiaMatrix<T> {
 
     /// The number of non-zero entries.
     pub fn entries(&self) -> usize {
-        self.stored()
-            .flatten()
-            .filter(|value| !value.is_zero())
-            .count()
-    }
-
-    fn planes(&self) -> usize {
-        self.diagonals
-            .iter()
-            .map(|d| d.plane + 1)
-            .max()
-            .unwrap_or(0)
+        self.stored().flatten().filter(|v| !v.is_zero()).count()
     }
 
     pub(in crate::kernel) fn plane(&self, plane: usize) -> &[T] {
@@ -180,10 +166,8 @@ impl<T: Field> DiaMatrix<T> {
     }
 
     pub fn get(&self, row: usize, column: usize) -> T {
-        let diagonal = self
-            .diagonals
-            .iter()
-            .find(|d| row.wrapping_add_signed(d.offset) == column);
+        let has_entry = |d: &&Diagonal| row.wrapping_add_signed(d.offset) == column;
+        let diagonal = self.diagonals.iter().find(has_entry);
         diagonal.map_or(T::zero(), |diagonal| self.entry(diagonal, row))
     }
 
@@ -191,10 +175,8 @@ impl<T: Field> DiaMatrix<T> {
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> + '_ {
         let entry = move |d: &Diagonal| (row.wrapping_add_signed(d.offset), self.entry(d, row));
-        self.diagonals
-            .iter()
-            .map(entry)
-            .filter(|(_, value)| !value.is_zero())
+        let entries = self.diagonals.iter().map(entry);
+        entries.filter(|(_, value)| !value.is_zero())
     }
 
     pub fn to_csr(&self) -> CsrMatrix<T> {
@@ -217,12 +199,11 @@ impl<T: Field> DiaMatrix<T> {
             let extent = self.extent(d.offset);
             let is_significant_from = |first: usize| {
                 let entries = self.stretch(d, first..extent.end.min(first + 256));
-                let (of_rows, of_columns) =
-                    (&main[first..], &main[first.wrapping_add_signed(d.offset)..]);
+                let of_columns = &main[first.wrapping_add_signed(d.offset)..];
                 with_simd!(|_simd| {
                     let mut is_found = false;
-                    for (entry, (row, column)) in entries.iter().zip(of_rows.iter().zip(of_columns))
-                    {
+                    let pairs = main[first..].iter().zip(of_columns);
+                    for (entry, (row, column)) in entries.iter().zip(pairs) {
                         // By their bits, a NaN is larger than any number.
                         let least = f64::from_bits(row.size_bits().min(column.size_bits()));
                         is_found |= entry.size_bits() > (ROUNDING * least).to_bits();
@@ -232,14 +213,8 @@ impl<T: Field> DiaMatrix<T> {
             };
             d.offset == 0 || extent.clone().step_by(256).any(is_significant_from)
         };
-        let stored = self
-            .diagonals
-            .iter()
-            .filter(|d| !(self.symmetric && d.mirrored));
-        let kept: Vec<usize> = stored
-            .filter(|d| is_significant(d))
-            .map(|d| d.plane)
-            .collect();
+        let is_kept = |d: &&Diagonal| !(self.symmetric && d.mirrored) && is_significant(d);
+        let kept = Vec::from_iter(self.diagonals.iter().filter(is_kept).map(|d| d.plane));
         self.diagonals.retain(|d| kept.contains(&d.plane));
     }
 
@@ -279,12 +254,8 @@ impl<T: Field> DiaMatrix<T> {
 /// Where row 0 of a diagonal is, or would be, among the values.
 #[inline(always)]
 pub(crate) fn start(diagonal: &Diagonal, rows: usize) -> isize {
-    (diagonal.plane * plane_stride(rows)) as isize
-        + if diagonal.mirrored {
-            diagonal.offset
-        } else {
-            0
-        }
+    let Diagonal { offset, plane, .. } = *diagonal;
+    (plane * plane_stride(rows)) as isize + if diagonal.mirrored { offset } else { 0 }
 }
 
 #[inline(always)]
@@ -292,19 +263,14 @@ fn sum_terms<T: Field, S: Simd>(simd: S, terms: &[(&[T], &[T])], y: &mut [T]) {
     /// Elements by which the fetching runs ahead, since there are many streams.
     const AHEAD: usize = 128;
     let (zero, step) = (T::pack_splat(simd, T::zero()), lanes::<T, S>(simd));
-    let place = |k: usize| Place::<S, true> {
-        simd,
-        index: k * step,
-    };
+    let place = |k: usize| register_at(simd, k * step);
     let mut chunks = y.chunks_exact_mut(UNROLLED * step);
     let mut first = 0;
     for y in &mut chunks {
         let mut sums = [zero; UNROLLED];
         for (values, x) in terms {
-            let (values, x) = (
-                &values[first..][..UNROLLED * step],
-                &x[first..][..UNROLLED * step],
-            );
+            let values = &values[first..][..UNROLLED * step];
+            let x = &x[first..][..UNROLLED * step];
             for (k, sum) in sums.iter_mut().enumerate() {
                 prefetch(values.as_ptr().wrapping_add(k * step + AHEAD));
                 *sum = T::pack_mul_add(simd, place(k).load(values), place(k).load(x), *sum);

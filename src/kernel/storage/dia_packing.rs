@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use pulp::Simd;
+
 use super::dia::{MAX_DIAGONALS, MIN_ROWS, start};
 use super::{CsrIndex, CsrView, DiaMatrix, RowSizes};
 use crate::kernel::machine::simd::{for_each_place, prefetch_far, with_simd};
-use crate::kernel::machine::threads;
-use crate::kernel::machine::threads::Shared;
+use crate::kernel::machine::threads::{self, Shared};
 use crate::scalar::Field;
-use pulp::Simd;
 
+/// The diagonals are guessed from so many rows, before all rows are packed and checked.
 const SAMPLED_ROWS: usize = 256;
 
 enum Misfit {
@@ -28,9 +29,8 @@ impl<T: Field> DiaMatrix<T> {
         }
         let mut offsets = vec![0];
         // An irrational step keeps the samples off the grid's boundaries.
-        for row in
-            (0..SAMPLED_ROWS).map(|k| ((k as f64 * 0.618_033_988_7).fract() * n as f64) as usize)
-        {
+        for k in 0..SAMPLED_ROWS {
+            let row = ((k as f64 * 0.618_033_988_7).fract() * n as f64) as usize;
             let (columns, values) = source.row(row);
             for (&column, value) in columns.iter().zip(values) {
                 let offset = source.column(column).min(n) as isize - row as isize;
@@ -75,25 +75,16 @@ impl<T: Field> DiaMatrix<T> {
                 let own = first..rows.end.min(first + BLOCK);
                 with_simd!(|simd| {
                     block.read(&source, own.clone())?;
-                    let diagonals = block
-                        .values
-                        .iter()
-                        .map(|diagonal| (0, &diagonal[..own.len()]));
+                    let diagonals = block.values.iter().map(|d| (0, &d[..own.len()]));
                     sizes = sizes.merge(sizes_of(simd, diagonals));
                     // The upper diagonals first, for the lower ones to be compared with.
                     for k in (0..offsets.len()).rev() {
-                        let skipped = if k < lower {
-                            (rows.start + offsets[k].unsigned_abs()).saturating_sub(first)
-                        } else {
-                            0
-                        };
-                        let Some(entries) = block
-                            .diagonal(k)
-                            .get(skipped..own.len())
-                            .filter(|e| !e.is_empty())
-                        else {
+                        let reach = if k < lower { offsets[k].abs() } else { 0 };
+                        let skipped = (rows.start + reach as usize).saturating_sub(first);
+                        if skipped >= own.len() {
                             continue;
-                        };
+                        }
+                        let entries = &block.values[k][skipped..own.len()];
                         let start = (first + skipped).wrapping_add_signed(starts[k]);
                         // SAFETY: the places are those of these rows, or of earlier ones of this part.
                         let stored = unsafe { values.slice(start..start + entries.len()) };
@@ -111,27 +102,21 @@ impl<T: Field> DiaMatrix<T> {
             }
             Ok((sizes, rows))
         });
-        let reach = if symmetric {
-            offsets[0].unsigned_abs()
-        } else {
-            0
-        };
+        let reach = if symmetric { -offsets[0] as usize } else { 0 };
         let (mut sizes, mut block) = (RowSizes::NONE, Block::new(offsets));
         for (part_sizes, rows) in parts.into_iter().collect::<Result<Vec<_>, _>>()? {
             sizes = sizes.merge(part_sizes);
+            if rows.start == 0 {
+                continue;
+            }
             // These rows mirror entries that another thread wrote.
-            let end = if rows.start > 0 {
-                rows.end.min(rows.start + reach)
-            } else {
-                0
-            };
+            let end = rows.end.min(rows.start + reach);
             for first in (rows.start..end).step_by(BLOCK) {
                 let own = first..end.min(first + BLOCK);
                 block.read(&source, own.clone())?;
                 let is_mirror = |k: usize| {
-                    own.clone()
-                        .zip(block.diagonal(k))
-                        .all(|(row, &entry)| entry == matrix.entry(&matrix.diagonals[k], row))
+                    let mut entries = own.clone().zip(&block.values[k]);
+                    entries.all(|(row, &entry)| entry == matrix.entry(&matrix.diagonals[k], row))
                 };
                 if !(0..lower).all(is_mirror) {
                     return Err(Misfit::Asymmetric);
@@ -177,40 +162,28 @@ impl<'a, T: Field> Block<'a, T> {
     }
 
     #[inline(always)]
-    fn diagonal(&self, k: usize) -> &[T; BLOCK] {
-        &self.values[k]
-    }
-
-    #[inline(always)]
     fn read<I: CsrIndex, J: CsrIndex>(
         &mut self,
         source: &CsrView<T, I, J>,
         rows: Range<usize>,
     ) -> Result<(), Misfit> {
         let (source, width) = (*source, self.offsets.len());
-        let inside = self.offsets[0].unsigned_abs()
-            ..source
-                .cols
-                .saturating_sub(self.offsets[width - 1].unsigned_abs());
+        let [below, above] = [self.offsets[0], self.offsets[width - 1]].map(isize::unsigned_abs);
+        // In these rows, all diagonals lie inside the matrix.
+        let inside = below..source.cols.saturating_sub(above);
         let mut row = rows.start;
         while row < rows.end {
             let is_full = |ends: &&[I]| ends[1].widen() - ends[0].widen() == width;
-            let ends = source
-                .offsets
-                .get(row..=rows.end.min(inside.end))
-                .unwrap_or(&[]);
-            let full = ends.windows(2).take_while(is_full).count();
-            if row >= inside.start
-                && full > 0
-                && self.read_run(&source, row..row + full, row - rows.start)
-            {
-                row += full;
-                continue;
+            let ends = source.offsets.get(row..=rows.end.min(inside.end));
+            let full = ends.unwrap_or(&[]).windows(2).take_while(is_full).count();
+            let run = row..row + full.max(1);
+            let may_fit = row >= inside.start && full > 0;
+            if !(may_fit && self.read_run(&source, run.clone(), row - rows.start)) {
+                for row in run.clone() {
+                    self.read_row(&source, row, row - rows.start)?;
+                }
             }
-            for row in row..row + full.max(1) {
-                self.read_row(&source, row, row - rows.start)?;
-            }
-            row += full.max(1);
+            row = run.end;
         }
         Ok(())
     }
@@ -265,9 +238,7 @@ impl<'a, T: Field> Block<'a, T> {
         lane: usize,
     ) -> Result<(), Misfit> {
         let (columns, values) = source.row(row);
-        self.values
-            .iter_mut()
-            .for_each(|diagonal| diagonal[lane] = T::zero());
+        self.values.iter_mut().for_each(|d| d[lane] = T::zero());
         for (&column, &value) in columns.iter().zip(values) {
             let column = source.column(column);
             if column >= source.cols && source.is_block {
@@ -308,11 +279,8 @@ fn sizes_of<'a, T: Field, S: Simd>(
     }
     let mut sizes = RowSizes::NONE;
     for row in 0..BLOCK {
-        sizes.include(
-            largest[parts * row]
-                .to_bits()
-                .max(largest[parts * row + parts - 1].to_bits()),
-        );
+        let (first, last) = (largest[parts * row], largest[parts * row + parts - 1]);
+        sizes.include(first.to_bits().max(last.to_bits()));
     }
     if simd.reduce_sum_f64s(nans).is_nan() {
         sizes.include(f64::NAN.to_bits());
@@ -323,7 +291,5 @@ fn sizes_of<'a, T: Field, S: Simd>(
 #[inline(always)]
 fn differ<T: Field>(a: &[T], b: &[T]) -> bool {
     let (a, b): (&[T::Real], &[T::Real]) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
-    a.iter()
-        .zip(b)
-        .fold(false, |differ, (a, b)| differ | (a != b))
+    a.iter().zip(b).fold(false, |any, (a, b)| any | (a != b))
 }

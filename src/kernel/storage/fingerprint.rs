@@ -8,8 +8,8 @@ use crate::kernel::machine::{Buffer, threads};
 use crate::kernel::vector;
 use crate::scalar::{Field, mix, noise};
 
-/// Whether a sum of hashes vanishes in which each entry cancels its mirror image if, and all but
-/// surely only if, the two are equal.
+/// Adds the hashes of the entries above the diagonal, and subtracts those below. An entry cancels its
+/// mirror image if the two are equal, so the sum is zero if A = Aᵀ, and almost surely not otherwise.
 pub(crate) fn is_exactly_symmetric<T: Field>(a: &CsrMatrix<T>) -> bool {
     const BATCH: usize = 1024;
     const STEP: usize = 8;
@@ -17,34 +17,27 @@ pub(crate) fn is_exactly_symmetric<T: Field>(a: &CsrMatrix<T>) -> bool {
         let offsets = a.offsets();
         // With each entry's row beside it, the hashes are one loop over whole registers.
         let (mut row_of, mut row, mut sum) = ([0u32; BATCH + STEP], rows.start, 0u64);
-        with_simd!(
-            |_simd| for first in (offsets[rows.start]..offsets[rows.end]).step_by(BATCH) {
-                let end = offsets[rows.end].min(first + BATCH);
-                let mut filled = first;
-                while filled < end {
-                    row_of[filled - first..][..STEP].fill(row as u32);
-                    filled = (filled + STEP).min(offsets[row + 1]).min(end);
-                    row += usize::from(filled == offsets[row + 1]);
-                }
-                let entries = a.columns()[first..end].iter().zip(&a.values()[first..end]);
-                for ((&column, value), &row) in entries.zip(&row_of) {
-                    let (z, pair) = (
-                        value.to_complex(),
-                        u64::from(row.min(column)) << 32 | u64::from(row.max(column)),
-                    );
-                    let scrambled = |bits: u64, turn| {
-                        bits.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(turn)
-                    };
-                    let hash =
-                        mix(z.re.to_bits() ^ scrambled(z.im.to_bits(), 21) ^ scrambled(pair, 42));
-                    let (above, below) = (
-                        if column > row { hash } else { 0 },
-                        if column < row { hash } else { 0 },
-                    );
-                    sum = sum.wrapping_add(above.wrapping_sub(below));
-                }
+        let span = offsets[rows.start]..offsets[rows.end];
+        with_simd!(|_simd| for first in span.clone().step_by(BATCH) {
+            let end = span.end.min(first + BATCH);
+            let mut filled = first;
+            while filled < end {
+                row_of[filled - first..][..STEP].fill(row as u32);
+                filled = (filled + STEP).min(offsets[row + 1]).min(end);
+                row += usize::from(filled == offsets[row + 1]);
             }
-        );
+            let entries = a.columns()[first..end].iter().zip(&a.values()[first..end]);
+            for ((&column, value), &row) in entries.zip(&row_of) {
+                let z = value.to_complex();
+                let pair = u64::from(row.min(column)) << 32 | u64::from(row.max(column));
+                let spread =
+                    |bits: u64, by| bits.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(by);
+                let hash = mix(z.re.to_bits() ^ spread(z.im.to_bits(), 21) ^ spread(pair, 42));
+                let above = if column > row { hash } else { 0 };
+                let below = if column < row { hash } else { 0 };
+                sum = sum.wrapping_add(above.wrapping_sub(below));
+            }
+        });
         sum
     };
     threads::fold(a.rows(), (), leaf, u64::wrapping_add) == 0
@@ -69,14 +62,8 @@ pub(crate) fn is_nearly_symmetric<T: Field>(a: &CsrMatrix<T>, tolerance: f64) ->
         differences[row] += sum;
     }
 
-    let is_small = |row: usize| {
-        let (difference, values) = (differences[row].size(), &a.values()[a.span(row)]);
-        difference <= tolerance * f64::from_bits(vector::largest_bits(values))
-    };
-    threads::fold(
-        a.rows(),
-        (),
-        |mut rows, ()| rows.all(is_small),
-        |a, b| a && b,
-    )
+    threads::all(a.rows(), |row| {
+        let size = f64::from_bits(vector::largest_bits(a.row_values(row)));
+        differences[row].size() <= tolerance * size
+    })
 }

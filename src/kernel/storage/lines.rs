@@ -10,7 +10,7 @@ use super::{CsrIndex, CsrMatrix, CsrView};
 use crate::kernel::machine::simd::prefetch_far;
 use crate::scalar::Field;
 
-/// Lines that are shorter on average save nothing.
+/// A matrix whose lines are shorter on average is stored by rows, since lines would save nothing.
 const MIN_MEAN_LENGTH: usize = 3;
 /// No interpolation stencil is wider, and the search for a line to continue stays short.
 const MAX_ROW_LENGTH: usize = 27;
@@ -29,14 +29,11 @@ impl Line {
     #[inline]
     pub fn within_columns(self, first: usize, end: usize) -> Self {
         let skipped = first.saturating_sub(self.column);
-        let len = self
-            .len
-            .min(end.saturating_sub(self.column))
-            .saturating_sub(skipped);
+        let end = self.len.min(end.saturating_sub(self.column));
         Self {
             row: self.row + 2 * skipped,
             column: self.column + skipped,
-            len,
+            len: end.saturating_sub(skipped),
             ..self
         }
     }
@@ -44,10 +41,8 @@ impl Line {
     /// The first `steps` entries and the others.
     pub fn split(self, steps: usize) -> (Self, Self) {
         let cut = self.column + steps;
-        (
-            self.within_columns(0, cut),
-            self.within_columns(cut, usize::MAX),
-        )
+        let rest = self.within_columns(cut, usize::MAX);
+        (self.within_columns(0, cut), rest)
     }
 }
 
@@ -76,10 +71,8 @@ impl Lines {
             let mut least_column = 0;
             for (&column, value) in columns.iter().zip(values) {
                 let (column, value) = (source.column(column), value.to_complex());
-                if !(least_column..source.cols).contains(&column)
-                    || value.im != 0.0
-                    || !value.is_finite()
-                {
+                let is_finite_real = value.im == 0.0 && value.is_finite();
+                if !(least_column..source.cols).contains(&column) || !is_finite_real {
                     return None;
                 }
                 least_column = column + 1;
@@ -100,21 +93,15 @@ impl Lines {
             continued.clear();
             Some(())
         };
-        let mut row = 0;
-        loop {
-            row = next_turn(&source, row);
-            if row == source.rows {
-                break;
-            }
+        let mut row = next_turn(&source, 0);
+        while row < source.rows {
             let (columns, values) = source.row(row);
-            let entries_so_far = source.span(0..row).end;
-            if columns.len() > MAX_ROW_LENGTH
-                || lines.len() > 1024 + entries_so_far / MIN_MEAN_LENGTH
-            {
+            let most_lines = 1024 + source.span(0..row).end / MIN_MEAN_LENGTH;
+            if columns.len() > MAX_ROW_LENGTH || lines.len() > most_lines {
                 return None;
             }
             close(&mut lines, row, columns, values)?;
-            row += 1;
+            row = next_turn(&source, row + 1);
         }
         close(&mut lines, source.rows, &[], &[])?;
         close(&mut lines, source.rows + 1, &[], &[])?;
@@ -143,14 +130,12 @@ impl Lines {
         for row in 0..self.rows {
             let open = &mut open[row % 2];
             open.retain(|line| row < line.row + 2 * line.len);
-            open.extend(std::iter::from_fn(|| {
-                waiting.next_if(|line| line.row == row)
-            }));
+            while let Some(line) = waiting.next_if(|line| line.row == row) {
+                open.push(line);
+            }
+            let entry = |l: &&Line| (l.column + (row - l.row) / 2, T::from_real(l.weight));
             entries.clear();
-            entries.extend(
-                open.iter()
-                    .map(|l| (l.column + (row - l.row) / 2, T::from_real(l.weight))),
-            );
+            entries.extend(open.iter().map(entry));
             matrix.push_unsorted_row(&mut entries);
         }
         matrix
@@ -178,24 +163,18 @@ fn repeat<T: Field, I: CsrIndex, J: CsrIndex>(
     source: &CsrView<T, I, J>,
     rows: Range<usize>,
 ) -> bool {
-    let (span, before) = (
-        source.span(rows.clone()),
-        source.span(rows.start - 2..rows.end - 2),
-    );
+    let span = source.span(rows.clone());
+    let before = source.span(rows.start - 2..rows.end - 2);
     let (period, mut misfits) = (span.start - before.start, false);
-    for (own, earlier) in source.offsets[rows.start..=rows.end]
-        .iter()
-        .zip(&source.offsets[rows.start - 2..])
-    {
+    let offsets = &source.offsets[rows.start..=rows.end];
+    for (own, earlier) in offsets.iter().zip(&source.offsets[rows.start - 2..]) {
         misfits |= own.widen() - earlier.widen() != period;
     }
     if misfits {
         return false;
     }
-    for (&own, &earlier) in source.columns[span.clone()]
-        .iter()
-        .zip(&source.columns[before.clone()])
-    {
+    let columns = &source.columns[span.clone()];
+    for (&own, &earlier) in columns.iter().zip(&source.columns[before.clone()]) {
         let column = source.column(own);
         misfits |= (column != source.column(earlier).wrapping_add(1)) | (column >= source.cols);
     }

@@ -10,7 +10,7 @@ use crate::scalar::Field;
 /// its own parent twice.
 pub(in crate::kernel) type Parents = [u32; 2];
 
-/// In the place of a parent that is no unknown, as on a Dirichlet boundary.
+/// Stands for a parent that is not an unknown, as on a Dirichlet boundary.
 pub(in crate::kernel) const NOBODY: u32 = u32::MAX - 1;
 
 /// Each parent is [`NOBODY`] or below `cols`.
@@ -36,9 +36,8 @@ impl Midpoints {
         let mut parents = Buffer::<Parents>::to_overwrite(source.rows);
         let [half, one] = [0.5, 1.0].map(T::from_real);
         let parent = |column: J| {
-            Some(source.column(column))
-                .filter(|&column| column < source.cols)
-                .map(|column| column as u32)
+            let column = source.column(column);
+            (column < source.cols).then_some(column as u32)
         };
         let of_row = |row: usize| match source.row(row) {
             (&[first, second], &[u, v]) if u == half && v == half => {
@@ -126,7 +125,7 @@ impl Midpoints {
 }
 
 impl Children {
-    /// None beyond the last coarse node.
+    /// The children of a coarse node. A `parent` out of range has none.
     #[inline(always)]
     pub fn of(&self, parent: usize) -> &[u32] {
         match self.offsets.get(parent..parent + 2) {

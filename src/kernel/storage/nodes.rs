@@ -21,13 +21,12 @@ impl Nodes {
     pub fn new(count: usize, size: usize, row_of: &dyn Fn(usize, usize) -> Option<usize>) -> Self {
         let mut rows = Buffer::with_capacity(count * size);
         for node in 0..count {
-            (0..size).for_each(|component| {
-                rows.push(row_of(node, component).map_or(NO_ROW, |row| row as u32))
-            });
+            for component in 0..size {
+                rows.push(row_of(node, component).map_or(NO_ROW, |row| row as u32));
+            }
         }
-        let mut slots = Buffer::from_fn(rows.iter().filter(|&&row| row != NO_ROW).count(), |_| {
-            [NO_ROW; 2]
-        });
+        let unknowns = rows.iter().filter(|&&row| row != NO_ROW).count();
+        let mut slots = Buffer::from_fn(unknowns, |_| [NO_ROW; 2]);
         for (node, rows) in (0..).zip(rows.chunks(size)) {
             for (component, &row) in (0..).zip(rows).filter(|&(_, &row)| row != NO_ROW) {
                 assert!(slots[row as usize][0] == NO_ROW);
@@ -46,10 +45,8 @@ impl Nodes {
         let mut rows = Buffer::from_fn(count * size, |_| NO_ROW);
         let slots = Buffer::from_fn(unknowns, |row| {
             let (node, component) = slot(row);
-            assert!(
-                component < size
-                    && std::mem::replace(&mut rows[node * size + component], row as u32) == NO_ROW
-            );
+            assert!(component < size && rows[node * size + component] == NO_ROW);
+            rows[node * size + component] = row as u32;
             [node as u32, component as u32]
         });
         Self { size, rows, slots }
@@ -57,17 +54,13 @@ impl Nodes {
 
     /// Each `size` consecutive rows are a node.
     pub fn consecutive(unknowns: usize, size: usize) -> Self {
-        Self::new(unknowns / size, size, &|node, component| {
-            Some(node * size + component)
-        })
+        Self::new(unknowns / size, size, &|node, k| Some(node * size + k))
     }
 
     /// The rows of one component come after all those of the one before.
     pub fn by_field(unknowns: usize, size: usize) -> Self {
         let count = unknowns / size;
-        Self::new(count, size, &|node, component| {
-            Some(component * count + node)
-        })
+        Self::new(count, size, &|node, k| Some(k * count + node))
     }
 
     /// The components of a complete node.
@@ -92,9 +85,8 @@ impl Nodes {
 
     #[inline(always)]
     pub fn row(&self, node: usize, component: usize) -> Option<usize> {
-        Some(self.rows[node * self.size + component])
-            .filter(|&row| row != NO_ROW)
-            .map(|row| row as usize)
+        let row = self.rows[node * self.size + component];
+        (row != NO_ROW).then_some(row as usize)
     }
 
     /// The components that a node has, with their rows.

@@ -7,11 +7,11 @@ use crate::scalar::Field;
 
 const UNCHANGED: u32 = u32::MAX;
 
-/// The rows of a block, which is its upper left corner, and those of a patch, which may reach further columns.
+/// A matrix whose rows come from `block`, its upper left corner, or from `patch`, which may be wider.
 pub(crate) struct Patched<'a, T: Field> {
     block: &'a CsrMatrix<T>,
     patch: CsrMatrix<T>,
-    /// Each row's place in the patch. Empty if that is.
+    /// Each row's place in the patch, or [`UNCHANGED`]. It is empty if the patch has no rows.
     places: Buffer<u32>,
     entries: usize,
 }
@@ -74,7 +74,7 @@ impl<'a, T: Field> Patched<'a, T> {
     #[inline(always)]
     pub fn row_values(&self, row: usize) -> &[T] {
         let (matrix, row) = self.holder(row);
-        &matrix.values()[matrix.span(row)]
+        matrix.row_values(row)
     }
 
     #[inline(always)]
@@ -88,14 +88,14 @@ impl<'a, T: Field> Patched<'a, T> {
         matrix.get(row, column)
     }
 
-    /// Asks for where a row lies.
+    /// Prefetches the offsets of a row.
     #[inline(always)]
     pub fn prefetch_span(&self, row: usize) {
         prefetch(self.block.offsets().as_ptr().wrapping_add(row));
         prefetch(self.places.as_ptr().wrapping_add(row));
     }
 
-    /// Asks for its entries, some time after that.
+    /// Prefetches the entries of a row, whose offsets should be in cache by now.
     #[inline(always)]
     pub fn prefetch_entries(&self, row: usize) {
         let (matrix, row) = self.holder(row);
@@ -117,7 +117,7 @@ impl<'a, T: Field> Patched<'a, T> {
         matrix
     }
 
-    /// The entries that `keeps`, given the row and the column.
+    /// The entries for which `keeps(row, column)` is true.
     pub fn filtered(&self, keeps: &(dyn Fn(usize, usize) -> bool + Sync)) -> CsrMatrix<T> {
         CsrMatrix::build((self.rows(), self.cols()), self.entries, |rows, kept| {
             for row in rows {
@@ -142,6 +142,13 @@ impl<'a, T: Field> Patched<'a, T> {
         if self.places.is_empty() && self.cols() == self.block.cols() {
             return self.block.map_rows(fill);
         }
+        let mut mapped = self.pattern();
+        mapped.change_rows(|row, _, values| fill(row, values));
+        mapped
+    }
+
+    /// The same pattern as one matrix, with values that are yet to be set.
+    fn pattern<U: Field>(&self) -> CsrMatrix<U> {
         let mut offsets = Buffer::zeroed(self.rows() + 1);
         let mut columns = Buffer::with_capacity(self.entries);
         for row in 0..self.rows() {
@@ -149,9 +156,7 @@ impl<'a, T: Field> Patched<'a, T> {
             offsets[row + 1] = columns.len();
         }
         let values = Buffer::to_overwrite(columns.len());
-        let mut mapped = CsrMatrix::of_valid_arrays(self.cols(), offsets, columns, values);
-        mapped.change_rows(|row, _, values| fill(row, values));
-        mapped
+        CsrMatrix::of_valid_arrays(self.cols(), offsets, columns, values)
     }
 
     /// y ← Ax.
