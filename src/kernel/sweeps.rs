@@ -26,6 +26,7 @@ pub(crate) struct Scheme {
     pub colours: usize,
     /// Gauss–Seidel by colours, and not all rows at once.
     pub coloured: bool,
+    /// The storage mixes the colours of a row's neighbours, as all but a stencil does.
     pub is_sliced: bool,
 }
 
@@ -56,15 +57,33 @@ pub(crate) struct Pass {
 #[derive(Clone, Copy)]
 pub(crate) struct Vectors<'a, V> {
     pub weights: &'a [V],
-
     pub b: &'a [V],
     pub x: Shared<'a, V>,
     pub r: Shared<'a, V>,
 }
 
+/// Element k of `range`, counted from its end if `backward`.
+#[inline(always)]
+pub(crate) fn nth_of(range: Range<usize>, k: usize, backward: bool) -> usize {
+    match backward {
+        true => range.end - 1 - k,
+        false => range.start + k,
+    }
+}
+
+impl Pass {
+    pub fn new(step: Step, writing: Range<usize>, reading: Range<usize>) -> Self {
+        Self {
+            step,
+            writing,
+            reading,
+        }
+    }
+}
+
 impl Sweeps {
     /// The number of passes in the run.
-    pub(super) fn passes(self, scheme: Scheme) -> usize {
+    pub(in crate::kernel) fn passes(self, scheme: Scheme) -> usize {
         (0..)
             .take_while(|&index| self.pass(scheme, index).is_some())
             .count()
@@ -72,18 +91,10 @@ impl Sweeps {
 
     /// Pass `index` of the run, or `None` after the last.
     pub(in crate::kernel) fn pass(self, scheme: Scheme, index: usize) -> Option<Pass> {
-        let Scheme {
-            colours,
-            coloured,
-            is_sliced,
-        } = scheme;
-        let everywhere = |step| Pass {
-            step,
-            writing: 0..colours,
-            reading: 0..colours,
-        };
+        let (colours, coloured) = (scheme.colours, scheme.coloured);
+        let everywhere = |step| Pass::new(step, 0..colours, 0..colours);
         // Slices mix the colours of their neighbours, so they cannot leave the stale ones unread.
-        let mixes_colours = colours > 1 && is_sliced;
+        let mixes_colours = colours > 1 && scheme.is_sliced;
         let clears = self.from_zero && (mixes_colours || self.count == 0);
         let Some(index) = index.checked_sub(usize::from(clears)) else {
             return Some(everywhere(Step::Clear));
@@ -92,53 +103,35 @@ impl Sweeps {
         let skipped = usize::from(!coloured && self.from_zero && self.count > 0);
         let per_sweep = if coloured { colours } else { 2 };
         let (sweep, turn) = ((index + skipped) / per_sweep, (index + skipped) % per_sweep);
-        // The last colour of all knows its residual, which spares it a pass over its neighbours.
+        // The colour that is relaxed last gets its residual in the same pass, since its neighbours are final.
         let settles = mixes_colours && self.residual && self.count > 0 && !self.backward;
         if sweep >= self.count {
             let is_next = sweep == self.count && turn == 0;
-            return (self.residual && is_next).then(|| Pass {
-                writing: usize::from(settles)..colours,
-                ..everywhere(Step::Residual)
-            });
+            let pass = Pass::new(Step::Residual, usize::from(settles)..colours, 0..colours);
+            return (self.residual && is_next).then_some(pass);
         }
         let begins = self.from_zero && sweep == 0;
-        Some(if coloured {
-            // Forward ends on colour 0. On grids it holds the coarse nodes, and relaxing those
-            // next to the coarse correction saves a fifth of the iterations.
-            let colour = if self.backward {
-                turn
-            } else {
-                colours - 1 - turn
-            };
-            let visited = if self.backward {
-                0..colour
-            } else {
-                colour + 1..colours
-            };
-            let (step, reading) = if settles && colour == 0 && sweep + 1 == self.count {
-                (Step::Settle, 0..colours)
-            } else if begins {
-                (Step::Begin, visited)
-            } else {
-                (Step::Relax, 0..colours)
-            };
-            Pass {
-                step,
-                writing: colour..colour + 1,
-                reading,
-            }
+        if !coloured {
+            return Some(match turn {
+                _ if begins => Pass::new(Step::Begin, 0..colours, 0..0),
+                0 => everywhere(Step::Residual),
+                _ => everywhere(Step::Update),
+            });
+        }
+        // A forward sweep ends on colour 0. On grids it holds the coarse nodes, and relaxing those
+        // next to the coarse correction saves a fifth of the iterations.
+        let (colour, visited) = match self.backward {
+            true => (turn, 0..turn),
+            false => (colours - 1 - turn, colours - turn..colours),
+        };
+        let (step, reading) = if settles && colour == 0 && sweep + 1 == self.count {
+            (Step::Settle, 0..colours)
         } else if begins {
-            Pass {
-                reading: 0..0,
-                ..everywhere(Step::Begin)
-            }
+            (Step::Begin, visited)
         } else {
-            everywhere(if turn == 0 {
-                Step::Residual
-            } else {
-                Step::Update
-            })
-        })
+            (Step::Relax, 0..colours)
+        };
+        Some(Pass::new(step, colour..colour + 1, reading))
     }
 }
 
@@ -155,10 +148,8 @@ impl<V: Field> Vectors<'_, V> {
         step: Step,
         places: Range<usize>,
         ahead: &mut Cursor,
-        (products, diagonal): (
-            impl Fn(usize) -> [V::Pack<S>; N],
-            impl Fn(usize) -> V::Pack<S>,
-        ),
+        products: impl Fn(usize) -> [V::Pack<S>; N],
+        diagonal: impl Fn(usize) -> V::Pack<S>,
     ) {
         let (zero, lanes) = (V::pack_splat(simd, V::zero()), lanes::<V, S>(simd));
         for first in places.step_by(N * lanes) {
@@ -174,30 +165,24 @@ impl<V: Field> Vectors<'_, V> {
                     let place = first + k * lanes;
                     let (x, r) = (self.x.pointer().add(place), self.r.pointer().add(place));
                     let weight = load(simd, self.weights.as_ptr().add(place));
-                    let residual =
-                        V::pack_sub(simd, load(simd, self.b.as_ptr().add(place)), product);
+                    let b = load(simd, self.b.as_ptr().add(place));
+                    let residual = V::pack_sub(simd, b, product);
                     match step {
                         Step::Clear => store(simd, x, zero),
                         Step::Begin => store(simd, x, V::pack_mul(simd, weight, residual)),
-                        Step::Relax => store(
-                            simd,
-                            x,
-                            V::pack_mul_add(simd, weight, residual, load(simd, x.cast_const())),
-                        ),
+                        Step::Relax => {
+                            let old = load(simd, x);
+                            store(simd, x, V::pack_mul_add(simd, weight, residual, old));
+                        }
                         Step::Settle => {
                             let change = V::pack_mul(simd, weight, residual);
                             let own = V::pack_mul(simd, diagonal(place), change);
-                            store(
-                                simd,
-                                x,
-                                V::pack_add(simd, load(simd, x.cast_const()), change),
-                            );
+                            store(simd, x, V::pack_add(simd, load(simd, x), change));
                             store(simd, r, V::pack_sub(simd, residual, own));
                         }
                         Step::Residual => store(simd, r, residual),
                         Step::Update => {
-                            let (old, residual) =
-                                (load(simd, x.cast_const()), load(simd, r.cast_const()));
+                            let (old, residual) = (load(simd, x), load(simd, r));
                             store(simd, x, V::pack_mul_add(simd, weight, residual, old));
                         }
                     }

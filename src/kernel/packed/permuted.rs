@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::{Original, SellMatrix};
-use crate::kernel::machine::simd::{Place, lane_count, lanes, with_simd};
+use crate::kernel::machine::simd::{lane_count, lanes, register_at, with_simd};
 use crate::kernel::ordering::{Layout, Permuted};
 use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
@@ -20,24 +20,18 @@ pub(crate) struct PermutedMatrix<T: Field> {
 
 impl<T: Field> PermutedMatrix<T> {
     pub fn new(matrix: &CsrMatrix<T>) -> Self {
-        let permuted = Permuted::for_rows(matrix, true, lane_count::<T::Single>());
-        let layout = Arc::new(Layout::Permuted(permuted));
-        let rows = SellMatrix::pack(
-            Original::unscaled(matrix, &layout),
-            lane_count::<T::Single>(),
-            None,
-        );
+        let height = lane_count::<T::Single>();
+        let layout = Arc::new(Layout::Permuted(Permuted::for_rows(matrix, true, height)));
+        let rows = SellMatrix::pack(Original::new(matrix, &layout, 1.0), height, None);
         Self { layout, rows }
     }
 
     /// The same for a matrix with the pattern of the one that was placed.
     pub fn with_values_of(&self, matrix: &CsrMatrix<T>) -> Self {
         let mut rows = self.rows.on_same_pattern();
-        rows.refill(Original::unscaled(matrix, &self.layout));
-        Self {
-            layout: self.layout.clone(),
-            rows,
-        }
+        let layout = self.layout.clone();
+        rows.refill(Original::new(matrix, &layout, 1.0));
+        Self { layout, rows }
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -68,18 +62,12 @@ impl<T: Field> PermutedMatrix<T> {
     fn apply_by<S: Simd, const N: usize>(&self, simd: S, first: usize, x: &[T], y: &mut [T]) {
         let (rows, lanes) = (self.rows.view(), lanes::<T, S>(simd));
         assert!(self.rows.pattern.height == N * lanes);
-        for (y, place) in y
-            .chunks_exact_mut(N * lanes)
-            .zip((first..).step_by(N * lanes))
-        {
+        let places = (first..).step_by(N * lanes);
+        for (y, place) in y.chunks_exact_mut(N * lanes).zip(places) {
             // SAFETY: `apply_leaf` has checked x and the places.
             let products = unsafe { rows.product::<T, S, N>(simd, place, x.as_ptr()) };
             for (k, product) in products.into_iter().enumerate() {
-                Place::<S, true> {
-                    simd,
-                    index: k * lanes,
-                }
-                .store(y, product);
+                register_at(simd, k * lanes).store(y, product);
             }
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use crate::kernel::machine::lookahead::Lookahead;
-use crate::kernel::machine::simd::{lanes, with_simd};
+use crate::kernel::machine::simd::{lanes, load, load_as, with_simd};
 use crate::kernel::machine::{Buffer, simd, threads};
 use crate::kernel::ordering::Permuted;
 use crate::kernel::storage::CsrMatrix;
@@ -44,8 +44,7 @@ impl Pattern {
     /// For a square matrix, the farthest apart that the blocks of two coupled rows are.
     pub fn lag(&self, layout: &Permuted) -> usize {
         let height = self.height;
-        let of_block = |block: usize| {
-            let places = layout.span(block..block + 1);
+        layout.lag(&|places| {
             let (mut least, mut most) = (places.start, places.start);
             for ends in self.starts[places.start / height..=places.end / height].windows(2) {
                 let columns = &self.columns[ends[0].column..ends[1].column];
@@ -56,9 +55,8 @@ impl Pattern {
                     most = most.max(column as usize + further);
                 }
             }
-            (block - layout.block_at(least)).max(layout.block_at(most) - block)
-        };
-        (0..layout.blocks()).map(of_block).max().unwrap_or(0)
+            (least, most)
+        })
     }
 }
 
@@ -75,11 +73,10 @@ impl<W: Field> SellMatrix<W> {
     pub fn copy_scaled<T: Field>(&mut self, from: &SellMatrix<T>, factor: f64) {
         assert!(Arc::ptr_eq(&self.pattern, &from.pattern));
         threads::for_leaves(from.values.len(), &mut self.values[..], |span, to| {
-            with_simd!(
-                |_simd| for (to, from) in to.iter_mut().zip(&from.values[span.clone()]) {
-                    *to = from.scaled(factor).cast();
-                }
-            )
+            let from = &from.values[span];
+            with_simd!(|_simd| for (to, from) in to.iter_mut().zip(from) {
+                *to = from.scaled(factor).cast();
+            })
         });
     }
 
@@ -99,57 +96,36 @@ impl<W: Field> SellMatrix<W> {
 
     #[inline(always)]
     pub fn look_ahead(&self, places: Range<usize>, ahead: &mut Lookahead) {
-        let Pattern {
-            height,
-            starts,
-            columns,
-            ..
-        } = &*self.pattern;
+        let (height, starts) = (self.pattern.height, &self.pattern.starts);
         let [first, end] = [places.start, places.end].map(|place| starts[place >> height.ilog2()]);
-        ahead.add(columns.as_ptr(), first.column..end.column);
+        ahead.add(self.pattern.columns.as_ptr(), first.column..end.column);
         ahead.add(self.values.as_ptr(), first.value..end.value);
     }
 
     /// A square matrix in compressed rows, from places to places.
     pub fn by_places(&self) -> CsrMatrix<W> {
-        let Pattern {
-            height,
-            starts,
-            columns,
-            ..
-        } = &*self.pattern;
-        let (height, len) = (*height, (starts.len() - 1) * height);
+        let (height, starts) = (self.pattern.height, &self.pattern.starts);
+        let len = (starts.len() - 1) * height;
         CsrMatrix::of_unsorted((len, len), self.values.len(), &|place, entries| {
-            let (start, end, lane) = (
-                starts[place / height],
-                starts[place / height + 1],
-                place % height,
-            );
-            let (columns, values) = (
-                &columns[start.column..end.column],
-                &self.values[start.value..end.value],
-            );
+            let (slice, lane) = (place / height, place % height);
+            let (start, end) = (starts[slice], starts[slice + 1]);
+            let columns = &self.pattern.columns[start.column..end.column];
+            let values = &self.values[start.value..end.value];
             let is_straight = columns.len() + height != values.len();
-            let column = |k: usize| {
-                if is_straight {
-                    columns[k] as usize + lane
-                } else {
-                    columns[k * height + lane] as usize
-                }
+            let column = |k: usize| match is_straight {
+                true => columns[k] as usize + lane,
+                false => columns[k * height + lane] as usize,
             };
+            let entry = |k: usize| (column(k - 1), values[k * height + lane]);
             entries.push((place, values[lane]));
-            entries.extend(
-                (1..values.len() / height).map(|k| (column(k - 1), values[k * height + lane])),
-            );
+            entries.extend((1..values.len() / height).map(entry));
         })
     }
 
     /// The size of what a product reads.
     pub fn bytes(&self) -> usize {
-        let Pattern {
-            starts, columns, ..
-        } = &*self.pattern;
-        size_of_val(&**starts) + size_of_val(&**columns) + size_of_val(&*self.values)
+        let (starts, columns) = (&*self.pattern.starts, &*self.pattern.columns);
+        size_of_val(starts) + size_of_val(columns) + size_of_val(&*self.values)
     }
 
     #[inline(always)]
@@ -175,8 +151,8 @@ pub(crate) struct SellView<W> {
 }
 
 impl<W: Field> SellView<W> {
-    /// Entries by which the fetching runs ahead. A wide front does not fit the second cache, and its
-    /// streams are too short for the processor to learn.
+    /// The prefetch distance, in entries. A wide wavefront does not fit the L2 cache, and its streams
+    /// are too short for the hardware prefetcher.
     const AHEAD: usize = 256;
 
     /// The diagonal entries of a slice of a square matrix.
@@ -185,7 +161,7 @@ impl<W: Field> SellView<W> {
         // SAFETY: the caller's promise.
         unsafe {
             let start = *self.starts.add(place / lanes::<V, S>(simd));
-            simd::load_as::<V, W, S>(simd, self.values.add(start.value))
+            load_as::<V, W, S>(simd, self.values.add(start.value))
         }
     }
 
@@ -205,11 +181,8 @@ impl<W: Field> SellView<W> {
             let mut sums = [V::pack_splat(simd, V::zero()); N];
             for (k, sum) in sums.iter_mut().enumerate() {
                 simd::prefetch(values.wrapping_add(Self::AHEAD));
-                *sum = V::pack_mul(
-                    simd,
-                    simd::load_as::<V, W, S>(simd, values),
-                    simd::load(simd, x.add(place + k * lanes)),
-                );
+                let diagonal = load_as::<V, W, S>(simd, values);
+                *sum = V::pack_mul(simd, diagonal, load(simd, x.add(place + k * lanes)));
                 values = values.add(lanes);
             }
             if columns.len() + height == end.value - start.value {
@@ -219,12 +192,9 @@ impl<W: Field> SellView<W> {
                 let x = x.add(*self.columns.add(column) as usize);
                 for (k, sum) in sums.iter_mut().enumerate() {
                     simd::prefetch(values.wrapping_add(Self::AHEAD));
-                    // A sum of its own keeps the chain short: two fused steps would wait for the last term.
-                    let term = V::pack_mul(
-                        simd,
-                        simd::load_as::<V, W, S>(simd, values),
-                        simd::load(simd, x.add(k * lanes)),
-                    );
+                    let entries = load_as::<V, W, S>(simd, values);
+                    // The product is formed apart from the sum, so that only an addition waits for the last term.
+                    let term = V::pack_mul(simd, entries, load(simd, x.add(k * lanes)));
                     *sum = V::pack_add(simd, *sum, term);
                     values = values.add(lanes);
                 }
@@ -243,10 +213,8 @@ impl<W: Field> SellView<W> {
     ) -> V::Pack<S> {
         // SAFETY: the caller's promise.
         unsafe {
-            let [start, end] = *self
-                .starts
-                .add(place / lanes::<V, S>(simd))
-                .cast::<[Start; 2]>();
+            let slice = place / lanes::<V, S>(simd);
+            let [start, end] = *self.starts.add(slice).cast::<[Start; 2]>();
             let entries = (self.values.add(start.value), start.column..end.column);
             self.add_gathered(simd, entries, x, [V::pack_splat(simd, V::zero())])[0]
         }
@@ -263,21 +231,19 @@ impl<W: Field> SellView<W> {
         let lanes = lanes::<V, S>(simd);
         // SAFETY: the caller's promise; there is a value for each column.
         unsafe {
-            let (mut columns, end) = (
-                self.columns.add(columns.start),
-                self.columns.add(columns.end),
-            );
+            let end = self.columns.add(columns.end);
+            let mut columns = self.columns.add(columns.start);
             while columns < end {
                 simd::prefetch(columns.wrapping_add(Self::AHEAD));
                 for sum in &mut sums {
                     simd::prefetch(values.wrapping_add(Self::AHEAD));
                     let x = simd::gather(simd, x, std::slice::from_raw_parts(columns, lanes));
                     *sum = if W::IS_COMPLEX && size_of::<W>() < size_of::<V>() {
-                        // Rounded entries arrive faster than a chain of two fused steps could take them.
-                        let term = V::pack_mul(simd, simd::load_as::<V, W, S>(simd, values), x);
+                        // Rounded entries load so fast that the two chained FMAs of a complex product would be the limit.
+                        let term = V::pack_mul(simd, load_as::<V, W, S>(simd, values), x);
                         V::pack_add(simd, *sum, term)
                     } else if W::IS_COMPLEX == V::IS_COMPLEX {
-                        V::pack_mul_add(simd, simd::load_as::<V, W, S>(simd, values), x, *sum)
+                        V::pack_mul_add(simd, load_as::<V, W, S>(simd, values), x, *sum)
                     } else {
                         simd::add_scaled::<V, S>(
                             simd,

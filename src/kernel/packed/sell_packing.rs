@@ -7,24 +7,24 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::sell::{Pattern, SellMatrix, Start};
+use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{MAX_LANES, lanes, prefetch, with_simd};
-use crate::kernel::machine::threads::Shared;
-use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::ordering::Layout;
 use crate::kernel::storage::{CsrMatrix, NO_ROW};
 use crate::scalar::Field;
 
 /// The origin of a zero that pads a short row.
 const PADDING: u32 = u32::MAX;
-/// Wider slices would cost more to sort than they could save.
+/// Wider slices are not tested for being straight, since sorting them would cost more than it saves.
 const WIDEST_STRAIGHT: usize = 96;
 
 /// What a sliced matrix is made from: `factor` times `matrix`, with its rows placed by `output`.
 #[derive(Clone, Copy)]
 pub(crate) struct Original<'a, T: Field> {
-    pub matrix: &'a CsrMatrix<T>,
-    pub output: &'a Layout,
-    pub factor: f64,
+    matrix: &'a CsrMatrix<T>,
+    output: &'a Layout,
+    factor: f64,
 }
 
 /// Where a row lies among the entries of its matrix.
@@ -38,79 +38,56 @@ impl<W: Field> SellMatrix<W> {
     /// Packs slices of `height` rows: a transfer from the layout `input`, or without one a square matrix.
     pub fn pack<T: Field>(original: Original<T>, height: usize, input: Option<&Layout>) -> Self {
         let Original { matrix, output, .. } = original;
-        let (rows, places) = (
-            output.rows_by_place(),
-            input.unwrap_or(output).places_by_row(),
-        );
+        let rows = output.rows_by_place();
+        let places = input.unwrap_or(output).places_by_row();
         assert!(matrix.cols() == places.len() && matrix.rows() == output.rows());
         let slices = output.len().div_ceil(height);
+        let room = matrix.entries() + matrix.entries() / 4 + output.len();
         let mut parts = threads::map_parts(output.len(), slices, |own| {
-            let mut part = PackedSlices::empty(
-                height,
-                slices,
-                matrix.entries() + matrix.entries() / 4 + output.len(),
-            );
-            let mut current = Slice::default();
+            let mut pattern = Pattern::with_capacity(height, slices, room);
+            let (mut values, mut current) = (Buffer::with_capacity(room), Slice::default());
             for_slices(matrix, &rows, height, own, true, &mut |slice, spans| {
                 let first = input.is_none().then_some(slice * height);
                 // SAFETY: the spans are this matrix's, and there is a place for each of its columns.
-                unsafe {
-                    current.append_to(&mut part.pattern, matrix.columns(), spans, &places, first)
-                };
+                unsafe { current.append_to(&mut pattern, matrix.columns(), spans, &places, first) };
                 let origins = &current.origins[..current.len];
-                original.fill(spans, origins, part.values.grow(origins.len()));
+                original.fill(spans, origins, values.grow(origins.len()));
             });
-            part
+            (pattern, values)
         })
         .into_iter();
-        let whole = parts.next().expect("there is at least one part");
-        let PackedSlices {
-            mut pattern,
-            mut values,
-        } = parts.fold(whole, PackedSlices::followed_by);
+        let (mut pattern, mut values) = parts.next().expect("there is at least one part");
+        for (next_pattern, next_values) in parts {
+            pattern.append(&next_pattern);
+            values.append(&next_values);
+        }
         pattern.columns.shrink();
         pattern.origins.shrink();
         values.shrink();
-        Self {
-            pattern: Arc::new(pattern),
-            values,
-        }
+        let pattern = Arc::new(pattern);
+        Self { pattern, values }
     }
 
     /// Takes new values on the pattern of the square matrix that was packed.
     pub fn refill<T: Field>(&mut self, original: Original<T>) {
-        let Pattern {
-            height,
-            starts,
-            origins,
-            ..
-        } = &*self.pattern;
-        assert!(original.matrix.rows() == original.output.rows());
-        if starts
-            .windows(2)
-            .any(|ends| ends[1].value - ends[0].value >= height * usize::from(u16::MAX))
-        {
-            // A row is too long for its origins. The slices come out the same.
-            self.values = Self::pack(original, *height, None).values;
+        let Original { matrix, output, .. } = original;
+        let (height, starts) = (self.pattern.height, &self.pattern.starts);
+        assert!(matrix.rows() == output.rows());
+        let too_many = height * usize::from(u16::MAX);
+        let is_too_wide = |ends: &[Start]| ends[1].value - ends[0].value >= too_many;
+        if starts.windows(2).any(is_too_wide) {
+            // The origins of such a row do not fit 16 bits. Packing anew gives the same pattern.
+            self.values = Self::pack(original, height, None).values;
             return;
         }
-        let (rows, values) = (
-            original.output.rows_by_place(),
-            Shared::new(&mut self.values),
-        );
+        let (rows, origins) = (output.rows_by_place(), &self.pattern.origins);
+        let values = Shared::new(&mut self.values);
         threads::map_parts(rows.len(), starts.len() - 1, |own| {
-            for_slices(
-                original.matrix,
-                &rows,
-                *height,
-                own,
-                false,
-                &mut |slice, spans| {
-                    let own = starts[slice].value..starts[slice + 1].value;
-                    // SAFETY: a slice's values are its own.
-                    original.fill(spans, &origins[own.clone()], unsafe { values.slice(own) });
-                },
-            )
+            for_slices(matrix, &rows, height, own, false, &mut |slice, spans| {
+                let own = starts[slice].value..starts[slice + 1].value;
+                // SAFETY: a slice's values are its own.
+                original.fill(spans, &origins[own.clone()], unsafe { values.slice(own) });
+            })
         });
     }
 }
@@ -135,10 +112,8 @@ fn for_slices<T: Field>(
             visit(coming - lead, spans);
         }
         let first = coming * height;
-        for &row in rows
-            .get(first + AHEAD..first + AHEAD + height)
-            .unwrap_or(&[])
-        {
+        let later = rows.get(first + AHEAD..first + AHEAD + height);
+        for &row in later.unwrap_or(&[]) {
             prefetch(offsets.as_ptr().wrapping_add(row as usize));
         }
         for (lane, span) in spans.iter_mut().enumerate() {
@@ -147,10 +122,7 @@ fn for_slices<T: Field>(
                 Some(&[start, end]) => (start, end),
                 _ => (0, 0),
             };
-            *span = Span {
-                start,
-                len: (end - start) as u32,
-            };
+            (span.start, span.len) = (start, (end - start) as u32);
             let fetched = start..if is_short { start + 1 } else { end };
             matrix.prefetch_values(fetched.clone());
             if with_columns {
@@ -172,11 +144,11 @@ unsafe fn entry_or<E: Copy>(entries: &[E], span: Span, origin: u32, otherwise: &
 }
 
 impl<'a, T: Field> Original<'a, T> {
-    pub fn unscaled(matrix: &'a CsrMatrix<T>, output: &'a Layout) -> Self {
+    pub fn new(matrix: &'a CsrMatrix<T>, output: &'a Layout, factor: f64) -> Self {
         Self {
             matrix,
             output,
-            factor: 1.0,
+            factor,
         }
     }
 
@@ -184,10 +156,8 @@ impl<'a, T: Field> Original<'a, T> {
     #[inline(never)]
     fn fill<W: Field>(self, spans: &[Span], origins: &[impl Copy + Into<u32>], values: &mut [W]) {
         let (height, entries) = (spans.len(), self.matrix.values());
-        for (values, origins) in values
-            .chunks_exact_mut(height)
-            .zip(origins.chunks_exact(height))
-        {
+        let origins = origins.chunks_exact(height);
+        for (values, origins) in values.chunks_exact_mut(height).zip(origins) {
             for ((value, &origin), &span) in values.iter_mut().zip(origins).zip(spans) {
                 // SAFETY: the spans are this matrix's.
                 let entry = unsafe { entry_or(entries, span, origin.into(), &T::zero()) };
@@ -197,46 +167,27 @@ impl<'a, T: Field> Original<'a, T> {
     }
 }
 
-/// The slices that one thread has packed.
-struct PackedSlices<W> {
-    pattern: Pattern,
-    values: Buffer<W>,
-}
-
-impl<W: Field> PackedSlices<W> {
-    fn empty(height: usize, slices: usize, entries: usize) -> Self {
+impl Pattern {
+    fn with_capacity(height: usize, slices: usize, entries: usize) -> Self {
         let mut starts = Buffer::with_capacity(slices + 1);
-        starts.push(Start {
-            value: 0,
-            column: 0,
-        });
-        let (columns, origins) = (
-            Buffer::with_capacity(entries),
-            Buffer::with_capacity(entries),
-        );
+        starts.push(bytemuck::Zeroable::zeroed());
         Self {
-            pattern: Pattern {
-                height,
-                starts,
-                columns,
-                origins,
-            },
-            values: Buffer::with_capacity(entries),
+            height,
+            starts,
+            columns: Buffer::with_capacity(entries),
+            origins: Buffer::with_capacity(entries),
         }
     }
 
-    fn followed_by(mut self, next: Self) -> Self {
-        let Self { pattern, values } = &mut self;
-        for start in &next.pattern.starts[1..] {
-            pattern.starts.push(Start {
-                value: values.len() + start.value,
-                column: pattern.columns.len() + start.column,
-            });
+    /// Appends the slices that another thread has packed.
+    fn append(&mut self, next: &Self) {
+        let end = self.starts[self.starts.len() - 1];
+        for start in &next.starts[1..] {
+            let (value, column) = (end.value + start.value, end.column + start.column);
+            self.starts.push(Start { value, column });
         }
-        pattern.columns.append(&next.pattern.columns);
-        pattern.origins.append(&next.pattern.origins);
-        values.append(&next.values);
-        self
+        self.columns.append(&next.columns);
+        self.origins.append(&next.origins);
     }
 }
 
@@ -249,8 +200,8 @@ struct Slice {
 }
 
 impl Slice {
-    /// Reads the rows at `spans`, and appends them to `pattern`. A square matrix gives the place of the
-    /// `first`.
+    /// Reads the rows at `spans`, and appends them to `pattern`. For a square matrix, `first` is the
+    /// place of the first row.
     ///
     /// # Safety
     /// The spans must lie in `columns`, and there must be a place for each column.
@@ -266,16 +217,11 @@ impl Slice {
         // SAFETY: the caller's promise.
         with_simd!(|simd| unsafe {
             let widest = lanes::<f32, _>(simd);
+            let quarter = widest.div_ceil(4);
             match widest / spans.len() {
                 1 => self.append_lanes(pattern, columns, &spans[..widest], places, first),
                 2 => self.append_lanes(pattern, columns, &spans[..widest / 2], places, first),
-                _ => self.append_lanes(
-                    pattern,
-                    columns,
-                    &spans[..widest.div_ceil(4)],
-                    places,
-                    first,
-                ),
+                _ => self.append_lanes(pattern, columns, &spans[..quarter], places, first),
             }
         });
     }
@@ -309,10 +255,8 @@ impl Slice {
             }
         }
         let value = pattern.starts[pattern.starts.len() - 1].value + self.len;
-        pattern.starts.push(Start {
-            value,
-            column: pattern.columns.len(),
-        });
+        let column = pattern.columns.len();
+        pattern.starts.push(Start { value, column });
     }
 
     #[inline(always)]
@@ -338,10 +282,9 @@ impl Slice {
         for (origin, (columns, origins)) in (0..).zip(entries) {
             for lane in 0..height {
                 // SAFETY: the caller's promise. The matrix has an entry, so it has a column 0.
-                let place = unsafe {
+                columns[lane] = unsafe {
                     *places.get_unchecked(entry_or(all_columns, spans[lane], origin, &0) as usize)
                 };
-                columns[lane] = place;
             }
             for lane in 0..height {
                 let is_padding = origin >= spans[lane].len;
@@ -383,7 +326,7 @@ impl Slice {
     #[inline(always)]
     fn straighten(&mut self, height: usize) -> bool {
         let width = self.len / height;
-        // What each column would be in the first lane sums to the same in all, if it is straight.
+        // A quick test comes first: in a straight slice, Σ (column − lane) is the same in all lanes.
         let mut sums = [0u32; MAX_LANES];
         for entry in self.columns[..self.len].chunks_exact(height) {
             for lane in 0..height {
@@ -422,19 +365,15 @@ impl Slice {
         condition: impl Fn(usize, u32, u32) -> bool,
     ) {
         let mut change = [0; MAX_LANES];
-        let (left, right) = (
-            &self.columns[a * height..][..height],
-            &self.columns[b * height..][..height],
-        );
+        let left = &self.columns[a * height..][..height];
+        let right = &self.columns[b * height..][..height];
         for lane in 0..height {
             change[lane] = u32::from(condition(lane, left[lane], right[lane])).wrapping_neg();
         }
         for array in [&mut self.columns[..], &mut self.origins[..]] {
             let mut difference = [0; MAX_LANES];
-            let (left, right) = (
-                &array[a * height..][..height],
-                &array[b * height..][..height],
-            );
+            let left = &array[a * height..][..height];
+            let right = &array[b * height..][..height];
             for lane in 0..height {
                 difference[lane] = (left[lane] ^ right[lane]) & change[lane];
             }

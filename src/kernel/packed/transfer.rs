@@ -30,7 +30,7 @@ enum Storage<V: Field> {
 
 impl<V: Field> Transfer<V> {
     pub fn from_csr<W: Field>(matrix: &CsrMatrix<W>, input: &Layout, output: &Layout) -> Self {
-        let original = Original::unscaled(matrix, output);
+        let original = Original::new(matrix, output, 1.0);
         let storage = if W::IS_COMPLEX {
             Storage::Complex(SellMatrix::pack(original, lane_count::<V>(), Some(input)))
         } else {
@@ -50,11 +50,7 @@ impl<V: Field> Transfer<V> {
         input: &Layout,
         output: &Layout,
     ) -> Option<Self> {
-        let (fine, coarse) = if transposed {
-            (input, output)
-        } else {
-            (output, input)
-        };
+        let (fine, coarse) = swapped_if(transposed, (output, input));
         let storage = match rule {
             Interpolation::Lines(lines) => {
                 let (Layout::Interleaved(fine), Layout::Interleaved(coarse)) = (fine, coarse)
@@ -105,6 +101,10 @@ impl<V: Field> Transfer<V> {
     }
 }
 
+fn swapped_if<A>(swaps: bool, (a, b): (A, A)) -> (A, A) {
+    if swaps { (b, a) } else { (a, b) }
+}
+
 /// Each place of y gets half the sum of x over its `sources`. Those beyond x count as zero.
 fn add_halves<'a, V: Field>(
     sources: impl Fn(usize) -> &'a [u32] + Sync,
@@ -115,13 +115,9 @@ fn add_halves<'a, V: Field>(
     threads::for_leaves(y.len(), y, |places, y| {
         let (x, add) = (x, add);
         for (place, y) in places.zip(y) {
-            let values = sources(place)
-                .iter()
-                .map(|&from| x.get(from as usize).copied().unwrap_or_default());
-            let half = values
-                .reduce(|sum, value| sum + value)
-                .unwrap_or_default()
-                .scaled(0.5);
+            let value = |&from: &u32| x.get(from as usize).copied().unwrap_or_default();
+            let sum = sources(place).iter().map(value).reduce(|sum, v| sum + v);
+            let half = sum.unwrap_or_default().scaled(0.5);
             *y = if add { *y + half } else { half };
         }
     });
@@ -141,15 +137,11 @@ fn apply_sliced<V: Field, W: Field>(matrix: &SellMatrix<W>, x: &[V], y: &mut [V]
         let matrix = matrix.view();
         for_each_place!(simd, V, y.len(), |at| {
             // SAFETY: `Transfer::apply` has checked the length of x, which nothing writes.
-            let product = unsafe { matrix.transfer(simd, first + at.index, x.as_ptr()) };
-            at.store(
-                y,
-                if add {
-                    V::pack_add(simd, at.load(y), product)
-                } else {
-                    product
-                },
-            );
+            let mut sum = unsafe { matrix.transfer(simd, first + at.index, x.as_ptr()) };
+            if add {
+                sum = V::pack_add(simd, at.load(y), sum);
+            }
+            at.store(y, sum);
         });
     }
     threads::for_leaves(y.len(), y, |places, y| {
@@ -189,29 +181,18 @@ impl<W: Field> StridedRuns<W> {
         if 2 * period * lines.lines.len() > lines.entries() {
             return None;
         }
-        let oriented = |fine: usize, coarse: usize| {
-            if transposed {
-                (fine, coarse)
-            } else {
-                (coarse, fine)
-            }
-        };
+        let oriented = |fine: usize, coarse: usize| swapped_if(transposed, (coarse, fine));
         let mut bands = vec![Vec::new(); oriented(fine.rows, coarse.rows).1.div_ceil(BAND)];
         for &line in &lines.lines {
             let mut rest = line;
             while rest.len > 0 {
-                let (written, step) = if transposed {
-                    (rest.column, 1)
-                } else {
-                    (rest.row, 2)
-                };
+                let (_, written) = oriented(rest.row, rest.column);
+                let step = if transposed { 1 } else { 2 };
                 let piece: Line;
                 (piece, rest) = rest.split((BAND - written % BAND).div_ceil(step));
                 for t in 0..period.min(piece.len) {
-                    let (from, to) = oriented(
-                        fine.place(piece.row + 2 * t),
-                        coarse.place(piece.column + t),
-                    );
+                    let (row, column) = (piece.row + 2 * t, piece.column + t);
+                    let (from, to) = oriented(fine.place(row), coarse.place(column));
                     bands[written / BAND].push(StridedRun {
                         from: from as u32,
                         to: to as u32,
@@ -267,19 +248,13 @@ unsafe fn add_runs<V: Field>(
     y: *mut V,
     to_step: usize,
 ) {
-    for &StridedRun {
-        from,
-        to,
-        len,
-        weight,
-    } in runs
-    {
-        for t in 0..len as usize {
+    for &run in runs {
+        let (from, to) = (run.from as usize, run.to as usize);
+        for t in 0..run.len as usize {
             // SAFETY: the caller's promise.
             unsafe {
-                *y.add(to as usize + t * to_step) +=
-                    (*x.add(from as usize + t * from_step)).times_real(weight);
-            }
+                *y.add(to + t * to_step) += (*x.add(from + t * from_step)).times_real(run.weight)
+            };
         }
     }
 }
@@ -308,12 +283,8 @@ unsafe fn add_every_second<V: Field, S: Simd>(
                     let from = x.add(run.from as usize + 2 * t);
                     prefetch_far(from.wrapping_add(1024));
                     for (k, sum) in sums.iter_mut().enumerate() {
-                        *sum = add_times::<V, S>(
-                            simd,
-                            *sum,
-                            load(simd, from.add(k * step)),
-                            run.weight,
-                        );
+                        let values = load(simd, from.add(k * step));
+                        *sum = add_times::<V, S>(simd, *sum, values, run.weight);
                     }
                 }
                 let sums: &[V] = bytemuck::cast_slice(&sums);
@@ -324,21 +295,15 @@ unsafe fn add_every_second<V: Field, S: Simd>(
                         |lane| sums[2 * (half + lane)],
                     );
                     let to = y.add(group[0].to as usize + t + half);
-                    store(
-                        simd,
-                        to,
-                        V::pack_add(simd, load(simd, to.cast_const()), picked),
-                    );
+                    store(simd, to, V::pack_add(simd, load(simd, to), picked));
                 }
             }
             for t in whole..group[0].len as usize {
-                let term = |run: &StridedRun<_>| {
-                    (*x.add(run.from as usize + 2 * t)).times_real(run.weight)
-                };
-                *y.add(group[0].to as usize + t) += group
-                    .iter()
-                    .map(term)
-                    .fold(V::zero(), |sum, term| sum + term);
+                let mut sum = V::zero();
+                for run in group {
+                    sum += (*x.add(run.from as usize + 2 * t)).times_real(run.weight);
+                }
+                *y.add(group[0].to as usize + t) += sum;
             }
         }
     }
@@ -357,9 +322,8 @@ unsafe fn add_interleaved<V: Field, S: Simd>(
     y: *mut V,
 ) {
     while let Some((&even, rest)) = runs.split_first() {
-        let odd = rest
-            .first()
-            .filter(|odd| odd.to == even.to + 1 && odd.len <= even.len);
+        let is_partner = |odd: &&StridedRun<_>| odd.to == even.to + 1 && odd.len <= even.len;
+        let odd = rest.first().filter(is_partner);
         runs = &rest[usize::from(odd.is_some())..];
         let odd = odd.copied().unwrap_or(StridedRun { len: 0, ..even });
         let step = lanes::<V, S>(simd);
@@ -388,7 +352,7 @@ unsafe fn add_interleaved<V: Field, S: Simd>(
                     );
                     let sum = add_scaled::<V, S>(
                         simd,
-                        load(simd, to.add(half).cast_const()),
+                        load(simd, to.add(half)),
                         merged,
                         #[inline(always)]
                         |lane| [even.weight, odd.weight][(half + lane) % 2],

@@ -21,10 +21,12 @@ use crate::scalar::{Field, Lanes};
 /// A smaller pivot, in a block that is scaled to a unit diagonal, is taken for zero.
 const LEAST_PIVOT: f64 = 1e-5;
 
+type Blocks<V> = Entries<BsrMatrix<V>, BsrMatrix<<V as Field>::Single>>;
+
 pub(crate) struct BlockRelaxation<V: Field> {
     layout: Arc<Layout>,
     /// With its nodes in the order of the layout.
-    matrix: Entries<BsrMatrix<V>, BsrMatrix<V::Single>>,
+    matrix: Blocks<V>,
     size: usize,
     /// ωAᵢᵢ⁻¹ for each node, and a register's worth of zeros.
     inverses: Buffer<V>,
@@ -32,9 +34,9 @@ pub(crate) struct BlockRelaxation<V: Field> {
 }
 
 impl<V: Field> BlockRelaxation<V> {
-    /// For `factor`·A. `None` if the nodes are too large, or a diagonal block is nearly singular. An
-    /// `inherited` layout is kept if it is the same. `divisors` take the place of the diagonal in the inverses. If it
-    /// `rounds`, the blocks keep their entries in single precision.
+    /// Packs `factor`·A, or returns `None` if the nodes are too large or a diagonal block is nearly singular.
+    /// An `inherited` layout is kept if it equals the new one. The `divisors` replace the diagonal in the
+    /// inverses. With `rounds`, the blocks keep their entries in single precision.
     pub fn new<T: Field>(
         (a, divisors): (&CsrMatrix<T>, Option<&[T]>),
         nodes: &Nodes,
@@ -46,35 +48,24 @@ impl<V: Field> BlockRelaxation<V> {
         // A and Aᴴ have to get the same colours, for their sweeps to be adjoint.
         let by_nodes = Permuted::for_rows(&gustavson::symmetrised(nodes.graph(&rows)), true, 1);
         let (permuted, placed) = by_nodes.expanded(nodes);
-        let matrix = match rounds {
-            true => Entries::Rounded(BsrMatrix::<V::Single>::from_csr(
-                &rows,
-                [&placed; 2],
-                factor,
-            )),
-            false => Entries::Whole(BsrMatrix::<V>::from_csr(&rows, [&placed; 2], factor)),
+        let matrix: Blocks<V> = match rounds {
+            true => Entries::Rounded(BsrMatrix::from_csr(&rows, [&placed; 2], factor)),
+            false => Entries::Whole(BsrMatrix::from_csr(&rows, [&placed; 2], factor)),
         };
         let columns = |node: usize| with_entries!(V, &matrix, |matrix| matrix.panel(node).0);
 
         let mut own = [V::zero(); LARGEST_NODE * LARGEST_NODE];
         let mut inverses = Buffer::zeroed(nodes.count() * size * size + MAX_LANES);
-        for (node, inverse) in inverses
-            .chunks_exact_mut(size * size)
-            .take(nodes.count())
-            .enumerate()
-        {
-            if let Some(k) = columns(node)
-                .iter()
-                .position(|&column| column as usize == node)
-            {
+        for (node, inverse) in (0..nodes.count()).zip(inverses.chunks_exact_mut(size * size)) {
+            if let Some(k) = columns(node).iter().position(|&j| j as usize == node) {
                 let block = &mut own[..size * size];
                 for (entry, place) in block.iter_mut().zip(k * size * size..) {
                     *entry = with_entries!(V, &matrix, |matrix| matrix.panel(node).1[place].cast());
                 }
-                for (component, row) in placed.components(node) {
-                    divisors.into_iter().for_each(|divisors| {
-                        block[component * (size + 1)] = divisors[row].scaled(factor).cast()
-                    });
+                if let Some(divisors) = divisors {
+                    for (component, row) in placed.components(node) {
+                        block[component * (size + 1)] = divisors[row].scaled(factor).cast();
+                    }
                 }
                 invert(block, size, damping, inverse)?;
             }
@@ -85,22 +76,12 @@ impl<V: Field> BlockRelaxation<V> {
             (!placed.components(node).any(is_left_out)).then_some(())?;
         }
 
-        let reach = |block: usize| {
-            let columns = by_nodes.span(block..block + 1).flat_map(columns);
-            let first = by_nodes.span(block..block + 1).start as u32;
-            let (least, most) = columns.fold((first, first), |(least, most), &c| {
-                (least.min(c), most.max(c))
-            });
-            (block - by_nodes.block_at(least as usize))
-                .max(by_nodes.block_at(most as usize) - block)
-        };
-        let (blocks, rows) = (by_nodes.blocks(), a.rows() * size);
-        let wavefront = Wavefront {
-            rows,
-            blocks,
-            lag: (0..blocks).map(reach).max().unwrap_or(0),
-            stride: 1,
-        };
+        let lag = by_nodes.lag(&|nodes| {
+            let own = (nodes.start, nodes.start);
+            let coupled = nodes.flat_map(columns).map(|&column| column as usize);
+            coupled.fold(own, |(least, most), j| (least.min(j), most.max(j)))
+        });
+        let wavefront = Wavefront::by_blocks(a.rows() * size, by_nodes.blocks(), lag);
         let is_same =
             |old: &&Arc<Layout>| matches!(&***old, Layout::Permuted(old) if old.equals(&permuted));
         let layout = inherited.filter(is_same).cloned();
@@ -138,9 +119,7 @@ impl<V: Field> BlockRelaxation<V> {
     pub fn run(&self, sweeps: Sweeps, b: &[V], x: &mut [V], r: &mut [V]) {
         assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
         let (x, r, size) = (Shared::new(x), Shared::new(r), self.size);
-        let Layout::Permuted(layout) = &*self.layout else {
-            unreachable!("it was made as one")
-        };
+        let layout = self.layout.permuted();
         let scheme = Scheme {
             colours: layout.colours,
             coloured: true,
@@ -185,18 +164,13 @@ impl<V: Field> BlockRelaxation<V> {
                     continue;
                 }
                 let (columns, panel) = matrix.panel(node);
-                let columns = if pass.reading.is_empty() {
-                    &[]
-                } else {
-                    columns
-                };
+                let is_zero = pass.reading.is_empty();
+                let columns = if is_zero { &[] } else { columns };
                 // A node that settles is visited twice: to relax it, and for its residual.
-                let relaxes = pass.step != Step::Residual;
                 for is_relaxing in [true, false] {
-                    if is_relaxing && !relaxes
-                        || !is_relaxing && matches!(pass.step, Step::Begin | Step::Relax)
-                    {
-                        continue;
+                    match (is_relaxing, pass.step) {
+                        (true, Step::Residual) | (false, Step::Begin | Step::Relax) => continue,
+                        _ => {}
                     }
                     // The nodes of elasticity and of its coarse levels get loops of their own, which unroll.
                     match size {
@@ -214,16 +188,11 @@ impl<V: Field> BlockRelaxation<V> {
                         *to = b - product.entry(k);
                     }
                     if is_relaxing {
-                        product.form::<V, S, 1>(
-                            simd,
-                            size,
-                            (&[0], &self.inverses[node * size * size..]),
-                            residual.as_ptr(),
-                        );
-                        x.slice(own.clone())
-                            .iter_mut()
-                            .enumerate()
-                            .for_each(|(k, x)| *x += product.entry(k));
+                        let inverse = &self.inverses[node * size * size..];
+                        product.form::<V, S, 1>(simd, size, (&[0], inverse), residual.as_ptr());
+                        for (k, x) in x.slice(own.clone()).iter_mut().enumerate() {
+                            *x += product.entry(k);
+                        }
                     }
                 }
             }
@@ -321,22 +290,18 @@ impl<V: Field> Product<V> {
             // SAFETY: the caller's promise.
             unsafe {
                 let column = load_as::<V::Real, R, S>(simd, column.add(n * lanes));
-                sums[0] =
-                    V::Real::pack_mul_add(simd, column, V::Real::pack_splat(simd, *x), sums[0]);
+                let real = V::Real::pack_splat(simd, *x);
+                sums[0] = V::Real::pack_mul_add(simd, column, real, sums[0]);
                 if V::IS_COMPLEX {
-                    sums[1] = V::Real::pack_mul_add(
-                        simd,
-                        column,
-                        V::Real::pack_splat(simd, *x.add(1)),
-                        sums[1],
-                    );
+                    let imaginary = V::Real::pack_splat(simd, *x.add(1));
+                    sums[1] = V::Real::pack_mul_add(simd, column, imaginary, sums[1]);
                 }
             }
         }
     }
 }
 
-/// Asks for so many entries, some way after those that are being `read`.
+/// Prefetches `entries` values at a fixed distance after `read`.
 #[inline(always)]
 fn fetch_ahead<R>(read: *const R, entries: usize) {
     const AHEAD_BYTES: usize = 3072;
@@ -350,20 +315,16 @@ fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -
     let mut scales = [0.0; LARGEST_NODE];
     for (k, scale) in scales[..size].iter_mut().enumerate() {
         let diagonal = block[k * size + k].modulus();
-        *scale = if diagonal.is_normal() {
-            1.0 / diagonal.sqrt()
-        } else {
-            0.0
-        };
+        if diagonal.is_normal() {
+            *scale = 1.0 / diagonal.sqrt();
+        }
     }
     let mut rows = [[Complex64::ZERO; LARGEST_NODE]; LARGEST_NODE];
     for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
-        let is_absent = i == j && scales[i] == 0.0;
-        rows[i][j] = if is_absent {
-            Complex64::ONE
-        } else {
-            block[j * size + i].to_complex() * scales[i] * scales[j]
-        };
+        rows[i][j] = block[j * size + i].to_complex() * scales[i] * scales[j];
+        if i == j && scales[i] == 0.0 {
+            rows[i][j] = Complex64::ONE;
+        }
     }
     gauss_jordan(&mut rows[..size])?;
     for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
@@ -376,17 +337,13 @@ fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -
 fn gauss_jordan(rows: &mut [[Complex64; LARGEST_NODE]]) -> Option<()> {
     let size = rows.len();
     for k in 0..size {
-        let pivot = Some(std::mem::replace(&mut rows[k][k], Complex64::ONE))
-            .filter(|p| p.size() > LEAST_PIVOT)?
-            .inv();
+        let pivot = std::mem::replace(&mut rows[k][k], Complex64::ONE);
+        let pivot = (pivot.size() > LEAST_PIVOT).then(|| pivot.inv())?;
         rows[k][..size].iter_mut().for_each(|entry| *entry *= pivot);
         let pivot_row = rows[k];
         for (_, row) in rows.iter_mut().enumerate().filter(|&(i, _)| i != k) {
             let factor = std::mem::take(&mut row[k]);
-            row[..size]
-                .iter_mut()
-                .zip(pivot_row)
-                .for_each(|(entry, above)| *entry -= factor * above);
+            (0..size).for_each(|j| row[j] -= factor * pivot_row[j]);
         }
     }
     Some(())

@@ -9,10 +9,10 @@ use super::entries::{Entries, with_entries};
 use super::slabs;
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
+use crate::kernel::machine::Buffer;
 use crate::kernel::machine::lookahead::Lookahead;
 use crate::kernel::machine::simd::{MAX_LANES, UNROLLED, lane_count, lanes, with_simd};
-use crate::kernel::machine::threads::Shared;
-use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::ordering::{Interleaved, Layout, Permuted};
 use crate::kernel::packed::{Original, PermutedMatrix, SellMatrix, Stencil};
 use crate::kernel::storage::{CsrMatrix, DiaMatrix};
@@ -31,6 +31,7 @@ pub(crate) struct Relaxation<V: Field> {
     layout: Arc<Layout>,
     coloured: bool,
     matrix: Packed<V>,
+    wavefront: Wavefront,
     weights: Buffer<V>,
     /// Whether a step solves its row, so that the row's own value and diagonal entry need not be read.
     solves_rows: bool,
@@ -40,11 +41,7 @@ type Slices<V> = Entries<SellMatrix<V>, SellMatrix<<V as Field>::Single>>;
 
 enum Packed<V: Field> {
     Stencil(Stencil<V>),
-    Sell {
-        rows: Slices<V>,
-        /// The farthest apart that the blocks of two coupled rows are.
-        lag: usize,
-    },
+    Sell(Slices<V>),
 }
 
 impl<V: Field> Relaxation<V> {
@@ -57,76 +54,68 @@ impl<V: Field> Relaxation<V> {
         (factor, rounds): (f64, bool),
         inherited: Option<&Arc<Layout>>,
     ) -> Self {
-        match a {
+        let matrix = match a {
+            Square::Csr(matrix) => matrix,
             Square::Dia(a) => {
-                let layout = Interleaved::for_stencil(a, coloured);
-                let mut stencil = Stencil::empty();
-                stencil.fill(a, layout, factor);
-                Self::of(
-                    Arc::new(Layout::Interleaved(layout)),
-                    coloured,
-                    Packed::Stencil(stencil),
-                )
+                let stencil = Stencil::new(a, Interleaved::for_stencil(a, coloured), factor);
+                let layout = Arc::new(Layout::Interleaved(stencil.layout));
+                return Self::of(layout, coloured, Packed::Stencil(stencil));
             }
-            Square::Csr(matrix) => {
-                let height = lane_count::<V>();
-                let fits = |layout: &&Arc<Layout>| matches!(&***layout, Layout::Permuted(p) if p.height % height == 0 && p.suits(matrix, coloured));
-                let layout = inherited.filter(fits).cloned().unwrap_or_else(|| {
-                    Arc::new(Layout::Permuted(Permuted::for_rows(
-                        matrix, coloured, height,
-                    )))
-                });
-                let original = Original {
-                    matrix,
-                    output: &layout,
-                    factor,
-                };
-                let rows = match rounds {
-                    true => Entries::Rounded(SellMatrix::pack(original, height, None)),
-                    false => Entries::Whole(SellMatrix::pack(original, height, None)),
-                };
-                Self::of_slices(layout, coloured, rows)
-            }
-        }
+        };
+        let height = lane_count::<V>();
+        let fits = |layout: &&Arc<Layout>| match &***layout {
+            Layout::Permuted(old) => old.height % height == 0 && old.suits(matrix, coloured),
+            Layout::Interleaved(_) => false,
+        };
+        let layout = inherited.filter(fits).cloned().unwrap_or_else(|| {
+            Layout::Permuted(Permuted::for_rows(matrix, coloured, height)).into()
+        });
+        let original = Original::new(matrix, &layout, factor);
+        let rows = match rounds {
+            true => Entries::Rounded(SellMatrix::pack(original, height, None)),
+            false => Entries::Whole(SellMatrix::pack(original, height, None)),
+        };
+        Self::of(layout, coloured, Packed::Sell(rows))
     }
 
     /// The coloured relaxation for `factor`·A on the pattern of `a`, which is sliced for `V`. It is
     /// `old` with new values if that has the same pattern.
     pub fn sharing<T: Field>(a: &PermutedMatrix<T>, factor: f64, old: Option<Self>) -> Self {
         assert!(a.is_sliced_for::<V>());
-        let is_shared = |old: &Self| matches!(&old.matrix, Packed::Sell { rows: Entries::Whole(rows), .. } if Arc::ptr_eq(&rows.pattern, &a.rows.pattern));
+        let is_shared = |old: &Self| match &old.matrix {
+            Packed::Sell(Entries::Whole(rows)) => Arc::ptr_eq(&rows.pattern, &a.rows.pattern),
+            _ => false,
+        };
         let mut relaxation = old.filter(is_shared).unwrap_or_else(|| {
-            Self::of_slices(
-                a.layout().clone(),
-                true,
-                Entries::Whole(a.rows.on_same_pattern()),
-            )
+            let rows = Entries::Whole(a.rows.on_same_pattern());
+            Self::of(a.layout().clone(), true, Packed::Sell(rows))
         });
-        if let Packed::Sell {
-            rows: Entries::Whole(rows),
-            ..
-        } = &mut relaxation.matrix
-        {
+        if let Packed::Sell(Entries::Whole(rows)) = &mut relaxation.matrix {
             rows.copy_scaled(&a.rows, factor);
         }
         relaxation
     }
 
-    fn of_slices(layout: Arc<Layout>, coloured: bool, rows: Slices<V>) -> Self {
-        let Layout::Permuted(permuted) = &*layout else {
-            unreachable!("slices are only made in such a layout")
-        };
-        let lag = with_entries!(V, &rows, |rows| rows.pattern.lag(permuted));
-        Self::of(layout, coloured, Packed::Sell { rows, lag })
-    }
-
     fn of(layout: Arc<Layout>, coloured: bool, matrix: Packed<V>) -> Self {
+        let wavefront = match &matrix {
+            Packed::Stencil(stencil) => Wavefront {
+                rows: layout.rows(),
+                blocks: stencil.layout.extent / MAX_LANES,
+                lag: stencil.layout.guard / MAX_LANES,
+                stride: 64,
+            },
+            Packed::Sell(rows) => {
+                let lag = with_entries!(V, rows, |rows| rows.pattern.lag(layout.permuted()));
+                Wavefront::by_blocks(layout.rows(), layout.permuted().blocks(), lag)
+            }
+        };
         Self {
             weights: Buffer::zeroed(layout.len()),
             solves_rows: false,
             layout,
             coloured,
             matrix,
+            wavefront,
         }
     }
 
@@ -137,21 +126,17 @@ impl<V: Field> Relaxation<V> {
         a: Square<T>,
         (factor, rounds): (f64, bool),
     ) -> bool {
-        let layout = &*self.layout;
-        match (&mut self.matrix, layout, old, a) {
-            (Packed::Stencil(stencil), Layout::Interleaved(own), _, Square::Dia(a))
-                if *own == Interleaved::for_stencil(a, self.coloured) =>
+        match (&mut self.matrix, old, a) {
+            (Packed::Stencil(stencil), _, Square::Dia(a))
+                if stencil.layout == Interleaved::for_stencil(a, self.coloured) =>
             {
-                stencil.fill(a, *own, factor);
+                stencil.fill(a, factor);
             }
-            (Packed::Sell { rows, .. }, _, Square::Csr(old), Square::Csr(matrix))
+            (Packed::Sell(rows), Square::Csr(old), Square::Csr(matrix))
                 if rounds == matches!(rows, Entries::Rounded(_)) && old.same_pattern(matrix) =>
             {
-                with_entries!(V, rows, |rows| rows.refill(Original {
-                    matrix,
-                    output: layout,
-                    factor
-                }));
+                let original = Original::new(matrix, &self.layout, factor);
+                with_entries!(V, rows, |rows| rows.refill(original));
             }
             _ => return false,
         }
@@ -164,15 +149,14 @@ impl<V: Field> Relaxation<V> {
         self.solves_rows = false;
     }
 
-    /// Sets wᵢ to `damping` over the packed diagonal. Says whether that went well for all rows, which
-    /// takes entries that are not zero, and whose squares are in range.
+    /// Sets wᵢ = `damping`/aᵢᵢ from the packed diagonal. Returns false if some |aᵢᵢ|² is zero or out of range.
     pub fn invert_diagonal(&mut self, damping: f64) -> bool {
         self.solves_rows = self.coloured && damping == 1.0;
         let len = self.layout.len();
         let leaf = |places: Range<usize>, weights: &mut [V]| {
             match &self.matrix {
-                Packed::Stencil(stencil) => weights.copy_from_slice(&stencil.diagonal(len)[places]),
-                Packed::Sell { rows, .. } => {
+                Packed::Stencil(stencil) => weights.copy_from_slice(&stencil.diagonal()[places]),
+                Packed::Sell(rows) => {
                     with_entries!(V, rows, |rows| rows.copy_diagonal(places.start, weights))
                 }
             }
@@ -200,33 +184,19 @@ impl<V: Field> Relaxation<V> {
         size_of_val(&*self.weights)
             + match &self.matrix {
                 Packed::Stencil(stencil) => stencil.bytes(),
-                Packed::Sell { rows, .. } => with_entries!(V, rows, |rows| rows.bytes()),
+                Packed::Sell(rows) => with_entries!(V, rows, |rows| rows.bytes()),
             }
     }
 
     /// The same relaxation for batches.
     pub fn for_batches(&self) -> BatchRelaxation<V> {
-        let matrix = match (&self.matrix, &*self.layout) {
-            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => stencil.by_places(*layout),
-            (
-                Packed::Sell {
-                    rows: Entries::Whole(rows),
-                    ..
-                },
-                _,
-            ) => rows.by_places(),
-            (
-                Packed::Sell {
-                    rows: Entries::Rounded(rows),
-                    ..
-                },
-                _,
-            ) => rows.by_places().map(Field::cast),
-            _ => unreachable!("a packed matrix keeps the layout it was made for"),
+        let matrix = match &self.matrix {
+            Packed::Stencil(stencil) => stencil.by_places(),
+            Packed::Sell(Entries::Whole(rows)) => rows.by_places(),
+            Packed::Sell(Entries::Rounded(rows)) => rows.by_places().map(Field::cast),
         };
-        BatchRelaxation::new((&self.layout, self.coloured), &matrix, 1, &|place, _| {
-            self.weights[place]
-        })
+        let weight = |place: usize, _| self.weights[place];
+        BatchRelaxation::new((&self.layout, self.coloured), &matrix, 1, &weight)
     }
 
     /// Makes the sweeps in one pass over the matrix.
@@ -234,7 +204,6 @@ impl<V: Field> Relaxation<V> {
         assert!([b.len(), x.len(), r.len()] == [self.layout.len(); 3]);
         let vectors = Vectors {
             weights: &self.weights,
-
             b,
             x: Shared::new(x),
             r: Shared::new(r),
@@ -242,10 +211,9 @@ impl<V: Field> Relaxation<V> {
         let scheme = Scheme {
             colours: self.layout.colours(),
             coloured: self.coloured,
-            is_sliced: matches!(self.matrix, Packed::Sell { .. }),
+            is_sliced: matches!(self.matrix, Packed::Sell(_)),
         };
-        let passes = sweeps.passes(scheme);
-        let wavefront = self.wavefront();
+        let (passes, wavefront) = (sweeps.passes(scheme), self.wavefront);
         let work = |pass: &Pass, blocks: Range<usize>, ahead: &Lookahead| {
             // SAFETY: the vectors are of this layout. Calls that run side by side are of one pass
             // on different blocks, where a pass writes nothing that it reads for other rows, or
@@ -253,12 +221,8 @@ impl<V: Field> Relaxation<V> {
             with_simd!(|simd| unsafe { self.work(simd, pass, blocks.clone(), vectors, ahead) })
         };
         if let Some(thickness) = self.slab_thickness() {
-            return slabs::run(
-                sweeps,
-                (wavefront, scheme.colours),
-                thickness,
-                &|pass, blocks| work(pass, blocks, &Lookahead::new(0, 1)),
-            );
+            let work = |pass: &Pass, blocks| work(pass, blocks, &Lookahead::new(0, 1));
+            return slabs::run(sweeps, (wavefront, scheme.colours), thickness, &work);
         }
         wavefront.run(passes, &|index, blocks| {
             let Some(pass) = sweeps.pass(scheme, index) else {
@@ -267,28 +231,18 @@ impl<V: Field> Relaxation<V> {
             let mut ahead = Lookahead::new(index, passes);
             let lead = (index + 1) * wavefront.lag + 2 * wavefront.stride;
             if blocks.end + lead <= wavefront.blocks {
-                self.look_ahead(
-                    blocks.start + lead..blocks.end + lead,
-                    vectors,
-                    sweeps.residual,
-                    &mut ahead,
-                );
+                let coming = blocks.start + lead..blocks.end + lead;
+                self.look_ahead(coming, vectors, sweeps.residual, &mut ahead);
             }
             work(&pass, blocks, &ahead);
         });
     }
 
-    /// The blocks in a slab, if the sweeps go by slabs. Only rounded entries do: they never serve a batch, whose sweeps
-    /// go by colours and have to give the same numbers.
+    /// The blocks in a slab, if the sweeps go by slabs. They do so only with rounded entries, since whole
+    /// ones must give the same numbers as a batch, which is swept by colours.
     pub(in crate::kernel) fn slab_thickness(&self) -> Option<usize> {
-        let is_rounded = matches!(
-            self.matrix,
-            Packed::Sell {
-                rows: Entries::Rounded(_),
-                ..
-            }
-        );
-        slabs::thickness(self.wavefront(), self.layout.colours())
+        let is_rounded = matches!(self.matrix, Packed::Sell(Entries::Rounded(_)));
+        slabs::thickness(self.wavefront, self.layout.colours())
             .filter(|_| is_rounded && self.coloured)
     }
 
@@ -300,48 +254,22 @@ impl<V: Field> Relaxation<V> {
         with_r: bool,
         ahead: &mut Lookahead,
     ) {
-        let (x, r) = (
-            vectors.x.pointer().cast_const(),
-            vectors.r.pointer().cast_const(),
-        );
-        let vectors = [vectors.weights.as_ptr(), vectors.b.as_ptr(), x, r]
-            .into_iter()
-            .take(3 + usize::from(with_r));
-        match (&self.matrix, &*self.layout) {
-            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
-                for array in stencil
-                    .planes(self.layout.len(), with_r || !self.solves_rows)
-                    .chain(vectors)
-                {
-                    (0..layout.colours)
-                        .for_each(|colour| ahead.add(array, layout.places(colour, blocks.clone())));
+        let Vectors { weights, b, x, r } = vectors;
+        let arrays = [weights.as_ptr(), b.as_ptr(), x.pointer(), r.pointer()];
+        let arrays = arrays.into_iter().take(3 + usize::from(with_r));
+        match &self.matrix {
+            Packed::Stencil(stencil) => {
+                for array in stencil.planes(with_r || !self.solves_rows).chain(arrays) {
+                    for colour in 0..stencil.layout.colours {
+                        ahead.add(array, stencil.layout.places(colour, blocks.clone()));
+                    }
                 }
             }
-            (Packed::Sell { rows, .. }, Layout::Permuted(layout)) => {
-                let places = layout.span(blocks);
+            Packed::Sell(rows) => {
+                let places = self.layout.permuted().span(blocks);
                 with_entries!(V, rows, |rows| rows.look_ahead(places.clone(), ahead));
-                vectors.for_each(|array| ahead.add(array, places.clone()));
+                arrays.for_each(|array| ahead.add(array, places.clone()));
             }
-            _ => {}
-        }
-    }
-
-    fn wavefront(&self) -> Wavefront {
-        let rows = self.layout.rows();
-        match (&self.matrix, &*self.layout) {
-            (_, Layout::Interleaved(l)) => Wavefront {
-                rows,
-                blocks: l.extent / MAX_LANES,
-                lag: l.guard / MAX_LANES,
-                stride: 64,
-            },
-            (&Packed::Sell { lag, .. }, Layout::Permuted(l)) => Wavefront {
-                rows,
-                blocks: l.blocks(),
-                lag,
-                stride: 1,
-            },
-            _ => unreachable!("a packed matrix keeps the layout it was made for"),
         }
     }
 
@@ -358,20 +286,18 @@ impl<V: Field> Relaxation<V> {
         ahead: &Lookahead,
     ) {
         let (x, lanes) = (vectors.x.pointer().cast_const(), lanes::<V, S>(simd));
-        match (&self.matrix, &*self.layout) {
-            (Packed::Stencil(stencil), Layout::Interleaved(layout)) => {
-                let mut ahead =
-                    ahead.over(pass.writing.len() * blocks.len() * MAX_LANES / (UNROLLED * lanes));
+        match &self.matrix {
+            Packed::Stencil(stencil) => {
+                let places = pass.writing.len() * blocks.len() * MAX_LANES;
+                let mut ahead = ahead.over(places / (UNROLLED * lanes));
                 let no_diagonal = |_| unreachable!("stencils do not settle");
                 let step = match pass.step {
                     Step::Relax if self.solves_rows => Step::Begin,
                     step => step,
                 };
                 for colour in pass.writing.clone() {
-                    let (rows, places) = (
-                        stencil.view(colour, pass.reading.clone(), step != Step::Begin),
-                        layout.places(colour, blocks.clone()),
-                    );
+                    let rows = stencil.view(colour, pass.reading.clone(), step != Step::Begin);
+                    let places = stencil.layout.places(colour, blocks.clone());
                     let rest = places.end - places.len() % (UNROLLED * lanes);
                     // SAFETY: the places lie in this colour's extent; the rest is the caller's promise.
                     unsafe {
@@ -380,33 +306,29 @@ impl<V: Field> Relaxation<V> {
                             step,
                             places.start..rest,
                             &mut ahead,
-                            (
-                                #[inline(always)]
-                                |place| rows.product::<S, UNROLLED>(simd, place, x),
-                                no_diagonal,
-                            ),
+                            #[inline(always)]
+                            |place| rows.product::<S, UNROLLED>(simd, place, x),
+                            no_diagonal,
                         );
                         vectors.step(
                             simd,
                             step,
                             rest..places.end,
                             &mut ahead,
-                            (
-                                #[inline(always)]
-                                |place| rows.product::<S, 1>(simd, place, x),
-                                no_diagonal,
-                            ),
+                            #[inline(always)]
+                            |place| rows.product::<S, 1>(simd, place, x),
+                            no_diagonal,
                         );
                     }
                 }
             }
-            (Packed::Sell { rows, .. }, Layout::Permuted(layout)) => {
+            Packed::Sell(rows) => {
+                let layout = self.layout.permuted();
                 // SAFETY: the caller's promise.
                 with_entries!(V, rows, |rows| unsafe {
                     work_on_slices(simd, (rows, layout), pass, blocks, vectors, ahead)
                 })
             }
-            _ => unreachable!("a packed matrix keeps the layout it was made for"),
         }
     }
 }
@@ -437,18 +359,13 @@ unsafe fn work_on_slices<V: Field, W: Field, S: Simd>(
                 pass.step,
                 places,
                 &mut ahead,
-                (
-                    #[inline(always)]
-                    |place| {
-                        if is_zero {
-                            [zero]
-                        } else {
-                            rows.product(simd, place, x)
-                        }
-                    },
-                    #[inline(always)]
-                    |place| rows.diagonal::<V, S>(simd, place),
-                ),
+                #[inline(always)]
+                |place| match is_zero {
+                    true => [zero],
+                    false => rows.product(simd, place, x),
+                },
+                #[inline(always)]
+                |place| rows.diagonal::<V, S>(simd, place),
             );
         }
     }

@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::wavefront::Wavefront;
-use crate::kernel::sweeps::{Pass, Scheme, Step, Sweeps};
+use crate::kernel::sweeps::{Pass, Scheme, Step, Sweeps, nth_of};
 
-/// A sweep by colours that trails over so many blocks has left the cache before the next one comes.
+/// If the colours of one sweep span at least so many blocks, their data leaves the cache before the next sweep.
 const LEAST_TRAIL: usize = 10;
+/// A matrix with fewer slabs is swept by colours.
 const FEWEST_SLABS: usize = 4;
 
 /// The blocks in a slab, if slabs are worthwhile. It depends on nothing in which A and Aᴴ differ, so their sweeps stay
@@ -37,19 +38,11 @@ pub(super) fn run(
         lag: 1,
         ..wavefront
     };
-    let pass = |step, writing| Pass {
-        step,
-        writing,
-        reading: 0..colours,
-    };
+    let pass = |step, writing| Pass::new(step, writing, 0..colours);
     let relax = |blocks: Range<usize>| {
         let turns = blocks.len() * colours;
         for turn in 0..turns {
-            let turn = if sweeps.backward {
-                turns - 1 - turn
-            } else {
-                turn
-            };
+            let turn = nth_of(0..turns, turn, sweeps.backward);
             let (block, colour) = (blocks.start + turn / colours, colours - 1 - turn % colours);
             work(&pass(Step::Relax, colour..colour + 1), block..block + 1);
         }

@@ -3,7 +3,7 @@
 //! Pass s may work on a block as soon as pass s − 1 is done with all blocks within `lag` of it.
 //! So the passes follow each other `lag` blocks apart, and the later ones find their data in cache.
 //! Each thread takes a trapezoid of (pass, block) pairs, and the triangles between them come
-//! after. Any such schedule computes the very numbers that pass-by-pass passes would.
+//! after. Any such schedule gives the same numbers as running the passes one after another.
 
 use std::ops::Range;
 
@@ -20,6 +20,16 @@ pub(crate) struct Wavefront {
 }
 
 impl Wavefront {
+    /// A wavefront that moves one block at a time.
+    pub fn by_blocks(rows: usize, blocks: usize, lag: usize) -> Self {
+        Self {
+            rows,
+            blocks,
+            lag,
+            stride: 1,
+        }
+    }
+
     /// Calls `work(pass, blocks)` to cover each pair once. Calls that may run at the same time are
     /// of one pass, or more than `lag` blocks apart.
     pub fn run(self, passes: usize, work: &(dyn Fn(usize, Range<usize>) + Sync)) {
@@ -40,12 +50,8 @@ impl Wavefront {
             if passes.len() > 1 {
                 threads::for_each(self.rows, parts - 1, &|part| {
                     let cut = threads::part(self.blocks, parts, part).end;
-                    self.advance(
-                        passes.clone(),
-                        cut,
-                        |behind| cut - behind..cut + behind,
-                        work,
-                    );
+                    let limits = |behind| cut - behind..cut + behind;
+                    self.advance(passes.clone(), cut, limits, work);
                 });
             }
         }
