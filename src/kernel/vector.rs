@@ -50,10 +50,8 @@ pub(crate) fn products<T: Field, const N: usize>(
     pairs: [(&[T], &[T]); N],
 ) -> [Product<T>; N] {
     let leaf = |rows: Range<usize>, ()| {
-        leaf_products(
-            form,
-            pairs.map(|(a, b)| (&a[rows.clone()], &b[rows.clone()])),
-        )
+        let pairs = pairs.map(|(a, b)| (&a[rows.clone()], &b[rows.clone()]));
+        leaf_products(form, pairs)
     };
     threads::fold(pairs[0].0.len(), (), leaf, merged)
 }

@@ -50,26 +50,22 @@ pub(crate) fn interleave<T: Field>(vectors: &[(&[T], f64)], batch: &mut [T]) {
     });
 }
 
+/// The places that are interleaved or separated at a time.
 const STRETCH: usize = 128;
 
 /// Sets the vectors to the first ones of a batch, each times its factor.
 pub(crate) fn separate<T: Field>(batch: &[T], vectors: Vec<(&mut [T], f64)>) {
     let (width, rows) = (width::<T>(), batch.len() / width::<T>());
-    let vectors = Vec::from_iter(
-        vectors
-            .into_iter()
-            .map(|(vector, factor)| (Shared::new(vector), factor)),
-    );
+    let share = |(vector, factor)| (Shared::new(vector), factor);
+    let vectors = Vec::from_iter(vectors.into_iter().map(share));
     threads::for_leaves(rows, (), |rows, ()| {
         for first in rows.clone().step_by(STRETCH) {
             let end = rows.end.min(first + STRETCH);
             for (k, &(vector, factor)) in vectors.iter().enumerate() {
                 // SAFETY: leaves do not overlap.
                 let vector = unsafe { vector.slice(first..end) };
-                for (value, place) in vector
-                    .iter_mut()
-                    .zip(batch[first * width..].chunks_exact(width))
-                {
+                let places = batch[first * width..].chunks_exact(width);
+                for (value, place) in vector.iter_mut().zip(places) {
                     *value = place[k].scaled(factor);
                 }
             }
@@ -80,23 +76,15 @@ pub(crate) fn separate<T: Field>(batch: &[T], vectors: Vec<(&mut [T], f64)>) {
 /// [`Layout::import`] for a batch.
 pub(crate) fn import<T: Field, V: Field>(layout: &Layout, from: &[T], to: &mut [V], factor: f64) {
     let rows = (!layout.is_natural()).then(|| layout.rows_by_place());
-    gather(
-        places(from),
-        rows.as_deref().map(|rows| &rows[..]),
-        places_mut(to),
-        factor,
-    );
+    let rows = rows.as_deref().map(|rows| &rows[..]);
+    gather(places(from), rows, places_mut(to), factor);
 }
 
 /// [`Layout::export`] for a batch.
 pub(crate) fn export<V: Field, T: Field>(layout: &Layout, from: &[V], to: &mut [T], factor: f64) {
     let own = (!layout.is_natural()).then(|| layout.places_by_row());
-    gather(
-        places(from),
-        own.as_deref().map(|own| &own[..]),
-        places_mut(to),
-        factor,
-    );
+    let own = own.as_deref().map(|own| &own[..]);
+    gather(places(from), own, places_mut(to), factor);
 }
 
 /// Fills each place from its source, by default the same place. One that is out of range gives zeros.
@@ -107,19 +95,17 @@ fn gather<R: Field, U: Field>(
     factor: f64,
 ) {
     threads::for_leaves(to.len(), to, |targets, to| {
-        with_simd!(
-            |_simd| for (to, target) in to.iter_mut().zip(targets.clone()) {
-                if let Some(&coming) = sources.and_then(|sources| sources.get(target + 16)) {
-                    product::fetch(from.as_ptr(), coming);
-                }
-                let zeros = [R::zero(); REALS];
-                let from = from
-                    .get(sources.map_or(target, |sources| sources[target] as usize))
-                    .unwrap_or(&zeros);
-                for k in 0..REALS {
-                    to[k] = U::from_real(from[k].to_complex().re * factor);
-                }
+        let pairs = to.iter_mut().zip(targets);
+        with_simd!(|_simd| for (to, target) in pairs {
+            if let Some(&coming) = sources.and_then(|sources| sources.get(target + 16)) {
+                product::fetch(from.as_ptr(), coming);
             }
-        )
+            let zeros = [R::zero(); REALS];
+            let source = sources.map_or(target, |sources| sources[target] as usize);
+            let from = from.get(source).unwrap_or(&zeros);
+            for k in 0..REALS {
+                to[k] = U::from_real(from[k].to_complex().re * factor);
+            }
+        })
     });
 }

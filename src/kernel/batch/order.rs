@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
 
-/// A ball of so many places and its surface stay in the second cache.
+/// The rows in a ball, which is grown breadth first from a seed. It fits the L2 cache with its surface.
 const BALL: usize = 1024;
 
 /// The rows ball by ball, each beside an earlier one. `neighbours` lists rows that are near a row.
@@ -44,9 +44,7 @@ fn by_balls(count: usize, neighbours: &mut dyn FnMut(usize, &mut Vec<u32>)) -> V
 /// The same for the rows of any matrix, which are near if they share a column.
 pub(super) fn of_rows<W: Field>(a: &CsrMatrix<W>) -> Vec<u32> {
     if a.rows() == a.cols() {
-        return by_balls(a.rows(), &mut |row, near| {
-            near.extend_from_slice(a.row_columns(row))
-        });
+        return by_balls(a.rows(), &mut |row, near| near.extend(a.row_columns(row)));
     }
     let (transposed, mut is_spent) = (a.map(|_| 0f32).transpose(), vec![false; a.cols()]);
     by_balls(a.rows(), &mut |row, near| {
@@ -61,20 +59,16 @@ pub(super) fn of_rows<W: Field>(a: &CsrMatrix<W>) -> Vec<u32> {
 /// The nodes of `graph` nearly by balls, but each after its neighbours of a higher colour. A sweep in this order
 /// gives the very numbers that one colour by colour does.
 pub(super) fn by_colours(graph: &CsrMatrix<f32>, colour_of: &[u32]) -> Vec<u32> {
-    let (mut order, mut is_met, mut path) = (
-        Vec::with_capacity(graph.rows()),
-        vec![false; graph.rows()],
-        Vec::new(),
-    );
+    let (mut order, mut path) = (Vec::with_capacity(graph.rows()), Vec::new());
+    let mut is_met = vec![false; graph.rows()];
     for first in of_rows(graph) {
         if !std::mem::replace(&mut is_met[first as usize], true) {
             path.push((first, graph.row_columns(first as usize).iter()));
         }
         while let Some((node, neighbours)) = path.last_mut() {
             let (node, colour) = (*node, colour_of[*node as usize]);
-            if let Some(&earlier) = neighbours
-                .find(|&&other| colour_of[other as usize] > colour && !is_met[other as usize])
-            {
+            let is_due = |&&j: &&u32| colour_of[j as usize] > colour && !is_met[j as usize];
+            if let Some(&earlier) = neighbours.find(is_due) {
                 is_met[earlier as usize] = true;
                 path.push((earlier, graph.row_columns(earlier as usize).iter()));
             } else {

@@ -1,5 +1,9 @@
 //! A sparse matrix times a batch.
 
+use std::sync::OnceLock;
+
+use bytemuck::cast;
+use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 
 use super::{Place, REALS, order, places, places_mut};
@@ -8,12 +12,10 @@ use crate::kernel::machine::simd::{lanes, load, prefetch, store, with_simd};
 use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::storage::CsrMatrix;
 use crate::scalar::Field;
-use bytemuck::cast;
-use num_complex::{Complex32, Complex64};
-use std::sync::OnceLock;
 
-/// The entries by which the fetching of x runs ahead, and the rows by which that of their own places does.
+/// The prefetch distance for x, in entries.
 const AHEAD: usize = 64;
+/// The prefetch distance for the rows' own places, in rows.
 pub(super) const TURNS_AHEAD: usize = 8;
 
 /// A matrix with its rows in the order in which they are visited. Each has an even number of entries.
@@ -34,18 +36,11 @@ impl<W: Field> BatchMatrix<W> {
 
     pub(super) fn in_order(matrix: &CsrMatrix<W>, places: Vec<u32>) -> Self {
         let mut is_listed = vec![false; matrix.rows()];
-        assert!(
-            places.len() == is_listed.len()
-                && places
-                    .iter()
-                    .all(|&place| !std::mem::replace(&mut is_listed[place as usize], true))
-        );
+        let is_new = |&place: &u32| !std::mem::replace(&mut is_listed[place as usize], true);
+        assert!(places.len() == matrix.rows() && places.iter().all(is_new));
         let room = matrix.entries() + matrix.rows() + 2 * AHEAD;
-        let (mut starts, mut columns, mut values) = (
-            Buffer::with_capacity(places.len() + 1),
-            Buffer::with_capacity(room),
-            Buffer::with_capacity(room),
-        );
+        let mut starts = Buffer::with_capacity(places.len() + 1);
+        let (mut columns, mut values) = (Buffer::with_capacity(room), Buffer::with_capacity(room));
         columns.append(&[0; AHEAD]);
         values.append(&[W::zero(); AHEAD]);
         for (turn, &place) in places.iter().enumerate() {
@@ -53,7 +48,7 @@ impl<W: Field> BatchMatrix<W> {
             starts.push(columns.len());
             let own = matrix.row_columns(place as usize);
             columns.append(own);
-            values.append(&matrix.values()[matrix.span(place as usize)]);
+            values.append(matrix.row_values(place as usize));
             if own.len() % 2 == 1 {
                 columns.push(own[0]);
                 values.push(W::zero());
@@ -85,22 +80,12 @@ impl<W: Field> BatchMatrix<W> {
     ) {
         // SAFETY: the caller's promise.
         unsafe {
-            let (start, end) = (
-                *self.starts.get_unchecked(turn),
-                *self.starts.get_unchecked(turn + 1),
-            );
-            let ahead = if backward {
-                -(AHEAD as isize)
-            } else {
-                AHEAD as isize
-            };
-            combination(
-                simd,
-                self.values.get_unchecked(start..end),
-                (self.columns.as_ptr().add(start), ahead),
-                x,
-                target,
-            );
+            let start = *self.starts.get_unchecked(turn);
+            let end = *self.starts.get_unchecked(turn + 1);
+            let ahead = AHEAD as isize * if backward { -1 } else { 1 };
+            let columns = self.columns.as_ptr().add(start);
+            let weights = self.values.get_unchecked(start..end);
+            combination(simd, weights, (columns, ahead), x, target);
         }
     }
 
@@ -120,16 +105,8 @@ impl<W: Field> BatchMatrix<W> {
                 // SAFETY: x has a place for each column, and nothing writes it. Each turn has its own place of y.
                 unsafe {
                     let to = y.pointer().add(self.places[turn] as usize);
-                    self.row_product(
-                        simd,
-                        (turn, false),
-                        x.as_ptr(),
-                        Target {
-                            to,
-                            kept: if add { to } else { &zeros },
-                            factor,
-                        },
-                    );
+                    let kept: *const _ = if add { to } else { &zeros };
+                    self.row_product(simd, (turn, false), x.as_ptr(), Target { to, kept, factor });
                 }
             })
         });
@@ -152,7 +129,7 @@ impl<W: Field> From<CsrMatrix<W>> for EitherMatrix<W> {
 }
 
 impl<W: Field> EitherMatrix<W> {
-    /// y ← y + `factor`·Ax. The length of y tells a batch.
+    /// y ← y + `factor`·Ax. If y is longer than the matrix has rows, x and y are batches.
     pub fn add_product<V: Field>(&self, factor: f64, x: &[V], y: &mut [V]) {
         if y.len() > self.rows.rows() {
             self.for_batches
@@ -164,7 +141,7 @@ impl<W: Field> EitherMatrix<W> {
     }
 }
 
-/// Asks for a place.
+/// Prefetches the cache lines of a place.
 #[inline(always)]
 pub(super) fn fetch<R>(batch: *const Place<R>, place: u32) {
     let first = batch.wrapping_add(place as usize).cast::<u8>();
@@ -210,48 +187,29 @@ pub(super) unsafe fn combination<S: Simd, W: Field, R: Field>(
                 fetch(x, *columns.add(k + 1).offset(ahead));
                 prefetch(weights.as_ptr().add(k).wrapping_offset(4 * ahead));
             }
-            add(
-                simd,
-                &mut sums[0],
-                *weights.get_unchecked(k),
-                x.add(*columns.add(k) as usize),
-            );
-            add(
-                simd,
-                &mut sums[second],
-                *weights.get_unchecked(k + 1),
-                x.add(*columns.add(k + 1) as usize),
-            );
+            let from = x.add(*columns.add(k) as usize);
+            add(simd, &mut sums[0], *weights.get_unchecked(k), from);
+            let from = x.add(*columns.add(k + 1) as usize);
+            add(simd, &mut sums[second], *weights.get_unchecked(k + 1), from);
             k += 2;
         }
         let mut k = 0;
         while k < REALS / lanes {
             let [mut sum, mut turned] = [sums[0][0][k], sums[0][1][k]];
             if second == 1 {
-                [sum, turned] = [
-                    R::pack_add(simd, sum, sums[1][0][k]),
-                    R::pack_add(simd, turned, sums[1][1][k]),
-                ];
+                sum = R::pack_add(simd, sum, sums[1][0][k]);
+                turned = R::pack_add(simd, turned, sums[1][1][k]);
             }
             if W::IS_COMPLEX {
                 // Without SIMD, the other part of a number is in the next register.
-                sum = plus_i_times::<S, R>(
-                    simd,
-                    sum,
-                    if lanes == 1 {
-                        sums[0][1][k ^ 1]
-                    } else {
-                        turned
-                    },
-                    k,
-                );
+                if lanes == 1 {
+                    turned = sums[0][1][k ^ 1];
+                }
+                sum = plus_i_times::<S, R>(simd, sum, turned, k);
             }
             let kept = load(simd, target.kept.cast::<R>().add(k * lanes));
-            store(
-                simd,
-                target.to.cast::<R>().add(k * lanes),
-                R::pack_mul_add(simd, R::pack_splat(simd, target.factor), sum, kept),
-            );
+            let new = R::pack_mul_add(simd, R::pack_splat(simd, target.factor), sum, kept);
+            store(simd, target.to.cast::<R>().add(k * lanes), new);
             k += 1;
         }
     }
@@ -278,10 +236,8 @@ unsafe fn add<S: Simd, W: Field, R: Field>(
     x: *const Place<R>,
 ) {
     let (lanes, weight) = (lanes::<R, S>(simd), weight.to_complex());
-    let (real, imaginary) = (
-        R::pack_splat(simd, R::from_real(weight.re)),
-        R::pack_splat(simd, R::from_real(weight.im)),
-    );
+    let real = R::pack_splat(simd, R::from_real(weight.re));
+    let imaginary = R::pack_splat(simd, R::from_real(weight.im));
     let mut k = 0;
     while k < REALS / lanes {
         // SAFETY: the caller's promise.

@@ -1,5 +1,7 @@
 //! The sweeps of a point or block relaxation, on a batch.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use super::product::{BatchMatrix, TURNS_AHEAD, Target, combination, fetch};
@@ -10,11 +12,10 @@ use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::ordering::Layout;
 use crate::kernel::product::gustavson;
 use crate::kernel::storage::{CsrMatrix, LARGEST_NODE, Nodes};
-use crate::kernel::sweeps::Sweeps;
+use crate::kernel::sweeps::{Sweeps, nth_of};
 use crate::scalar::Field;
-use std::ops::Range;
 
-/// Fewer threads do not make up for the cache that sweeps colour by colour waste.
+/// With fewer threads, one of them sweeps alone, since going colour by colour wastes the cache.
 const THREADS_FOR_COLOURS: usize = 4;
 
 /// The same operator as the relaxation for single vectors that it is made from.
@@ -60,27 +61,18 @@ impl<V: Field> BatchRelaxation<V> {
         let colours = coloured.then(|| {
             let mut colours = vec![Vec::new(); layout.colours()];
             for (turn, node) in (0..).zip(order.iter().map(|&node| node as usize)) {
-                let is_apart = |&other: &u32| {
-                    other as usize == node || colour_of[other as usize] != colour_of[node]
-                };
-                assert!(
-                    graph.row_columns(node).iter().all(is_apart),
-                    "threads rely on the colours"
-                );
+                let mut others = graph.row_columns(node).iter().map(|&j| j as usize);
+                let is_apart = others.all(|j| j == node || colour_of[j] != colour_of[node]);
+                assert!(is_apart, "threads rely on the colours");
                 colours[colour_of[node] as usize].push(turn);
             }
             colours
         });
-        let places = Vec::from_iter(
-            order
-                .iter()
-                .flat_map(|&node| node * size as u32..(node + 1) * size as u32),
-        );
-        let mut weights = Buffer::zeroed(places.len() * size.next_multiple_of(2));
-        for (row, &place) in weights
-            .chunks_exact_mut(size.next_multiple_of(2))
-            .zip(&places)
-        {
+        let places_of = |&node: &u32| node * size as u32..(node + 1) * size as u32;
+        let places = Vec::from_iter(order.iter().flat_map(places_of));
+        let width = size.next_multiple_of(2);
+        let mut weights = Buffer::zeroed(places.len() * width);
+        for (row, &place) in weights.chunks_exact_mut(width).zip(&places) {
             (0..size).for_each(|k| row[k] = weight(place as usize, k));
         }
         Self {
@@ -95,12 +87,8 @@ impl<V: Field> BatchRelaxation<V> {
         if sweeps.from_zero {
             threads::for_leaves(x.len(), &mut *x, |_, x| x.fill(V::zero()));
         }
-        let (b, x, r, rows) = (
-            places(b),
-            places_mut(x),
-            places_mut(r),
-            self.matrix.places.len(),
-        );
+        let (b, x, r) = (places(b), places_mut(x), places_mut(r));
+        let rows = self.matrix.places.len();
         assert!([b.len(), x.len(), r.len(), self.matrix.cols] == [rows; 4]);
         let (vectors, nodes) = ([Shared::new(x), Shared::new(r)], rows / self.size);
         let work = |step: Step, turns: Range<usize>, backward: bool| {
@@ -117,15 +105,11 @@ impl<V: Field> BatchRelaxation<V> {
                     .for_each(everywhere),
                 Some(colours) if threads::count(rows) >= THREADS_FOR_COLOURS => {
                     for k in 0..colours.len() {
-                        let own = &colours[if sweeps.backward {
-                            k
-                        } else {
-                            colours.len() - 1 - k
-                        }];
+                        let own = &colours[nth_of(0..colours.len(), k, !sweeps.backward)];
                         threads::map_parts(rows, own.len(), |part| {
-                            own[part].iter().for_each(|&turn| {
-                                work(Step::Relax, turn as usize..turn as usize + 1, false)
-                            })
+                            for turn in own[part].iter().map(|&turn| turn as usize) {
+                                work(Step::Relax, turn..turn + 1, false);
+                            }
                         });
                     }
                 }
@@ -150,29 +134,18 @@ impl<V: Field> BatchRelaxation<V> {
         [x, r]: [Shared<Place<V::Real>>; 2],
     ) {
         const COMPONENTS: [u32; LARGEST_NODE] = [0, 1, 2, 3, 4, 5, 6, 7];
-        let (places, size, width) = (
-            &self.matrix.places[..],
-            self.size,
-            self.size.next_multiple_of(2),
-        );
-        let ahead = if backward {
-            TURNS_AHEAD.wrapping_neg()
-        } else {
-            TURNS_AHEAD
-        };
+        let (places, size) = (&self.matrix.places[..], self.size);
+        let width = size.next_multiple_of(2);
+        let ahead = TURNS_AHEAD as isize * if backward { -1 } else { 1 };
         let mut residuals = [[V::Real::default(); REALS]; LARGEST_NODE];
         for k in 0..turns.len() {
-            let turn = if backward {
-                turns.end - 1 - k
-            } else {
-                turns.start + k
-            };
+            let turn = nth_of(turns.clone(), k, backward);
             let own = turn * size..(turn + 1) * size;
             // SAFETY: the caller's promise.
             unsafe {
                 for (residual, row) in residuals.iter_mut().zip(own.clone()) {
                     let place = places[row] as usize;
-                    if let Some(&coming) = places.get(row.wrapping_add(ahead)) {
+                    if let Some(&coming) = places.get(row.wrapping_add_signed(ahead)) {
                         fetch(b.as_ptr(), coming);
                         if step != Step::Relax {
                             fetch(r.pointer(), coming);
@@ -182,41 +155,25 @@ impl<V: Field> BatchRelaxation<V> {
                         *residual = *r.pointer().add(place);
                         continue;
                     }
-                    let to = if step == Step::Relax {
-                        residual
-                    } else {
-                        r.pointer().add(place)
+                    let to = match step {
+                        Step::Relax => residual,
+                        _ => r.pointer().add(place),
                     };
-                    self.matrix.row_product(
-                        simd,
-                        (row, backward),
-                        x.pointer(),
-                        Target {
-                            to,
-                            kept: &b[place],
-                            factor: V::Real::from_real(-1.0),
-                        },
-                    );
+                    let (kept, factor) = (&raw const b[place], V::Real::from_real(-1.0));
+                    let target = Target { to, kept, factor };
+                    self.matrix
+                        .row_product(simd, (row, backward), x.pointer(), target);
                 }
                 if step == Step::Residual {
                     continue;
                 }
                 for row in own {
-                    let (to, weights) = (
-                        x.pointer().add(places[row] as usize),
-                        &self.weights[row * width..][..width],
-                    );
-                    combination(
-                        simd,
-                        weights,
-                        (COMPONENTS.as_ptr(), 0),
-                        residuals.as_ptr(),
-                        Target {
-                            to,
-                            kept: to,
-                            factor: V::Real::from_real(1.0),
-                        },
-                    );
+                    let to = x.pointer().add(places[row] as usize);
+                    let (kept, factor) = (to.cast_const(), V::Real::from_real(1.0));
+                    let target = Target { to, kept, factor };
+                    let weights = &self.weights[row * width..][..width];
+                    let columns = (COMPONENTS.as_ptr(), 0);
+                    combination(simd, weights, columns, residuals.as_ptr(), target);
                 }
             }
         }

@@ -4,7 +4,7 @@ use super::Triangle;
 use crate::kernel::machine::threads::{self, Shared};
 use crate::scalar::Field;
 
-/// Threads are counted for rows of a sparse matrix, and an entry here is about this share of one.
+/// [`threads::count`] measures work in sparse rows, and moving so many entries costs about as much as one.
 const ENTRIES_PER_ROW: usize = 8;
 
 fn in_parts<V: Field>(values: &mut [V], work: &(dyn Fn(usize, &mut [V]) + Sync)) {
@@ -33,15 +33,10 @@ pub(crate) fn extend_add<V: Field>(
     block: &[V],
     places: &[u32],
 ) {
-    let block_shape = Triangle {
-        order: places.len(),
-    };
-    assert!(
-        places.is_sorted_by(|a, b| a < b)
-            && places
-                .last()
-                .is_none_or(|&last| (last as usize) < shape.order)
-    );
+    let order = places.len();
+    let block_shape = Triangle { order };
+    assert!(places.is_sorted_by(|a, b| a < b));
+    assert!(order == 0 || (places[order - 1] as usize) < shape.order);
     let (size, values) = (block.len() / ENTRIES_PER_ROW, Shared::new(values));
     let parts = threads::count(size);
     threads::for_each(size, parts, &|part| {

@@ -6,11 +6,12 @@ use pulp::Simd;
 
 use super::Triangle;
 use crate::kernel::machine::simd::{for_each_place, with_simd};
+use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
 
 const GROUP: usize = 4;
 
-/// A group of columns from `first` on, over their last `len` rows. Where there are too few, the last
+/// The last `len` rows of a group of `columns`. Where there are too few columns, the last
 /// is repeated.
 #[inline(always)]
 fn group<V>((values, shape): (&[V], Triangle), columns: Range<usize>, len: usize) -> [&[V]; GROUP] {
@@ -28,8 +29,8 @@ pub(crate) fn subtract_columns<V: Field>(
     first: usize,
     c: &[V],
 ) {
-    with_simd!(
-        |simd| for (c, start) in c.chunks(GROUP).zip((first..).step_by(GROUP)) {
+    with_simd!(|simd| {
+        for (c, start) in c.chunks(GROUP).zip((first..).step_by(GROUP)) {
             let columns = group(triangle, start..start + c.len(), y.len());
             let mut factors = [V::pack_splat(simd, V::zero()); GROUP];
             for (factor, &c) in factors.iter_mut().zip(c) {
@@ -43,7 +44,7 @@ pub(crate) fn subtract_columns<V: Field>(
                 at.store(y, sum);
             });
         }
-    );
+    });
 }
 
 /// c ← c − Lᵀy, for the same L.
@@ -53,8 +54,8 @@ pub(crate) fn subtract_dots<V: Field>(
     first: usize,
     y: &[V],
 ) {
-    with_simd!(
-        |simd| for (c, start) in c.chunks_mut(GROUP).zip((first..).step_by(GROUP)) {
+    with_simd!(|simd| {
+        for (c, start) in c.chunks_mut(GROUP).zip((first..).step_by(GROUP)) {
             let columns = group(triangle, start..start + c.len(), y.len());
             let mut sums = [V::pack_splat(simd, V::zero()); GROUP];
             for_each_place!(simd, V, y.len(), |at| for k in 0..GROUP {
@@ -64,7 +65,7 @@ pub(crate) fn subtract_dots<V: Field>(
                 *c -= V::pack_sum(simd, sum);
             }
         }
-    );
+    });
 }
 
 /// The largest real or imaginary part in size; NaN if there is one.
@@ -84,12 +85,8 @@ fn largest_single(bits: &[u32]) -> u32 {
     ))
 }
 
-fn largest_double(bits: &[u64]) -> u64 {
-    with_simd!(|_simd| bits.iter().fold(
-        0,
-        #[inline(always)]
-        |most, bits| most.max(bits & (u64::MAX >> 1))
-    ))
+fn largest_double(parts: &[f64]) -> u64 {
+    with_simd!(|_simd| largest_bits(parts))
 }
 
 /// The multipliers l ← u·a + v·b, from columns of a front and a column of the inverse of their pivot.

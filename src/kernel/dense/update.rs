@@ -10,9 +10,9 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::Triangle;
-use crate::kernel::Buffer;
+use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{
-    MAX_LANES, Place, add_scaled, for_each_place, lane_count, lanes, load, prefetch, store,
+    MAX_LANES, add_scaled, for_each_place, lane_count, lanes, load, prefetch, register_at, store,
     with_simd,
 };
 use crate::kernel::machine::threads::{self, Shared};
@@ -40,12 +40,10 @@ impl<V: Field> Pivot<V> {
     /// This row, which is the k-th, times a vector.
     #[inline(always)]
     pub fn times(self, k: usize, vector: impl Fn(usize) -> V) -> V {
+        let own = self.diagonal * vector(k);
         match self.partner {
-            0 => self.diagonal * vector(k),
-            partner => {
-                self.diagonal * vector(k)
-                    + self.coupling * vector(k.wrapping_add_signed(partner.into()))
-            }
+            0 => own,
+            partner => own + self.coupling * vector(k.wrapping_add_signed(partner.into())),
         }
     }
 }
@@ -89,20 +87,15 @@ impl<V: Field> Updater<V> {
         eliminated: Range<usize>,
         columns: Range<usize>,
     ) {
-        assert!(
-            values.len() == shape.entries()
-                && eliminated.end <= columns.start
-                && columns.end <= shape.order
-        );
+        assert!(values.len() == shape.entries());
+        assert!(eliminated.end <= columns.start && columns.end <= shape.order);
         if columns.is_empty() {
             return;
         }
         let (factor, updated) = values.split_at_mut(shape.entries_before(columns.start));
-        let updated_shape = Triangle {
-            order: shape.order - columns.start,
-        };
+        let rows = shape.order - columns.start;
         let (height, width) = (HEIGHT * lane_count::<V>(), tile_width::<V>());
-        let (rows, updated) = (updated_shape.order, Shared::new(updated));
+        let updated = Shared::new(updated);
         let passes = eliminated.len().div_ceil(DEPTH);
         for pass in 0..passes {
             let own = threads::part(eliminated.len(), passes, pass);
@@ -111,11 +104,8 @@ impl<V: Field> Updater<V> {
             // Threads are counted for rows of a sparse matrix, which are some 100 operations each.
             let work = rows * columns.len() * depth / 100;
 
-            let right = self
-                .right
-                .fit(columns.len().next_multiple_of(width) * depth);
-            let tiles = threads::Shared::new(right);
             let (tile_count, parts) = (columns.len().div_ceil(width), threads::count(work));
+            let tiles = Shared::new(self.right.fit(tile_count * width * depth));
             threads::for_each(work, parts, &|part| {
                 let own = threads::part(tile_count, parts, part);
                 // SAFETY: the parts do not overlap.
@@ -139,15 +129,10 @@ impl<V: Field> Updater<V> {
                 unsafe {
                     let left = left.slice(first * depth..own.end.next_multiple_of(height) * depth);
                     let from = columns.start + own.start..columns.start + own.end;
+                    let c = (updated.pointer(), Triangle { order: rows });
                     with_simd!(|simd| {
                         pack_left(simd, left, (factor, shape), terms.clone(), from);
-                        multiply(
-                            simd,
-                            (updated.pointer(), updated_shape),
-                            (left, right, depth),
-                            own,
-                            columns.len(),
-                        );
+                        multiply(simd, c, (left, right, depth), own, columns.len());
                     });
                 }
             });
@@ -176,10 +161,8 @@ fn pack_right<V: Field>(
     let mirrored = |value: V| if conjugates { value.conj() } else { value };
     // A few terms at a time, so that the tiles are written in whole cache lines.
     for first in terms.clone().step_by(8) {
-        for (tile, start) in tiles
-            .chunks_exact_mut(width * depth)
-            .zip(columns.clone().step_by(width))
-        {
+        let starts = columns.clone().step_by(width);
+        for (tile, start) in tiles.chunks_exact_mut(width * depth).zip(starts) {
             let len = width.min(columns.end - start);
             for k in first..terms.end.min(first + 8) {
                 let (to, pivot) = (&mut tile[(k - terms.start) * width..][..width], d[k]);
@@ -213,12 +196,12 @@ fn pack_left<V: Field, S: Simd>(
         for register in 0..registers {
             let index = register * lanes;
             let pack = if index + lanes <= column.len() {
-                Place::<S, true> { simd, index }.load(column)
+                register_at(simd, index).load(column)
             } else {
                 V::pack_load_some(simd, &column[index.min(column.len())..])
             };
             let index = ((register / HEIGHT * depth + term) * HEIGHT + register % HEIGHT) * lanes;
-            Place::<S, true> { simd, index }.store(tiles, pack);
+            register_at(simd, index).store(tiles, pack);
         }
     }
 }
@@ -237,16 +220,12 @@ unsafe fn multiply<V: Field, S: Simd>(
 ) {
     let (lanes, width) = (lanes::<V, S>(simd), tile_width::<V>());
     let height = HEIGHT * lanes;
-    for (right, column) in right
-        .chunks_exact(width * depth)
-        .zip((0..columns.min(rows.end)).step_by(width))
-    {
+    let starts = (0..columns.min(rows.end)).step_by(width);
+    for (right, column) in right.chunks_exact(width * depth).zip(starts) {
         let above_diagonal = column.saturating_sub(rows.start) / height;
-        let tiles = left
-            .chunks_exact(height * depth)
-            .zip(rows.clone().step_by(height));
-        for (left, row) in tiles.skip(above_diagonal) {
-            // Above the diagonal, these are no places of the column.
+        let tiles = left.chunks_exact(height * depth);
+        for (left, row) in tiles.zip(rows.clone().step_by(height)).skip(above_diagonal) {
+            // The tile's first row in column j. Above the diagonal, this points outside the column.
             let place = |j: usize| {
                 c.wrapping_add(shape.entries_before(shape.order.min(column + j)) + row)
                     .wrapping_sub(column + j)
@@ -261,22 +240,15 @@ unsafe fn multiply<V: Field, S: Simd>(
                         let place = place(j).wrapping_add(k * lanes);
                         // SAFETY: the whole tile lies on or below the diagonal, in the caller's rows.
                         unsafe {
-                            store(
-                                simd,
-                                place,
-                                V::pack_sub(simd, load(simd, place.cast_const()), product),
-                            )
+                            store(simd, place, V::pack_sub(simd, load(simd, place), product))
                         };
                     }
                 }
                 continue;
             }
             let products: &[V] = bytemuck::cast_slice(products.as_flattened());
-            for (j, products) in products
-                .chunks_exact(height)
-                .enumerate()
-                .take(width.min(columns - column))
-            {
+            let inside = width.min(columns - column);
+            for (j, products) in products.chunks_exact(height).enumerate().take(inside) {
                 let own = (column + j).saturating_sub(row)..height.min(rows.end - row);
                 if !own.is_empty() {
                     // SAFETY: these are the caller's rows of this column, from the diagonal down.
@@ -284,10 +256,8 @@ unsafe fn multiply<V: Field, S: Simd>(
                         std::slice::from_raw_parts_mut(place(j).wrapping_add(own.start), own.len())
                     };
                     for_each_place!(simd, V, to.len(), |at| {
-                        at.store(
-                            to,
-                            V::pack_sub(simd, at.load(to), at.load(&products[own.clone()])),
-                        )
+                        let product = at.load(&products[own.clone()]);
+                        at.store(to, V::pack_sub(simd, at.load(to), product))
                     });
                 }
             }
@@ -306,17 +276,11 @@ fn tile_product<V: Field, S: Simd>(
     let mut sums = [[V::pack_splat(simd, V::zero()); HEIGHT]; WIDTH];
     // Σ l·Re u and Σ l·Im u need no shuffle inside the loop.
     let right: &[V::Real] = bytemuck::cast_slice(right);
-    for (left, right) in left
-        .chunks_exact(HEIGHT * lanes)
-        .zip(right.chunks_exact(WIDTH))
-    {
+    let left = left.chunks_exact(HEIGHT * lanes);
+    for (left, right) in left.zip(right.chunks_exact(WIDTH)) {
         let mut column = sums[0];
         for (k, register) in column.iter_mut().enumerate() {
-            *register = Place::<S, true> {
-                simd,
-                index: k * lanes,
-            }
-            .load(left);
+            *register = register_at(simd, k * lanes).load(left);
         }
         for j in 0..WIDTH {
             for k in 0..HEIGHT {
@@ -331,10 +295,8 @@ fn tile_product<V: Field, S: Simd>(
         }
     }
     // A copy, since an array that is indexed freely would be kept in memory during the loop too.
-    let (mut columns, i) = (
-        [[V::pack_splat(simd, V::zero()); HEIGHT]; WIDTH],
-        V::pack_splat(simd, V::from_complex(Complex64::I)),
-    );
+    let mut columns = [[V::pack_splat(simd, V::zero()); HEIGHT]; WIDTH];
+    let i = V::pack_splat(simd, V::from_complex(Complex64::I));
     for j in 0..tile_width::<V>() {
         for k in 0..HEIGHT {
             columns[j][k] = if V::IS_COMPLEX {

@@ -5,9 +5,12 @@ use std::ops::Range;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::kernel::machine::simd::{add_times, lanes, load, pack_from, prefetch, store, with_simd};
+use crate::kernel::machine::simd::{
+    add_times, lanes, load_as, pack_from, prefetch, store, with_simd,
+};
 use crate::kernel::machine::threads::{LEAF, PerLeaf};
 use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::sweeps::nth_of;
 use crate::kernel::vector;
 use crate::scalar::{Field, Lanes};
 
@@ -35,7 +38,7 @@ impl<T: Field> Stored<T> {
         &self.full
     }
 
-    /// Makes it `len` values in full precision, which are those that it had if it was that already.
+    /// Resizes the vector to `len` values in full precision. If it was that already, it keeps its values.
     pub fn fit(&mut self, len: usize) -> &mut [T] {
         self.is_single = false;
         self.full.fit(len)
@@ -56,12 +59,11 @@ impl<T: Field> Stored<T> {
                 is_exact
             })
         };
-        threads::fold(values.len(), self.single.fit(values.len()), leaf, |a, b| {
-            a && b
-        })
+        let single = self.single.fit(values.len());
+        threads::fold(values.len(), single, leaf, |a, b| a && b)
     }
 
-    /// Takes `values` as they are: in single precision if that holds them, as it does the result of a cycle in it.
+    /// Copies `values` exactly. Single precision is used if it holds them, as after a cycle in that precision.
     pub fn copy_from(&mut self, values: &[T]) {
         let mut sample = values.iter().step_by(values.len() / 64 + 1);
         let seems_single = sample.all(|&value| value.cast::<T::Single>().cast::<T>() == value);
@@ -90,25 +92,22 @@ pub(crate) fn project<T: Field>(
 ) {
     let width = basis.len() + 1;
     let slots = table.fit(w.len().div_ceil(LEAF).max(1) * width);
-    threads::for_leaves(
-        w.len(),
-        (w, PerLeaf { slots, width }),
-        |rows, (w, table)| {
-            if let Some((keep, coefficients)) = update {
-                expand(w, keep, coefficients, basis, rows.clone());
+    let rows = w.len();
+    threads::for_leaves(rows, (w, PerLeaf { slots, width }), |rows, (w, table)| {
+        if let Some((keep, coefficients)) = update {
+            expand(w, keep, coefficients, basis, rows.clone());
+        }
+        let y = dual.map_or(&*w, |dual| &dual[rows.clone()]);
+        // After an update the order is reversed, since the vectors that it read last are still in cache.
+        for_groups(basis, update.is_some(), |first, group| {
+            let slots = &mut table.slots[first..first + group.len()];
+            match group[0].is_single {
+                true => dots(slots, &|k| &group[k].single[rows.clone()], y),
+                false => dots(slots, &|k| &group[k].full[rows.clone()], y),
             }
-            let y = dual.map_or(&*w, |dual| &dual[rows.clone()]);
-            // Backward, for what the update read last is nearest.
-            for_groups(basis, update.is_some(), |first, group| {
-                let slots = &mut table.slots[first..first + group.len()];
-                match group[0].is_single {
-                    true => dots(slots, &|k| &group[k].single[rows.clone()], y),
-                    false => dots(slots, &|k| &group[k].full[rows.clone()], y),
-                }
-            });
-            dots(&mut table.slots[basis.len()..width], &|_| &*w, y);
-        },
-    );
+        });
+        dots(&mut table.slots[basis.len()..width], &|_| &*w, y);
+    });
     sums.fill(T::zero());
     for leaf in table.chunks_exact(width) {
         sums.iter_mut()
@@ -125,23 +124,16 @@ fn for_groups<T: Field>(
 ) {
     let mut left = 0..basis.len();
     while !left.is_empty() {
-        let nth = |k: usize| {
-            &basis[if backward {
-                left.end - 1 - k
-            } else {
-                left.start + k
-            }]
-        };
+        let nth = |k: usize| &basis[nth_of(left.clone(), k, backward)];
         let len = (0..left.len().min(GROUP))
             .take_while(|&k| nth(k).is_single == nth(0).is_single)
             .count();
         let first = if backward { left.end - len } else { left.start };
         visit(first, &basis[first..first + len]);
-        left = if backward {
-            left.start..first
-        } else {
-            first + len..left.end
-        };
+        match backward {
+            true => left.end -= len,
+            false => left.start += len,
+        }
     }
 }
 
@@ -170,10 +162,9 @@ type Vectors<'a, U> = &'a dyn Fn(usize) -> &'a [U];
 
 fn add<T: Field, U: Field>(y: &mut [T], keep: f64, coefficients: &[T], vector: Vectors<U>) {
     // A short group is filled with its first vector, which then comes from the nearest cache.
-    let terms: [_; GROUP] = std::array::from_fn(|k| {
-        coefficients
-            .get(k)
-            .map_or((T::zero(), vector(0)), |&c| (c, vector(k)))
+    let terms: [_; GROUP] = std::array::from_fn(|k| match coefficients.get(k) {
+        Some(&c) => (c, vector(k)),
+        None => (T::zero(), vector(0)),
     });
     with_simd!(|simd| match coefficients.len() {
         1 | 2 => add_group(simd, y, keep, [terms[0], terms[1]]),
@@ -205,16 +196,8 @@ fn registers<T: Field, S: Simd>(simd: S, len: usize) -> (usize, usize) {
 unsafe fn parts<T: Field, U: Field, S: Simd>(simd: S, vector: &[U], index: usize) -> Parts<T, S> {
     let from = vector.as_ptr().wrapping_add(index);
     prefetch(from.wrapping_add(AHEAD));
-    if size_of::<U>() == size_of::<T>() {
-        // SAFETY: the caller's promise.
-        return unsafe { load::<T::Real, S>(simd, from.cast()) };
-    }
     // SAFETY: the caller's promise.
-    pack_from::<T::Real, S>(
-        simd,
-        #[inline(always)]
-        |part| unsafe { *from.cast::<U::Real>().add(part) }.cast(),
-    )
+    unsafe { load_as::<T::Real, U::Real, S>(simd, from.cast()) }
 }
 
 /// Σ cv = Σ Re(c)·v + i Σ Im(c)·v needs no shuffle for each vector.
@@ -228,11 +211,7 @@ fn add_group<T: Field, U: Field, S: Simd, const N: usize>(
     assert!(terms.iter().all(|term| term.1.len() == y.len()));
     let (count, step) = registers::<T, S>(simd, y.len());
     let zero = T::Real::pack_splat(simd, T::Real::default());
-    let signs = pack_from::<T::Real, S>(
-        simd,
-        #[inline(always)]
-        |part| [-1.0, 1.0][part % 2].cast(),
-    );
+    let signs = alternating::<T::Real, S>(simd, [-1.0, 1.0]);
     for index in (0..count).map(|k| k * step) {
         // SAFETY: all vectors have `count` registers.
         unsafe {
@@ -246,25 +225,19 @@ fn add_group<T: Field, U: Field, S: Simd, const N: usize>(
                 imaginary = add_times::<T::Real, S>(simd, imaginary, v, c.im);
             }
             if T::IS_COMPLEX {
-                real = T::Real::pack_mul_add(
-                    simd,
-                    signs,
-                    swap_pairs::<T::Real, S>(simd, imaginary),
-                    real,
-                );
+                let swapped = swap_pairs::<T::Real, S>(simd, imaginary);
+                real = T::Real::pack_mul_add(simd, signs, swapped, real);
             }
             store::<T::Real, S>(simd, y.as_mut_ptr().add(index).cast(), real);
         }
     }
     for (index, y) in y.iter_mut().enumerate().skip(count * step) {
-        let kept = if keep == 0.0 {
-            T::zero()
-        } else {
-            y.scaled(keep)
+        let kept = match keep {
+            0.0 => T::zero(),
+            _ => y.scaled(keep),
         };
-        *y = terms
-            .iter()
-            .fold(kept, |sum, &(c, v)| sum + c * v[index].cast());
+        let products = terms.iter().map(|&(c, v)| c * v[index].cast());
+        *y = products.fold(kept, |sum, product| sum + product);
     }
 }
 
@@ -291,24 +264,26 @@ fn dots_of_group<T: Field, U: Field, S: Simd, const N: usize>(
             }
         }
     }
-    let signs = pack_from::<T::Real, S>(
-        simd,
-        #[inline(always)]
-        |part| [1.0, -1.0][part % 2].cast(),
-    );
+    let signs = alternating::<T::Real, S>(simd, [1.0, -1.0]);
     let mut dots = [T::zero(); GROUP];
     for k in 0..N {
-        let (re, im) = (
-            T::Real::pack_sum(simd, sums[0][k]),
-            T::Real::pack_sum(simd, T::Real::pack_mul(simd, signs, sums[1][k])),
-        );
+        let re = T::Real::pack_sum(simd, sums[0][k]);
+        let im = T::Real::pack_sum(simd, T::Real::pack_mul(simd, signs, sums[1][k]));
+        let sum = T::from_complex(Complex64::new(re.cast(), im.cast()));
         let rest = vectors[k].iter().zip(y).skip(count * step);
-        dots[k] = rest.fold(
-            T::from_complex(Complex64::new(re.cast(), im.cast())),
-            |sum, (v, &y)| sum + v.cast::<T>().conj() * y,
-        );
+        dots[k] = rest.fold(sum, |sum, (v, &y)| sum + v.cast::<T>().conj() * y);
     }
     dots
+}
+
+/// The register with the first of `pair` in its even lanes, and the second in its odd ones.
+#[inline(always)]
+fn alternating<R: Field, S: Simd>(simd: S, pair: [f64; 2]) -> R::Pack<S> {
+    pack_from::<R, S>(
+        simd,
+        #[inline(always)]
+        |lane| pair[lane % 2].cast(),
+    )
 }
 
 /// Exchanges each even lane with the next.

@@ -18,7 +18,7 @@ struct BlockSum<T> {
     stride: usize,
     width: usize,
     values: Vec<T>,
-    /// L.
+    /// The left factor L, with its columns `stride` apart.
     left: Vec<T>,
 }
 
@@ -45,16 +45,10 @@ impl<T: Scalar> BlockSum<T> {
         let parts = 1 + usize::from(R::IS_COMPLEX);
         let depth = parts * right.block_shape().0;
         self.left.resize(depth * self.stride, T::zero());
-        for (to, from) in self
-            .left
-            .chunks_exact_mut(parts * self.stride)
-            .zip(block.chunks(stride))
-        {
-            for (k, value) in from[..self.height]
-                .iter()
-                .map(|value| value.to_complex())
-                .enumerate()
-            {
+        let left = self.left.chunks_exact_mut(parts * self.stride);
+        for (to, from) in left.zip(block.chunks(stride)) {
+            for (k, value) in from[..self.height].iter().enumerate() {
+                let value = value.to_complex();
                 to[k] = T::from_complex(value);
                 if R::IS_COMPLEX {
                     to[self.stride + k] = T::from_complex(Complex64::new(-value.im, value.re));
@@ -135,16 +129,14 @@ fn add_by<S: Simd, const N: usize>(
                 unsafe {
                     let mut sum = [f64::pack_splat(simd, 0.0); N];
                     for (n, sum) in sum.iter_mut().enumerate() {
-                        *sum = load(simd, c.add(first + n * lanes).cast_const());
+                        *sum = load(simd, c.add(first + n * lanes));
                     }
                     for k in 0..depth {
-                        let (l, factor) = (
-                            left.as_ptr().add(k * height + first),
-                            f64::pack_splat(simd, *b.add(k)),
-                        );
+                        let column = left.as_ptr().add(k * height + first);
+                        let factor = f64::pack_splat(simd, *b.add(k));
                         for (n, sum) in sum.iter_mut().enumerate() {
-                            *sum =
-                                f64::pack_mul_add(simd, load(simd, l.add(n * lanes)), factor, *sum);
+                            let l = load(simd, column.add(n * lanes));
+                            *sum = f64::pack_mul_add(simd, l, factor, *sum);
                         }
                     }
                     for (n, sum) in sum.into_iter().enumerate() {
@@ -168,27 +160,21 @@ pub(crate) fn product<T: Scalar, W: Scalar>(
     b: &BsrMatrix<W>,
 ) -> BsrMatrix<W> {
     let ((height, depth), width) = (a.block_shape(), b.block_shape().1);
-    BsrMatrix::build(
-        (a.shape().0, b.shape().1),
-        (height, width),
-        a.block_count(),
-        &|nodes, product| {
-            let (mut sum, mut factor) = (
-                BlockSum::<W>::new(b.shape().1, (height, width)),
-                vec![W::zero(); height * depth],
-            );
-            for node in nodes {
-                for (k, (other, block)) in a.row(node).enumerate() {
-                    prefetch_after(b, a.panel(node).0, k);
-                    left((node, other), block, &mut factor);
-                    if !factor.iter().all(W::is_zero) {
-                        sum.add((&factor, height), b, other);
-                    }
+    let (shape, block) = ((a.shape().0, b.shape().1), (height, width));
+    BsrMatrix::build(shape, block, a.block_count(), &|nodes, product| {
+        let mut sum = BlockSum::<W>::new(shape.1, block);
+        let mut factor = vec![W::zero(); height * depth];
+        for node in nodes {
+            for (k, (other, block)) in a.row(node).enumerate() {
+                prefetch_after(b, a.panel(node).0, k);
+                left((node, other), block, &mut factor);
+                if !factor.iter().all(W::is_zero) {
+                    sum.add((&factor, height), b, other);
                 }
-                sum.finish_into(product);
             }
-        },
-    )
+            sum.finish_into(product);
+        }
+    })
 }
 
 /// RAP, without storing RA.
@@ -198,27 +184,23 @@ pub(crate) fn triple<T: Scalar, W: Scalar>(
     p: &BsrMatrix<W>,
 ) -> BsrMatrix<T> {
     let (height, width) = (r.block_shape().0, p.block_shape().1);
-    BsrMatrix::build(
-        (r.shape().0, p.shape().1),
-        (height, width),
-        a.block_count(),
-        &|nodes, product| {
-            let mut ra = BlockSum::<T>::new(a.shape().1, (height, a.block_shape().1));
-            let mut rap = BlockSum::<T>::new(p.shape().1, (height, width));
-            for node in nodes {
-                for (k, (fine, block)) in r.row(node).enumerate() {
-                    prefetch_after(a, r.panel(node).0, k);
-                    ra.add((block, height), a, fine);
-                }
-                for (k, (fine, block)) in ra.blocks().enumerate() {
-                    prefetch_after(p, &ra.list.columns, k);
-                    rap.add((block, ra.stride), p, fine);
-                }
-                ra.clear();
-                rap.finish_into(product);
+    let (shape, block) = ((r.shape().0, p.shape().1), (height, width));
+    BsrMatrix::build(shape, block, a.block_count(), &|nodes, product| {
+        let mut ra = BlockSum::<T>::new(a.shape().1, (height, a.block_shape().1));
+        let mut rap = BlockSum::<T>::new(shape.1, block);
+        for node in nodes {
+            for (k, (fine, block)) in r.row(node).enumerate() {
+                prefetch_after(a, r.panel(node).0, k);
+                ra.add((block, height), a, fine);
             }
-        },
-    )
+            for (k, (fine, block)) in ra.blocks().enumerate() {
+                prefetch_after(p, &ra.list.columns, k);
+                rap.add((block, ra.stride), p, fine);
+            }
+            ra.clear();
+            rap.finish_into(product);
+        }
+    })
 }
 
 /// Fetches the row that follows place k among the `rows`.

@@ -31,37 +31,38 @@ impl<T: Field> Accumulator<T> {
     /// Adds the (column, value) pairs to the row.
     #[inline(always)]
     pub fn add(&mut self, entries: impl Iterator<Item = (usize, T)>) {
-        self.add_by(
-            #[inline(always)]
-            |row| {
-                for (column, value) in entries {
-                    row.add(column, value)
-                }
-            },
-        );
+        let mut row = self.open();
+        for (column, value) in entries {
+            row.add(column, value);
+        }
+        self.len = row.len;
     }
 
     /// Lets `fill` add to the row, with the arrays held in registers meanwhile.
     #[inline(always)]
     pub fn add_by(&mut self, fill: impl FnOnce(&mut OpenRow<T>)) {
-        let mut row = OpenRow {
+        let mut row = self.open();
+        fill(&mut row);
+        self.len = row.len;
+    }
+
+    /// The row, to be added to. The caller copies its `len` back afterwards.
+    #[inline(always)]
+    fn open(&mut self) -> OpenRow<'_, T> {
+        OpenRow {
             values: &mut self.values,
             is_listed: &mut self.is_listed,
             list: &mut self.list,
             len: self.len,
-        };
-        fill(&mut row);
-        self.len = row.len;
+        }
     }
 
     /// Hands over the entries in the order of their first appearance, and starts a new row.
     #[inline(always)]
     fn drain(&mut self, mut take: impl FnMut(usize, T)) {
         let (values, is_listed) = (&mut *self.values, &mut *self.is_listed);
-        for column in self.list[..std::mem::take(&mut self.len)]
-            .iter()
-            .map(|&column| column as usize)
-        {
+        for &column in &self.list[..std::mem::take(&mut self.len)] {
+            let column = column as usize;
             is_listed[column] = 0;
             take(column, std::mem::take(&mut values[column]));
         }
@@ -96,7 +97,7 @@ fn sort(list: &mut [u32], len: usize) {
     });
 }
 
-/// The same for at most `N`. Equal ones leave places as they were.
+/// The same for `len` ≤ `N`. Equal values share a rank, so some places then keep their old values.
 #[inline(always)]
 pub(super) fn sort_by_counting<const N: usize>(list: &mut [u32], len: usize) {
     let unsorted: [u32; N] = *list.first_chunk().expect("the list has room to spare");
@@ -150,27 +151,20 @@ pub(crate) fn product<A: Field, B: Field, V: Field>(
     a: &Patched<A>,
     b: &Patched<B>,
 ) -> CsrMatrix<V> {
-    by_rows(
-        (a.rows(), b.cols()),
-        2 * a.entries().max(b.entries()),
-        |row, sum| {
-            sum.add_by(
-                #[inline(always)]
-                |sum| {
-                    for (k, left) in a.row(row) {
-                        for (column, right) in b.row(k) {
-                            let term = if B::IS_COMPLEX {
-                                right.cast::<V>().weighted(left)
-                            } else {
-                                left.cast::<V>().weighted(right)
-                            };
-                            sum.add(column, term);
-                        }
-                    }
-                },
-            );
-        },
-    )
+    let expected_entries = 2 * a.entries().max(b.entries());
+    by_rows((a.rows(), b.cols()), expected_entries, |row, sum| {
+        let mut open = sum.open();
+        for (k, left) in a.row(row) {
+            for (column, right) in b.row(k) {
+                let term = match B::IS_COMPLEX {
+                    true => right.cast::<V>().weighted(left),
+                    false => left.cast::<V>().weighted(right),
+                };
+                open.add(column, term);
+            }
+        }
+        sum.len = open.len;
+    })
 }
 
 /// RAP, without storing RA.
@@ -188,29 +182,23 @@ pub(crate) fn triple<T: Field, W: Field>(
             if row + 4 < r.rows() {
                 look_ahead(a, [r.row_columns(row + 2), r.row_columns(row + 4)]);
             }
-            ra.add_by(
+            let mut open = ra.open();
+            for (i, weight) in r.row(row) {
+                for (j, value) in a.row(i) {
+                    open.add(labels[j] as usize, value.weighted(weight));
+                }
+            }
+            ra.len = open.len;
+            let mut open = rap.open();
+            ra.drain(
                 #[inline(always)]
-                |ra| {
-                    for (i, weight) in r.row(row) {
-                        for (j, value) in a.row(i) {
-                            ra.add(labels[j] as usize, value.weighted(weight));
-                        }
+                |j, value| {
+                    for (k, weight) in p.row(j) {
+                        open.add(k, value.weighted(weight));
                     }
                 },
             );
-            rap.add_by(
-                #[inline(always)]
-                |rap| {
-                    ra.drain(
-                        #[inline(always)]
-                        |j, value| {
-                            for (k, weight) in p.row(j) {
-                                rap.add(k, value.weighted(weight));
-                            }
-                        },
-                    )
-                },
-            );
+            rap.len = open.len;
             rap.finish_into(product);
         }
     })
@@ -219,10 +207,8 @@ pub(crate) fn triple<T: Field, W: Field>(
 /// Labels for the fine unknowns in the order in which the rows of R reach them, and P with its rows in that
 /// order. A row of RA then lies close together, however the caller has numbered the mesh.
 fn relabelled<W: Field>(r: &Patched<W>, p: &Patched<W>) -> (Buffer<u32>, CsrMatrix<W>) {
-    let (mut labels, mut order) = (
-        Buffer::from_fn(p.rows(), |_| u32::MAX),
-        Vec::with_capacity(p.rows()),
-    );
+    let mut labels = Buffer::from_fn(p.rows(), |_| u32::MAX);
+    let mut order = Vec::with_capacity(p.rows());
     let mut label = |fine: u32| {
         if labels.get(fine as usize) == Some(&u32::MAX) {
             labels[fine as usize] = order.len() as u32;

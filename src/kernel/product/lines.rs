@@ -4,11 +4,11 @@ use std::sync::atomic::{AtomicIsize, Ordering};
 
 use pulp::Simd;
 
+use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{
-    Place, add_times, lanes, pack_from, prefetch, prefetch_far, with_simd,
+    Place, add_times, lanes, pack_from, prefetch, prefetch_far, register_at, with_simd,
 };
-use crate::kernel::machine::threads::Shared;
-use crate::kernel::machine::{Buffer, threads};
+use crate::kernel::machine::threads::{self, Shared};
 use crate::kernel::storage::dia::{Diagonal, MAX_DIAGONALS, plane_stride};
 use crate::kernel::storage::{DiaMatrix, Line, Lines};
 use crate::scalar::Field;
@@ -17,21 +17,12 @@ impl Lines {
     /// PᵀAP, or `None` if it has too many diagonals.
     pub fn galerkin<T: Field>(&self, a: &DiaMatrix<T>) -> Option<DiaMatrix<T>> {
         let (symmetric, stride) = (a.is_symmetric(), plane_stride(self.cols));
-        let planes = Planes::new(if symmetric {
-            MAX_DIAGONALS / 2
-        } else {
-            MAX_DIAGONALS
-        });
+        let planes = Planes::new(MAX_DIAGONALS / if symmetric { 2 } else { 1 });
         planes.find(0)?;
         let mut values = Buffer::<T>::to_overwrite(planes.offsets.len() * stride);
         let shared = Shared::new(&mut values);
-        let by_parity = [0, 1].map(|p| {
-            self.lines
-                .iter()
-                .filter(|l| l.row % 2 == p)
-                .copied()
-                .collect()
-        });
+        let (even, odd) = self.lines.iter().partition(|line| line.row % 2 == 0);
+        let by_parity = [even, odd];
         let longest = self.lines.iter().map(|line| line.len).max().unwrap_or(0) as isize;
         let parts = threads::map_parts(self.rows, self.cols, |coarse_rows| {
             let mut search = Search {
@@ -57,9 +48,8 @@ impl Lines {
                 }
                 for (k, diagonal) in a.diagonals.iter().enumerate() {
                     let reached = left.row as isize + diagonal.offset;
-                    for right in
-                        search.candidates(k, whole.row as isize + diagonal.offset, whole.len)
-                    {
+                    let shifted = whole.row as isize + diagonal.offset;
+                    for right in search.candidates(k, shifted, whole.len) {
                         // Step t of `left` reaches step t + lead of `right`.
                         let lead = (reached - right.row as isize) / 2;
                         let first = (-lead).max(0);
@@ -75,35 +65,28 @@ impl Lines {
                         if fine.iter().step_by(2).all(T::is_zero) {
                             continue;
                         }
-                        let (plane, coarse_row) =
-                            (planes.find(offset)?, left.column + first as usize);
+                        let plane = planes.find(offset)?;
+                        let coarse_row = left.column + first as usize;
                         clear(plane, coarse_row + len);
                         let start = plane * stride + coarse_row;
                         // SAFETY: these are rows of this part alone.
                         let coarse = unsafe { shared.slice(start..start + len) };
-                        with_simd!(|simd| add_every_second(
-                            simd,
-                            coarse,
-                            left.weight * right.weight,
-                            fine
-                        ));
+                        let weight = left.weight * right.weight;
+                        with_simd!(|simd| add_every_second(simd, coarse, weight, fine));
                     }
                 }
             }
             Some((cleared, coarse_rows.end))
         });
+        let offsets = planes.into_offsets();
         for (cleared, end) in parts.into_iter().collect::<Option<Vec<_>>>()? {
-            for (plane, first) in values
-                .chunks_exact_mut(stride)
-                .zip(cleared)
-                .take(planes.count())
-            {
-                plane[first..end].fill(T::zero());
+            for (plane, &first) in cleared[..offsets.len()].iter().enumerate() {
+                values[plane * stride..][first..end].fill(T::zero());
             }
         }
         Some(DiaMatrix {
             rows: self.cols,
-            diagonals: planes.into_diagonals(symmetric),
+            diagonals: diagonals(&offsets, symmetric),
             values,
             symmetric,
         })
@@ -121,7 +104,7 @@ fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from:
             prefetch_far(from.as_ptr().wrapping_add(2048 + half));
         }
         prefetch_far(to.as_ptr().wrapping_add(1024));
-        let at = Place::<S, true> { simd, index: 0 };
+        let at = register_at(simd, 0);
         let both = [at.load(from), at.load(&from[step..])];
         let both: &[T] = bytemuck::cast_slice(&both);
         let picked = pack_from(
@@ -129,7 +112,7 @@ fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from:
             #[inline(always)]
             |lane| both[2 * lane],
         );
-        add_at(at, to, weight, picked);
+        at.store(to, add_times::<T, S>(simd, at.load(to), picked, weight));
     }
     // The same arithmetic for the rest, since where a line is cut depends on the threads.
     if whole < to.len() {
@@ -139,18 +122,8 @@ fn add_every_second<T: Field, S: Simd>(simd: S, to: &mut [T], weight: f64, from:
             #[inline(always)]
             |lane| from[(2 * (whole + lane)).min(from.len() - 1)],
         );
-        add_at(at, to, weight, picked);
+        at.store(to, add_times::<T, S>(simd, at.load(to), picked, weight));
     }
-}
-
-#[inline(always)]
-fn add_at<T: Field, S: Simd, const WHOLE: bool>(
-    at: Place<S, WHOLE>,
-    to: &mut [T],
-    weight: T::Real,
-    x: T::Pack<S>,
-) {
-    at.store(to, add_times::<T, S>(at.simd, at.load(to), x, weight));
 }
 
 /// Finds the lines that a shifted line may meet. The questions for one diagonal and parity come in
@@ -171,15 +144,12 @@ impl<'a> Search<'a> {
     ) -> impl Iterator<Item = &'a Line> + use<'a> {
         let parity = (row & 1) as usize;
         let (lines, cursor) = (&self.by_parity[parity], &mut self.cursors[diagonal][parity]);
-        while lines
-            .get(*cursor)
-            .is_some_and(|line| line.row as isize + 2 * self.longest <= row)
-        {
+        let is_passed = |line: &Line| line.row as isize + 2 * self.longest <= row;
+        while lines.get(*cursor).is_some_and(is_passed) {
             *cursor += 1;
         }
-        lines[*cursor..]
-            .iter()
-            .take_while(move |line| (line.row as isize) < row + 2 * len as isize)
+        let is_reached = move |line: &&Line| (line.row as isize) < row + 2 * len as isize;
+        lines[*cursor..].iter().take_while(is_reached)
     }
 }
 
@@ -209,34 +179,27 @@ impl Planes {
             })
     }
 
-    fn count(&self) -> usize {
-        self.offsets
-            .iter()
-            .take_while(|slot| slot.load(Ordering::Relaxed) != Self::FREE)
-            .count()
-    }
-
-    fn into_diagonals(self, symmetric: bool) -> Vec<Diagonal> {
-        let mut diagonals = Vec::new();
+    /// The offset of each plane that is in use.
+    fn into_offsets(self) -> Vec<isize> {
         let offsets = self.offsets.into_iter().map(AtomicIsize::into_inner);
-        for (plane, offset) in offsets
-            .take_while(|&offset| offset != Self::FREE)
-            .enumerate()
-        {
-            diagonals.push(Diagonal {
-                offset,
-                plane,
-                mirrored: false,
-            });
-            if symmetric && offset > 0 {
-                diagonals.push(Diagonal {
-                    offset: -offset,
-                    plane,
-                    mirrored: true,
-                });
-            }
-        }
-        diagonals.sort_by_key(|diagonal| diagonal.offset);
-        diagonals
+        offsets.take_while(|&offset| offset != Self::FREE).collect()
     }
+}
+
+/// The diagonals, in ascending order, of a matrix whose planes have these offsets.
+fn diagonals(offsets: &[isize], symmetric: bool) -> Vec<Diagonal> {
+    let mut diagonals = Vec::new();
+    for (plane, &offset) in offsets.iter().enumerate() {
+        let diagonal = |offset, mirrored| Diagonal {
+            offset,
+            plane,
+            mirrored,
+        };
+        diagonals.push(diagonal(offset, false));
+        if symmetric && offset > 0 {
+            diagonals.push(diagonal(-offset, true));
+        }
+    }
+    diagonals.sort_by_key(|diagonal| diagonal.offset);
+    diagonals
 }

@@ -16,8 +16,8 @@ use crate::scalar::Field;
 impl Midpoints {
     /// PᵀAP.
     pub fn galerkin<T: Field>(&self, a: &CsrMatrix<T>) -> CsrMatrix<T> {
-        let (parents, children, (fine, coarse)) =
-            (&self.parents[..], self.children(), self.shape());
+        let (parents, children) = (&self.parents[..], self.children());
+        let (fine, coarse) = self.shape();
         assert!([a.rows(), a.cols()] == [fine; 2]);
         CsrMatrix::build((coarse, coarse), a.entries(), |rows, product| {
             let (mut sum, whole) = (Accumulator::new(coarse), a.into());
@@ -30,14 +30,12 @@ impl Midpoints {
                 }
                 let children = children.of(row);
                 let is_done = match children.len() {
-                    0..=9 => sum_in_lanes::<T, _, 8>(simd, (a, parents), (row, children), product),
-                    10..=17 => {
-                        sum_in_lanes::<T, _, 16>(simd, (a, parents), (row, children), product)
-                    }
+                    0..=9 => sum_in_lanes::<T, _, 8>(simd, a, parents, row, children, product),
+                    10..=17 => sum_in_lanes::<T, _, 16>(simd, a, parents, row, children, product),
                     _ => false,
                 };
                 if !is_done {
-                    sum_by_columns((a, parents), children, &mut sum);
+                    sum_by_columns(a, parents, children, &mut sum);
                     sum.finish_into(product);
                 }
             });
@@ -54,7 +52,8 @@ fn weighted(children: &[u32]) -> impl Iterator<Item = (usize, f64)> {
 }
 
 fn sum_by_columns<T: Field>(
-    (a, parents): (&CsrMatrix<T>, &[Parents]),
+    a: &CsrMatrix<T>,
+    parents: &[Parents],
     children: &[u32],
     sum: &mut Accumulator<T>,
 ) {
@@ -73,14 +72,16 @@ fn sum_by_columns<T: Field>(
 #[inline(always)]
 fn sum_in_lanes<T: Field, S: Simd, const N: usize>(
     simd: S,
-    (a, parents): (&CsrMatrix<T>, &[Parents]),
-    (row, children): (usize, &[u32]),
+    a: &CsrMatrix<T>,
+    parents: &[Parents],
+    row: usize,
+    children: &[u32],
     product: &mut CsrMatrix<T>,
 ) -> bool {
     if size_of::<S::u32s>() != size_of::<S::f64s>() {
         return false;
     }
-    // A node that is its own parent twice comes twice, and stands for the diagonal.
+    // Each child gives its other parent. The coarse node's own copy is listed twice, and gives the diagonal.
     let (mut guess, mut len, mut last) = ([u32::MAX; 17], 0, u32::MAX);
     for &child in children {
         let [first, second] = parents[child as usize];
@@ -101,10 +102,8 @@ fn sum_in_lanes<T: Field, S: Simd, const N: usize>(
     for (lane, &column) in lanes.iter_mut().zip(guess) {
         *lane = [column; 2];
     }
-    let (width, zero) = (
-        size_of::<S::f64s>() / size_of::<f64>(),
-        simd.splat_f64s(0.0),
-    );
+    let width = size_of::<S::f64s>() / size_of::<f64>();
+    let zero = simd.splat_f64s(0.0);
     let mut columns = [simd.splat_u32s(0); N];
     for (columns, lanes) in columns.iter_mut().zip(lanes.chunks_exact(width)) {
         *columns = bytemuck::pod_read_unaligned(bytemuck::cast_slice(lanes));
@@ -136,17 +135,13 @@ fn sum_in_lanes<T: Field, S: Simd, const N: usize>(
     if simd.reduce_sum_f64s(shared[0]) != due {
         return false;
     }
-    let (re, im): (&[f64], &[f64]) = (
-        bytemuck::cast_slice(&re[..N / width]),
-        bytemuck::cast_slice(&im[..N / width]),
-    );
+    let re: &[f64] = bytemuck::cast_slice(&re[..N / width]);
+    let im: &[f64] = bytemuck::cast_slice(&im[..N / width]);
     // SAFETY: the guess holds columns of P.
     let (to_columns, to_values) = unsafe { product.append_row(guess.len()) };
     for (lane, (column, value)) in to_columns.iter_mut().zip(to_values).enumerate() {
-        (*column, *value) = (
-            guess[lane],
-            T::from_complex(Complex64::new(re[lane], im[lane])),
-        );
+        *column = guess[lane];
+        *value = T::from_complex(Complex64::new(re[lane], im[lane]));
     }
     true
 }
