@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
 
@@ -13,38 +14,45 @@ use crate::scalar::{Field, mix, noise};
 /// A matrix as plain lists of (column, value).
 type Lists<T> = Vec<Vec<(usize, T)>>;
 
-mod reference {
-    use super::{Field, Lists};
+/// The number of sweeps, whether they go backward, and whether they start from zero.
+type Run = (usize, bool, bool);
 
-    pub fn product<T: Field>(a: &Lists<T>, x: &[T]) -> Vec<T> {
-        a.iter()
-            .map(|row| {
-                row.iter()
-                    .fold(T::zero(), |sum, &(j, value)| sum + value * x[j])
-            })
-            .collect()
-    }
+fn row_times<T: Field>(row: &[(usize, T)], x: &[T]) -> T {
+    row.iter().fold(T::zero(), |sum, &(j, a)| sum + a * x[j])
+}
 
-    /// xᵢ += wᵢ(b − Ax)ᵢ for each group of rows in turn, and within a group for all at once.
-    pub fn sweep<T: Field>(
-        a: &Lists<T>,
-        weights: &[T],
-        groups: &[Vec<usize>],
-        b: &[T],
-        x: &mut [T],
-    ) {
-        for group in groups {
-            let residual = |&i: &usize| {
-                a[i].iter()
-                    .fold(b[i], |sum, &(j, value)| sum - value * x[j])
-            };
-            let residuals: Vec<T> = group.iter().map(residual).collect();
-            group
-                .iter()
-                .zip(residuals)
-                .for_each(|(&i, r)| x[i] += weights[i] * r);
+fn reference_product<T: Field>(a: &Lists<T>, x: &[T]) -> Vec<T> {
+    a.iter().map(|row| row_times(row, x)).collect()
+}
+
+/// xᵢ += wᵢ(b − Ax)ᵢ for each group of rows in turn, and within a group for all at once.
+fn reference_sweep<T: Field>(a: &Lists<T>, w: &[T], groups: &[Vec<usize>], b: &[T], x: &mut [T]) {
+    for group in groups {
+        let residuals = Vec::from_iter(group.iter().map(|&i| b[i] - row_times(&a[i], x)));
+        for (&i, r) in group.iter().zip(residuals) {
+            x[i] += w[i] * r;
         }
     }
+}
+
+fn sweeps((count, backward, from_zero): Run, residual: bool) -> Sweeps {
+    Sweeps {
+        count,
+        backward,
+        from_zero,
+        residual,
+    }
+}
+
+fn on_threads<R: Send>(count: usize, work: impl FnOnce() -> R + Send) -> R {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build();
+    pool.unwrap().install(work)
+}
+
+/// The layout of a coloured relaxation in single precision.
+fn layout_of(a: Square<Complex64>) -> Arc<Layout> {
+    let relaxation = Relaxation::<Complex32>::new(a, true, (1.0, false), None);
+    relaxation.layout().clone()
 }
 
 fn packed<T: Field>(lists: &Lists<T>, cols: usize) -> CsrMatrix<T> {
@@ -55,40 +63,30 @@ fn packed<T: Field>(lists: &Lists<T>, cols: usize) -> CsrMatrix<T> {
     rows
 }
 
-/// A diagonally dominant matrix with the columns that `neighbours` gives each row.
+/// A diagonally dominant matrix with the columns that `neighbours` gives each row. The diagonal comes last.
 fn matrix<T: Field>(
     n: usize,
     symmetric: bool,
     neighbours: impl Fn(usize) -> Vec<usize>,
 ) -> Lists<T> {
     let row = |i: usize| {
-        let scale = 1.0 / (1 + neighbours(i).len()) as f64;
-        let others: Vec<usize> = neighbours(i)
-            .into_iter()
-            .filter(|&j| j < n && j != i)
-            .collect();
-        let value = |j: usize| {
-            noise::<T>(if symmetric {
-                i.min(j) * n + i.max(j)
-            } else {
-                i * n + j
-            })
+        let mut others = neighbours(i);
+        let scale = 1.0 / (1 + others.len()) as f64;
+        others.retain(|&j| j < n && j != i);
+        let value = |j: usize| match symmetric {
+            true => noise::<T>(i.min(j) * n + i.max(j)),
+            false => noise::<T>(i * n + j),
         };
         let diagonal = (i, value(i) + T::from_real(2.0 + 2.0 * others.len() as f64));
-        others
-            .iter()
-            .map(|&j| (j, value(j)))
-            .chain([diagonal])
-            .map(|(j, v)| (j, v.scaled(scale)))
-            .collect()
+        let entries = others.iter().map(|&j| (j, value(j))).chain([diagonal]);
+        entries.map(|(j, v)| (j, v.scaled(scale))).collect()
     };
     (0..n).map(row).collect()
 }
 
 fn stencil<T: Field>(n: usize, symmetric: bool, offsets: &[isize]) -> Lists<T> {
-    matrix(n, symmetric, |i| {
-        offsets.iter().map(|&d| i.wrapping_add_signed(d)).collect()
-    })
+    let neighbours = |i: usize| offsets.iter().map(|&d| i.wrapping_add_signed(d)).collect();
+    matrix(n, symmetric, neighbours)
 }
 
 fn noisy<T: Field>(n: usize, seed: usize) -> Vec<T> {
@@ -97,16 +95,11 @@ fn noisy<T: Field>(n: usize, seed: usize) -> Vec<T> {
 
 #[track_caller]
 fn assert_close<T: Field, V: Field>(computed: &[T], expected: &[T]) {
-    let tolerance = if size_of::<V::Real>() == 4 {
-        1e-5
-    } else {
-        1e-13
-    } * vector::largest(expected);
+    let is_single = size_of::<V::Real>() == 4;
+    let tolerance = if is_single { 1e-5 } else { 1e-13 } * vector::largest(expected);
     assert_eq!(computed.len(), expected.len());
-    let wrong = computed
-        .iter()
-        .zip(expected)
-        .position(|(&a, &b)| !(0.0..=tolerance).contains(&(a - b).size()));
+    let is_close = |k: usize| (computed[k] - expected[k]).size() <= tolerance;
+    let wrong = (0..expected.len()).find(|&k| !is_close(k));
     assert_eq!(wrong, None, "of {}", expected.len());
 }
 
@@ -122,11 +115,7 @@ fn exported<T: Field, V: Field>(layout: &Layout, permuted: &[V]) -> Vec<T> {
     values
 }
 
-fn check_relaxation<T: Field, V: Field>(
-    lists: &Lists<T>,
-    a: Square<T>,
-    runs: &[(usize, bool, bool)],
-) {
+fn check_relaxation<T: Field, V: Field>(lists: &Lists<T>, a: Square<T>, runs: &[Run]) {
     let n = lists.len();
     let (b, start) = (noisy::<T>(n, 1), noisy::<T>(n, 2));
     let kinds = [
@@ -135,19 +124,14 @@ fn check_relaxation<T: Field, V: Field>(
         (false, 0.9, false),
         (true, 1.0, true),
     ];
-    for (coloured, damping, rounds) in kinds
-        .into_iter()
-        .filter(|kind| !kind.2 || size_of::<V>() == size_of::<T>())
-    {
-        let assert_close = if rounds {
-            assert_close::<T, T::Single>
-        } else {
-            assert_close::<T, V>
+    for (coloured, damping, rounds) in kinds {
+        let assert_close = match rounds {
+            true if size_of::<V>() < size_of::<T>() => continue,
+            true => assert_close::<T, T::Single>,
+            false => assert_close::<T, V>,
         };
-        let weights: Vec<T> = lists
-            .iter()
-            .map(|row| row[row.len() - 1].1.inverse().scaled(damping))
-            .collect();
+        let weight = |row: &Vec<(usize, T)>| row[row.len() - 1].1.inverse().scaled(damping);
+        let weights = Vec::from_iter(lists.iter().map(weight));
         let mut relaxation = Relaxation::<V>::new(a, coloured, (1.0, rounds), None);
         if coloured {
             assert!(relaxation.invert_diagonal(damping));
@@ -161,67 +145,41 @@ fn check_relaxation<T: Field, V: Field>(
                 (l.groups.partition_point(|&start| start <= layout.place(i)) - 1) % l.colours
             }
         };
-        let turn_of_block = |i: usize| match (&*layout, relaxation.slab_thickness()) {
-            (Layout::Permuted(l), Some(thickness)) => {
-                let block = l.block_at(layout.place(i));
-                Some((Reverse(block / thickness % 2), block))
-            }
-            _ => None,
+        let turn_of_block = |i: usize| {
+            let thickness = relaxation.slab_thickness()?;
+            let block = layout.permuted().block_at(layout.place(i));
+            Some((Reverse(block / thickness % 2), block))
         };
-        let is_proper = (0..n).all(|i| {
-            lists[i]
-                .iter()
-                .all(|&(j, _)| i == j || colour_of(i) != colour_of(j))
-        });
-        assert!(is_proper || !coloured);
-        for &(count, backward, from_zero) in runs {
-            let mut groups = BTreeMap::<_, Vec<usize>>::new();
-            (0..n).for_each(|i| {
-                groups
-                    .entry((turn_of_block(i), Reverse(colour_of(i))))
-                    .or_default()
-                    .push(i)
-            });
-            let mut groups = Vec::from_iter(groups.into_values());
+        let mut turns = BTreeMap::<_, Vec<usize>>::new();
+        for (i, row) in lists.iter().enumerate() {
+            let is_apart = |&(j, _): &(usize, T)| i == j || colour_of(i) != colour_of(j);
+            assert!(!coloured || row.iter().all(is_apart));
+            let turn = (turn_of_block(i), Reverse(colour_of(i)));
+            turns.entry(turn).or_default().push(i);
+        }
+        for &run @ (count, backward, from_zero) in runs {
+            let mut groups = Vec::from_iter(turns.values().cloned());
             if backward {
                 groups.reverse();
             }
-            let mut expected = if from_zero {
-                vec![T::zero(); n]
-            } else {
-                start.clone()
-            };
-            (0..count).for_each(|_| reference::sweep(lists, &weights, &groups, &b, &mut expected));
+            let mut expected = start.clone();
+            if from_zero {
+                expected.fill(T::zero());
+            }
+            (0..count).for_each(|_| reference_sweep(lists, &weights, &groups, &b, &mut expected));
             let (mut x, mut r) = (imported::<T, V>(&layout, &start), imported(&layout, &start));
-            relaxation.run(
-                Sweeps {
-                    count,
-                    backward,
-                    from_zero,
-                    residual: true,
-                },
-                &imported(&layout, &b),
-                &mut x,
-                &mut r,
-            );
+            relaxation.run(sweeps(run, true), &imported(&layout, &b), &mut x, &mut r);
             assert_close(&exported(&layout, &x), &expected);
-            let sum: Vec<T> = reference::product(lists, &expected)
-                .into_iter()
-                .zip(exported::<T, V>(&layout, &r))
-                .map(|(ax, r)| ax + r)
-                .collect();
+            let r = exported::<T, V>(&layout, &r);
+            let sum = Vec::from_iter((0..n).map(|i| row_times(&lists[i], &expected) + r[i]));
             assert_close(&sum, &b);
         }
     }
 }
 
-fn check_square<T: Field, V: Field>(
-    lists: &Lists<T>,
-    is_stencil: bool,
-    runs: &[(usize, bool, bool)],
-) {
+fn check_square<T: Field, V: Field>(lists: &Lists<T>, is_stencil: bool, runs: &[Run]) {
     let (rows, x) = (packed(lists, lists.len()), noisy(lists.len(), 3));
-    let (expected, mut y) = (reference::product(lists, &x), x.clone());
+    let (expected, mut y) = (reference_product(lists, &x), x.clone());
     rows.apply(&x, &mut y);
     assert_close::<T, T>(&y, &expected);
     check_relaxation::<T, V>(lists, Square::Csr(&rows), runs);
@@ -250,21 +208,12 @@ fn check_patterns<T: Field, V: Field>() {
     ] {
         check_square::<T, V>(&stencil(n, symmetric, offsets), true, &runs);
     }
-    let scattered = |n: usize| {
-        matrix(n, false, |i| {
-            (0..i % 6)
-                .map(|k| mix((7 * i + k) as u64) as usize % n)
-                .collect()
-        })
-    };
-    for lists in [
-        scattered(1),
-        scattered(37),
-        scattered(3000),
-        matrix(150, false, |_| (0..150).collect()),
-    ] {
-        check_square::<T, V>(&lists, false, &runs);
+    for n in [1, 37, 3000] {
+        let column = |i: usize, k: usize| mix((7 * i + k) as u64) as usize % n;
+        let scattered = matrix(n, false, |i| (0..i % 6).map(|k| column(i, k)).collect());
+        check_square::<T, V>(&scattered, false, &runs);
     }
+    check_square::<T, V>(&matrix(150, false, |_| (0..150).collect()), false, &runs);
 }
 
 #[test]
@@ -277,15 +226,10 @@ fn products_and_sweeps_match_the_reference() {
 
 #[test]
 fn threaded_fronts_match_the_reference() {
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(3)
-        .build()
-        .unwrap();
-    // The wider stencil leaves room for only a few stages in each front.
+    // The wider stencil leaves room for only a few passes in each wavefront.
     for offsets in [[-255, -1, 1, 255], [-5001, -1, 1, 5001]] {
-        pool.install(|| {
-            check_square::<f64, f32>(&stencil(66_000, true, &offsets), true, &[(3, false, true)])
-        });
+        let (lists, runs) = (stencil(66_000, true, &offsets), [(3, false, true)]);
+        on_threads(3, || check_square::<f64, f32>(&lists, true, &runs));
     }
 }
 
@@ -293,42 +237,25 @@ fn threaded_fronts_match_the_reference() {
 fn sweeps_by_slabs_match_the_reference() {
     let n = 37_000;
     // Each row reaches a few before it, which takes many colours, and one that is more than a block away.
-    let lists = matrix::<f64>(n, false, |i| {
-        (1..6).chain([4100]).map(|d| i.wrapping_sub(d)).collect()
-    });
+    let lists = stencil::<f64>(n, false, &[-1, -2, -3, -4, -5, -4100]);
     let rows = packed(&lists, n);
     let relaxation = Relaxation::<f64>::new(Square::Csr(&rows), true, (1.0, true), None);
     assert_eq!(relaxation.slab_thickness(), Some(2));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build();
-    pool.unwrap().install(|| {
-        check_relaxation::<f64, f64>(
-            &lists,
-            Square::Csr(&rows),
-            &[(2, false, true), (1, true, false)],
-        )
-    });
+    let (a, runs) = (Square::Csr(&rows), [(2, false, true), (1, true, false)]);
+    on_threads(2, || check_relaxation::<f64, f64>(&lists, a, &runs));
 }
 
 fn check_blocks<T: Field, V: Field>(size: usize, rounds: bool) {
     let n = 11 * size;
-    let lists = matrix::<T>(n, false, |i| {
-        (0..n)
-            .filter(|j| (j / size).abs_diff(i / size) % 4 < 2)
-            .collect()
-    });
+    let is_coupled = |i: usize, j: usize| (j / size).abs_diff(i / size) % 4 < 2;
+    let lists = matrix::<T>(n, false, |i| (0..n).filter(|&j| is_coupled(i, j)).collect());
     let (rows, nodes) = (packed(&lists, n), Nodes::consecutive(n, size));
     let blocks =
         BlockRelaxation::<V>::new((&rows, None), &nodes, (1.0, rounds, 1.0), None).unwrap();
     let (layout, solution) = (blocks.layout(), noisy::<T>(n, 1));
-    let b = imported::<T, V>(layout, &reference::product(&lists, &solution));
+    let b = imported::<T, V>(layout, &reference_product(&lists, &solution));
     let (mut x, mut r) = (b.clone(), b.clone());
-    let sweeps = Sweeps {
-        count: 25,
-        backward: false,
-        from_zero: true,
-        residual: false,
-    };
-    blocks.run(sweeps, &b, &mut x, &mut r);
+    blocks.run(sweeps((25, false, true), false), &b, &mut x, &mut r);
     match rounds {
         true => assert_close::<T, T::Single>(&exported(layout, &x), &solution),
         false => assert_close::<T, V>(&exported(layout, &x), &solution),
@@ -349,23 +276,26 @@ fn sweeps_by_blocks_of_each_size_reach_the_solution() {
 
 #[test]
 fn one_unsymmetric_entry_is_found_wherever_threads_divide_the_rows() {
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(2)
-        .build()
-        .unwrap();
+    let is_symmetric = |lists: &Lists<f64>| {
+        let diagonals = on_threads(2, || DiaMatrix::pack(packed(lists, 40_000).view()));
+        diagonals.unwrap().0.is_symmetric()
+    };
     for (row, entry) in [(1, 0), (20_000, 0), (20_099, 0), (19_999, 3), (39_999, 1)] {
         let mut lists = stencil::<f64>(40_000, true, &[-100, -1, 1, 100]);
-        let is_symmetric = |lists: &Lists<f64>| {
-            pool.install(|| {
-                DiaMatrix::pack(packed(lists, 40_000).view())
-                    .unwrap()
-                    .0
-                    .is_symmetric()
-            })
-        };
         assert!(is_symmetric(&lists));
         lists[row].remove(entry);
         assert!(!is_symmetric(&lists), "row {row}");
+    }
+}
+
+/// Checks y ← Mx, and then y ← y + Mx.
+fn check_transfer(transfer: &Transfer<Complex32>, m: &CsrMatrix<f64>, from: &Layout, to: &Layout) {
+    let (x, mut expected) = (noisy(m.cols(), 1), vec![Complex64::ZERO; m.rows()]);
+    let mut y = imported(to, &noisy::<Complex64>(m.rows(), 5));
+    for add in [false, true] {
+        transfer.apply(&imported(from, &x), &mut y, add);
+        m.add_product(1.0, &x, &mut expected);
+        assert_close::<_, f32>(&exported(to, &y), &expected);
     }
 }
 
@@ -395,10 +325,8 @@ fn lines_transfer_and_multiply_as_rows_do() {
         (true, vec![-w, -1, 1, w]),
         (false, vec![-w - 1, -w, -1, 1, w]),
     ] {
-        let a = packed(
-            &stencil::<Complex64>(p.rows(), symmetric, &offsets),
-            p.rows(),
-        );
+        let lists = stencil::<Complex64>(p.rows(), symmetric, &offsets);
+        let a = packed(&lists, p.rows());
         let fine = DiaMatrix::pack(a.view()).unwrap().0;
         let coarse = lines.galerkin(&fine).unwrap();
         let (x, mut y) = (noisy::<Complex64>(m * m, 1), vec![Complex64::ZERO; m * m]);
@@ -411,45 +339,19 @@ fn lines_transfer_and_multiply_as_rows_do() {
         triple(&r, &a, &p).apply(&x, &mut y);
         assert_close::<_, f64>(&y, &expected);
 
-        let layout_of = |a| {
-            Relaxation::<Complex32>::new(Square::Dia(a), true, (1.0, false), None)
-                .layout()
-                .clone()
-        };
-        let fine = layout_of(&fine);
-        for coarse in [layout_of(&coarse), Layout::natural(m * m).into()] {
-            let check = |transfer: Transfer<Complex32>,
-                         from: (&Layout, &[Complex64]),
-                         to: (&Layout, &[Complex64])| {
-                let mut y = imported(to.0, &noisy::<Complex64>(to.1.len(), 5));
-                for (add, factor) in [(false, 1.0), (true, 2.0)] {
-                    transfer.apply(&imported(from.0, from.1), &mut y, add);
-                    assert_close::<_, f32>(
-                        &exported(to.0, &y),
-                        &to.1.iter().map(|v| v * factor).collect::<Vec<_>>(),
-                    );
+        let fine = layout_of(Square::Dia(&fine));
+        for coarse in [
+            layout_of(Square::Dia(&coarse)),
+            Layout::natural(m * m).into(),
+        ] {
+            for (matrix, transposed, input, output) in
+                [(&p, false, &coarse, &fine), (&r, true, &fine, &coarse)]
+            {
+                let by_rule = Transfer::from_rule(&rule, transposed, input, output).unwrap();
+                for transfer in [by_rule, Transfer::from_csr(matrix, input, output)] {
+                    check_transfer(&transfer, matrix, input, output);
                 }
-            };
-            check(
-                Transfer::from_rule(&rule, false, &coarse, &fine).unwrap(),
-                (&coarse, &x),
-                (&fine, &px),
-            );
-            check(
-                Transfer::from_csr(&p, &coarse, &fine),
-                (&coarse, &x),
-                (&fine, &px),
-            );
-            check(
-                Transfer::from_rule(&rule, true, &fine, &coarse).unwrap(),
-                (&fine, &apx),
-                (&coarse, &expected),
-            );
-            check(
-                Transfer::from_csr(&r, &fine, &coarse),
-                (&fine, &apx),
-                (&coarse, &expected),
-            );
+            }
         }
     }
 }
@@ -458,18 +360,11 @@ fn lines_transfer_and_multiply_as_rows_do() {
 fn vector_passes_match_plain_loops() {
     for n in [1, 7, 4096, 9001] {
         // Groups of each length and precision.
-        let values: Vec<Vec<Complex64>> = (0..10)
-            .map(|k| match k {
-                3..=8 => noisy::<Complex32>(n, k)
-                    .into_iter()
-                    .map(Field::cast)
-                    .collect(),
-                _ => noisy::<Complex64>(n, k)
-                    .into_iter()
-                    .map(|value| value / 3.0)
-                    .collect(),
-            })
-            .collect();
+        let value = |k: usize, i: usize| match k {
+            3..=8 => noise::<Complex32>(i + k * n).cast(),
+            _ => noise::<Complex64>(i + k * n) / 3.0,
+        };
+        let values = Vec::from_iter((0..10).map(|k| Vec::from_iter((0..n).map(|i| value(k, i)))));
         let mut stored: [basis::Stored<Complex64>; 10] = Default::default();
         for (k, (stored, values)) in stored.iter_mut().zip(&values).enumerate() {
             stored.copy_from(values);
@@ -479,40 +374,19 @@ fn vector_passes_match_plain_loops() {
         let expected: Vec<Complex64> = (0..n)
             .map(|i| 0.7 * w[i] + (0..10).map(|k| c[k] * values[k][i]).sum::<Complex64>())
             .collect();
-        let dot = |u: &[Complex64]| {
-            u.iter()
-                .zip(&expected)
-                .map(|(u, v)| u.conj() * v)
-                .sum::<Complex64>()
-        };
-        let mut sums = [Complex64::ZERO; 11];
-        basis::project(
-            &mut w,
-            Some((0.7, &c)),
-            None,
-            &stored,
-            &mut Buffer::default(),
-            &mut sums,
-        );
+        let dot = |u: &Vec<Complex64>| (0..n).map(|i| u[i].conj() * expected[i]).sum();
+        let dots = Vec::from_iter(values.iter().chain([&expected]).map(dot));
+        let (mut sums, mut table) = ([Complex64::ZERO; 11], Buffer::default());
+        let update = Some((0.7, &c[..]));
+        basis::project(&mut w, update, None, &stored, &mut table, &mut sums);
         assert_close::<_, f64>(&w, &expected);
-        assert_close::<_, f64>(
-            &sums,
-            &values
-                .iter()
-                .map(|v| dot(v))
-                .chain([dot(&expected)])
-                .collect::<Vec<_>>(),
-        );
+        assert_close::<_, f64>(&sums, &dots);
 
         let [bilinear] = vector::products(Form::Bilinear, [(&w, &w)]);
-        assert!(
-            (bilinear.value - w.iter().map(|w| w * w).sum::<Complex64>()).norm()
-                < 1e-13 * bilinear.magnitude
-        );
-        assert_close::<_, f64>(
-            &[bilinear.magnitude],
-            &[w.iter().map(|w| (w * w).l1_norm()).sum()],
-        );
+        let value: Complex64 = w.iter().map(|w| w * w).sum();
+        let magnitude: f64 = w.iter().map(|w| (w * w).l1_norm()).sum();
+        assert!((bilinear.value - value).norm() < 1e-13 * bilinear.magnitude);
+        assert_close::<_, f64>(&[bilinear.magnitude], &[magnitude]);
         w.fill(Complex64::new(f64::NAN, 0.0));
         let squares = vector::combine(&mut w, Complex64::ZERO, [(Complex64::I, &expected)]);
         assert_close::<_, f64>(&[squares, vector::sum_of_squares(&w)], &[sums[10].re; 2]);
@@ -539,7 +413,7 @@ fn check_placed<T: Field>() {
     assert!(pattern.height == 1 || 2 * pattern.columns.len() < rows.entries());
 
     let permuted = first.with_values_of(&rows);
-    let (layout, expected) = (permuted.layout(), reference::product(&lists, &x));
+    let (layout, expected) = (permuted.layout(), reference_product(&lists, &x));
     let mut y = vec![T::one(); layout.len()];
     permuted.apply_leaf(0..layout.len(), &imported(layout, &x), &mut y);
     assert_close::<T, T>(&exported(layout, &y), &expected);
@@ -547,12 +421,7 @@ fn check_placed<T: Field>() {
 
     let mut relaxation = Relaxation::<T::Single>::sharing(&permuted, -1.0, None);
     assert!(!relaxation.invert_diagonal(1.0));
-    let residual = Sweeps {
-        count: 0,
-        backward: false,
-        from_zero: false,
-        residual: true,
-    };
+    let residual = sweeps((0, false, false), true);
     let [b, mut r] = [(); 2].map(|()| vec![Default::default(); layout.len()]);
     relaxation.run(residual, &b, &mut imported(layout, &x), &mut r);
     assert_close::<T, f32>(&exported(layout, &r), &expected);
@@ -587,20 +456,7 @@ fn the_product_by_midpoints_is_the_general_one() {
     for offsets in [
         vec![-w - 1, -w, -1, 1, w, w + 1],
         vec![-w, -1, 1, w],
-        vec![
-            -2 * w,
-            -w - 1,
-            -w,
-            -w + 1,
-            -2,
-            -1,
-            1,
-            2,
-            w - 1,
-            w,
-            w + 1,
-            2 * w,
-        ],
+        [1, 2, w - 1, w, w + 1, 2 * w].map(|d| [-d, d]).concat(),
         (1..12).flat_map(|k| [-5 * k, 7 * k]).collect(),
     ] {
         let a = packed(&stencil::<Complex64>(p.rows(), false, &offsets), p.rows());
@@ -608,26 +464,13 @@ fn the_product_by_midpoints_is_the_general_one() {
         assert!(fast.same_pattern(&general));
         assert_close::<_, f64>(fast.values(), general.values());
 
-        let coarse = Relaxation::<Complex32>::new(Square::Csr(&fast), true, (1.0, false), None)
-            .layout()
-            .clone();
-        let fine = Relaxation::<Complex32>::new(Square::Csr(&a), true, (1.0, false), None)
-            .layout()
-            .clone();
+        let (coarse, fine) = (layout_of(Square::Csr(&fast)), layout_of(Square::Csr(&a)));
         let rule = Interpolation::Midpoints(Midpoints::pack(p.view()).unwrap());
         for (matrix, transposed, input, output) in
             [(&p, false, &coarse, &fine), (&r, true, &fine, &coarse)]
         {
-            let (x, mut expected) = (
-                noisy::<Complex64>(matrix.cols(), 1),
-                noisy::<Complex64>(matrix.rows(), 2),
-            );
-            let mut y = imported::<_, Complex32>(output, &expected);
-            Transfer::from_rule(&rule, transposed, input, output)
-                .unwrap()
-                .apply(&imported(input, &x), &mut y, true);
-            matrix.add_product(1.0, &x, &mut expected);
-            assert_close::<_, f32>(&exported(output, &y), &expected);
+            let transfer = Transfer::from_rule(&rule, transposed, input, output).unwrap();
+            check_transfer(&transfer, matrix, input, output);
         }
     }
 }
@@ -638,20 +481,13 @@ fn fingerprints_see_each_entry_whatever_the_lengths_of_the_rows() {
     let is_coupled =
         |i: usize, j: usize| !(i * j).is_multiple_of(5) && (i == 7 || j == 7 || i.abs_diff(j) == 3);
     let entry = |i: usize, j: usize| (j, noise::<Complex64>(i.min(j) * n + i.max(j)));
-    let lists: Lists<_> = (0..n)
-        .map(|i| {
-            (0..n)
-                .filter(|&j| is_coupled(i, j))
-                .map(|j| entry(i, j))
-                .collect()
-        })
-        .collect();
+    let columns = |i: usize| (0..n).filter(move |&j| is_coupled(i, j));
+    let row = |i: usize| columns(i).map(|j| entry(i, j)).collect();
+    let lists: Lists<_> = (0..n).map(row).collect();
     let verdicts = |lists: &Lists<_>| {
         let rows = packed(lists, n);
-        [
-            fingerprint::is_exactly_symmetric(&rows),
-            fingerprint::is_nearly_symmetric(&rows, 1e-12),
-        ]
+        let is_exact = fingerprint::is_exactly_symmetric(&rows);
+        [is_exact, fingerprint::is_nearly_symmetric(&rows, 1e-12)]
     };
     assert_eq!(verdicts(&lists), [true, true]);
     for (row, entry) in [(1, 0), (7, 1023), (7, 1024), (7, 2300), (2999, 1)] {
@@ -701,12 +537,8 @@ fn a_matrix_that_is_cut_and_patched_is_whole_again() {
     let (shape, block_shape) = ((60, 50), (40, 30));
     let whole = CsrMatrix::<Complex64>::of_unsorted(shape, 0, &|row, entries| {
         let reach = if row % 3 == 0 { shape.1 } else { block_shape.1 };
-        entries.extend((0..row % 7).map(|k| {
-            (
-                mix((7 * row + k) as u64) as usize % reach,
-                noise::<Complex64>(row + k),
-            )
-        }));
+        let column = |k: usize| mix((7 * row + k) as u64) as usize % reach;
+        entries.extend((0..row % 7).map(|k| (column(k), noise(row + k))));
     });
     let (mut block, mut replaced) = (whole.clone(), Vec::new());
     block.cut_to(block_shape, &mut |row, column, value| {
@@ -716,22 +548,15 @@ fn a_matrix_that_is_cut_and_patched_is_whole_again() {
     let beyond = whole.offsets()[block_shape.0] - block.entries();
     assert!(beyond > 0 && beyond == replaced.len());
     replaced.dedup();
-    let listed = Vec::from_iter(
-        replaced
-            .iter()
-            .copied()
-            .chain(block_shape.0 as u32..shape.0 as u32),
-    );
+    let mut listed = replaced.clone();
+    listed.extend(block_shape.0 as u32..shape.0 as u32);
     let patched = Patched::new(&block, &replaced, Patched::from(&whole).in_order(&listed));
 
     let mapped = patched.map_rows(|row, values| values.copy_from_slice(patched.row_values(row)));
     for copy in [patched.to_csr(), mapped] {
         assert!(copy.same_pattern(&whole) && copy.values() == whole.values());
     }
-    let (x, mut y) = (
-        Vec::from_iter((0..shape.1).map(noise)),
-        vec![Complex64::ZERO; shape.0],
-    );
+    let (x, mut y) = (noisy(shape.1, 0), vec![Complex64::ZERO; shape.0]);
     patched.apply(&x, &mut y);
     assert!((0..shape.0).all(|row| (y[row] - whole.row_times(row, &x)).norm() < 1e-13));
 }
