@@ -4,14 +4,13 @@ use std::ops::Range;
 
 use super::{CsrIndex, CsrMatrix, CsrView};
 use crate::kernel::machine::{Buffer, threads};
-use crate::kernel::ordering::Layout;
 use crate::scalar::Field;
 
 /// The two coarse nodes that each give a fine one half their value. A node that both levels have is
 /// its own parent twice.
 pub(in crate::kernel) type Parents = [u32; 2];
 
-/// In the place of a parent that is no unknown, as on a Dirichlet boundary.
+/// Stands for a parent that is not an unknown, as on a Dirichlet boundary.
 pub(in crate::kernel) const NOBODY: u32 = u32::MAX - 1;
 
 /// Each parent is [`NOBODY`] or below `cols`.
@@ -37,9 +36,8 @@ impl Midpoints {
         let mut parents = Buffer::<Parents>::to_overwrite(source.rows);
         let [half, one] = [0.5, 1.0].map(T::from_real);
         let parent = |column: J| {
-            Some(source.column(column))
-                .filter(|&column| column < source.cols)
-                .map(|column| column as u32)
+            let column = source.column(column);
+            (column < source.cols).then_some(column as u32)
         };
         let of_row = |row: usize| match source.row(row) {
             (&[first, second], &[u, v]) if u == half && v == half => {
@@ -81,12 +79,12 @@ impl Midpoints {
         matrix
     }
 
-    /// The same between the places of two layouts.
-    pub(in crate::kernel) fn placed(&self, fine: &Layout, coarse: &Layout) -> Self {
-        let (rows, places) = (fine.rows_by_place(), coarse.places_by_row());
-        let (rows, places, by_row) = (&rows[..], &places[..], &self.parents[..]);
-        let mut parents = Buffer::<Parents>::to_overwrite(fine.len());
-        threads::for_leaves(fine.len(), &mut parents[..], |own, parents| {
+    /// The same between two layouts: `rows` has the row at each fine place, and `places` has the
+    /// place of each coarse node, which is below `cols`.
+    pub(in crate::kernel) fn placed(&self, rows: &[u32], places: &[u32], cols: usize) -> Self {
+        let by_row = &self.parents[..];
+        let mut parents = Buffer::<Parents>::to_overwrite(rows.len());
+        threads::for_leaves(rows.len(), &mut parents[..], |own, parents| {
             // In two loops, no load waits for another.
             for (parents, &row) in parents.iter_mut().zip(&rows[own]) {
                 *parents = by_row.get(row as usize).copied().unwrap_or([NOBODY; 2]);
@@ -96,7 +94,7 @@ impl Midpoints {
             }
         });
         Self {
-            cols: coarse.len(),
+            cols,
             entries: self.entries,
             parents,
         }
@@ -127,7 +125,7 @@ impl Midpoints {
 }
 
 impl Children {
-    /// None beyond the last coarse node.
+    /// The children of a coarse node. A `parent` out of range has none.
     #[inline(always)]
     pub fn of(&self, parent: usize) -> &[u32] {
         match self.offsets.get(parent..parent + 2) {
