@@ -1,7 +1,10 @@
 //! Solutions as VTK unstructured grids, for ParaView, VisIt and meshio.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
+
+use base64::prelude::BASE64_STANDARD;
+use base64::write::EncoderWriter;
 
 use super::write_atomically;
 use crate::fem::Mesh;
@@ -37,11 +40,8 @@ pub fn write_vtu(path: impl AsRef<Path>, mesh: &Mesh, u: &[Complex64]) -> Result
         writeln!(out, r#"<?xml version="1.0"?>"#)?;
         write!(out, r#"<VTKFile type="UnstructuredGrid" version="1.0""#)?;
         writeln!(out, r#" byte_order="LittleEndian" header_type="UInt64">"#)?;
-        writeln!(out, "<UnstructuredGrid>")?;
-        writeln!(
-            out,
-            r#"<Piece NumberOfPoints="{nodes}" NumberOfCells="{cells}">"#
-        )?;
+        let sizes = format!(r#"NumberOfPoints="{nodes}" NumberOfCells="{cells}""#);
+        writeln!(out, "<UnstructuredGrid>\n<Piece {sizes}>")?;
         write_geometry(out, mesh)?;
         write_fields(out, mesh, u)?;
         writeln!(out, "</Piece>\n</UnstructuredGrid>\n</VTKFile>")
@@ -49,27 +49,21 @@ pub fn write_vtu(path: impl AsRef<Path>, mesh: &Mesh, u: &[Complex64]) -> Result
 }
 
 fn write_geometry(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
-    let (cells, corners) = (mesh.cell_count(), mesh.dimension() + 1);
-    let kind = if corners == 3 {
-        VTK_TRIANGLE
-    } else {
-        VTK_TETRA
-    };
-
     writeln!(out, "<Points>")?;
     let coordinates = mesh.nodes().flatten().map(f64::to_le_bytes);
     let attributes = r#"type="Float64" NumberOfComponents="3""#;
     write_array(out, attributes, 3 * mesh.node_count(), coordinates)?;
 
     writeln!(out, "</Points>\n<Cells>")?;
+    let cells = mesh.cell_count();
+    let (corners, kind) = match mesh.dimension() {
+        2 => (3, VTK_TRIANGLE),
+        _ => (4, VTK_TETRA),
+    };
     let nodes = (mesh.cells())
         .flat_map(|cell| (0..corners).map(move |i| (cell.nodes()[i] as i32).to_le_bytes()));
-    write_array(
-        out,
-        r#"type="Int32" Name="connectivity""#,
-        corners * cells,
-        nodes,
-    )?;
+    let attributes = r#"type="Int32" Name="connectivity""#;
+    write_array(out, attributes, corners * cells, nodes)?;
     let ends = (1..=cells).map(|cell| ((cell * corners) as i64).to_le_bytes());
     write_array(out, r#"type="Int64" Name="offsets""#, cells, ends)?;
     let kinds = std::iter::repeat_n([kind], cells);
@@ -80,26 +74,18 @@ fn write_geometry(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
 fn write_fields(out: &mut dyn Write, mesh: &Mesh, u: &[Complex64]) -> io::Result<()> {
     writeln!(out, r#"<PointData Scalars="real">"#)?;
     let mut write_part = |name: &str, part: fn(&Complex64) -> f64| {
+        let attributes = format!(r#"type="Float64" Name="{name}""#);
         let values = u.iter().map(|z| part(z).to_le_bytes());
-        write_array(
-            out,
-            &format!(r#"type="Float64" Name="{name}""#),
-            u.len(),
-            values,
-        )
+        write_array(out, &attributes, u.len(), values)
     };
     write_part("real", |z| z.re)?;
     write_part("imaginary", |z| z.im)?;
     write_part("modulus", |z| z.norm())?;
 
     writeln!(out, "</PointData>\n<CellData>")?;
+    let attributes = r#"type="Int32" Name="group""#;
     let groups = mesh.cells().map(|cell| cell.group().to_le_bytes());
-    write_array(
-        out,
-        r#"type="Int32" Name="group""#,
-        mesh.cell_count(),
-        groups,
-    )?;
+    write_array(out, attributes, mesh.cell_count(), groups)?;
     writeln!(out, "</CellData>")
 }
 
@@ -108,31 +94,11 @@ fn write_array<const WIDTH: usize>(
     out: &mut dyn Write,
     attributes: &str,
     count: usize,
-    numbers: impl Iterator<Item = [u8; WIDTH]>,
+    mut numbers: impl Iterator<Item = [u8; WIDTH]>,
 ) -> io::Result<()> {
-    const BATCH_BYTES: usize = 1 << 14;
     write!(out, r#"<DataArray {attributes} format="binary">"#)?;
-    let mut pending = Vec::from(((count * WIDTH) as u64).to_le_bytes());
-    for number in numbers {
-        pending.extend(number);
-        // Only the end of the stream may be padded.
-        if pending.len() >= BATCH_BYTES && pending.len().is_multiple_of(3) {
-            out.write_all(&base64(&pending))?;
-            pending.clear();
-        }
-    }
-    out.write_all(&base64(&pending))?;
-    writeln!(out, "</DataArray>")
-}
-
-fn base64(bytes: &[u8]) -> Vec<u8> {
-    const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let encode = |triple: &[u8]| {
-        let byte = |i: usize| triple.get(i).map_or(0, |&byte| usize::from(byte));
-        let bits = byte(0) << 16 | byte(1) << 8 | byte(2);
-        let mut digits = [18, 12, 6, 0].map(|shift| DIGITS[bits >> shift & 63]);
-        digits[triple.len() + 1..].fill(b'=');
-        digits
-    };
-    Vec::from_iter(bytes.chunks(3).map(encode)).into_flattened()
+    let mut stream = BufWriter::new(EncoderWriter::new(out, &BASE64_STANDARD));
+    stream.write_all(&((count * WIDTH) as u64).to_le_bytes())?;
+    numbers.try_for_each(|number| stream.write_all(&number))?;
+    writeln!(stream.into_inner()?.finish()?, "</DataArray>")
 }
