@@ -1,35 +1,39 @@
-//! Undoing compression, and turning bytes into text.
+//! Undoing compression, and turning bytes into text and numbers.
 
+use std::fs::File;
 use std::io::{self, ErrorKind, Read};
+use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytes;
 
-use super::{foreign, malformed};
-use crate::Error;
+use super::{foreign, io_error, malformed};
+use crate::{Error, Result};
 
 pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+/// Enough of a file to recognise its format.
 const HEAD_BYTES: u64 = 512;
 
-/// The stream without its compression, and its first bytes. Faults in the data, now and on later reads, have
+pub(super) fn open(path: &Path) -> Result<File> {
+    File::open(path).map_err(|source| io_error(path, source))
+}
+
+/// The first bytes of the unpacked data, and a stream of all of it. Damaged data gives errors of
 /// the kind `InvalidData`.
-pub(super) fn unpacked<'a>(mut raw: Stream<'a>) -> io::Result<(Vec<u8>, Stream<'a>)> {
-    let mut head = read_head(&mut raw)?;
-    if head.starts_with(GZIP_MAGIC) {
-        raw = gzip::decompress(rejoin(head, raw))?;
-        head = read_head(&mut raw)?;
+pub(super) fn unpacked(raw: Stream<'_>) -> io::Result<(Vec<u8>, Stream<'_>)> {
+    match peek(raw)? {
+        (head, raw) if head.starts_with(GZIP_MAGIC) => peek(gunzip(raw)?),
+        plain => Ok(plain),
     }
-    Ok((head.clone(), rejoin(head, raw)))
 }
 
 /// The text in an [`unpacked`] stream, decoded as its byte-order mark says, if it has one.
 pub(super) fn text(raw: Stream<'_>) -> io::Result<Stream<'_>> {
-    let mut text: Stream = Box::new(DecodeReaderBytes::new(raw));
-    let head = read_head(&mut text)?;
+    let (head, text) = peek(Box::new(DecodeReaderBytes::new(raw)))?;
     match foreign::advice(&head) {
         Some(advice) => Err(invalid(advice)),
-        None => Ok(rejoin(head, text)),
+        None => Ok(text),
     }
 }
 
@@ -38,21 +42,28 @@ pub(super) fn unreadable(origin: &str, source: io::Error) -> Error {
     match source.kind() {
         ErrorKind::InvalidData => malformed(origin, None, source.to_string()),
         ErrorKind::OutOfMemory => Error::TooLarge(format!("{origin}: out of memory")),
-        _ => Error::Io {
-            path: origin.into(),
-            source,
-        },
+        _ => io_error(origin, source),
     }
 }
 
-fn read_head(stream: &mut Stream<'_>) -> io::Result<Vec<u8>> {
-    let mut head = Vec::new();
-    stream.take(HEAD_BYTES).read_to_end(&mut head)?;
-    Ok(head)
+/// The unsigned number in at most eight bytes.
+#[inline]
+pub(super) fn bits(bytes: &[u8], is_big_endian: bool) -> u64 {
+    let mut word = [0; 8];
+    if is_big_endian {
+        word[8 - bytes.len()..].copy_from_slice(bytes);
+        u64::from_be_bytes(word)
+    } else {
+        word[..bytes.len()].copy_from_slice(bytes);
+        u64::from_le_bytes(word)
+    }
 }
 
-fn rejoin(head: Vec<u8>, rest: Stream<'_>) -> Stream<'_> {
-    Box::new(io::Cursor::new(head).chain(rest))
+/// The first bytes of `stream`, and a stream that still begins with them.
+fn peek(mut stream: Stream<'_>) -> io::Result<(Vec<u8>, Stream<'_>)> {
+    let mut head = Vec::new();
+    stream.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(io::Cursor::new(head).chain(stream))))
 }
 
 fn invalid(message: impl Into<String>) -> io::Error {
@@ -60,59 +71,48 @@ fn invalid(message: impl Into<String>) -> io::Error {
 }
 
 #[cfg(not(feature = "gzip"))]
-mod gzip {
-    use super::{Stream, invalid};
-
-    pub(super) fn decompress(_: Stream<'_>) -> std::io::Result<Stream<'_>> {
-        Err(invalid(
-            "this is gzip data; unpack it first, or build with the feature `gzip`",
-        ))
-    }
+fn gunzip(_: Stream<'_>) -> io::Result<Stream<'_>> {
+    let advice = "this is gzip data; unpack it first, or build with the feature `gzip`";
+    Err(invalid(advice))
 }
 
 #[cfg(feature = "gzip")]
-mod gzip {
-    use std::io::{self, Read, Take};
+fn gunzip(compressed: Stream<'_>) -> io::Result<Stream<'_>> {
+    let decoder = flate2::read::MultiGzDecoder::new(compressed.take(u64::MAX));
+    Ok(Box::new(Bounded {
+        decoder,
+        expanded: 0,
+    }))
+}
 
-    use flate2::read::MultiGzDecoder;
+/// Refuses gzip data that expands far more than a matrix does.
+#[cfg(feature = "gzip")]
+struct Bounded<'a> {
+    /// `Take` serves to count the compressed bytes.
+    decoder: flate2::read::MultiGzDecoder<io::Take<Stream<'a>>>,
+    expanded: u64,
+}
 
-    use super::{Stream, invalid};
-
-    /// Matrices shrink by a factor below 20. The free part is for constant vectors.
-    const FREE_BYTES: u64 = 128 << 20;
-    const MAX_RATIO: u64 = 100;
-
-    pub(super) fn decompress(compressed: Stream<'_>) -> io::Result<Stream<'_>> {
-        Ok(Box::new(Bounded {
-            decoder: MultiGzDecoder::new(compressed.take(u64::MAX)),
-            expanded: 0,
-        }))
-    }
-
-    struct Bounded<'a> {
-        /// `Take` serves to count the compressed bytes.
-        decoder: MultiGzDecoder<Take<Stream<'a>>>,
-        expanded: u64,
-    }
-
-    impl Read for Bounded<'_> {
-        fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-            let count = self.decoder.read(out).map_err(|error| {
-                if error.raw_os_error().is_some() {
-                    return error;
-                }
-                invalid(format!("the gzip data is damaged or cut short ({error})"))
-            })?;
-            self.expanded += count as u64;
-            let consumed = u64::MAX - self.decoder.get_ref().limit();
-            if self.expanded > FREE_BYTES + MAX_RATIO * consumed {
-                return Err(invalid(format!(
-                    "the gzip data expands beyond {} MiB plus {MAX_RATIO} times its size; if that \
-                     is intended, unpack it first",
-                    FREE_BYTES >> 20
-                )));
-            }
-            Ok(count)
+#[cfg(feature = "gzip")]
+impl Read for Bounded<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        /// Matrices shrink by a factor below 20.
+        const MAX_RATIO: u64 = 100;
+        /// Constant vectors shrink by more, so this many MiB are allowed at any ratio.
+        const FREE_MIB: u64 = 128;
+        let damaged = |error: io::Error| match error.raw_os_error() {
+            Some(_) => error,
+            None => invalid(format!("the gzip data is damaged or cut short ({error})")),
+        };
+        let count = self.decoder.read(out).map_err(damaged)?;
+        self.expanded += count as u64;
+        let consumed = u64::MAX - self.decoder.get_ref().limit();
+        if self.expanded > (FREE_MIB << 20) + MAX_RATIO * consumed {
+            return Err(invalid(format!(
+                "the gzip data expands beyond {FREE_MIB} MiB plus {MAX_RATIO} times its size; if \
+                 that is intended, unpack it first"
+            )));
         }
+        Ok(count)
     }
 }

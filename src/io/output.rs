@@ -4,11 +4,12 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use super::io_error;
+use crate::Result;
 use crate::kernel::files::Unnamed;
-use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
-/// As many as Linux follows.
+/// Linux takes a longer chain of symbolic links for a loop.
 const MAX_LINKS: usize = 40;
 
 /// Creates or replaces the file at `path` with what `write` produces.
@@ -32,15 +33,17 @@ pub fn write_atomically(
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
     let path = path.as_ref();
+    let write = |file: &File| {
+        let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+        write(&mut out)?;
+        out.flush()
+    };
     let written = replaceable_target(path).and_then(|target| match target {
         Some(target) => replace(&target, write),
         // Appending keeps what the process has already sent to a redirected standard output.
-        None => write_buffered(&OpenOptions::new().append(true).open(path)?, write),
+        None => write(&OpenOptions::new().append(true).open(path)?),
     });
-    written.map_err(|source| Error::Io {
-        path: path.to_owned(),
-        source,
-    })
+    written.map_err(|source| io_error(path, source))
 }
 
 /// The regular file, existing or not, at the end of `path`'s links; `None` for anything else.
@@ -75,45 +78,29 @@ fn folder_of(path: &Path) -> &Path {
     }
 }
 
-fn replace(target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+fn replace(target: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
     let permissions = fs::metadata(target).ok().map(|old| old.permissions());
     if permissions.as_ref().is_some_and(fs::Permissions::readonly) {
-        return Err(io::Error::new(
-            ErrorKind::PermissionDenied,
-            "the file is read-only",
-        ));
+        let cause = "the file is read-only";
+        return Err(io::Error::new(ErrorKind::PermissionDenied, cause));
     }
     let folder = folder_of(target);
     let fill = |file: &File| {
         if let Some(permissions) = permissions {
             file.set_permissions(permissions)?;
         }
-        write_buffered(file, write)?;
+        write(file)?;
         // Some file systems report a full disk only here.
         file.sync_data()
     };
     let mut names = tempfile::Builder::new();
     names.prefix(".krylov-mg-");
-    let draft = match Unnamed::create_in(folder) {
-        Some(unnamed) => {
-            fill(&unnamed.file)?;
-            let draft = names.make_in(folder, |path| unnamed.name(path))?;
-            draft.into_temp_path()
-        }
-        None => {
-            let draft = names.make_in(folder, |path| File::create_new(path))?;
-            fill(draft.as_file())?;
-            draft.into_temp_path()
-        }
-    };
-    Ok(draft.persist(target)?)
-}
-
-fn write_buffered(
-    file: &File,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
-    write(&mut out)?;
-    out.flush()
+    if let Some(unnamed) = Unnamed::create_in(folder) {
+        fill(&unnamed.file)?;
+        let draft = names.make_in(folder, |path| unnamed.name(path))?;
+        return Ok(draft.persist(target)?);
+    }
+    let draft = names.make_in(folder, |path| File::create_new(path))?;
+    fill(draft.as_file())?;
+    Ok(draft.into_temp_path().persist(target)?)
 }

@@ -12,20 +12,16 @@ pub(super) fn parse(field: &str) -> Result<(Complex64, bool), String> {
         return Ok((real.into(), false));
     }
     let text = field.replace('−', "-");
-    let bare = text
-        .strip_prefix('(')
-        .and_then(|rest| rest.strip_suffix(')'));
+    let bare = text.strip_prefix('(').and_then(|t| t.strip_suffix(')'));
     if let Some((re, im)) = bare.and_then(|pair| pair.split_once(',')) {
         return Ok((Complex64::new(real(re.trim())?, real(im.trim())?), true));
     }
     let text = bare.unwrap_or(&text).trim();
     let Some(rest) = UNITS.iter().find_map(|unit| text.strip_suffix(unit)) else {
         // Engineers put the unit first: 1+j2.
-        return match ["+j", "-j", "+i", "-i", "+ j", "- j"]
-            .iter()
-            .find_map(|unit| Some((text.split_once(unit)?, unit)))
-        {
-            Some(((re, im), unit)) if im.starts_with(|c: char| c.is_ascii_digit() || c == '.') => {
+        let mut prefixes = ["+j", "-j", "+i", "-i", "+ j", "- j"].iter();
+        return match prefixes.find_map(|unit| Some((text.split_once(unit)?, unit))) {
+            Some(((re, im), unit)) if im.starts_with(is_in_mantissa) => {
                 parse(&format!("{re}{}{im}j", &unit[..1]))
             }
             _ if bare.is_some() => Err(format!(
@@ -36,13 +32,10 @@ pub(super) fn parse(field: &str) -> Result<(Complex64, bool), String> {
         };
     };
     let rest = rest.trim_end().trim_end_matches('*').trim_end();
-    let is_between = |&(k, sign): &(usize, char)| {
-        matches!(sign, '+' | '-')
-            && rest[..k]
-                .trim_end()
-                .ends_with(|c: char| c.is_ascii_digit() || c == '.')
-    };
-    let (re, im) = rest.split_at(rest.char_indices().find(is_between).map_or(0, |(k, _)| k));
+    // The sign between the parts follows a mantissa, unlike that of an exponent.
+    let mut signs = rest.match_indices(['+', '-']).map(|(k, _)| k);
+    let between = signs.find(|&k| rest[..k].trim_end().ends_with(is_in_mantissa));
+    let (re, im) = rest.split_at(between.unwrap_or(0));
     // Older NumPy wrote 1+-2j.
     let (sign, size) = match im.split_at_checked(1) {
         Some(("-", size)) => (-1.0, size.trim_start()),
@@ -52,17 +45,16 @@ pub(super) fn parse(field: &str) -> Result<(Complex64, bool), String> {
     if re.is_empty() && im.is_empty() {
         return Err(format!("the value {} is not a number", quoted(field)));
     }
-    let part = |text: &str, absent: f64| {
-        if text.is_empty() {
-            Ok(absent)
-        } else {
-            real(text.trim_end())
-        }
+    let part = |text: &str, absent: f64| match text {
+        "" => Ok(absent),
+        _ => real(text.trim_end()),
     };
-    Ok((
-        Complex64::new(part(re, 0.0)?, sign * part(size, 1.0)?),
-        true,
-    ))
+    let value = Complex64::new(part(re, 0.0)?, sign * part(size, 1.0)?);
+    Ok((value, true))
+}
+
+fn is_in_mantissa(c: char) -> bool {
+    c.is_ascii_digit() || c == '.'
 }
 
 fn real(word: &str) -> Result<f64, String> {

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use num_complex::Complex64;
 
-use super::{Role, bits, by_columns};
-use crate::io::matrix_market::{Entries, Select, quoted};
-use crate::io::{MatrixMarket, malformed};
-use crate::kernel::memory;
+use super::by_columns;
+use crate::io::MatrixMarket;
+use crate::io::decode::bits;
+use crate::io::matrix_market::{Import, Shape, quoted};
 use crate::{Result, Scalar};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
@@ -22,75 +22,32 @@ pub(super) struct Array<'a> {
     data: &'a [u8],
 }
 
-pub(super) fn read(bytes: &[u8], _: Role, file: (&str, Select)) -> Result<MatrixMarket> {
-    Array::parse(bytes)
-        .map_err(|cause| malformed(file.0, None, cause))?
-        .into_dense(file)
+pub(super) fn read(bytes: &[u8], file: Import) -> Result<MatrixMarket> {
+    let array = Array::parse(bytes).map_err(|cause| file.fault(cause))?;
+    array.import(file)
 }
 
 impl<'a> Array<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self, String> {
-        let cut_short = || "the NumPy header is cut short".to_owned();
-        let (length, rest) = match bytes
-            .strip_prefix(MAGIC)
-            .ok_or("this is not a NumPy array")?
-        {
-            [1, _, rest @ ..] => rest.split_at_checked(2),
-            [2 | 3, _, rest @ ..] => rest.split_at_checked(4),
-            [major, minor, ..] => {
-                return Err(format!(
-                    "version {major}.{minor} of NumPy's format is not supported"
-                ));
-            }
-            _ => None,
-        }
-        .ok_or_else(cut_short)?;
-        let (header, data) = rest
-            .split_at_checked(bits(length, false) as usize)
-            .ok_or_else(cut_short)?;
+        let (header, data) = split_header(bytes)?;
         let header = String::from_utf8_lossy(header).replace('"', "'");
-        let field = |key: &str| {
-            let value = header
-                .split_once(&format!("'{key}'"))
-                .and_then(|(_, rest)| rest.trim_start().strip_prefix(':'));
-            value
-                .map(str::trim_start)
-                .ok_or_else(|| format!("the NumPy header lacks `{key}`"))
-        };
-        let descr = field("descr")?
-            .strip_prefix('\'')
-            .and_then(|rest| rest.split('\'').next());
+        let field =
+            |key| field(&header, key).ok_or_else(|| format!("the NumPy header lacks `{key}`"));
+        let descr = enclosed(field("descr")?, '\'', '\'');
         let descr = descr.ok_or("this is a structured array; save one of plain numbers")?;
         let (is_big_endian, kind, item_bytes) = item_type(descr)?;
-        let is_by_columns = match field("fortran_order")? {
-            value if value.starts_with("True") => true,
-            value if value.starts_with("False") => false,
-            _ => {
-                return Err("`fortran_order` in the NumPy header is neither True nor False".into());
-            }
-        };
-        let sizes = field("shape")?
-            .strip_prefix('(')
-            .and_then(|rest| rest.split_once(')'));
-        let size = |word: &str| word.trim_end_matches('L').parse().ok();
-        let shape: Option<Vec<usize>> = sizes.and_then(|(sizes, _)| {
-            sizes
-                .split(',')
-                .map(str::trim)
-                .filter(|word| !word.is_empty())
-                .map(size)
-                .collect()
-        });
-        let shape = shape.ok_or("the shape in the NumPy header is not a tuple of sizes")?;
-        if shape
-            .iter()
-            .try_fold(item_bytes, |bytes, &size| bytes.checked_mul(size))
-            != Some(data.len())
-        {
+        let order = field("fortran_order")?;
+        let is_by_columns = order.starts_with("True");
+        if !is_by_columns && !order.starts_with("False") {
+            return Err("`fortran_order` in the NumPy header is neither True nor False".into());
+        }
+        let shape = sizes(field("shape")?)
+            .ok_or("the shape in the NumPy header is not a tuple of sizes")?;
+        let mut sizes = shape.iter().copied();
+        if sizes.try_fold(item_bytes, usize::checked_mul) != Some(data.len()) {
+            let (descr, found) = (quoted(descr), data.len());
             return Err(format!(
-                "the header calls for the shape {shape:?} of {}, but {} bytes follow",
-                quoted(descr),
-                data.len()
+                "the header calls for the shape {shape:?} of {descr}, but {found} bytes follow"
             ));
         }
         Ok(Self {
@@ -113,11 +70,7 @@ impl<'a> Array<'a> {
 
     /// The text of a string, which has to be ASCII.
     pub fn text(&self) -> String {
-        self.data
-            .iter()
-            .filter(|&&byte| byte != 0)
-            .map(|&byte| char::from(byte))
-            .collect()
+        String::from_utf8_lossy(self.data).replace('\0', "")
     }
 
     /// The values in the file's order.
@@ -125,121 +78,124 @@ impl<'a> Array<'a> {
         let real = |bytes: &[u8]| match (self.kind, bytes.len(), bits(bytes, self.is_big_endian)) {
             (b'f' | b'c', 4, bits) => f32::from_bits(bits as u32).into(),
             (b'f' | b'c', _, bits) => f64::from_bits(bits),
-            (b'i', len, bits) => ((bits << (64 - 8 * len)) as i64 >> (64 - 8 * len)) as f64,
+            (b'i', ..) => self.integer(bytes) as f64,
             (.., bits) => bits as f64,
+        };
+        let complex = |item: &[u8]| {
+            let (re, im) = item.split_at(item.len() / 2);
+            T::from_complex(Complex64::new(real(re), real(im)))
         };
         let items = self.data.chunks_exact(self.item_bytes);
         match self.kind {
             b'S' | b'U' => Err("the array holds text, and not numbers".into()),
-            b'c' => Ok(items
-                .map(|item| item.split_at(item.len() / 2))
-                .map(|(re, im)| T::from_complex(Complex64::new(real(re), real(im))))
-                .collect()),
+            b'c' => Ok(items.map(complex).collect()),
             _ => Ok(items.map(|item| T::from(real(item))).collect()),
         }
     }
 
     /// The values, if they are integers.
     pub fn integers(&self) -> Option<impl Iterator<Item = i64>> {
-        let unused = if self.kind == b'i' {
-            64 - 8 * self.item_bytes
-        } else {
-            0
-        };
-        let value = move |item| (bits(item, self.is_big_endian) << unused) as i64 >> unused;
-        matches!(self.kind, b'i' | b'u').then(|| self.data.chunks_exact(self.item_bytes).map(value))
+        let items = self.data.chunks_exact(self.item_bytes);
+        matches!(self.kind, b'i' | b'u').then(|| items.map(|item| self.integer(item)))
     }
 
-    pub fn into_dense(self, file: (&str, Select)) -> Result<MatrixMarket> {
-        let shape = match self.shape[..] {
-            [] => (1, 1),
-            [rows] => (rows, 1),
-            [rows, columns] => (rows, columns),
-            _ => {
-                return Err(malformed(
-                    file.0,
-                    None,
-                    format!(
-                        "the array has the shape {:?}, but may have two dimensions at most",
-                        self.shape
-                    ),
-                ));
-            }
-        };
-        if self.is_complex() {
-            self.with_scalar::<Complex64>(shape, file)
-        } else {
-            self.with_scalar::<f64>(shape, file)
+    fn integer(&self, item: &[u8]) -> i64 {
+        // Shifting up and down again extends the sign.
+        let unused = usize::from(self.kind == b'i') * (64 - 8 * item.len());
+        (bits(item, self.is_big_endian) << unused) as i64 >> unused
+    }
+
+    /// The array as a dense matrix. One of a single dimension is a column.
+    pub fn import(&self, file: Import) -> Result<MatrixMarket> {
+        match self.is_complex() {
+            true => self.import_as::<Complex64>(file),
+            false => self.import_as::<f64>(file),
         }
     }
 
-    fn with_scalar<T: Scalar>(
-        &self,
-        shape: (usize, usize),
-        file: (&str, Select),
-    ) -> Result<MatrixMarket> {
-        memory::check(
-            &format!("{}: an array of {} × {}", file.0, shape.0, shape.1),
-            2 * self.len() * size_of::<T>(),
-        )?;
-        let values = self
-            .values::<T>()
-            .map_err(|cause| malformed(file.0, None, cause))?;
-        let values = if self.is_by_columns {
-            values
-        } else {
-            by_columns(values, shape)
+    fn import_as<T: Scalar>(&self, file: Import) -> Result<MatrixMarket> {
+        let shape @ (rows, columns) = match &self.shape[..] {
+            [] => (1, 1),
+            &[rows] => (rows, 1),
+            &[rows, columns] => (rows, columns),
+            shape => {
+                return Err(file.fault(format!(
+                    "the array has the shape {shape:?}, but may have two dimensions at most"
+                )));
+            }
         };
-        MatrixMarket::from_values(
-            file,
-            shape,
-            Entries {
-                values,
-                ..Entries::new()
-            },
-            Vec::new(),
-        )
+        let subject = format!("an array of {rows} × {columns}");
+        file.check_memory(&subject, 2 * self.len() * size_of::<T>())?;
+        let mut values = self.values::<T>().map_err(|cause| file.fault(cause))?;
+        if !self.is_by_columns {
+            values = by_columns(values, shape);
+        }
+        file.dense(shape, values)
     }
+}
+
+/// The dictionary, and the data after it.
+fn split_header(bytes: &[u8]) -> Result<(&[u8], &[u8]), String> {
+    let parts = match bytes.strip_prefix(MAGIC) {
+        None => return Err("this is not a NumPy array".into()),
+        Some([1, _, rest @ ..]) => rest.split_at_checked(2),
+        Some([2 | 3, _, rest @ ..]) => rest.split_at_checked(4),
+        Some([major, minor, ..]) => {
+            let cause = format!("version {major}.{minor} of NumPy's format is not supported");
+            return Err(cause);
+        }
+        Some(_) => None,
+    };
+    let parts =
+        parts.and_then(|(length, rest)| rest.split_at_checked(bits(length, false) as usize));
+    parts.ok_or_else(|| "the NumPy header is cut short".into())
+}
+
+/// The dictionary from the value of `key` on.
+fn field<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    let (_, rest) = header.split_once(&format!("'{key}'"))?;
+    Some(rest.trim_start().strip_prefix(':')?.trim_start())
+}
+
+fn enclosed(text: &str, open: char, close: char) -> Option<&str> {
+    Some(text.strip_prefix(open)?.split_once(close)?.0)
+}
+
+/// The numbers of the tuple that `text` begins with. Python 2 wrote an `L` after each.
+fn sizes(text: &str) -> Option<Vec<usize>> {
+    let words = enclosed(text, '(', ')')?.split(',').map(str::trim);
+    let size = |word: &str| word.trim_end_matches('L').parse().ok();
+    words.filter(|word| !word.is_empty()).map(size).collect()
 }
 
 /// The byte order, the kind and the size of a type such as `<c16`.
 fn item_type(descr: &str) -> Result<(bool, u8, usize), String> {
-    let rest = descr.trim_start_matches(['<', '>', '|', '=']);
-    let (kind, size) = (
-        rest.bytes().next(),
-        rest.get(1..).and_then(|size| size.parse::<usize>().ok()),
-    );
+    const PICKLED: &str = "the array holds pickled objects; save a sparse matrix with \
+                           scipy.sparse.save_npz, not numpy.save";
+    const CONVERT: &str = "convert the array with astype(float) or astype(complex)";
     let is_big_endian =
         descr.starts_with('>') || (!descr.starts_with('<') && cfg!(target_endian = "big"));
-    match (kind, size) {
-        (Some(kind @ (b'i' | b'u')), Some(size @ (1 | 2 | 4 | 8)))
-        | (Some(kind @ b'b'), Some(size @ 1))
-        | (Some(kind @ b'f'), Some(size @ (4 | 8)))
-        | (Some(kind @ b'c'), Some(size @ (8 | 16)))
-        | (Some(kind @ b'S'), Some(size @ 1..100)) => Ok((is_big_endian, kind, size)),
-        (Some(b'U'), Some(size @ 1..100)) => Ok((is_big_endian, b'U', 4 * size)),
-        (Some(b'O'), _) => Err("the array holds pickled objects; save a sparse matrix with scipy.sparse.save_npz, not numpy.save".into()),
-        _ => Err(format!("the type {} is not supported; convert the array with astype(float) or astype(complex)", quoted(descr))),
-    }
+    let rest = descr.trim_start_matches(['<', '>', '|', '=']);
+    let kind = rest.bytes().next().unwrap_or(0);
+    let size: usize = rest.get(1..).unwrap_or("").parse().unwrap_or(0);
+    let name = quoted(descr);
+    let item_bytes = match (kind, size) {
+        (b'i' | b'u', 1 | 2 | 4 | 8) | (b'f', 4 | 8) | (b'c', 8 | 16) => size,
+        (b'b', 1) | (b'S', 1..100) => size,
+        (b'U', 1..100) => 4 * size,
+        (b'O', _) => return Err(PICKLED.into()),
+        _ => return Err(format!("the type {name} is not supported; {CONVERT}")),
+    };
+    Ok((is_big_endian, kind, item_bytes))
 }
 
-pub(super) fn write<T: Scalar>(
-    out: &mut dyn Write,
-    (rows, columns): (usize, usize),
-    values: &[T],
-) -> io::Result<()> {
-    let (order, kind) = (
-        if cfg!(target_endian = "big") {
-            '>'
-        } else {
-            '<'
-        },
-        if T::IS_COMPLEX { "c16" } else { "f8" },
-    );
-    let (by_columns, shape) = if columns == 1 {
-        ("False", format!("({rows},)"))
-    } else {
-        ("True", format!("({rows}, {columns})"))
+pub(super) fn write<T: Scalar>(out: &mut dyn Write, shape: Shape, values: &[T]) -> io::Result<()> {
+    let is_big_endian = cfg!(target_endian = "big");
+    let order = if is_big_endian { '>' } else { '<' };
+    let kind = if T::IS_COMPLEX { "c16" } else { "f8" };
+    let (by_columns, shape) = match shape {
+        (rows, 1) => ("False", format!("({rows},)")),
+        (rows, columns) => ("True", format!("({rows}, {columns})")),
     };
     let header =
         format!("{{'descr': '{order}{kind}', 'fortran_order': {by_columns}, 'shape': {shape}, }}");

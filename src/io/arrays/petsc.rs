@@ -1,21 +1,23 @@
 //! PETSc's binary format, as `MatLoad` and `VecLoad` document it: big-endian objects, one after another.
 //!
 //! The file does not say how wide its numbers are. The first class number shows it for the indices, and
-//! the scalars of an object are real or complex as the next object, or the end, then follows.
+//! the scalars of an object have the width with which it ends at the next object, or at the end of the file.
 
+use std::iter::repeat_n;
 use std::ops::RangeInclusive;
 
 use num_complex::Complex64;
 
-use super::{Role, bits, by_columns, precision};
-use crate::io::matrix_market::{Entries, Select};
-use crate::io::{MatrixMarket, malformed};
+use super::{Role, by_columns, precision};
+use crate::io::MatrixMarket;
+use crate::io::decode::bits;
+use crate::io::matrix_market::{Entries, Import, Shape};
 use crate::{Result, Scalar};
 
 const VECTOR: u64 = 1_211_214;
 const MATRIX: u64 = 1_211_216;
 const INDEX_SET: u64 = 1_211_218;
-/// Those of all objects, such as bags and meshes.
+/// The class numbers of all objects, such as bags and meshes.
 const CLASSES: RangeInclusive<u64> = 1_211_211..=1_211_226;
 
 const CONVERT: &str =
@@ -23,92 +25,94 @@ const CONVERT: &str =
 
 /// The width of the indices, if this is the start of such a file.
 pub(super) fn index_bytes(head: &[u8]) -> Option<usize> {
-    [4, 8].into_iter().find(|&width| {
-        head.get(..width)
-            .is_some_and(|class| [VECTOR, MATRIX, INDEX_SET].contains(&bits(class, true)))
-    })
+    let is_known = |class| [VECTOR, MATRIX, INDEX_SET].contains(&bits(class, true));
+    let fits = |&width: &usize| head.get(..width).is_some_and(is_known);
+    [4, 8].into_iter().find(fits)
+}
+
+fn integers(bytes: &[u8], width: usize) -> impl Iterator<Item = u64> + Clone {
+    bytes.chunks_exact(width).map(|bytes| bits(bytes, true))
 }
 
 struct Object<'a> {
     class: u64,
-    shape: (usize, usize),
+    shape: Shape,
     /// For a sparse matrix, the lengths of the rows and the columns of the entries.
     pattern: Option<[&'a [u8]; 2]>,
     values: &'a [u8],
     scalar_bytes: usize,
 }
 
-pub(super) fn read(bytes: &[u8], role: Role, file: (&str, Select)) -> Result<MatrixMarket> {
-    let fault = |cause: &str| malformed(file.0, None, cause);
-    let width = index_bytes(bytes).unwrap_or(4);
-    let (objects, rest) = objects(bytes, width).ok_or_else(|| {
-        fault("the PETSc file is cut short or damaged, or is not in double precision")
-    })?;
+/// `width` is that of the indices.
+pub(super) fn read(bytes: &[u8], width: usize, role: Role, file: Import) -> Result<MatrixMarket> {
+    let damaged = "the PETSc file is cut short or damaged, or is not in double precision";
+    let (objects, rest) = objects(bytes, width).ok_or_else(|| file.fault(damaged))?;
     let of_class = |class: u64| objects.iter().filter(move |object| object.class == class);
-    let wanted = if role != Role::Matrix && of_class(VECTOR).next().is_some() {
-        VECTOR
-    } else {
-        MATRIX
+    let has_vector = of_class(VECTOR).next().is_some();
+    let (wanted, plural) = match role != Role::Matrix && has_vector {
+        true => (VECTOR, "vectors"),
+        false => (MATRIX, "matrices"),
     };
-    let object = of_class(wanted)
-        .next()
-        .ok_or_else(|| fault("the PETSc file holds no matrix"))?;
-    let of_width = |scalar_bytes| {
-        (objects.iter())
-            .filter(move |object| object.scalar_bytes == scalar_bytes && object.class != INDEX_SET)
-            .map(|object| object.values)
+    let Some(object) = of_class(wanted).next() else {
+        return Err(file.fault("the PETSc file holds no matrix"));
     };
-    let is_complex = object.scalar_bytes == 16;
-    if !is_complex && !object.values.is_empty() && of_width(16).next().is_some() {
-        return Err(fault(
-            "the PETSc file holds complex values, but those to be read are real or cut short; write them to a file of their own",
-        ));
-    }
-    let other_precision = match is_complex {
-        true => precision::are_quadruple(of_width(16)).then_some("real, in quadruple"),
-        false => precision::are_single(of_width(8)).then_some("complex, in single"),
-    };
-    if let Some(kind) = other_precision {
-        return Err(fault(&format!(
-            "by their digits, the values of this PETSc file are {kind} precision; write it in double precision, or {CONVERT}"
-        )));
-    } else if role == Role::Matrix && object.is_upper_triangle(width) {
-        return Err(fault(&format!(
-            "this holds only an upper triangle, which is how PETSc writes a symmetric SBAIJ matrix; convert such a matrix to AIJ before it is written, or if it is truly triangular, {CONVERT}"
+    check_scalars(object, &objects).map_err(|cause| file.fault(cause))?;
+    if role == Role::Matrix && object.is_upper_triangle(width) {
+        return Err(file.fault(format!(
+            "this holds only an upper triangle, which is how PETSc writes a symmetric SBAIJ \
+             matrix; convert such a matrix to AIJ before it is written, or if it is truly \
+             triangular, {CONVERT}"
         )));
     }
-    let (count, name) = (
-        of_class(wanted).count(),
-        if wanted == VECTOR {
-            "vectors"
-        } else {
-            "matrices"
-        },
-    );
-    let mut warnings = Vec::from_iter(
-        (count > 1).then(|| format!("it holds {count} {name}, and only the first is read")),
-    );
-    if wanted == MATRIX && of_class(VECTOR).next().is_some() {
-        warnings.push("it holds a vector too, which is read only where this file is given for one, as with --rhs".into());
-    }
-    if rest > 0 {
-        warnings.push(format!(
-            "its last {rest} bytes begin with an object of another class, and are not read"
-        ));
-    }
-    if is_complex {
-        object.read::<Complex64>(width, file, warnings)
-    } else {
-        object.read::<f64>(width, file, warnings)
-    }
+    let count = of_class(wanted).count();
+    let several = format!("it holds {count} {plural}, and only the first is read");
+    let unread_vector = "it holds a vector too, which is read only where this file is given for \
+                         one, as with --rhs";
+    let unread_rest =
+        format!("its last {rest} bytes begin with an object of another class, and are not read");
+    let warnings = [
+        (count > 1).then_some(several),
+        (wanted == MATRIX && has_vector).then(|| unread_vector.into()),
+        (rest > 0).then_some(unread_rest),
+    ];
+    let contents = match object.scalar_bytes {
+        16 => object.read::<Complex64>(width, file)?,
+        _ => object.read::<f64>(width, file)?,
+    };
+    Ok(contents.with_warnings(warnings.into_iter().flatten()))
+}
+
+/// Fails unless `all` objects of the file bear out that `object` holds doubles.
+fn check_scalars(object: &Object, all: &[Object]) -> Result<(), String> {
+    let of_width = |bytes| {
+        let fits = move |other: &&Object| other.scalar_bytes == bytes && other.class != INDEX_SET;
+        all.iter().filter(fits).map(|other| other.values)
+    };
+    let kind = match object.scalar_bytes {
+        8 if !object.values.is_empty() && of_width(16).next().is_some() => {
+            let cause = "the PETSc file holds complex values, but those to be read are real or \
+                         cut short; write them to a file of their own";
+            return Err(cause.into());
+        }
+        8 if precision::are_single(of_width(8)) => "complex, in single",
+        16 if precision::are_quadruple(of_width(16)) => "real, in quadruple",
+        _ => return Ok(()),
+    };
+    Err(format!(
+        "by their digits, the values of this PETSc file are {kind} precision; write it in double \
+         precision, or {CONVERT}"
+    ))
 }
 
 /// The objects up to the first of an unknown class, and the number of bytes from there on.
 fn objects(mut bytes: &[u8], width: usize) -> Option<(Vec<Object<'_>>, usize)> {
-    let (mut objects, dense) = (Vec::new(), u64::MAX >> (64 - 8 * width));
+    let mut objects = Vec::new();
+    // A dense matrix gives -1 as its number of entries.
+    let dense = u64::MAX >> (64 - 8 * width);
     let length = |count: u64, size: usize| usize::try_from(count).ok()?.checked_mul(size);
     let begins_object = |bytes: &[u8]| {
-        (bytes.get(..width)).is_some_and(|class| CLASSES.contains(&bits(class, true)))
+        let class = integers(bytes, width).next();
+        class.is_some_and(|class| CLASSES.contains(&class))
     };
     while index_bytes(bytes) == Some(width) {
         let mut take = |count: u64| bytes.split_off(..length(count, width)?);
@@ -147,10 +151,9 @@ impl Object<'_> {
         let Some(pattern) = self.pattern.filter(|_| self.shape.0 == self.shape.1) else {
             return false;
         };
-        let [lengths, columns] =
-            pattern.map(|bytes| bytes.chunks_exact(width).map(|bytes| bits(bytes, true)));
+        let [lengths, columns] = pattern.map(|bytes| integers(bytes, width));
         let mut positions = (lengths.clone().zip(0u64..))
-            .flat_map(|(length, row)| std::iter::repeat_n(row, length as usize))
+            .flat_map(|(length, row)| repeat_n(row, length as usize))
             .zip(columns);
         let below = positions.clone().map(|(i, j)| i.saturating_sub(j)).max();
         let block = 1 + below.unwrap_or(0);
@@ -159,61 +162,27 @@ impl Object<'_> {
             && positions.any(|(i, j)| j / block > i / block)
     }
 
-    fn read<T: Scalar>(
-        &self,
-        width: usize,
-        file: (&str, Select),
-        warnings: Vec<String>,
-    ) -> Result<MatrixMarket> {
+    fn read<T: Scalar>(&self, width: usize, file: Import) -> Result<MatrixMarket> {
         let value = |bytes: &[u8]| {
             let part = |bytes: &[u8]| f64::from_bits(bits(bytes, true));
             T::from_complex(Complex64::new(part(&bytes[..8]), part(&bytes[8..])))
         };
         let values = Vec::from_iter(self.values.chunks_exact(size_of::<T>()).map(value));
-        let Some([lengths, columns]) = self.pattern else {
-            let entries = Entries {
-                values: by_columns(values, self.shape),
-                ..Entries::new()
-            };
-            return MatrixMarket::from_values(file, self.shape, entries, warnings);
+        let Some(pattern) = self.pattern else {
+            return file.dense(self.shape, by_columns(values, self.shape));
         };
-        let [lengths, columns] = [lengths, columns]
-            .map(|bytes| bytes.chunks_exact(width).map(|bytes| bits(bytes, true)));
-        if lengths.clone().try_fold(0, u64::checked_add) != Some(values.len() as u64) {
-            return Err(malformed(
-                file.0,
-                None,
-                format!(
-                    "the lengths of the rows do not add up to the {} entries",
-                    values.len()
-                ),
-            ));
-        } else if let Some(column) = columns
-            .clone()
-            .find(|&column| column >= self.shape.1 as u64)
-        {
-            return Err(malformed(
-                file.0,
-                None,
-                format!(
-                    "the column index {column} is out of range for {} columns",
-                    self.shape.1
-                ),
-            ));
+        let [lengths, columns] = pattern.map(|bytes| integers(bytes, width));
+        let (count, limit) = (values.len() as u64, self.shape.1 as u64);
+        if lengths.clone().try_fold(0, u64::checked_add) != Some(count) {
+            let cause = format!("the lengths of the rows do not add up to the {count} entries");
+            return Err(file.fault(cause));
+        } else if let Some(column) = columns.clone().find(|&column| column >= limit) {
+            let cause = format!("the column index {column} is out of range for {limit} columns");
+            return Err(file.fault(cause));
         }
-        let rows = lengths
-            .zip(0..)
-            .flat_map(|(length, row)| std::iter::repeat_n(row, length as usize))
-            .collect();
-        MatrixMarket::from_values(
-            file,
-            self.shape,
-            Entries {
-                rows,
-                columns: columns.map(|column| column as u32).collect(),
-                values,
-            },
-            warnings,
-        )
+        let repeat = |(length, row)| repeat_n(row, length as usize);
+        let rows = lengths.zip(0..).flat_map(repeat).collect();
+        let columns = columns.map(|column| column as u32).collect();
+        file.entries(self.shape, Entries::new(rows, columns, values))
     }
 }

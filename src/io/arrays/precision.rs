@@ -3,9 +3,9 @@
 
 use std::collections::BTreeSet;
 
-/// The values of each object that are looked at.
+/// So many values of each object are looked at.
 const SAMPLE: usize = 1 << 12;
-/// Doubles are far more common, so it takes odds of 2¹⁰ to give them up.
+/// The binary logarithm of the odds from which a file is refused. It is high, since most files hold doubles.
 const CONVINCING: f64 = 10.0;
 
 /// The distinct values among the first of each object, but for zero.
@@ -32,6 +32,7 @@ pub(super) fn are_single<'a>(objects: impl Iterator<Item = &'a [u8]>) -> bool {
 /// The binary logarithm of the odds that these bits are a complex single.
 fn odds_of_single(double: f64) -> f64 {
     let [re, im] = [32, 0].map(|shift| f32::from_bits((double.to_bits() >> shift) as u32));
+    // A number that a person typed has few decimal digits.
     let is_typed = |part: f32| format!("{part:.3e}").parse() == Ok(part);
     // A double that ends in 32 zero bits is a whole number or a simple fraction, and so of moderate size.
     if im.to_bits() == 0 {
@@ -47,7 +48,7 @@ fn odds_of_single(double: f64) -> f64 {
     match f64::from((re / im).abs().log2().abs()) {
         _ if re == 0.0 => CONVINCING,
         ..32.0 if is_typed(re) && is_typed(im) => CONVINCING,
-        // A single that was widened to a double ends so, once in four.
+        // One in four singles that were widened to doubles ends in the bits of ±2.
         _ if im.abs() == 2.0 => 0.0,
         gap @ ..32.0 => {
             // Any single above 100 has the bits of a double above 10¹⁴, which is rarer.
@@ -64,9 +65,10 @@ pub(super) fn are_quadruple<'a>(objects: impl Iterator<Item = &'a [u8]>) -> bool
         [64, 0].map(|shift| f64::from_bits((u128::from_be_bytes(bytes) >> shift) as u64).abs())
     };
     let values = Vec::from_iter(sample(objects).into_iter().map(parts));
-    // The wider exponent presses 10^±30 into this range, and turns 1 into 1.9375.
-    let is_pressed = |&[re, _]: &[f64; 2]| re == 0.0 || (0.01..200.0).contains(&re);
-    values.iter().all(is_pressed)
+    // A quadruple has a wider exponent. Read as a double, any size within 10^±30 falls in this range,
+    // and 1 becomes 1.9375.
+    let is_in_range = |&[re, _]: &[f64; 2]| re == 0.0 || (0.01..200.0).contains(&re);
+    values.iter().all(is_in_range)
         && !values.contains(&[1.0, 0.0])
         && (values.contains(&[1.9375, 0.0]) || values.iter().any(|[_, im]| *im > 1e100))
 }

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 pub(super) const UNDEFINED: Complex64 = Complex64::new(f64::NAN, 0.0);
-/// Up to here repeated squaring beats the logarithm for accuracy.
+/// Up to this exponent, repeated squaring is more accurate than the logarithm.
 const MAX_SQUARING_EXPONENT: f64 = 1024.0;
 
 /// Whether `z` counts as true; `None` for NaN.
@@ -43,7 +43,7 @@ pub(super) fn on_reals<R: Into<f64>>(
     Complex64::from(operation(a.re, b.re).into())
 }
 
-/// `real` where it applies and is defined, and `complex` elsewhere.
+/// The function `real` for a real `z` in its domain, and its extension `complex` for any other.
 #[inline]
 pub(super) fn extend(
     z: Complex64,
@@ -100,22 +100,16 @@ pub(super) fn power(base: Complex64, exponent: Complex64) -> Complex64 {
             return base.re.powf(n).into();
         }
         if n.fract() == 0.0 && n.abs() <= MAX_SQUARING_EXPONENT {
-            let factor = if n < 0.0 {
-                divide(Complex64::ONE, base)
-            } else {
-                base
-            };
+            let inverse = divide(Complex64::ONE, base);
+            let factor = if n < 0.0 { inverse } else { base };
             return factor.powu(n.abs() as u32);
         }
     }
-    if base == Complex64::ZERO {
-        return if exponent.re > 0.0 {
-            Complex64::ZERO
-        } else {
-            UNDEFINED
-        };
+    match base {
+        Complex64::ZERO if exponent.re > 0.0 => Complex64::ZERO,
+        Complex64::ZERO => UNDEFINED,
+        _ => (exponent * unsigned_zeros(base).ln()).exp(),
     }
-    (exponent * unsigned_zeros(base).ln()).exp()
 }
 
 pub(super) fn sqrt(z: Complex64) -> Complex64 {
@@ -155,17 +149,14 @@ fn rotated(z: Complex64, function: impl Fn(Complex64) -> Complex64) -> Complex64
 
 fn signed_sqrt(z: Complex64) -> Complex64 {
     let larger = (0.5 * z.re.abs() + 0.5 * z.norm()).sqrt();
-    let smaller = if z.im == 0.0 {
-        0.0
-    } else {
-        0.5 * z.im.abs() / larger
+    let smaller = match z.im {
+        0.0 => 0.0,
+        im => 0.5 * im.abs() / larger,
     };
-    let (re, im) = if z.re < 0.0 {
-        (smaller, larger)
-    } else {
-        (larger, smaller)
-    };
-    Complex64::new(re, im.copysign(z.im))
+    match z.re < 0.0 {
+        true => Complex64::new(smaller, larger.copysign(z.im)),
+        false => Complex64::new(larger, smaller.copysign(z.im)),
+    }
 }
 
 /// √(1 - z) and √(1 + z).
@@ -175,18 +166,14 @@ fn roots_about_one(z: Complex64) -> (Complex64, Complex64) {
 
 pub(super) fn asin(z: Complex64) -> Complex64 {
     let (minus, plus) = roots_about_one(z);
-    Complex64::new(
-        z.re.atan2((minus * plus).re),
-        (minus.conj() * plus).im.asinh(),
-    )
+    let re = z.re.atan2((minus * plus).re);
+    Complex64::new(re, (minus.conj() * plus).im.asinh())
 }
 
 pub(super) fn acos(z: Complex64) -> Complex64 {
     let (minus, plus) = roots_about_one(z);
-    Complex64::new(
-        2.0 * minus.re.atan2(plus.re),
-        (plus.conj() * minus).im.asinh(),
-    )
+    let re = 2.0 * minus.re.atan2(plus.re);
+    Complex64::new(re, (plus.conj() * minus).im.asinh())
 }
 
 pub(super) fn acosh(z: Complex64) -> Complex64 {
@@ -203,10 +190,8 @@ pub(super) fn atanh(z: Complex64) -> Complex64 {
 
 pub(super) fn tanh(z: Complex64) -> Complex64 {
     let (hyperbolic, circular) = (z.re.tanh(), z.im.tan());
-    divide(
-        Complex64::new(hyperbolic, circular),
-        Complex64::new(1.0, hyperbolic * circular),
-    )
+    let denominator = Complex64::new(1.0, hyperbolic * circular);
+    divide(Complex64::new(hyperbolic, circular), denominator)
 }
 
 pub(super) fn tan(z: Complex64) -> Complex64 {

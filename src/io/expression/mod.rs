@@ -108,10 +108,7 @@ impl fmt::Display for Expression {
 
 impl fmt::Debug for Expression {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_tuple("Expression")
-            .field(&self.text)
-            .finish()
+        write!(formatter, "Expression({:?})", self.text)
     }
 }
 

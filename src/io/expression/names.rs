@@ -88,11 +88,8 @@ const REAL_FUNCTIONS: [(&str, Function); 7] = [
 ];
 
 pub(super) fn value(variables: Variables, name: &str) -> Option<Node> {
-    let found = variables
-        .iter()
-        .chain(&CONSTANTS)
-        .find(|value| value.0 == name)?;
-    Some(found.1.clone())
+    let mut values = variables.iter().chain(&CONSTANTS);
+    Some(values.find(|value| value.0 == name)?.1.clone())
 }
 
 pub(super) fn function(name: &str) -> Option<(Function, Domain)> {

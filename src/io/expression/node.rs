@@ -29,7 +29,7 @@ pub(super) enum Node {
     Cases(Vec<(Node, Node)>, Box<Node>),
 }
 
-/// The constructors work out at once whatever is constant, in the order that `eval` would.
+/// The constructors evaluate constant parts at once, in the same order as `eval`, so they round alike.
 impl Node {
     pub(super) fn call(function: Unary, argument: Self) -> Self {
         match argument.constant() {

@@ -1,8 +1,8 @@
 //! From tokens to a tree, by recursive descent: one method for each level of precedence.
 
-use std::cmp::Ordering;
+use std::cmp::Ordering::{self, Equal, Greater, Less};
 
-use super::arithmetic::{self, on_reals};
+use super::arithmetic::{self, equal, not, on_reals};
 use super::lexer::{self, Kind, Token};
 use super::names::{self, Domain, Function, Variables};
 use super::node::{Binary, Node};
@@ -10,18 +10,14 @@ use super::{Expression, Fault, quoted};
 
 const MAX_DEPTH: usize = 100;
 
-/// Each with the direction it orders in; only like directions form a chain.
+/// Each comparison has a direction, since only those of one direction may form a chain.
 const COMPARISONS: [(&str, Ordering, Binary); 6] = [
-    ("<", Ordering::Less, |a, b| on_reals(a, b, |a, b| a < b)),
-    ("<=", Ordering::Less, |a, b| on_reals(a, b, |a, b| a <= b)),
-    (">", Ordering::Greater, |a, b| on_reals(a, b, |a, b| a > b)),
-    (">=", Ordering::Greater, |a, b| {
-        on_reals(a, b, |a, b| a >= b)
-    }),
-    ("==", Ordering::Equal, arithmetic::equal),
-    ("!=", Ordering::Equal, |a, b| {
-        arithmetic::not(arithmetic::equal(a, b))
-    }),
+    ("<", Less, |a, b| on_reals(a, b, |a, b| a < b)),
+    ("<=", Less, |a, b| on_reals(a, b, |a, b| a <= b)),
+    (">", Greater, |a, b| on_reals(a, b, |a, b| a > b)),
+    (">=", Greater, |a, b| on_reals(a, b, |a, b| a >= b)),
+    ("==", Equal, equal),
+    ("!=", Equal, |a, b| not(equal(a, b))),
 ];
 
 type Parsed<T = Node> = Result<T, Fault>;
@@ -53,7 +49,7 @@ struct Parser<'a> {
     next: usize,
     depth: usize,
     variables: Variables,
-    /// What the present expression has said of groups.
+    /// If the present expression uses `group`, the numbers that it compares that with.
     groups: Option<Vec<i32>>,
 }
 
@@ -103,7 +99,7 @@ impl<'a> Parser<'a> {
         Fault::at(token.offset, format!("expected {wanted}, found {found}"))
     }
 
-    /// Every recursion passes through here.
+    /// Every recursion passes through here, so that its depth is bounded.
     fn nested(&mut self, parse: fn(&mut Self) -> Parsed) -> Parsed {
         if self.depth == MAX_DEPTH {
             let cause = format!("nested more than {MAX_DEPTH} levels deep");
@@ -209,7 +205,7 @@ impl<'a> Parser<'a> {
         if self.accept("-") {
             Ok(Node::call(|z| -z, self.nested(Self::signed)?))
         } else if self.accept("!") {
-            Ok(Node::call(arithmetic::not, self.nested(Self::signed)?))
+            Ok(Node::call(not, self.nested(Self::signed)?))
         } else if self.accept("+") {
             self.nested(Self::signed)
         } else {
@@ -300,15 +296,12 @@ fn apply(name: Token<'_>, function: Function, mut arguments: Vec<Node>) -> Parse
 }
 
 fn unknown(name: Token<'_>, is_called: bool, variables: Variables) -> Fault {
-    let (what, known) = if is_called {
-        ("function", names::list_functions())
-    } else {
-        ("name", names::list_values(variables))
+    let (what, known) = match is_called {
+        true => ("function", names::list_functions()),
+        false => ("name", names::list_values(variables)),
     };
-    let cause = format!(
-        "unknown {what} {}; the {what}s are {known}",
-        quoted(name.text)
-    );
+    let found = quoted(name.text);
+    let cause = format!("unknown {what} {found}; the {what}s are {known}");
     Fault::at(name.offset, cause)
 }
 

@@ -1,9 +1,9 @@
 //! From a file's contents to a mesh, with a warning for everything that is left out.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::model::{GROUPS_ONLY, shortfalls};
-use super::sections::{Contents, Element, Node};
+use super::contents::{Contents, Element, Node};
+use super::model::GROUPS_ONLY;
 use super::source::Source;
 use crate::Result;
 use crate::fem::{Mesh, MeshBuilder};
@@ -13,13 +13,26 @@ const PLANE_TOLERANCE: f64 = 1e-9;
 
 pub fn to_mesh(source: &Source, contents: Contents) -> Result<(Mesh, Vec<String>)> {
     let dimension = cell_dimension(source, &contents)?;
-    let mut warnings = shortfalls(&contents, dimension);
+    let mut used = BTreeSet::new();
+    for (dimension, elements) in contents.simplices.iter().enumerate() {
+        let runs = elements.chunk_by(|a, b| a.group == b.group);
+        used.extend(runs.map(|run| (dimension, run[0].group)));
+    }
+    let mut warnings = contents.model.shortfalls(dimension, &used);
     let cells = distinct_cells(&contents.simplices[dimension], &mut warnings);
 
-    let tags = NodeTags::new(source, &contents.nodes)?;
+    let places = places_of_tags(source, &contents.nodes)?;
+    let corners_of = |element: &Element, count: usize| -> Result<Vec<usize>> {
+        let undefined = |tag| {
+            let message = format!("an element has node {tag}, which the file does not define");
+            source.malformed_at(element.offset, message)
+        };
+        let place = |&tag| places.get(&tag).copied().ok_or_else(|| undefined(tag));
+        element.corners[..count].iter().map(place).collect()
+    };
     let mut corners = Vec::with_capacity(cells.len() * (dimension + 1));
     for cell in &cells {
-        corners.extend(tags.places(cell, dimension + 1)?);
+        corners.extend(corners_of(cell, dimension + 1)?);
     }
     let mut is_used = vec![false; contents.nodes.len()];
     for &place in &corners {
@@ -37,26 +50,16 @@ pub fn to_mesh(source: &Source, contents: Contents) -> Result<(Mesh, Vec<String>
     }
     let renumber = |places: Vec<usize>| Vec::from_iter(places.into_iter().map(|i| numbers[i]));
 
-    let side = |nodes: &[u64]| {
-        renumber(
-            nodes
-                .iter()
-                .filter_map(|tag| tags.places.get(tag).copied())
-                .collect(),
-        )
-    };
+    let number = |tag: &u64| places.get(tag).map(|&place| numbers[place]);
+    let side = |nodes: &[u64]| nodes.iter().filter_map(number).collect();
+    let links = contents.links.sides(dimension - 1);
     let mut builder = MeshBuilder::new(dimension, positions, renumber(corners))
         .cell_groups(cells.iter().map(|cell| cell.group))
-        .periodic_links(
-            contents
-                .links
-                .sides(dimension - 1)
-                .map(|sides| sides.into_iter().map(side).collect()),
-        );
+        .periodic_links(links.map(|sides| sides.into_iter().map(side).collect()));
     for facet in &contents.simplices[dimension - 1] {
-        builder = builder.facet_group(facet.group, [renumber(tags.places(facet, dimension)?)]);
+        builder = builder.facet_group(facet.group, [renumber(corners_of(facet, dimension)?)]);
     }
-    for (&(of_dimension, group), name) in &contents.names {
+    for (&(of_dimension, group), name) in &contents.model.names {
         if of_dimension == dimension {
             builder = builder.name_cell_group(group, name);
         } else if of_dimension == dimension - 1 {
@@ -78,21 +81,22 @@ pub fn to_mesh(source: &Source, contents: Contents) -> Result<(Mesh, Vec<String>
 
 fn cell_dimension(source: &Source, contents: &Contents) -> Result<usize> {
     if !contents.other_shapes.is_empty() {
-        let shapes: Vec<_> = (contents.other_shapes.iter())
-            .map(|(name, count)| format!("{name} ({count})"))
-            .collect();
+        let describe = |(name, count)| format!("{name} ({count})");
+        let shapes = Vec::from_iter(contents.other_shapes.iter().map(describe));
         return Err(source.unsupported(format_args!(
             "the mesh has {}; only triangles and tetrahedra are supported",
             shapes.join(" and ")
         )));
     }
     match contents.simplices.iter().rposition(|list| !list.is_empty()) {
-        Some(dimension @ 2..) => {
-            let missing = contents.model.missing_volume(dimension);
-            let missing = missing.or_else(|| contents.model.missing_partitions(dimension));
-            missing.map_or(Ok(dimension), |cause| Err(source.unsupported(cause)))
-        }
-        Some(_) => Err(source.unsupported(format_args!("the mesh has only lines or points, and no triangles or tetrahedra; {GROUPS_ONLY}, so give the domain one too"))),
+        Some(dimension @ 2..) => match contents.model.missing_part(dimension) {
+            Some(cause) => Err(source.unsupported(cause)),
+            None => Ok(dimension),
+        },
+        Some(_) => Err(source.unsupported(format_args!(
+            "the mesh has only lines or points, and no triangles or tetrahedra; {GROUPS_ONLY}, so \
+             give the domain one too"
+        ))),
         None => Err(source.malformed("the file has no elements")),
     }
 }
@@ -130,32 +134,15 @@ fn distinct_cells<'a>(listed: &'a [Element], warnings: &mut Vec<String>) -> Vec<
 }
 
 /// The place of each node tag in the file's list of nodes.
-struct NodeTags<'a> {
-    source: &'a Source<'a>,
-    places: HashMap<u64, usize>,
-}
-
-impl<'a> NodeTags<'a> {
-    fn new(source: &'a Source, nodes: &[Node]) -> Result<Self> {
-        let mut places = HashMap::with_capacity(nodes.len());
-        for (place, node) in nodes.iter().enumerate() {
-            if places.insert(node.tag, place).is_some() {
-                let message = format!("node {} is defined twice", node.tag);
-                return Err(source.malformed_at(node.offset, message));
-            }
+fn places_of_tags(source: &Source, nodes: &[Node]) -> Result<HashMap<u64, usize>> {
+    let mut places = HashMap::with_capacity(nodes.len());
+    for (place, node) in nodes.iter().enumerate() {
+        if places.insert(node.tag, place).is_some() {
+            let message = format!("node {} is defined twice", node.tag);
+            return Err(source.malformed_at(node.offset, message));
         }
-        Ok(Self { source, places })
     }
-
-    fn places(&self, element: &Element, corners: usize) -> Result<Vec<usize>> {
-        let place = |tag| {
-            self.places.get(tag).copied().ok_or_else(|| {
-                let message = format!("an element has node {tag}, which the file does not define");
-                self.source.malformed_at(element.offset, message)
-            })
-        };
-        element.corners[..corners].iter().map(place).collect()
-    }
+    Ok(places)
 }
 
 /// Moves a plane mesh to z = 0.
@@ -167,18 +154,18 @@ fn flatten(source: &Source, positions: &mut [[f64; 3]], warnings: &mut Vec<Strin
     };
     let tolerance = PLANE_TOLERANCE * extent(0).max(extent(1)).max(extent(2));
     let Some(normal) = (0..3).rev().find(|&axis| extent(axis) <= tolerance) else {
-        return Err(source.unsupported(format_args!("the triangles form a surface in space, which is not supported; mesh its volume, which needs a physical group too ({GROUPS_ONLY}), or put a 2D mesh in a plane of constant x, y or z")));
+        return Err(source.unsupported(format_args!(
+            "the triangles form a surface in space, which is not supported; mesh its volume, \
+             which needs a physical group too ({GROUPS_ONLY}), or put a 2D mesh in a plane of \
+             constant x, y or z"
+        )));
     };
-    let (kept, name) = ([[1, 2], [0, 2], [0, 1]][normal], |axis: usize| {
-        ["x", "y", "z"][axis]
-    });
+    let kept = [[1, 2], [0, 2], [0, 1]][normal];
     if normal < 2 {
+        let [fixed, x, y] = [normal, kept[0], kept[1]].map(|axis| ["x", "y", "z"][axis]);
+        let plane = format!("the plane {fixed} = {:?}", first[normal]);
         warnings.push(format!(
-            "the mesh lies in the plane {} = {:?}, so its {} and {} are x and y here",
-            name(normal),
-            first[normal],
-            name(kept[0]),
-            name(kept[1])
+            "the mesh lies in {plane}, so its {x} and {y} are x and y here"
         ));
     } else if first[2].abs() > tolerance {
         warnings.push(format!("moved the mesh from z = {:?} to z = 0", first[2]));
@@ -189,20 +176,16 @@ fn flatten(source: &Source, positions: &mut [[f64; 3]], warnings: &mut Vec<Strin
     Ok(())
 }
 
-fn omissions(
-    contents: &Contents,
-    dimension: usize,
-    is_used: &[bool],
-    strays: usize,
-) -> Vec<String> {
+/// A warning for each part of the file that is not in the mesh.
+fn omissions(contents: &Contents, dimension: usize, used: &[bool], strays: usize) -> Vec<String> {
     let mut warnings = Vec::new();
     if !contents.higher_order_nodes.is_empty() {
-        warnings.push(
-            "the elements are of second order or higher; only their corner nodes are used".into(),
-        );
+        let warning =
+            "the elements are of second order or higher; only their corner nodes are used";
+        warnings.push(warning.into());
     }
     let higher_order: HashSet<_> = contents.higher_order_nodes.iter().collect();
-    let unused = (contents.nodes.iter().zip(is_used))
+    let unused = (contents.nodes.iter().zip(used))
         .filter(|&(node, used)| !used && !higher_order.contains(&node.tag))
         .count();
     if unused > 0 {
@@ -221,9 +204,9 @@ fn omissions(
         }
     }
     if contents.links.are_present {
-        warnings.push(
-            "periodic links are not applied, so each linked side needs a boundary condition".into(),
-        );
+        let warning =
+            "periodic links are not applied, so each linked side needs a boundary condition";
+        warnings.push(warning.into());
     }
     warnings
 }

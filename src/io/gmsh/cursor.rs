@@ -4,12 +4,12 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use super::source::Source;
+use crate::io::decode::bits;
 use crate::{Error, Result};
 
 /// How a binary file stores its numbers. An `int` always has 4 bytes.
 #[derive(Clone, Copy)]
 pub struct Binary {
-    pub big_endian: bool,
     /// The width of a count or of a node or element tag.
     pub size_bytes: usize,
     pub real_bytes: usize,
@@ -20,6 +20,7 @@ pub struct Binary {
 pub struct Cursor<'a> {
     pub source: &'a Source<'a>,
     pub binary: Option<Binary>,
+    pub is_big_endian: bool,
     position: usize,
     /// Where the item read last begins.
     item_start: usize,
@@ -32,6 +33,7 @@ impl<'a> Cursor<'a> {
         Self {
             source,
             binary: None,
+            is_big_endian: false,
             position: 0,
             item_start: 0,
             in_record: false,
@@ -78,10 +80,7 @@ impl<'a> Cursor<'a> {
         let items = read(self)?;
         self.in_record = false;
         // The items may have ended with the line end.
-        if self.source.bytes[..self.position]
-            .last()
-            .is_some_and(|&byte| is_line_end(byte))
-        {
+        if let [.., b'\n' | b'\r'] = self.source.bytes[..self.position] {
             return Ok(items);
         }
         match self.rest_of_line() {
@@ -100,7 +99,7 @@ impl<'a> Cursor<'a> {
 
     pub fn int(&mut self, what: &str) -> Result<i32> {
         match self.binary {
-            Some(binary) => Ok(self.bits(4, binary, what)? as i32),
+            Some(_) => Ok(self.bits(4, what)? as i32),
             None => self.parse(what),
         }
     }
@@ -113,17 +112,15 @@ impl<'a> Cursor<'a> {
 
     pub fn size(&mut self, what: &str) -> Result<u64> {
         match self.binary {
-            Some(binary) => self.bits(binary.size_bytes, binary, what),
+            Some(binary) => self.bits(binary.size_bytes, what),
             None => self.parse(what),
         }
     }
 
     pub fn real(&mut self, what: &str) -> Result<f64> {
-        match self.binary {
-            Some(binary) if binary.real_bytes == 4 => {
-                Ok(f32::from_bits(self.bits(4, binary, what)? as u32).into())
-            }
-            Some(binary) => Ok(f64::from_bits(self.bits(8, binary, what)?)),
+        match self.binary.map(|binary| binary.real_bytes) {
+            Some(4) => Ok(f32::from_bits(self.bits(4, what)? as u32).into()),
+            Some(_) => Ok(f64::from_bits(self.bits(8, what)?)),
             None => self.parse(what),
         }
     }
@@ -140,9 +137,7 @@ impl<'a> Cursor<'a> {
     pub fn dimension(&mut self) -> Result<usize> {
         match self.int("a dimension")? {
             dimension @ 0..=3 => Ok(dimension as usize),
-            other => Err(self.error(format_args!(
-                "expected a dimension of 0 to 3, found {other}"
-            ))),
+            other => Err(self.error(format!("expected a dimension of 0 to 3, found {other}"))),
         }
     }
 
@@ -182,26 +177,18 @@ impl<'a> Cursor<'a> {
     fn parse<T: FromStr>(&mut self, what: &str) -> Result<T> {
         let word = self.word(what)?;
         // Fortran writes exponents with a D.
-        let parse = |text: &str| {
-            text.parse()
-                .or_else(|_| text.replace(['D', 'd'], "e").parse())
-                .ok()
-        };
+        let fortran = |text: &str| text.replace(['D', 'd'], "e").parse().ok();
+        let parse = |text: &str| text.parse().ok().or_else(|| fortran(text));
         (str::from_utf8(word).ok().and_then(parse)).ok_or_else(|| self.unexpected(what, word))
     }
 
-    fn bits(&mut self, width: usize, binary: Binary, what: &str) -> Result<u64> {
+    fn bits(&mut self, width: usize, what: &str) -> Result<u64> {
         self.item_start = self.position;
         let Some(bytes) = self.rest().get(..width) else {
             return Err(self.error(format_args!("expected {what}, found the end of the file")));
         };
         self.position += width;
-        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        Ok(if binary.big_endian {
-            bytes.iter().fold(0, append)
-        } else {
-            bytes.iter().rev().fold(0, append)
-        })
+        Ok(bits(bytes, self.is_big_endian))
     }
 
     fn take_while(&mut self, accept: impl Fn(u8) -> bool) -> &'a [u8] {

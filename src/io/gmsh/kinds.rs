@@ -48,15 +48,15 @@ pub struct Kind {
 impl Kind {
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
         let number = cursor.int("an element type")?;
-        let in_family = |(name, simplex_dimension, types): Family| {
-            let &(_, node_count) = types.iter().find(|entry| entry.0 == number)?;
-            Some(Self {
-                name,
-                simplex_dimension,
-                node_count,
-            })
-        };
-        (FAMILIES.into_iter().find_map(in_family))
-            .ok_or_else(|| cursor.error(format_args!("element type {number} is not supported")))
+        for (name, simplex_dimension, types) in FAMILIES {
+            if let Some(&(_, node_count)) = types.iter().find(|entry| entry.0 == number) {
+                return Ok(Self {
+                    name,
+                    simplex_dimension,
+                    node_count,
+                });
+            }
+        }
+        Err(cursor.error(format_args!("element type {number} is not supported")))
     }
 }

@@ -1,5 +1,6 @@
 //! Gmsh's MSH files, versions 2.2 and 4.1.
 
+mod contents;
 mod convert;
 mod cursor;
 mod kinds;
@@ -13,11 +14,12 @@ mod version4;
 use std::path::Path;
 
 use self::source::Source;
+use super::io_error;
+use crate::Result;
 use crate::fem::Mesh;
 use crate::kernel::memory;
-use crate::{Error, Result};
 
-/// The memory that making a mesh takes, over the size of its file.
+/// Making a mesh takes about so much memory for each byte of its file.
 const BYTES_PER_BYTE: usize = 10;
 
 /// The mesh in a Gmsh file, and what was left out or simplified in reading it.
@@ -53,27 +55,22 @@ impl Gmsh {
     /// Reads the file at `path`.
     ///
     /// # Errors
-    /// [`Error::Io`] if it cannot be read, and those of [`parse`](Self::parse).
+    /// [`Error::Io`](crate::Error::Io) if it cannot be read, and those of [`parse`](Self::parse).
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let bytes = source::load(path).map_err(|source| Error::Io {
-            path: path.to_owned(),
-            source,
-        })?;
+        let bytes = source::load(path).map_err(|source| io_error(path, source))?;
         Self::parse(bytes, &path.display().to_string())
     }
 
     /// Reads the bytes of a file from memory. Errors and warnings call it `origin`.
     ///
     /// # Errors
-    /// - [`Error::Parse`] for a malformed file or mesh, with the line or, in binary, the byte.
-    /// - [`Error::Unsupported`] for other versions of the format, for elements that are not
+    /// - [`Error::Parse`](crate::Error::Parse) for a malformed file or mesh, with the line or, in binary, the byte.
+    /// - [`Error::Unsupported`](crate::Error::Unsupported) for other versions of the format, for elements that are not
     ///   simplices, and for surfaces in space.
     pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
-        memory::check(
-            &format!("{origin}: reading it"),
-            BYTES_PER_BYTE * bytes.as_ref().len(),
-        )?;
+        let needed = BYTES_PER_BYTE * bytes.as_ref().len();
+        memory::check(&format!("{origin}: reading it"), needed)?;
         let source = Source::new(bytes.as_ref(), origin)?;
         let contents = sections::read(&source)?;
         let (mesh, warnings) = convert::to_mesh(&source, contents)?;
@@ -83,8 +80,7 @@ impl Gmsh {
     }
 
     /// What of the file is not in the mesh, such as second-order nodes or periodic links, and what of the
-    /// model is not in the file. Each
-    /// message names the file.
+    /// model is not in the file. Each message names the file.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

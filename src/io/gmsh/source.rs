@@ -8,6 +8,7 @@ use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytes;
 
+use crate::io::malformed;
 use crate::{Error, Result};
 
 /// The bytes of a file or a pipe. One that does not begin like a mesh is not read to its end, which
@@ -48,7 +49,7 @@ impl<'a> Source<'a> {
 
     /// A fault in the file as a whole.
     pub fn malformed(&self, message: impl Display) -> Error {
-        self.parse_error(None, message)
+        malformed(self.origin, None, message.to_string())
     }
 
     /// A fault at the byte `offset`.
@@ -60,18 +61,11 @@ impl<'a> Source<'a> {
             b'\r' => self.bytes.get(i + 1) != Some(&b'\n'),
             byte => byte == b'\n',
         };
-        self.parse_error(Some(1 + (0..offset).filter(ends_line).count()), message)
+        let line = 1 + (0..offset).filter(ends_line).count();
+        malformed(self.origin, Some(line), message.to_string())
     }
 
     pub fn unsupported(&self, message: impl Display) -> Error {
         Error::Unsupported(format!("{}: {message}", self.origin))
-    }
-
-    fn parse_error(&self, line: Option<usize>, message: impl Display) -> Error {
-        Error::Parse {
-            origin: self.origin.to_owned(),
-            line,
-            message: message.to_string(),
-        }
     }
 }

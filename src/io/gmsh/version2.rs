@@ -1,8 +1,8 @@
 //! The nodes and elements of MSH 2.2.
 
+use super::contents::{Contents, Node, read_group};
 use super::cursor::Cursor;
 use super::kinds::Kind;
-use super::sections::{Contents, Node, read_group};
 use crate::Result;
 
 pub fn read_nodes(cursor: &mut Cursor, contents: &mut Contents, parametric: bool) -> Result<()> {
@@ -32,7 +32,7 @@ pub fn read_elements(cursor: &mut Cursor, contents: &mut Contents) -> Result<()>
                 cursor.size("an element tag")?;
                 let kind = Kind::read(cursor)?;
                 let tag_count = cursor.natural("the number of tags")?;
-                read_tags_and_nodes(cursor, contents, kind, tag_count)
+                read_element(cursor, contents, kind, tag_count)
             })
         });
     }
@@ -45,30 +45,24 @@ pub fn read_elements(cursor: &mut Cursor, contents: &mut Contents) -> Result<()>
         let tag_count = cursor.natural("the number of tags")?;
         for _ in 0..run {
             cursor.size("an element tag")?;
-            read_tags_and_nodes(cursor, contents, kind, tag_count)?;
+            read_element(cursor, contents, kind, tag_count)?;
         }
     }
     Ok(())
 }
 
-/// The first tag is the physical group. The others give the entity and the partitions.
-fn read_tags_and_nodes(
-    cursor: &mut Cursor,
-    contents: &mut Contents,
-    kind: Kind,
-    tag_count: u64,
-) -> Result<()> {
-    let group = if tag_count > 0 {
-        read_group(cursor)?
-    } else {
-        0
+/// Reads so many `tags`, and the nodes. The first tag is the physical group, and the others
+/// give the entity and the partitions.
+fn read_element(cursor: &mut Cursor, contents: &mut Contents, kind: Kind, tags: u64) -> Result<()> {
+    let group = match tags {
+        0 => 0,
+        _ => read_group(cursor)?,
     };
-    for place in 1..tag_count {
+    for place in 1..tags {
+        let tag = cursor.int("a tag")?;
         // After the entity comes the number of partitions, and then the element's own.
-        if let (3, partition @ 1.., Some(dimension)) =
-            (place, cursor.int("a tag")?, kind.simplex_dimension)
-        {
-            contents.model.partitions[dimension].insert(partition);
+        if let (3, 1.., Some(dimension)) = (place, tag, kind.simplex_dimension) {
+            contents.model.partitions[dimension].insert(tag);
         }
     }
     contents.read_element(cursor, kind, &[group])

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::contents::{Contents, Node, read_group};
 use super::cursor::Cursor;
 use super::kinds::Kind;
 use super::model::Model;
-use super::sections::{Contents, Node, read_group};
 use crate::Result;
 
 /// Each element is recorded once for each group, so this bounds the memory for a byte of file.
@@ -22,16 +22,12 @@ pub struct Entities {
 }
 
 impl Entities {
-    pub fn read(
-        &mut self,
-        cursor: &mut Cursor,
-        model: &mut Model,
-        partitioned: bool,
-    ) -> Result<()> {
+    /// `split` says that these are the entities of a partitioned mesh.
+    pub fn read(&mut self, cursor: &mut Cursor, model: &mut Model, split: bool) -> Result<()> {
         if self.have_been_used {
             return Err(cursor.error("the entities must come before the elements"));
         }
-        if partitioned {
+        if split {
             model.partition_count = Some(cursor.size("the number of partitions")?);
             let ghosts = cursor.size("the number of ghost entities")?;
             cursor.skip_ints(ghosts.saturating_mul(2), "a ghost entity or its partition")?;
@@ -39,42 +35,34 @@ impl Entities {
         let counts = read_four(cursor, "a number of entities")?;
         for (dimension, count) in counts.into_iter().enumerate() {
             for _ in 0..count {
-                let tag =
-                    cursor.record(|cursor| self.read_entity(cursor, dimension, partitioned))?;
-                model.entities[dimension].extend((!partitioned).then_some((tag, false)));
+                let tag = cursor.record(|cursor| self.read_entity(cursor, dimension, split))?;
+                model.entities[dimension].extend((!split).then_some((tag, false)));
             }
         }
         Ok(())
     }
 
-    fn read_entity(
-        &mut self,
-        cursor: &mut Cursor,
-        dimension: usize,
-        partitioned: bool,
-    ) -> Result<i32> {
+    fn read_entity(&mut self, cursor: &mut Cursor, dimension: usize, split: bool) -> Result<i32> {
         let tag = cursor.int("an entity tag")?;
         let mut parent_dimension = dimension;
-        if partitioned {
+        if split {
             parent_dimension = cursor.dimension()?;
             let parent = cursor.int("a parent entity's tag")?;
             let count = cursor.size("a number of partitions")?;
-            let first = (count > 0)
-                .then(|| cursor.int("a partition tag"))
-                .transpose()?;
+            let first = (count > 0).then(|| cursor.int("a partition tag"));
+            let first = first.transpose()?;
             cursor.skip_ints(count.saturating_sub(1), "a partition tag")?;
             self.pieces.insert((dimension, tag), (parent, first));
         }
         cursor.skip_reals(if dimension == 0 { 3 } else { 6 }, "a coordinate")?;
         let count = cursor.size("the number of physical tags")?;
         if count > MAX_GROUPS {
-            return Err(cursor.error(format_args!(
-                "an entity has {count} physical tags, and the limit is {MAX_GROUPS}"
-            )));
+            let cause =
+                format!("an entity has {count} physical tags, and the limit is {MAX_GROUPS}");
+            return Err(cursor.error(cause));
         }
-        let groups = (0..count)
-            .map(|_| read_group(cursor))
-            .collect::<Result<_>>()?;
+        let groups = (0..count).map(|_| read_group(cursor));
+        let groups = groups.collect::<Result<_>>()?;
         // A cut between partitions carries the tags of what it cuts, which has another dimension.
         if parent_dimension == dimension {
             self.groups.insert((dimension, tag), groups);
@@ -89,31 +77,20 @@ impl Entities {
     pub fn read_elements(&mut self, cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
         self.have_been_used = true;
         read_blocks(cursor, "elements", |cursor| {
-            let (entity, kind, count) = cursor.record(|cursor| {
+            let (entity @ (dimension, tag), kind, count) = cursor.record(|cursor| {
                 let entity = (cursor.dimension()?, cursor.int("an entity tag")?);
-                Ok((
-                    entity,
-                    Kind::read(cursor)?,
-                    cursor.size("the size of a block")?,
-                ))
+                let kind = Kind::read(cursor)?;
+                Ok((entity, kind, cursor.size("the size of a block")?))
             })?;
-            if kind
-                .simplex_dimension
-                .is_some_and(|dimension| dimension != entity.0)
-            {
-                return Err(cursor.error(format_args!(
-                    "an entity of dimension {} cannot hold {}",
-                    entity.0, kind.name
-                )));
+            if kind.simplex_dimension.is_some_and(|own| own != dimension) {
+                let shapes = kind.name;
+                let cause = format!("an entity of dimension {dimension} cannot hold {shapes}");
+                return Err(cursor.error(cause));
             }
             if count > 0 {
-                let (whole, partition) = self
-                    .pieces
-                    .get(&entity)
-                    .copied()
-                    .unwrap_or((entity.1, None));
-                contents.model.entities[entity.0].insert(whole, true);
-                contents.model.partitions[entity.0].insert(partition.unwrap_or(0));
+                let (whole, partition) = *self.pieces.get(&entity).unwrap_or(&(tag, None));
+                contents.model.entities[dimension].insert(whole, true);
+                contents.model.partitions[dimension].insert(partition.unwrap_or(0));
             }
             let groups = self.groups.get(&entity).map_or(&[][..], Vec::as_slice);
             for _ in 0..count {

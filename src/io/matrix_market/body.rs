@@ -1,119 +1,59 @@
 //! The entries after the header, parsed in parallel and gathered in the file's order.
 
-use std::collections::TryReserveError;
+use std::ops::Range;
 
 use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::cursor::{Cursor, quoted};
+use super::entries::Entries;
 use super::header::{Field, Format, Header, Object};
-use super::malformed;
 use super::selection::Selection;
 use super::source::Source;
+use crate::io::malformed;
 use crate::kernel::memory;
 use crate::{Error, Result, Scalar};
 
-/// Not tied to the number of threads, so that which of two faults is reported is not either.
+/// It is fixed, so that which of two faults is reported does not depend on the number of threads.
 const BLOCKS_PER_BATCH: usize = 16;
-
+/// A file that has shown so many entries is believed about the rest, and their memory is checked.
 const TRUSTED_FROM: usize = 1 << 20;
 
-/// Entries in the file's order, counted from 0. Those of an array have values only.
-#[derive(Clone)]
-pub(in crate::io) struct Entries<T> {
-    pub rows: Vec<u32>,
-    pub columns: Vec<u32>,
-    pub values: Vec<T>,
-}
-
-impl<T: Scalar> Entries<T> {
-    pub fn new() -> Self {
-        Self {
-            rows: Vec::new(),
-            columns: Vec::new(),
-            values: Vec::new(),
-        }
-    }
-
-    pub fn push(&mut self, row: u32, column: u32, value: T) {
-        self.rows.push(row);
-        self.columns.push(column);
-        self.values.push(value);
-    }
-
-    pub(super) fn positions(&self) -> impl Iterator<Item = (u32, u32)> {
-        std::iter::zip(&self.rows, &self.columns).map(|(&row, &column)| (row, column))
-    }
-
-    pub(super) fn retain(&mut self, keep: impl Fn(u32, u32, T) -> bool) {
-        let mut kept = 0;
-        for k in 0..self.values.len() {
-            let (row, column, value) = (self.rows[k], self.columns[k], self.values[k]);
-            if keep(row, column, value) {
-                (self.rows[kept], self.columns[kept], self.values[kept]) = (row, column, value);
-                kept += 1;
-            }
-        }
-        self.truncate(kept);
-    }
-
-    fn truncate(&mut self, len: usize) {
-        self.rows.truncate(len);
-        self.columns.truncate(len);
-        self.values.truncate(len);
-    }
-
-    fn extend(&mut self, more: &Self) -> Result<(), TryReserveError> {
-        self.rows.try_reserve(more.rows.len())?;
-        self.columns.try_reserve(more.columns.len())?;
-        self.values.try_reserve(more.values.len())?;
-        self.rows.extend_from_slice(&more.rows);
-        self.columns.extend_from_slice(&more.columns);
-        self.values.extend_from_slice(&more.values);
-        Ok(())
-    }
-}
-
-/// Reads exactly the entries that `header` announces, and returns those that `selection` keeps.
+/// Reads exactly the entries that `header` announces, and returns those needed for the `rows`.
 pub(super) fn read<T: Scalar>(
     source: &mut Source<'_>,
     header: &Header,
-    selection: Option<&mut Selection>,
+    rows: &Range<usize>,
     warnings: &mut Vec<String>,
 ) -> Result<Entries<T>> {
     let origin = source.origin;
     let mut body = Body {
         origin,
         header,
-        selection,
-        entries: Entries::new(),
+        selection: Selection::new(header, rows),
+        entries: Entries::default(),
         found: 0,
         lines: header.line,
         ends_in_entry: false,
     };
     // While one batch is parsed, the other is gathered and refilled.
-    let (mut parsed, mut unparsed) = (Vec::new(), Vec::new());
+    let (mut parsed, mut unparsed) = (Vec::new(), Vec::<Block<T>>::new());
     refill(&mut unparsed, source)?;
     while !(parsed.is_empty() && unparsed.is_empty()) {
-        let (refilled, ()) = rayon::join(
-            || {
-                parsed.iter_mut().try_for_each(|block| body.gather(block))?;
-                refill(&mut parsed, source)
-            },
-            || {
-                let blocks = unparsed.par_iter_mut().with_max_len(1);
-                blocks.for_each(|block: &mut Block<T>| block.parse(header, header.entries));
-            },
-        );
-        refilled?;
+        let gather = || {
+            parsed.iter_mut().try_for_each(|block| body.gather(block))?;
+            refill(&mut parsed, source)
+        };
+        let blocks = unparsed.par_iter_mut().with_max_len(1);
+        let parse = || blocks.for_each(|block| block.parse(header, header.entries));
+        rayon::join(gather, parse).0?;
         std::mem::swap(&mut parsed, &mut unparsed);
     }
 
-    let found = body.found;
-    if found < header.entries {
+    let (found, expected) = (body.found, header.entries);
+    if found < expected {
         let message = format!(
-            "too few entries: the size line calls for {}, but the file ends after {found}",
-            header.entries
+            "too few entries: the size line calls for {expected}, but the file ends after {found}"
         );
         return Err(malformed(origin, Some(header.line), message));
     }
@@ -124,7 +64,7 @@ pub(super) fn read<T: Scalar>(
 }
 
 fn refill<T: Scalar>(batch: &mut Vec<Block<T>>, source: &mut Source<'_>) -> Result<()> {
-    batch.resize_with(BLOCKS_PER_BATCH, Block::new);
+    batch.resize_with(BLOCKS_PER_BATCH, Block::default);
     for block in batch.iter_mut() {
         source.next_block(&mut block.text)?;
     }
@@ -136,7 +76,7 @@ fn refill<T: Scalar>(batch: &mut Vec<Block<T>>, source: &mut Source<'_>) -> Resu
 struct Body<'a, T> {
     origin: &'a str,
     header: &'a Header,
-    selection: Option<&'a mut Selection>,
+    selection: Option<Selection>,
     entries: Entries<T>,
     /// The entries read, kept or not.
     found: usize,
@@ -160,33 +100,22 @@ impl<T: Scalar> Body<'_, T> {
         if let Some(selection) = &mut self.selection {
             selection.filter(&mut block.entries);
         }
-        // Once a file has shown so many entries, its word is taken for the rest.
-        let (kept, more) = (self.entries.values.len(), block.entries.values.len());
-        if (kept + 1..=kept + more).contains(&TRUSTED_FROM) {
-            let share = self.found.div_ceil(kept + more).max(1);
-            let subject = format!(
-                "{}: reading {} entries",
-                self.origin,
-                self.header.entries / share
-            );
-            let bytes = size_of::<T>()
-                + if self.header.banner.format == Format::Coordinate {
-                    8
-                } else {
-                    0
-                };
-            memory::check(
-                &subject,
-                (self.header.entries / share).saturating_mul(bytes),
-            )?;
+        let Self { origin, lines, .. } = *self;
+        let before = self.entries.values.len();
+        let kept = before + block.entries.values.len();
+        if before < TRUSTED_FROM && kept >= TRUSTED_FROM {
+            let expected = self.header.entries / self.found.div_ceil(kept);
+            let has_indices = self.header.banner.format == Format::Coordinate;
+            let entry_bytes = size_of::<T>() + if has_indices { 8 } else { 0 };
+            let subject = format!("{origin}: reading {expected} entries");
+            memory::check(&subject, expected.saturating_mul(entry_bytes))?;
         }
-        self.entries.extend(&block.entries).map_err(|_| {
-            let Self { origin, lines, .. } = self;
-            Error::TooLarge(format!("{origin}, line {lines}: out of memory"))
-        })
+        let refused = |_| Error::TooLarge(format!("{origin}, line {lines}: out of memory"));
+        self.entries.extend(&block.entries).map_err(refused)
     }
 }
 
+#[derive(Default)]
 struct Block<T> {
     text: String,
     entries: Entries<T>,
@@ -198,20 +127,10 @@ struct Block<T> {
 }
 
 impl<T: Scalar> Block<T> {
-    fn new() -> Self {
-        Self {
-            text: String::new(),
-            entries: Entries::new(),
-            lines: 0,
-            fault: None,
-            ends_in_entry: false,
-        }
-    }
-
     /// Parses the text, which may hold at most `room` entries.
     fn parse(&mut self, header: &Header, room: usize) {
         // Neighbouring blocks share cache lines, so the lengths are updated in a local.
-        let mut entries = std::mem::replace(&mut self.entries, Entries::new());
+        let mut entries = std::mem::take(&mut self.entries);
         entries.truncate(0);
         let mut cursor = Cursor::new(&self.text);
         let parsed = parse_lines(&mut cursor, header, room, &mut entries);
@@ -234,10 +153,8 @@ fn parse_lines<T: Scalar>(
         if cursor.has_word() {
             parse_entry(cursor, header, entries)?;
             if entries.values.len() > room {
-                let expected = header.entries;
-                return Err(format!(
-                    "too many entries: the size line calls for {expected}"
-                ));
+                let count = header.entries;
+                return Err(format!("too many entries: the size line calls for {count}"));
             }
             if cursor.is_finished() {
                 return Ok(true);
@@ -268,16 +185,15 @@ fn parse_entry<T: Scalar>(
             Object::Vector => 0,
         });
     }
-    entries
-        .values
-        .push(T::from_complex(match header.banner.field {
-            Field::Real => cursor.number("value")?.into(),
-            Field::Complex => Complex64::new(
-                cursor.number("real part")?,
-                cursor.number("imaginary part")?,
-            ),
-            Field::Pattern => Complex64::ONE,
-        }));
+    let value = match header.banner.field {
+        Field::Real => cursor.number("value")?.into(),
+        Field::Complex => {
+            let re = cursor.number("real part")?;
+            Complex64::new(re, cursor.number("imaginary part")?)
+        }
+        Field::Pattern => Complex64::ONE,
+    };
+    entries.values.push(T::from_complex(value));
     Ok(())
 }
 

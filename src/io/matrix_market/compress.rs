@@ -1,10 +1,9 @@
 //! From entries in any order to sorted, summed and mirrored rows.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
-use super::body::Entries;
+use super::Shape;
+use super::entries::Entries;
 use super::symmetry::Symmetry;
 use crate::{Csr, Scalar};
 
@@ -13,31 +12,49 @@ const MAX_BANDS: usize = 8;
 const MIN_ENTRIES_PER_TASK: usize = 1 << 15;
 
 /// The matrix of `entries`, with those off the diagonal mirrored by `symmetry`. Repeated entries
-/// are summed in the file's order.
+/// are summed in the file's order, and the flag tells whether there were any.
 pub(super) fn into_csr<T: Scalar>(
     mut entries: Entries<T>,
-    shape: (usize, usize),
+    shape: Shape,
     symmetry: Symmetry,
-) -> (Csr<T>, Repeats) {
+) -> (Csr<T>, bool) {
     let by_rows = || entries.positions().is_sorted_by(|a, b| a < b);
-    let by_columns = || {
-        entries
-            .positions()
-            .is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0))
-    };
+    let transposed = || entries.positions().map(|(row, column)| (column, row));
+    let by_columns = || transposed().is_sorted_by(|a, b| a < b);
     let is_general = symmetry == Symmetry::General;
     let is_ready = is_general && by_rows();
     let may_transpose = is_general && !is_ready && shape.0 == shape.1 && by_columns();
-    let (mut offsets, total) = row_starts(&entries, shape.0, symmetry);
-    if !(is_ready || may_transpose && transpose_in_place(&mut entries, &offsets[1..])) {
-        return reorder(entries, shape, symmetry, offsets, total);
+    let (mut offsets, total) = row_starts(&entries, shape.0, !is_general);
+    if is_ready || may_transpose && transpose_in_place(&mut entries, &offsets[1..]) {
+        offsets.rotate_left(1);
+        offsets[shape.0] = total;
+        entries.columns.shrink_to_fit();
+        entries.values.shrink_to_fit();
+        let matrix = Csr::new(shape, offsets, entries.columns, entries.values);
+        return (matrix, false);
     }
-    offsets.rotate_left(1);
-    offsets[shape.0] = total;
-    entries.columns.shrink_to_fit();
-    entries.values.shrink_to_fit();
-    let matrix = Csr::new(shape, offsets, entries.columns, entries.values);
-    (matrix, Repeats::None)
+
+    let mut columns = vec![0; total];
+    // Filling in parallel shares out the page faults.
+    let zeros = (0..total).into_par_iter().map(|_| T::zero());
+    let mut values: Vec<T> = zeros.with_min_len(MIN_ENTRIES_PER_TASK).collect();
+
+    let whole = Band {
+        first_row: 0,
+        first_slot: 0,
+        next_slots: &mut offsets[1..],
+        columns: &mut columns,
+        values: &mut values,
+    };
+    let most_bands = rayon::current_num_threads().min(MAX_BANDS);
+    let bands = (total / MIN_ENTRIES_PER_TASK).clamp(1, most_bands);
+    let has_repeats = whole.fill(&entries, symmetry, bands);
+    if has_repeats {
+        sum_repeats(&mut offsets, &mut columns, &mut values);
+    }
+    // Freeing the entries takes about as long as checking the matrix, so the two run side by side.
+    let check = || Csr::new(shape, offsets, columns, values);
+    (rayon::join(check, || drop(entries)).0, has_repeats)
 }
 
 /// Turns the order by columns into the order by rows without new memory, if the pattern is
@@ -63,53 +80,14 @@ fn transpose_in_place<T: Scalar>(entries: &mut Entries<T>, row_starts: &[usize])
     is_symmetric
 }
 
-fn reorder<T: Scalar>(
-    entries: Entries<T>,
-    shape: (usize, usize),
-    symmetry: Symmetry,
-    mut offsets: Vec<usize>,
-    total: usize,
-) -> (Csr<T>, Repeats) {
-    let mut columns = vec![0; total];
-    // Filling in parallel shares out the page faults.
-    let slots = (0..total)
-        .into_par_iter()
-        .with_min_len(MIN_ENTRIES_PER_TASK);
-    let mut values: Vec<T> = slots.map(|_| T::zero()).collect();
-
-    let whole = Band {
-        first_row: 0,
-        first_slot: 0,
-        next_slots: &mut offsets[1..],
-        columns: &mut columns,
-        values: &mut values,
-    };
-    let bands =
-        (total / MIN_ENTRIES_PER_TASK).clamp(1, rayon::current_num_threads().min(MAX_BANDS));
-    let repeats = whole.fill(&entries, symmetry, bands);
-    if repeats == Repeats::Some {
-        sum_repeats(&mut offsets, &mut columns, &mut values);
-    }
-    // Freeing takes about as long as the check in `new`.
-    let (matrix, ()) = rayon::join(
-        || Csr::new(shape, offsets, columns, values),
-        || drop(entries),
-    );
-    (matrix, repeats)
-}
-
 /// A zero followed by where each row starts, and the number of slots. Advancing each start to its
 /// row's end gives CSR offsets.
-fn row_starts<T: Scalar>(
-    entries: &Entries<T>,
-    rows: usize,
-    symmetry: Symmetry,
-) -> (Vec<usize>, usize) {
+fn row_starts<T: Scalar>(entries: &Entries<T>, rows: usize, mirrors: bool) -> (Vec<usize>, usize) {
     let mut offsets = vec![0; rows + 1];
     let counts = &mut offsets[1..];
     for (row, column) in entries.positions() {
         counts[row as usize] += 1;
-        if symmetry != Symmetry::General && row != column {
+        if mirrors && row != column {
             counts[column as usize] += 1;
         }
     }
@@ -118,13 +96,6 @@ fn row_starts<T: Scalar>(
         start += std::mem::replace(count, start);
     }
     (offsets, start)
-}
-
-/// Whether any position occurred twice.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Repeats {
-    None,
-    Some,
 }
 
 /// Consecutive rows of the matrix being filled.
@@ -138,8 +109,8 @@ struct Band<'a, T> {
 }
 
 impl<T: Scalar> Band<'_, T> {
-    /// Fills and sorts the rows, as `bands` parallel tasks.
-    fn fill(mut self, entries: &Entries<T>, symmetry: Symmetry, bands: usize) -> Repeats {
+    /// Fills and sorts the rows, as `bands` parallel tasks. Tells whether any position occurs twice.
+    fn fill(mut self, entries: &Entries<T>, symmetry: Symmetry, bands: usize) -> bool {
         if bands == 1 || self.next_slots.len() < bands {
             self.scatter(entries, symmetry);
             return self.sort_rows();
@@ -150,7 +121,7 @@ impl<T: Scalar> Band<'_, T> {
             || upper.fill(entries, symmetry, bands / 2),
             || lower.fill(entries, symmetry, bands - bands / 2),
         );
-        above.max(below)
+        above || below
     }
 
     fn split_at(self, rows: usize) -> (Self, Self) {
@@ -196,36 +167,27 @@ impl<T: Scalar> Band<'_, T> {
         }
     }
 
-    fn sort_rows(self) -> Repeats {
+    fn sort_rows(self) -> bool {
         let is_strictly_sorted = |columns: &[u32]| columns.is_sorted_by(|a, b| a < b);
-        let mut repeats = Repeats::None;
+        let mut has_repeats = false;
         let mut pairs: Vec<(u32, T)> = Vec::new();
-        for slots in row_ranges(self.next_slots, self.first_slot) {
+        let mut slots = 0..0;
+        for end in self.next_slots {
+            slots = slots.end..*end - self.first_slot;
             let columns = &mut self.columns[slots.clone()];
             if is_strictly_sorted(columns) {
                 continue;
             }
-            let values = &mut self.values[slots];
+            let values = &mut self.values[slots.clone()];
             pairs.extend(columns.iter().copied().zip(values.iter().copied()));
             pairs.sort_by_key(|pair| pair.0);
             for (slot, pair) in pairs.drain(..).enumerate() {
                 (columns[slot], values[slot]) = pair;
             }
-            if !is_strictly_sorted(columns) {
-                repeats = Repeats::Some;
-            }
+            has_repeats |= !is_strictly_sorted(columns);
         }
-        repeats
+        has_repeats
     }
-}
-
-/// The slots of each row, counted from `first_slot`.
-fn row_ranges(ends: &[usize], first_slot: usize) -> impl Iterator<Item = Range<usize>> {
-    let mut start = 0;
-    ends.iter().map(move |end| {
-        let end = end - first_slot;
-        std::mem::replace(&mut start, end)..end
-    })
 }
 
 fn sum_repeats<T: Scalar>(offsets: &mut [usize], columns: &mut Vec<u32>, values: &mut Vec<T>) {

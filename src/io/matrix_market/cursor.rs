@@ -71,7 +71,9 @@ impl<'a> Cursor<'a> {
     /// A whole number, called `what` in errors.
     #[inline(always)]
     pub(super) fn count(&mut self, what: &str) -> Result<usize, String> {
-        self.require_word(what)?;
+        if !self.has_word() {
+            return Err(missing(what));
+        }
         match self.accept(leading_digits(self.bytes())) {
             Some(count) => Ok(count),
             None => unusual_count(self.word(), what),
@@ -81,20 +83,13 @@ impl<'a> Cursor<'a> {
     /// A finite number, called `what` in errors.
     #[inline(always)]
     pub(super) fn number(&mut self, what: &str) -> Result<f64, String> {
-        self.require_word(what)?;
+        if !self.has_word() {
+            return Err(missing(what));
+        }
         let found = fast_float2::parse_partial::<f64, _>(self.bytes()).ok();
         match self.accept(found.filter(|(number, _)| number.is_finite())) {
             Some(number) => Ok(number),
             None => unusual_number(self.word(), what),
-        }
-    }
-
-    #[inline(always)]
-    fn require_word(&mut self, what: &str) -> Result<(), String> {
-        if self.has_word() {
-            Ok(())
-        } else {
-            Err(missing(what))
         }
     }
 
@@ -115,7 +110,8 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// The value and the number of the digits that `bytes` begins with, unless there are many, or the text ends soon.
+/// The whole number that `bytes` begins with, and its length. Ten digits or more, and the last bytes
+/// of the text, are left to [`unusual_count`].
 #[inline(always)]
 fn leading_digits(bytes: &[u8]) -> Option<(usize, usize)> {
     let mut value = 0;

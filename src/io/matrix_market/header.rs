@@ -1,13 +1,13 @@
 //! The banner and the size line.
 
 use super::cursor::{Cursor, quoted};
-use super::malformed;
 use super::source::Source;
 use super::symmetry::Symmetry;
+use crate::io::malformed;
 use crate::{Error, Result};
 
 const EXAMPLE_BANNER: &str = "`%%MatrixMarket matrix coordinate real general`";
-/// Enough for a point source on a large grid.
+/// A dimension up to this needs no entries to justify it, so a point source on a large grid is read.
 const FREE_DIMENSION: usize = 1 << 25;
 const DIMENSION_PER_ENTRY: usize = 16;
 
@@ -69,24 +69,21 @@ impl Header {
             while !cursor.is_finished() {
                 line += 1;
                 let locate = |message| malformed(origin, Some(line), message);
-                match (cursor.has_word(), banner) {
-                    (false, None) => {
-                        banner = Banner::parse(cursor.finish_line()).map_err(locate)?
+                if !cursor.has_word() {
+                    let comment = cursor.finish_line();
+                    if banner.is_none() {
+                        banner = Banner::parse(comment).map_err(locate)?;
                     }
-                    (false, Some(_)) => _ = cursor.finish_line(),
-                    (true, None) => {
-                        let found = quoted(cursor.finish_line());
-                        return Err(locate(format!(
-                            "expected a banner such as {EXAMPLE_BANNER}, found {found}"
-                        )));
-                    }
-                    (true, Some(banner)) => {
-                        let header =
-                            Self::parse_sizes(&mut cursor, banner, line).map_err(locate)?;
-                        header.check_limits(origin)?;
-                        source.put_back(cursor.rest());
-                        return Ok(header);
-                    }
+                } else if let Some(banner) = banner {
+                    let header = Self::parse_sizes(&mut cursor, banner, line).map_err(locate)?;
+                    header.check_limits(origin)?;
+                    source.put_back(cursor.rest());
+                    return Ok(header);
+                } else {
+                    let found = quoted(cursor.finish_line());
+                    let cause =
+                        format!("expected a banner such as {EXAMPLE_BANNER}, found {found}");
+                    return Err(locate(cause));
                 }
             }
         }
@@ -99,10 +96,9 @@ impl Header {
             Object::Vector => 1,
         };
         if banner.symmetry != Symmetry::General && rows != columns {
-            return Err(format!(
-                "a {} matrix must be square, not {rows} × {columns}",
-                banner.symmetry.name()
-            ));
+            let name = banner.symmetry.name();
+            let cause = format!("a {name} matrix must be square, not {rows} × {columns}");
+            return Err(cause);
         }
         let entries = match banner.format {
             // Lis gives only the length, and then lists every value.
@@ -131,14 +127,13 @@ impl Header {
         if rows.max(columns) <= limit {
             return Ok(());
         }
+        let place = match self.line {
+            0 => origin.to_owned(),
+            line => format!("{origin}, line {line}"),
+        };
         Err(Error::TooLarge(format!(
-            "{origin}{}: {rows} × {columns} is too large; with {} entries, a dimension can \
-             be at most {limit}",
-            if self.line > 0 {
-                format!(", line {}", self.line)
-            } else {
-                String::new()
-            },
+            "{place}: {rows} × {columns} is too large; with {} entries, a dimension can be at \
+             most {limit}",
             self.entries
         )))
     }
@@ -189,17 +184,9 @@ impl Banner {
 }
 
 fn choose<T: Copy>(word: Option<&str>, what: &str, choices: &[(&str, T)]) -> Result<T, String> {
-    let names = || Vec::from_iter(choices.iter().map(|choice| choice.0)).join(", ");
-    let word = word.ok_or_else(|| format!("the banner lacks its {what}, one of {}", names()))?;
-    choices
-        .iter()
-        .find(|(name, _)| name.eq_ignore_ascii_case(word))
-        .map(|choice| choice.1)
-        .ok_or_else(|| {
-            format!(
-                "unknown {what} {}; expected one of {}",
-                quoted(word),
-                names()
-            )
-        })
+    let names = Vec::from_iter(choices.iter().map(|choice| choice.0)).join(", ");
+    let word = word.ok_or_else(|| format!("the banner lacks its {what}, one of {names}"))?;
+    let is_named = |choice: &&(&str, T)| choice.0.eq_ignore_ascii_case(word);
+    let found = choices.iter().find(is_named).map(|choice| choice.1);
+    found.ok_or_else(|| format!("unknown {what} {}; expected one of {names}", quoted(word)))
 }

@@ -3,34 +3,37 @@
 mod body;
 mod compress;
 mod cursor;
-mod from_values;
+mod entries;
 mod header;
+mod import;
 mod selection;
 mod source;
 mod symmetry;
+mod triangles;
 mod values;
 mod write;
-
-use std::fs::File;
 
 use std::ops::Range;
 use std::path::Path;
 
 use num_complex::Complex64;
 
-pub(super) use self::body::Entries;
 pub(super) use self::cursor::{quoted, unusual_number};
+pub(super) use self::entries::Entries;
 use self::header::Header;
+pub(super) use self::import::Import;
 pub(super) use self::source::Source;
 use self::values::Values;
 pub(super) use self::write::{check_finite, write_array};
 pub use self::write::{write_matrix, write_vector};
-use super::{decode, malformed};
+use super::decode;
 use crate::kernel::memory;
 use crate::scalar::precompiled;
 use crate::{Csr, Error, Result, Scalar};
 
-pub(super) type Select<'a> = Box<dyn FnOnce((usize, usize)) -> Range<usize> + 'a>;
+/// The numbers of rows and columns.
+pub(super) type Shape = (usize, usize);
+type Select<'a> = Box<dyn FnOnce(Shape) -> Range<usize> + 'a>;
 
 /// The checked contents of a Matrix Market file, ready to become a matrix or vectors.
 ///
@@ -85,25 +88,14 @@ impl MatrixMarket {
         path: impl AsRef<Path>,
         select: impl FnOnce((usize, usize)) -> Range<usize>,
     ) -> Result<Self> {
-        let path = path.as_ref();
-        let file = File::open(path).map_err(|source| Error::Io {
-            path: path.to_owned(),
-            source,
-        })?;
-        Self::from_reader(
-            Box::new(file),
-            &path.display().to_string(),
-            Box::new(select),
-        )
+        let file = Box::new(decode::open(path.as_ref())?);
+        Self::from_reader(file, &path.as_ref().display().to_string(), Box::new(select))
     }
 
     /// Reads the bytes of a file from memory. Errors and warnings call it `origin`.
     pub fn parse(bytes: impl AsRef<[u8]>, origin: &str) -> Result<Self> {
-        Self::from_reader(
-            Box::new(bytes.as_ref()),
-            origin,
-            Box::new(|(rows, _)| 0..rows),
-        )
+        let all_rows = Box::new(|(rows, _)| 0..rows);
+        Self::from_reader(Box::new(bytes.as_ref()), origin, all_rows)
     }
 
     fn from_reader(reader: decode::Stream, origin: &str, select: Select) -> Result<Self> {
@@ -123,21 +115,41 @@ impl MatrixMarket {
             )));
         }
         let mut warnings = Vec::new();
-        let contents = if header.is_complex() {
-            Contents::Complex(Values::read(&mut source, &header, &rows, &mut warnings)?)
+        if header.is_complex() {
+            let entries = body::read::<Complex64>(&mut source, &header, &rows, &mut warnings)?;
+            Self::new(origin, header, rows, entries, warnings)
         } else {
-            Contents::Real(Values::read(&mut source, &header, &rows, &mut warnings)?)
-        };
-        for warning in &mut warnings {
-            *warning = format!("{origin}: {warning}");
+            let entries = body::read::<f64>(&mut source, &header, &rows, &mut warnings)?;
+            Self::new(origin, header, rows, entries, warnings)
         }
-        Ok(Self {
+    }
+
+    fn new<T: Scalar>(
+        origin: &str,
+        header: Header,
+        rows: Range<usize>,
+        entries: Entries<T>,
+        mut warnings: Vec<String>,
+    ) -> Result<Self> {
+        let values = Values::new(origin, &header, &rows, entries, &mut warnings)?;
+        let contents = match T::IS_COMPLEX {
+            true => Contents::Complex(values.cast()),
+            false => Contents::Real(values.cast()),
+        };
+        let file = Self {
             origin: origin.to_owned(),
             header,
             rows,
             contents,
-            warnings,
-        })
+            warnings: Vec::new(),
+        };
+        Ok(file.with_warnings(warnings))
+    }
+
+    pub(super) fn with_warnings(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
+        let name_file = |warning| format!("{}: {warning}", self.origin);
+        self.warnings.extend(warnings.into_iter().map(name_file));
+        self
     }
 
     /// The numbers of rows and columns in the file. A `vector` object is one column.
@@ -166,14 +178,14 @@ impl MatrixMarket {
 
     /// The one column or one row. Fails on any other shape, or if `T` is real and an entry is not.
     pub fn into_vector<T: Scalar>(self) -> Result<Vec<T>> {
-        let (shape, (rows, columns)) = (self.kept_shape(), self.shape());
+        let (rows, columns) = self.shape();
         if rows != 1 && columns != 1 {
             return Err(Error::Shape(format!(
                 "{}: expected a vector, found a {rows} × {columns} matrix",
                 self.origin
             )));
         }
-        self.into_dense(shape)
+        self.into_dense()
     }
 
     /// Each column as a dense vector. Fails if `T` is real and an entry is not, or if rows times
@@ -181,14 +193,13 @@ impl MatrixMarket {
     pub fn into_columns<T: Scalar>(self) -> Result<Vec<Vec<T>>> {
         let (rows, columns) = self.kept_shape();
         let dense = self.into_array()?;
-        Ok((0..columns)
-            .map(|j| dense[j * rows..][..rows].to_vec())
-            .collect())
+        let column = |j: usize| dense[j * rows..][..rows].to_vec();
+        Ok((0..columns).map(column).collect())
     }
 
     /// The same with the columns one after another, as [`Solver::solve_many`](crate::Solver::solve_many) takes them.
     pub fn into_array<T: Scalar>(self) -> Result<Vec<T>> {
-        let shape @ (rows, columns) = self.kept_shape();
+        let (rows, columns) = self.kept_shape();
         // A column costs memory even if it has no rows.
         let column_cost = rows.max(size_of::<Vec<T>>() / size_of::<f64>());
         if column_cost.saturating_mul(columns) > self.header.allowance() {
@@ -198,26 +209,20 @@ impl MatrixMarket {
                 self.origin, self.header.entries
             )));
         }
-        self.into_dense(shape)
+        self.into_dense()
     }
 
-    fn into_dense<T: Scalar>(self, shape: (usize, usize)) -> Result<Vec<T>> {
+    fn into_dense<T: Scalar>(self) -> Result<Vec<T>> {
+        let shape @ (rows, columns) = self.kept_shape();
         let is_ready = matches!(
             (&self.contents, T::IS_COMPLEX),
             (Contents::Real(Values::Dense(_)), false) | (Contents::Complex(Values::Dense(_)), true)
         );
-        let bytes = if is_ready {
-            0
-        } else {
-            shape
-                .0
-                .saturating_mul(shape.1)
-                .saturating_mul(size_of::<T>())
-        };
-        memory::check(
-            &format!("{}: an array of {} × {}", self.origin, shape.0, shape.1),
-            bytes,
-        )?;
+        if !is_ready {
+            let subject = format!("{}: an array of {rows} × {columns}", self.origin);
+            let count = rows.saturating_mul(columns);
+            memory::check(&subject, count.saturating_mul(size_of::<T>()))?;
+        }
         Ok(self.into_values()?.into_dense(shape))
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::body::Entries;
+use super::entries::Entries;
 use super::header::{Format, Header};
 use super::symmetry::Symmetry;
 use crate::Scalar;
@@ -11,14 +11,14 @@ pub(super) struct Selection {
     rows: Range<u32>,
     symmetry: Symmetry,
     /// For an array, the length of a column and the position of the next value.
-    array: Option<(u32, (u32, u32))>,
+    array: Option<(usize, (usize, usize))>,
 }
 
 impl Selection {
     /// `None` if `rows` are all that the file has.
     pub(super) fn new(header: &Header, rows: &Range<usize>) -> Option<Self> {
         let symmetry = header.banner.symmetry;
-        let array = (header.shape.0 as u32, (first_listed(symmetry, 0), 0));
+        let array = (header.shape.0, (symmetry.first_listed(0), 0));
         (rows.len() < header.shape.0).then(|| Self {
             rows: rows.start as u32..rows.end as u32,
             symmetry,
@@ -33,10 +33,10 @@ impl Selection {
             for _ in &entries.values {
                 if row == height {
                     *column += 1;
-                    *row = first_listed(self.symmetry, *column);
+                    *row = self.symmetry.first_listed(*column);
                 }
-                entries.rows.push(*row);
-                entries.columns.push(*column);
+                entries.rows.push(*row as u32);
+                entries.columns.push(*column as u32);
                 *row += 1;
             }
         }
@@ -50,7 +50,7 @@ impl Selection {
     /// All entries of the rows, mirror images too, with the first row as row 0.
     pub(super) fn unfold<T: Scalar>(&self, mut entries: Entries<T>) -> Entries<T> {
         if self.symmetry != Symmetry::General {
-            let listed = std::mem::replace(&mut entries, Entries::new());
+            let listed = std::mem::take(&mut entries);
             for ((row, column), &value) in listed.positions().zip(&listed.values) {
                 if self.rows.contains(&row) {
                     entries.push(row, column, value);
@@ -64,14 +64,5 @@ impl Selection {
             *row -= self.rows.start;
         }
         entries
-    }
-}
-
-/// The first row that an array lists in `column`.
-fn first_listed(symmetry: Symmetry, column: u32) -> u32 {
-    match symmetry {
-        Symmetry::General => 0,
-        Symmetry::Symmetric | Symmetry::Hermitian => column,
-        Symmetry::Skew => column + 1,
     }
 }

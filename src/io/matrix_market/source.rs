@@ -2,16 +2,16 @@
 
 use std::io::Read;
 
-use super::malformed;
 use crate::Result;
 use crate::io::decode::{self, Stream, unreadable};
+use crate::io::malformed;
 
 /// Small enough to stay in a core's cache while it is parsed.
 const BLOCK_BYTES: usize = 1 << 18;
 const MAX_LINE_BYTES: usize = 1 << 20;
 
 pub(in crate::io) struct Source<'a> {
-    pub(in crate::io) origin: &'a str,
+    pub origin: &'a str,
     stream: Stream<'a>,
     /// Read from the stream, but not yet handed out.
     pending: Vec<u8>,
@@ -19,7 +19,7 @@ pub(in crate::io) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(in crate::io) fn new(unpacked: Stream<'a>, origin: &'a str) -> Result<Self> {
+    pub fn new(unpacked: Stream<'a>, origin: &'a str) -> Result<Self> {
         Ok(Self {
             origin,
             stream: decode::text(unpacked).map_err(|error| unreadable(origin, error))?,
@@ -29,7 +29,7 @@ impl<'a> Source<'a> {
     }
 
     /// Replaces `block` with the next lines, reusing its memory. It is empty at the end.
-    pub(in crate::io) fn next_block(&mut self, block: &mut String) -> Result<()> {
+    pub fn next_block(&mut self, block: &mut String) -> Result<()> {
         let mut bytes = std::mem::take(block).into_bytes();
         bytes.clear();
         bytes.append(&mut self.pending);
@@ -61,7 +61,7 @@ impl<'a> Source<'a> {
     }
 
     /// Makes `lines` the start of the next block.
-    pub(in crate::io) fn put_back(&mut self, lines: &str) {
+    pub fn put_back(&mut self, lines: &str) {
         self.pending.splice(..0, lines.bytes());
     }
 }

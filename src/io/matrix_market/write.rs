@@ -5,13 +5,17 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::Shape;
 use super::values::position_of;
-use crate::io::write_atomically;
+use crate::io::{has_extension, write_atomically};
 use crate::scalar::precompiled;
 use crate::{Csr, Error, Result, Scalar};
 
 const LINES_PER_BLOCK: usize = 1 << 12;
 const BLOCKS_PER_BATCH: usize = 32;
+
+/// Appends the line of the entry with this number to a text.
+type WriteLine<'a> = &'a (dyn Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync);
 
 /// Writes `matrix` as a `coordinate general` Matrix Market file, gzipped if `path` ends in `.gz`.
 ///
@@ -51,19 +55,12 @@ pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, vector: &[T]) -> Result<(
 }
 
 /// The `values` are given column after column.
-pub(in crate::io) fn write_array<T: Scalar>(
-    path: &Path,
-    (rows, columns): (usize, usize),
-    values: &[T],
-) -> Result<()> {
+pub(in crate::io) fn write_array<T: Scalar>(path: &Path, shape: Shape, values: &[T]) -> Result<()> {
+    let (rows, columns) = shape;
     check_finite(path, values, |k| (k % rows, k / rows))?;
-    write_file::<T>(
-        path,
-        "array",
-        &format!("{rows} {columns}"),
-        values.len(),
-        &|text, k| write_value(text, values[k]),
-    )
+    let sizes = format!("{rows} {columns}");
+    let write_line: WriteLine = &|text, k| write_value(text, values[k]);
+    write_file::<T>(path, "array", &sizes, values.len(), write_line)
 }
 
 pub(in crate::io) fn check_finite<T: Scalar>(
@@ -96,20 +93,15 @@ fn write_file<T: Scalar>(
     format: &str,
     sizes: &str,
     lines: usize,
-    write_line: &(dyn Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
+    write_line: WriteLine,
 ) -> Result<()> {
     let field = if T::IS_COMPLEX { "complex" } else { "real" };
     let write_text = |out: &mut dyn Write| {
-        writeln!(
-            out,
-            "%%MatrixMarket matrix {format} {field} general\n{sizes}"
-        )?;
-        write_lines(out, lines, &write_line)
+        writeln!(out, "%%MatrixMarket matrix {format} {field} general")?;
+        writeln!(out, "{sizes}")?;
+        write_lines(out, lines, write_line)
     };
-    if path
-        .extension()
-        .is_some_and(|end| end.eq_ignore_ascii_case("gz"))
-    {
+    if has_extension(path, "gz") {
         write_gzipped(path, write_text)
     } else {
         write_atomically(path, write_text)
@@ -117,11 +109,7 @@ fn write_file<T: Scalar>(
 }
 
 /// Formats in parallel, a batch at a time, so that the text is never all in memory.
-fn write_lines(
-    out: &mut dyn Write,
-    lines: usize,
-    write_line: &&(dyn Fn(&mut Vec<u8>, usize) -> io::Result<()> + Sync),
-) -> io::Result<()> {
+fn write_lines(out: &mut dyn Write, lines: usize, write_line: WriteLine) -> io::Result<()> {
     let starts: Vec<usize> = (0..lines).step_by(LINES_PER_BLOCK).collect();
     for batch in starts.chunks(BLOCKS_PER_BATCH) {
         let blocks = batch.par_iter().map(|&start| {
