@@ -9,57 +9,47 @@ static ALLOCATOR: Exiting = Exiting;
 
 struct Exiting;
 
-/// Blocks of this size go on huge pages, as the library's do. Those fault in faster, and once the files'
-/// contents are freed, the system can hand the same pages to the solver.
-#[cfg(target_os = "linux")]
-const HUGE_FROM: usize = 4 << 20;
-#[cfg(target_os = "linux")]
-const PAGE: usize = 4096;
-
+/// Passes on a `block` that the system has given, and ends the process if it has given none.
 fn granted(block: *mut u8, bytes: usize) -> *mut u8 {
     if block.is_null() {
-        let _ = writeln!(
-            std::io::stderr(),
-            "error: out of memory: another {} MB is needed",
-            bytes.div_ceil(1_000_000)
-        );
+        let size = bytes.div_ceil(1_000_000);
+        let mut out = std::io::stderr();
+        let _ = writeln!(out, "error: out of memory: another {size} MB is needed");
         // SAFETY: it ends the process, and runs nothing that could allocate.
         unsafe { libc::_exit(super::BAD_INPUT.into()) }
     }
+    // Large blocks go on huge pages, as the library's do. Those fault in faster, and once the files'
+    // contents are freed, the system can hand the same pages to the solver.
     #[cfg(target_os = "linux")]
-    if bytes >= HUGE_FROM {
+    if bytes >= 4 << 20 {
+        const PAGE: usize = 4096;
         let skipped = block.addr() % PAGE;
+        let page = block.wrapping_sub(skipped).cast();
         // SAFETY: it is only a hint, and changes no contents.
-        unsafe {
-            libc::madvise(
-                block.wrapping_sub(skipped).cast(),
-                skipped + bytes,
-                libc::MADV_HUGEPAGE,
-            )
-        };
+        unsafe { libc::madvise(page, skipped + bytes, libc::MADV_HUGEPAGE) };
     }
     block
 }
 
-// SAFETY: each call is the system's.
+// SAFETY: each call is passed on to the system's allocator.
 unsafe impl GlobalAlloc for Exiting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller keeps the same contract.
         granted(unsafe { System.alloc(layout) }, layout.size())
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller keeps the same contract.
         granted(unsafe { System.alloc_zeroed(layout) }, layout.size())
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller keeps the same contract.
         granted(unsafe { System.realloc(block, layout, bytes) }, bytes)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller keeps the same contract.
         unsafe { System.dealloc(block, layout) }
     }
 }

@@ -3,12 +3,11 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::ops::ControlFlow;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread::{self, JoinHandle};
+use std::thread;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use krylov_mg::{Error, Progress, Result, SetupProgress, monitor_setup};
+use krylov_mg::{Error, Progress, Report, Result, SetupProgress, monitor_setup};
 
 /// Work that ends sooner shows no progress, which would only flicker.
 const QUIET_TIME: Duration = Duration::from_millis(400);
@@ -18,17 +17,14 @@ pub struct Console {
     /// Of several ranks, only one speaks.
     speaks: bool,
     /// Present only on a terminal.
-    spinner: Option<Spinner>,
+    spinner: Option<ProgressBar>,
 }
 
 impl Console {
     pub fn new(speaks: bool) -> Self {
-        Self {
-            speaks,
-            spinner: (speaks && io::stderr().is_terminal())
-                .then(Spinner::start)
-                .flatten(),
-        }
+        let is_shown = speaks && io::stderr().is_terminal();
+        let spinner = is_shown.then(spinner).flatten();
+        Self { speaks, spinner }
     }
 
     /// Prints a result. A reader that has gone away, as `head` does, is no error.
@@ -47,14 +43,22 @@ impl Console {
         self.print(format_args!("{:10}{text}", format!("{label}:")))
     }
 
+    pub fn times(&self, setup: Duration, solve: Duration) -> Result<()> {
+        let (setup, solve) = (setup.as_secs_f64(), solve.as_secs_f64());
+        let times = format!("{setup:.3} s to set up, {solve:.3} s to solve");
+        self.field("time", times)
+    }
+
     pub fn note(&self, text: impl Display) {
         self.message("note", text);
     }
 
+    pub fn warning(&self, text: impl Display) {
+        self.message("warning", text);
+    }
+
     pub fn warnings(&self, warnings: &[String]) {
-        for warning in warnings {
-            self.message("warning", warning);
-        }
+        warnings.iter().for_each(|text| self.warning(text));
     }
 
     pub fn error(&self, text: impl Display) {
@@ -69,24 +73,22 @@ impl Console {
     /// Says what is being worked on. The text is formatted only on a terminal.
     pub fn status(&self, text: impl Display) {
         if let Some(spinner) = &self.spinner {
-            spinner.bar.set_message(text.to_string());
+            spinner.set_message(text.to_string());
         }
     }
 
-    /// Puts a bar for so many things `done` before the status.
+    /// Shows a bar before the status, which says that `done` of `all` things are done.
     pub fn count(&self, done: usize, all: usize) {
         const WIDTH: usize = 30;
         if let Some(spinner) = &self.spinner {
-            spinner.bar.set_prefix(format!(
-                "[{:WIDTH$}] {done}/{all} ",
-                "=".repeat(WIDTH * done / all.max(1))
-            ));
+            let bar = "=".repeat(WIDTH * done / all.max(1));
+            spinner.set_prefix(format!("[{bar:WIDTH$}] {done}/{all} "));
         }
     }
 
     /// Runs `work`, and on a terminal says how far each long set-up in it has come.
     pub fn following_setup<R>(&self, work: impl FnOnce() -> R) -> R {
-        let Some(bar) = self.spinner.as_ref().map(|spinner| spinner.bar.clone()) else {
+        let Some(bar) = self.spinner.clone() else {
             return work();
         };
         let show = move |progress: SetupProgress| {
@@ -100,10 +102,8 @@ impl Console {
     }
 
     pub fn iteration(&self, solve: impl Display, progress: Progress) {
-        self.status(format_args!(
-            "{solve}: iteration {}, residual {:.1e}",
-            progress.iteration, progress.relative_residual
-        ));
+        let (k, r) = (progress.iteration, progress.relative_residual);
+        self.status(format_args!("{solve}: iteration {k}, residual {r:.1e}"));
     }
 
     fn message(&self, kind: &str, text: impl Display) {
@@ -114,7 +114,7 @@ impl Console {
     fn above_progress(&self, write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
         match &self.spinner {
             _ if !self.speaks => Ok(()),
-            Some(spinner) => spinner.bar.suspend(write),
+            Some(spinner) => spinner.suspend(write),
             None => write(),
         }
     }
@@ -122,38 +122,33 @@ impl Console {
 
 impl Drop for Console {
     fn drop(&mut self) {
-        if let Some(Spinner { bar, stop, ticker }) = self.spinner.take() {
-            drop(stop);
-            let _ = ticker.join();
-            bar.finish_and_clear();
+        if let Some(spinner) = &self.spinner {
+            spinner.finish_and_clear();
         }
     }
 }
 
 /// A status line that appears after [`QUIET_TIME`], and keeps moving while the work is silent.
-struct Spinner {
-    bar: ProgressBar,
-    stop: mpsc::Sender<()>,
-    ticker: JoinHandle<()>,
+fn spinner() -> Option<ProgressBar> {
+    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}{wide_msg}").ok()?;
+    let bar = ProgressBar::hidden().with_style(style);
+    let shown = bar.clone();
+    let show = move || {
+        thread::sleep(QUIET_TIME);
+        shown.set_draw_target(ProgressDrawTarget::stderr());
+        while !shown.is_finished() {
+            shown.tick();
+            thread::sleep(TICK);
+        }
+    };
+    thread::Builder::new().spawn(show).ok().map(|_| bar)
 }
 
-impl Spinner {
-    fn start() -> Option<Self> {
-        let style =
-            ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}{wide_msg}").ok()?;
-        let bar = ProgressBar::hidden().with_style(style);
-        let (stop, stopped) = mpsc::channel();
-        let shown = bar.clone();
-        let tick = move || {
-            let outlasts = |time| stopped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            if outlasts(QUIET_TIME) {
-                shown.set_draw_target(ProgressDrawTarget::stderr());
-                while outlasts(TICK) {
-                    shown.tick();
-                }
-            }
-        };
-        let ticker = thread::Builder::new().spawn(tick).ok()?;
-        Some(Self { bar, stop, ticker })
+/// How a solve ended, in words.
+pub fn describe(outcome: &Result<Report, String>) -> String {
+    match outcome {
+        Ok(report) if report.converged() => report.to_string(),
+        Ok(report) => format!("not converged: {report}"),
+        Err(cause) => format!("failed: {cause}"),
     }
 }

@@ -15,12 +15,11 @@ mod system;
 use std::process::ExitCode;
 
 use clap::Parser;
+use krylov_mg::settings;
 
-use arguments::Arguments;
-use commands::Verdict;
+use commands::Arguments;
 use console::Console;
 use job::Job;
-use krylov_mg::settings;
 
 const BAD_INPUT: u8 = 2;
 
@@ -47,26 +46,19 @@ fn main() -> ExitCode {
 fn run(arguments: Result<Arguments, clap::Error>, job: &Job) -> ExitCode {
     let console = Console::new(job.is_leader());
     if !cfg!(feature = "mpi") && job::has_company() {
-        console.warnings(&[
-            "this build lacks the feature `mpi`, so each rank does all the work".into(),
-        ]);
+        console.warning("this build lacks the feature `mpi`, so each rank does all the work");
     }
-    let verdict =
-        match arguments {
-            Ok(arguments) => job.agree(console.following_setup(|| {
-                settings::within_memory(|| arguments.command.run(job, &console))
-            })),
-            Err(usage) => {
-                console.usage(&usage);
-                return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });
-            }
-        };
-    match verdict {
-        Ok(Verdict::Passed) => ExitCode::SUCCESS,
-        Ok(Verdict::Failed) => ExitCode::FAILURE,
-        Err(error) => {
-            console.error(error);
-            ExitCode::from(BAD_INPUT)
+    let command = match arguments {
+        Ok(arguments) => arguments.command,
+        Err(usage) => {
+            console.usage(&usage);
+            return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });
         }
-    }
+    };
+    let work = || settings::within_memory(|| command.run(job, &console));
+    let outcome = job.agree(console.following_setup(work));
+    outcome.unwrap_or_else(|error| {
+        console.error(error);
+        ExitCode::from(BAD_INPUT)
+    })
 }

@@ -23,12 +23,19 @@ pub fn refusal(path: &Path, cause: impl Display) -> Error {
 /// Fails if several ranks would each read a part of one pipe, or wait on it for ever.
 pub fn check_shareable(path: &Path, job: &Job) -> Result<()> {
     if job.size() > 1 && fs::metadata(path).is_ok_and(|found| !found.is_file()) {
-        return Err(refusal(
-            path,
-            "every rank reads this, so it has to be a regular file",
-        ));
+        let cause = "every rank reads this, so it has to be a regular file";
+        return Err(refusal(path, cause));
     }
     Ok(())
+}
+
+/// Fails unless the `path` given for `flag` has one of the `endings`, and passes [`check_destination`].
+pub fn check_output(flag: &str, path: &Path, endings: &[&str], inputs: &[&Path]) -> Result<()> {
+    if !endings.iter().any(|end| ends_in(path, end)) {
+        let cause = format!("{flag} needs a name that ends in {}", endings.join(" or "));
+        return Err(refusal(path, cause));
+    }
+    check_destination(path, inputs)
 }
 
 /// Fails if `path` is one of the `inputs` or cannot be written. It changes nothing.

@@ -5,15 +5,16 @@ use std::time::Duration;
 use krylov_mg::{Complex64, Csr, Error, Report, Result, Scalar, SweepPoint};
 use serde_json::{Value, json};
 
-use crate::console::Console;
+use crate::console::{Console, describe};
 
+#[derive(Default)]
 pub struct Response {
-    unknowns: usize,
-    scalar: &'static str,
-    probes: Option<Csr<Complex64>>,
+    pub unknowns: usize,
+    pub scalar: &'static str,
+    pub probes: Option<Csr<Complex64>>,
     pub points: Vec<Point>,
-    setup_time: Duration,
-    whole_time: Duration,
+    pub setup_time: Duration,
+    pub solve_time: Duration,
 }
 
 pub struct Point {
@@ -31,58 +32,32 @@ impl Point {
     }
 
     fn residual(&self) -> f64 {
-        self.outcome
-            .as_ref()
-            .map_or(f64::INFINITY, |report| report.relative_residual)
+        let report = self.outcome.as_ref();
+        report.map_or(f64::INFINITY, |report| report.relative_residual)
     }
 
     fn describe(&self) -> String {
         match &self.outcome {
             Ok(_) if self.is_projected => "projected".into(),
             Ok(report) if report.converged() => format!("{} iterations", report.iterations),
-            Ok(report) => format!("not converged: {report}"),
-            Err(cause) => format!("failed: {cause}"),
+            outcome => describe(outcome),
         }
     }
 }
 
 impl Response {
-    pub fn new(
-        (unknowns, is_complex): (usize, bool),
-        probes: Option<Csr<Complex64>>,
-        setup_time: Duration,
-    ) -> Self {
-        Self {
-            unknowns,
-            scalar: if is_complex { "complex" } else { "real" },
-            probes,
-            points: Vec::new(),
-            setup_time,
-            whole_time: Duration::ZERO,
-        }
-    }
-
-    /// Returns the number of values so far.
-    pub fn add<T: Scalar>(&mut self, point: &SweepPoint<T>) -> usize {
+    pub fn add<T: Scalar>(&mut self, point: &SweepPoint<T>) {
         let mut outputs = vec![Complex64::ZERO; self.probes.as_ref().map_or(1, Csr::cols)];
-        match &self.probes {
-            Some(probes) => probes.iter().for_each(|(c, (row, probe))| {
-                outputs[probe as usize] += c * point.x[row as usize].to_complex()
-            }),
-            None => {
-                let size = point
-                    .x
-                    .iter()
-                    .map(|x| x.modulus())
-                    .fold(f64::MIN_POSITIVE, f64::max);
-                outputs[0].re = size
-                    * point
-                        .x
-                        .iter()
-                        .map(|x| (x.to_complex() / size).norm_sqr())
-                        .sum::<f64>()
-                        .sqrt();
+        if let Some(probes) = &self.probes {
+            for (c, (row, probe)) in probes {
+                outputs[probe as usize] += c * point.x[row as usize].to_complex();
             }
+        } else {
+            // Scaling by the largest entry keeps the squares from overflowing.
+            let moduli = point.x.iter().map(|x| x.modulus());
+            let size = moduli.fold(f64::MIN_POSITIVE, f64::max);
+            let squares = point.x.iter().map(|x| (x.to_complex() / size).norm_sqr());
+            outputs[0].re = size * squares.sum::<f64>().sqrt();
         }
         let outcome = match &point.outcome {
             Ok(report) => Ok(report.clone()),
@@ -97,14 +72,12 @@ impl Response {
             outcome,
             is_projected: point.is_projected,
         });
-        self.points.len()
     }
 
-    /// Puts the values in order, and says whether all `count` have come.
-    pub fn finish(&mut self, count: usize, whole_time: Duration) -> bool {
+    /// Puts the values in order.
+    pub fn finish(&mut self, whole_time: Duration) {
         self.points.sort_by_key(|point| point.index);
-        self.whole_time = whole_time;
-        self.points.len() == count
+        self.solve_time = whole_time.saturating_sub(self.setup_time);
     }
 
     pub fn failures(&self) -> impl Iterator<Item = &Point> {
@@ -112,11 +85,10 @@ impl Response {
     }
 
     pub fn output_names(&self) -> Vec<String> {
-        self.probes.as_ref().map_or(vec!["‖x‖".into()], |probes| {
-            (1..=probes.cols())
-                .map(|k| format!("|probe {k}|"))
-                .collect()
-        })
+        match &self.probes {
+            Some(probes) => Vec::from_iter((1..=probes.cols()).map(|k| format!("|probe {k}|"))),
+            None => vec!["‖x‖".into()],
+        }
     }
 
     fn worst_residual(&self) -> f64 {
@@ -124,83 +96,42 @@ impl Response {
     }
 
     fn full_solves(&self) -> usize {
-        self.points
-            .iter()
-            .filter(|point| !point.is_projected)
-            .count()
-    }
-
-    fn seconds(&self) -> [f64; 2] {
-        [
-            self.setup_time,
-            self.whole_time.saturating_sub(self.setup_time),
-        ]
-        .map(|time| time.as_secs_f64())
+        let is_solved = |point: &&Point| !point.is_projected;
+        self.points.iter().filter(is_solved).count()
     }
 
     pub fn print(&self, console: &Console) -> Result<()> {
-        let names: String = self
-            .output_names()
-            .iter()
-            .map(|name| format!("{name:>14}"))
-            .collect();
+        let names = String::from_iter(self.output_names().iter().map(|name| format!("{name:>14}")));
         console.print(format_args!("{:>14}{names}  residual  by", "w"))?;
         for point in &self.points {
-            let outputs: String = point
-                .outputs
-                .iter()
-                .map(|output| match point.converged() {
-                    true => format!("{:14.6e}", output.norm()),
-                    false => format!("{:>14}", "-"),
-                })
-                .collect();
-            console.print(format_args!(
-                "{:14.6e}{outputs}{:10.1e}  {}",
-                point.value,
-                point.residual(),
-                point.describe()
-            ))?;
+            let cell = |output: &Complex64| match point.converged() {
+                true => format!("{:14.6e}", output.norm()),
+                false => format!("{:>14}", "-"),
+            };
+            let outputs = String::from_iter(point.outputs.iter().map(cell));
+            let (value, residual, by) = (point.value, point.residual(), point.describe());
+            console.print(format_args!("{value:14.6e}{outputs}{residual:10.1e}  {by}"))?;
         }
-        console.field(
-            "unknowns",
-            format_args!("{} ({})", self.unknowns, self.scalar),
-        )?;
-        console.field(
-            "values",
-            format_args!(
-                "{}, of which {} were solved in full",
-                self.points.len(),
-                self.full_solves()
-            ),
-        )?;
-        console.field(
-            "result",
-            match self.failures().count() {
-                0 => format!(
-                    "all converged, worst relative residual {:.2e}",
-                    self.worst_residual()
-                ),
-                failed => format!("not converged at {failed} of the values"),
-            },
-        )?;
-        let [setup, solve] = self.seconds();
-        console.field(
-            "time",
-            format_args!("{setup:.3} s to set up, {solve:.3} s to solve"),
-        )
+        console.field("unknowns", format!("{} ({})", self.unknowns, self.scalar))?;
+        let (count, solved) = (self.points.len(), self.full_solves());
+        let values = format!("{count}, of which {solved} were solved in full");
+        console.field("values", values)?;
+        let worst = self.worst_residual();
+        let result = match self.failures().count() {
+            0 => format!("all converged, worst relative residual {worst:.2e}"),
+            failed => format!("not converged at {failed} of the values"),
+        };
+        console.field("result", result)?;
+        console.times(self.setup_time, self.solve_time)
     }
 
     pub fn to_json(&self) -> Value {
         let point = |point: &Point| {
             let report = point.outcome.as_ref().ok();
+            let pair = |output: &Complex64| json!([output.re, output.im]);
             let response = match self.probes {
                 _ if !point.converged() => Value::Null,
-                Some(_) => Value::from_iter(
-                    point
-                        .outputs
-                        .iter()
-                        .map(|output| json!([output.re, output.im])),
-                ),
+                Some(_) => point.outputs.iter().map(pair).collect(),
                 None => point.outputs[0].re.into(),
             };
             json!({
@@ -216,10 +147,8 @@ impl Response {
                 "response": response,
             })
         };
-        let worst = |of: fn(&Report) -> Option<f64>| {
-            let reports = self.points.iter().flat_map(|point| &point.outcome);
-            reports.filter_map(of).reduce(f64::max)
-        };
+        let reports = || self.points.iter().flat_map(|point| &point.outcome);
+        let worst = |of: fn(&Report) -> Option<f64>| reports().filter_map(of).reduce(f64::max);
         json!({
             "unknowns": self.unknowns,
             "scalar": self.scalar,
@@ -228,10 +157,10 @@ impl Response {
             "relative_residual": self.worst_residual(),
             "error_estimate": worst(|report| report.error_estimate),
             "backward_error": worst(|report| report.backward_error),
-            "iterations": self.points.iter().flat_map(|point| &point.outcome).map(|report| report.iterations).sum::<usize>(),
+            "iterations": reports().map(|report| report.iterations).sum::<usize>(),
             "full_solves": self.full_solves(),
-            "setup_seconds": self.seconds()[0],
-            "solve_seconds": self.seconds()[1],
+            "setup_seconds": self.setup_time.as_secs_f64(),
+            "solve_seconds": self.solve_time.as_secs_f64(),
             "points": Value::from_iter(self.points.iter().map(point)),
         })
     }

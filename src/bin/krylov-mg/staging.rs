@@ -11,7 +11,7 @@ use crate::paths::refusal;
 
 pub struct Staging {
     dir: PathBuf,
-    /// It is made as late as can be, since a killed run leaves it behind.
+    /// A directory for the finished files. It is made as late as possible, since a killed run leaves it behind.
     hidden: Option<TempDir>,
     /// The files that are not yet in the hidden directory, with their names.
     unnamed: Vec<(Unnamed, String)>,
@@ -28,12 +28,9 @@ impl Staging {
     }
 
     fn take_hidden(&mut self) -> Result<TempDir> {
-        (self.hidden.take())
-            .map_or_else(
-                || TempDir::with_prefix_in(".krylov-mg-export-", &self.dir),
-                Ok,
-            )
-            .map_err(|error| refusal(&self.dir, error))
+        let create = || TempDir::with_prefix_in(".krylov-mg-export-", &self.dir);
+        let hidden = self.hidden.take().map_or_else(create, Ok);
+        hidden.map_err(|error| refusal(&self.dir, error))
     }
 
     pub fn add(&mut self, name: &str, write: &dyn Fn(&Path) -> Result<()>) -> Result<()> {
@@ -55,20 +52,15 @@ impl Staging {
     /// first and arrives last, so that even a killed run leaves no set that looks whole.
     pub fn swap(mut self, earlier: &[String], new: &[String]) -> Result<()> {
         let hidden = self.take_hidden()?;
+        let (inside, outside) = (hidden.path(), &self.dir);
         for (draft, name) in &self.unnamed {
-            draft
-                .name(&hidden.path().join(name))
-                .map_err(|error| refusal(&self.dir, error))?;
+            let named = draft.name(&inside.join(name));
+            named.map_err(|error| refusal(outside, error))?;
         }
-        let leaving = (earlier.iter()).map(|name| {
-            (
-                self.dir.join(name),
-                hidden.path().join(format!("old-{name}")),
-            )
-        });
-        let arriving =
-            (new.iter().rev()).map(|name| (hidden.path().join(name), self.dir.join(name)));
-        let moves: Vec<_> = leaving.chain(arriving).collect();
+        let leave = |name| (outside.join(name), inside.join(format!("old-{name}")));
+        let arrive = |name| (inside.join(name), outside.join(name));
+        let mut moves = Vec::from_iter(earlier.iter().map(leave));
+        moves.extend(new.iter().rev().map(arrive));
         for (done, (from, to)) in moves.iter().enumerate() {
             let Err(error) = fs::rename(from, to) else {
                 continue;
@@ -77,10 +69,8 @@ impl Staging {
             if undoing.all(|(from, to)| fs::rename(to, from).is_ok()) {
                 return Err(refusal(from, format_args!("{error}; nothing was changed")));
             }
-            let cause = format!(
-                "{error}; the earlier files are kept in {}",
-                hidden.keep().display()
-            );
+            let kept = hidden.keep();
+            let cause = format!("{error}; the earlier files are kept in {}", kept.display());
             return Err(refusal(from, cause));
         }
         Ok(())

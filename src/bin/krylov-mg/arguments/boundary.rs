@@ -6,14 +6,11 @@ use krylov_mg::{Error, Result};
 
 /// Each option's name, the form of its value, and its help.
 const OPTIONS: [(&str, &str, &str); 3] = [
-    (
-        "dirichlet",
-        "GROUP=G",
-        "u = G on a group of facets, given by name, by number or as `all`",
-    ),
+    ("dirichlet", "GROUP=G", DIRICHLET_HELP),
     ("neumann", "GROUP=G", "(α∇u)·n = G on a group"),
     ("robin", "GROUP=BETA,G", "(α∇u)·n + BETA u = G on a group"),
 ];
+const DIRICHLET_HELP: &str = "u = G on a group of facets, given by name, by number or as `all`";
 const HEADING: &str = "Boundary (repeatable, and the later holds; with none, u = 0 everywhere on \
                        it; with any, the rest has no flux)";
 
@@ -21,23 +18,9 @@ const HEADING: &str = "Boundary (repeatable, and the later holds; with none, u =
 pub struct Condition {
     pub option: &'static str,
     pub group: String,
-    pub rule: Rule,
-}
-
-#[derive(Clone)]
-pub enum Rule {
-    Dirichlet(Expression),
-    Neumann(Expression),
-    Robin { beta: Expression, data: Expression },
-}
-
-impl Rule {
-    pub fn expressions(&self) -> Vec<&Expression> {
-        match self {
-            Self::Dirichlet(data) | Self::Neumann(data) => vec![data],
-            Self::Robin { beta, data } => vec![beta, data],
-        }
-    }
+    /// β, which only a Robin condition has.
+    pub beta: Option<Expression>,
+    pub data: Expression,
 }
 
 /// A derived parser would keep a list for each option, and lose the order between them.
@@ -47,9 +30,8 @@ pub struct Conditions(pub Vec<Condition>);
 fn parse(option: &'static str, form: &str, text: &str) -> Result<Condition> {
     let misfit = || Error::Invalid(format!("the value must have the form {form}"));
     // The name of a group may have `=` in it too.
-    let mut splits = text
-        .match_indices('=')
-        .map(|(k, _)| (&text[..k], &text[k + 1..]));
+    let split = |(k, _)| (&text[..k], &text[k + 1..]);
+    let mut splits = text.match_indices('=').map(split);
     let found = splits.find(|(_, values)| Expression::parse_list(values).is_ok());
     let (group, values) = found
         .filter(|(group, _)| !group.ends_with(['=', '<', '>', '!']))
@@ -59,19 +41,16 @@ fn parse(option: &'static str, form: &str, text: &str) -> Result<Condition> {
     if group.is_empty() {
         return Err(misfit());
     }
-    let rule = match (option, &Expression::parse_list(values)?[..]) {
-        ("dirichlet", [data]) => Rule::Dirichlet(data.clone()),
-        ("neumann", [data]) => Rule::Neumann(data.clone()),
-        ("robin", [beta, data]) => Rule::Robin {
-            beta: beta.clone(),
-            data: data.clone(),
-        },
+    let (beta, data) = match (option, &Expression::parse_list(values)?[..]) {
+        ("dirichlet" | "neumann", [data]) => (None, data.clone()),
+        ("robin", [beta, data]) => (Some(beta.clone()), data.clone()),
         _ => return Err(misfit()),
     };
     Ok(Condition {
         option,
         group,
-        rule,
+        beta,
+        data,
     })
 }
 

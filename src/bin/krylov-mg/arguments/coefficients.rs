@@ -4,12 +4,12 @@ use std::fmt;
 use std::str::FromStr;
 
 use clap::Args;
+use krylov_mg::fem::{Group, Mesh};
 use krylov_mg::io::Expression;
 use krylov_mg::{Error, Result};
 
 use super::boundary::Conditions;
 use super::given;
-use krylov_mg::fem::Mesh;
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Equation −∇·(α∇u) + b·∇u + cu = f, in x, y, z, r, theta and group")]
@@ -49,42 +49,19 @@ impl EquationArguments {
 
     /// Fails if an expression speaks of a group that has no elements, since it would silently never apply.
     pub fn check_groups(&self, mesh: &Mesh) -> Result<()> {
-        let alpha = match &self.alpha {
-            Some(Alpha::Written(list)) => &list.0[..],
-            _ => &[],
-        };
-        let in_cells = alpha
-            .iter()
-            .chain(self.convection.iter().flat_map(|list| &list.0))
-            .chain(&self.reaction)
-            .chain(&self.source);
-        let on_facets = self
-            .conditions
-            .0
-            .iter()
-            .flat_map(|condition| condition.rule.expressions());
-        let uses = in_cells
-            .map(|expression| (expression, "cell", mesh.cell_groups()))
-            .chain(on_facets.map(|expression| (expression, "facet", mesh.facet_groups())));
-        for (expression, kind, groups) in uses {
-            let Some(named) = expression.named_groups() else {
-                continue;
-            };
-            let is_empty =
-                |&&number: &&i32| number != 0 && groups.iter().all(|group| group.number != number);
-            let known = Vec::from_iter(groups.iter().map(ToString::to_string)).join(", ");
-            return Err(Error::Invalid(match named.iter().find(is_empty) {
-                Some(number) if groups.is_empty() => format!(
-                    "`{expression}` names group {number}, but no {kind} of the mesh is in any group"
-                ),
-                Some(number) => format!(
-                    "`{expression}` names group {number}, which has no {kind}s; the {kind} groups are {known}"
-                ),
-                None if groups.is_empty() && named.is_empty() => format!(
-                    "`{expression}` depends on `group`, but no {kind} of the mesh is in any group"
-                ),
-                None => continue,
-            }));
+        let mut in_cells = Vec::new();
+        if let Some(Alpha::Written(list)) = &self.alpha {
+            in_cells.extend(&list.0);
+        }
+        in_cells.extend(self.convection.iter().flat_map(|list| &list.0));
+        in_cells.extend(self.reaction.iter().chain(&self.source));
+        for expression in in_cells {
+            check_groups(expression, "cell", mesh.cell_groups())?;
+        }
+        for condition in &self.conditions.0 {
+            for expression in condition.beta.iter().chain([&condition.data]) {
+                check_groups(expression, "facet", mesh.facet_groups())?;
+            }
         }
         Ok(())
     }
@@ -99,6 +76,25 @@ impl EquationArguments {
             + &part("reaction", &self.reaction)
             + &part("source", &self.source)
     }
+}
+
+fn check_groups(expression: &Expression, kind: &str, groups: &[Group]) -> Result<()> {
+    let Some(named) = expression.named_groups() else {
+        return Ok(());
+    };
+    let is_empty =
+        |&&number: &&i32| number != 0 && groups.iter().all(|group| group.number != number);
+    let known = Vec::from_iter(groups.iter().map(ToString::to_string)).join(", ");
+    let but = format!("but no {kind} of the mesh is in any group");
+    let cause = match named.iter().find(is_empty) {
+        Some(number) if groups.is_empty() => format!("names group {number}, {but}"),
+        Some(number) => {
+            format!("names group {number}, which has no {kind}s; the {kind} groups are {known}")
+        }
+        None if groups.is_empty() && named.is_empty() => format!("depends on `group`, {but}"),
+        None => return Ok(()),
+    };
+    Err(Error::Invalid(format!("`{expression}` {cause}")))
 }
 
 /// Expressions separated by commas.

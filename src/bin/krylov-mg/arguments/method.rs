@@ -8,7 +8,7 @@ use super::{HintArguments, SystemArguments, given};
 use crate::console::Console;
 use crate::job::Job;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Method (what is given is obeyed; the rest is chosen, and printed)")]
 pub struct MethodArguments {
     #[command(flatten)]
@@ -24,7 +24,7 @@ pub enum Purpose {
 }
 
 impl MethodArguments {
-    /// All that the flags say, those among the `hints` too.
+    /// The options that the flags set, with the coarsening flags among the `hints`.
     pub fn options(&self, hints: &HintArguments) -> Result<Options> {
         self.flags.apply(hints.coarsening.apply(Options::new())?)
     }
@@ -41,24 +41,23 @@ impl MethodArguments {
     pub fn check(&self, system: &SystemArguments, job: &Job) -> Result<()> {
         let options = self.options(&system.hints)?;
         options.check()?;
-        if let Some((setting, value)) = settings::undistributed(&options) {
-            job.refuse(&format!("--{} {value}", setting.flag))
-        } else {
-            Ok(())
+        match settings::undistributed(&options) {
+            Some((setting, value)) => job.refuse(&format!("--{} {value}", setting.flag)),
+            None => Ok(()),
         }
     }
 
     pub fn uses_levels(&self) -> bool {
-        self.preconditioner()
-            .is_none_or(PreconditionerKind::is_multilevel)
+        let kind = self.preconditioner();
+        kind.is_none_or(PreconditionerKind::is_multilevel)
     }
 
     /// Notes each option that the others leave without effect.
     pub fn note_idle(&self, purpose: Purpose, hints: &HintArguments, console: &Console) {
         let (flags, solver) = (&self.flags, self.flags.get::<Method>("solver"));
         if purpose == Purpose::Analyze {
-            let idle =
-                flags.given_of(&["solver", "precision", "tol", "atol", "max-iter", "restart"]);
+            let of_solving = ["solver", "precision", "tol", "atol", "max-iter", "restart"];
+            let idle = flags.given_of(&of_solving);
             return note(&idle, "on analyze, which solves nothing", console);
         }
         let restart = flags.given_of(&["restart"]);
@@ -66,9 +65,8 @@ impl MethodArguments {
             note(&restart, &format!("with --solver {solver}"), console);
         }
         if let Some(pc) = self.preconditioner().filter(|_| !self.uses_levels()) {
-            let damps = solver.map_or(purpose == Purpose::Compare, |solver| {
-                solver == Method::Stationary
-            });
+            let damps = solver == Some(Method::Stationary)
+                || (solver.is_none() && purpose == Purpose::Compare);
             let budget_sets_restart = purpose == Purpose::Solve
                 && restart.is_empty()
                 && solver.is_none_or(|solver| solver == Method::Gmres);
@@ -77,12 +75,9 @@ impl MethodArguments {
                 ("damping", !damps),
                 ("memory-budget", !budget_sets_restart),
             ]);
-            let idle = [
-                self.cycle_options(),
-                flags.given_of(&others),
-                hints.level_options(),
-            ]
-            .concat();
+            let mut idle = self.cycle_options();
+            idle.extend(flags.given_of(&others));
+            idle.extend(hints.level_options());
             note(&idle, &format!("with --pc {pc}"), console);
         }
     }
@@ -90,23 +85,20 @@ impl MethodArguments {
     /// Notes the options that had no effect because a cycle turned out to have only `levels`.
     pub fn note_idle_on(&self, levels: usize, console: &Console) {
         if levels == 1 && self.uses_levels() {
-            let idle = [self.cycle_options(), self.flags.given_of(&["damping"])];
-            note(
-                &idle.concat(),
-                "on one level, where nothing is smoothed",
-                console,
-            );
+            let idle = [self.cycle_options(), self.flags.given_of(&["damping"])].concat();
+            note(&idle, "on one level, where nothing is smoothed", console);
         }
     }
 
     fn cycle_options(&self) -> Vec<&'static str> {
         let is_mixed = self.flags.get("precision") == Some(Precision::Mixed)
             && self.preconditioner() != Some(PreconditionerKind::Direct);
-        self.flags.given_of(&given([
+        let flags = [
             ("smoother", true),
             ("sweeps", true),
             ("precision", is_mixed),
-        ]))
+        ];
+        self.flags.given_of(&given(flags))
     }
 }
 

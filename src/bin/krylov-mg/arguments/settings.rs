@@ -11,15 +11,13 @@ pub struct Flags<const OF_COARSENING: bool>(Vec<(&'static Setting, String)>);
 
 impl<const OF_COARSENING: bool> Flags<OF_COARSENING> {
     fn settings() -> impl Iterator<Item = &'static Setting> {
-        SETTINGS
-            .iter()
-            .filter(|setting| (setting.scope == Scope::Coarsening) == OF_COARSENING)
+        let fits = |setting: &&Setting| (setting.scope == Scope::Coarsening) == OF_COARSENING;
+        SETTINGS.iter().filter(fits)
     }
 
     pub fn apply(&self, options: Options) -> Result<Options> {
-        (self.0.iter()).try_fold(options, |options, (setting, text)| {
-            setting.apply(options, text)
-        })
+        let apply = |options, (setting, text): &(&Setting, String)| setting.apply(options, text);
+        self.0.iter().try_fold(options, apply)
     }
 
     /// The flags that were given.
@@ -29,12 +27,8 @@ impl<const OF_COARSENING: bool> Flags<OF_COARSENING> {
 
     /// Those of `flags` that were given.
     pub fn given_of(&self, flags: &[&'static str]) -> Vec<&'static str> {
-        let given = self.given();
-        flags
-            .iter()
-            .copied()
-            .filter(|flag| given.contains(flag))
-            .collect()
+        let is_given = |flag: &&str| self.given().contains(flag);
+        flags.iter().copied().filter(is_given).collect()
     }
 
     /// The value of a flag that takes a name.

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use krylov_mg::io::arrays::{Role, TwoColumns};
 use krylov_mg::{Error, Result};
 
 use super::settings::Flags;
 use super::{EquationArguments, given};
-use krylov_mg::io::arrays::{Role, TwoColumns};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "System (one of --matrix, --grid, --mesh and --exterior)")]
@@ -81,12 +81,9 @@ pub struct HintArguments {
 impl HintArguments {
     /// How files of vectors are read.
     pub fn vectors(&self) -> Role {
-        Role::Vectors(self.two_columns.as_deref().map(|name| {
-            if name == "real" {
-                TwoColumns::Real
-            } else {
-                TwoColumns::Complex
-            }
+        Role::Vectors(self.two_columns.as_deref().map(|name| match name {
+            "real" => TwoColumns::Real,
+            _ => TwoColumns::Complex,
         }))
     }
 
@@ -94,7 +91,8 @@ impl HintArguments {
     pub fn check(&self) -> Result<()> {
         match (self.coarsening_options().first(), &self.prolongation[..]) {
             (Some(option), [_, ..]) => Err(Error::Invalid(format!(
-                "--{option} and --prolongation do not go together: it guides algebraic coarsening, which the prolongations replace"
+                "--{option} and --prolongation do not go together: it guides algebraic \
+                 coarsening, which the prolongations replace"
             ))),
             _ => Ok(()),
         }
@@ -102,34 +100,30 @@ impl HintArguments {
 
     /// The options given that guide algebraic coarsening.
     pub fn coarsening_options(&self) -> Vec<&'static str> {
-        [
-            given([("near-null", self.near_null.is_some())]),
-            self.coarsening.given(),
-        ]
-        .concat()
+        let near_null = given([("near-null", self.near_null.is_some())]);
+        [near_null, self.coarsening.given()].concat()
     }
 
     /// The options given that speak of coarser levels of a matrix.
     pub(super) fn level_options(&self) -> Vec<&'static str> {
+        let prolongation = given([("prolongation", !self.prolongation.is_empty())]);
+        [prolongation, self.coarsening_options()].concat()
+    }
+
+    /// The options that take one file, each with its file if it was given.
+    fn files(&self) -> [(&'static str, Option<&Path>); 5] {
         [
-            given([("prolongation", !self.prolongation.is_empty())]),
-            self.coarsening_options(),
+            ("near-null", self.near_null.as_deref()),
+            ("coordinates", self.coordinates.as_deref()),
+            ("fields", self.fields.as_deref()),
+            ("gradient", self.gradient.as_deref()),
+            ("mass", self.mass.as_deref()),
         ]
-        .concat()
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = &Path> {
-        [
-            &self.near_null,
-            &self.coordinates,
-            &self.fields,
-            &self.gradient,
-            &self.mass,
-        ]
-        .into_iter()
-        .flatten()
-        .chain(&self.prolongation)
-        .map(PathBuf::as_path)
+        let files = self.files().into_iter().filter_map(|(_, path)| path);
+        files.chain(self.prolongation.iter().map(PathBuf::as_path))
     }
 }
 
@@ -154,9 +148,8 @@ impl SystemArguments {
             }
             [] => {
                 self.check_dependents(None)?;
-                return Err(Error::Invalid(
-                    "a system is needed: give --matrix, --grid, --mesh or --exterior".into(),
-                ));
+                let cause = "a system is needed: give --matrix, --grid, --mesh or --exterior";
+                return Err(Error::Invalid(cause.into()));
             }
         };
         self.check_dependents(Some(name))?;
@@ -171,10 +164,8 @@ impl SystemArguments {
 
     /// The files that will be read.
     pub fn inputs(&self) -> Vec<&Path> {
-        let own = [&self.matrix, &self.rhs, &self.mesh]
-            .into_iter()
-            .flatten()
-            .map(PathBuf::as_path);
+        let own = [&self.matrix, &self.rhs, &self.mesh];
+        let own = own.into_iter().filter_map(Option::as_deref);
         own.chain(self.hints.inputs()).collect()
     }
 
@@ -189,31 +180,25 @@ impl SystemArguments {
         all.into_iter().filter_map(given).collect()
     }
 
+    /// Fails if an option was given that goes only with another `source`.
     fn check_dependents(&self, source: Option<&str>) -> Result<()> {
-        let equation = &self.equation;
-        let dependents: [(_, &[&str]); 7] = [
-            (
-                given([
-                    ("rhs", self.rhs.is_some()),
-                    ("prolongation", !self.hints.prolongation.is_empty()),
-                    ("near-null", self.hints.near_null.is_some()),
-                    ("coordinates", self.hints.coordinates.is_some()),
-                    ("fields", self.hints.fields.is_some()),
-                    ("gradient", self.hints.gradient.is_some()),
-                    ("mass", self.hints.mass.is_some()),
-                    ("two-columns", self.hints.two_columns.is_some()),
-                ]),
-                &["matrix"],
-            ),
-            (self.hints.coarsening.given_of(&["block-size"]), &["matrix"]),
-            (self.hints.coarsening.given(), &["matrix", "mesh"]),
+        let (hints, equation) = (&self.hints, &self.equation);
+        let mut of_files = given([
+            ("rhs", self.rhs.is_some()),
+            ("prolongation", !hints.prolongation.is_empty()),
+        ]);
+        let files = hints.files().map(|(flag, path)| (flag, path.is_some()));
+        of_files.extend(given(files));
+        of_files.extend(given([("two-columns", hints.two_columns.is_some())]));
+        of_files.extend(hints.coarsening.given_of(&["block-size"]));
+        let of_loads = given([("source", equation.source.is_some())]);
+        let dependents: [(_, &[&str]); 6] = [
+            (of_files, &["matrix"]),
+            (hints.coarsening.given(), &["matrix", "mesh"]),
             (given([("dim", self.dim.is_some())]), &["grid"]),
             (given([("refine", self.refine.is_some())]), &["mesh"]),
             (equation.operator_options(), &["grid", "mesh"]),
-            (
-                given([("source", equation.source.is_some())]),
-                &["grid", "mesh", "exterior"],
-            ),
+            (of_loads, &["grid", "mesh", "exterior"]),
         ];
         for (options, owners) in dependents {
             let fits = source.is_some_and(|source| owners.contains(&source));

@@ -23,11 +23,9 @@ impl FromStr for Term {
 
     /// Both the name of the file and the expression may have `=` in them.
     fn from_str(text: &str) -> Result<Self> {
-        let splits = text
-            .match_indices('=')
-            .map(|(k, _)| (&text[..k], &text[k + 1..]))
-            .chain([(text, "1")]);
-        let found = splits.clone().rfind(|(path, _)| Path::new(path).exists());
+        let split = |(k, _)| (&text[..k], &text[k + 1..]);
+        let mut splits = text.match_indices('=').map(split).chain([(text, "1")]);
+        let found = splits.rfind(|(path, _)| Path::new(path).exists());
         let (path, coefficient) = found.or(text.split_once('=')).unwrap_or((text, "1"));
         Ok(Self {
             path: path.into(),

@@ -1,9 +1,10 @@
 //! `analyze`: levels, complexities, convergence factors and advice.
 
+use std::process::ExitCode;
+
 use clap::Args;
 use krylov_mg::{PreconditionerKind, Result, Scalar, analyze};
 
-use super::Verdict;
 use crate::arguments::{MethodArguments, Purpose, SystemArguments};
 use crate::console::Console;
 use crate::job::Job;
@@ -24,33 +25,29 @@ pub struct Analyze {
 }
 
 impl Analyze {
-    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<ExitCode> {
+        job.refuse("analyze")?;
         self.method.check(&self.system, job)?;
-        self.method
-            .note_idle(Purpose::Analyze, &self.system.hints, console);
+        let hints = &self.system.hints;
+        self.method.note_idle(Purpose::Analyze, hints, console);
         if self.method.preconditioner() == Some(PreconditionerKind::Additive) {
             console
                 .note("--pc additive is not meant to contract alone, so the V-cycle is measured");
         }
-        system::run(&self, &self.system, job, console)
+        system::run(&self, &self.system, &self.method, job, console)
     }
 }
 
 impl Task for Analyze {
-    fn needs_levels(&self) -> bool {
-        self.method.uses_levels()
-    }
-
-    fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<ExitCode> {
         console.status("measuring the levels");
-        let options = system.inform(self.method.options(&self.system.hints)?);
-        let analysis = analyze(&system.hierarchy, &options)?;
+        let analysis = analyze(&system.hierarchy, &system.options)?;
         self.method.note_idle_on(analysis.levels.len(), console);
         if self.json {
             console.print(json::merged([system.to_json(), json::analysis(&analysis)]))?;
         } else {
             console.print(format_args!("system: {}\n{analysis}", system.description))?;
         }
-        Ok(Verdict::Passed)
+        Ok(ExitCode::SUCCESS)
     }
 }

@@ -2,13 +2,13 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use clap::Args;
 use krylov_mg::{
     Comparison, Method, PreconditionerKind, Result, Scalar, SmootherKind, StopReason, compare,
 };
 
-use super::Verdict;
 use crate::arguments::{Alpha, MethodArguments, Purpose, SystemArguments};
 use crate::console::Console;
 use crate::job::Job;
@@ -39,23 +39,17 @@ pub struct Compare {
 }
 
 impl Compare {
-    pub fn start(mut self, job: &Job, console: &Console) -> Result<Verdict> {
+    pub fn start(mut self, job: &Job, console: &Console) -> Result<ExitCode> {
         self.method.check(&self.system, job)?;
         if let Some(path) = &self.plot {
-            if !paths::ends_in(path, ".svg") {
-                return Err(paths::refusal(
-                    path,
-                    "--plot needs a name that ends in .svg",
-                ));
-            }
-            job.lead(|| paths::check_destination(path, &self.system.inputs()))?;
+            job.lead(|| paths::check_output("--plot", path, &[".svg"], &self.system.inputs()))?;
         }
-        self.method
-            .note_idle(Purpose::Compare, &self.system.hints, console);
+        let hints = &self.system.hints;
+        self.method.note_idle(Purpose::Compare, hints, console);
         if self.system.is_empty() {
             self.choose_demonstration(console);
         }
-        system::run(&self, &self.system, job, console)
+        system::run(&self, &self.system, &self.method, job, console)
     }
 
     fn choose_demonstration(&mut self, console: &Console) {
@@ -71,18 +65,12 @@ impl Compare {
 
     fn print(&self, comparison: &Comparison, console: &Console) -> Result<()> {
         if self.method.uses_levels() {
-            let sizes: Vec<_> = comparison
-                .level_unknowns
-                .iter()
-                .map(usize::to_string)
-                .collect();
+            let sizes = Vec::from_iter(comparison.level_unknowns.iter().map(usize::to_string));
             console.field("levels", sizes.join(", "))?;
         }
         if comparison.methods.contains(&Method::Gmres) {
-            console.field(
-                "restart",
-                format_args!("gmres restarts after {} iterations", comparison.restart),
-            )?;
+            let restart = format!("gmres restarts after {} iterations", comparison.restart);
+            console.field("restart", restart)?;
         }
         console.print("\nPreconditioners")?;
         for row in &comparison.rows {
@@ -98,16 +86,11 @@ impl Compare {
 }
 
 impl Task for Compare {
-    fn needs_levels(&self) -> bool {
-        self.method.uses_levels()
-    }
-
-    fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<ExitCode> {
         console.status("setting up");
         let default = self.is_demonstration.then_some(SmootherKind::GaussSeidel);
-        let options = system
-            .inform(self.method.options(&self.system.hints)?)
-            .smoother(self.method.smoother().or(default));
+        let smoother = self.method.smoother().or(default);
+        let options = system.options.clone().smoother(smoother);
         system.job.synchronise();
         let mut comparison = compare(&system.hierarchy, &system.rhs)
             .options(&options)
@@ -122,13 +105,11 @@ impl Task for Compare {
                 *time = system.job.longest(*time);
             }
         }
-        self.method
-            .note_idle_on(comparison.level_unknowns.len(), console);
+        let levels = comparison.level_unknowns.len();
+        self.method.note_idle_on(levels, console);
         if self.json {
-            console.print(json::merged([
-                system.to_json(),
-                json::comparison(&comparison),
-            ]))?;
+            let parts = [system.to_json(), json::comparison(&comparison)];
+            console.print(json::merged(parts))?;
         } else {
             system.introduce(console)?;
             self.print(&comparison, console)?;
@@ -137,22 +118,23 @@ impl Task for Compare {
             plot::history::write(path, &system.description, &comparison)?;
             console.note(format_args!("wrote {}", path.display()));
         }
-        Ok(Verdict::Passed)
+        Ok(ExitCode::SUCCESS)
     }
 }
 
 /// How the V-cycle fared alone and under the Krylov solvers, if both were run.
 fn contrast(comparison: &Comparison) -> Option<String> {
-    let report = |method| comparison.report(PreconditionerKind::V.name(), method);
     let fate = |method| {
-        report(method).map(|report| match report.stop_reason {
+        let report = comparison.report(PreconditionerKind::V.name(), method)?;
+        Some(match report.stop_reason {
             StopReason::Converged => format!("converges in {} iterations", report.iterations),
             StopReason::Diverged => "diverges".into(),
             _ => format!("has not converged after {} iterations", report.iterations),
         })
     };
     Some(format!(
-        "Alone, the V-cycle {}.\nAs a preconditioner, the same cycle {} under GMRES, and {} under BiCGStab.",
+        "Alone, the V-cycle {}.\nAs a preconditioner, the same cycle {} under GMRES, \
+         and {} under BiCGStab.",
         fate(Method::Stationary)?,
         fate(Method::Gmres)?,
         fate(Method::BiCgStab)?

@@ -2,13 +2,13 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use clap::Args;
 use krylov_mg::io::{arrays, write_matrix};
 use krylov_mg::{Error, Result, Scalar};
 
-use super::Verdict;
-use crate::arguments::SystemArguments;
+use crate::arguments::{MethodArguments, SystemArguments};
 use crate::console::Console;
 use crate::job::Job;
 use crate::paths::{self, refusal};
@@ -32,7 +32,8 @@ pub struct Export {
 }
 
 impl Export {
-    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<ExitCode> {
+        job.refuse("export")?;
         self.system.source()?;
         if let Some(option) = self.system.hints.coarsening_options().first() {
             return Err(Error::Invalid(format!(
@@ -44,7 +45,9 @@ impl Export {
             return Err(refusal(file, "this is not a directory"));
         }
         self.replaced(&[MATRIX.into(), RHS.into()])?;
-        system::run(&self, &self.system, job, console)
+        // The default method keeps every level.
+        let method = MethodArguments::default();
+        system::run(&self, &self.system, &method, job, console)
     }
 
     /// Those of the `names` that are taken, if they may be replaced.
@@ -55,10 +58,8 @@ impl Export {
             paths::check_destination(&self.dir.join(name), &self.system.inputs())?;
         }
         if !(taken.is_empty() || self.force) {
-            let cause = format!(
-                "the export would replace {}; allow that with --force, or choose another --dir",
-                taken.join(", ")
-            );
+            let advice = "allow that with --force, or choose another --dir";
+            let cause = format!("the export would replace {}; {advice}", taken.join(", "));
             return Err(refusal(&self.dir, cause));
         }
         Ok(taken)
@@ -66,16 +67,13 @@ impl Export {
 }
 
 impl Task for Export {
-    fn needs_levels(&self) -> bool {
-        true
-    }
-
     fn takes_columns(&self) -> bool {
         true
     }
 
-    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict> {
-        let (mut staging, mut names) = (Staging::create(&self.dir)?, Vec::new());
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<ExitCode> {
+        let mut staging = Staging::create(&self.dir)?;
+        let mut names = Vec::new();
         let mut stage = |name: String, write: &dyn Fn(&Path) -> Result<()>| {
             console.status(format_args!("writing {name}"));
             names.push(name.clone());
@@ -84,35 +82,30 @@ impl Task for Export {
         let hierarchy = &system.hierarchy;
         let matrix = hierarchy.finest().operator().assemble()?;
         stage(MATRIX.into(), &|path| write_matrix(path, &matrix.to_csr()))?;
-        stage(RHS.into(), &|path| {
-            arrays::write(path, system.rhs_shape(), &system.rhs)
-        })?;
+        let shape = system.rhs_shape();
+        stage(RHS.into(), &|path| arrays::write(path, shape, &system.rhs))?;
         let prolongations = (0..).map_while(|level| hierarchy.prolongation(level));
         for (prolongation, number) in prolongations.zip(1..) {
-            stage(
-                prolongation_name(number),
-                &|path| match prolongation.to_csr() {
-                    csr if is_real(csr.data()) => write_matrix(path, &real_part(csr)),
-                    csr => write_matrix(path, &csr),
-                },
-            )?;
+            let write = |path: &Path| match prolongation.to_csr() {
+                csr if is_real(csr.data()) => write_matrix(path, &real_part(csr)),
+                csr => write_matrix(path, &csr),
+            };
+            stage(prolongation_name(number), &write)?;
         }
 
         let strays = prolongations_besides(&names, &self.dir)?;
         staging.swap(&self.replaced(&names)?, &names)?;
+        let dir = self.dir.display();
         if !strays.is_empty() {
-            console.warnings(&[format!(
-                "{} also holds {}, which this export did not write; give --prolongation only the files that it wrote",
-                self.dir.display(),
+            console.warning(format_args!(
+                "{dir} also holds {}, which this export did not write; give --prolongation only \
+                 the files that it wrote",
                 strays.join(", ")
-            )]);
+            ));
         }
         system.introduce(console)?;
-        console.field(
-            "wrote",
-            format_args!("{} in {}", names.join(" "), self.dir.display()),
-        )?;
-        Ok(Verdict::Passed)
+        console.field("wrote", format_args!("{} in {dir}", names.join(" ")))?;
+        Ok(ExitCode::SUCCESS)
     }
 }
 

@@ -1,19 +1,22 @@
 //! `reproduce`: the tables of the published experiments.
 
+use std::process::ExitCode;
+
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use krylov_mg::gallery::{Experiment, Reproduction};
 use krylov_mg::{Error, Result};
 use serde_json::{Value, json};
 
-use super::Verdict;
-use crate::arguments::one_of;
+use super::exit_code;
 use crate::console::Console;
+use crate::job::Job;
 use crate::json;
 
 #[derive(Args)]
 pub struct Reproduce {
     /// The experiment [default: all]
-    #[arg(value_parser = one_of(Experiment::ALL, Experiment::name))]
+    #[arg(value_parser = experiment_names())]
     experiment: Option<Experiment>,
 
     /// Only the cells with at most so many unknowns, for a quick look
@@ -25,22 +28,26 @@ pub struct Reproduce {
     json: bool,
 }
 
+/// A parser that lists the names in the help.
+fn experiment_names() -> impl TypedValueParser<Value = Experiment> {
+    let names = Experiment::ALL.iter().map(|experiment| experiment.name());
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<Experiment>())
+}
+
 impl Reproduce {
-    pub fn start(self, console: &Console) -> Result<Verdict> {
-        let experiments = self
-            .experiment
-            .as_ref()
-            .map_or(Experiment::ALL, std::slice::from_ref);
+    pub fn start(self, job: &Job, console: &Console) -> Result<ExitCode> {
+        job.refuse("reproduce")?;
+        let chosen = self.experiment.as_ref();
+        let experiments = chosen.map_or(Experiment::ALL, std::slice::from_ref);
         let mut reproductions = Vec::new();
         for &experiment in experiments {
             let progress =
                 |done, total| console.status(format_args!("{experiment}: {done} of {total} cases"));
             let outcome = experiment.reproduce_up_to(self.up_to.unwrap_or(usize::MAX), progress);
+            // Only the first must have a cell that small, so that something is checked.
+            let may_be_left_out = self.up_to.is_some() && !reproductions.is_empty();
             let reproduction = match outcome {
-                // Only the first must have a cell that small, so that something is checked.
-                Err(cause @ Error::Invalid(_))
-                    if self.up_to.is_some() && !reproductions.is_empty() =>
-                {
+                Err(cause @ Error::Invalid(_)) if may_be_left_out => {
                     console.note(format_args!("{experiment} is left out: {cause}"));
                     continue;
                 }
@@ -57,6 +64,6 @@ impl Reproduce {
             let experiments = Value::from_iter(reproductions.iter().map(json::reproduction));
             console.print(json!({ "passed": passed, "experiments": experiments }))?;
         }
-        Ok(Verdict::of(passed))
+        Ok(exit_code(passed))
     }
 }

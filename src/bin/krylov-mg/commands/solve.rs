@@ -3,16 +3,17 @@
 use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use krylov_mg::io::arrays;
-use krylov_mg::{Error, Level, Operation, Options, Report, Result, Scalar, Solver, settings};
+use krylov_mg::{Error, Level, Operation, Report, Result, Scalar, Solver, settings};
 use serde_json::{Value, json};
 
-use super::Verdict;
+use super::exit_code;
 use crate::arguments::{MethodArguments, Purpose, Source, SystemArguments};
-use crate::console::Console;
+use crate::console::{Console, describe};
 use crate::job::Job;
 use crate::json;
 use crate::paths::{self, ends_in, refusal};
@@ -49,7 +50,7 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<ExitCode> {
         self.method.check(&self.system, job)?;
         if self.pc_matrix.is_some() {
             job.refuse("--pc-matrix")?;
@@ -57,35 +58,21 @@ impl Solve {
         if let Some(path) = &self.output {
             job.lead(|| self.check_output(path))?;
         }
-        self.method
-            .note_idle(Purpose::Solve, &self.system.hints, console);
-        system::run(&self, &self.system, job, console)
+        let hints = &self.system.hints;
+        self.method.note_idle(Purpose::Solve, hints, console);
+        system::run(&self, &self.system, &self.method, job, console)
     }
 
     fn check_output(&self, path: &Path) -> Result<()> {
         let has_mesh = !matches!(self.system.source()?, Source::Matrix(_));
         if self.needs_domain() && !has_mesh {
-            return Err(refusal(
-                path,
-                "a VTU file needs a mesh, which --matrix lacks; write .mtx instead",
-            ));
-        } else if ![".mtx", ".mtx.gz", ".npy", ".vtu"]
-            .iter()
-            .any(|end| ends_in(path, end))
-        {
-            return Err(refusal(
-                path,
-                "--output needs a name that ends in .mtx, .mtx.gz or .vtu, or in .npy",
-            ));
+            let cause = "a VTU file needs a mesh, which --matrix lacks; write .mtx instead";
+            return Err(refusal(path, cause));
         }
-        paths::check_destination(
-            path,
-            &[
-                self.system.inputs(),
-                Vec::from_iter(self.pc_matrix.as_deref()),
-            ]
-            .concat(),
-        )
+        let mut inputs = self.system.inputs();
+        inputs.extend(self.pc_matrix.as_deref());
+        let endings = [".mtx", ".mtx.gz", ".npy", ".vtu"];
+        paths::check_output("--output", path, &endings, &inputs)
     }
 
     fn operation(&self) -> Operation {
@@ -98,29 +85,22 @@ impl Solve {
 }
 
 impl Task for Solve {
-    fn needs_levels(&self) -> bool {
-        self.method.uses_levels()
-    }
-
     fn takes_columns(&self) -> bool {
         true
     }
 
-    fn preconditioning_matrix(&self) -> Option<&Path> {
+    fn second_matrix(&self) -> Option<&Path> {
         self.pc_matrix.as_deref()
     }
 
     fn needs_domain(&self) -> bool {
-        self.output
-            .as_ref()
-            .is_some_and(|path| ends_in(path, ".vtu"))
+        matches!(&self.output, Some(path) if ends_in(path, ".vtu"))
     }
 
-    fn run<T: Scalar>(&self, mut system: System<T>, console: &Console) -> Result<Verdict> {
-        let options = system.inform(self.method.options(&self.system.hints)?);
-        let solution = Solution::find(&system, (&options, self.operation()), console)?;
-        self.method
-            .note_idle_on(solution.solver.plan().levels, console);
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<ExitCode> {
+        let solution = Solution::find(&system, self.operation(), console)?;
+        let levels = solution.solver.plan().levels;
+        self.method.note_idle_on(levels, console);
         system.job.lead(|| {
             if self.json {
                 return console.print(json::merged([system.to_json(), solution.to_json()?]));
@@ -128,10 +108,9 @@ impl Task for Solve {
             system.introduce(console)?;
             solution.print(console)
         })?;
-        if !(solution.outcome.as_ref())
-            .is_ok_and(|report| report.converged() || report.attainable_tolerance.is_some())
-            && solution.solver.seems_singular()
-        {
+        let is_explained =
+            |report: &Report| report.converged() || report.attainable_tolerance.is_some();
+        if !solution.outcome.as_ref().is_ok_and(is_explained) && solution.solver.seems_singular() {
             console.note("the matrix seems singular, and b may not lie in its range");
         }
         // The solver's memory is freed here, before writing takes more.
@@ -145,16 +124,21 @@ impl Task for Solve {
                     Some(domain) => domain.write_vtu(path, x),
                     None => arrays::write(path, system.rhs_shape(), &x),
                 })?;
-                let remark = if converged { "" } else { ", which has not converged" };
-console.note(format_args!("wrote {}{remark}", path.display()));
+                let remark = if converged {
+                    ""
+                } else {
+                    ", which has not converged"
+                };
+                console.note(format_args!("wrote {}{remark}", path.display()));
             }
             Some(path) => console.note(format_args!(
-                "{} was not written, because the solve did not converge; --write-unconverged writes the best iterate",
+                "{} was not written, because the solve did not converge; --write-unconverged \
+                 writes the best iterate",
                 path.display()
             )),
             None => {}
         }
-        Ok(Verdict::of(converged))
+        Ok(exit_code(converged))
     }
 }
 
@@ -168,54 +152,40 @@ struct Solution<T: Scalar> {
 }
 
 impl<T: Scalar> Solution<T> {
-    fn find(
-        system: &System<T>,
-        (options, operation): (&Options, Operation),
-        console: &Console,
-    ) -> Result<Self> {
+    fn find(system: &System<T>, operation: Operation, console: &Console) -> Result<Self> {
+        let System { job, rhs, .. } = system;
         console.status("setting up");
-        // Writing zeros that the compiler cannot see maps the pages now, off the clock.
-        system.job.agree(settings::check_memory(
-            "the solution",
-            size_of_val(&system.rhs[..]),
-        ))?;
+        let bytes = size_of_val(&rhs[..]);
+        job.agree(settings::check_memory("the solution", bytes))?;
+        // Writing zeros that the compiler cannot see maps the pages now, before the clock starts.
         let mut x = Vec::new();
-        x.resize(system.rhs.len(), black_box(T::zero()));
+        x.resize(rhs.len(), black_box(T::zero()));
 
-        let job = &system.job;
         job.synchronise();
         let start = Instant::now();
-        let mut solver = Solver::with_hierarchy(&system.hierarchy, options)?;
-        system
-            .operator
-            .iter()
-            .try_for_each(|a| solver.set_operator(a.clone()))?;
-        let ((outcome, elapsed), traffic) = job.count_traffic(|| {
-            let show = |column: usize, progress| {
-                match system.columns {
-                    1 => console.iteration("solving", progress),
-                    all => {
-                        console.iteration(format_args!("column {} of {all}", column + 1), progress)
-                    }
-                }
-                ControlFlow::Continue(())
-            };
-            let outcome = if system.rhs_shape().0 == 0
-                || (system.columns, operation) == (1, Operation::Plain)
-            {
-                solver.solve_monitored(&system.rhs, &mut x, |progress| show(0, progress))
-            } else {
-                let worst = |reports: Vec<Report>| {
-                    reports
-                        .into_iter()
-                        .max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual))
-                };
-                solver
-                    .solve_many_monitored(operation, &system.rhs, &mut x, show)
-                    .map(|reports| worst(reports).expect("there is a column"))
-            };
-            (outcome, start.elapsed())
-        });
+        let mut solver = Solver::with_hierarchy(&system.hierarchy, &system.options)?;
+        if let Some(operator) = &system.operator {
+            solver.set_operator(operator.clone())?;
+        }
+        let (unknowns, columns) = system.rhs_shape();
+        let show = |column: usize, progress| {
+            match columns {
+                1 => console.iteration("solving", progress),
+                all => console.iteration(format_args!("column {} of {all}", column + 1), progress),
+            }
+            ControlFlow::Continue(())
+        };
+        let mut solve = || {
+            if unknowns == 0 || (columns, operation) == (1, Operation::Plain) {
+                return solver.solve_monitored(rhs, &mut x, |progress| show(0, progress));
+            }
+            let reports = solver.solve_many_monitored(operation, rhs, &mut x, show)?;
+            let order =
+                |a: &Report, b: &Report| a.relative_residual.total_cmp(&b.relative_residual);
+            let worst = reports.into_iter().max_by(order);
+            Ok(worst.expect("there is a column"))
+        };
+        let ((outcome, elapsed), traffic) = job.count_traffic(|| (solve(), start.elapsed()));
 
         let outcome = match outcome.or_else(Error::into_report) {
             Ok(report) => Ok(report),
@@ -251,15 +221,9 @@ impl<T: Scalar> Solution<T> {
         if let [only] = attempts {
             console.field("why", &only.reason)?;
         }
-        console.field(
-            if reports.len() > 1 { "worst" } else { "result" },
-            describe(&self.outcome),
-        )?;
-        let (setup, solve) = (self.setup_time.as_secs_f64(), self.solve_time.as_secs_f64());
-        console.field(
-            "time",
-            format_args!("{setup:.3} s to set up, {solve:.3} s to solve"),
-        )
+        let label = if reports.len() > 1 { "worst" } else { "result" };
+        console.field(label, describe(&self.outcome))?;
+        console.times(self.setup_time, self.solve_time)
     }
 
     fn to_json(&self) -> Result<Value> {
@@ -282,13 +246,5 @@ impl<T: Scalar> Solution<T> {
             json!({ "attempts": attempts }),
             json::columns(self.solver.reports()),
         ]))
-    }
-}
-
-fn describe(outcome: &Result<Report, String>) -> String {
-    match outcome {
-        Ok(report) if report.converged() => report.to_string(),
-        Ok(report) => format!("not converged: {report}"),
-        Err(cause) => format!("failed: {cause}"),
     }
 }

@@ -2,20 +2,23 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
 use krylov_mg::io::{MatrixMarket, arrays};
-use krylov_mg::{Complex64, Csr, Error, Result, Scalar, settings};
+use krylov_mg::{Complex64, Csr, Error, Options, Result, Scalar, settings};
 
-use super::Verdict;
+use super::exit_code;
 use crate::arguments::{HintArguments, MethodArguments, Purpose, Term};
 use crate::console::Console;
 use crate::job::Job;
-use crate::paths::{self, ends_in, refusal};
+use crate::paths::check_output;
 use crate::plot;
 use crate::response::Response;
-use crate::system::{Hints, Reader};
+use crate::system::{Reader, System, with_hints, with_near_null};
+
+const HINTS_HEADING: &str = "What else is known of the system (--mass has to be one of the terms)";
 
 #[derive(Args)]
 pub struct Sweep {
@@ -33,7 +36,8 @@ pub struct Sweep {
     #[arg(long, value_name = "W", allow_hyphen_values = true)]
     to: f64,
     /// The number of values, evenly spaced
-    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     steps: u32,
     /// Space the values evenly on a logarithmic scale
     #[arg(long)]
@@ -55,10 +59,7 @@ pub struct Sweep {
     #[arg(long)]
     json: bool,
 
-    #[command(
-        flatten,
-        next_help_heading = "What else is known of the system (--mass has to be one of the terms)"
-    )]
+    #[command(flatten, next_help_heading = HINTS_HEADING)]
     hints: HintArguments,
 
     #[command(flatten)]
@@ -71,32 +72,29 @@ struct Files {
     prolongations: Vec<MatrixMarket>,
     near_null: Option<MatrixMarket>,
     probes: Option<Csr<Complex64>>,
-    hints: Hints<f64>,
+    /// With the hints from all other files.
+    options: Options,
+}
+
+impl Files {
+    fn has_complex(&self) -> bool {
+        let lists = [&self.terms, &self.sources, &self.prolongations];
+        let mut all = lists.into_iter().flatten().chain(&self.near_null);
+        all.any(MatrixMarket::is_complex)
+    }
 }
 
 impl Sweep {
-    pub fn start(self, job: &Job, console: &Console) -> Result<Verdict> {
+    pub fn start(self, job: &Job, console: &Console) -> Result<ExitCode> {
+        job.refuse("sweep")?;
         self.method.options(&self.hints)?.check()?;
         self.hints.check()?;
         self.check_outputs()?;
         self.method.note_idle(Purpose::Solve, &self.hints, console);
-        let (values, files) = (
-            self.values()?,
-            self.read(Reader {
-                hints: &self.hints,
-                job,
-                console,
-            })?,
-        );
-        let has_complex_file = (files
-            .terms
-            .iter()
-            .chain(&files.sources)
-            .chain(&files.prolongations)
-            .chain(&files.near_null))
-        .any(MatrixMarket::is_complex);
+        let values = self.values()?;
+        let files = self.read(Reader::new(&self.hints, job, console))?;
         let is_complex = |term: &Term| values.iter().any(|&value| term.at(value).im.abs() > 0.0);
-        let response = if has_complex_file || self.term.iter().chain(&self.rhs).any(is_complex) {
+        let response = if files.has_complex() || self.term.iter().chain(&self.rhs).any(is_complex) {
             self.run::<Complex64>(files, &values, console)?
         } else {
             self.run::<f64>(files, &values, console)?
@@ -105,28 +103,17 @@ impl Sweep {
             plot::response::write(path, &response, self.log)?;
             console.note(format_args!("wrote {}", path.display()));
         }
-        Ok(Verdict::of(response.failures().next().is_none()))
+        Ok(exit_code(response.failures().next().is_none()))
     }
 
     fn check_outputs(&self) -> Result<()> {
-        let own = self
-            .term
-            .iter()
-            .chain(&self.rhs)
-            .map(|term| term.path.as_path());
+        let own = self.term.iter().chain(&self.rhs).map(|term| &*term.path);
         let inputs = Vec::from_iter(own.chain(self.probe.as_deref()).chain(self.hints.inputs()));
-        for (flag, path, endings) in [
-            ("--output", &self.output, &[".mtx", ".mtx.gz", ".npy"][..]),
-            ("--plot", &self.plot, &[".svg"]),
-        ] {
-            let Some(path) = path else { continue };
-            if !endings.iter().any(|end| ends_in(path, end)) {
-                return Err(refusal(
-                    path,
-                    format!("{flag} needs a name that ends in {}", endings.join(" or ")),
-                ));
-            }
-            paths::check_destination(path, &inputs)?;
+        if let Some(path) = &self.output {
+            check_output("--output", path, &[".mtx", ".mtx.gz", ".npy"], &inputs)?;
+        }
+        if let Some(path) = &self.plot {
+            check_output("--plot", path, &[".svg"], &inputs)?;
         }
         Ok(())
     }
@@ -134,13 +121,11 @@ impl Sweep {
     fn values(&self) -> Result<Vec<f64>> {
         let (from, to, last) = (self.from, self.to, self.steps - 1);
         if !(to - from).is_finite() {
-            return Err(Error::Invalid(format!(
-                "--from and --to have to be finite, not {from} and {to}"
-            )));
+            let cause = format!("--from and --to have to be finite, not {from} and {to}");
+            return Err(Error::Invalid(cause));
         } else if self.log && from.min(to) <= 0.0 {
-            return Err(Error::Invalid(
-                "--log needs positive values of --from and --to".into(),
-            ));
+            let cause = "--log needs positive values of --from and --to";
+            return Err(Error::Invalid(cause.into()));
         }
         let value = |k: u32| match k {
             0 => from,
@@ -161,77 +146,64 @@ impl Sweep {
         let n = terms[0].shape().0;
         let probes = |path| -> Result<_> {
             let probes = reader.columns(path, n, "probe")?.into_csr()?;
-            Ok(if probes.rows() == n {
-                probes
-            } else {
-                probes.transpose_into().to_csr()
+            Ok(match probes.rows() == n {
+                true => probes,
+                false => probes.transpose_into().to_csr(),
             })
         };
+        let source = |term: &Term| reader.one_rhs(&term.path, n);
         Ok(Files {
             terms,
-            sources: self
-                .rhs
-                .iter()
-                .map(|term| reader.one_rhs(&term.path, n))
-                .collect::<Result<_>>()?,
+            sources: self.rhs.iter().map(source).collect::<Result<_>>()?,
             prolongations: reader.prolongations()?,
             near_null: reader.near_null(n)?,
             probes: self.probe.as_deref().map(probes).transpose()?,
-            hints: Hints::read(reader)?,
+            options: with_hints(self.method.options(&self.hints)?, reader)?,
         })
     }
 
     fn run<T: Scalar>(&self, files: Files, values: &[f64], console: &Console) -> Result<Response> {
         let n = files.terms[0].shape().0;
-        let near_null: Vec<Vec<T>> = files
-            .near_null
-            .map(MatrixMarket::into_columns)
-            .transpose()?
-            .unwrap_or_default();
-        let options = files
-            .hints
-            .with_near_null(near_null)
-            .add_to(self.method.options(&self.hints)?);
-        let kept = if self.output.is_some() {
-            n.saturating_mul(values.len())
-        } else {
-            0
-        };
-        settings::check_memory(
-            "--output, which keeps every solution while --probe keeps none,",
-            kept.saturating_mul(size_of::<T>()),
-        )?;
+        let options = with_near_null::<T>(files.options, files.near_null)?;
+        let kept = n.saturating_mul(self.output.as_ref().map_or(0, |_| values.len()));
+        let subject = "--output, which keeps every solution while --probe keeps none,";
+        settings::check_memory(subject, kept.saturating_mul(size_of::<T>()))?;
         let mut solutions = vec![T::zero(); kept];
 
-        let matrices = |files: Vec<MatrixMarket>| {
-            files
-                .into_iter()
-                .map(MatrixMarket::into_csr)
-                .collect::<Result<Vec<Csr<T>>>>()
+        let matrices = |files: Vec<MatrixMarket>| -> Result<Vec<Csr<T>>> {
+            files.into_iter().map(MatrixMarket::into_csr).collect()
         };
         let (terms, prolongations) = (matrices(files.terms)?, matrices(files.prolongations)?);
-        let (start, mut sweep) = (Instant::now(), krylov_mg::Sweep::new(&options));
+        let start = Instant::now();
+        let mut sweep = krylov_mg::Sweep::new(&options);
         for (term, matrix) in self.term.iter().zip(terms) {
             sweep = sweep.term(&matrix, |value| T::from_complex(term.at(value)))?;
         }
         for (term, file) in self.rhs.iter().zip(files.sources) {
-            sweep = sweep.rhs(&file.into_vector()?, |value| {
-                T::from_complex(term.at(value))
-            });
+            let coefficient = |value| T::from_complex(term.at(value));
+            sweep = sweep.rhs(&file.into_vector()?, coefficient);
         }
-        sweep = prolongations
-            .into_iter()
-            .try_fold(sweep, |sweep, matrix| sweep.prolongation(&matrix))?;
-        let mut response = Response::new((n, T::IS_COMPLEX), files.probes, start.elapsed());
+        for matrix in prolongations {
+            sweep = sweep.prolongation(&matrix)?;
+        }
+        let mut response = Response {
+            unknowns: n,
+            scalar: System::<T>::SCALAR,
+            probes: files.probes,
+            setup_time: start.elapsed(),
+            ..Response::default()
+        };
         let outcome = sweep.run(values, |point| {
             if kept > 0 {
                 solutions[point.index * n..][..n].copy_from_slice(point.x);
             }
-            console.count(response.add(point), values.len());
+            response.add(point);
+            console.count(response.points.len(), values.len());
             ControlFlow::Continue(())
         });
-        // Any other error has been handed over with its value.
-        if !response.finish(values.len(), start.elapsed()) {
+        response.finish(start.elapsed());
+        // If all values have come, any error belongs to one of them, and is reported there.
+        if response.points.len() < values.len() {
             outcome?;
         }
 
@@ -247,11 +219,12 @@ impl Sweep {
             }
             console.note(match failed {
                 0 => format!("wrote {name}"),
-                _ if self.write_unconverged => format!(
-                    "wrote {name}, which has no solution in {failed} of its columns"
-                ),
+                _ if self.write_unconverged => {
+                    format!("wrote {name}, which has no solution in {failed} of its columns")
+                }
                 _ => format!(
-                    "{name} was not written, because {failed} of the values did not converge; --write-unconverged writes it all the same"
+                    "{name} was not written, because {failed} of the values did not converge; \
+                     --write-unconverged writes it all the same"
                 ),
             });
         }

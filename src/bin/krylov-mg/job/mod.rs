@@ -3,10 +3,10 @@
 //! Every rank has to make the same calls in the same order. So whatever can fail on one rank alone
 //! goes through [`Job::agree`] before the next of them.
 
-mod launch;
 #[cfg(feature = "mpi")]
 mod world;
 
+use std::env;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -15,7 +15,16 @@ use krylov_mg::distributed::Ranks;
 use krylov_mg::{Error, Result};
 use serde_json::Value;
 
-pub use launch::has_company;
+/// Open MPI sets the first; MPICH, Intel MPI and Slurm's PMI-2 the second.
+const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
+
+/// Whether a launcher such as `mpirun` may have started this process as one of several ranks.
+pub fn has_company() -> bool {
+    let size = |name: &&str| env::var(name).ok()?.parse::<usize>().ok();
+    // A launcher that speaks only PMIx does not tell the size.
+    (SIZE_VARIABLES.iter().find_map(size))
+        .map_or(env::var_os("PMIX_RANK").is_some(), |size| size > 1)
+}
 
 #[derive(Clone, Default)]
 pub struct Job {
@@ -110,9 +119,9 @@ impl Job {
     /// On the leader, the messages of all ranks, each once.
     pub fn gather_messages(&self, own: &[String]) -> Vec<String> {
         let bytes = own.iter().flat_map(|message| message.bytes().chain([0]));
+        let bytes = self.gather(bytes.collect());
         let mut all = Vec::new();
-        for message in String::from_utf8_lossy(&self.gather(bytes.collect())).split_terminator('\0')
-        {
+        for message in String::from_utf8_lossy(&bytes).split_terminator('\0') {
             if !all.iter().any(|known| known == message) {
                 all.push(message.to_owned());
             }

@@ -4,9 +4,7 @@ use std::mem::ManuallyDrop;
 
 use krylov_mg::distributed::mpi::collective::SystemOperation;
 use krylov_mg::distributed::mpi::topology::SimpleCommunicator;
-use krylov_mg::distributed::mpi::traits::{
-    Communicator, CommunicatorCollectives, Destination, Source,
-};
+use krylov_mg::distributed::mpi::traits::*;
 use krylov_mg::distributed::{Ranks, mpi};
 use serde_json::{Value, json};
 
@@ -37,21 +35,17 @@ pub fn max(value: f64) -> f64 {
 pub fn gather<V: bytemuck::Pod>(mut values: Vec<V>) -> Vec<V> {
     let world = SimpleCommunicator::world();
     if world.rank() > 0 {
+        let leader = world.process_at_rank(0);
         for piece in values.chunks(PIECE_BYTES / size_of::<V>()).chain([&[][..]]) {
-            world
-                .process_at_rank(0)
-                .send(bytemuck::cast_slice::<V, u8>(piece));
+            leader.send(bytemuck::cast_slice::<V, u8>(piece));
         }
         return Vec::new();
     }
     for rank in 1..world.size() {
         let pieces = std::iter::repeat_with(|| world.process_at_rank(rank).receive_vec::<u8>().0);
         for piece in pieces.take_while(|piece| !piece.is_empty()) {
-            values.extend(
-                piece
-                    .chunks(size_of::<V>())
-                    .map(bytemuck::pod_read_unaligned::<V>),
-            );
+            let items = piece.chunks(size_of::<V>());
+            values.extend(items.map(bytemuck::pod_read_unaligned::<V>));
         }
     }
     values

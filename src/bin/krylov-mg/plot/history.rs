@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::path::Path;
 
 use krylov_mg::{Comparison, Method, Report, Result, StopReason};
-
 use plotters::prelude::*;
 
 use super::{Area, COLOURS, Drawn, FONT};
@@ -15,7 +14,7 @@ const TITLE_HEIGHT: u32 = 44;
 
 /// A residual above this power of ten leaves the panel, so that divergence does not flatten the rest.
 const HIGHEST_DECADE: f64 = 4.0;
-/// A direct solve goes lower, and would leave little room for the curves that matter.
+/// The panel ends so far below the tolerance. A direct solve goes lower, and would squeeze the other curves.
 const DECADES_BELOW_TOLERANCE: f64 = 1.0;
 
 struct Curve<'a> {
@@ -25,11 +24,9 @@ struct Curve<'a> {
 }
 
 pub fn write(path: &Path, title: &str, comparison: &Comparison) -> Result<()> {
-    // XML has no way to write these.
-    let title = title.replace(
-        |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
-        "\u{fffd}",
-    );
+    // XML has no way to write these characters.
+    let is_unwritable = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+    let title = title.replace(is_unwritable, "\u{fffd}");
     super::write(path, &|svg| draw(svg, &title, comparison))
 }
 
@@ -37,10 +34,8 @@ fn draw(svg: &mut String, title: &str, comparison: &Comparison) -> Drawn {
     let methods = &comparison.methods;
     let columns = methods.len().clamp(1, 2);
     let rows = methods.len().div_ceil(columns);
-    let size = (
-        PANEL.0 * columns as u32,
-        PANEL.1 * rows as u32 + TITLE_HEIGHT,
-    );
+    let height = PANEL.1 * rows as u32 + TITLE_HEIGHT;
+    let size = (PANEL.0 * columns as u32, height);
     let root = SVGBackend::with_string(svg, size).into_drawing_area();
     root.fill(&WHITE)?;
     let (heading, body) = root.split_vertically(TITLE_HEIGHT);
@@ -141,12 +136,10 @@ fn visible_pieces(history: &[f64], decades: &Range<f64>) -> Vec<Vec<(f64, f64)>>
         }
         let inside = |iteration: usize, decade: f64| {
             let edge = decade.clamp(decades.start, decades.end);
-            let shift = if edge == decade {
-                0.0
-            } else {
-                (edge - decade) / (to - from)
-            };
-            (iteration as f64 + shift, edge)
+            match edge == decade {
+                true => (iteration as f64, edge),
+                false => (iteration as f64 + (edge - decade) / (to - from), edge),
+            }
         };
         let (start, end) = (inside(iteration, from), inside(iteration + 1, to));
         match pieces.last_mut() {

@@ -20,10 +20,8 @@ pub fn write(path: &Path, response: &Response, is_logarithmic: bool) -> Result<(
 /// The range of some numbers, which is never empty.
 fn span(numbers: impl Iterator<Item = f64> + Clone) -> Range<f64> {
     let finite = numbers.filter(|number| number.is_finite());
-    let (least, most) = (
-        finite.clone().reduce(f64::min).unwrap_or(0.0),
-        finite.reduce(f64::max).unwrap_or(0.0),
-    );
+    let least = finite.clone().reduce(f64::min).unwrap_or(0.0);
+    let most = finite.reduce(f64::max).unwrap_or(0.0);
     let margin = 0.5 * most.abs().max(1.0);
     if most - least > 1e-9 * most.abs().max(1e-200) {
         least..most
@@ -34,20 +32,13 @@ fn span(numbers: impl Iterator<Item = f64> + Clone) -> Range<f64> {
 
 fn draw(svg: &mut String, response: &Response, is_logarithmic: bool) -> Drawn {
     let (points, names) = (&response.points, response.output_names());
-    let abscissa = |point: &Point| {
-        if is_logarithmic {
-            point.value.log10()
-        } else {
-            point.value
-        }
+    let abscissa = |point: &Point| match is_logarithmic {
+        true => point.value.log10(),
+        false => point.value,
     };
-    let decades = span(
-        points
-            .iter()
-            .filter(|point| point.converged())
-            .flat_map(|point| &point.outputs)
-            .map(|output| output.norm().log10()),
-    );
+    let converged = points.iter().filter(|point| point.converged());
+    let outputs = converged.flat_map(|point| &point.outputs);
+    let decades = span(outputs.map(|output| output.norm().log10()));
     let decades = decades.start.max(decades.end - DECADES).floor()..decades.end.ceil();
     let root = SVGBackend::with_string(svg, SIZE).into_drawing_area();
     root.fill(&WHITE)?;
@@ -58,9 +49,8 @@ fn draw(svg: &mut String, response: &Response, is_logarithmic: bool) -> Drawn {
         .y_label_area_size(62)
         .build_cartesian_2d(span(points.iter().map(abscissa)), decades.clone())?;
     let short = |number: f64| {
-        format!("{:?}", format!("{number:.3e}").parse().unwrap_or(number))
-            .trim_end_matches(".0")
-            .to_owned()
+        let rounded = format!("{number:.3e}").parse().unwrap_or(number);
+        format!("{rounded:?}").trim_end_matches(".0").to_owned()
     };
     chart
         .configure_mesh()
@@ -73,35 +63,20 @@ fn draw(svg: &mut String, response: &Response, is_logarithmic: bool) -> Drawn {
         .max_light_lines(0)
         .bold_line_style(RGBColor(230, 230, 230))
         .draw()?;
-    for (k, (name, colour)) in names
-        .iter()
-        .zip(COLOURS[4..].iter().rev().cycle().skip(2))
-        .enumerate()
-    {
+    let colours = COLOURS[4..].iter().rev().cycle().skip(2);
+    for (k, (name, colour)) in names.iter().zip(colours).enumerate() {
         let place = |point: &Point| {
-            (
-                abscissa(point),
-                point.outputs[k]
-                    .norm()
-                    .log10()
-                    .clamp(decades.start, decades.end),
-            )
+            let decade = point.outputs[k].norm().log10();
+            (abscissa(point), decade.clamp(decades.start, decades.end))
         };
+        let cross = |point| Cross::new(place(point), 4, BLACK.stroke_width(1));
         for piece in points.split(|point| !point.converged()) {
-            chart.draw_series(LineSeries::new(
-                Vec::from_iter(piece.iter().map(place)),
-                colour.stroke_width(2),
-            ))?;
-            let solved = piece.iter().filter(|point| !point.is_projected);
-            chart.draw_series(
-                solved.map(|point| Cross::new(place(point), 4, BLACK.stroke_width(1))),
-            )?;
+            let line = LineSeries::new(piece.iter().map(place), colour.stroke_width(2));
+            chart.draw_series(line)?;
+            chart.draw_series(piece.iter().filter(|point| !point.is_projected).map(cross))?;
         }
-        root.draw_text(
-            name,
-            &TextStyle::from((FONT, 16)).color(colour),
-            (80 + 90 * k as i32, 12),
-        )?;
+        let style = TextStyle::from((FONT, 16)).color(colour);
+        root.draw_text(name, &style, (80 + 90 * k as i32, 12))?;
     }
     root.present()
 }

@@ -1,113 +1,113 @@
-//! A system assembled by finite elements on a grid or a mesh.
+//! A system assembled by finite elements on a grid, on a mesh, or outside the unit disc.
 
 use std::array::from_fn;
 use std::path::Path;
+use std::process::ExitCode;
 
-use krylov_mg::fem::{Boundary, Coefficient, Mesh, Point, Problem, SystemRows};
+use krylov_mg::fem::{Boundary, Coefficient, Exterior, Mesh, Point, Problem, SystemRows};
 use krylov_mg::io::{Expression, Gmsh};
-use krylov_mg::{Complex64, Error, Result, gallery, settings};
+use krylov_mg::{Complex64, Error, Result, Scalar, gallery, settings};
 
-use super::matrices::{Matrices, is_real, real_part, real_values};
-use super::{Domain, System, Task};
-use crate::arguments::{Alpha, EquationArguments, Rule, SystemArguments};
-use crate::commands::Verdict;
+use super::matrices::{is_real, real_part, real_values};
+use super::{Domain, Loader, System, Task};
+use crate::arguments::{Alpha, EquationArguments};
 use crate::console::Console;
 use crate::job::Job;
+use crate::paths::check_shareable;
+
+type Vector = [Complex64; 3];
 
 const COARSEST_CELLS: usize = 4;
 /// In 2D and 3D, for the assembled matrix and its packed copy.
 const LEAST_BYTES_PER_UNKNOWN: [usize; 2] = [260, 410];
 
-/// A mesh, and what to call it.
-pub struct NamedMesh {
-    mesh: Mesh,
-    name: String,
-}
+impl<K: Task> Loader<'_, K> {
+    pub(super) fn run_on_grid(&self, cells: usize) -> Result<ExitCode> {
+        let dimension = self.arguments.dim.unwrap_or(2);
+        let mesh = Mesh::grid(dimension, cells, COARSEST_CELLS);
+        let shape = if dimension == 2 { "square" } else { "cube" };
+        let name = format!("unit {shape} of {cells} cells a side");
+        self.run_on_mesh(self.job.agree(mesh)?, &name)
+    }
 
-pub fn grid(cells: usize, arguments: &SystemArguments) -> Result<NamedMesh> {
-    let dimension = arguments.dim.unwrap_or(2);
-    let shape = if dimension == 2 { "square" } else { "cube" };
-    Ok(NamedMesh {
-        mesh: Mesh::grid(dimension, cells, COARSEST_CELLS)?,
-        name: format!("unit {shape} of {cells} cells a side"),
-    })
-}
-
-pub fn gmsh(path: &Path, arguments: &SystemArguments, console: &Console) -> Result<NamedMesh> {
-    console.status(format_args!("reading {}", path.display()));
-    let file = Gmsh::read(path)?;
-    console.warnings(file.warnings());
-    console.status("refining the mesh");
-    let times = arguments.refine.unwrap_or(0);
-    Ok(NamedMesh {
-        mesh: file.into_mesh().refine(times)?,
-        name: match times {
+    pub(super) fn run_on_gmsh(&self, path: &Path) -> Result<ExitCode> {
+        let Self { job, console, .. } = *self;
+        let times = self.arguments.refine.unwrap_or(0);
+        let name = match times {
             0 => path.display().to_string(),
             1 => format!("{} refined once", path.display()),
             _ => format!("{} refined {times} times", path.display()),
-        },
-    })
-}
-
-pub fn run(
-    task: &impl Task,
-    NamedMesh { mesh, name }: NamedMesh,
-    equation: &EquationArguments,
-    job: &Job,
-    console: &Console,
-) -> Result<Verdict> {
-    console.status("assembling");
-    equation.check_groups(&mesh)?;
-    let problem = problem(&mesh, equation, console)?;
-    let SystemRows {
-        matrix,
-        rhs,
-        prolongations,
-        warnings,
-        ..
-    } = job.agree(own_rows(&problem, mesh.dimension(), job))?;
-    console.warnings(&warnings);
-    if matrix.cols() == 0 {
-        console.note("every node has a Dirichlet value, so there is nothing to solve; --refine or a finer --grid adds nodes inside");
+        };
+        console.status(format_args!("reading {}", path.display()));
+        let file = job.agree(check_shareable(path, job).and_then(|()| Gmsh::read(path)))?;
+        console.warnings(file.warnings());
+        console.status("refining the mesh");
+        let mesh = job.agree(file.into_mesh().refine(times))?;
+        self.run_on_mesh(mesh, &name)
     }
-    let domain = task
-        .needs_domain()
-        .then_some(Domain::Bounded(mesh, problem.into()));
-    let description = name + &equation.describe();
-    if !job.any(!(is_real(matrix.data()) && is_real(&rhs))) {
-        let (matrix, rhs) = (real_part(matrix), real_values(rhs));
-        let system = Matrices {
-            matrix,
-            prolongations,
-            rhs,
-            description,
+
+    fn run_on_mesh(&self, mesh: Mesh, name: &str) -> Result<ExitCode> {
+        let Self { job, console, .. } = *self;
+        let equation = &self.arguments.equation;
+        console.status("assembling");
+        equation.check_groups(&mesh)?;
+        let problem = problem(&mesh, equation, console)?;
+        let rows = job.agree(own_rows(&problem, mesh.dimension(), job))?;
+        console.warnings(&rows.warnings);
+        if rows.matrix.cols() == 0 {
+            console.note(
+                "every node has a Dirichlet value, so there is nothing to solve; --refine or a \
+                 finer --grid adds nodes inside",
+            );
         }
-        .pack(task, job, console)?;
-        task.run(System { domain, ..system }, console)
-    } else {
-        let system = Matrices {
-            matrix,
-            prolongations,
-            rhs,
-            description,
+        let domain = Domain::Bounded(mesh, problem.into());
+        let domain = self.task.needs_domain().then_some(domain);
+        if job.any(!(is_real(rows.matrix.data()) && is_real(&rows.rhs))) {
+            let system = self.pack(rows.matrix, rows.prolongations, rows.rhs)?;
+            return self.run_assembled(system, domain, name);
         }
-        .pack(task, job, console)?;
-        task.run(System { domain, ..system }, console)
+        let (matrix, rhs) = (real_part(rows.matrix), real_values(rows.rhs));
+        self.run_assembled(self.pack(matrix, rows.prolongations, rhs)?, domain, name)
+    }
+
+    /// Its levels come ready-made, as operators that are not matrices.
+    pub(super) fn run_on_exterior(&self, arcs: usize) -> Result<ExitCode> {
+        self.job.refuse("--exterior")?;
+        self.console.status("assembling");
+        let mut problem = Exterior::new(arcs);
+        if let Some(source) = &self.arguments.equation.source {
+            problem = problem.source(scalar(source));
+        }
+        if !self.method.uses_levels() {
+            problem = problem.levels(1);
+        }
+        let mut assembled = problem.assemble()?;
+        let rhs = std::mem::take(&mut assembled.rhs);
+        let system = self.system(assembled.hierarchy.clone(), rhs)?;
+        let domain = Domain::Exterior(assembled.into());
+        let domain = self.task.needs_domain().then_some(domain);
+        let name = format!("exterior of the unit disc, {arcs} arcs");
+        self.run_assembled(system, domain, &name)
+    }
+
+    fn run_assembled<T: Scalar>(
+        &self,
+        mut system: System<T>,
+        domain: Option<Domain>,
+        name: &str,
+    ) -> Result<ExitCode> {
+        system.domain = domain;
+        system.description = format!("{name}{}", self.arguments.equation.describe());
+        self.task.run(system, self.console)
     }
 }
 
 fn own_rows(problem: &Problem, dimension: usize, job: &Job) -> Result<SystemRows> {
-    let ranges = Vec::from_iter(
-        problem
-            .unknowns_per_level()?
-            .into_iter()
-            .map(|unknowns| job.share(unknowns)),
-    );
+    let sizes = problem.unknowns_per_level()?;
+    let ranges = Vec::from_iter(sizes.into_iter().map(|unknowns| job.share(unknowns)));
     let count = ranges[0].len();
-    settings::check_memory(
-        &format!("a system of {count} unknowns"),
-        count * LEAST_BYTES_PER_UNKNOWN[dimension - 2],
-    )?;
+    let bytes = count * LEAST_BYTES_PER_UNKNOWN[dimension - 2];
+    settings::check_memory(&format!("a system of {count} unknowns"), bytes)?;
     problem.assemble_rows(&ranges)
 }
 
@@ -136,10 +136,11 @@ fn problem(
     }
     for condition in &equation.conditions.0 {
         let on = boundary(&condition.group, mesh, console);
-        problem = match &condition.rule {
-            Rule::Dirichlet(data) => problem.dirichlet(on, scalar(data)),
-            Rule::Neumann(data) => problem.neumann(on, scalar(data)),
-            Rule::Robin { beta, data } => problem.robin(on, scalar(beta), scalar(data)),
+        let data = scalar(&condition.data);
+        problem = match &condition.beta {
+            Some(beta) => problem.robin(on, scalar(beta), data),
+            None if condition.option == "dirichlet" => problem.dirichlet(on, data),
+            None => problem.neumann(on, data),
         };
     }
     Ok(problem)
@@ -161,12 +162,11 @@ fn boundary(group: &str, mesh: &Mesh, console: &Console) -> Boundary {
 
 /// The value of an expression, where one that is absent is zero.
 fn value(expression: Option<&Expression>, point: Point) -> Complex64 {
-    expression.map_or(Complex64::ZERO, |known| {
-        known.eval(point.position, point.group)
-    })
+    let value = |known: &Expression| known.eval(point.position, point.group);
+    expression.map_or(Complex64::ZERO, value)
 }
 
-pub fn scalar(expression: &Expression) -> Coefficient<'static> {
+fn scalar(expression: &Expression) -> Coefficient<'static> {
     let expression = expression.clone();
     match expression.constant() {
         Some(constant) => constant.into(),
@@ -174,10 +174,7 @@ pub fn scalar(expression: &Expression) -> Coefficient<'static> {
     }
 }
 
-fn vector(
-    components: &[Expression],
-    dimension: usize,
-) -> Result<Coefficient<'static, [Complex64; 3]>> {
+fn vector(components: &[Expression], dimension: usize) -> Result<Coefficient<'static, Vector>> {
     if components.len() != dimension {
         return Err(Error::Shape(format!(
             "--convection needs {dimension} components in {dimension}D, not {}",
@@ -185,14 +182,11 @@ fn vector(
         )));
     }
     let components = components.to_vec();
-    let at = move |point: Point| -> [Complex64; 3] { from_fn(|i| value(components.get(i), point)) };
+    let at = move |point: Point| -> Vector { from_fn(|i| value(components.get(i), point)) };
     Ok(at.into())
 }
 
-fn tensor(
-    entries: &[Expression],
-    dimension: usize,
-) -> Result<Coefficient<'static, [[Complex64; 3]; 3]>> {
+fn tensor(entries: &[Expression], dimension: usize) -> Result<Coefficient<'static, [Vector; 3]>> {
     let full = dimension * dimension;
     let mut rows: [[Option<Expression>; 3]; 3] = Default::default();
     for (k, entry) in entries.iter().enumerate() {
@@ -208,7 +202,7 @@ fn tensor(
         };
         rows[row][column] = Some(entry.clone());
     }
-    let at = move |point: Point| -> [[Complex64; 3]; 3] {
+    let at = move |point: Point| -> [Vector; 3] {
         from_fn(|i| from_fn(|j| value(rows[i][j].as_ref(), point)))
     };
     Ok(at.into())

@@ -1,65 +1,45 @@
-//! From sprs matrices to a hierarchy, on the clock and without holding two copies for long.
+//! From sprs matrices to a hierarchy. This counts as set-up time, and frees each matrix once it is copied.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 #[cfg(feature = "mpi")]
 use krylov_mg::distributed::LocalRows;
 use krylov_mg::{Csr, Hierarchy, Matrix, Result, Scalar};
 
-use super::{System, Task};
-use crate::console::Console;
-use crate::job::Job;
+use super::{Loader, System, Task};
 
-/// This rank's rows of a system, as they were read or assembled. Real prolongations stay real beside
-/// a complex matrix.
-pub struct Matrices<T, W> {
-    pub matrix: Csr<T>,
-    pub prolongations: Vec<Csr<W>>,
-    pub rhs: Vec<T>,
-    pub description: String,
-}
-
-impl<T: Scalar, W: Scalar + Into<T>> Matrices<T, W> {
-    pub fn pack(mut self, task: &impl Task, job: &Job, console: &Console) -> Result<System<T>> {
-        console.status("building the hierarchy");
-        if !task.needs_levels() {
-            self.prolongations.clear();
+impl<K: Task> Loader<'_, K> {
+    /// The system of this rank's rows, as they were read or assembled. Real prolongations stay real beside
+    /// a complex matrix.
+    pub(super) fn pack<T: Scalar, W: Scalar + Into<T>>(
+        &self,
+        matrix: Csr<T>,
+        mut prolongations: Vec<Csr<W>>,
+        rhs: Vec<T>,
+    ) -> Result<System<T>> {
+        self.console.status("building the hierarchy");
+        if !self.method.uses_levels() {
+            prolongations.clear();
         }
-        let (hierarchy, setup_time) = match job {
+        self.job.synchronise();
+        let start = Instant::now();
+        let hierarchy = match self.job {
             #[cfg(feature = "mpi")]
-            Job { ranks: Some(ranks) } => {
-                let prolongations: Vec<_> =
-                    self.prolongations.iter().map(LocalRows::from).collect();
-                job.synchronise();
-                let start = Instant::now();
-                let hierarchy = ranks.hierarchy(LocalRows::from(&self.matrix), &prolongations)?;
-                (hierarchy, start.elapsed())
+            crate::job::Job { ranks: Some(ranks) } => {
+                let prolongations = Vec::from_iter(prolongations.iter().map(LocalRows::from));
+                ranks.hierarchy(LocalRows::from(&matrix), &prolongations)?
             }
-            _ => whole_hierarchy(self.matrix, self.prolongations)?,
+            _ => {
+                let matrix = Matrix::try_from(matrix)?;
+                let prolongations = prolongations.into_iter().map(Matrix::try_from);
+                Hierarchy::galerkin(&matrix, &prolongations.collect::<Result<Vec<_>>>()?)?
+            }
         };
         Ok(System {
-            job: job.clone(),
-            setup_time,
-            ..System::new(hierarchy, self.rhs, self.description)
+            setup_time: start.elapsed(),
+            ..self.system(hierarchy, rhs)?
         })
     }
-}
-
-/// The hierarchy on one rank, and the time that it took.
-fn whole_hierarchy<T: Scalar, W: Scalar + Into<T>>(
-    matrix: Csr<T>,
-    prolongations: Vec<Csr<W>>,
-) -> Result<(Hierarchy<T>, Duration)> {
-    let start = Instant::now();
-    let matrix = Matrix::try_from(matrix)?;
-    let prolongations = prolongations
-        .into_iter()
-        .map(Matrix::try_from)
-        .collect::<Result<Vec<_>>>()?;
-    Ok((
-        Hierarchy::galerkin(&matrix, &prolongations)?,
-        start.elapsed(),
-    ))
 }
 
 pub fn is_real<T: Scalar>(values: &[T]) -> bool {

@@ -2,28 +2,26 @@
 
 mod assembled;
 mod domain;
-mod exterior;
 mod files;
 mod hints;
 mod matrices;
 mod reader;
 
+use std::path::Path;
+use std::process::ExitCode;
 use std::time::Duration;
 
 use krylov_mg::{Hierarchy, Matrix, Options, Result, Scalar};
 use serde_json::{Value, json};
 
 pub use domain::Domain;
-pub use hints::Hints;
+pub use hints::{with_hints, with_near_null};
 pub use matrices::{is_real, real_part};
 pub use reader::Reader;
 
-use crate::arguments::{Source, SystemArguments};
-use crate::commands::Verdict;
+use crate::arguments::{MethodArguments, Source, SystemArguments};
 use crate::console::Console;
 use crate::job::Job;
-use crate::paths::check_shareable;
-use std::path::Path;
 
 /// A system that is ready to be solved.
 pub struct System<T: Scalar> {
@@ -36,8 +34,8 @@ pub struct System<T: Scalar> {
     pub columns: usize,
     /// The matrix to solve with, if the hierarchy is that of another.
     pub operator: Option<Matrix<T>>,
-    /// What the files say beyond the matrix.
-    hints: Hints<T>,
+    /// What the flags say, and the files beyond the matrix.
+    pub options: Options,
     /// Present if the system has a mesh and the task needs it.
     pub domain: Option<Domain>,
     /// The time from sprs matrices to the hierarchy: checks, packing and Galerkin products.
@@ -50,9 +48,6 @@ pub struct System<T: Scalar> {
 
 /// What a command does with a system, whichever its scalar type turns out to be.
 pub trait Task {
-    /// Whether it uses coarser levels. If not, their Galerkin products are saved.
-    fn needs_levels(&self) -> bool;
-
     /// Whether it uses the mesh. If not, its memory is freed.
     fn needs_domain(&self) -> bool {
         false
@@ -64,61 +59,65 @@ pub trait Task {
     }
 
     /// The file of a second matrix, which the hierarchy is to be made from.
-    fn preconditioning_matrix(&self) -> Option<&Path> {
+    fn second_matrix(&self) -> Option<&Path> {
         None
     }
 
-    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<Verdict>;
+    fn run<T: Scalar>(&self, system: System<T>, console: &Console) -> Result<ExitCode>;
 }
 
 /// Loads the system and runs `task` on it: in `f64`, unless some part of it is complex.
 pub fn run(
     task: &impl Task,
     arguments: &SystemArguments,
+    method: &MethodArguments,
     job: &Job,
     console: &Console,
-) -> Result<Verdict> {
+) -> Result<ExitCode> {
+    let loader = Loader {
+        task,
+        arguments,
+        method,
+        job,
+        console,
+    };
     match arguments.source()? {
-        Source::Matrix(path) => files::run(task, path, arguments, job, console),
-        Source::Grid(cells) => {
-            let mesh = job.agree(assembled::grid(cells, arguments))?;
-            assembled::run(task, mesh, &arguments.equation, job, console)
-        }
-        Source::Mesh(path) => {
-            let mesh = job.agree(
-                check_shareable(path, job).and_then(|()| assembled::gmsh(path, arguments, console)),
-            )?;
-            assembled::run(task, mesh, &arguments.equation, job, console)
-        }
-        Source::Exterior(arcs) => {
-            job.refuse("--exterior")?;
-            exterior::run(task, arcs, &arguments.equation, console)
-        }
+        Source::Matrix(path) => loader.run_on_files(path),
+        Source::Grid(cells) => loader.run_on_grid(cells),
+        Source::Mesh(path) => loader.run_on_gmsh(path),
+        Source::Exterior(arcs) => loader.run_on_exterior(arcs),
     }
 }
 
-impl<T: Scalar> System<T> {
-    const SCALAR: &str = if T::IS_COMPLEX { "complex" } else { "real" };
+/// What every way of loading a system needs.
+struct Loader<'a, K> {
+    task: &'a K,
+    arguments: &'a SystemArguments,
+    method: &'a MethodArguments,
+    job: &'a Job,
+    console: &'a Console,
+}
 
-    fn new(hierarchy: Hierarchy<T>, rhs: Vec<T>, description: String) -> Self {
-        Self {
-            job: Job::default(),
+impl<K: Task> Loader<'_, K> {
+    /// A system with one right-hand side, and nothing else known of it.
+    fn system<T: Scalar>(&self, hierarchy: Hierarchy<T>, rhs: Vec<T>) -> Result<System<T>> {
+        Ok(System {
+            job: self.job.clone(),
             hierarchy,
             rhs,
             columns: 1,
             operator: None,
-            hints: Hints::default(),
+            options: self.method.options(&self.arguments.hints)?,
             domain: None,
             setup_time: Duration::ZERO,
-            description,
+            description: String::new(),
             has_default_rhs: false,
-        }
+        })
     }
+}
 
-    /// Hands over to `options` what the files say about the system.
-    pub fn inform(&mut self, options: Options) -> Options {
-        std::mem::take(&mut self.hints).add_to(options)
-    }
+impl<T: Scalar> System<T> {
+    pub const SCALAR: &str = if T::IS_COMPLEX { "complex" } else { "real" };
 
     pub fn rhs_shape(&self) -> (usize, usize) {
         (self.unknowns(), self.columns)
@@ -131,10 +130,8 @@ impl<T: Scalar> System<T> {
     /// Prints the lines that open a result.
     pub fn introduce(&self, console: &Console) -> Result<()> {
         console.field("system", &self.description)?;
-        console.field(
-            "unknowns",
-            format_args!("{} ({})", self.unknowns(), Self::SCALAR),
-        )?;
+        let unknowns = format!("{} ({})", self.unknowns(), Self::SCALAR);
+        console.field("unknowns", unknowns)?;
         if self.job.size() > 1 {
             console.field("ranks", self.job.size())?;
         }
