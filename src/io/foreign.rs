@@ -8,6 +8,7 @@ const LOADMAT: &str = "convert it with scipy.io.mmwrite('A.mtx', scipy.io.loadma
 const H5PY: &str = "read it with h5py, and save it with scipy.sparse.save_npz or numpy.save";
 const PANDAS: &str = "read it with pandas, and save it with numpy.save";
 const AS_BINARY: &str = "view it with `binary:A.bin` instead";
+const AS_MESH: &str = "the command takes that as --mesh";
 const UNPICKLE: &str = "load it, and save it with scipy.sparse.save_npz or numpy.save";
 const HB_READ: &str = "convert it with scipy.io.mmwrite('A.mtx', scipy.io.hb_read('A.rb')), or \
                        with RBio for a complex or symmetric one";
@@ -27,7 +28,7 @@ const FORMATS: [(&[u8], &str, &str); 14] = [
     (b"\x89HDF", "an HDF5 file", H5PY),
     (b"# Created by Octave", "an Octave workspace", AS_V7),
     (b"Mat Object", "PETSc's text view of a matrix", AS_BINARY),
-    (b"$MeshFormat", "a Gmsh mesh", "give it as --mesh"),
+    (b"$MeshFormat", "a Gmsh mesh", AS_MESH),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook", "save it as CSV"),
     (b"PAR1", "a Parquet file", PANDAS),
 ];

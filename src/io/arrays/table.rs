@@ -272,9 +272,11 @@ impl Table<'_> {
                  title, or remove the line{hint}"
             );
             return Err(self.fault(Some(title), &cause));
-        } else if self.doubt.is_some() && columns > 1 && fitting.len() > 1 {
-            let cause = "comes after the titles of the columns; mend that line, or remove it";
-            return Err(self.fault(titles.last(), cause));
+        } else if let (Some(doubt), 2.., 2..) = (&self.doubt, columns, fitting.len()) {
+            let cause = "the columns have titles already; mend that line, or remove it";
+            let line = titles.last().map(|title| title.line);
+            let message = format!("{doubt}; then {cause}");
+            return Err(malformed(self.origin, line, message));
         }
         Ok(fitting)
     }
