@@ -22,5 +22,5 @@ pub(crate) use stopping::Stopping;
 
 pub(crate) use inner::InnerSolve;
 
-pub(crate) use system::{Iterate, Placed};
+pub(crate) use system::{Iterate, Placed, SymmetricForm};
 pub(crate) use together::{Column, Together};

@@ -202,13 +202,16 @@ impl<T: Scalar> Level<T> {
 
     /// The same with complex entries, if it has entries.
     pub(crate) fn to_complex(&self) -> Option<Level<Complex64>> {
-        self.local_matrix()?;
-        Some(self.derived(&|level| {
-            let matrix = level.stored().expect("it has entries").cast();
+        Some(self.with_entries(self.working().stored()?.cast()))
+    }
+
+    /// The level of another `matrix` on the same unknowns, which is in the working division.
+    pub(crate) fn with_entries<U: Scalar>(&self, matrix: Divided<U>) -> Level<U> {
+        self.derived(&|level| {
             let origin = level.part().and_then(|part| part.origin.as_ref());
-            let inherit = |part: &mut Part<Complex64>| part.origin = origin.cloned();
-            Level::of_rows(level.index, matrix, None, &inherit)
-        }))
+            let inherit = |part: &mut Part<U>| part.origin = origin.cloned();
+            Level::of_rows(level.index, matrix.clone(), None, &inherit)
+        })
     }
 
     #[inline(always)]

@@ -47,13 +47,25 @@ pub(super) fn may_risk<T: Scalar>(scheme: &Scheme<T>, spent: f64) -> bool {
 pub(crate) fn after<T: Scalar>(failed: &Scheme<T>, ran: bool, spent: f64) -> Option<Scheme<T>> {
     let next = next(failed, ran);
     let reason = match &next {
-        _ if failed.plan.is_direct() => return next,
+        _ if failed.plan.is_direct() => return next.or_else(|| on_callers_matrix(&failed.task)),
         Some(scheme) if may_risk(scheme, spent) => return next,
         Some(_) => "a factorisation is predicted to cost less than further attempts",
         None => "no iterative method worked, and a factorisation fits the memory budget",
     };
     let offer = direct_if(&failed.task, Effort::Analysis, &|_| true);
     offer.map(|offer| offer.scheme.because(reason)).or(next)
+}
+
+/// The direct solve without the normal form, if that departs from the caller's matrix.
+fn on_callers_matrix<T: Scalar>(task: &Task<T>) -> Option<Scheme<T>> {
+    task.system.form().filter(|form| form.departure > 0.0)?;
+    let callers = Arc::new(task.on(task.system.callers().clone()));
+    let offer = direct_if(&callers, Effort::Analysis, &|_| true)?;
+    Some(
+        offer
+            .scheme
+            .because("the factors of the normal form do not suffice"),
+    )
 }
 
 /// The scheme to try after one that is `slow`. A restarted GMRES would only be slower than CG, unless a

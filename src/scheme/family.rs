@@ -201,20 +201,11 @@ impl<T: Scalar> Scheme<T> {
                 .is_ok_and(|factors| factors.is_singular())
     }
 
-    pub fn build(&self) -> Result<Box<dyn Inverse<T>>> {
-        let finest = self.task.finest();
-        if !self.properties().is_distributed {
-            finest
-                .refuse_distributed(&format!("the {} preconditioner", self.plan.preconditioner))?;
-        }
-        finest
-            .team()
-            .agree(crate::progress::report("setting up", None))?;
-        self.family().build(self)
-    }
-
     /// The same plan for the new matrix of a `task`, unless that needs other transfers.
     pub fn refreshed(&self, task: &Arc<Task<T>>) -> Result<Option<Self>> {
+        if self.task.system.form().is_some() != task.system.form().is_some() {
+            return Ok(None);
+        }
         let levels = self.family().refreshed(self, task)?;
         Ok(levels.map(|levels| self.moved(task.clone(), levels)))
     }

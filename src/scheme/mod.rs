@@ -8,6 +8,7 @@ mod direct;
 mod family;
 mod ilu;
 pub(crate) mod multigrid;
+mod normalised;
 mod plan;
 mod pointwise;
 mod task;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use super::PreconditionerKind;
 use crate::coarsening::Aggregation;
@@ -60,8 +61,23 @@ impl Host {
 
 impl<T: Scalar> Task<T> {
     /// The same wish for another system.
-    pub fn on(&self, system: System<T>) -> Self {
-        Self { system, ..*self }
+    pub fn on<U: Scalar>(&self, system: System<U>) -> Task<U> {
+        let Self { wish, host, .. } = *self;
+        Task { system, wish, host }
+    }
+
+    /// Whether the wish leaves room for a normal form. A preconditioner without levels that is named is the textbook's.
+    pub fn takes_normal_form(&self) -> bool {
+        (self.wish.preconditioner)
+            .is_none_or(|kind| kind.is_multilevel() || kind.properties().coarsens)
+    }
+
+    /// The task for the normal form of a `system`, if it takes one.
+    pub fn normalised(&self, system: System<T>) -> Result<Arc<Self>> {
+        Ok(Arc::new(self.on(match self.takes_normal_form() {
+            true => system.normalised()?,
+            false => system,
+        })))
     }
 
     pub fn finest(&self) -> &Level<T> {

@@ -5,21 +5,19 @@ use std::time::{Duration, Instant};
 
 use super::goal::Limits;
 use super::iterates::Iterates;
-use super::options::Options;
 use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::factor::Prediction;
-use crate::kernel::Recycler;
-use crate::krylov::{AnySolver, Brief, Method, Monitor, Placed, Stopping, Together};
+use crate::kernel::{Recycler, vector};
+use crate::krylov::{AnySolver, Brief, Method, Monitor, Placed, Stopping, SymmetricForm, Together};
 use crate::level::Level;
-use crate::multilevel::Hierarchy;
 use crate::operator::Preconditioner;
 use crate::planner::{self, Attempt, Built, Staleness, method};
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::scheme::{Inverse, Plan, Scheme, Task};
 use crate::sparse::Symmetry;
-use crate::system::System;
+use crate::system::{Form, System};
 use crate::tree::PlanTree;
 
 pub(crate) struct Core<T: Scalar> {
@@ -48,7 +46,7 @@ pub(crate) struct Core<T: Scalar> {
     pub(super) adjoint_inverse: Option<Box<dyn Inverse<T>>>,
     /// For each column of the last solve.
     pub(super) reports: Vec<Report>,
-    pub(super) setup_time: Duration,
+    pub setup_time: Duration,
     pub(super) recycler: Recycler,
 }
 
@@ -56,19 +54,15 @@ type Solve<'a, T> =
     &'a mut dyn FnMut(&mut AnySolver<T>, Option<Placed<T>>, &mut dyn Preconditioner<T>);
 
 impl<T: Scalar> Core<T> {
-    pub(super) fn new(given: &Hierarchy<T>, options: &Options) -> Result<Self> {
+    pub fn new(task: Task<T>, limits: Limits) -> Result<Self> {
         let (start, mut attempts) = (Instant::now(), Vec::new());
-        let coarsens = options
-            .wish
-            .preconditioner
-            .is_none_or(|kind| kind.is_multilevel() || kind.properties().coarsens);
-        let task = options.task(match coarsens && given.links.is_empty() {
-            true => given.rebalanced(),
-            false => given.clone(),
-        })?;
+        let mut system = task.system.clone();
+        if task.takes_normal_form() && system.levels.links.is_empty() {
+            system = System::new(system.levels.rebalanced(), system.hints);
+        }
         let mut core = Self::of(
-            planner::set_up(&Arc::new(task), &mut attempts)?,
-            options.limits,
+            planner::set_up(&task.normalised(system)?, &mut attempts)?,
+            limits,
         );
         (core.attempts, core.setup_time) = (attempts, start.elapsed());
         Ok(core)
@@ -100,7 +94,10 @@ impl<T: Scalar> Core<T> {
 
     /// The level whose system is solved.
     pub(super) fn solved(&self) -> &Level<T> {
-        self.operator.as_ref().unwrap_or(&self.task.system).finest()
+        self.operator
+            .as_ref()
+            .unwrap_or(self.task.system.callers())
+            .finest()
     }
 
     pub(super) fn inverse(&mut self) -> &mut dyn Inverse<T> {
@@ -137,7 +134,7 @@ impl<T: Scalar> Core<T> {
         )
     }
 
-    pub(super) fn prediction(&self) -> Option<Prediction> {
+    pub fn prediction(&self) -> Option<Prediction> {
         Some(self.inverse.as_ref()?.factors()?.forecast().into())
     }
 
@@ -156,14 +153,42 @@ impl<T: Scalar> Core<T> {
         self.scheme.plan = self.plan();
     }
 
+    /// The way to the normal form of what is solved, if the scheme is for one.
+    pub(super) fn form(&self) -> Option<&Form<T>> {
+        let form = self
+            .scheme
+            .task
+            .system
+            .form()
+            .filter(|_| self.operator.is_none());
+        form.map(Arc::as_ref)
+    }
+
+    pub(super) fn symmetric_form(&self) -> Option<SymmetricForm> {
+        self.form()
+            .and_then(|_| self.scheme.task.system.symmetric_form())
+    }
+
+    /// Gives the fixed unknowns their values, unless a nested start will. Vectors that do not fit are for the solve to report.
+    pub(super) fn lift(&self, b: &[T], x: &mut [T]) {
+        let Some(form) = self.form() else { return };
+        let is_nested =
+            self.scheme.plan.nested_start && self.solved().team().max(vector::largest(x)) == 0.0;
+        if !is_nested && [b.len(), x.len()] == [form.unknowns(); 2] {
+            form.lift(b, x);
+        }
+    }
+
     /// One solve by the present plan's Krylov method. Not converging is a report.
     pub(super) fn iterate(
         &mut self,
-        (brief, stopping): (Brief, Stopping),
+        (mut brief, stopping): (Brief, Stopping),
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<Report> {
         let (operator, mut outcome) = (self.solved().operator.clone(), None);
+        brief.symmetric_form = self.symmetric_form();
+        self.lift(b, x);
         self.iteration.brief(brief);
         self.in_solve(&mut |method, placed, preconditioner| {
             outcome = Some(match placed {
@@ -258,7 +283,9 @@ impl<T: Scalar> Core<T> {
             return;
         }
         let is_alike = |operator: &System<T>| {
-            let symmetries = operator.symmetry().zip(self.task.system.symmetry());
+            let symmetries = operator
+                .symmetry()
+                .zip(self.task.system.callers().symmetry());
             symmetries.is_some_and(|(own, other)| own.common(other) != Symmetry::General)
         };
         let method = match &self.operator {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::core::Core;
 use super::goal::Demand;
+use super::paired::with_core;
 use super::{Operation, Options, Solver};
 use crate::error::{Error, Result};
 use crate::level::Effort;
@@ -96,7 +97,7 @@ impl<T: Scalar> Embedded<T> {
         knows_null_space: bool,
     ) -> Result<()> {
         let needed = (0.1 * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(1e-13, 1e-9);
-        if self.is_whole && self.solver.0.limits.may_end_early() {
+        if self.is_whole && self.solver.limits().may_end_early() {
             return Err(Error::Invalid(
                 "with atol or max_iterations the preconditioner is no fixed matrix; its own KSP has to be flexible, such as fgmres".into(),
             ));
@@ -105,7 +106,7 @@ impl<T: Scalar> Embedded<T> {
             return Ok(());
         }
         let find = precompiled!(|solver: &mut Solver<T>| -> Result<Flaws> {
-            flaws_in_double(&mut solver.0)
+            with_core!(&mut solver, |core| flaws_in_double(core))
         });
         let flaws = self.flaws.map_or_else(|| find(&mut self.solver), Ok)?;
         self.flaws = Some(flaws);
@@ -153,15 +154,19 @@ impl<T: Scalar> Embedded<T> {
 
     fn solve(&mut self, operation: Operation, r: &[T], z: &mut [T]) -> Result<()> {
         let (is_standing_in, tolerance) = (matches!(self.role, Role::StandIn(_)), self.tolerance());
-        let core = &mut self.solver.0;
-        if is_standing_in && factor_if_cheaper(core, self.spent)? {
+        if is_standing_in
+            && with_core!(&mut self.solver, |core| factor_if_cheaper(
+                core, self.spent
+            )?)
+        {
             self.spent = 0.0;
         }
-        if tolerance != core.limits.stopping().tolerance {
-            core.limits.tolerance = Some(tolerance);
+        let limits = self.solver.limits();
+        if tolerance != limits.stopping().tolerance {
+            limits.tolerance = Some(tolerance);
         }
-        let (may_end_early, iteration) =
-            (core.limits.may_end_early(), core.scheme.iteration_work());
+        let may_end_early = limits.may_end_early();
+        let iteration = with_core!(self.solver, |core| core.scheme.iteration_work());
         z.fill(T::zero());
         let report = self.solver.solve_with(operation, r, z)?;
         self.spent += report.iterations as f64 * iteration;
@@ -215,6 +220,10 @@ impl<T: Scalar> fmt::Display for Embedded<T> {
             let advice = "if its own KSP is flexible, such as fgmres, less will do";
             writeln!(f, "it stands in for what could mislead a method; {advice}")?;
         }
-        write!(f, "{}", self.solver.hierarchy().section(0, plan.levels - 1))
+        with_core!(self.solver, |core| core
+            .scheme
+            .levels
+            .section(0, plan.levels - 1)
+            .fmt(f))
     }
 }

@@ -27,7 +27,12 @@ impl<T: Scalar> Core<T> {
         };
         let has_atol = self.limits.stopping().atol > 0.0;
         let goal = Goal::new(self.limits, if has_atol { space.norm(b)? } else { 1.0 });
-        if self.operator.is_none() {
+        if self.operator.is_none()
+            && self
+                .solved()
+                .team()
+                .all(b.len() == self.solved().unknowns())
+        {
             self.inverse().check_source(b, goal.stopping.tolerance)?;
         }
         Ok(goal)

@@ -7,9 +7,8 @@ use super::escalation::{is_final, joined};
 use super::goal::Goal;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, memory, vector};
-use crate::krylov::{AnySolver, Column, Iterate, Method, Monitor, Together};
+use crate::krylov::{AnySolver, Column, Method, Monitor, Together};
 use crate::level::Effort;
-use crate::operator::check_finite;
 use crate::planner::{Attempt, Watch, fallback};
 use crate::progress;
 use crate::report::{Progress, Report, StopReason};
@@ -21,21 +20,21 @@ pub struct Step<'a, T: Scalar> {
     pub column: usize,
     /// How far it has come.
     pub progress: Progress,
-    iterate: Option<Iterate<'a, T>>,
+    /// Gives the iterate of a single solve, if the method has formed it.
+    pub x: &'a dyn Fn() -> Option<Vec<T>>,
 }
 
 impl<'a, T: Scalar> Step<'a, T> {
-    pub(super) fn new(column: usize, progress: Progress, iterate: Option<Iterate<'a, T>>) -> Self {
+    pub(super) fn new(
+        column: usize,
+        progress: Progress,
+        x: &'a dyn Fn() -> Option<Vec<T>>,
+    ) -> Self {
         Self {
             column,
             progress,
-            iterate,
+            x,
         }
-    }
-
-    /// The iterate of a single solve, if the method has formed it.
-    pub fn x(&self) -> Option<Vec<T>> {
-        self.iterate.map(Iterate::to_vec)
     }
 }
 
@@ -49,33 +48,6 @@ const BATCHED_WORK: f64 = 0.4;
 const FIRST_ITERATIONS: usize = 10;
 
 impl<T: Scalar> Core<T> {
-    /// The number of right-hand sides, if b and x have the same, and are finite.
-    pub(super) fn count_columns(&self, b: &[T], x: &[T]) -> Result<usize> {
-        let (n, team) = (self.solved().unknowns(), self.solved().team());
-        let count = team.max(b.len().checked_div(n).unwrap_or(0) as f64) as usize;
-        team.agree(self.check_columns(b, x, count)).map(|()| count)
-    }
-
-    fn check_columns(&self, b: &[T], x: &[T], count: usize) -> Result<()> {
-        let n = self.solved().unknowns();
-        if b.len() != count * n || x.len() != b.len() {
-            return Err(Error::Shape(format!(
-                "the system has {n} unknowns, so b and x need the same whole number of such columns, but they have {} and {} values",
-                b.len(),
-                x.len()
-            )));
-        }
-        for (name, values) in [("right-hand side", b), ("initial guess", x)] {
-            if !vector::largest(values).is_finite() {
-                let mut columns = values.chunks(n).enumerate();
-                columns.try_for_each(|(k, column)| {
-                    check_finite(format_args!("column {k} of the {name} has"), column)
-                })?;
-            }
-        }
-        Ok(())
-    }
-
     /// Adds a report for each column.
     pub(super) fn solve_in_batches(
         &mut self,
@@ -131,13 +103,13 @@ impl<T: Scalar> Core<T> {
         }
         if flow.is_continue() && columns.len() >= Together::<T>::LEAST {
             self.try_together(&mut columns, &mut |k, progress| {
-                lasting(flow, || monitor(Step::new(first + k, progress, None)))
+                lasting(flow, || monitor(Step::new(first + k, progress, &|| None)))
             })?;
         }
         for (k, (column, goal)) in columns.into_iter().zip(goals).enumerate() {
             let is_stopped = flow.is_break();
             let report = self.finish(column, (goal, is_stopped), &mut |progress, _| {
-                lasting(flow, || monitor(Step::new(first + k, progress, None)))
+                lasting(flow, || monitor(Step::new(first + k, progress, &|| None)))
             });
             self.reports.push(report.map_err(naming(k))?);
         }
@@ -180,10 +152,12 @@ impl<T: Scalar> Core<T> {
         columns: &mut [Column<T>],
         monitor: &mut dyn FnMut(usize, Progress) -> ControlFlow<()>,
     ) -> Result<()> {
-        let (brief, plan) = (self.brief()?, self.scheme.plan);
+        let (mut brief, plan) = (self.brief()?, self.scheme.plan);
+        brief.symmetric_form = self.symmetric_form();
         let (mut guesses, mut watches) = (Vec::new(), Vec::new());
-        for column in &*columns {
+        for column in &mut *columns {
             guesses.push((vector::largest(column.x) != 0.0).then(|| Buffer::from_slice(column.x)));
+            self.lift(column.b, column.x);
             let mut watch = Watch::default();
             watch.begin(
                 &self.scheme,

@@ -2,13 +2,14 @@
 //! asks the planner again.
 
 pub(crate) mod accuracy;
-mod core;
+pub(crate) mod core;
 mod embedded;
 mod escalation;
 pub(crate) mod goal;
 mod iterates;
 mod many;
 mod options;
+mod paired;
 mod refresh;
 pub mod settings;
 mod survey;
@@ -36,6 +37,7 @@ use crate::scheme::{Plan, PreconditionerKind};
 use crate::sparse::{Matrix, ToMatrix};
 use crate::tree::PlanTree;
 use many::ColumnMonitor;
+use paired::{Arithmetic, with_core};
 
 /// Solves with no further instructions, or with as many as [`Options`] give.
 ///
@@ -61,7 +63,7 @@ use many::ColumnMonitor;
 /// println!("{}: {report}", solver.plan());
 /// # Ok::<(), krylov_mg::Error>(())
 /// ```
-pub struct Solver<T: Scalar>(pub(crate) Core<T>);
+pub struct Solver<T: Scalar>(Arithmetic<T>);
 
 impl<T: Scalar> Solver<T> {
     /// Sets up from the matrix alone.
@@ -69,7 +71,7 @@ impl<T: Scalar> Solver<T> {
         let start = Instant::now();
         let mut solver =
             Self::with_hierarchy(&Hierarchy::of_matrix(a.to_matrix()?.square()?), options)?;
-        solver.0.setup_time = start.elapsed();
+        with_core!(&mut solver, |core| core.setup_time = start.elapsed());
         Ok(solver)
     }
 
@@ -77,7 +79,13 @@ impl<T: Scalar> Solver<T> {
     pub fn with_hierarchy(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         precompiled!(
             |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
-                Core::new(given, options).map(Solver)
+                let start = Instant::now();
+                let mut solver = Solver(Arithmetic::new(
+                    options.task(given.clone())?,
+                    options.limits,
+                )?);
+                with_core!(&mut solver, |core| core.setup_time = start.elapsed());
+                Ok(solver)
             }
         )(hierarchy, options)
     }
@@ -101,7 +109,8 @@ impl<T: Scalar> Solver<T> {
             }
             task.wish.preconditioner = Some(PreconditionerKind::Custom);
             let scheme = planner::proposal(PreconditionerKind::Custom, &Arc::new(task))?;
-            Ok(Solver(Core::of((scheme, Box::new(own)), options.limits)))
+            let core = Core::of((scheme, Box::new(own)), options.limits);
+            Ok(Solver(Arithmetic::Own(Box::new(core))))
         })(Hierarchy::new(a)?, Box::new(preconditioner), options)
     }
 
@@ -138,6 +147,10 @@ impl<T: Scalar> Solver<T> {
     /// Solves Aᵀx = b with the same set-up, and otherwise as [`solve`](Self::solve) does.
     pub fn solve_transpose(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
         self.solve_with(Operation::Transpose, b, x)?.into_result()
+    }
+
+    fn limits(&mut self) -> &mut goal::Limits {
+        with_core!(&mut self, |core| &mut core.limits)
     }
 
     fn solve_with(&mut self, operation: Operation, b: &[T], x: &mut [T]) -> Result<Report> {
@@ -214,7 +227,7 @@ impl<T: Scalar> Solver<T> {
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         precompiled!(
             |this: &mut Solver<T>, a: &dyn Fn() -> Result<Matrix<T>>| -> Result<()> {
-                this.0.refresh(a, None)
+                this.0.refresh(a)
             }
         )(self, &|| a.to_matrix())
     }
@@ -234,43 +247,62 @@ impl<T: Scalar> Solver<T> {
 
     /// The report for each right-hand side of the last solve, whether all converged or not.
     pub fn reports(&self) -> &[Report] {
-        &self.0.reports
+        with_core!(self, |core| &core.reports)
     }
 
     /// The plan in use: the one that the last solve ended with, or that the first will begin with.
     pub fn plan(&self) -> Plan {
-        self.0.plan()
+        with_core!(self, |core| core.plan())
     }
 
     /// The same plan with its parts, and theirs.
     pub fn plan_tree(&self) -> PlanTree {
-        precompiled!(|this: &Solver<T>| -> PlanTree { this.0.tree() })(self)
+        precompiled!(|this: &Solver<T>| -> PlanTree {
+            match &this.0 {
+                Arithmetic::Own(core) => core.tree(),
+                Arithmetic::Complex(paired) => {
+                    let form = PlanTree::new(
+                        "real-form",
+                        "the matrix is that of a complex system, which is solved",
+                    );
+                    paired.core.tree().with("real form", form)
+                }
+            }
+        })(self)
     }
 
     /// What the last solve tried and why, in order, with the plans that could not be set up.
     pub fn attempts(&self) -> &[Attempt] {
-        &self.0.attempts
+        with_core!(self, |core| &core.attempts)
     }
 
     /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
     /// solve then converges only if b lies in its range.
     pub fn seems_singular(&self) -> bool {
-        precompiled!(|this: &Solver<T>| -> bool { this.0.seems_singular() })(self)
+        precompiled!(|this: &Solver<T>| -> bool { with_core!(this, |core| core.seems_singular()) })(
+            self,
+        )
     }
 
     /// What the factorisation was predicted to cost, if the plan is a direct solve.
     pub fn prediction(&self) -> Option<Prediction> {
-        precompiled!(|this: &Solver<T>| -> Option<Prediction> { this.0.prediction() })(self)
+        precompiled!(|this: &Solver<T>| -> Option<Prediction> {
+            with_core!(this, |core| core.prediction())
+        })(self)
     }
 
-    /// All levels that the plan chooses from. A direct solve has only those given.
+    /// All levels that the plan chooses from. A direct solve has only those given. They are those of the normal form,
+    /// if [`plan_tree`](Self::plan_tree) shows one; for a complex system in its real form, only those given.
     pub fn hierarchy(&self) -> &Hierarchy<T> {
-        &self.0.scheme.levels
+        match &self.0 {
+            Arithmetic::Own(core) => &core.scheme.levels,
+            Arithmetic::Complex(paired) => &paired.task.system.levels,
+        }
     }
 
     /// The time spent setting up since the solver was made or refreshed, during solves too.
     pub fn setup_time(&self) -> Duration {
-        self.0.setup_time
+        with_core!(self, |core| core.setup_time)
     }
 }
 
@@ -279,10 +311,10 @@ impl<T: Scalar> Solver<T> {
 /// goes by the residual alone, and falling short of that is no error: the solver around it judges x.
 impl<T: Scalar> Preconditioner<T> for Solver<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        let demand = std::mem::replace(&mut self.0.limits.demand, goal::Demand::Residual);
+        let demand = std::mem::replace(&mut self.limits().demand, goal::Demand::Residual);
         z.fill(T::zero());
         let outcome = self.solve_with(Operation::Plain, r, z);
-        self.0.limits.demand = demand;
+        self.limits().demand = demand;
         outcome.map(drop)
     }
 

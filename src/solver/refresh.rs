@@ -24,7 +24,7 @@ impl<T: Scalar> Core<T> {
                 "the system has {given} unknowns, but the matrix to precondition with has {own}"
             )));
         }
-        let hints = self.task.system.hints.clone();
+        let hints = self.task.system.callers().hints.clone();
         self.solve_for(Some(System::new(Hierarchy::of_level(a), hints)));
         Ok(())
     }
@@ -45,8 +45,8 @@ impl<T: Scalar> Core<T> {
         let outcome = recycler.recycling(|| {
             let old = (self.task.clone(), self.operator.clone());
             let outcome = catching(|| {
-                let system = self.task.system.successor(matrix(), mass)?;
-                self.take_task(Arc::new(self.task.on(system)))
+                let system = self.task.system.callers().successor(matrix(), mass)?;
+                self.take_task(self.task.normalised(system)?)
             });
             if outcome.is_err() {
                 (self.task, self.operator) = old;

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 pub use super::embedded::Embedded;
 pub use super::goal::Demand;
+use super::paired::{Arithmetic, with_core};
 pub use super::textbook::Textbook;
 use super::{Options, Solver};
 pub use super::{Request, Step};
@@ -249,14 +250,19 @@ pub fn check_memory(subject: &str, bytes: usize) -> Result<()> {
 
 /// The levels that a solver was given, for its present matrix.
 pub fn given_levels<T: Scalar>(solver: &Solver<T>) -> &Hierarchy<T> {
-    &solver.0.task.system.levels
+    match &solver.0 {
+        Arithmetic::Own(core) => &core.task.system.callers().levels,
+        Arithmetic::Complex(paired) => &paired.task.system.levels,
+    }
 }
 
 /// The unknowns of the levels that a solver's plan uses, and their operator complexity.
 pub fn level_sizes<T: Scalar>(solver: &Solver<T>) -> (Vec<usize>, Option<f64>) {
-    let used = solver.hierarchy().section(0, solver.plan().levels - 1);
-    let unknowns = used.levels().iter().map(|level| level.total_unknowns());
-    (unknowns.collect(), used.operator_complexity())
+    with_core!(solver, |core| {
+        let used = core.scheme.levels.section(0, core.scheme.plan.levels - 1);
+        let unknowns = used.levels().iter().map(|level| level.total_unknowns());
+        (unknowns.collect(), used.operator_complexity())
+    })
 }
 
 /// Any solve. Not converging is a report here.

@@ -1,10 +1,15 @@
 //! Solves with A, Aᵀ and Aᴴ on the set-up for A.
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use super::core::Core;
 use super::many::{ColumnMonitor, Step, conjugated};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::kernel::vector;
+use crate::krylov::Iterate;
+use crate::operator::check_finite;
+use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::sparse::Symmetry;
 
@@ -29,7 +34,49 @@ pub enum Request {
     Many(Operation),
 }
 
+impl Request {
+    /// Fails unless b and x are finite, and have the same number of columns of length n, which is one if it asks for one.
+    pub(super) fn check<T: Scalar>(self, n: usize, b: &[T], x: &[T]) -> Result<()> {
+        let count = if let Self::One(_) = self {
+            1
+        } else {
+            b.len() / n.max(1)
+        };
+        check_columns((n, count), b, x)
+    }
+}
+
+fn check_columns<T: Scalar>((n, count): (usize, usize), b: &[T], x: &[T]) -> Result<()> {
+    if b.len() != count * n || x.len() != b.len() {
+        return Err(Error::Shape(format!(
+            "the system has {n} unknowns, so b and x need the same whole number of such columns, but they have {} and {} values",
+            b.len(),
+            x.len()
+        )));
+    }
+    for (name, values) in [("right-hand side", b), ("initial guess", x)] {
+        if !vector::largest(values).is_finite() {
+            let mut columns = values.chunks(n).enumerate();
+            columns.try_for_each(|(k, column)| {
+                check_finite(format_args!("column {k} of the {name} has"), column)
+            })?;
+        }
+    }
+    Ok(())
+}
+
 impl<T: Scalar> Core<T> {
+    /// Ax = b, with a `monitor` that may break.
+    pub fn solve_plain(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        monitor: &dyn Fn() -> ControlFlow<()>,
+    ) -> Result<Report> {
+        self.solve(Request::One(Operation::Plain), (b, x), &mut |_| monitor())?;
+        self.reports[0].clone().into_result()
+    }
+
     /// Leaves a report for each column, converged or not.
     pub fn solve(
         &mut self,
@@ -44,13 +91,16 @@ impl<T: Scalar> Core<T> {
             || level.team().any(b.len() != level.unknowns()) || level.total_unknowns() == 0;
         match request {
             Request::One(operation) if operation == Operation::Plain || is_odd() => {
-                let report =
-                    self.solve_one(b, x, &mut |progress, x| monitor(Step::new(0, progress, x)))?;
+                let report = self.solve_one(b, x, &mut |progress, x| {
+                    monitor(Step::new(0, progress, &|| x.map(Iterate::to_vec)))
+                })?;
                 self.reports.push(report);
                 Ok(())
             }
             Request::One(operation) | Request::Many(operation) => {
-                let count = self.count_columns(b, x)?;
+                let (n, team) = (level.unknowns(), level.team());
+                let count = team.max(b.len().checked_div(n).unwrap_or(0) as f64) as usize;
+                team.agree(check_columns((n, count), b, x))?;
                 self.solve_columns(operation, (b, x, count), monitor)
             }
         }
@@ -118,8 +168,8 @@ impl<T: Scalar> Core<T> {
         self.begin()?;
         // A preconditioner that is not linear has no transpose, and serves for Aᵀ = A as it is.
         let is_symmetric = |this: &mut Self| {
-            this.task
-                .system
+            this.solved()
+                .operator()
                 .symmetry()
                 .is_some_and(Symmetry::is_symmetric)
                 && (this.scheme.plan.keeps_symmetry() || !this.inverse().is_linear())

@@ -20,7 +20,7 @@ pub(crate) use check::kind_of_non_finite;
 pub(crate) use check::{MAX_DIMENSION, non_finite, offsets as check_offsets};
 pub(crate) use components::root;
 pub(crate) use diagonal::{check_diagonal, inverse_or_zero};
-pub(crate) use divided::{Border, Divided, Multiplier, size_range_over};
+pub(crate) use divided::{Border, Divided, Multiplier, size_range_over, sum_up};
 pub(crate) use fields::{Fields, worst_share};
 pub use matrix::{Csr, Matrix, ToMatrix};
 pub(crate) use matrix::{Storage, cached, opposes};

@@ -15,9 +15,10 @@ use crate::operator::{Alone, LinearOperator};
 use crate::progress;
 use crate::report::{Report, StopReason};
 use crate::scalar::Scalar;
+use crate::solver::Options;
 use crate::solver::accuracy::Residual;
+use crate::solver::core::Core;
 use crate::solver::goal::Goal;
-use crate::solver::{Options, Solver};
 use crate::sparse::{Fields, inverse_or_zero};
 use num_complex::Complex64;
 
@@ -36,7 +37,7 @@ struct Run<'a, T: Scalar> {
     family: &'a Family<T>,
     options: &'a Options,
     visit: Visitor<'a, T>,
-    solver: Option<Solver<T>>,
+    solver: Option<Core<T>>,
     /// The fields that the first full solve has gone by, and the groups of them that share basis vectors.
     fields: Option<(Arc<Fields>, Fields)>,
     b: Buffer<T>,
@@ -232,7 +233,7 @@ impl<T: Scalar> Run<'_, T> {
         window: &[usize],
         most: usize,
     ) -> Result<()> {
-        let prediction = self.solver.as_ref().and_then(Solver::prediction);
+        let prediction = self.solver.as_ref().and_then(Core::prediction);
         let count = prediction.map_or(0, |factors| {
             (factors.flops / factors.bytes as f64 / FLOPS_PER_BYTE) as usize
         });
@@ -252,7 +253,10 @@ impl<T: Scalar> Run<'_, T> {
             Member(self.family, index).apply(&self.x, &mut residual)?;
             vector::combine(&mut residual, -T::one(), [(T::one(), &self.b)]);
             self.x.fill(T::zero());
-            if solver.solve(&residual, &mut self.x).is_err() {
+            if solver
+                .solve_plain(&residual, &mut self.x, &|| ControlFlow::Continue(()))
+                .is_err()
+            {
                 break;
             }
             self.add_to(reduced)?;
@@ -269,17 +273,17 @@ impl<T: Scalar> Run<'_, T> {
         let ready = self.set_up(index);
         let mut setup_time = start.elapsed();
         let outcome = ready.and_then(|mut solver| {
-            let before = solver.setup_time();
-            let heed = |_| {
+            let before = solver.setup_time;
+            let heed = || {
                 progress::report("solving", None)
                     .map_or(ControlFlow::Break(()), ControlFlow::Continue)
             };
-            let outcome = solver.solve_monitored(&self.b, &mut self.x, heed);
-            setup_time += solver.setup_time() - before;
+            let outcome = solver.solve_plain(&self.b, &mut self.x, &heed);
+            setup_time += solver.setup_time - before;
             let solver = self.solver.insert(solver);
             outcome.and_then(|report| {
                 if for_basis {
-                    solver.0.polish((&self.b, &mut self.x), report, MARGIN)
+                    solver.polish((&self.b, &mut self.x), report, MARGIN)
                 } else {
                     Ok(report)
                 }
@@ -292,7 +296,7 @@ impl<T: Scalar> Run<'_, T> {
             Ok(_) | Err(Error::NotConverged(_) | Error::NonFinite(_) | Error::Singular(_)) => {
                 let is_solved = outcome.is_ok();
                 if let (true, None, Some(solver)) = (is_solved, &self.fields, &mut self.solver) {
-                    let fields = solver.0.fields();
+                    let fields = solver.fields();
                     self.fields = Some((fields.clone(), self.grouped(&fields, index)?));
                 }
                 self.hand_over(index, outcome, Some(setup_time));
@@ -302,19 +306,16 @@ impl<T: Scalar> Run<'_, T> {
         }
     }
 
-    fn set_up(&mut self, index: usize) -> Result<Solver<T>> {
+    fn set_up(&mut self, index: usize) -> Result<Core<T>> {
         let (family, mass) = (self.family, self.family.mass(index)?);
         if let Some(mut solver) = self.solver.take() {
             return solver
-                .0
                 .refresh(&|| family.matrix(index), mass)
                 .map(|()| solver);
         }
         let options = mass.iter().fold(self.options.clone(), Options::mass);
-        Solver::with_hierarchy(
-            &Hierarchy::galerkin(&family.matrix(index)?, &family.given.prolongations)?,
-            &options,
-        )
+        let levels = Hierarchy::galerkin(&family.matrix(index)?, &family.given.prolongations)?;
+        Core::new(options.task(levels)?, options.limits)
     }
 
     /// There is a `setup_time` if the value was solved in full.

@@ -13,6 +13,8 @@ pub(crate) struct Character {
     pub coupling: f64,
     /// The phase that a wave gains from one node to the next; 0 if the matrix shows no wave.
     pub phase_step: f64,
+    /// Whether three quarters of the rows have a negative sum.
+    pub is_mostly_negative: bool,
     /// Whether a row has entries, but a zero on the diagonal.
     pub has_zero_diagonal: bool,
 }
@@ -43,6 +45,7 @@ impl Character {
         Self {
             coupling: coupling / sums.len().max(1) as f64,
             phase_step: (-5.0 * typical).max(0.0).sqrt(),
+            is_mostly_negative: sums.get(3 * sums.len() / 4).is_some_and(|&sum| sum < 0.0),
             has_zero_diagonal,
         }
     }

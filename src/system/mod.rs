@@ -3,16 +3,24 @@
 
 mod character;
 mod definite;
+mod form;
 mod hints;
+mod normal;
+mod pairing;
+mod symmetriser;
+mod units;
 
 pub(crate) use character::Character;
+pub(crate) use form::Form;
 pub(crate) use hints::Hints;
+pub(crate) use pairing::Pairing;
 
 use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
 use crate::error::Result;
+use crate::krylov::SymmetricForm;
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
@@ -28,6 +36,15 @@ pub(crate) struct System<T: Scalar> {
     pub levels: Hierarchy<T>,
     pub hints: Hints,
     facts: Arc<Facts<T>>,
+    /// Present if this is a normal form.
+    origin: Option<Arc<Origin<T>>>,
+}
+
+/// What a normal form has come from.
+struct Origin<T: Scalar> {
+    system: System<T>,
+    form: Arc<Form<T>>,
+    symmetric_form: Option<SymmetricForm>,
 }
 
 #[derive(Default)]
@@ -44,11 +61,27 @@ impl<T: Scalar> System<T> {
             levels,
             hints,
             facts: Arc::default(),
+            origin: None,
         }
     }
 
     pub fn finest(&self) -> &Level<T> {
         self.levels.finest()
+    }
+
+    /// The system as the caller gave it.
+    pub fn callers(&self) -> &Self {
+        self.origin.as_ref().map_or(self, |origin| &origin.system)
+    }
+
+    /// The way here from that, if this is a normal form.
+    pub fn form(&self) -> Option<&Arc<Form<T>>> {
+        self.origin.as_ref().map(|origin| &origin.form)
+    }
+
+    /// The symmetry that the caller's matrix then has.
+    pub fn symmetric_form(&self) -> Option<SymmetricForm> {
+        self.origin.as_ref()?.symmetric_form.clone()
     }
 
     pub fn symmetry(&self) -> Option<Symmetry> {
@@ -70,7 +103,14 @@ impl<T: Scalar> System<T> {
         if let Some(known) = self.facts.medium.get() {
             return Ok(known.as_ref());
         }
-        let medium = self.hints.wave.medium(self.finest())?;
+        let mut medium = self.hints.wave.medium(self.finest())?;
+        // Units that were found by relaxation leave noise in the row sums, which a wave has to stand out from.
+        if self
+            .form()
+            .is_some_and(|form| form.steps.contains(&normal::RESCALED))
+        {
+            medium.take_if(|medium| !medium.a.mostly(&|a| Character::of(a).is_mostly_negative));
+        }
         Ok(self.facts.medium.get_or_init(|| medium).as_ref())
     }
 
@@ -120,6 +160,15 @@ impl<T: Scalar> System<T> {
         if let Some(mass) = &mut hints.wave.mass {
             *mass = adjoint_mass(self.finest(), mass)?;
         }
-        Ok(Self::new(levels.adjoint(), hints))
+        let mut adjoint = Self::new(levels.adjoint(), hints);
+        if let Some(Origin { system, form, .. }) = self.origin.as_deref() {
+            let callers = system.adjoint(&system.levels.section(0, 0))?;
+            adjoint.origin = Some(Arc::new(Origin::new(
+                callers,
+                form.adjoint(),
+                self.symmetry(),
+            )));
+        }
+        Ok(adjoint)
     }
 }

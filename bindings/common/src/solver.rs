@@ -298,7 +298,7 @@ fn run<T: Number>(
         Task::Many(operation) => Request::Many(operation),
     };
     settings::solve(solver, request, (b, x), &mut |step| {
-        let x = matches!(task, Task::Observed).then(|| step.x()).flatten();
+        let x = matches!(task, Task::Observed).then(step.x).flatten();
         monitor(Step {
             column: step.column,
             progress: step.progress,

@@ -47,9 +47,9 @@ pub(crate) use high_order::hierarchical_prolongation;
 #[derive(Clone, Debug, Default)]
 pub struct Aggregation {
     strength: Option<f64>,
-    block_size: Option<usize>,
+    pub(crate) block_size: Option<usize>,
     coarsest_unknowns: Option<usize>,
-    near_null: Vec<Vec<Complex64>>,
+    pub(crate) near_null: Vec<Vec<Complex64>>,
     pub(crate) points: Option<Points>,
 }
 

@@ -76,8 +76,9 @@ pub(in crate::scheme) fn renumbered<T: Scalar>(mut scheme: Scheme<T>) -> Scheme<
             && a.share_of_misses() <= FEW_MISSES
     };
     let rows = scheme.levels.finest().matrix().and_then(Matrix::stored_csr);
-    // Another library's method keeps its own numbering.
+    // Another library's method keeps its own numbering, and so does one that works on another form of the matrix.
     if !scheme.task.host.is_embedded
+        && scheme.task.system.form().is_none()
         && plan.smoother == Some(SmootherKind::Multicolor)
         && plan.levels > 1
         && !rows.is_some_and(is_best_left)

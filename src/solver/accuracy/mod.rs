@@ -44,8 +44,13 @@ impl<T: Scalar> Core<T> {
     fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
         let system = self.operator.as_ref().unwrap_or(&self.task.system);
         if let (None, Some(_)) = (&self.survey.continuity, &system.hints.gradient) {
-            self.survey.continuity =
-                Some(Continuity::new(system.finest(), &system.hints.maxwell()?)?);
+            // A complex scaling has mixed the rounding of the stiffness into the faint part.
+            let is_kept = system
+                .finest()
+                .team()
+                .all(system.form().is_none_or(|form| form.is_real()));
+            let find = || Continuity::new(system.finest(), &system.hints.maxwell()?);
+            self.survey.continuity = Some(if is_kept { find()? } else { None });
         }
         Ok(self.survey.continuity.as_mut().and_then(Option::as_mut))
     }
@@ -81,7 +86,10 @@ impl<T: Scalar> Core<T> {
     /// Whether the preconditioner is A's own factors in double precision.
     pub(super) fn is_exact(&self) -> bool {
         let plan = self.plan();
-        plan.is_direct() && plan.precision == Precision::Double && self.operator.is_none()
+        plan.is_direct()
+            && plan.precision == Precision::Double
+            && self.operator.is_none()
+            && self.form().is_none_or(|form| form.departure == 0.0)
     }
 
     fn witness(&self) -> Witness {

@@ -346,8 +346,15 @@ impl<T: Scalar> Refinement<'_, T> {
 
     /// Mends the parts of x that a residual would show late or never, for a source b or none.
     fn conserve(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
+        let system = self
+            .solver
+            .operator
+            .as_ref()
+            .unwrap_or(&self.solver.task.system);
+        let form = system.form().cloned();
         if let Some(continuity) = self.solver.continuity()? {
-            continuity.conserve(b, x)?;
+            let source = form.zip(b).map(|(form, b)| form.source(b));
+            continuity.conserve(source.as_deref().or(b), x)?;
         }
         self.silence(x);
         Ok(())

@@ -248,7 +248,7 @@ impl<T: Scalar> Divided<T> {
 }
 
 /// Sorts a row, and adds up the entries of each column.
-fn sum_up<T: Scalar>(row: &mut Row<T>) {
+pub(crate) fn sum_up<T: Scalar>(row: &mut Row<T>) {
     if !row.is_sorted_by(|a, b| a.0 < b.0) {
         row.sort_by_key(|entry| entry.0);
         row.dedup_by(|next, kept| {

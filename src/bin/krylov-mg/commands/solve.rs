@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use krylov_mg::io::arrays;
-use krylov_mg::{Error, Level, Operation, Report, Result, Scalar, Solver, settings};
+use krylov_mg::{Error, Operation, Report, Result, Scalar, Solver, settings};
 use serde_json::{Value, json};
 
 use super::exit_code;
@@ -103,7 +103,7 @@ impl Task for Solve {
         self.method.note_idle_on(levels, console);
         system.job.lead(|| {
             if self.json {
-                return console.print(json::merged([system.to_json(), solution.to_json()?]));
+                return console.print(json::merged([system.to_json(), solution.to_json()]));
             }
             system.introduce(console)?;
             solution.print(console)
@@ -217,7 +217,8 @@ impl<T: Scalar> Solution<T> {
                 console.field("  ended", describe(&attempt.outcome))?;
             }
         }
-        console.field("plan", self.solver.plan())?;
+        let tree = self.solver.plan_tree().to_string();
+        console.field("plan", tree.replace('\n', &format!("\n{:10}", "")))?;
         if let [only] = attempts {
             console.field("why", &only.reason)?;
         }
@@ -226,12 +227,13 @@ impl<T: Scalar> Solution<T> {
         console.times(self.setup_time, self.solve_time)
     }
 
-    fn to_json(&self) -> Result<Value> {
+    fn to_json(&self) -> Value {
         let (plan, prediction) = (self.solver.plan(), self.solver.prediction());
-        let used = self.solver.hierarchy().truncated(plan.levels)?;
+        let (unknowns, complexity) = settings::level_sizes(&self.solver);
         let statistics = json!({
-            "level_unknowns": Value::from_iter(used.levels().iter().map(Level::total_unknowns)),
-            "operator_complexity": used.operator_complexity(),
+            "plan_tree": json::plan_tree(&self.solver.plan_tree()),
+            "level_unknowns": unknowns,
+            "operator_complexity": complexity,
             "setup_seconds": self.setup_time.as_secs_f64(),
             "solve_seconds": self.solve_time.as_secs_f64(),
             "traffic": self.traffic,
@@ -239,12 +241,12 @@ impl<T: Scalar> Solution<T> {
             "predicted_flops": prediction.map(|prediction| prediction.flops),
         });
         let attempts = Value::from_iter(self.solver.attempts().iter().map(json::attempt));
-        Ok(json::merged([
+        json::merged([
             json::plan(&plan),
             statistics,
             json::outcome(&self.outcome),
             json!({ "attempts": attempts }),
             json::columns(self.solver.reports()),
-        ]))
+        ])
     }
 }
