@@ -1,25 +1,27 @@
 //! The loop around every method: recompute the residual, judge it, run the recurrence again.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::Stopping;
-use super::context::{Context, Exit, Workspace};
-use super::system::{Iterate, SymmetricForm, System};
+use super::context::{Context, Exit, Monitor, Workspace};
+use super::system::{SymmetricForm, System};
 use crate::error::{Error, Result};
 use crate::kernel::Buffer;
 use crate::operator::{LinearOperator, Preconditioner, check_team};
-use crate::report::{Progress, Report, StopReason};
+use crate::report::{Report, StopReason};
 use crate::scalar::Scalar;
-use crate::sparse::Fields;
+use crate::sparse::{Fields, Matrix};
 
 /// Runs in a row that may bring no progress before the solve is given up.
 const PATIENCE: usize = 2;
-/// A true residual that is this many times the tolerance, where the recurrence has reached that, shows rounding.
+/// If the recurrence claims the tolerance and the true residual is this many times larger, rounding has parted them.
 const PARTED: f64 = 10.0;
-
-/// Gets the iterate too, from a method that forms it in each step.
-pub(crate) type Monitor<'a, T> = &'a mut dyn FnMut(Progress, Option<Iterate<T>>) -> ControlFlow<()>;
+/// A run makes progress if it leaves less than this share of the residual.
+const PROGRESS: f64 = 0.5;
+/// The same for a run that ends in a restart, since restarted GMRES may converge very slowly.
+const RESTART_PROGRESS: f64 = 1.0 - 1e-6;
+/// Once a recurrence's estimate has proved too hopeful, later runs aim at this share of the tolerance.
+const MARGIN: f64 = 0.25;
 
 /// The part of a solver that is the method itself.
 pub(crate) trait Recurrence<T: Scalar>: Send {
@@ -45,6 +47,7 @@ pub(crate) struct Brief {
     pub symmetric_form: Option<SymmetricForm>,
 }
 
+#[derive(Default)]
 pub(crate) struct Driver<T: Scalar> {
     pub stopping: Stopping,
     pub brief: Brief,
@@ -53,15 +56,6 @@ pub(crate) struct Driver<T: Scalar> {
 }
 
 impl<T: Scalar> Driver<T> {
-    pub fn new() -> Self {
-        Self {
-            stopping: Stopping::default(),
-            brief: Brief::default(),
-            residual: Buffer::default(),
-            work: Workspace::default(),
-        }
-    }
-
     pub fn solve(
         &mut self,
         recurrence: &mut dyn Recurrence<T>,
@@ -83,30 +77,26 @@ impl<T: Scalar> Driver<T> {
             team,
             b,
         };
-        self.solve_checked(recurrence, (system, preconditioner), x, monitor)
+        self.solve_checked(recurrence, system, preconditioner, x, monitor)
     }
 
     pub(super) fn solve_checked(
         &mut self,
         recurrence: &mut dyn Recurrence<T>,
-        (system, preconditioner): (System<T>, &mut dyn Preconditioner<T>),
+        system: System<T>,
+        preconditioner: &mut dyn Preconditioner<T>,
         x: &mut [T],
         monitor: Monitor<T>,
     ) -> Result<Report> {
         let System { team, b, .. } = system;
-        let mut context = Context::new(
-            system,
-            preconditioner,
-            monitor,
-            self.stopping,
-            &mut self.work,
-        );
+        let work = &mut self.work;
+        let mut context = Context::new(system, preconditioner, monitor, self.stopping, work);
         context.symmetric_form = self.brief.symmetric_form.clone();
         team.agree(recurrence.prepare(&mut context, b.len()))?;
         let r = self.residual.fit(b.len());
-        let mut report = iterate(recurrence, (&mut context, &self.brief), r, x)?;
+        let mut report = iterate(recurrence, &mut context, &self.brief, r, x)?;
         if let Some(fields) = self.brief.fields.as_ref().filter(|_| report.converged()) {
-            report = context.estimate((fields, self.brief.adds_null_vectors), (x, r), report)?;
+            report = context.estimate(fields, self.brief.adds_null_vectors, x, r, report)?;
         }
         // A rank without rows has no entry to carry its error in.
         context.share_failure()?;
@@ -118,12 +108,10 @@ impl<T: Scalar> Driver<T> {
         a: &dyn LinearOperator<T>,
         b: &[T],
         x: &[T],
-    ) -> Result<Option<crate::Matrix<T>>> {
+    ) -> Result<Option<Matrix<T>>> {
         self.stopping.check()?;
         let matrix = a.matrix()?.map(|matrix| matrix.square()).transpose()?;
-        let unknowns = matrix
-            .as_ref()
-            .map_or(a.unknowns(), |matrix| matrix.shape().0);
+        let unknowns = matrix.as_ref().map_or(a.unknowns(), |a| a.shape().0);
         for (name, len) in [("right-hand side", b.len()), ("solution", x.len())] {
             if len != unknowns {
                 return Err(Error::Shape(format!(
@@ -137,12 +125,13 @@ impl<T: Scalar> Driver<T> {
 
 fn iterate<T: Scalar>(
     recurrence: &mut dyn Recurrence<T>,
-    (context, brief): (&mut Context<T>, &Brief),
+    context: &mut Context<T>,
+    brief: &Brief,
     r: &mut [T],
     x: &mut [T],
 ) -> Result<Report> {
     let weights = brief.weights.as_ref().map(|weights| &weights[..]);
-    let Some(start) = context.begin((x, r), weights)? else {
+    let Some(start) = context.begin(x, r, weights)? else {
         return Ok(context.report(StopReason::Converged, 0.0));
     };
     let (mut verdict, stop) = context.guess(x, r, start)?;
@@ -162,20 +151,14 @@ fn iterate<T: Scalar>(
         verdict = context.measure(x, r)?;
         context.correct_history(verdict);
         let ratio = context.keep_if_best(x, verdict, false);
-        // A restart may creep. An estimate that was wrong, or a breakdown, must at least have helped.
-        let is_progress = ratio
-            < if exit == Exit::Restart {
-                1.0 - 1e-6
-            } else {
-                0.5
-            };
-        idle_runs = if is_progress || exit == Exit::Renewed {
-            0
-        } else {
-            idle_runs + 1
+        let is_progress = match exit {
+            Exit::Renewed => true,
+            Exit::Restart => ratio < RESTART_PROGRESS,
+            _ => ratio < PROGRESS,
         };
+        idle_runs = if is_progress { 0 } else { idle_runs + 1 };
         if exit == Exit::Reached {
-            margin = 0.25;
+            margin = MARGIN;
             let is_far = verdict.relative > PARTED * context.tolerance();
             has_parted = brief.is_refined && !verdict.converged && (is_far || idle_runs > 0);
         }
@@ -201,105 +184,7 @@ fn iterate<T: Scalar>(
     if verdict.converged {
         return Ok(context.report(StopReason::Converged, verdict.relative));
     }
-    Ok(Report {
-        has_parted,
-        ..context.report(reason, verdict.relative)
-    })
+    let mut report = context.report(reason, verdict.relative);
+    report.has_parted = has_parted;
+    Ok(report)
 }
-
-/// The options and calls that every solver has. `$solver` has the fields `driver` and `recurrence`.
-macro_rules! solver_interface {
-    ($solver:ident) => {
-        impl<T: $crate::Scalar> $solver<T> {
-            /// Sets the relative residual ‖b − Ax‖₂/‖b‖₂ to reach. The default is 10⁻⁸.
-            #[must_use]
-            pub fn tolerance(mut self, tolerance: f64) -> Self {
-                self.driver.stopping.tolerance = tolerance;
-                self
-            }
-
-            /// Also stops once ‖b − Ax‖₂ is at most `atol`. The default is 0.
-            #[must_use]
-            pub fn atol(mut self, atol: f64) -> Self {
-                self.driver.stopping.atol = atol;
-                self
-            }
-
-            /// Sets the most iterations to make. The default is 1000.
-            #[must_use]
-            pub fn max_iterations(mut self, max_iterations: usize) -> Self {
-                self.driver.stopping.max_iterations = max_iterations;
-                self
-            }
-
-            /// Solves Ax = b, starting from the `x` given. The solver keeps its workspace for the
-            /// next call.
-            ///
-            /// # Errors
-            /// [`Error::NotConverged`](crate::Error::NotConverged) holds the report, and leaves the
-            /// best iterate in `x`. Other errors are bad input, or come from `a` or the
-            /// preconditioner.
-            pub fn solve(
-                &mut self,
-                a: &dyn $crate::LinearOperator<T>,
-                preconditioner: &mut dyn $crate::Preconditioner<T>,
-                b: &[T],
-                x: &mut [T],
-            ) -> $crate::Result<$crate::Report> {
-                self.solve_monitored(a, preconditioner, b, x, |_| {
-                    std::ops::ControlFlow::Continue(())
-                })
-            }
-
-            /// As [`solve`](Self::solve), and calls `monitor` after each iteration. If that breaks,
-            /// the solve stops as [`Interrupted`](crate::StopReason::Interrupted).
-            pub fn solve_monitored(
-                &mut self,
-                a: &dyn $crate::LinearOperator<T>,
-                preconditioner: &mut dyn $crate::Preconditioner<T>,
-                b: &[T],
-                x: &mut [T],
-                mut monitor: impl FnMut($crate::Progress) -> std::ops::ControlFlow<()>,
-            ) -> $crate::Result<$crate::Report> {
-                use $crate::krylov::Monitor;
-                use $crate::{LinearOperator, Preconditioner, Report};
-                $crate::scalar::precompiled!(|this: &mut $solver<T>,
-                                              a: &dyn LinearOperator<T>,
-                                              preconditioner: &mut dyn Preconditioner<T>,
-                                              vectors: (&[T], &mut [T]),
-                                              monitor: Monitor<T>|
-                 -> Result<Report> {
-                    let system = (a, preconditioner);
-                    this.driver
-                        .solve(&mut this.recurrence, system, vectors, monitor)
-                })(self, a, preconditioner, (b, x), &mut |progress, _| {
-                    monitor(progress)
-                })
-            }
-
-            pub(super) fn erased(self) -> super::AnySolver<T> {
-                super::AnySolver {
-                    driver: self.driver,
-                    recurrence: Box::new(self.recurrence),
-                    renumbered: Default::default(),
-                }
-            }
-        }
-
-        impl<T: $crate::Scalar> Default for $solver<T> {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
-
-        impl<T: $crate::Scalar> std::fmt::Debug for $solver<T> {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.debug_struct(stringify!($solver))
-                    .field("tolerance", &self.driver.stopping.tolerance)
-                    .field("max_iterations", &self.driver.stopping.max_iterations)
-                    .finish_non_exhaustive()
-            }
-        }
-    };
-}
-pub(super) use solver_interface;

@@ -1,9 +1,7 @@
 //! A rough Krylov solve as a preconditioner, to smooth a level or to solve the coarsest.
 
-use std::ops::ControlFlow;
-
 use super::{AnySolver, Method, Stopping};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::level::SharedOperator;
 use crate::operator::Preconditioner;
@@ -29,11 +27,8 @@ impl<T: Scalar> InnerSolve<T> {
         stopping: Stopping,
     ) -> Self {
         let diagonal = diagonal.or_else(|| a.diagonal()).unwrap_or_default();
-        let weight = |row: usize| {
-            diagonal
-                .get(row)
-                .map_or(1.0, |entry| inverse_or_zero(entry.modulus()))
-        };
+        let inverse = |entry: &T| inverse_or_zero(entry.modulus());
+        let weight = |row: usize| diagonal.get(row).map_or(1.0, inverse);
         Self {
             scaling: Scaling(Buffer::from_fn(a.unknowns(), weight)),
             a,
@@ -47,21 +42,16 @@ impl<T: Scalar> InnerSolve<T> {
 impl<T: Scalar> Preconditioner<T> for InnerSolve<T> {
     fn tree(&self) -> PlanTree {
         let (method, tolerance) = (self.method, self.stopping.tolerance);
-        PlanTree::new(
-            "jacobi",
-            format!("{method} with the diagonal, to {tolerance:e}"),
-        )
+        let description = format!("{method} with the diagonal, to {tolerance:e}");
+        PlanTree::new("jacobi", description)
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         z.fill(T::zero());
-        let outcome = self.solver.solve(
-            self.stopping,
-            (&*self.a, &mut self.scaling),
-            (r, z),
-            &mut |_, _| ControlFlow::Continue(()),
-        );
-        outcome.or_else(Error::into_report).map(drop)
+        let Self { a, scaling, .. } = self;
+        self.solver
+            .attempt(self.stopping, (&**a, scaling), (r, z))?;
+        Ok(())
     }
 
     fn is_linear(&self) -> bool {
@@ -73,10 +63,9 @@ struct Scaling(Buffer<f64>);
 
 impl<T: Scalar> Preconditioner<T> for Scaling {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        z.iter_mut()
-            .zip(r)
-            .zip(&*self.0)
-            .for_each(|((z, r), &weight)| *z = r.scaled(weight));
+        for ((z, r), &weight) in z.iter_mut().zip(r).zip(&*self.0) {
+            *z = r.scaled(weight);
+        }
         Ok(())
     }
 }

@@ -18,10 +18,7 @@ impl Milestone {
     /// Takes note of an iteration, and returns the number of them since a digit was gained.
     pub fn pass(&mut self, iteration: usize, residual: f64) -> usize {
         if residual <= 0.1 * self.residual {
-            *self = Self {
-                iteration,
-                residual,
-            };
+            (self.iteration, self.residual) = (iteration, residual);
         }
         iteration - self.iteration
     }

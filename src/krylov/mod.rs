@@ -13,8 +13,8 @@ mod stopping;
 mod system;
 mod together;
 
-pub(crate) use context::DATA_ROUNDING;
-pub(crate) use driver::{Brief, Monitor};
+pub(crate) use context::{DATA_ROUNDING, Monitor};
+pub(crate) use driver::Brief;
 pub(crate) use methods::{AnySolver, DEFAULT_RESTART, check_damping};
 pub use methods::{BiCgStab, Cg, Gmres, Method, Stationary};
 pub(crate) use milestone::Milestone;

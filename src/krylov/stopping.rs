@@ -12,9 +12,9 @@ use crate::kernel::{Buffer, vector};
 use crate::scalar::{Scalar, noise};
 use crate::subspace::{Gram, InnerProduct};
 
-/// How far the scaled relative residual may lag behind the tolerance unnoticed.
+/// The scaled relative residual may be this many times the tolerance before the solve turns to the scaled norm.
 const SLACK: f64 = 1e2;
-/// Where most rows are this much smaller than the largest, no lag is allowed.
+/// If most rows are below this share of the largest, the plain norm hardly sees them, and there is no slack.
 const OVERSHADOWED_BELOW: f64 = 1e-3;
 /// The products that stand in for the diagonal of an operator that has none.
 const PROBES: usize = 2;
@@ -41,19 +41,16 @@ impl Default for Stopping {
 
 impl Stopping {
     pub fn check(self) -> Result<()> {
-        if !(0.0..f64::INFINITY).contains(&self.atol) {
-            return Err(Error::Invalid(format!(
-                "atol must be finite and not negative, but is {}",
-                self.atol
-            )));
-        } else if (0.0..f64::INFINITY).contains(&self.tolerance) && self.tolerance + self.atol > 0.0
-        {
+        let (tolerance, atol) = (self.tolerance, self.atol);
+        let valid = 0.0..f64::INFINITY;
+        let fault = if !valid.contains(&atol) {
+            format!("atol must be finite and not negative, but is {atol}")
+        } else if !valid.contains(&tolerance) || tolerance + atol == 0.0 {
+            format!("the tolerance must be positive and finite, not {tolerance}")
+        } else {
             return Ok(());
-        }
-        Err(Error::Invalid(format!(
-            "the tolerance must be positive and finite, not {}",
-            self.tolerance
-        )))
+        };
+        Err(Error::Invalid(fault))
     }
 
     /// The same rule as a relative tolerance alone, for a right-hand side of this norm.
@@ -97,7 +94,7 @@ impl Verdict {
 pub(crate) struct StoppingRule {
     pub tolerance: f64,
     pub b_norm: f64,
-    /// The products with the operator that it has made, and that are yet to be counted.
+    /// The products with A that the rule has made, and that the report does not count yet.
     pub products: usize,
     /// The least row size over each row's size.
     weights: Buffer<f64>,
@@ -138,13 +135,11 @@ impl StoppingRule {
         weights: &[f64],
         scratch: &mut Buffer<T>,
     ) -> Result<()> {
-        let most = system
-            .team
-            .max(vector::largest(weights))
-            .max(f64::MIN_POSITIVE);
+        let most = system.team.max(vector::largest(weights));
+        let most = most.max(f64::MIN_POSITIVE);
         for (place, weight) in self.weights.fit(system.b.len()).iter_mut().enumerate() {
-            *weight =
-                (system.row_at(place).map_or(0.0, |row| weights[row]) / most).max(LEAST_WEIGHT);
+            let given = system.row_at(place).map_or(0.0, |row| weights[row]);
+            *weight = (given / most).max(LEAST_WEIGHT);
         }
         self.scaled_b_norm = self.scaled_norm(system, system.b, scratch)?;
         self.scaling = Scaling::Given;
@@ -157,13 +152,7 @@ impl StoppingRule {
         v: &[T],
         scratch: &mut Buffer<T>,
     ) -> Result<f64> {
-        let (team, gram) = (system.team, Gram::RowWeights(&self.weights));
-        InnerProduct {
-            team,
-            gram,
-            scratch,
-        }
-        .norm(v)
+        InnerProduct::new(system.team, Gram::RowWeights(&self.weights), scratch).norm(v)
     }
 
     /// Judges x by its residual r, whose Euclidean norm is known.
@@ -186,11 +175,8 @@ impl StoppingRule {
         };
         let allowance = (SLACK * tolerance).min(tolerance.sqrt()).max(tolerance);
         if plain.converged && self.scaling == Scaling::Unexamined {
-            self.examine(
-                system,
-                (allowance / relative).min(1.0 / OVERSHADOWED_BELOW),
-                scratch,
-            )?;
+            let harmless_ratio = (allowance / relative).min(1.0 / OVERSHADOWED_BELOW);
+            self.examine(system, harmless_ratio, scratch)?;
         }
         match self.scaling {
             Scaling::Watched if plain.converged => {}
@@ -203,16 +189,10 @@ impl StoppingRule {
         }
         self.scaling = Scaling::Enforced;
         // Rounding x alone leaves a scaled residual of this size.
-        let x_norm = InnerProduct {
-            team,
-            gram: Gram::Identity,
-            scratch,
-        }
-        .norm(x)?;
+        let x_norm = InnerProduct::new(team, Gram::Identity, scratch).norm(x)?;
         let floor = 8.0 * f64::EPSILON * x_norm * self.least_row_size;
-        let excess = plain
-            .excess
-            .max(norm / floor.max(tolerance * self.scaled_b_norm));
+        let target = floor.max(tolerance * self.scaled_b_norm);
+        let excess = plain.excess.max(norm / target);
         Ok(Verdict {
             converged: plain.converged && excess <= 1.0,
             relative,
@@ -228,83 +208,50 @@ impl StoppingRule {
         harmless_ratio: f64,
         scratch: &mut Buffer<T>,
     ) -> Result<()> {
+        let System { a, team, b, .. } = system;
+        let n = b.len();
+        let is_harmless = |ratio: f64| ratio <= harmless_ratio;
         if let Some(matrix) = system.matrix {
             let range = matrix.row_size_range();
             if range.most() <= harmless_ratio * range.least() {
                 return Ok(());
             }
-            let (sizes, by_row) = (self.weights.fit(system.b.len()), matrix.row_sizes());
-            for (index, size) in sizes.iter_mut().enumerate() {
-                *size = system.row_at(index).map_or(0.0, |row| by_row[row]);
+            let by_row = matrix.row_sizes();
+            for (place, size) in self.weights.fit(n).iter_mut().enumerate() {
+                *size = system.row_at(place).map_or(0.0, |row| by_row[row]);
             }
-        } else if system
-            .a
-            .row_size_ratio()
-            .is_some_and(|ratio| ratio <= harmless_ratio)
-        {
+        } else if a.row_size_ratio().is_some_and(is_harmless) {
             return Ok(());
-        } else if let Some(diagonal) = system.a.diagonal().filter(|d| d.len() == system.b.len()) {
-            let sizes = self.weights.fit(diagonal.len());
-            sizes
-                .iter_mut()
-                .zip(diagonal)
-                .for_each(|(size, entry)| *size = entry.size());
+        } else if let Some(diagonal) = a.diagonal().filter(|d| d.len() == n) {
+            for (size, entry) in self.weights.fit(n).iter_mut().zip(diagonal) {
+                *size = entry.size();
+            }
         } else {
             // A row's size shows in its products with random vectors. In one alone, its terms may cancel.
-            let (n, sizes) = (system.b.len(), self.weights.fit(system.b.len()));
+            let sizes = self.weights.fit(n);
             sizes.fill(0.0);
             for probe in 0..PROBES {
                 let v = Buffer::from_fn(n, |row| noise::<T>(probe * n + row));
-                system.team.agree(system.a.apply(&v, scratch.fit(n)))?;
+                team.agree(a.apply(&v, scratch.fit(n)))?;
                 (sizes.iter_mut().zip(&**scratch)).for_each(|(size, sum)| *size += sum.size());
             }
             self.products += PROBES;
         }
-        let is_usable = |size: &f64| size.is_normal();
-        let least = self
-            .weights
-            .iter()
-            .copied()
-            .filter(is_usable)
-            .fold(f64::MAX, f64::min);
-        let least = -system.team.max(-least);
-        let most = system.team.max(
-            self.weights
-                .iter()
-                .copied()
-                .filter(is_usable)
-                .fold(0.0, f64::max),
-        );
-        let vote = |size: &f64| {
-            if *size < OVERSHADOWED_BELOW * most {
-                1.0
-            } else {
-                -1.0
-            }
-        };
-        let is_overshadowed = system.team.total(
-            self.weights
-                .iter()
-                .filter(|size| is_usable(size))
-                .map(vote)
-                .sum(),
-        ) > 0.0;
+        let usable = || self.weights.iter().copied().filter(|size| size.is_normal());
+        let least = -team.max(-usable().fold(f64::MAX, f64::min));
+        let small = OVERSHADOWED_BELOW * team.max(usable().fold(0.0, f64::max));
+        let votes = usable().map(|size| if size < small { 1.0 } else { -1.0 });
+        let is_overshadowed = team.total(votes.sum()) > 0.0;
         for size in self.weights.iter_mut() {
-            *size = if is_usable(size) {
-                (least / *size).max(LEAST_WEIGHT)
-            } else {
-                LEAST_WEIGHT
-            };
+            let weight = if size.is_normal() { least / *size } else { 0.0 };
+            *size = weight.max(LEAST_WEIGHT);
         }
-        self.scaled_b_norm = self.scaled_norm(system, system.b, scratch)?;
-        (self.least_row_size, self.scaling) = (
-            least,
-            if is_overshadowed {
-                Scaling::Enforced
-            } else {
-                Scaling::Watched
-            },
-        );
+        self.scaled_b_norm = self.scaled_norm(system, b, scratch)?;
+        self.least_row_size = least;
+        self.scaling = match is_overshadowed {
+            true => Scaling::Enforced,
+            false => Scaling::Watched,
+        };
         Ok(())
     }
 }

@@ -5,12 +5,12 @@
 
 use std::ops::ControlFlow;
 
-use super::{AnySolver, Placed, Stopping};
+use super::{AnySolver, Iterate, Placed, Stopping};
 use crate::error::{Error, Result};
 use crate::kernel::batch::BatchMatrix;
 use crate::kernel::lockstep::{self, Task};
 use crate::kernel::{Buffer, batch, vector};
-use crate::operator::{LinearOperator, Preconditioner};
+use crate::operator::{LinearOperator, Map, Preconditioner};
 use crate::refusal::catching;
 use crate::report::{Progress, Report};
 use crate::scalar::{Scalar, power_of_two_near};
@@ -32,7 +32,7 @@ pub(crate) struct Together<T: Scalar> {
     batches: [Buffer<T>; 2],
 }
 
-/// In the order in which they are served. So solves that have got out of step meet again at the preconditioner.
+/// What a solve waits for. They are served in this order, so that solves out of step meet again at the preconditioner.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Service {
     Monitor,
@@ -86,13 +86,9 @@ impl<T: Scalar> Together<T> {
         columns: &mut [Column<T>],
         monitor: &mut dyn FnMut(usize, Progress) -> ControlFlow<()>,
     ) {
-        let Self {
-            solvers,
-            matrix,
-            batches,
-        } = self;
+        let solvers = &mut self.solvers;
         solvers.resize_with(columns.len().max(solvers.len()), solver);
-        let matrix = matrix.get_or_insert_with(|| match a.renumbered {
+        let matrix = self.matrix.get_or_insert_with(|| match a.renumbered {
             Some(a) => BatchMatrix::new(&a.permuted.by_places()),
             None => BatchMatrix::new(a.matrix.as_csr()),
         });
@@ -102,69 +98,45 @@ impl<T: Scalar> Together<T> {
             is_linear: preconditioner.is_linear(),
             can_guess: preconditioner.can_guess(),
         };
-        let tasks =
-            columns
-                .iter_mut()
-                .zip(solvers)
-                .map(|(column, solver)| -> Task<T, Request, Answer> {
-                    Box::new(move |line| {
-                        let client = Client { line, facts };
-                        let mut monitor = |progress, _: Option<super::Iterate<T>>| match client
-                            .call((Service::Monitor, Some(progress)), &[], &mut [])
-                        {
-                            Ok(false) => ControlFlow::Continue(()),
-                            _ => ControlFlow::Break(()),
-                        };
-                        column.outcome = Some(catching(|| {
-                            solver.solve_matrix(
-                                column.stopping,
-                                (a, Some(&client), &mut { client }),
-                                (column.b, column.x),
-                                &mut monitor,
-                            )
-                        }));
-                    })
-                });
-        lockstep::run(tasks.collect(), &mut |calls| {
+        let mut tasks: Vec<Task<T, Request, Answer>> = Vec::with_capacity(columns.len());
+        for (column, solver) in columns.iter_mut().zip(solvers) {
+            tasks.push(Box::new(move |line| {
+                Client { line, facts }.solve(solver, a, column)
+            }));
+        }
+        lockstep::run(tasks, &mut |calls| {
             let Some(service) = calls.iter().map(|call| call.request.0).min() else {
                 return;
             };
             let mut calls =
                 Vec::from_iter(calls.iter_mut().filter(|call| call.request.0 == service));
             if service >= Service::Guess && calls.len() >= Self::LEAST {
-                let outcome = in_a_batch(
-                    &mut calls,
-                    service != Service::Multiply,
-                    batches,
-                    &mut |x, y| match service {
-                        Service::Guess => preconditioner.guess_batch(x, y),
-                        Service::Precondition => preconditioner.apply_batch(x, y),
-                        _ => {
-                            matrix.multiply(1.0, x, y, false);
-                            Ok(())
-                        }
-                    },
-                );
-                // One by one, each call gets its own error.
-                if outcome.is_ok() {
-                    return calls
-                        .into_iter()
-                        .for_each(|call| call.answer = Some(Ok(false)));
+                let mut map = |x: &[T], y: &mut [T]| match service {
+                    Service::Guess => preconditioner.guess_batch(x, y),
+                    Service::Precondition => preconditioner.apply_batch(x, y),
+                    _ => {
+                        matrix.multiply(1.0, x, y, false);
+                        Ok(())
+                    }
+                };
+                let scales = service != Service::Multiply;
+                // If the batch fails, the calls are made one by one, so that each gets its own error.
+                if in_a_batch(&mut calls, scales, &mut self.batches, &mut map).is_ok() {
+                    for call in calls {
+                        call.answer = Some(Ok(false));
+                    }
+                    return;
                 }
             }
             for call in calls {
-                let done = |()| false;
+                let (x, y, done) = (call.input, &mut *call.output, |()| false);
+                let stops = |progress| monitor(call.task, progress).is_break();
                 call.answer = Some(match service {
-                    Service::Monitor => Ok(call
-                        .request
-                        .1
-                        .is_some_and(|progress| monitor(call.task, progress).is_break())),
+                    Service::Monitor => Ok(call.request.1.is_some_and(stops)),
                     Service::RaisePrecision => preconditioner.raise_precision(),
-                    Service::Guess => preconditioner.guess(call.input, call.output).map(done),
-                    Service::Multiply => a.operator().apply(call.input, call.output).map(done),
-                    Service::Precondition => {
-                        preconditioner.apply(call.input, call.output).map(done)
-                    }
+                    Service::Guess => preconditioner.guess(x, y).map(done),
+                    Service::Multiply => a.operator().apply(x, y).map(done),
+                    Service::Precondition => preconditioner.apply(x, y).map(done),
                 });
             }
         });
@@ -176,32 +148,20 @@ fn in_a_batch<T: Scalar>(
     calls: &mut [&mut Call<T>],
     scales: bool,
     batches: &mut [Buffer<T>; 2],
-    map: crate::operator::Map<T>,
+    map: Map<T>,
 ) -> Result<()> {
-    let unit = |input: &[T]| {
-        scales
-            .then(|| vector::largest(input))
-            .filter(|size| size.is_normal())
-            .map_or(1.0, power_of_two_near)
+    let unit = |input: &[T]| match scales.then(|| vector::largest(input)) {
+        Some(size) if size.is_normal() => power_of_two_near(size),
+        _ => 1.0,
     };
-    let inputs = Vec::from_iter(
-        calls
-            .iter()
-            .map(|call| (call.input, 1.0 / unit(call.input))),
-    );
-    let [x, y] = batches
-        .each_mut()
-        .map(|buffer| buffer.fit(inputs[0].0.len() * batch::width::<T>()));
+    let inputs = Vec::from_iter(calls.iter().map(|c| (c.input, 1.0 / unit(c.input))));
+    let len = inputs[0].0.len() * batch::width::<T>();
+    let [x, y] = batches.each_mut().map(|buffer| buffer.fit(len));
     batch::interleave(&inputs, x);
     map(x, y)?;
-    batch::separate(
-        y,
-        calls
-            .iter_mut()
-            .zip(inputs)
-            .map(|(call, input)| (&mut *call.output, 1.0 / input.1))
-            .collect(),
-    );
+    let outputs = calls.iter_mut().zip(inputs);
+    let outputs = outputs.map(|(call, (_, scale))| (&mut *call.output, 1.0 / scale));
+    batch::separate(y, outputs.collect());
     Ok(())
 }
 
@@ -222,10 +182,29 @@ struct Client<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Client<'_, T> {
+    fn solve(self, solver: &mut AnySolver<T>, a: Placed<T>, column: &mut Column<T>) {
+        let mut monitor = |progress, _: Option<Iterate<T>>| match self.call(
+            (Service::Monitor, Some(progress)),
+            &[],
+            &mut [],
+        ) {
+            Ok(false) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        };
+        column.outcome = Some(catching(|| {
+            let vectors = (column.b, &mut *column.x);
+            solver.solve_matrix(
+                column.stopping,
+                (a, Some(&self), &mut { self }),
+                vectors,
+                &mut monitor,
+            )
+        }));
+    }
+
     fn call(&self, request: Request, input: &[T], output: &mut [T]) -> Answer {
-        self.line
-            .call(request, input, output)
-            .unwrap_or(Err(Error::Interrupted))
+        let answer = self.line.call(request, input, output);
+        answer.unwrap_or(Err(Error::Interrupted))
     }
 }
 

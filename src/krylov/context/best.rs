@@ -6,7 +6,7 @@ use crate::kernel::vector;
 use crate::krylov::stopping::Verdict;
 use crate::scalar::Scalar;
 
-/// Solves that are over sooner never pay for copies of x.
+/// x is copied only from this iteration on, so that short solves do not pay for it.
 const COPIES_FROM: usize = 16;
 
 impl<T: Scalar> Context<'_, T> {
@@ -42,11 +42,8 @@ impl<T: Scalar> Context<'_, T> {
         r: &mut [T],
         mut verdict: Verdict,
     ) -> Result<Verdict> {
-        if self
-            .candidate
-            .take()
-            .is_some_and(|estimate| estimate < verdict.norm)
-        {
+        let estimate = self.candidate.take();
+        if estimate.is_some_and(|estimate| estimate < verdict.norm) {
             let candidate = std::mem::take(&mut self.work.candidate);
             let other = self.measure(&candidate, r)?;
             if other.norm < verdict.norm {
@@ -55,16 +52,16 @@ impl<T: Scalar> Context<'_, T> {
             }
             self.work.candidate = candidate;
         }
-        Ok(match self.best {
-            Some((best, is_zero)) if best.norm < verdict.norm && !verdict.converged => {
-                if is_zero {
-                    x.fill(T::zero())
-                } else {
-                    vector::copy(x, &self.work.best)
-                }
-                best
+        if let Some((best, is_zero)) = self.best
+            && best.norm < verdict.norm
+            && !verdict.converged
+        {
+            match is_zero {
+                true => x.fill(T::zero()),
+                false => vector::copy(x, &self.work.best),
             }
-            _ => verdict,
-        })
+            verdict = best;
+        }
+        Ok(verdict)
     }
 }

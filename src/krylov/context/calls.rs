@@ -66,9 +66,8 @@ impl<T: Scalar> Context<'_, T> {
 
     /// The error that any rank has held back, on all of them.
     pub fn share_failure(&mut self) -> Result<()> {
-        self.system
-            .team
-            .agree(self.failure.take().map_or(Ok(()), Err))
+        let outcome = self.failure.take().map_or(Ok(()), Err);
+        self.system.team.agree(outcome)
     }
 
     /// Finds out why a reduction was not finite, from the outputs that went into it, in order.
@@ -83,10 +82,8 @@ impl<T: Scalar> Context<'_, T> {
                 Output::Operator(values) => ("operator", values),
                 Output::Preconditioner(values) => ("preconditioner", values),
             };
-            self.system.check_finite(
-                format_args!("in iteration {iteration}, the {source} returned"),
-                values,
-            )?;
+            let subject = format_args!("in iteration {iteration}, the {source} returned");
+            self.system.check_finite(subject, values)?;
         }
         Ok(Exit::Stop(StopReason::Diverged))
     }

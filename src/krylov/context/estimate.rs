@@ -11,8 +11,9 @@ use crate::subspace::Gram;
 pub(crate) const DATA_ROUNDING: f64 = f64::EPSILON / 16.0;
 /// A preconditioner under which the residual falls more slowly than this may miss much of the error.
 const SLOWEST: f64 = 0.75;
-/// Fewer iterations show no rate, and this one is assumed.
+/// Fewer iterations show no rate of convergence, unless it is below `CLEAR_RATE`. `USUAL_RATE` is then assumed.
 const RATED_FROM: usize = 2;
+const CLEAR_RATE: f64 = 1e-3;
 const USUAL_RATE: f64 = 0.5;
 
 impl Report {
@@ -20,10 +21,9 @@ impl Report {
     /// rate. `None` if the solve was too slow to go by.
     pub(crate) fn missed_factor(&self) -> Option<f64> {
         let rate = self.convergence_factor();
-        let rate = rate.filter(|&rate| self.iterations >= RATED_FROM || rate < 1e-3);
-        Some(rate.unwrap_or(USUAL_RATE))
-            .filter(|&rate| rate <= SLOWEST)
-            .map(|rate| ((1.0 + rate) / (1.0 - rate)).powi(2))
+        let rate = rate.filter(|&rate| self.iterations >= RATED_FROM || rate < CLEAR_RATE);
+        let rate = rate.unwrap_or(USUAL_RATE);
+        (rate <= SLOWEST).then(|| ((1.0 + rate) / (1.0 - rate)).powi(2))
     }
 }
 
@@ -32,8 +32,10 @@ impl<T: Scalar> Context<'_, T> {
     /// above. The residual r is overwritten.
     pub fn estimate(
         &mut self,
-        (fields, adds_null_vectors): (&Fields, bool),
-        (x, r): (&[T], &mut [T]),
+        fields: &Fields,
+        adds_null_vectors: bool,
+        x: &[T],
+        r: &mut [T],
         report: Report,
     ) -> Result<Report> {
         let (system, team) = (self.system, self.system.team);

@@ -10,9 +10,11 @@ pub(crate) use calls::Output;
 pub(crate) use estimate::DATA_ROUNDING;
 use precision::Probe;
 
+use std::ops::ControlFlow;
+
 use super::stopping::{StoppingRule, Verdict};
-use super::system::{SymmetricForm, System};
-use super::{Milestone, Monitor, Stopping};
+use super::system::{Iterate, SymmetricForm, System};
+use super::{Milestone, Stopping};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::operator::Preconditioner;
@@ -25,6 +27,11 @@ use crate::subspace::{Gram, InnerProduct};
 const DEEPEST_REDUCTION: f64 = 1e-15;
 /// Nothing accurate is left of an iterate whose residual has grown by this much.
 const HOPELESS_GROWTH: f64 = 1e12;
+/// Residuals with a norm in this range need no scaling, since their products fit even single precision.
+const MODERATE_NORMS: std::ops::Range<f64> = 1e-6..1e6;
+
+/// Is called after each iteration, with the iterate if the method forms it in each step.
+pub(crate) type Monitor<'a, T> = &'a mut dyn FnMut(Progress, Option<Iterate<T>>) -> ControlFlow<()>;
 
 /// Why a recurrence hands back to the driver.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,26 +46,14 @@ pub(crate) enum Exit {
     Stop(StopReason),
 }
 
-/// What a session keeps between solves, so that a warm solver allocates nothing.
+/// What a solver keeps between solves, so that it allocates nothing once it is warm.
+#[derive(Default)]
 pub(crate) struct Workspace<T: Scalar> {
     rule: StoppingRule,
     history: Vec<f64>,
     dual: Buffer<T>,
     best: Buffer<T>,
     candidate: Buffer<T>,
-}
-
-impl<T: Scalar> Default for Workspace<T> {
-    fn default() -> Self {
-        let (rule, history, dual, best, candidate) = Default::default();
-        Self {
-            rule,
-            history,
-            dual,
-            best,
-            candidate,
-        }
-    }
 }
 
 pub(crate) struct Context<'a, T: Scalar> {
@@ -104,8 +99,8 @@ impl<'a, T: Scalar> Context<'a, T> {
         work: &'a mut Workspace<T>,
     ) -> Self {
         work.history.clear();
-        work.history
-            .reserve(stopping.max_iterations.min(1 << 14) + 1);
+        let expected = stopping.max_iterations.min(1 << 14);
+        work.history.reserve(expected + 1);
         work.history.push(0.0);
         Self {
             system,
@@ -148,24 +143,13 @@ impl<'a, T: Scalar> Context<'a, T> {
 
     /// The space of residuals.
     pub fn space(&mut self) -> InnerProduct<'_, T> {
-        let gram = self
-            .work
-            .rule
-            .enforced_weights()
-            .map_or(Gram::Identity, Gram::RowWeights);
-        InnerProduct {
-            team: self.system.team,
-            gram,
-            scratch: &mut self.work.dual,
-        }
+        let weights = self.work.rule.enforced_weights();
+        let gram = weights.map_or(Gram::Identity, Gram::RowWeights);
+        InnerProduct::new(self.system.team, gram, &mut self.work.dual)
     }
 
     pub fn space_with<'s>(&'s mut self, gram: Gram<'s, T>) -> InnerProduct<'s, T> {
-        InnerProduct {
-            team: self.system.team,
-            gram,
-            scratch: &mut self.work.dual,
-        }
+        InnerProduct::new(self.system.team, gram, &mut self.work.dual)
     }
 
     /// Records an iteration whose residual has about the norm `estimate`, in the run's units, and its x if
@@ -187,16 +171,11 @@ impl<'a, T: Scalar> Context<'a, T> {
     /// Records an iteration, and says whether the monitor or the limit ends the solve.
     pub fn record(&mut self, relative_residual: f64, x: Option<&[T]>) -> Option<StopReason> {
         self.work.history.push(relative_residual);
-        let iteration = self.iterations();
-        if (self.monitor)(
-            Progress {
-                iteration,
-                relative_residual,
-            },
-            x.map(|x| self.system.iterate(x)),
-        )
-        .is_break()
-        {
+        let progress = Progress {
+            iteration: self.iterations(),
+            relative_residual,
+        };
+        if (self.monitor)(progress, x.map(|x| self.system.iterate(x))).is_break() {
             return Some(StopReason::Interrupted);
         }
         self.is_spent().then_some(StopReason::MaxIterations)
@@ -215,20 +194,16 @@ impl<'a, T: Scalar> Context<'a, T> {
     /// Sets up a run that takes the residual r down by `reduction`, and scales r for it.
     pub fn start_run(&mut self, r: &mut [T], verdict: Verdict, reduction: f64) {
         let unit = self.normalise(r, verdict.norm);
-        let start = verdict.norm / unit;
-        let target = start * reduction.max(DEEPEST_REDUCTION);
-        self.run = Run {
-            unit,
-            start,
-            target,
-            relative: verdict.relative,
-        };
+        self.run.unit = unit;
+        self.run.start = verdict.norm / unit;
+        self.run.target = self.run.start * reduction.max(DEEPEST_REDUCTION);
+        self.run.relative = verdict.relative;
     }
 
     /// Divides a residual of about this `norm` by a unit, and returns that. Far from 1, products of residuals could
     /// leave the range of double or single precision.
     fn normalise(&self, r: &mut [T], norm: f64) -> f64 {
-        if (1e-6..1e6).contains(&norm) {
+        if MODERATE_NORMS.contains(&norm) {
             return 1.0;
         }
         let unit = power_of_two_near(norm);

@@ -5,9 +5,10 @@ use crate::error::Result;
 use crate::kernel::vector;
 use crate::scalar::Scalar;
 
-/// A solve that gains no digit in this many iterations is looked into, and after the second number given double
-/// precision in any case.
-const ITERATIONS_PER_DIGIT: [usize; 2] = [8, 32];
+/// After so many iterations without a new digit, a product is examined for rounding.
+const SUSPECT: usize = 8;
+/// After so many, the preconditioner gets double precision in any case.
+const HOPELESS: usize = 32;
 /// Rounding that changes a product by less than this share of it is not what holds a solve back.
 const HARMLESS_ROUNDING: f64 = 1e-3;
 
@@ -23,14 +24,11 @@ impl<T: Scalar> Context<'_, T> {
     /// Raises the preconditioner's precision if that may cure slow progress, and says whether it did.
     pub fn watch_precision(&mut self, relative: f64) -> Result<bool> {
         let idle = self.milestone.pass(self.iterations(), relative);
-        let [suspect, hopeless] = ITERATIONS_PER_DIGIT;
-        let is_due = idle >= hopeless || (idle >= suspect && self.probe == Probe::Harmful);
-        let wants_probe = (idle + 1).is_multiple_of(suspect) && !self.preconditioner_is_linear();
-        self.probe = if wants_probe {
-            Probe::Wanted
-        } else {
-            Probe::Idle
-        };
+        let is_due = idle >= HOPELESS || (idle >= SUSPECT && self.probe == Probe::Harmful);
+        self.probe = Probe::Idle;
+        if (idle + 1).is_multiple_of(SUSPECT) && !self.preconditioner_is_linear() {
+            self.probe = Probe::Wanted;
+        }
         Ok(is_due && self.raise_precision()?)
     }
 
@@ -46,18 +44,13 @@ impl<T: Scalar> Context<'_, T> {
         let (a, team) = (self.system.a, self.system.team);
         let size = match self.system.matrix {
             Some(matrix) => matrix.row_size_range().most(),
-            None => a
-                .diagonal()
-                .map_or(f64::INFINITY, |diagonal| vector::largest(&diagonal)),
+            None => a.diagonal().map_or(f64::INFINITY, |d| vector::largest(&d)),
         };
         let [x_norm, y_norm] = [x, y].map(|v| team.total(vector::sum_of_squares(v)).sqrt());
         let rounding = f64::from(f32::EPSILON) * team.max(size) * x_norm;
-        let is_harmless =
-            x_norm > 0.0 && y_norm.is_finite() && rounding < HARMLESS_ROUNDING * y_norm;
-        self.probe = if is_harmless {
-            Probe::Idle
-        } else {
-            Probe::Harmful
-        };
+        self.probe = Probe::Harmful;
+        if x_norm > 0.0 && y_norm.is_finite() && rounding < HARMLESS_ROUNDING * y_norm {
+            self.probe = Probe::Idle;
+        }
     }
 }

@@ -11,12 +11,15 @@ use crate::subspace::Gram;
 
 /// An interpolated guess has a residual of about ten times b. One of this many times is no help.
 const USELESS_GUESS: f64 = 1e3;
+/// An x below this size is far from overflow, so it is not to blame for a product that is not finite.
+const MODERATE: f64 = 1e100;
 
 impl<T: Scalar> Context<'_, T> {
     /// Checks b and x, and judges x; `None` if b = 0, where x is set to zero. r ← b − Ax.
     pub fn begin(
         &mut self,
-        (x, r): (&mut [T], &mut [T]),
+        x: &mut [T],
+        r: &mut [T],
         weights: Option<&[f64]>,
     ) -> Result<Option<Verdict>> {
         let b = self.system.b;
@@ -26,13 +29,11 @@ impl<T: Scalar> Context<'_, T> {
         if !(b_norm.is_finite() && x_size.is_finite()) {
             self.system.check_finite("the right-hand side has", b)?;
             self.system.check_finite("the initial guess has", x)?;
-            return Err(Error::NonFinite(
-                "the norm of the right-hand side overflows".into(),
-            ));
+            let fault = "the norm of the right-hand side overflows";
+            return Err(Error::NonFinite(fault.into()));
         }
-        self.work
-            .rule
-            .reset(self.stopping.relative_to(b_norm).tolerance, b_norm);
+        let tolerance = self.stopping.relative_to(b_norm).tolerance;
+        self.work.rule.reset(tolerance, b_norm);
         if b_norm == 0.0 {
             x.fill(T::zero());
             return Ok(None);
@@ -51,8 +52,8 @@ impl<T: Scalar> Context<'_, T> {
         Ok(Some(verdict))
     }
 
-    /// From x = 0, takes the preconditioner's guess as an iteration, if it has one. No recurrence could
-    /// make that step, since their preconditioners must all be nearly the same.
+    /// From x = 0, takes the preconditioner's guess as an iteration, if it has one. A recurrence cannot make that
+    /// step, since it needs nearly the same preconditioner in each.
     pub fn guess(
         &mut self,
         x: &mut [T],
@@ -114,7 +115,7 @@ impl<T: Scalar> Context<'_, T> {
         {
             self.share_failure()?;
             // A matrix makes no NaN of its own, and neither does overflow from a moderate x.
-            if self.system.matrix.is_none() && self.space().largest(x) < 1e100 {
+            if self.system.matrix.is_none() && self.space().largest(x) < MODERATE {
                 self.system
                     .check_finite("for the residual, the operator returned", r)?;
             }

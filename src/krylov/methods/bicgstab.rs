@@ -1,15 +1,20 @@
 //! BiCGStab (van der Vorst, 1992), preconditioned on the right, with recovery from breakdowns.
 
+use super::interface::solver_interface;
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
-use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::krylov::driver::{Driver, Recurrence};
 use crate::scalar::{Scalar, noise};
 
 /// Two vectors whose angle has a smaller cosine are orthogonal but for rounding.
 const ORTHOGONAL: f64 = 4.0 * f64::EPSILON;
-/// New shadow vectors that are tried in a row.
+/// The most new shadow vectors that are tried in a row.
 const RECOVERIES: usize = 3;
+/// Below this cosine between t and s, which is about √ε, the minimising step counts as zero.
+const STALLED: f64 = 1e-8;
+/// The cosine that Sleijpen and van der Vorst (1995) put in its place.
+const ASSUMED_COSINE: f64 = 0.7;
 
 /// BiCGStab, for any system, in the memory of seven vectors.
 ///
@@ -35,17 +40,16 @@ impl<T: Scalar> BiCgStab<T> {
     /// The solver with the default stopping rule.
     pub fn new() -> Self {
         Self {
-            driver: Driver::new(),
-            recurrence: Stabilised {
-                vectors: Default::default(),
-            },
+            driver: Driver::default(),
+            recurrence: Stabilised::default(),
         }
     }
 }
 
 solver_interface!(BiCgStab);
 
-struct Stabilised<T: Scalar> {
+#[derive(Default)]
+pub(super) struct Stabilised<T: Scalar> {
     vectors: [Buffer<T>; 6],
 }
 
@@ -63,20 +67,16 @@ impl<T: Scalar> Recurrence<T> for Stabilised<T> {
             if let Some(exit) = self.iterate(context, shadow_norm, r, x)? {
                 return Ok(exit);
             }
-            failures = if context.iterations() > before {
-                1
-            } else {
-                failures + 1
-            };
+            let has_advanced = context.iterations() > before;
+            failures = if has_advanced { 1 } else { failures + 1 };
             if failures > RECOVERIES {
                 return Ok(Exit::Breakdown);
             }
             let first = (context.iterations() + failures) * r.len();
             let shadow = &mut self.vectors[0];
-            shadow
-                .iter_mut()
-                .zip(first..)
-                .for_each(|(entry, index)| *entry = noise(index));
+            for (entry, index) in shadow.iter_mut().zip(first..) {
+                *entry = noise(index);
+            }
             shadow_norm = context.space().norm(shadow)?;
         }
     }
@@ -107,9 +107,8 @@ impl<T: Scalar> Stabilised<T> {
             let [sigma, squares] = space.products([(shadow, v), (v, v)])?;
             let v_norm = space.norm_from_squares(squares.value.to_complex().re, v)?;
             if !v_norm.is_finite() {
-                return context
-                    .blame(&[Output::Preconditioner(bp), Output::Operator(v)])
-                    .map(Some);
+                let outputs = [Output::Preconditioner(bp), Output::Operator(v)];
+                return context.blame(&outputs).map(Some);
             } else if is_orthogonal(sigma.value, v_norm) {
                 return Ok(None);
             }
@@ -130,9 +129,8 @@ impl<T: Scalar> Stabilised<T> {
             let [overlap, squares] = space.products([(t, r), (t, t)])?;
             let t_norm = space.norm_from_squares(squares.value.to_complex().re, t)?;
             if !t_norm.is_finite() {
-                return context
-                    .blame(&[Output::Preconditioner(bs), Output::Operator(t)])
-                    .map(Some);
+                let outputs = [Output::Preconditioner(bs), Output::Operator(t)];
+                return context.blame(&outputs).map(Some);
             } else if !t_norm.is_normal() {
                 vector::combine(x, one, [(alpha.scaled(unit), bp)]);
                 return Ok(context.step(s_norm, Some(x))?.or(Some(Exit::Breakdown)));
@@ -140,11 +138,8 @@ impl<T: Scalar> Stabilised<T> {
             let omega = smoothing_step(overlap.value, s_norm, t_norm);
 
             // x += αBp + ωBs, r = s − ωt
-            vector::combine(
-                x,
-                one,
-                [(alpha.scaled(unit), &*bp), (omega.scaled(unit), &*bs)],
-            );
+            let steps = [(alpha.scaled(unit), &*bp), (omega.scaled(unit), &*bs)];
+            vector::combine(x, one, steps);
             let squares = vector::combine(r, one, [(-omega, t)]);
             let r_norm = context.space().norm_given(squares, r)?;
             if let Some(exit) = context.step(r_norm, Some(x))? {
@@ -158,11 +153,8 @@ impl<T: Scalar> Stabilised<T> {
                 return Ok(None);
             }
             let beta_omega = rho * sigma.value.inverse();
-            vector::combine(
-                p,
-                beta_omega * omega.inverse(),
-                [(one, &*r), (-beta_omega, &*v)],
-            );
+            let beta = beta_omega * omega.inverse();
+            vector::combine(p, beta, [(one, &*r), (-beta_omega, &*v)]);
         }
     }
 }
@@ -171,9 +163,9 @@ impl<T: Scalar> Stabilised<T> {
 /// a step of the size that Sleijpen and van der Vorst (1995) propose is taken.
 fn smoothing_step<T: Scalar>(overlap: T, s_norm: f64, t_norm: f64) -> T {
     let along_t = overlap.scaled(1.0 / t_norm);
-    if along_t.size() > 1e-8 * s_norm {
+    if along_t.size() > STALLED * s_norm {
         along_t.scaled(1.0 / t_norm)
     } else {
-        T::from(0.7 * s_norm / t_norm)
+        T::from(ASSUMED_COSINE * s_norm / t_norm)
     }
 }

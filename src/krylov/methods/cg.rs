@@ -9,13 +9,17 @@
 
 use num_complex::Complex64;
 
+use super::interface::solver_interface;
 use crate::error::{Error, Result};
 use crate::kernel::vector::{Form, Product};
 use crate::kernel::{Buffer, threads, vector};
 use crate::krylov::context::{Context, Exit, Output};
-use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::krylov::driver::{Driver, Recurrence};
 use crate::scalar::Scalar;
 use crate::sparse::Symmetry;
+
+/// A sum below this share of the size of its terms may be nothing but their rounding.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// Conjugate gradients, for Hermitian or complex symmetric systems.
 ///
@@ -56,41 +60,36 @@ impl<T: Scalar> Cg<T> {
     }
 
     fn with_form(chosen: Option<Form>) -> Self {
-        let recurrence = Conjugation {
-            chosen,
-            form: Form::Sesquilinear,
-            vectors: Default::default(),
-        };
         Self {
-            driver: Driver::new(),
-            recurrence,
+            driver: Driver::default(),
+            recurrence: Conjugation::new(chosen),
         }
     }
 }
 
 solver_interface!(Cg);
 
-struct Conjugation<T: Scalar> {
+pub(super) struct Conjugation<T: Scalar> {
     chosen: Option<Form>,
     form: Form,
     vectors: [Buffer<T>; 4],
+}
+
+impl<T: Scalar> Conjugation<T> {
+    pub fn new(chosen: Option<Form>) -> Self {
+        Self {
+            chosen,
+            form: Form::Sesquilinear,
+            vectors: Default::default(),
+        }
+    }
 }
 
 impl<T: Scalar> Recurrence<T> for Conjugation<T> {
     fn prepare(&mut self, context: &mut Context<T>, _: usize) -> Result<()> {
         self.form = match self.chosen {
             Some(form) => form,
-            None => match context.symmetry() {
-                Some(Symmetry::ComplexSymmetric) => Form::Bilinear,
-                Some(symmetry) if symmetry.is_hermitian() => Form::Sesquilinear,
-                None if !T::IS_COMPLEX => Form::Sesquilinear,
-                None => return Err(Error::Invalid(
-                    "cg cannot tell whether this operator is Hermitian or complex symmetric; name the form, or use gmres".into(),
-                )),
-                Some(_) => return Err(Error::Unsupported(
-                    "cg needs a symmetric or Hermitian matrix, and this one is neither; use gmres or bicgstab".into(),
-                )),
-            },
+            None => form_for::<T>(context.symmetry())?,
         };
         Ok(())
     }
@@ -98,27 +97,22 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
     fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
         let [z, p, q, weighted] = &mut self.vectors;
         let [z, p, q] = [z, p, q].map(|vector| vector.fit(r.len()));
-        let weights = context
-            .symmetric_form
-            .as_ref()
-            .and_then(|form| form.weights.clone());
+        let weights = context.symmetric_form.clone().and_then(|form| form.weights);
         let weights = weights.as_ref().map(|weights| &weights[..]);
         let (form, unit, one) = (self.form, context.run.unit, T::one());
 
         // p = z = Br, ρ = (r, z)
         context.precondition(r, p)?;
-        let [mut rho] = context
-            .space()
-            .pairings(form, [(r, weigh(weights, p, weighted))]);
+        let wp = weigh(weights, p, weighted);
+        let [mut rho] = context.space().pairings(form, [(r, wp)]);
         loop {
             // q = Ap, α = ρ/(p, q)
             let [curvature] = match weights {
                 None => context.apply_and_pair(form, p, q)?,
                 Some(_) => {
                     context.apply(p, q)?;
-                    context
-                        .space()
-                        .pairings(form, [(weigh(weights, p, weighted), q)])
+                    let wp = weigh(weights, p, weighted);
+                    context.space().pairings(form, [(wp, q)])
                 }
             };
             if !(curvature.value.is_finite() && rho.value.is_finite()) {
@@ -144,14 +138,33 @@ impl<T: Scalar> Recurrence<T> for Conjugation<T> {
 
             // z = Br, p = z + βp with β = −(q, z)/(q, p)
             context.precondition(r, z)?;
-            let (wz, overlap);
-            wz = weigh(weights, z, weighted);
+            let overlap;
+            let wz = weigh(weights, z, weighted);
             [rho, overlap] = context.space().pairings(form, [(r, wz), (q, wz)]);
             if !(rho.value.is_finite() && overlap.value.is_finite()) {
                 return context.blame(&[Output::Preconditioner(z)]);
             }
             vector::combine(p, -overlap.value * curvature.value.inverse(), [(one, z)]);
         }
+    }
+}
+
+/// The pairing that suits an operator of this symmetry.
+fn form_for<T: Scalar>(symmetry: Option<Symmetry>) -> Result<Form> {
+    match symmetry {
+        Some(Symmetry::ComplexSymmetric) => Ok(Form::Bilinear),
+        Some(symmetry) if symmetry.is_hermitian() => Ok(Form::Sesquilinear),
+        None if !T::IS_COMPLEX => Ok(Form::Sesquilinear),
+        None => Err(Error::Invalid(
+            "cg cannot tell whether this operator is Hermitian or complex symmetric; \
+             name the form, or use gmres"
+                .into(),
+        )),
+        Some(_) => Err(Error::Unsupported(
+            "cg needs a symmetric or Hermitian matrix, and this one is neither; \
+             use gmres or bicgstab"
+                .into(),
+        )),
     }
 }
 
@@ -172,16 +185,13 @@ fn weigh<'a, T: Scalar>(
 
 /// Whether a pairing is no more than the rounding of its terms, as bᵀb is for b = (1, i).
 fn vanishes<T: Scalar>(pairing: Product<T>) -> bool {
-    pairing.value.size() <= 64.0 * f64::EPSILON * pairing.magnitude
+    pairing.value.size() <= ROUNDING * pairing.magnitude
 }
 
 /// The α that minimises ‖r − αq‖. Such a step leads away from a breakdown.
 fn minimising_step<T: Scalar>(context: &mut Context<T>, r: &[T], q: &[T]) -> Result<T> {
     let mut space = context.space();
     let (norm, [overlap]) = (space.norm(q)?, space.products([(q, r)])?);
-    Ok(if norm.is_normal() {
-        overlap.value.scaled(1.0 / norm).scaled(1.0 / norm)
-    } else {
-        T::zero()
-    })
+    let step = overlap.value.scaled(1.0 / norm).scaled(1.0 / norm);
+    Ok(if norm.is_normal() { step } else { T::zero() })
 }

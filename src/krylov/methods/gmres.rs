@@ -1,11 +1,12 @@
 //! GMRES (Saad and Schultz, 1986) and flexible GMRES (Saad, 1993).
 
+use super::interface::solver_interface;
 use super::least_squares::LeastSquares;
 use crate::error::{Error, Result};
 use crate::kernel::basis::{self, Stored};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
-use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::krylov::driver::{Driver, Recurrence};
 use crate::operator::LinearOperator;
 use crate::report::StopReason;
 use crate::scalar::Scalar;
@@ -49,20 +50,9 @@ pub struct Gmres<T: Scalar> {
 impl<T: Scalar> Gmres<T> {
     /// GMRES(100), preconditioned on the right.
     pub fn new() -> Self {
-        let recurrence = Minimisation {
-            restart: DEFAULT_RESTART,
-            left: false,
-            flexible: false,
-            gram: None,
-            basis: Basis::new(),
-            preconditioned: Vec::new(),
-            least_squares: LeastSquares::new(),
-            z: Buffer::default(),
-            trial: Buffer::default(),
-        };
         Self {
-            driver: Driver::new(),
-            recurrence,
+            driver: Driver::default(),
+            recurrence: Minimisation::new(None, false),
         }
     }
 
@@ -108,7 +98,8 @@ solver_interface!(Gmres);
 type OwnedOperator<T> = Box<dyn LinearOperator<T> + Send>;
 type Measure<'a, T> = &'a mut dyn FnMut(&mut Context<T>, &[T], &mut [T]) -> Result<f64>;
 
-struct Minimisation<T: Scalar> {
+#[derive(Default)]
+pub(super) struct Minimisation<T: Scalar> {
     restart: usize,
     left: bool,
     flexible: bool,
@@ -125,13 +116,11 @@ struct Minimisation<T: Scalar> {
 impl<T: Scalar> Recurrence<T> for Minimisation<T> {
     fn prepare(&mut self, _: &mut Context<T>, unknowns: usize) -> Result<()> {
         if self.restart == 0 {
-            return Err(Error::Invalid(
-                "the restart length must be at least 1".into(),
-            ));
+            let fault = "the restart length must be at least 1";
+            return Err(Error::Invalid(fault.into()));
         } else if self.left && self.flexible {
-            return Err(Error::Invalid(
-                "flexible GMRES is preconditioned on the right, not the left".into(),
-            ));
+            let fault = "flexible GMRES is preconditioned on the right, not the left";
+            return Err(Error::Invalid(fault.into()));
         }
         let Some(gram) = &mut self.gram else {
             return Ok(());
@@ -172,26 +161,26 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         self.least_squares.reset(beta);
 
         let target = context.run.target;
-        // Whoever has a linear preconditioner has not chosen single precision.
+        // The basis is rounded only beside a preconditioner that is inexact itself, as in single precision.
         let may_round = !(verifies || context.preconditioner_is_linear())
             && context.space().is_euclidean()
             && context.mean_length() >= ROUNDED_FROM;
         let (mut last, mut kept) = (1.0, 1.0);
         let exit = loop {
             let rounds = may_round && last * context.run.start <= ROUNDED_WITHIN * target;
-            if let Some(exit) = self.extend(context, r.len(), (flexible, rounds))? {
+            if let Some(exit) = self.extend(context, r.len(), flexible, rounds)? {
                 break exit;
             }
             let reduction = self.least_squares.residual() / beta;
             let mut estimate = reduction * context.run.start;
             if verifies && estimate <= VERIFY_WITHIN * target {
-                estimate =
-                    self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
-                        context.residual_norm(trial, r)
-                    })? / context.run.unit;
+                let norm = self.with_trial(context, flexible, r, x, &mut |context, x, r| {
+                    context.residual_norm(x, r)
+                })?;
+                estimate = norm / context.run.unit;
             }
             if reduction > PLATEAU * last && reduction < WORTH_KEEPING * kept {
-                self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
+                self.with_trial(context, flexible, r, x, &mut |context, trial, r| {
                     let verdict = context.measure(trial, r)?;
                     Ok(context.keep_if_best(trial, verdict, false))
                 })?;
@@ -214,15 +203,24 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
 }
 
 impl<T: Scalar> Minimisation<T> {
+    pub fn new(restart: Option<usize>, flexible: bool) -> Self {
+        Self {
+            restart: restart.unwrap_or(DEFAULT_RESTART),
+            flexible,
+            ..Self::default()
+        }
+    }
+
     /// One Arnoldi step: w = ABvₖ or BAvₖ becomes vₖ₊₁ and a column of the least squares problem.
     fn extend(
         &mut self,
         context: &mut Context<T>,
         len: usize,
-        (flexible, rounds): (bool, bool),
+        flexible: bool,
+        rounds: bool,
     ) -> Result<Option<Exit>> {
         let k = self.least_squares.steps();
-        // If the first Bv has not fitted single precision, the others go straight to their places.
+        // If the first Bv was stored in double precision, the others are formed where they are kept, without a copy.
         let is_in_place = flexible && k > 0 && !self.preconditioned[0].is_single();
         let z = match is_in_place {
             true => slot_after(&mut self.preconditioned, k).1.fit(len),
@@ -242,26 +240,22 @@ impl<T: Scalar> Minimisation<T> {
         } else {
             context.apply(z, w)?;
         }
-        let z = if is_in_place {
-            self.preconditioned[k].full()
-        } else {
-            &self.z
-        };
-        if let Some(column) = self
-            .basis
-            .orthonormalise(k + 1, &mut space(context, &self.gram, self.left))?
-        {
+        let mut space = space(context, &self.gram, self.left);
+        if let Some(column) = self.basis.orthonormalise(k + 1, &mut space)? {
             self.least_squares.push(column);
             if flexible && !is_in_place {
                 slot_after(&mut self.preconditioned, k).1.copy_from(&self.z);
             }
             return Ok(None);
         }
+        let z = match is_in_place {
+            true => self.preconditioned[k].full(),
+            false => &self.z,
+        };
         let w = self.basis.newest(k + 1);
-        let outputs = if self.left {
-            [Output::Operator(z), Output::Preconditioner(w)]
-        } else {
-            [Output::Preconditioner(z), Output::Operator(w)]
+        let outputs = match self.left {
+            true => [Output::Operator(z), Output::Preconditioner(w)],
+            false => [Output::Preconditioner(z), Output::Operator(w)],
         };
         context.blame(&outputs).map(Some)
     }
@@ -276,10 +270,9 @@ impl<T: Scalar> Minimisation<T> {
     ) -> Result<Option<Exit>> {
         let unit = context.run.unit;
         if self.left || flexible {
-            let vectors = if flexible {
-                &self.preconditioned
-            } else {
-                self.basis.vectors()
+            let vectors = match flexible {
+                true => &self.preconditioned,
+                false => self.basis.vectors(),
             };
             basis::combine(x, 1.0, self.least_squares.solve(unit), vectors);
             return Ok(None);
@@ -305,7 +298,8 @@ impl<T: Scalar> Minimisation<T> {
         &mut self,
         context: &mut Context<T>,
         flexible: bool,
-        (scratch, x): (&mut [T], &[T]),
+        scratch: &mut [T],
+        x: &[T],
         measure: Measure<T>,
     ) -> Result<f64> {
         let mut trial = std::mem::take(&mut self.trial);

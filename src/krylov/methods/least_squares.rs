@@ -2,6 +2,7 @@
 
 use crate::scalar::Scalar;
 
+#[derive(Default)]
 pub(super) struct LeastSquares<T> {
     /// The triangular factor R, column after column.
     triangle: Vec<T>,
@@ -16,18 +17,6 @@ pub(super) struct LeastSquares<T> {
 }
 
 impl<T: Scalar> LeastSquares<T> {
-    pub fn new() -> Self {
-        let (triangle, rotations, g, y) = Default::default();
-        Self {
-            triangle,
-            rotations,
-            g,
-            y,
-            largest_entry: 0.0,
-            is_exhausted: false,
-        }
-    }
-
     pub fn reset(&mut self, beta: f64) {
         self.triangle.clear();
         self.rotations.clear();
@@ -48,10 +37,8 @@ impl<T: Scalar> LeastSquares<T> {
     /// Adds a column of `steps() + 2` entries, unless it would make R singular.
     pub fn push(&mut self, column: &[T]) {
         let (k, first) = (self.steps(), self.triangle.len());
-        self.largest_entry = column
-            .iter()
-            .map(|h| h.size())
-            .fold(self.largest_entry, f64::max);
+        let sizes = column.iter().map(|h| h.size());
+        self.largest_entry = sizes.fold(self.largest_entry, f64::max);
         let mut upper = column[0];
         for (&(c, s), &lower) in self.rotations.iter().zip(&column[1..]) {
             self.triangle.push(c.conj() * upper + s.conj() * lower);
@@ -79,10 +66,9 @@ impl<T: Scalar> LeastSquares<T> {
         for k in (0..self.y.len()).rev() {
             let column = &self.triangle[k * (k + 1) / 2..][..=k];
             let solved = self.y[k] * column[k].inverse();
-            self.y[..k]
-                .iter_mut()
-                .zip(column)
-                .for_each(|(y, &r)| *y -= r * solved);
+            for (y, &r) in self.y[..k].iter_mut().zip(column) {
+                *y -= r * solved;
+            }
             self.y[k] = solved.scaled(factor);
         }
         &self.y

@@ -3,6 +3,7 @@
 mod bicgstab;
 mod cg;
 mod gmres;
+mod interface;
 mod least_squares;
 mod stationary;
 
@@ -12,6 +13,8 @@ pub(crate) use gmres::DEFAULT_RESTART;
 pub use gmres::Gmres;
 pub use stationary::Stationary;
 pub(crate) use stationary::check_damping;
+
+use std::ops::ControlFlow;
 
 use super::driver::{Driver, Recurrence};
 use super::system::{Placed, System};
@@ -23,7 +26,6 @@ use crate::operator::{Identity, LinearOperator, Preconditioner};
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::sparse::Renumbered;
-use std::ops::ControlFlow;
 
 named_enum! {
     /// An iterative method, by name.
@@ -41,22 +43,32 @@ named_enum! {
 
 /// A solver of any method, with its workspace.
 pub(crate) struct AnySolver<T: Scalar> {
-    pub(super) driver: Driver<T>,
-    pub(super) recurrence: Box<dyn Recurrence<T>>,
+    driver: Driver<T>,
+    recurrence: Box<dyn Recurrence<T>>,
     /// b and x, where the system is renumbered.
-    pub(super) renumbered: [Buffer<T>; 2],
+    renumbered: [Buffer<T>; 2],
 }
 
 impl<T: Scalar> AnySolver<T> {
     /// Only GMRES heeds `restart`, and only the stationary iteration `damping`.
     pub fn new(method: Method, restart: Option<usize>, damping: Option<f64>) -> Self {
-        match method {
-            Method::Stationary => Stationary::new().damping(damping.unwrap_or(1.0)).erased(),
-            Method::Gmres => Gmres::new()
-                .restart(restart.unwrap_or(DEFAULT_RESTART))
-                .erased(),
-            Method::BiCgStab => BiCgStab::new().erased(),
-            Method::Cg => Cg::new().erased(),
+        Self::of(match method {
+            Method::Stationary => Box::new(stationary::Correction::new(damping.unwrap_or(1.0))),
+            Method::Gmres => Box::new(gmres::Minimisation::new(restart, false)),
+            Method::BiCgStab => Box::new(bicgstab::Stabilised::default()),
+            Method::Cg => Box::new(cg::Conjugation::new(None)),
+        })
+    }
+
+    pub fn flexible_gmres(restart: Option<usize>) -> Self {
+        Self::of(Box::new(gmres::Minimisation::new(restart, true)))
+    }
+
+    fn of(recurrence: Box<dyn Recurrence<T>>) -> Self {
+        Self {
+            driver: Driver::default(),
+            recurrence,
+            renumbered: Default::default(),
         }
     }
 
@@ -71,22 +83,24 @@ impl<T: Scalar> AnySolver<T> {
             ..stopping
         };
         let mut solver = Self::new(Method::Stationary, None, None);
-        solver
-            .solve(no_steps, (a, &mut Identity), vectors, &mut |_, _| {
-                ControlFlow::Continue(())
-            })
-            .or_else(Error::into_report)
+        solver.attempt(no_steps, (a, &mut Identity), vectors)
+    }
+
+    /// A solve without a monitor, for which it is no error to fall short of the tolerance.
+    pub(super) fn attempt(
+        &mut self,
+        stopping: Stopping,
+        system: (&dyn LinearOperator<T>, &mut dyn Preconditioner<T>),
+        vectors: (&[T], &mut [T]),
+    ) -> Result<Report> {
+        let outcome = self.solve(stopping, system, vectors, &mut |_, _| {
+            ControlFlow::Continue(())
+        });
+        outcome.or_else(Error::into_report)
     }
 
     pub fn brief(&mut self, brief: Brief) {
         self.driver.brief = brief;
-    }
-
-    pub fn flexible_gmres(restart: Option<usize>) -> Self {
-        Gmres::new()
-            .flexible()
-            .restart(restart.unwrap_or(DEFAULT_RESTART))
-            .erased()
     }
 
     pub fn solve(
@@ -114,9 +128,10 @@ impl<T: Scalar> AnySolver<T> {
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<Report> {
-        self.driver.stopping = stopping;
-        self.driver.check(a.matrix, b, x)?;
-        let system = System {
+        let (driver, recurrence) = (&mut self.driver, &mut *self.recurrence);
+        driver.stopping = stopping;
+        driver.check(a.matrix, b, x)?;
+        let mut system = System {
             a: shared.unwrap_or(a.operator()),
             matrix: Some(a.matrix),
             renumbered: a.renumbered,
@@ -125,17 +140,9 @@ impl<T: Scalar> AnySolver<T> {
             b,
         };
         let Some(layout) = a.renumbered.map(Renumbered::layout) else {
-            return self.driver.solve_checked(
-                &mut *self.recurrence,
-                (system, preconditioner),
-                x,
-                monitor,
-            );
+            return driver.solve_checked(recurrence, system, preconditioner, x, monitor);
         };
-        let [placed_b, placed_x] = self
-            .renumbered
-            .each_mut()
-            .map(|vector| vector.fit(layout.len()));
+        let [placed_b, placed_x] = self.renumbered.each_mut().map(|v| v.fit(layout.len()));
         for (from, to) in [(b, &mut *placed_b), (&*x, &mut *placed_x)] {
             // The gaps have to be zero too.
             to.fill(T::zero());
@@ -143,16 +150,8 @@ impl<T: Scalar> AnySolver<T> {
                 layout.import(from, to, 1.0);
             }
         }
-        let system = System {
-            b: placed_b,
-            ..system
-        };
-        let outcome = self.driver.solve_checked(
-            &mut *self.recurrence,
-            (system, preconditioner),
-            placed_x,
-            monitor,
-        );
+        system.b = placed_b;
+        let outcome = driver.solve_checked(recurrence, system, preconditioner, placed_x, monitor);
         layout.export(placed_x, x, 1.0);
         outcome
     }

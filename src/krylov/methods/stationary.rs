@@ -1,10 +1,10 @@
 //! The stationary iteration x ← x + ωB(b − Ax): a preconditioner used as a solver.
 
-use crate::error::Error;
-use crate::error::Result;
+use super::interface::solver_interface;
+use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
-use crate::krylov::driver::{Driver, Recurrence, solver_interface};
+use crate::krylov::driver::{Driver, Recurrence};
 use crate::report::StopReason;
 use crate::scalar::Scalar;
 
@@ -30,14 +30,9 @@ pub struct Stationary<T: Scalar> {
 impl<T: Scalar> Stationary<T> {
     /// The undamped iteration.
     pub fn new() -> Self {
-        let recurrence = Correction {
-            damping: 1.0,
-            z: Buffer::default(),
-            norms: Vec::new(),
-        };
         Self {
-            driver: Driver::new(),
-            recurrence,
+            driver: Driver::default(),
+            recurrence: Correction::new(1.0),
         }
     }
 
@@ -51,11 +46,21 @@ impl<T: Scalar> Stationary<T> {
 
 solver_interface!(Stationary);
 
-struct Correction<T: Scalar> {
+pub(super) struct Correction<T: Scalar> {
     damping: f64,
     z: Buffer<T>,
     /// The latest residual norms.
     norms: Vec<f64>,
+}
+
+impl<T: Scalar> Correction<T> {
+    pub fn new(damping: f64) -> Self {
+        Self {
+            damping,
+            z: Buffer::default(),
+            norms: Vec::new(),
+        }
+    }
 }
 
 impl<T: Scalar> Recurrence<T> for Correction<T> {
@@ -94,32 +99,37 @@ impl<T: Scalar> Recurrence<T> for Correction<T> {
     }
 }
 
+/// The iterations in a window that shows fast growth, and in one that shows slow growth or stagnation.
 const SHORT_WINDOW: usize = 5;
 const LONG_WINDOW: usize = 30;
+/// A residual that is this many times the first has diverged, whatever its course.
+const BLOWN_UP: f64 = 1e10;
+/// So has one of this many times the first, if two short windows in a row each rose by `FAST_GROWTH`.
+const FAR_ABOVE: f64 = 100.0;
+const FAST_GROWTH: f64 = 1.2;
+/// A long window whose peak is below this share of the last one's still converges.
+const FALLING: f64 = 1.0 - 1e-6;
+/// A long window diverges if it rises by this factor, or by `SLOW_GROWTH` to above the first residual. Less is
+/// taken for rounding noise, which has peaks too.
+const CLEAR_GROWTH: f64 = 3.0;
+const SLOW_GROWTH: f64 = 1.01;
 
 /// Whether the latest residual norms show that no convergence will come. They may rise for a while
 /// and may oscillate, so the peaks of successive windows are compared.
 fn hopeless(start: f64, norms: &[f64]) -> Option<StopReason> {
     let peak = |window: usize, back: usize| {
-        Some(
-            norms
-                .rchunks_exact(window)
-                .nth(back)?
-                .iter()
-                .copied()
-                .fold(0.0, f64::max),
-        )
+        let norms = norms.rchunks_exact(window).nth(back)?;
+        Some(norms.iter().copied().fold(0.0, f64::max))
     };
     let growth = |window: usize, back: usize| Some(peak(window, back)? / peak(window, back + 1)?);
     let latest = *norms.last()?;
-    let keeps_growing = (0..2).all(|back| growth(SHORT_WINDOW, back).is_some_and(|g| g > 1.2));
-    if latest > 1e10 * start || (keeps_growing && latest > 100.0 * start) {
+    let is_fast = |back| growth(SHORT_WINDOW, back).is_some_and(|g| g > FAST_GROWTH);
+    if latest > BLOWN_UP * start || (is_fast(0) && is_fast(1) && latest > FAR_ABOVE * start) {
         return Some(StopReason::Diverged);
     }
     match growth(LONG_WINDOW, 0)? {
-        growth if growth < 1.0 - 1e-6 => None,
-        // Noise at the level of rounding has peaks too, but not such rising ones.
-        growth if growth > 3.0 || (growth > 1.01 && latest > start) => Some(StopReason::Diverged),
+        g if g < FALLING => None,
+        g if g > CLEAR_GROWTH || (g > SLOW_GROWTH && latest > start) => Some(StopReason::Diverged),
         _ => Some(StopReason::Stagnated),
     }
 }
