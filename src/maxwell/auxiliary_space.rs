@@ -4,6 +4,8 @@
 //! and corrects in the gradients again. A is tiny on the gradients, so those two corrections need double
 //! precision. All between them is an ordinary cycle on two levels, which does not.
 
+use std::cmp::Ordering;
+
 use num_complex::Complex64;
 
 use super::gradient::refuse_higher_order;
@@ -14,10 +16,18 @@ use crate::kernel::{Buffer, batch, vector};
 use crate::level::{GradientSpace, Level, MOST_GATHERED, ROUNDING};
 use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
 use crate::operator::{Preconditioner, apply_to_either, check_lengths};
+use crate::progress;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix, opposes};
 use crate::tree::PlanTree;
 use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
+
+/// A share of b below this may be rounding, and so does not show that the source has a divergence.
+const LEAST_DIVERGENCE: f64 = 1e-12;
+/// The strength of connection from which two vertices may share an aggregate.
+const STRENGTH: f64 = 0.4;
+/// Without a wave, a nodal level of at most so many unknowns is solved directly.
+const COARSEST_UNKNOWNS: usize = 500;
 
 /// What an [`AuxiliarySpace`] preconditioner is told of edge elements.
 ///
@@ -55,20 +65,16 @@ impl Maxwell {
 
     /// The coordinates of the vertices, one point after another. Without them it takes a few more iterations.
     #[must_use]
-    pub fn coordinates(self, points: &[f64], dimension: usize) -> Self {
-        Self {
-            points: Some(Points::new(points, dimension)),
-            ..self
-        }
+    pub fn coordinates(mut self, points: &[f64], dimension: usize) -> Self {
+        self.points = Some(Points::new(points, dimension));
+        self
     }
 
     /// k²M of a wave problem, in the units of the matrix.
     #[must_use]
-    pub fn mass<T: Scalar>(self, mass: &Matrix<T>) -> Self {
-        Self {
-            mass: Some(mass.to_complex()),
-            ..self
-        }
+    pub fn mass<T: Scalar>(mut self, mass: &Matrix<T>) -> Self {
+        self.mass = Some(mass.to_complex());
+        self
     }
 
     /// The precision of the sweeps and the vector fields. The default is [`Precision::Double`].
@@ -97,9 +103,7 @@ impl Maxwell {
         level.rebalance();
         let (gradient, relocation) = self.checked_gradient(&level)?.with_columns_near();
         let points = match (&self.points, relocation) {
-            (Some(points), Some(relocation)) => {
-                points.picked(&relocation.fetch.indices, &gradient.rows())
-            }
+            (Some(points), Some(moved)) => points.picked(&moved.fetch.indices, &gradient.rows()),
             (Some(points), None) => points.clone(),
             (None, _) => embedding::of_vertices(&gradient)?,
         };
@@ -110,19 +114,17 @@ impl Maxwell {
             link: Link::symmetric(interpolation, Origin::Given),
             dimension: points.dimension,
         };
-        AuxiliarySpace::new((level, self.mass.clone()), mesh, self.precision, None)
+        AuxiliarySpace::new(level, self.mass.clone(), mesh, self.precision, None)
     }
 
     /// The gradient as it fits the level and the coordinates, in the working division.
     pub(crate) fn checked_gradient<T: Scalar>(&self, level: &Level<T>) -> Result<Divided<f64>> {
         let (view, team) = (level.view(), level.team());
-        team.check_same(&(
-            self.mass.is_some(),
-            self.points.as_ref().map(|points| points.dimension),
-        ))?;
-        self.mass
-            .iter()
-            .try_for_each(|mass| view.check_square("the mass matrix", mass.shape()))?;
+        let dimension = self.points.as_ref().map(|points| points.dimension);
+        team.check_same(&(self.mass.is_some(), dimension))?;
+        if let Some(mass) = &self.mass {
+            view.check_square("the mass matrix", mass.shape())?;
+        }
         let (gradient, divided) = fitted(level, &self.gradient)?;
         let vertices = divided.columns().total();
         let Some(points) = &self.points else {
@@ -132,18 +134,11 @@ impl Maxwell {
         let (g, given) = (gradient.as_csr(), team.count(points.count()));
         // A list of edges may count from 1, or lack the last vertices.
         let is_list = self.gradient.shape().0 == 2 || self.gradient.shape().1 == 2;
+        let has_both_ends = || is_list || self.gradient.nonzeros() == 2 * g.rows();
         let skipped = match given.cmp(&vertices) {
-            std::cmp::Ordering::Equal => return Ok(divided),
-            std::cmp::Ordering::Less
-                if given + 1 == vertices && team.all(!g.columns().contains(&0)) =>
-            {
-                1
-            }
-            std::cmp::Ordering::Greater
-                if team.all(is_list || self.gradient.nonzeros() == 2 * g.rows()) =>
-            {
-                0
-            }
+            Ordering::Equal => return Ok(divided),
+            Ordering::Less if given + 1 == vertices && team.all(!g.columns().contains(&0)) => 1,
+            Ordering::Greater if team.all(has_both_ends()) => 0,
             _ => {
                 refuse_higher_order(team, &gradient)?;
                 return Err(Error::Shape(format!(
@@ -153,20 +148,12 @@ impl Maxwell {
             }
         };
         let columns = Vec::from_iter(g.columns().iter().map(|vertex| vertex - skipped));
-        Ok(level.with_rows_working(Divided::beside(
-            &view,
-            team.all_ok(Matrix::from_csr(
-                (g.rows(), given),
-                g.offsets(),
-                &columns,
-                g.values(),
-            ))?,
-            given,
-        )))
+        let renumbered = Matrix::from_csr((g.rows(), given), g.offsets(), &columns, g.values());
+        Ok(level.with_rows_working(Divided::beside(&view, team.all_ok(renumbered)?, given)))
     }
 }
 
-/// It is in the division that the level is worked on in.
+/// What is known of the mesh, in the level's working division.
 #[derive(Clone)]
 struct Mesh<T: Scalar> {
     gradient: Divided<f64>,
@@ -198,7 +185,8 @@ pub struct AuxiliarySpace<T: Scalar> {
 impl<T: Scalar> AuxiliarySpace<T> {
     /// It keeps the transfers of an `earlier` one where they fit, and the colours of its sweeps.
     fn new(
-        (level, mass): (Level<T>, Option<Matrix<Complex64>>),
+        level: Level<T>,
+        mass: Option<Matrix<Complex64>>,
         mesh: Mesh<T>,
         precision: Precision,
         earlier: Option<&mut Self>,
@@ -207,35 +195,23 @@ impl<T: Scalar> AuxiliarySpace<T> {
         let built_on = match &mass {
             Some(mass) => {
                 let mass = checked_mass(&level, mass)?;
-                let convention = Convention::of(&a).absorbing_as(
-                    a.team(),
-                    mass.local
-                        .main_diagonal()
-                        .iter()
-                        .map(|entry| -entry.to_complex()),
-                );
+                let terms = mass.local.main_diagonal().iter().map(|m| -m.to_complex());
+                let convention = Convention::of(&a).absorbing_as(a.team(), terms);
                 convention.shifted(&a, &mass, SHIFT)?
             }
             None => without_rounding(&a)?,
         };
-        let (kept, mut nodal) = (
-            earlier.as_ref().map_or(&[][..], |earlier| &earlier.nodal),
-            Vec::new(),
-        );
+        let kept = earlier.as_ref().map_or(&[][..], |earlier| &earlier.nodal);
+        let mut nodal = Vec::new();
         let mut coarsen = |matrix: Divided<T>| {
             let hierarchy = nodal_levels(matrix, kept.get(nodal.len()), mass.is_some())?;
             nodal.push(hierarchy.clone());
             Ok(hierarchy)
         };
-        a.team()
-            .agree(crate::progress::report("setting up", None))?;
+        a.team().agree(progress::report("setting up", None))?;
         let (gradients, image) = GradientSpace::with_image(&built_on, &mesh.gradient)?;
-        let fields = vector_space::hierarchy(
-            &built_on,
-            (&mesh.link, mesh.dimension),
-            &mut coarsen,
-            precision,
-        )?;
+        let (link, dimension) = (&mesh.link, mesh.dimension);
+        let fields = vector_space::hierarchy(&built_on, link, dimension, &mut coarsen, precision)?;
 
         let gradient_cycle = Multigrid::v_cycle(&coarsen(gradients.matrix.clone())?)?;
         let field_cycle = match earlier {
@@ -266,11 +242,8 @@ impl<T: Scalar> AuxiliarySpace<T> {
         precompiled!(
             |this: &mut AuxiliarySpace<T>, a: Result<Matrix<T>>| -> Result<()> {
                 let level = this.level.successor(a)?;
-                let mass = this
-                    .mass
-                    .as_ref()
-                    .map(|mass| followed_mass(mass, &this.level, &level))
-                    .transpose()?;
+                let follow = |mass| followed_mass(mass, &this.level, &level);
+                let mass = this.mass.as_ref().map(follow).transpose()?;
                 this.refresh_with_mass(level, mass)
             }
         )(self, a.to_matrix())
@@ -282,26 +255,21 @@ impl<T: Scalar> AuxiliarySpace<T> {
         mass: Option<Matrix<Complex64>>,
     ) -> Result<()> {
         level.follow(&self.level);
-        *self = Self::new((level, mass), self.mesh.clone(), self.precision, Some(self))?;
+        *self = Self::new(level, mass, self.mesh.clone(), self.precision, Some(self))?;
         Ok(())
     }
 
     /// z ← Br, for one vector or the `width` of a batch.
     fn run(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
         let n = self.level.unknowns() * width;
-        self.level.team().agree(check_lengths(
-            "the auxiliary-space preconditioner",
-            (n, n),
-            r,
-            z,
-        ))?;
+        let fits = check_lengths("the auxiliary-space preconditioner", (n, n), r, z);
+        self.level.team().agree(fits)?;
         let Some(moved) = self.level.moved().cloned() else {
             return self.correct(r, z, width);
         };
         let mut work = std::mem::take(&mut self.moved_z);
-        let outcome = moved
-            .relocation
-            .around((r, z), &mut work, |r, z| self.correct(r, z, width));
+        let correct = |r: &[T], z: &mut [T]| self.correct(r, z, width);
+        let outcome = moved.relocation.around((r, z), &mut work, correct);
         self.moved_z = work;
         outcome
     }
@@ -309,10 +277,8 @@ impl<T: Scalar> AuxiliarySpace<T> {
     /// The same in the working division.
     fn correct(&mut self, r: &[T], z: &mut [T], width: usize) -> Result<()> {
         let (edges, vertices) = self.mesh.gradient.local.shape();
-        let [divergence, first, second] = self
-            .on_vertices
-            .each_mut()
-            .map(|vector| vector.fit(vertices * width));
+        let len = vertices * width;
+        let [divergence, first, second] = self.on_vertices.each_mut().map(|v| v.fit(len));
         let rest = self.on_edges.fit(r.len());
         // φ = C Gᵀr, and the rest is r − AGφ.
         self.gradients.divergence(r, None, divergence);
@@ -331,17 +297,10 @@ impl<T: Scalar> AuxiliarySpace<T> {
     /// The preconditioner for Aᴴ, in double precision. It is Bᴴ if A is symmetric or Hermitian.
     pub fn adjoint(&self) -> Result<Self> {
         precompiled!(|this: &AuxiliarySpace<T>| -> Result<AuxiliarySpace<T>> {
-            let mass = this
-                .mass
-                .as_ref()
-                .map(|mass| adjoint_mass(&this.level, mass))
-                .transpose()?;
-            AuxiliarySpace::new(
-                (this.level.adjoint(), mass),
-                this.mesh.clone(),
-                Precision::Double,
-                None,
-            )
+            let adjoint = |mass| adjoint_mass(&this.level, mass);
+            let mass = this.mass.as_ref().map(adjoint).transpose()?;
+            let (level, mesh) = (this.level.adjoint(), this.mesh.clone());
+            AuxiliarySpace::new(level, mass, mesh, Precision::Double, None)
         })(self)
     }
 
@@ -350,17 +309,12 @@ impl<T: Scalar> AuxiliarySpace<T> {
         self.field_cycle.precision()
     }
 
-    /// Whether A is no wave's: on the gradients, it does not oppose the stiffness.
+    /// Whether A has no wave in it: on at least nine tenths of the gradients, it does not oppose the stiffness.
     pub(crate) fn is_definite(&self) -> bool {
         let (team, a) = (self.level.team(), self.level.local_matrix());
-        let stiffness = a
-            .iter()
-            .flat_map(|a| a.main_diagonal())
-            .map(|entry| entry.to_complex());
-        let mut phase = [stiffness
-            .filter(|entry| entry.norm() > 0.0)
-            .map(|entry| entry / entry.norm())
-            .sum::<Complex64>()];
+        let diagonal = a.iter().flat_map(|a| a.main_diagonal());
+        let stiffness = diagonal.map(|d| d.to_complex()).filter(|d| d.norm() > 0.0);
+        let mut phase = [stiffness.map(|d| d / d.norm()).sum::<Complex64>()];
         team.sum(bytemuck::cast_slice_mut(&mut phase));
         let nodal = self.gradients.matrix.local.main_diagonal().iter();
         let (negative, all) =
@@ -394,7 +348,7 @@ impl<T: Scalar> AuxiliarySpace<T> {
         // w = GGᵀb over those vertices is a null vector, and no residual is below |wᴴb|/‖w‖.
         let squares = |x: &[T]| team.total(vector::sum_of_squares(x));
         let share = squares(divergence) / squares(along).sqrt() / squares(b).sqrt();
-        if share > tolerance.max(1e-12) {
+        if share > tolerance.max(LEAST_DIVERGENCE) {
             return Err(Error::Singular(format!(
                 "the source is not divergence-free: the matrix is singular, as where σ = 0, and at least {share:.0e} of the \
                  right-hand side is a gradient there, so no solution exists; project the source, or give σ a small value"
@@ -411,28 +365,24 @@ pub(super) fn nodal_levels<T: Scalar>(
     has_wave: bool,
 ) -> Result<Hierarchy<T>> {
     let fits = |old: Vec<T>| {
-        matrix.team().all(
-            (old.iter().zip(matrix.local.main_diagonal()))
-                .all(|(old, new)| old.is_zero() == new.is_zero()),
-        )
+        let mut pairs = old.iter().zip(matrix.local.main_diagonal());
+        let is_alike = pairs.all(|(old, new)| old.is_zero() == new.is_zero());
+        matrix.team().all(is_alike)
     };
-    let (kept, finest) = (
-        kept.filter(|kept| kept.finest().operator().diagonal().is_some_and(fits)),
-        Level::from_rows(0, matrix),
-    );
+    let kept = kept.filter(|kept| kept.finest().operator().diagonal().is_some_and(fits));
+    let finest = Level::from_rows(0, matrix);
     if let Some(kept) = kept {
         return kept.refreshed_for(finest);
     }
     // Coarser nodal levels than the first would miss a wave.
     let most = finest.partition().map_or(usize::MAX, |_| MOST_GATHERED);
-    let coarsest = if has_wave {
-        finest.total_unknowns().saturating_sub(1).min(most)
-    } else {
-        500
+    let coarsest = match has_wave {
+        true => finest.total_unknowns().saturating_sub(1).min(most),
+        false => COARSEST_UNKNOWNS,
     };
     Aggregation::new()
         .block_size(1)
-        .strength(0.4)
+        .strength(STRENGTH)
         .coarsest_unknowns(coarsest)
         .coarsen(&Hierarchy::of_level(finest))
 }
@@ -440,22 +390,15 @@ pub(super) fn nodal_levels<T: Scalar>(
 /// A with the rows and columns emptied that are nothing but rounding, as those of gradients of higher order
 /// are where σ = 0.
 fn without_rounding<T: Scalar>(a: &Divided<T>) -> Result<Divided<T>> {
-    let (diagonal, suspect) = (
-        a.columns().extended(a.local.main_diagonal()),
-        ROUNDING * a.row_size_range()[1],
-    );
+    let diagonal = a.columns().extended(a.local.main_diagonal());
+    let suspect = ROUNDING * a.row_size_range()[1];
     let is_rounding = |row: usize| {
         let size = diagonal[row].size();
-        size <= suspect
-            && a.local.row_size(row) > 0.0
-            && a.row(row)
-                .iter()
-                .any(|&(other, _)| size <= f64::EPSILON * diagonal[other].size())
+        let dwarfs = |&(other, _): &(usize, T)| size <= f64::EPSILON * diagonal[other].size();
+        size <= suspect && a.local.row_size(row) > 0.0 && a.row(row).iter().any(dwarfs)
     };
-    Ok(
-        a.without(&Vec::from_iter((0..a.local.shape().0).map(is_rounding)))?
-            .unwrap_or_else(|| a.clone()),
-    )
+    let emptied = Vec::from_iter((0..a.local.shape().0).map(is_rounding));
+    Ok(a.without(&emptied)?.unwrap_or_else(|| a.clone()))
 }
 
 impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
@@ -490,12 +433,8 @@ impl<T: Scalar> Preconditioner<T> for AuxiliarySpace<T> {
             if this.precision == Precision::Double {
                 return Ok(false);
             }
-            *this = AuxiliarySpace::new(
-                (this.level.clone(), this.mass.clone()),
-                this.mesh.clone(),
-                Precision::Double,
-                None,
-            )?;
+            let (level, mass) = (this.level.clone(), this.mass.clone());
+            *this = AuxiliarySpace::new(level, mass, this.mesh.clone(), Precision::Double, None)?;
             Ok(true)
         })(self)
     }

@@ -21,7 +21,7 @@ pub(crate) struct Continuity<T: Scalar> {
     level: Level<T>,
     /// Gᵀ on the vertices where K annihilates the gradient, which are those off the boundary.
     transposed: Divided<T>,
-    /// That of iS.
+    /// The gradients, with GᵀiSG as their matrix.
     space: GradientSpace<T>,
     cycle: Multigrid<T>,
     gmres: Gmres<T>,
@@ -52,14 +52,8 @@ impl<T: Scalar> Continuity<T> {
         let stiffness: Divided<T> = transposed.product(&a.plus(-T::one(), &faint)?);
         let stiffness: Divided<T> = stiffness.product(g);
         let is_inner = |(entry, size): (&T, &f64)| u8::from(entry.size() <= ROUNDING * size);
-        let is_inner = Vec::from_iter(
-            stiffness
-                .local
-                .main_diagonal()
-                .iter()
-                .zip(sizes)
-                .map(is_inner),
-        );
+        let diagonal = stiffness.local.main_diagonal();
+        let is_inner = Vec::from_iter(diagonal.iter().zip(sizes).map(is_inner));
         let everywhere = g.columns().extended(&is_inner);
         let g = g.filtered(&|_, vertex| everywhere[vertex] == 1)?;
         let space = GradientSpace::new(&faint, &g, &mut |_| ())?;
@@ -90,10 +84,8 @@ impl<T: Scalar> Continuity<T> {
         if let Some(b) = b {
             // A source's own rounding would pass for a large charge.
             let sizes = Buffer::from_fn(b.len(), |edge| [b[edge].size(); 2]);
-            let (outflow, terms) = (
-                self.transposed.exact_residual(&potential, b),
-                self.transposed.sizes_times(&sizes),
-            );
+            let outflow = self.transposed.exact_residual(&potential, b);
+            let terms = self.transposed.sizes_times(&sizes);
             for ((sum, &outflow), terms) in divergence.iter_mut().zip(&*outflow).zip(&*terms) {
                 if outflow.size() > ROUNDING * terms[0] {
                     *sum -= outflow;
@@ -104,14 +96,9 @@ impl<T: Scalar> Continuity<T> {
         let diagonal = self.space.matrix.local.main_diagonal();
         let unused = divergence.iter_mut().zip(diagonal);
         (unused.filter(|(_, entry)| entry.is_zero())).for_each(|(sum, _)| *sum = T::zero());
-        (self.gmres)
-            .solve(
-                level.operator(),
-                &mut self.cycle,
-                &divergence,
-                &mut potential,
-            )
-            .or_else(Error::into_report)?;
+        let (a, cycle) = (level.operator(), &mut self.cycle);
+        let outcome = self.gmres.solve(a, cycle, &divergence, &mut potential);
+        outcome.or_else(Error::into_report)?;
         self.space.add_gradient(&potential, x);
         Ok(())
     }

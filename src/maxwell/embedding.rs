@@ -13,27 +13,26 @@ use crate::subspace::orthonormalise;
 
 const DIMENSION: usize = 3;
 const INVERSE_ITERATIONS: usize = 8;
+/// GᵀG is singular, and this shift makes it definite. Its entries are whole numbers, so the shift needs no scale.
 const SHIFT: f64 = 1e-4;
 
 /// Inverse iteration on GᵀG + 10⁻⁴I, with a V-cycle for the inverse.
 pub(super) fn of_vertices(gradient: &Divided<f64>) -> Result<Points> {
     let (vertices, team) = (gradient.columns(), gradient.team());
-    let edges = Divided::from_rows(
-        [&gradient.rows(), &vertices],
-        gradient.stored_entries(),
-        &mut |edge, ends| {
-            gradient.visit_row(edge, |vertex, value| {
-                ends.push((vertices.global(vertex), value.signum()))
-            });
-            ends.truncate(ends.len() / 2 * 2);
-        },
-    );
-    let (laplacian, n): (Divided<f64>, _) = (edges.transpose().product(&edges), vertices.own);
+    let (n, entries) = (vertices.own, gradient.stored_entries());
+    let mut signs = |edge, ends: &mut Vec<_>| {
+        gradient.visit_row(edge, |vertex, value| {
+            ends.push((vertices.global(vertex), value.signum()))
+        });
+        // An edge with only one end joins nothing.
+        ends.truncate(ends.len() / 2 * 2);
+    };
+    let edges = Divided::from_rows([&gradient.rows(), &vertices], entries, &mut signs);
+    let laplacian: Divided<f64> = edges.transpose().product(&edges);
     let pieces = Pieces::of(&laplacian);
     let shifted = laplacian.plus(SHIFT, &Divided::of_diagonal(&vec![1.0; n], &vertices)?)?;
-    let mut cycle = Multigrid::v_cycle(
-        &Aggregation::new().coarsen(&Hierarchy::of_level(Level::from_rows(0, shifted)))?,
-    )?;
+    let finest = Hierarchy::of_level(Level::from_rows(0, shifted));
+    let mut cycle = Multigrid::v_cycle(&Aggregation::new().coarsen(&finest)?)?;
 
     let start = |k: usize| noise::<f64>(k / n * vertices.total() + vertices.global(k % n));
     let mut axes = Vec::from_iter((0..DIMENSION * n).map(start));
@@ -47,16 +46,14 @@ pub(super) fn of_vertices(gradient: &Divided<f64>) -> Result<Points> {
             own.fill(0.0);
         }
     }
-    Ok(Points::new(
-        Vec::from_iter((0..DIMENSION * n).map(|k| axes[k % DIMENSION * n + k / DIMENSION])),
-        DIMENSION,
-    ))
+    let by_points = (0..DIMENSION * n).map(|k| axes[k % DIMENSION * n + k / DIMENSION]);
+    Ok(Points::new(Vec::from_iter(by_points), DIMENSION))
 }
 
 /// The connected pieces of a graph.
 struct Pieces {
     of_vertex: Vec<usize>,
-    /// The first so many cross ranks, and have the same numbers on all.
+    /// The number of pieces that cross ranks. They come first, and have the same numbers on all ranks.
     shared: usize,
     count: usize,
 }
@@ -64,51 +61,24 @@ struct Pieces {
 impl Pieces {
     fn of(graph: &Divided<f64>) -> Self {
         let (mut of_vertex, count) = local_pieces(graph.local.as_csr());
-        let Some(border) = graph.border() else {
-            return Self {
-                of_vertex,
-                shared: 0,
-                count,
-            };
-        };
-        // Each piece at a cut takes the least label of those that it touches.
-        let (team, mut labels) = (graph.team(), vec![usize::MAX; count]);
-        border
-            .coupled()
-            .for_each(|vertex| labels[of_vertex[vertex]] = border.rows.own.start + vertex);
-        loop {
-            let (others, before) = (
-                border.ghosts.values(&|vertex| labels[of_vertex[vertex]]),
-                labels.clone(),
-            );
-            for vertex in border.coupled() {
-                let label = &mut labels[of_vertex[vertex]];
-                *label = border
-                    .row(vertex)
-                    .map(|(ghost, _)| others[ghost])
-                    .fold(*label, usize::min);
-            }
-            if team.all(labels == before) {
-                break;
+        let mut shared = 0;
+        if let Some(labels) = labels_at_cuts(graph, &of_vertex, count) {
+            let own = labels.iter().filter(|&&label| label != usize::MAX);
+            let all = graph
+                .team()
+                .concat(own.map(|&label| label as f64).collect());
+            let (all, _) = numbered(&Vec::from_iter(all.into_iter().map(|label| label as usize)));
+            shared = all.len();
+            for piece in &mut of_vertex {
+                *piece = all
+                    .binary_search(&labels[*piece])
+                    .unwrap_or(shared + *piece);
             }
         }
-        let all = team.concat(
-            labels
-                .iter()
-                .filter(|&&label| label != usize::MAX)
-                .map(|&label| label as f64)
-                .collect(),
-        );
-        let (shared, _) = numbered(&Vec::from_iter(all.into_iter().map(|label| label as usize)));
-        of_vertex.iter_mut().for_each(|piece| {
-            *piece = shared
-                .binary_search(&labels[*piece])
-                .unwrap_or(shared.len() + *piece)
-        });
         Self {
             of_vertex,
-            shared: shared.len(),
-            count: shared.len() + count,
+            shared,
+            count: shared + count,
         }
     }
 
@@ -118,10 +88,31 @@ impl Pieces {
             sums[piece] = [sums[piece][0] + value, sums[piece][1] + 1.0];
         }
         team.sum(sums[..self.shared].as_flattened_mut());
-        self.of_vertex
-            .iter()
-            .zip(x)
-            .for_each(|(&piece, value)| *value -= sums[piece][0] / sums[piece][1]);
+        for (&piece, value) in self.of_vertex.iter().zip(x) {
+            *value -= sums[piece][0] / sums[piece][1];
+        }
+    }
+}
+
+/// A label for each of this rank's `count` pieces, which is the same for those that are joined across ranks, and
+/// `usize::MAX` for one away from the cuts. `None` on one machine.
+fn labels_at_cuts(graph: &Divided<f64>, pieces: &[usize], count: usize) -> Option<Vec<usize>> {
+    let border = graph.border()?;
+    let mut labels = vec![usize::MAX; count];
+    for vertex in border.coupled() {
+        labels[pieces[vertex]] = border.rows.own.start + vertex;
+    }
+    // Each piece takes the least label of those that it touches, until none changes.
+    loop {
+        let others = border.ghosts.values(&|vertex| labels[pieces[vertex]]);
+        let before = labels.clone();
+        for vertex in border.coupled() {
+            let touched = border.row(vertex).map(|(ghost, _)| others[ghost]);
+            labels[pieces[vertex]] = touched.fold(labels[pieces[vertex]], usize::min);
+        }
+        if graph.team().all(labels == before) {
+            return Some(labels);
+        }
     }
 }
 
@@ -135,12 +126,8 @@ fn local_pieces(graph: &CsrMatrix<f64>) -> (Vec<usize>, usize) {
         stack.push(seed);
         while let Some(vertex) = stack.pop() {
             if std::mem::replace(&mut pieces[vertex], count) == usize::MAX {
-                stack.extend(
-                    graph
-                        .row(vertex)
-                        .map(|entry| entry.0)
-                        .filter(|&other| pieces[other] == usize::MAX),
-                );
+                let neighbours = graph.row(vertex).map(|entry| entry.0);
+                stack.extend(neighbours.filter(|&other| pieces[other] == usize::MAX));
             }
         }
         count += 1;

@@ -14,6 +14,24 @@ const SAMPLED: usize = 256;
 
 /// A gradient that keeps more than this share of the size of its terms is seen by the curl.
 const SEEN_FROM: f64 = 0.35;
+/// One that keeps less than this share cancels too well for chance, so fewer such vertices are evidence enough.
+const EXACT_BELOW: f64 = 1e-3;
+/// An entry below this share of the largest in its row is rounding, as interpolation leaves where zeros belong.
+pub(super) const NEGLIGIBLE: f64 = 1e-10;
+/// The two entries of an edge have to cancel to this share of their size, which single precision can meet.
+const BALANCED: f64 = 1e-6;
+
+/// The moduli in an edge's row sum to more than this many times its diagonal entry. A diagonally dominant row has
+/// at most 2, and the curl–curl row of a Yee grid has 4.
+const EDGE_ROW_SIZE: f64 = 2.7;
+/// An edge of a hexahedral grid is coupled to 33 edges. Longer rows are not taken for those of edges.
+const HEXAHEDRAL_ROW: usize = 33;
+/// An edge of a Yee grid is coupled to 13, and its row sums to zero like a Laplacian's.
+const YEE_ROW: usize = 13;
+/// A row whose sum is below this share of its size annihilates the constant, as a scalar operator does.
+const ZERO_SUM: f64 = 0.02;
+/// The least share of couplings with the diagonal's sign. An M-matrix has none, and edges of any direction about half.
+const LIKE_SIGNED: f64 = 0.25;
 
 /// The discrete gradient for edges that each lead from their first vertex to their second: −1 at the tail and
 /// 1 at the head. The list has an edge for each unknown, in their order.
@@ -30,10 +48,7 @@ pub fn discrete_gradient(edges: &[[usize; 2]]) -> Result<Matrix<f64>> {
             edges[edge][0]
         )));
     }
-    let (ends, offsets) = (
-        edges.as_flattened(),
-        Vec::from_iter((0..=edges.len()).map(|edge| 2 * edge)),
-    );
+    let ends = edges.as_flattened();
     let vertices = ends.iter().max().map_or(0, |last| last.saturating_add(1));
     // Vertices whose edges are all eliminated leave gaps, but not this many.
     if vertices > 1000 + 100 * edges.len() {
@@ -43,16 +58,14 @@ pub fn discrete_gradient(edges: &[[usize; 2]]) -> Result<Matrix<f64>> {
             edges.len()
         )));
     }
-    Matrix::from_csr(
-        (edges.len(), vertices),
-        &offsets,
-        ends,
-        &[-1.0, 1.0].repeat(edges.len()),
-    )
+    let offsets = Vec::from_iter((0..=edges.len()).map(|edge| 2 * edge));
+    let signs = [-1.0, 1.0].repeat(edges.len());
+    Matrix::from_csr((edges.len(), vertices), &offsets, ends, &signs)
 }
 
-/// The caller's gradient, mended where there is one way to: a transpose, a list of edges, empty rows left
-/// out at the end, and entries in the rows that A fixes. It comes as this rank's rows, and divided as the level is worked on.
+/// Checks the caller's gradient, and mends what has only one reading: a transpose, a list of edges, empty rows left
+/// out at the end, and entries in the rows that A fixes. Returns this rank's rows, and the whole in the level's
+/// working division.
 pub(crate) fn fitted<T: Scalar>(
     level: &Level<T>,
     given: &Matrix<f64>,
@@ -69,25 +82,24 @@ pub(crate) fn fitted<T: Scalar>(
     if !is_annihilated(&a, &divided) && !is_dominated_by_mass(level) {
         refuse_higher_order(team, &mended)?;
         return Err(Error::Invalid(
-            "the gradient does not fit the matrix, whose curl should not see it; check that its rows are in the order \
-             of the unknowns, and that each edge points the way that the elements take it".into(),
+            "the gradient does not fit the matrix, whose curl should not see it; \
+             check that its rows are in the order of the unknowns, \
+             and that each edge points the way that the elements take it"
+                .into(),
         ));
     }
     Ok((mended, divided))
 }
 
-/// Fails if a quarter of the gradient's rows belong to columns that no edge ends at. It names the cause once a check
-/// has failed.
+/// Fails if over a quarter of the gradient's rows belong to columns that no edge ends at. It is called after another
+/// check has failed, to name the cause.
 pub(super) fn refuse_higher_order(team: &dyn Team, gradient: &Matrix<f64>) -> Result<()> {
     let (g, mut is_vertex) = (gradient.as_csr(), vec![false; gradient.shape().1]);
-    let rows = || {
-        (0..g.rows())
-            .map(|row| g.row_columns(row))
-            .filter(|ends| !ends.is_empty())
-    };
-    let ends = rows().filter(|ends| ends.len() == 2).flatten();
+    let rows = (0..g.rows()).map(|row| g.row_columns(row));
+    let rows = rows.filter(|ends| !ends.is_empty());
+    let ends = rows.clone().filter(|ends| ends.len() == 2).flatten();
     ends.for_each(|&vertex| is_vertex[vertex as usize] = true);
-    let (further, all) = team.tally(rows().map(|ends| !is_vertex[ends[0] as usize]));
+    let (further, all) = team.tally(rows.map(|ends| !is_vertex[ends[0] as usize]));
     if 4 * further <= all {
         return Ok(());
     }
@@ -97,25 +109,18 @@ pub(super) fn refuse_higher_order(team: &dyn Team, gradient: &Matrix<f64>) -> Re
     )))
 }
 
-/// The same for this rank's rows alone.
+/// Mends this rank's rows of the gradient, as [`fitted`] describes.
 fn mended(given: &Matrix<f64>, is_fixed: &[u8], is_whole: bool) -> Result<Matrix<f64>> {
     let n = is_fixed.len();
-    let given = match given.shape() {
+    let mut given = match given.shape() {
         (rows, cols) if rows != n && cols == n && is_whole => given.transpose(),
         _ => given.clone(),
     };
-    let is_list = given.shape().1 == 2
-        && given
-            .as_csr()
-            .values()
-            .iter()
-            .all(|&value| value >= 0.0 && value.fract() == 0.0);
-    let ends = |edge: usize| [0, 1].map(|end| given.as_csr().get(edge, end) as usize);
-    let given = if is_list {
-        discrete_gradient(&Vec::from_iter((0..given.shape().0).map(ends)))?
-    } else {
-        given.clone()
-    };
+    let is_index = |&value: &f64| value >= 0.0 && value.fract() == 0.0;
+    if given.shape().1 == 2 && given.as_csr().values().iter().all(is_index) {
+        let ends = |edge: usize| [0, 1].map(|end| given.as_csr().get(edge, end) as usize);
+        given = discrete_gradient(&Vec::from_iter((0..given.shape().0).map(ends)))?;
+    }
     let (g, (rows, cols)) = (given.as_csr(), given.shape());
     if rows > n {
         return Err(Error::Shape(format!(
@@ -131,26 +136,9 @@ fn mended(given: &Matrix<f64>, is_fixed: &[u8], is_whole: bool) -> Result<Matrix
     let mut mended = CsrMatrix::with_capacity(n, cols, g.entries());
     for (row, &is_fixed) in is_fixed.iter().enumerate() {
         if row < rows {
-            // A gradient that was found by interpolation has rounding where zeros belong.
             let largest = g.row(row).map(|(_, value)| value.abs()).fold(0.0, f64::max);
-            let entries = g
-                .row(row)
-                .filter(|&(_, value)| value.abs() > 1e-10 * largest);
-            let (count, sum, size) = entries
-                .clone()
-                .fold((0, 0.0, 0.0), |(count, sum, size), (_, value)| {
-                    (count + 1, sum + value, size + value.abs())
-                });
-            if count > 2 || count == 2 && f64::abs(sum) > 1e-6 * size {
-                let fault = if count > 2 {
-                    format!("{count} entries")
-                } else {
-                    "two entries that do not sum to zero".into()
-                };
-                return Err(Error::Invalid(format!(
-                    "row {row} (counting from 0) of the gradient has {fault}; an edge has −1 at its tail and 1 at its head"
-                )));
-            }
+            let entries = g.row(row).filter(|e| e.1.abs() > NEGLIGIBLE * largest);
+            check_edge(row, entries.clone().map(|(_, value)| value))?;
             if is_fixed == 0 {
                 entries.for_each(|(vertex, value)| mended.push(vertex, value));
             }
@@ -160,36 +148,44 @@ fn mended(given: &Matrix<f64>, is_fixed: &[u8], is_whole: bool) -> Result<Matrix
     Ok(Matrix::of_rows(mended))
 }
 
+/// Fails unless a row of the gradient has at most one entry, or two that sum to zero.
+fn check_edge(row: usize, mut values: impl Iterator<Item = f64>) -> Result<()> {
+    let fault = match (values.next(), values.next(), values.count()) {
+        (.., further @ 1..) => format!("{} entries", 2 + further),
+        (Some(u), Some(v), _) if (u + v).abs() > BALANCED * (u.abs() + v.abs()) => {
+            "two entries that do not sum to zero".into()
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::Invalid(format!(
+        "row {row} (counting from 0) of the gradient has {fault}; an edge has −1 at its tail and 1 at its head"
+    )))
+}
+
 /// Whether the terms of AG cancel at some vertices, in its real or its imaginary part. They do not on the
 /// boundary, nor where the mass dominates.
 fn is_annihilated<T: Scalar>(a: &Divided<T>, g: &Divided<f64>) -> bool {
     let (phase, (g, _)) = (Convention::unsigned(a).phase, g.joined_over(&a.columns()));
     let shares = |(edge, vertex): (usize, usize)| {
-        let terms = a
-            .row(edge)
-            .into_iter()
-            .map(|(other, value)| value.to_complex() * phase.conj() * g.get(other, vertex));
-        let add = |[sum, size]: [f64; 2], term: f64| [sum + term, size + term.abs()];
-        let [re, im] = terms.fold([[0.0; 2]; 2], |[re, im], term| {
-            [add(re, term.re), add(im, term.im)]
-        });
-        [re, im].map(|[sum, size]| if size > 0.0 { sum.abs() / size } else { 1.0 })
+        let mut parts = [[0.0; 2]; 2];
+        for (other, value) in a.row(edge) {
+            let term = value.to_complex() * phase.conj() * g.get(other, vertex);
+            let add = |[sum, size]: [f64; 2], term: f64| [sum + term, size + term.abs()];
+            parts = [add(parts[0], term.re), add(parts[1], term.im)];
+        }
+        parts.map(|[sum, size]| if size > 0.0 { sum.abs() / size } else { 1.0 })
     };
-    let ends = a
-        .sample(SAMPLED)
-        .flat_map(|edge| g.row(edge).map(move |(vertex, _)| (edge, vertex)));
-    let shares: Vec<[f64; 2]> = a.team().concat(ends.map(shares).collect());
-    let cancelling = |part: usize| {
-        shares
-            .iter()
-            .filter(|shares| shares[part] < SEEN_FROM)
-            .count()
-    };
-    let exact = |part: usize| shares.iter().filter(|shares| shares[part] < 1e-3).count();
-    (0..2).any(|part| 5 * cancelling(part) >= 3 * shares.len() || 3 * exact(part) >= shares.len())
+    let ends = |edge| g.row(edge).map(move |(vertex, _)| (edge, vertex));
+    let own = a.sample(SAMPLED).flat_map(ends).map(shares);
+    let shares: Vec<[f64; 2]> = a.team().concat(own.collect());
+    // Three fifths of the vertices have to cancel roughly, or a third of them exactly.
+    (0..2).any(|part| {
+        let below = |limit: f64| shares.iter().filter(|share| share[part] < limit).count();
+        5 * below(SEEN_FROM) >= 3 * shares.len() || 3 * below(EXACT_BELOW) >= shares.len()
+    })
 }
 
-/// Whether Jacobi's method suffices. A gradient can then not be checked, and matters little.
+/// Whether CG with the diagonal gains two digits in 40 iterations. A gradient can then not be checked, and matters little.
 fn is_dominated_by_mass<T: Scalar>(level: &Level<T>) -> bool {
     let (a, team, n) = (level.operator(), level.team(), level.unknowns());
     let (b, mut x) = (team.noise::<T>(n), vec![T::zero(); n]);
@@ -205,19 +201,17 @@ pub(crate) fn looks_like_curl_curl<T: Scalar>(a: &Matrix<T>) -> bool {
     let is_edge = |&row: &usize| {
         let (mut sum, mut size, mut count) = (T::zero(), 0.0, 0);
         a.visit_row(row, |_, value| {
-            (sum, size, count) = (
-                sum + value,
-                size + value.modulus(),
-                count + usize::from(!value.is_zero()),
-            )
+            sum += value;
+            size += value.modulus();
+            count += usize::from(!value.is_zero());
         });
-        size > 2.7 * a.get(row, row).modulus()
-            && count <= 33
-            && (sum.modulus() > 0.02 * size || count == 13)
+        size > EDGE_ROW_SIZE * a.get(row, row).modulus()
+            && count <= HEXAHEDRAL_ROW
+            && (sum.modulus() > ZERO_SUM * size || count == YEE_ROW)
             && !lies_within_another(a, row)
     };
     let rows = sample(a.shape().0, SAMPLED);
-    2 * rows.clone().filter(is_edge).count() > rows.count() && a.like_signed_share() > 0.25
+    2 * rows.clone().filter(is_edge).count() > rows.count() && a.like_signed_share() > LIKE_SIGNED
 }
 
 /// Whether a neighbour of this unknown is coupled to all that it is, and to more.

@@ -21,84 +21,59 @@ const SHIFT: f64 = 1e-7;
 /// An edge whose other vertex is left out has no known tangent, and is left to the smoother.
 pub(super) fn interpolation(gradient: &Divided<f64>, points: &Points) -> Divided<f64> {
     let (vertices, dimension) = (gradient.columns(), points.dimension);
-    let (points, fields) = (
-        points.extended(&vertices),
-        vertices.alike(dimension * vertices.own),
-    );
+    let points = points.extended(&vertices);
+    let fields = vertices.alike(dimension * vertices.own);
     // The column of a vertex's first component, and the step to the next.
     let own = Vec::from_iter((0..vertices.own).map(|vertex| [fields.global(vertex), vertices.own]));
     let (columns, g) = (vertices.extended(&own), gradient.joined());
-    let tangent = |edge: usize, axis: usize| match g.row(edge).len() {
-        2 => g
-            .row(edge)
-            .map(|(vertex, sign)| sign * points.get(vertex)[axis])
-            .sum(),
-        _ => 0.0f64,
+    let tangent = |edge: usize, axis: usize| -> f64 {
+        let terms = g.row(edge).map(|(end, sign)| sign * points.get(end)[axis]);
+        if terms.len() == 2 { terms.sum() } else { 0.0 }
     };
     // One scale for all keeps ΠᵀAΠ in the range of A.
     let sizes =
         (0..g.rows()).flat_map(|edge| (0..dimension).map(move |axis| tangent(edge, axis).abs()));
     let largest = gradient.team().max(sizes.fold(f64::MIN_POSITIVE, f64::max));
-    Divided::from_rows(
-        [&gradient.rows(), &fields],
-        dimension * g.entries(),
-        &mut |edge, entries| {
-            for (axis, tangent) in (0..dimension)
-                .map(|axis| (axis, tangent(edge, axis)))
-                .filter(|entry| entry.1 != 0.0)
-            {
-                entries.extend(g.row(edge).map(|(vertex, _)| {
-                    (
-                        columns[vertex][0] + axis * columns[vertex][1],
-                        tangent / largest,
-                    )
-                }));
+    let mut row = |edge, entries: &mut Vec<_>| {
+        for axis in 0..dimension {
+            let tangent = tangent(edge, axis);
+            if tangent != 0.0 {
+                let ends = g.row(edge).map(|(vertex, _)| columns[vertex]);
+                entries.extend(ends.map(|[first, step]| (first + axis * step, tangent / largest)));
             }
-        },
-    )
+        }
+    };
+    let entries = dimension * g.entries();
+    Divided::from_rows([&gradient.rows(), &fields], entries, &mut row)
 }
 
-/// A above ΠᵀAΠ, which is solved roughly by a cycle on the hierarchy that `coarsen` makes for each component.
+/// The two levels A and ΠᵀAΠ. The second is solved roughly, by a cycle on the hierarchy that `coarsen` makes for each component.
 pub(super) fn hierarchy<T: Scalar>(
     a: &Divided<T>,
-    (link, dimension): (&Link<T>, usize),
+    link: &Link<T>,
+    dimension: usize,
     coarsen: &mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>,
     precision: Precision,
 ) -> Result<Hierarchy<T>> {
     let (edges, fields) = link.prolongation.shape();
-    let nodes = [
-        Nodes::consecutive(edges, 1),
-        Nodes::by_field(fields, dimension),
-    ]
-    .map(Arc::new);
-    let product = TransferMatrix::galerkin_by_blocks(
-        &link.restriction,
-        (a, None),
-        &link.prolongation,
-        nodes.each_ref(),
-    );
+    let edges = Arc::new(Nodes::consecutive(edges, 1));
+    let fields = Arc::new(Nodes::by_field(fields, dimension));
+    let (r, p) = (&link.restriction, &link.prolongation);
+    let product = TransferMatrix::galerkin_by_blocks(r, (a, None), p, [&edges, &fields]);
 
-    let (sizes, symmetry, vertices) = (
-        term_sizes(a, &link.restriction.cast()),
-        a.symmetry(),
-        &product.by_nodes,
-    );
+    let sizes = term_sizes(a, &r.cast());
+    let (symmetry, vertices) = (a.symmetry(), &product.by_nodes);
     let (mut blocks, mut hierarchies) = (Vec::new(), Vec::new());
     for (i, j) in (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j))) {
         let block = Matrix::of_rows(product.blocks.condensed(&|block| block[j * dimension + i]));
         let block = Divided::split(block, [vertices; 2]);
         if i == j {
-            hierarchies.push(coarsen(grounded(
-                &block,
-                symmetry,
-                &sizes[i * vertices.own..][..vertices.own],
-                SHIFT,
-            )?)?);
+            let sizes = &sizes[i * vertices.own..][..vertices.own];
+            hierarchies.push(coarsen(grounded(&block, symmetry, sizes, SHIFT)?)?);
         }
-        blocks.push(if precision == Precision::Mixed {
-            Multiplier::in_single_precision(block)
-        } else {
-            Multiplier::new(block)
+        blocks.push(match precision {
+            Precision::Mixed => Multiplier::in_single_precision(block),
+            _ => Multiplier::new(block),
         });
     }
     let matrix = Arc::new(Components {
@@ -116,9 +91,8 @@ pub(super) fn hierarchy<T: Scalar>(
             work: Default::default(),
         })
     });
-    Ok(Hierarchy::of_level(Level::from_rows(0, a.clone()))
-        .with(link.clone(), level)?
-        .with_coarsest(coarsest))
+    let finest = Hierarchy::of_level(Level::from_rows(0, a.clone()));
+    Ok(finest.with(link.clone(), level)?.with_coarsest(coarsest))
 }
 
 /// ΠᵀAΠ, as a block for each two components.
@@ -163,45 +137,30 @@ struct ComponentSweep<T: Scalar> {
 
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn tree(&self) -> PlanTree {
-        let sweep = PlanTree::new(
-            "block",
-            "symmetric Gauss–Seidel over the components of the nodal fields",
-        );
+        let description = "symmetric Gauss–Seidel over the components of the nodal fields";
+        let sweep = PlanTree::new("block", description);
         (self.cycles.iter().zip(["x", "y", "z"]))
             .fold(sweep, |sweep, (cycle, axis)| sweep.with(axis, cycle.tree()))
     }
 
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        let (vertices, n, last) = (
-            self.matrix.vertices.own,
-            b.len() / self.cycles.len(),
-            self.cycles.len() - 1,
-        );
+        let Self { matrix, cycles, .. } = self;
+        let (n, last) = (b.len() / cycles.len(), cycles.len() - 1);
+        let vertices = matrix.vertices.own;
         let own = |component: usize| component * n..(component + 1) * n;
-        let (residuals, change) = {
-            let [r, e] = &mut self.work;
-            (r.fit(b.len()), e.fit(n))
-        };
+        let [residuals, change] = &mut self.work;
+        let (residuals, change) = (residuals.fit(b.len()), change.fit(n));
         residuals.copy_from_slice(b);
         // Each residual keeps what the forward pass took from it, so the backward pass adds only what is new.
         for i in 0..=last {
-            (0..i).for_each(|j| {
-                self.matrix
-                    .add_product((i, j), -1.0, &x[own(j)], &mut residuals[own(i)])
-            });
-            apply_to_either(
-                &mut self.cycles[i],
-                vertices,
-                &residuals[own(i)],
-                &mut x[own(i)],
-            )?;
+            let r = &mut residuals[own(i)];
+            (0..i).for_each(|j| matrix.add_product((i, j), -1.0, &x[own(j)], r));
+            apply_to_either(&mut cycles[i], vertices, r, &mut x[own(i)])?;
         }
         for i in (0..last).rev() {
-            (i..=last).for_each(|j| {
-                self.matrix
-                    .add_product((i, j), -1.0, &x[own(j)], &mut residuals[own(i)])
-            });
-            apply_to_either(&mut self.cycles[i], vertices, &residuals[own(i)], change)?;
+            let r = &mut residuals[own(i)];
+            (i..=last).for_each(|j| matrix.add_product((i, j), -1.0, &x[own(j)], r));
+            apply_to_either(&mut cycles[i], vertices, r, change)?;
             vector::combine(&mut x[own(i)], T::one(), [(T::one(), change)]);
         }
         Ok(())
