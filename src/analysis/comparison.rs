@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::error::Result;
 use crate::krylov::Method;
-use crate::report::Report;
+use crate::report::{Report, StopReason};
 
 /// What [`compare`](crate::compare) found.
 ///
@@ -54,25 +54,21 @@ impl Comparison {
     /// The report for the row of this name and a method, if that solve was run.
     pub fn report(&self, preconditioner: &str, method: Method) -> Option<&Report> {
         let row = self.rows.iter().rfind(|row| row.name == preconditioner)?;
-        row.cells
-            .iter()
-            .find(|cell| cell.method == method)?
-            .outcome
-            .as_ref()
-            .ok()
+        let cell = row.cells.iter().find(|cell| cell.method == method)?;
+        cell.outcome.as_ref().ok()
     }
 
     fn write_counts(&self, f: &mut fmt::Formatter<'_>, width: usize) -> fmt::Result {
         write!(f, "{:width$}", "preconditioner")?;
-        self.methods
-            .iter()
-            .try_for_each(|method| write!(f, " {method:>11}"))?;
+        for method in &self.methods {
+            write!(f, " {method:>11}")?;
+        }
         for row in &self.rows {
             write!(f, "\n{:width$}", row.name)?;
             for cell in &row.cells {
                 let text = match &cell.outcome {
                     Ok(report) if report.converged() => report.iterations.to_string(),
-                    Ok(report) if report.stop_reason == crate::StopReason::MaxIterations => {
+                    Ok(report) if report.stop_reason == StopReason::MaxIterations => {
                         format!(">{}", report.iterations)
                     }
                     Ok(report) => report.stop_reason.to_string(),
@@ -82,11 +78,8 @@ impl Comparison {
             }
         }
         for row in &self.rows {
-            if let Some(cause) = row
-                .cells
-                .iter()
-                .find_map(|cell| cell.outcome.as_ref().err())
-            {
+            let mut outcomes = row.cells.iter().map(|cell| &cell.outcome);
+            if let Some(cause) = outcomes.find_map(|outcome| outcome.as_ref().err()) {
                 write!(f, "\n- {}: {cause}", row.name)?;
             }
         }

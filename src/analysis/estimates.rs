@@ -50,11 +50,13 @@ pub struct Estimates<'a, T: Scalar> {
     cycle: &'a mut Multigrid<T>,
     /// Bᴴ, once an estimate has needed it.
     adjoint: Option<Multigrid<T>>,
-    gram: Option<&'a dyn LinearOperator<T>>,
-    gram_inverse: Option<&'a mut dyn Preconditioner<T>>,
+    inner_product: Option<Metric<'a, T>>,
     accuracy: f64,
     max_steps: usize,
 }
+
+/// G and G⁻¹.
+type Metric<'a, T> = (&'a dyn LinearOperator<T>, &'a mut dyn Preconditioner<T>);
 
 /// The operator M that an estimate is about.
 #[derive(Clone, Copy, PartialEq)]
@@ -82,8 +84,7 @@ impl<'a, T: Scalar> Estimates<'a, T> {
         Self {
             cycle,
             adjoint: None,
-            gram: None,
-            gram_inverse: None,
+            inner_product: None,
             accuracy: 1e-3,
             max_steps: 500,
         }
@@ -92,15 +93,12 @@ impl<'a, T: Scalar> Estimates<'a, T> {
     /// Uses the inner product uᴴGv, where `gram` is Hermitian and positive definite, and `inverse`
     /// applies G⁻¹ exactly, as [`Direct`](crate::Direct) does.
     pub fn inner_product(
-        self,
+        mut self,
         gram: &'a dyn LinearOperator<T>,
         inverse: &'a mut dyn Preconditioner<T>,
     ) -> Self {
-        Self {
-            gram: Some(gram),
-            gram_inverse: Some(inverse),
-            ..self
-        }
+        self.inner_product = Some((gram, inverse));
+        self
     }
 
     /// Iterates until the Ritz vector's residual is below `accuracy` times the Ritz value, and
@@ -127,18 +125,14 @@ impl<'a, T: Scalar> Estimates<'a, T> {
 
     /// α₁ = ‖BA‖.
     pub fn alpha1(&mut self) -> Result<f64> {
-        Ok(self
-            .eigenvalue(Subject::Preconditioned, Quantity::SquaredNorm)?
-            .abs()
-            .sqrt())
+        let squared = self.eigenvalue(Subject::Preconditioned, Quantity::SquaredNorm)?;
+        Ok(squared.abs().sqrt())
     }
 
     /// ‖I − BA‖: the most that one cycle can multiply the error by.
     pub fn norm(&mut self) -> Result<f64> {
-        Ok(self
-            .eigenvalue(Subject::ErrorPropagator, Quantity::SquaredNorm)?
-            .abs()
-            .sqrt())
+        let squared = self.eigenvalue(Subject::ErrorPropagator, Quantity::SquaredNorm)?;
+        Ok(squared.abs().sqrt())
     }
 
     /// ρ(I − BA): what each cycle multiplies the error by in the long run.
@@ -158,11 +152,15 @@ impl<'a, T: Scalar> Estimates<'a, T> {
         let level = self.cycle.hierarchy().finest().clone();
         let start = Buffer::from_fn(level.unknowns(), noise);
         if level.total_unknowns() == 0 {
-            return Err(Error::Invalid(
-                "an operator without unknowns has no spectrum".into(),
-            ));
+            let fault = "an operator without unknowns has no spectrum";
+            return Err(Error::Invalid(fault.into()));
         }
-        let gram = self.gram.filter(|_| quantity != Quantity::Radius);
+        let (gram, inverse) = match &mut self.inner_product {
+            Some((gram, inverse)) if quantity != Quantity::Radius => {
+                (Some(*gram), Some(&mut **inverse as _))
+            }
+            _ => (None, None),
+        };
         let packed = gram.map(|gram| gram.matrix()).transpose()?.flatten();
         let gram = packed.as_ref().map_or(gram, |matrix| Some(matrix));
         if self.adjoint.is_none() && quantity != Quantity::Radius {
@@ -173,11 +171,7 @@ impl<'a, T: Scalar> Estimates<'a, T> {
             a: level.operator(),
             b: self.cycle,
             b_adjoint: self.adjoint.as_mut(),
-            gram: gram.zip(
-                self.gram_inverse
-                    .as_mut()
-                    .map(|inverse| &mut **inverse as _),
-            ),
+            gram: gram.zip(inverse),
             scratch: [(); 2].map(|()| Buffer::zeroed(start.len())),
         };
         m.check_inner_product(&start)?;
@@ -199,11 +193,8 @@ impl<'a, T: Scalar> Estimates<'a, T> {
             Quantity::Radius => (End::Outermost, ROUNDING),
         };
 
-        let mut ritz = Ritz::new(
-            &start,
-            level.team(),
-            gram.map_or(Gram::Identity, Gram::Operator),
-        )?;
+        let gram = gram.map_or(Gram::Identity, Gram::Operator);
+        let mut ritz = Ritz::new(&start, level.team(), gram)?;
         let (mut steps, mut was_accurate) = (FIRST_STEPS, false);
         loop {
             ritz.advance(&mut map, steps.min(self.max_steps - ritz.steps()))?;
@@ -228,11 +219,9 @@ impl<'a, T: Scalar> Estimates<'a, T> {
     }
 
     fn check(&self) -> Result<()> {
-        let fault = if !(self.accuracy > 0.0 && self.accuracy < 1.0) {
-            format!(
-                "the accuracy must be between 0 and 1, not {}",
-                self.accuracy
-            )
+        let accuracy = self.accuracy;
+        let fault = if !(accuracy > 0.0 && accuracy < 1.0) {
+            format!("the accuracy must be between 0 and 1, not {accuracy}")
         } else if self.max_steps == 0 {
             "an estimate needs at least 1 step".into()
         } else if !self.cycle.is_linear() {
@@ -262,8 +251,7 @@ struct Operator<'a, T: Scalar> {
     a: &'a dyn LinearOperator<T>,
     b: &'a mut Multigrid<T>,
     b_adjoint: Option<&'a mut Multigrid<T>>,
-    /// G and G⁻¹.
-    gram: Option<(&'a dyn LinearOperator<T>, &'a mut dyn Preconditioner<T>)>,
+    gram: Option<Metric<'a, T>>,
     scratch: [Buffer<T>; 2],
 }
 
@@ -276,10 +264,7 @@ impl<T: Scalar> Operator<'_, T> {
     }
 
     fn apply_adjoint(&mut self, x: &[T], y: &mut [T]) -> Result<()> {
-        let b_adjoint = self
-            .b_adjoint
-            .as_mut()
-            .expect("Bᴴ is made for all that need it");
+        let b_adjoint = self.b_adjoint.as_mut().expect("Bᴴ was made beforehand");
         let [u, v] = &mut self.scratch;
         if let Some((gram, inverse)) = &mut self.gram {
             gram.apply(x, u)?;

@@ -14,6 +14,9 @@ use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Matrix, Symmetry, ToMatrix, kind_of_non_finite};
 use crate::tree::PlanTree;
 
+/// Without a matrix, assembling takes n products and n² comparisons, which is refused above this n.
+const MOST_ASSEMBLED: usize = 10_000;
+
 /// A square linear map. Sparse matrices are operators; implement the first two methods, or use
 /// [`operator_fn`], for one that has no matrix.
 ///
@@ -51,9 +54,8 @@ pub trait LinearOperator<T: Scalar> {
 
     /// y ← Aᴴx. Only the normal-equation smoother, adjoint cycles and norm estimates need it.
     fn apply_adjoint(&self, _x: &[T], _y: &mut [T]) -> Result<()> {
-        Err(Error::Unsupported(
-            "this operator does not implement `apply_adjoint`".into(),
-        ))
+        let fault = "this operator does not implement `apply_adjoint`";
+        Err(Error::Unsupported(fault.into()))
     }
 
     /// The main diagonal, if it is known. Jacobi's method needs it, and the solvers use it to
@@ -243,8 +245,8 @@ pub(crate) fn check_lengths<T>(
     )))
 }
 
-/// Fails if `a` claims to be alone, and yet it or its preconditioner works with other ranks. A trial of both finds that
-/// on all ranks at once, where a solve would end at once on those whose part of b is zero.
+/// Fails if `a` names no team, and yet it or its preconditioner works with other ranks. Applying both once finds that
+/// on every rank, whereas a solve would return early on the ranks whose part of b is zero.
 pub(crate) fn check_team<T: Scalar>(
     a: &dyn LinearOperator<T>,
     preconditioner: &mut dyn Preconditioner<T>,
@@ -258,7 +260,9 @@ pub(crate) fn check_team<T: Scalar>(
         return Ok(());
     }
     Err(Error::Invalid(
-        "the operator or its preconditioner works on several ranks, but the operator does not name them; implement `LinearOperator::team`".into(),
+        "the operator or its preconditioner works on several ranks, \
+         but the operator does not name them; implement `LinearOperator::team`"
+            .into(),
     ))
 }
 
@@ -299,9 +303,9 @@ fn one_by_one<T: Scalar>(apply: Map<T>, r: &[T], z: &mut [T]) -> Result<()> {
         let column = Buffer::from_fn(image.len(), |row| r[row * width + k]);
         if vector::largest(&column) != 0.0 {
             apply(&column, &mut image)?;
-            z.chunks_exact_mut(width)
-                .zip(&*image)
-                .for_each(|(z, &value)| z[k] = value);
+            for (z, &value) in z.chunks_exact_mut(width).zip(&*image) {
+                z[k] = value;
+            }
         }
     }
     Ok(())
@@ -309,7 +313,7 @@ fn one_by_one<T: Scalar>(apply: Map<T>, r: &[T], z: &mut [T]) -> Result<()> {
 
 /// The matrix whose columns are the images of the `n` unit vectors.
 fn by_unit_vectors<T: Scalar>(n: usize, apply: Map<T>) -> Result<Matrix<T>> {
-    if n > 10_000 {
+    if n > MOST_ASSEMBLED {
         return Err(Error::TooLarge(format!(
             "an operator of {n} unknowns that has no matrix is too large to factor; \
                  implement `assemble`, add a coarser level, or choose another coarsest solver"
@@ -321,12 +325,8 @@ fn by_unit_vectors<T: Scalar>(n: usize, apply: Map<T>) -> Result<Matrix<T>> {
         unit[j] = T::one();
         apply(&unit, &mut column)?;
         unit[j] = T::zero();
-        for (i, &value) in column
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| !value.is_zero())
-        {
-            entries.add_triplet(i, j, value);
+        for i in (0..n).filter(|&i| !column[i].is_zero()) {
+            entries.add_triplet(i, j, column[i]);
         }
     }
     entries.to_matrix()

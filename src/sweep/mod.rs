@@ -19,6 +19,7 @@ use crate::report::Report;
 use crate::scalar::{Scalar, precompiled};
 use crate::solver::Options;
 use crate::sparse::{Matrix, ToMatrix};
+use family::{Family, Given};
 
 type Coefficient<'a, T> = Box<dyn Fn(f64) -> T + 'a>;
 type Visitor<'a, T> = &'a mut dyn FnMut(&SweepPoint<T>) -> ControlFlow<()>;
@@ -91,8 +92,8 @@ impl<'a, T: Scalar> Sweep<'a, T> {
         matrix: &impl ToMatrix<Scalar: Into<T>>,
         coefficient: impl Fn(f64) -> T + 'a,
     ) -> Result<Self> {
-        self.terms
-            .push((matrix.to_matrix()?.square()?.cast(), Box::new(coefficient)));
+        let matrix = matrix.to_matrix()?.square()?.cast();
+        self.terms.push((matrix, Box::new(coefficient)));
         Ok(self)
     }
 
@@ -119,29 +120,18 @@ impl<'a, T: Scalar> Sweep<'a, T> {
         values: &[f64],
         mut visit: impl FnMut(&SweepPoint<T>) -> ControlFlow<()>,
     ) -> Result<()> {
-        let table = |coefficient: &Coefficient<T>| {
-            Vec::from_iter(values.iter().map(|&value| coefficient(value)))
-        };
-        let given = family::Given {
-            terms: self
-                .terms
-                .iter()
-                .map(|(matrix, f)| (matrix.clone(), table(f)))
-                .collect(),
-            sources: self
-                .sources
-                .iter()
-                .map(|(vector, g)| (vector.clone(), table(g)))
-                .collect(),
+        let table = |f: &Coefficient<T>| Vec::from_iter(values.iter().map(|&value| f(value)));
+        let given = Given {
+            terms: Vec::from_iter(self.terms.iter().map(|(a, f)| (a.clone(), table(f)))),
+            sources: Vec::from_iter(self.sources.iter().map(|(b, g)| (b.clone(), table(g)))),
             prolongations: self.prolongations.clone(),
             values: values.to_vec(),
         };
-        precompiled!(|given: family::Given<T>,
-                      options: &Options,
-                      visit: Visitor<T>|
-         -> Result<()> {
-            run::all(&family::Family::new(given, options)?, options, visit)
-        })(given, &self.options, &mut visit)
+        precompiled!(
+            |given: Given<T>, options: &Options, visit: Visitor<T>| -> Result<()> {
+                run::all(&Family::new(given, options)?, options, visit)
+            }
+        )(given, &self.options, &mut visit)
     }
 }
 

@@ -10,15 +10,15 @@
 
 use num_complex::Complex64;
 
-use super::family::{Family, UNITS, part_of};
+use super::family::{Family, Part, UNITS, part_of};
 use crate::error::Result;
-use crate::kernel::basis;
-use crate::kernel::{Buffer, vector};
+use crate::kernel::{Buffer, basis, vector};
 use crate::operator::{Alone, LinearOperator};
 use crate::scalar::{Scalar, mix, noise, power_of_two_near};
-use crate::sparse::{Fields, worst_share};
+use crate::sparse::{Fields, inverse_or_zero, worst_share};
 use crate::subspace::{Basis, Gram, InnerProduct};
 
+/// With k sums, the relative error of a sketched norm is about 1/√(2k), here 4%.
 const SKETCHED_ROWS: usize = 256;
 /// A vector adds nothing but rounding if less of it is new.
 const NEW_FROM: f64 = 1e-14;
@@ -40,17 +40,14 @@ pub(super) struct Reduced<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Reduced<'a, T> {
     pub fn new(family: &'a Family<T>) -> Self {
+        let sketched = |part: &Part<Vec<f64>>| (Vec::new(), sketch(&part.values));
         Self {
             family,
             basis: Basis::new(),
             len: 0,
             groups: Vec::new(),
             matrices: vec![Default::default(); family.matrices.len()],
-            vectors: family
-                .vectors
-                .iter()
-                .map(|part| (Vec::new(), sketch(&part.values)))
-                .collect(),
+            vectors: family.vectors.iter().map(sketched).collect(),
             work: Default::default(),
         }
     }
@@ -68,16 +65,9 @@ impl<'a, T: Scalar> Reduced<'a, T> {
                     false => 0.0,
                 };
             }
-            let mut space = InnerProduct {
-                team: &Alone,
-                gram: Gram::Identity,
-                scratch: &mut self.work[0],
-            };
-            if self
-                .basis
-                .orthonormalise(self.len, &mut space)?
-                .is_some_and(|h| h[self.len] > NEW_FROM)
-            {
+            let mut space = InnerProduct::new(&Alone, Gram::Identity, &mut self.work[0]);
+            let column = self.basis.orthonormalise(self.len, &mut space)?;
+            if column.is_some_and(|h| h[self.len] > NEW_FROM) {
                 self.len += 1;
                 self.groups.push((group, norm));
                 self.project_on_last()?;
@@ -118,10 +108,8 @@ impl<'a, T: Scalar> Reduced<'a, T> {
 
     /// y for one value, and the estimates of ‖b − AVy‖ and of ‖b‖.
     pub fn solve(&self, index: usize) -> (Vec<Complex64>, f64, f64) {
-        let (mut load, mut residual) = (
-            vec![Complex64::ZERO; self.len],
-            [Complex64::ZERO; SKETCHED_ROWS],
-        );
+        let mut load = vec![Complex64::ZERO; self.len];
+        let mut residual = [Complex64::ZERO; SKETCHED_ROWS];
         for (part, (projected, sketch)) in self.family.vectors.iter().zip(&self.vectors) {
             add_multiple(&mut load, part.coefficients[index], projected);
             add_multiple(&mut residual, part.coefficients[index], sketch);
@@ -129,9 +117,9 @@ impl<'a, T: Scalar> Reduced<'a, T> {
         let (y, b_norm) = (self.solution(index, load), norm(&residual));
         for (part, (_, sketches)) in self.family.matrices.iter().zip(&self.matrices) {
             let factor = part.coefficients[index];
-            y.iter()
-                .zip(sketches)
-                .for_each(|(y, sketch)| add_multiple(&mut residual, -factor * y, sketch));
+            for (y, sketch) in y.iter().zip(sketches) {
+                add_multiple(&mut residual, -factor * y, sketch);
+            }
         }
         (y, norm(&residual), b_norm)
     }
@@ -163,10 +151,8 @@ impl<'a, T: Scalar> Reduced<'a, T> {
             }
             // Pivots are compared across rows, so each is divided by its largest term.
             let terms = row.iter().zip(&self.groups);
-            let largest = terms
-                .map(|(entry, group)| entry.l1_norm() * group.1)
-                .fold(0.0, f64::max);
-            let scale = 1.0 / power_of_two_near(largest);
+            let sizes = terms.map(|(entry, group)| entry.l1_norm() * group.1);
+            let scale = 1.0 / power_of_two_near(sizes.fold(0.0, f64::max));
             Vec::from_iter(row.into_iter().chain([load]).map(|entry| entry * scale))
         };
         eliminate(load.into_iter().enumerate().map(row).collect())
@@ -176,10 +162,8 @@ impl<'a, T: Scalar> Reduced<'a, T> {
     pub fn expand(&mut self, y: &[Complex64], x: &mut [T]) {
         x.fill(T::zero());
         for unit in UNITS.into_iter().take(1 + usize::from(T::IS_COMPLEX)) {
-            let (part, coefficients) = (
-                self.work[0].fit(x.len()),
-                Vec::from_iter(y.iter().map(|&y| part_of(y, unit))),
-            );
+            let part = self.work[0].fit(x.len());
+            let coefficients = Vec::from_iter(y.iter().map(|&y| part_of(y, unit)));
             basis::combine(part, 0.0, &coefficients, self.basis.vectors());
             x.iter_mut()
                 .zip(&*part)
@@ -206,38 +190,29 @@ fn add_multiple(y: &mut [Complex64], factor: Complex64, x: &[f64]) {
 /// Infinite if an entry is not finite.
 fn norm(v: &[Complex64]) -> f64 {
     let size = vector::largest(v).max(f64::MIN_POSITIVE);
-    let norm = size
-        * v.iter()
-            .map(|value| (value / size).norm_sqr())
-            .sum::<f64>()
-            .sqrt();
+    let squares: f64 = v.iter().map(|value| (value / size).norm_sqr()).sum();
+    let norm = size * squares.sqrt();
     if norm.is_nan() { f64::INFINITY } else { norm }
 }
 
 /// Gaussian elimination with partial pivoting, on rows that end with their right-hand side. An unknown without a pivot is zero.
 fn eliminate(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
-    let (m, inverse) = (rows.len(), crate::sparse::inverse_or_zero);
+    let (m, inverse) = (rows.len(), inverse_or_zero);
     for k in 0..m {
         let best = (k..m).max_by(|&i, &j| rows[i][k].l1_norm().total_cmp(&rows[j][k].l1_norm()));
         rows.swap(k, best.unwrap_or(k));
         let (above, below) = rows.split_at_mut(k + 1);
-        let (pivot, reciprocal): (_, Complex64) = (&above[k], inverse(above[k][k]));
+        let pivot = &above[k][k + 1..];
+        let reciprocal: Complex64 = inverse(above[k][k]);
         for row in below {
             let factor = -row[k] * reciprocal;
-            vector::combine(
-                &mut row[k + 1..],
-                Complex64::ONE,
-                [(factor, &pivot[k + 1..])],
-            );
+            vector::combine(&mut row[k + 1..], Complex64::ONE, [(factor, pivot)]);
         }
     }
     let mut y = vec![Complex64::ZERO; m];
     for (k, row) in rows.iter().enumerate().rev() {
-        let known: Complex64 = row[k + 1..m]
-            .iter()
-            .zip(&y[k + 1..])
-            .map(|(a, y)| a * y)
-            .sum();
+        let terms = row[k + 1..m].iter().zip(&y[k + 1..]);
+        let known: Complex64 = terms.map(|(a, y)| a * y).sum();
         y[k] = (row[m] - known) * inverse(row[k]);
     }
     y
