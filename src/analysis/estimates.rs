@@ -5,7 +5,7 @@ use std::fmt;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::multilevel::Multigrid;
-use crate::operator::{LinearOperator, Preconditioner};
+use crate::operator::{LinearOperator, Preconditioner, check_gram};
 use crate::scalar::{Scalar, noise, precompiled};
 use crate::subspace::Gram;
 use crate::subspace::spectrum::{End, Ritz};
@@ -206,11 +206,10 @@ impl<'a, T: Scalar> Estimates<'a, T> {
             if is_accurate && (was_accurate || is_last) {
                 return Ok(found.value);
             } else if is_last {
+                let (reached, wanted) = (found.residual / scale, self.accuracy);
+                let limit = self.max_steps;
                 return Err(Error::TooLarge(format!(
-                    "the estimate has an accuracy of {:.1e}, not {:.1e}, at the limit of {} steps",
-                    found.residual / scale,
-                    self.accuracy,
-                    self.max_steps
+                    "the estimate has an accuracy of {reached:.1e}, not {wanted:.1e}, at the limit of {limit} steps"
                 )));
             }
             // A look costs the cube of the steps, so the looks are spaced geometrically.
@@ -291,13 +290,7 @@ impl<T: Scalar> Operator<'_, T> {
         let Some((gram, inverse)) = &mut self.gram else {
             return Ok(());
         };
-        if gram.unknowns() != probe.len() {
-            return Err(Error::Shape(format!(
-                "the system has {} unknowns, but the inner product has {}",
-                probe.len(),
-                gram.unknowns()
-            )));
-        }
+        check_gram(*gram, probe.len())?;
         let [u, v] = &mut self.scratch;
         gram.apply(probe, u)?;
         inverse.apply(u, v)?;

@@ -4,14 +4,15 @@ use super::{AnySolver, Method, Stopping};
 use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::level::SharedOperator;
-use crate::operator::Preconditioner;
+use crate::operator::{Preconditioner, preconditioner_fn};
 use crate::scalar::Scalar;
 use crate::sparse::inverse_or_zero;
 use crate::tree::PlanTree;
 
 pub(crate) struct InnerSolve<T: Scalar> {
     a: SharedOperator<T>,
-    scaling: Scaling,
+    /// The diagonal of the inner method's preconditioner.
+    weights: Buffer<f64>,
     method: Method,
     solver: AnySolver<T>,
     stopping: Stopping,
@@ -30,7 +31,7 @@ impl<T: Scalar> InnerSolve<T> {
         let inverse = |entry: &T| inverse_or_zero(entry.modulus());
         let weight = |row: usize| diagonal.get(row).map_or(1.0, inverse);
         Self {
-            scaling: Scaling(Buffer::from_fn(a.unknowns(), weight)),
+            weights: Buffer::from_fn(a.unknowns(), weight),
             a,
             method,
             solver: AnySolver::new(method, None, None),
@@ -48,24 +49,18 @@ impl<T: Scalar> Preconditioner<T> for InnerSolve<T> {
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         z.fill(T::zero());
-        let Self { a, scaling, .. } = self;
+        let mut scaling = preconditioner_fn(|r: &[T], z: &mut [T]| {
+            for ((z, r), &weight) in z.iter_mut().zip(r).zip(&*self.weights) {
+                *z = r.scaled(weight);
+            }
+            Ok(())
+        });
         self.solver
-            .attempt(self.stopping, (&**a, scaling), (r, z))?;
+            .attempt(self.stopping, (&*self.a, &mut scaling), (r, z))?;
         Ok(())
     }
 
     fn is_linear(&self) -> bool {
         false
-    }
-}
-
-struct Scaling(Buffer<f64>);
-
-impl<T: Scalar> Preconditioner<T> for Scaling {
-    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        for ((z, r), &weight) in z.iter_mut().zip(r).zip(&*self.0) {
-            *z = r.scaled(weight);
-        }
-        Ok(())
     }
 }

@@ -9,6 +9,7 @@
 use super::system::System;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
+use crate::operator::Team;
 use crate::scalar::{Scalar, noise};
 use crate::subspace::{Gram, InnerProduct};
 
@@ -91,7 +92,7 @@ impl Verdict {
 }
 
 #[derive(Default)]
-pub(crate) struct StoppingRule {
+pub(crate) struct StoppingRule<T: Scalar> {
     pub tolerance: f64,
     pub b_norm: f64,
     /// The products with A that the rule has made, and that the report does not count yet.
@@ -101,6 +102,8 @@ pub(crate) struct StoppingRule {
     scaling: Scaling,
     least_row_size: f64,
     scaled_b_norm: f64,
+    /// Holds Gv for the solve's inner products.
+    pub dual: Buffer<T>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -113,7 +116,7 @@ enum Scaling {
     Given,
 }
 
-impl StoppingRule {
+impl<T: Scalar> StoppingRule<T> {
     pub fn reset(&mut self, tolerance: f64, b_norm: f64) {
         (self.tolerance, self.b_norm, self.scaling) = (tolerance, b_norm, Scaling::Unexamined);
     }
@@ -128,42 +131,36 @@ impl StoppingRule {
         matches!(self.scaling, Scaling::Enforced | Scaling::Given).then_some(&self.weights)
     }
 
+    /// The inner product in which residuals are measured now.
+    pub fn space<'s>(&'s mut self, team: &'s dyn Team) -> InnerProduct<'s, T> {
+        let gram = match self.enforced_weights() {
+            Some(_) => Gram::RowWeights(&self.weights),
+            None => Gram::Identity,
+        };
+        InnerProduct::new(team, gram, &mut self.dual)
+    }
+
     /// Measures all residuals under `weights`, which are in the caller's numbering.
-    pub fn weigh<T: Scalar>(
-        &mut self,
-        system: System<T>,
-        weights: &[f64],
-        scratch: &mut Buffer<T>,
-    ) -> Result<()> {
+    pub fn weigh(&mut self, system: System<T>, weights: &[f64]) -> Result<()> {
         let most = system.team.max(vector::largest(weights));
         let most = most.max(f64::MIN_POSITIVE);
         for (place, weight) in self.weights.fit(system.b.len()).iter_mut().enumerate() {
             let given = system.row_at(place).map_or(0.0, |row| weights[row]);
             *weight = (given / most).max(LEAST_WEIGHT);
         }
-        self.scaled_b_norm = self.scaled_norm(system, system.b, scratch)?;
+        self.scaled_b_norm = self.scaled_norm(system, system.b)?;
         self.scaling = Scaling::Given;
         Ok(())
     }
 
-    fn scaled_norm<T: Scalar>(
-        &self,
-        system: System<T>,
-        v: &[T],
-        scratch: &mut Buffer<T>,
-    ) -> Result<f64> {
-        InnerProduct::new(system.team, Gram::RowWeights(&self.weights), scratch).norm(v)
+    fn scaled_norm(&mut self, system: System<T>, v: &[T]) -> Result<f64> {
+        InnerProduct::new(system.team, Gram::RowWeights(&self.weights), &mut self.dual).norm(v)
     }
 
     /// Judges x by its residual r, whose Euclidean norm is known.
-    pub fn judge<T: Scalar>(
-        &mut self,
-        system: System<T>,
-        (x, r, norm): (&[T], &[T], f64),
-        scratch: &mut Buffer<T>,
-    ) -> Result<Verdict> {
+    pub fn judge(&mut self, system: System<T>, x: &[T], r: &[T], norm: f64) -> Result<Verdict> {
         let (norm, b_norm) = match self.scaling {
-            Scaling::Given => (self.scaled_norm(system, r, scratch)?, self.scaled_b_norm),
+            Scaling::Given => (self.scaled_norm(system, r)?, self.scaled_b_norm),
             _ => (norm, self.b_norm),
         };
         let (tolerance, team, relative) = (self.tolerance, system.team, norm / b_norm);
@@ -176,20 +173,20 @@ impl StoppingRule {
         let allowance = (SLACK * tolerance).min(tolerance.sqrt()).max(tolerance);
         if plain.converged && self.scaling == Scaling::Unexamined {
             let harmless_ratio = (allowance / relative).min(1.0 / OVERSHADOWED_BELOW);
-            self.examine(system, harmless_ratio, scratch)?;
+            self.examine(system, harmless_ratio)?;
         }
         match self.scaling {
             Scaling::Watched if plain.converged => {}
             Scaling::Enforced => {}
             _ => return Ok(plain),
         }
-        let norm = self.scaled_norm(system, r, scratch)?;
+        let norm = self.scaled_norm(system, r)?;
         if self.scaling == Scaling::Watched && norm <= allowance * self.scaled_b_norm {
             return Ok(plain);
         }
         self.scaling = Scaling::Enforced;
-        // Rounding x alone leaves a scaled residual of this size.
-        let x_norm = InnerProduct::new(team, Gram::Identity, scratch).norm(x)?;
+        // Rounding x alone leaves a scaled residual of a few ε‖x‖ times the least row size.
+        let x_norm = InnerProduct::new(team, Gram::Identity, &mut self.dual).norm(x)?;
         let floor = 8.0 * f64::EPSILON * x_norm * self.least_row_size;
         let target = floor.max(tolerance * self.scaled_b_norm);
         let excess = plain.excess.max(norm / target);
@@ -202,12 +199,7 @@ impl StoppingRule {
     }
 
     /// Finds the row weights, unless row sizes differ by less than `harmless_ratio`.
-    fn examine<T: Scalar>(
-        &mut self,
-        system: System<T>,
-        harmless_ratio: f64,
-        scratch: &mut Buffer<T>,
-    ) -> Result<()> {
+    fn examine(&mut self, system: System<T>, harmless_ratio: f64) -> Result<()> {
         let System { a, team, b, .. } = system;
         let n = b.len();
         let is_harmless = |ratio: f64| ratio <= harmless_ratio;
@@ -232,8 +224,8 @@ impl StoppingRule {
             sizes.fill(0.0);
             for probe in 0..PROBES {
                 let v = Buffer::from_fn(n, |row| noise::<T>(probe * n + row));
-                team.agree(a.apply(&v, scratch.fit(n)))?;
-                (sizes.iter_mut().zip(&**scratch)).for_each(|(size, sum)| *size += sum.size());
+                team.agree(a.apply(&v, self.dual.fit(n)))?;
+                (sizes.iter_mut().zip(&*self.dual)).for_each(|(size, sum)| *size += sum.size());
             }
             self.products += PROBES;
         }
@@ -246,7 +238,7 @@ impl StoppingRule {
             let weight = if size.is_normal() { least / *size } else { 0.0 };
             *size = weight.max(LEAST_WEIGHT);
         }
-        self.scaled_b_norm = self.scaled_norm(system, b, scratch)?;
+        self.scaled_b_norm = self.scaled_norm(system, b)?;
         self.least_row_size = least;
         self.scaling = match is_overshadowed {
             true => Scaling::Enforced,

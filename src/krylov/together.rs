@@ -183,22 +183,17 @@ struct Client<'a, T: Scalar> {
 
 impl<T: Scalar> Client<'_, T> {
     fn solve(self, solver: &mut AnySolver<T>, a: Placed<T>, column: &mut Column<T>) {
-        let mut monitor = |progress, _: Option<Iterate<T>>| match self.call(
-            (Service::Monitor, Some(progress)),
-            &[],
-            &mut [],
-        ) {
-            Ok(false) => ControlFlow::Continue(()),
-            _ => ControlFlow::Break(()),
+        let mut monitor = |progress, _: Option<Iterate<T>>| {
+            let request = (Service::Monitor, Some(progress));
+            match self.call(request, &[], &mut []) {
+                Ok(false) => ControlFlow::Continue(()),
+                _ => ControlFlow::Break(()),
+            }
         };
+        let (mut inverse, vectors) = (self, (column.b, &mut *column.x));
         column.outcome = Some(catching(|| {
-            let vectors = (column.b, &mut *column.x);
-            solver.solve_matrix(
-                column.stopping,
-                (a, Some(&self), &mut { self }),
-                vectors,
-                &mut monitor,
-            )
+            let system = (a, Some(&self as _), &mut inverse as _);
+            solver.solve_matrix(column.stopping, system, vectors, &mut monitor)
         }));
     }
 

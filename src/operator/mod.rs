@@ -245,6 +245,16 @@ pub(crate) fn check_lengths<T>(
     )))
 }
 
+/// Checks the size of the matrix G of an inner product.
+pub(crate) fn check_gram<T: Scalar>(gram: &dyn LinearOperator<T>, unknowns: usize) -> Result<()> {
+    match gram.unknowns() {
+        size if size == unknowns => Ok(()),
+        size => Err(Error::Shape(format!(
+            "the system has {unknowns} unknowns, but the inner product has {size}"
+        ))),
+    }
+}
+
 /// Fails if `a` names no team, and yet it or its preconditioner works with other ranks. Applying both once finds that
 /// on every rank, whereas a solve would return early on the ranks whose part of b is zero.
 pub(crate) fn check_team<T: Scalar>(
@@ -268,13 +278,12 @@ pub(crate) fn check_team<T: Scalar>(
 
 /// Names the first NaN or infinity in `x`. `subject` is, say, "the right-hand side has".
 pub(crate) fn check_finite<T: Scalar>(subject: impl std::fmt::Display, x: &[T]) -> Result<()> {
-    match x.iter().position(|value| !value.is_finite()) {
-        None => Ok(()),
-        Some(index) => Err(Error::NonFinite(format!(
-            "{subject} {} at index {index} (counting from 0)",
-            kind_of_non_finite(x[index])
-        ))),
-    }
+    let Some(index) = x.iter().position(|value| !value.is_finite()) else {
+        return Ok(());
+    };
+    let kind = kind_of_non_finite(x[index]);
+    let fault = format!("{subject} {kind} at index {index} (counting from 0)");
+    Err(Error::NonFinite(fault))
 }
 
 /// y ← Mx.

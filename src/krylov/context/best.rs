@@ -10,7 +10,8 @@ use crate::scalar::Scalar;
 const COPIES_FROM: usize = 16;
 
 impl<T: Scalar> Context<'_, T> {
-    /// Keeps x in case a recurrence whose residual goes up and down never does better.
+    /// Keeps x in case a recurrence whose residual goes up and down never does better. To save copies, the
+    /// estimate has to be below half that of the last one kept.
     pub fn offer(&mut self, x: &[T], estimate: f64) {
         let estimate = estimate * self.run.unit;
         let to_beat = self.candidate.unwrap_or(self.run.start * self.run.unit);

@@ -49,9 +49,8 @@ pub(crate) enum Exit {
 /// What a solver keeps between solves, so that it allocates nothing once it is warm.
 #[derive(Default)]
 pub(crate) struct Workspace<T: Scalar> {
-    rule: StoppingRule,
+    rule: StoppingRule<T>,
     history: Vec<f64>,
-    dual: Buffer<T>,
     best: Buffer<T>,
     candidate: Buffer<T>,
 }
@@ -99,6 +98,7 @@ impl<'a, T: Scalar> Context<'a, T> {
         work: &'a mut Workspace<T>,
     ) -> Self {
         work.history.clear();
+        // A limit that stands for "none" must not reserve all memory.
         let expected = stopping.max_iterations.min(1 << 14);
         work.history.reserve(expected + 1);
         work.history.push(0.0);
@@ -143,13 +143,11 @@ impl<'a, T: Scalar> Context<'a, T> {
 
     /// The space of residuals.
     pub fn space(&mut self) -> InnerProduct<'_, T> {
-        let weights = self.work.rule.enforced_weights();
-        let gram = weights.map_or(Gram::Identity, Gram::RowWeights);
-        InnerProduct::new(self.system.team, gram, &mut self.work.dual)
+        self.work.rule.space(self.system.team)
     }
 
     pub fn space_with<'s>(&'s mut self, gram: Gram<'s, T>) -> InnerProduct<'s, T> {
-        InnerProduct::new(self.system.team, gram, &mut self.work.dual)
+        InnerProduct::new(self.system.team, gram, &mut self.work.rule.dual)
     }
 
     /// Records an iteration whose residual has about the norm `estimate`, in the run's units, and its x if

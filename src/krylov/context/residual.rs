@@ -39,10 +39,10 @@ impl<T: Scalar> Context<'_, T> {
             return Ok(None);
         }
         if let Some(weights) = weights {
-            (self.work.rule).weigh(self.system, weights, &mut self.work.dual)?;
+            self.work.rule.weigh(self.system, weights)?;
         }
         let verdict = if x_size == 0.0 {
-            self.judge((x, r, b_norm))?
+            self.judge(x, r, b_norm)?
         } else {
             self.measure(x, r)?
         };
@@ -86,8 +86,8 @@ impl<T: Scalar> Context<'_, T> {
         self.work.rule.tolerance
     }
 
-    fn judge(&mut self, residual: (&[T], &[T], f64)) -> Result<Verdict> {
-        let verdict = (self.work.rule).judge(self.system, residual, &mut self.work.dual);
+    fn judge(&mut self, x: &[T], r: &[T], norm: f64) -> Result<Verdict> {
+        let verdict = self.work.rule.judge(self.system, x, r, norm);
         self.operator_applications += std::mem::take(&mut self.work.rule.products);
         verdict
     }
@@ -122,7 +122,7 @@ impl<T: Scalar> Context<'_, T> {
             return Ok(Verdict::HOPELESS);
         }
         let was_scaled = self.work.rule.enforced_weights().is_some();
-        let verdict = self.judge((x, r, norm))?;
+        let verdict = self.judge(x, r, norm)?;
         if self.work.rule.enforced_weights().is_some() != was_scaled {
             (self.best, self.candidate) = (None, None);
         }

@@ -7,7 +7,7 @@ use crate::kernel::basis::{self, Stored};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
 use crate::krylov::driver::{Driver, Recurrence};
-use crate::operator::LinearOperator;
+use crate::operator::{LinearOperator, check_gram};
 use crate::report::StopReason;
 use crate::scalar::Scalar;
 use crate::subspace::{Basis, Gram, InnerProduct, slot_after};
@@ -103,6 +103,8 @@ pub(super) struct Minimisation<T: Scalar> {
     restart: usize,
     left: bool,
     flexible: bool,
+    /// Whether this run keeps Z: if it was asked to be flexible, or B is not linear.
+    keeps_z: bool,
     gram: Option<OwnedOperator<T>>,
     /// V.
     basis: Basis<T>,
@@ -128,27 +130,20 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         if let Some(matrix) = gram.matrix()? {
             *gram = Box::new(matrix.square()?);
         }
-        if gram.unknowns() != unknowns {
-            return Err(Error::Shape(format!(
-                "the system has {unknowns} unknowns, but the inner product has {}",
-                gram.unknowns()
-            )));
-        }
-        Ok(())
+        check_gram(&**gram, unknowns)
     }
 
     fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
-        let flexible = !self.left && (self.flexible || !context.preconditioner_is_linear());
+        self.keeps_z = !self.left && (self.flexible || !context.preconditioner_is_linear());
         let verifies = self.left || self.gram.is_some();
 
         // v₀ = r/β, or Br/β on the left
         let (_, v) = self.basis.split(0, r.len());
         let mut beta = context.run.start;
         if verifies {
-            if self.left {
-                context.precondition(r, v)?
-            } else {
-                vector::copy(v, r)
+            match self.left {
+                true => context.precondition(r, v)?,
+                false => vector::copy(v, r),
             }
             beta = space(context, &self.gram, self.left).norm(v)?;
             if !beta.is_finite() || beta == 0.0 {
@@ -168,19 +163,19 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         let (mut last, mut kept) = (1.0, 1.0);
         let exit = loop {
             let rounds = may_round && last * context.run.start <= ROUNDED_WITHIN * target;
-            if let Some(exit) = self.extend(context, r.len(), flexible, rounds)? {
+            if let Some(exit) = self.extend(context, r.len(), rounds)? {
                 break exit;
             }
             let reduction = self.least_squares.residual() / beta;
             let mut estimate = reduction * context.run.start;
             if verifies && estimate <= VERIFY_WITHIN * target {
-                let norm = self.with_trial(context, flexible, r, x, &mut |context, x, r| {
+                let norm = self.with_trial(context, r, x, &mut |context, x, r| {
                     context.residual_norm(x, r)
                 })?;
                 estimate = norm / context.run.unit;
             }
             if reduction > PLATEAU * last && reduction < WORTH_KEEPING * kept {
-                self.with_trial(context, flexible, r, x, &mut |context, trial, r| {
+                self.with_trial(context, r, x, &mut |context, trial, r| {
                     let verdict = context.measure(trial, r)?;
                     Ok(context.keep_if_best(trial, verdict, false))
                 })?;
@@ -189,7 +184,7 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
             last = reduction;
             match context.step(estimate, None)? {
                 None => {}
-                Some(Exit::Renewed) if flexible => {}
+                Some(Exit::Renewed) if self.keeps_z => {}
                 Some(exit) => break exit,
             }
             if self.least_squares.is_exhausted || reduction <= f64::EPSILON {
@@ -198,7 +193,7 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
                 break Exit::Restart;
             }
         };
-        Ok(self.correct(context, flexible, r, x)?.unwrap_or(exit))
+        Ok(self.correct(context, r, x)?.unwrap_or(exit))
     }
 }
 
@@ -212,38 +207,30 @@ impl<T: Scalar> Minimisation<T> {
     }
 
     /// One Arnoldi step: w = ABvₖ or BAvₖ becomes vₖ₊₁ and a column of the least squares problem.
-    fn extend(
-        &mut self,
-        context: &mut Context<T>,
-        len: usize,
-        flexible: bool,
-        rounds: bool,
-    ) -> Result<Option<Exit>> {
+    fn extend(&mut self, context: &mut Context<T>, n: usize, rounds: bool) -> Result<Option<Exit>> {
         let k = self.least_squares.steps();
         // If the first Bv was stored in double precision, the others are formed where they are kept, without a copy.
-        let is_in_place = flexible && k > 0 && !self.preconditioned[0].is_single();
+        let is_in_place = self.keeps_z && k > 0 && !self.preconditioned[0].is_single();
         let z = match is_in_place {
-            true => slot_after(&mut self.preconditioned, k).1.fit(len),
-            false => self.z.fit(len),
+            true => slot_after(&mut self.preconditioned, k).1.fit(n),
+            false => self.z.fit(n),
         };
-        if self.left {
-            context.apply(self.basis.newest(k), z)?;
-        } else {
-            context.precondition(self.basis.newest(k), z)?;
+        match self.left {
+            true => context.apply(self.basis.newest(k), z)?,
+            false => context.precondition(self.basis.newest(k), z)?,
         }
         let w = match rounds {
-            true => self.basis.place_to_round(len),
-            false => self.basis.split(k + 1, len).1,
+            true => self.basis.place_to_round(n),
+            false => self.basis.split(k + 1, n).1,
         };
-        if self.left {
-            context.precondition(z, w)?;
-        } else {
-            context.apply(z, w)?;
+        match self.left {
+            true => context.precondition(z, w)?,
+            false => context.apply(z, w)?,
         }
         let mut space = space(context, &self.gram, self.left);
         if let Some(column) = self.basis.orthonormalise(k + 1, &mut space)? {
             self.least_squares.push(column);
-            if flexible && !is_in_place {
+            if self.keeps_z && !is_in_place {
                 slot_after(&mut self.preconditioned, k).1.copy_from(&self.z);
             }
             return Ok(None);
@@ -264,13 +251,12 @@ impl<T: Scalar> Minimisation<T> {
     fn correct(
         &mut self,
         context: &mut Context<T>,
-        flexible: bool,
         scratch: &mut [T],
         x: &mut [T],
     ) -> Result<Option<Exit>> {
         let unit = context.run.unit;
-        if self.left || flexible {
-            let vectors = match flexible {
+        if self.left || self.keeps_z {
+            let vectors = match self.keeps_z {
                 true => &self.preconditioned,
                 false => self.basis.vectors(),
             };
@@ -297,14 +283,13 @@ impl<T: Scalar> Minimisation<T> {
     fn with_trial(
         &mut self,
         context: &mut Context<T>,
-        flexible: bool,
         scratch: &mut [T],
         x: &[T],
         measure: Measure<T>,
     ) -> Result<f64> {
         let mut trial = std::mem::take(&mut self.trial);
         vector::copy(trial.fit(x.len()), x);
-        self.correct(context, flexible, scratch, &mut trial)?;
+        self.correct(context, scratch, &mut trial)?;
         let outcome = measure(context, &trial, scratch);
         self.trial = trial;
         outcome

@@ -47,6 +47,7 @@ impl<T: Scalar> LeastSquares<T> {
         let lower = column[k + 1];
         let pivot = upper.modulus().hypot(lower.modulus());
         self.is_exhausted = lower.is_zero();
+        // A pivot within the rounding of H's largest entry counts as zero.
         if !pivot.is_normal() || pivot <= 2.0 * f64::EPSILON * self.largest_entry {
             self.triangle.truncate(first);
             self.is_exhausted = true;
