@@ -24,7 +24,7 @@ use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
 
 /// A share of b below this may be rounding, and so does not show that the source has a divergence.
 const LEAST_DIVERGENCE: f64 = 1e-12;
-/// The strength of connection from which two vertices may share an aggregate.
+/// The share of a row's largest coupling from which one is strong. It is aggregation's value for anisotropy.
 const STRENGTH: f64 = 0.4;
 /// Without a wave, a nodal level of at most so many unknowns is solved directly.
 const COARSEST_UNKNOWNS: usize = 500;
@@ -183,7 +183,7 @@ pub struct AuxiliarySpace<T: Scalar> {
 }
 
 impl<T: Scalar> AuxiliarySpace<T> {
-    /// It keeps the transfers of an `earlier` one where they fit, and the colours of its sweeps.
+    /// Sets up for `level`. From an `earlier` one it keeps the transfers that fit, and the colours of the sweeps.
     fn new(
         level: Level<T>,
         mass: Option<Matrix<Complex64>>,

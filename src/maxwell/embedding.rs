@@ -64,15 +64,13 @@ impl Pieces {
         let mut shared = 0;
         if let Some(labels) = labels_at_cuts(graph, &of_vertex, count) {
             let own = labels.iter().filter(|&&label| label != usize::MAX);
-            let all = graph
-                .team()
-                .concat(own.map(|&label| label as f64).collect());
-            let (all, _) = numbered(&Vec::from_iter(all.into_iter().map(|label| label as usize)));
+            let own = Vec::from_iter(own.map(|&label| label as f64));
+            let all = graph.team().concat(own).into_iter();
+            let (all, _) = numbered(&Vec::from_iter(all.map(|label| label as usize)));
             shared = all.len();
             for piece in &mut of_vertex {
-                *piece = all
-                    .binary_search(&labels[*piece])
-                    .unwrap_or(shared + *piece);
+                let place = all.binary_search(&labels[*piece]);
+                *piece = place.unwrap_or(shared + *piece);
             }
         }
         Self {

@@ -43,20 +43,17 @@ const LIKE_SIGNED: f64 = 0.25;
 /// ```
 pub fn discrete_gradient(edges: &[[usize; 2]]) -> Result<Matrix<f64>> {
     if let Some(edge) = edges.iter().position(|[tail, head]| tail == head) {
-        return Err(Error::Invalid(format!(
-            "edge {edge} (counting from 0) has vertex {} at both ends",
-            edges[edge][0]
-        )));
+        let [vertex, _] = edges[edge];
+        let fault = format!("edge {edge} (counting from 0) has vertex {vertex} at both ends");
+        return Err(Error::Invalid(fault));
     }
     let ends = edges.as_flattened();
     let vertices = ends.iter().max().map_or(0, |last| last.saturating_add(1));
     // Vertices whose edges are all eliminated leave gaps, but not this many.
     if vertices > 1000 + 100 * edges.len() {
-        return Err(Error::Invalid(format!(
-            "vertex {} is out of all range for {} edges",
-            vertices - 1,
-            edges.len()
-        )));
+        let (last, count) = (vertices - 1, edges.len());
+        let fault = format!("vertex {last} is out of all range for {count} edges");
+        return Err(Error::Invalid(fault));
     }
     let offsets = Vec::from_iter((0..=edges.len()).map(|edge| 2 * edge));
     let signs = [-1.0, 1.0].repeat(edges.len());

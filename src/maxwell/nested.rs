@@ -39,8 +39,8 @@ fn with_gradients<T: Scalar>(given: &Hierarchy<T>, finest: &Matrix<f64>) -> Resu
     Ok(hierarchy)
 }
 
-/// The fine edges that lie on a coarse one take their values from it alone, and take the largest. Their rows of
-/// G sum to the difference between its ends. Coarse vertices keep their fine numbers.
+/// The gradient of the next coarser mesh, whose vertices keep their fine numbers. The fine edges that lie on a
+/// coarse edge are interpolated from it alone, with the largest weights, and their rows of G sum to its row.
 fn coarser(fine: &CsrMatrix<f64>, prolongation: &CsrMatrix<f64>) -> Result<Matrix<f64>> {
     let columns = prolongation.transpose();
     let mut coarse = CsrMatrix::with_capacity(columns.rows(), fine.cols(), 2 * columns.rows());

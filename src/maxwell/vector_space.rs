@@ -47,7 +47,8 @@ pub(super) fn interpolation(gradient: &Divided<f64>, points: &Points) -> Divided
     Divided::from_rows([&gradient.rows(), &fields], entries, &mut row)
 }
 
-/// The two levels A and ΠᵀAΠ. The second is solved roughly, by a cycle on the hierarchy that `coarsen` makes for each component.
+/// The two levels A and ΠᵀAΠ. The second is solved roughly, by a cycle for each component on the hierarchy
+/// that `coarsen` makes.
 pub(super) fn hierarchy<T: Scalar>(
     a: &Divided<T>,
     link: &Link<T>,
@@ -139,8 +140,8 @@ impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn tree(&self) -> PlanTree {
         let description = "symmetric Gauss–Seidel over the components of the nodal fields";
         let sweep = PlanTree::new("block", description);
-        (self.cycles.iter().zip(["x", "y", "z"]))
-            .fold(sweep, |sweep, (cycle, axis)| sweep.with(axis, cycle.tree()))
+        let parts = self.cycles.iter().zip(["x", "y", "z"]);
+        parts.fold(sweep, |sweep, (cycle, axis)| sweep.with(axis, cycle.tree()))
     }
 
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {

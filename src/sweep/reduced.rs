@@ -197,13 +197,13 @@ fn norm(v: &[Complex64]) -> f64 {
 
 /// Gaussian elimination with partial pivoting, on rows that end with their right-hand side. An unknown without a pivot is zero.
 fn eliminate(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
-    let (m, inverse) = (rows.len(), inverse_or_zero);
+    let m = rows.len();
     for k in 0..m {
         let best = (k..m).max_by(|&i, &j| rows[i][k].l1_norm().total_cmp(&rows[j][k].l1_norm()));
         rows.swap(k, best.unwrap_or(k));
         let (above, below) = rows.split_at_mut(k + 1);
         let pivot = &above[k][k + 1..];
-        let reciprocal: Complex64 = inverse(above[k][k]);
+        let reciprocal = inverse_or_zero(above[k][k]);
         for row in below {
             let factor = -row[k] * reciprocal;
             vector::combine(&mut row[k + 1..], Complex64::ONE, [(factor, pivot)]);
@@ -213,7 +213,7 @@ fn eliminate(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
     for (k, row) in rows.iter().enumerate().rev() {
         let terms = row[k + 1..m].iter().zip(&y[k + 1..]);
         let known: Complex64 = terms.map(|(a, y)| a * y).sum();
-        y[k] = (row[m] - known) * inverse(row[k]);
+        y[k] = (row[m] - known) * inverse_or_zero(row[k]);
     }
     y
 }
