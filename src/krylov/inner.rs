@@ -1,19 +1,18 @@
 //! A rough Krylov solve as a preconditioner, to smooth a level or to solve the coarsest.
 
-use std::ops::ControlFlow;
-
 use super::{AnySolver, Method, Stopping};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::level::SharedOperator;
-use crate::operator::Preconditioner;
+use crate::operator::{Preconditioner, preconditioner_fn};
 use crate::scalar::Scalar;
 use crate::sparse::inverse_or_zero;
 use crate::tree::PlanTree;
 
 pub(crate) struct InnerSolve<T: Scalar> {
     a: SharedOperator<T>,
-    scaling: Scaling,
+    /// The diagonal of the inner method's preconditioner.
+    weights: Buffer<f64>,
     method: Method,
     solver: AnySolver<T>,
     stopping: Stopping,
@@ -29,13 +28,10 @@ impl<T: Scalar> InnerSolve<T> {
         stopping: Stopping,
     ) -> Self {
         let diagonal = diagonal.or_else(|| a.diagonal()).unwrap_or_default();
-        let weight = |row: usize| {
-            diagonal
-                .get(row)
-                .map_or(1.0, |entry| inverse_or_zero(entry.modulus()))
-        };
+        let inverse = |entry: &T| inverse_or_zero(entry.modulus());
+        let weight = |row: usize| diagonal.get(row).map_or(1.0, inverse);
         Self {
-            scaling: Scaling(Buffer::from_fn(a.unknowns(), weight)),
+            weights: Buffer::from_fn(a.unknowns(), weight),
             a,
             method,
             solver: AnySolver::new(method, None, None),
@@ -47,36 +43,24 @@ impl<T: Scalar> InnerSolve<T> {
 impl<T: Scalar> Preconditioner<T> for InnerSolve<T> {
     fn tree(&self) -> PlanTree {
         let (method, tolerance) = (self.method, self.stopping.tolerance);
-        PlanTree::new(
-            "jacobi",
-            format!("{method} with the diagonal, to {tolerance:e}"),
-        )
+        let description = format!("{method} with the diagonal, to {tolerance:e}");
+        PlanTree::new("jacobi", description)
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         z.fill(T::zero());
-        let outcome = self.solver.solve(
-            self.stopping,
-            (&*self.a, &mut self.scaling),
-            (r, z),
-            &mut |_, _| ControlFlow::Continue(()),
-        );
-        outcome.or_else(Error::into_report).map(drop)
+        let mut scaling = preconditioner_fn(|r: &[T], z: &mut [T]| {
+            for ((z, r), &weight) in z.iter_mut().zip(r).zip(&*self.weights) {
+                *z = r.scaled(weight);
+            }
+            Ok(())
+        });
+        self.solver
+            .attempt(self.stopping, (&*self.a, &mut scaling), (r, z))?;
+        Ok(())
     }
 
     fn is_linear(&self) -> bool {
         false
-    }
-}
-
-struct Scaling(Buffer<f64>);
-
-impl<T: Scalar> Preconditioner<T> for Scaling {
-    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        z.iter_mut()
-            .zip(r)
-            .zip(&*self.0)
-            .for_each(|((z, r), &weight)| *z = r.scaled(weight));
-        Ok(())
     }
 }

@@ -1,12 +1,13 @@
 //! GMRES (Saad and Schultz, 1986) and flexible GMRES (Saad, 1993).
 
+use super::interface::solver_interface;
 use super::least_squares::LeastSquares;
 use crate::error::{Error, Result};
 use crate::kernel::basis::{self, Stored};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::context::{Context, Exit, Output};
-use crate::krylov::driver::{Driver, Recurrence, solver_interface};
-use crate::operator::LinearOperator;
+use crate::krylov::driver::{Driver, Recurrence};
+use crate::operator::{LinearOperator, check_gram};
 use crate::report::StopReason;
 use crate::scalar::Scalar;
 use crate::subspace::{Basis, Gram, InnerProduct, slot_after};
@@ -49,20 +50,9 @@ pub struct Gmres<T: Scalar> {
 impl<T: Scalar> Gmres<T> {
     /// GMRES(100), preconditioned on the right.
     pub fn new() -> Self {
-        let recurrence = Minimisation {
-            restart: DEFAULT_RESTART,
-            left: false,
-            flexible: false,
-            gram: None,
-            basis: Basis::new(),
-            preconditioned: Vec::new(),
-            least_squares: LeastSquares::new(),
-            z: Buffer::default(),
-            trial: Buffer::default(),
-        };
         Self {
-            driver: Driver::new(),
-            recurrence,
+            driver: Driver::default(),
+            recurrence: Minimisation::new(None, false),
         }
     }
 
@@ -108,10 +98,13 @@ solver_interface!(Gmres);
 type OwnedOperator<T> = Box<dyn LinearOperator<T> + Send>;
 type Measure<'a, T> = &'a mut dyn FnMut(&mut Context<T>, &[T], &mut [T]) -> Result<f64>;
 
-struct Minimisation<T: Scalar> {
+#[derive(Default)]
+pub(super) struct Minimisation<T: Scalar> {
     restart: usize,
     left: bool,
     flexible: bool,
+    /// Whether this run keeps Z: if it was asked to be flexible, or B is not linear.
+    keeps_z: bool,
     gram: Option<OwnedOperator<T>>,
     /// V.
     basis: Basis<T>,
@@ -125,13 +118,11 @@ struct Minimisation<T: Scalar> {
 impl<T: Scalar> Recurrence<T> for Minimisation<T> {
     fn prepare(&mut self, _: &mut Context<T>, unknowns: usize) -> Result<()> {
         if self.restart == 0 {
-            return Err(Error::Invalid(
-                "the restart length must be at least 1".into(),
-            ));
+            let fault = "the restart length must be at least 1";
+            return Err(Error::Invalid(fault.into()));
         } else if self.left && self.flexible {
-            return Err(Error::Invalid(
-                "flexible GMRES is preconditioned on the right, not the left".into(),
-            ));
+            let fault = "flexible GMRES is preconditioned on the right, not the left";
+            return Err(Error::Invalid(fault.into()));
         }
         let Some(gram) = &mut self.gram else {
             return Ok(());
@@ -139,27 +130,20 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         if let Some(matrix) = gram.matrix()? {
             *gram = Box::new(matrix.square()?);
         }
-        if gram.unknowns() != unknowns {
-            return Err(Error::Shape(format!(
-                "the system has {unknowns} unknowns, but the inner product has {}",
-                gram.unknowns()
-            )));
-        }
-        Ok(())
+        check_gram(&**gram, unknowns)
     }
 
     fn run(&mut self, context: &mut Context<T>, r: &mut [T], x: &mut [T]) -> Result<Exit> {
-        let flexible = !self.left && (self.flexible || !context.preconditioner_is_linear());
+        self.keeps_z = !self.left && (self.flexible || !context.preconditioner_is_linear());
         let verifies = self.left || self.gram.is_some();
 
         // v₀ = r/β, or Br/β on the left
         let (_, v) = self.basis.split(0, r.len());
         let mut beta = context.run.start;
         if verifies {
-            if self.left {
-                context.precondition(r, v)?
-            } else {
-                vector::copy(v, r)
+            match self.left {
+                true => context.precondition(r, v)?,
+                false => vector::copy(v, r),
             }
             beta = space(context, &self.gram, self.left).norm(v)?;
             if !beta.is_finite() || beta == 0.0 {
@@ -172,26 +156,26 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
         self.least_squares.reset(beta);
 
         let target = context.run.target;
-        // Whoever has a linear preconditioner has not chosen single precision.
+        // The basis is rounded only beside a preconditioner that is inexact itself, as in single precision.
         let may_round = !(verifies || context.preconditioner_is_linear())
             && context.space().is_euclidean()
             && context.mean_length() >= ROUNDED_FROM;
         let (mut last, mut kept) = (1.0, 1.0);
         let exit = loop {
             let rounds = may_round && last * context.run.start <= ROUNDED_WITHIN * target;
-            if let Some(exit) = self.extend(context, r.len(), (flexible, rounds))? {
+            if let Some(exit) = self.extend(context, r.len(), rounds)? {
                 break exit;
             }
             let reduction = self.least_squares.residual() / beta;
             let mut estimate = reduction * context.run.start;
             if verifies && estimate <= VERIFY_WITHIN * target {
-                estimate =
-                    self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
-                        context.residual_norm(trial, r)
-                    })? / context.run.unit;
+                let norm = self.with_trial(context, r, x, &mut |context, x, r| {
+                    context.residual_norm(x, r)
+                })?;
+                estimate = norm / context.run.unit;
             }
             if reduction > PLATEAU * last && reduction < WORTH_KEEPING * kept {
-                self.with_trial(context, flexible, (r, x), &mut |context, trial, r| {
+                self.with_trial(context, r, x, &mut |context, trial, r| {
                     let verdict = context.measure(trial, r)?;
                     Ok(context.keep_if_best(trial, verdict, false))
                 })?;
@@ -200,7 +184,7 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
             last = reduction;
             match context.step(estimate, None)? {
                 None => {}
-                Some(Exit::Renewed) if flexible => {}
+                Some(Exit::Renewed) if self.keeps_z => {}
                 Some(exit) => break exit,
             }
             if self.least_squares.is_exhausted || reduction <= f64::EPSILON {
@@ -209,59 +193,56 @@ impl<T: Scalar> Recurrence<T> for Minimisation<T> {
                 break Exit::Restart;
             }
         };
-        Ok(self.correct(context, flexible, r, x)?.unwrap_or(exit))
+        Ok(self.correct(context, r, x)?.unwrap_or(exit))
     }
 }
 
 impl<T: Scalar> Minimisation<T> {
+    pub fn new(restart: Option<usize>, flexible: bool) -> Self {
+        Self {
+            restart: restart.unwrap_or(DEFAULT_RESTART),
+            flexible,
+            ..Self::default()
+        }
+    }
+
     /// One Arnoldi step: w = ABvₖ or BAvₖ becomes vₖ₊₁ and a column of the least squares problem.
-    fn extend(
-        &mut self,
-        context: &mut Context<T>,
-        len: usize,
-        (flexible, rounds): (bool, bool),
-    ) -> Result<Option<Exit>> {
+    fn extend(&mut self, context: &mut Context<T>, n: usize, rounds: bool) -> Result<Option<Exit>> {
         let k = self.least_squares.steps();
-        // If the first Bv has not fitted single precision, the others go straight to their places.
-        let is_in_place = flexible && k > 0 && !self.preconditioned[0].is_single();
+        // If the first Bv was stored in double precision, the others are formed where they are kept, without a copy.
+        let is_in_place = self.keeps_z && k > 0 && !self.preconditioned[0].is_single();
         let z = match is_in_place {
-            true => slot_after(&mut self.preconditioned, k).1.fit(len),
-            false => self.z.fit(len),
+            true => slot_after(&mut self.preconditioned, k).1.fit(n),
+            false => self.z.fit(n),
         };
-        if self.left {
-            context.apply(self.basis.newest(k), z)?;
-        } else {
-            context.precondition(self.basis.newest(k), z)?;
+        match self.left {
+            true => context.apply(self.basis.newest(k), z)?,
+            false => context.precondition(self.basis.newest(k), z)?,
         }
         let w = match rounds {
-            true => self.basis.place_to_round(len),
-            false => self.basis.split(k + 1, len).1,
+            true => self.basis.place_to_round(n),
+            false => self.basis.split(k + 1, n).1,
         };
-        if self.left {
-            context.precondition(z, w)?;
-        } else {
-            context.apply(z, w)?;
+        match self.left {
+            true => context.precondition(z, w)?,
+            false => context.apply(z, w)?,
         }
-        let z = if is_in_place {
-            self.preconditioned[k].full()
-        } else {
-            &self.z
-        };
-        if let Some(column) = self
-            .basis
-            .orthonormalise(k + 1, &mut space(context, &self.gram, self.left))?
-        {
+        let mut space = space(context, &self.gram, self.left);
+        if let Some(column) = self.basis.orthonormalise(k + 1, &mut space)? {
             self.least_squares.push(column);
-            if flexible && !is_in_place {
+            if self.keeps_z && !is_in_place {
                 slot_after(&mut self.preconditioned, k).1.copy_from(&self.z);
             }
             return Ok(None);
         }
+        let z = match is_in_place {
+            true => self.preconditioned[k].full(),
+            false => &self.z,
+        };
         let w = self.basis.newest(k + 1);
-        let outputs = if self.left {
-            [Output::Operator(z), Output::Preconditioner(w)]
-        } else {
-            [Output::Preconditioner(z), Output::Operator(w)]
+        let outputs = match self.left {
+            true => [Output::Operator(z), Output::Preconditioner(w)],
+            false => [Output::Preconditioner(z), Output::Operator(w)],
         };
         context.blame(&outputs).map(Some)
     }
@@ -270,16 +251,14 @@ impl<T: Scalar> Minimisation<T> {
     fn correct(
         &mut self,
         context: &mut Context<T>,
-        flexible: bool,
         scratch: &mut [T],
         x: &mut [T],
     ) -> Result<Option<Exit>> {
         let unit = context.run.unit;
-        if self.left || flexible {
-            let vectors = if flexible {
-                &self.preconditioned
-            } else {
-                self.basis.vectors()
+        if self.left || self.keeps_z {
+            let vectors = match self.keeps_z {
+                true => &self.preconditioned,
+                false => self.basis.vectors(),
             };
             basis::combine(x, 1.0, self.least_squares.solve(unit), vectors);
             return Ok(None);
@@ -304,13 +283,13 @@ impl<T: Scalar> Minimisation<T> {
     fn with_trial(
         &mut self,
         context: &mut Context<T>,
-        flexible: bool,
-        (scratch, x): (&mut [T], &[T]),
+        scratch: &mut [T],
+        x: &[T],
         measure: Measure<T>,
     ) -> Result<f64> {
         let mut trial = std::mem::take(&mut self.trial);
         vector::copy(trial.fit(x.len()), x);
-        self.correct(context, flexible, scratch, &mut trial)?;
+        self.correct(context, scratch, &mut trial)?;
         let outcome = measure(context, &trial, scratch);
         self.trial = trial;
         outcome
