@@ -16,6 +16,7 @@ error. KRYLOV_MG may name the command to measure, and KRYLOV_MG_SIMD=avx2 keeps 
 import argparse
 from pathlib import Path
 
+import forms
 import linear
 import many
 import ranks
@@ -23,7 +24,7 @@ import tables
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in [*tables.PARTS, *linear.PARTS, *many.PARTS, *ranks.PARTS]}
+    parts = {part.__name__: part for part in [*tables.PARTS, *forms.PARTS, *linear.PARTS, *many.PARTS, *ranks.PARTS]}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))

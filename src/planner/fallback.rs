@@ -59,8 +59,7 @@ pub(crate) fn after<T: Scalar>(failed: &Scheme<T>, ran: bool, spent: f64) -> Opt
 /// The direct solve without the normal form, if that departs from the caller's matrix.
 fn on_callers_matrix<T: Scalar>(task: &Task<T>) -> Option<Scheme<T>> {
     task.system.form().filter(|form| form.departure > 0.0)?;
-    let callers = Arc::new(task.on(task.system.callers().clone()));
-    let offer = direct_if(&callers, Effort::Analysis, &|_| true)?;
+    let offer = direct_if(&task.on_callers(), Effort::Analysis, &|_| true)?;
     Some(
         offer
             .scheme

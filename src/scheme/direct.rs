@@ -41,7 +41,13 @@ impl<T: Scalar> Family<T> for Factorisation {
         effort: Effort,
         pays: &dyn Fn(f64) -> bool,
     ) -> Option<Offer<T>> {
-        let mut cheapest = None;
+        // Other units gain the factors nothing, and would change which solution of a singular system has the least norm.
+        let callers = task
+            .system
+            .form()
+            .filter(|form| form.is_rescaled)
+            .map(|_| task.on_callers());
+        let (task, mut cheapest) = (callers.as_ref().unwrap_or(task), None);
         for effort in Effort::ALL.into_iter().filter(|&lesser| lesser <= effort) {
             let mut candidates = by_cost(task, effort)?.into_iter().peekable();
             candidates.peek().filter(|first| pays(first.1.work()))?;

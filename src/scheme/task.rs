@@ -66,6 +66,11 @@ impl<T: Scalar> Task<T> {
         Task { system, wish, host }
     }
 
+    /// The same wish for the system as the caller gave it.
+    pub fn on_callers(&self) -> Arc<Self> {
+        Arc::new(self.on(self.system.callers().clone()))
+    }
+
     /// Whether the wish leaves room for a normal form. A preconditioner without levels that is named is the textbook's.
     pub fn takes_normal_form(&self) -> bool {
         (self.wish.preconditioner)

@@ -11,9 +11,10 @@ use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::kernel::{Buffer, threads, vector};
-use crate::operator::Map;
+use crate::krylov::SymmetricForm;
+use crate::operator::{Map, Team};
 use crate::scalar::Scalar;
-use crate::sparse::{Divided, Multiplier, inverse_or_zero};
+use crate::sparse::{Divided, Multiplier, Symmetry, inverse_or_zero};
 
 /// It is in the caller's division.
 pub(crate) struct Form<T: Scalar> {
@@ -25,6 +26,8 @@ pub(crate) struct Form<T: Scalar> {
     couplings: Option<(Divided<T>, Multiplier<T>)>,
     /// The share of a row by which Â departs from LAR; 0 if A's own entries are kept.
     pub departure: f64,
+    /// Whether R is more than a mask.
+    pub is_rescaled: bool,
     /// What was done, in words.
     pub steps: Vec<&'static str>,
 }
@@ -40,6 +43,7 @@ impl<T: Scalar> Form<T> {
             fixed,
             couplings: couplings.map(|matrix| (matrix.clone(), Multiplier::new(matrix))),
             departure: 0.0,
+            is_rescaled: false,
             steps: Vec::new(),
         }
     }
@@ -60,17 +64,26 @@ impl<T: Scalar> Form<T> {
         let couplings = self.couplings.as_ref().map(|(matrix, _)| matrix.adjoint());
         Self {
             departure: self.departure,
+            is_rescaled: self.is_rescaled,
             steps: self.steps.clone(),
             ..Self::new(scales, fixed.collect(), couplings)
         }
     }
 
-    /// The diagonal of LR⁻¹ in the free rows, by which the rows of A are scaled to be as symmetric as Â.
-    pub(super) fn row_weights(&self) -> Buffer<Complex64> {
-        let [left, right] = &self.scales;
-        Buffer::from_fn(left.len(), |row| {
-            (left[row] * inverse_or_zero(right[row])).to_complex()
-        })
+    /// What the `symmetry` of Â is for A. A residual r and a correction z stand for Lr and R⁻¹z, which gives their pairing.
+    pub(super) fn symmetric(&self, symmetry: Symmetry, team: &dyn Team) -> SymmetricForm {
+        let ([left, right], conjugates) = (&self.scales, symmetry.is_hermitian());
+        let weights = Buffer::from_fn(left.len(), |row| {
+            let left = if conjugates {
+                left[row].conj()
+            } else {
+                left[row]
+            };
+            (left * inverse_or_zero(right[row])).to_complex()
+        });
+        let is_plain = |weight: &Complex64| [0.0, 1.0].contains(&weight.re) && weight.im == 0.0;
+        let weights = (!team.all(weights.iter().all(is_plain))).then(|| weights.into());
+        SymmetricForm { symmetry, weights }
     }
 
     /// Whether L keeps the real and the imaginary part of an entry apart.

@@ -3,6 +3,7 @@
 
 mod character;
 mod definite;
+mod fixed;
 mod form;
 mod hints;
 mod normal;
@@ -45,6 +46,18 @@ struct Origin<T: Scalar> {
     system: System<T>,
     form: Arc<Form<T>>,
     symmetric_form: Option<SymmetricForm>,
+}
+
+impl<T: Scalar> Origin<T> {
+    fn new(system: System<T>, form: Form<T>, symmetry: Option<Symmetry>) -> Self {
+        let symmetric_form =
+            symmetry.map(|symmetry| form.symmetric(symmetry, system.finest().team()));
+        Self {
+            system,
+            form: Arc::new(form),
+            symmetric_form,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -105,10 +118,7 @@ impl<T: Scalar> System<T> {
         }
         let mut medium = self.hints.wave.medium(self.finest())?;
         // Units that were found by relaxation leave noise in the row sums, which a wave has to stand out from.
-        if self
-            .form()
-            .is_some_and(|form| form.steps.contains(&normal::RESCALED))
-        {
+        if self.form().is_some_and(|form| form.is_rescaled) {
             medium.take_if(|medium| !medium.a.mostly(&|a| Character::of(a).is_mostly_negative));
         }
         Ok(self.facts.medium.get_or_init(|| medium).as_ref())

@@ -6,22 +6,20 @@ use std::sync::Arc;
 use super::form::Form;
 use super::hints::Hints;
 use super::symmetriser::{Mirror, SYMMETRIC_WITHIN};
-use super::{Origin, System, units};
+use super::{Origin, System, fixed, units};
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
-use crate::krylov::SymmetricForm;
 use crate::level::{Level, ROUNDING};
-use crate::multilevel;
+use crate::multilevel::Origin::Galerkin;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Symmetry, inverse_or_zero};
-
-/// A row is fixed if its couplings are below this share of its diagonal entry: if it has none, or has a penalty.
-const FIXED_BELOW: f64 = 1e-8;
 
 /// Â = LAR on its way, in the division that the level is worked on in.
 struct Draft<T: Scalar> {
     a: Divided<T>,
     left: Buffer<T>,
+    right: Buffer<T>,
+    is_rescaled: bool,
     departure: f64,
     steps: Vec<&'static str>,
 }
@@ -30,82 +28,55 @@ impl<T: Scalar> System<T> {
     /// The system in its normal form. A clean one is not copied, and neither is one whose coarser levels could not be
     /// formed again.
     pub fn normalised(self) -> Result<Self> {
-        let is_formed = |link: &multilevel::Link<T>| link.origin == multilevel::Origin::Galerkin;
-        let (level, links) = (self.finest(), &self.levels.links);
-        let Some(a) = level
-            .working()
-            .stored()
-            .filter(|_| links.iter().all(is_formed))
-        else {
+        let links = &self.levels.links;
+        let are_formed = links.iter().all(|link| link.origin == Galerkin);
+        let Some(a) = self.finest().working().stored().filter(|_| are_formed) else {
             return Ok(self);
         };
-        let is_general = self.symmetry() == Some(Symmetry::General);
-        let [least, most] = a.row_size_range();
-        let shares = (least < FIXED_BELOW * most).then(|| coupled_shares(&a));
-        let is_penalty = |share: &f64| *share > 0.0 && *share < FIXED_BELOW;
-        let has_penalty = shares
-            .as_ref()
-            .is_some_and(|shares| a.team().any(shares.iter().any(is_penalty)));
+        let penalties = fixed::penalties(&a);
+        let mirrors = match self.symmetry() {
+            Some(Symmetry::General) => promising_mirrors(&a),
+            _ => Vec::new(),
+        };
         // Prolongations and a gradient are in the caller's units, whatever those are.
         let may_relax = links.is_empty() && self.hints.gradient.is_none();
-        let mirrors = if is_general {
-            promising_mirrors(&a)
-        } else {
-            Vec::new()
-        };
-        if !has_penalty && mirrors.is_empty() && !(may_relax && units::are_uneven(&a)) {
+        if penalties.is_none() && mirrors.is_empty() && !(may_relax && units::are_uneven(&a)) {
             return Ok(self);
         }
 
-        let shares = shares.unwrap_or_else(|| coupled_shares(&a));
-        let free = Buffer::from_fn(shares.len(), |row| {
-            T::from(f64::from(shares[row] >= FIXED_BELOW))
-        });
-        let symmetric = mirrors
-            .into_iter()
-            .find_map(|mirror| symmetrised(&a, &free, mirror));
-        let is_symmetrised = symmetric.is_some();
-        let mut draft = symmetric.unwrap_or_else(|| Draft::new(&a, free.clone()));
-        let units = (may_relax && units::are_uneven(&draft.a)).then(|| units::relaxed(&draft.a));
-        let right = match units.flatten() {
-            Some(units) => draft.rescale(&free, &units),
-            None if has_penalty || is_symmetrised => free.clone(),
-            None => return Ok(self),
+        let free = fixed::free_rows(&a, penalties.is_some());
+        let symmetrise = |mirror| symmetrised(&a, &free, mirror);
+        let symmetric = mirrors.into_iter().find_map(symmetrise);
+        let even = symmetric.as_ref().map_or(&a, |draft| &draft.a);
+        let units = (may_relax && units::are_uneven(even)).then(|| units::relaxed(even));
+        let mut draft = match (symmetric, units.flatten()) {
+            (symmetric, Some(units)) => Draft::rescaled(&a, symmetric, (&free, &units)),
+            (Some(draft), None) => draft,
+            (None, None) if penalties.is_some() => Draft::new(&a, free.clone(), free),
+            (None, None) => return Ok(self),
         };
-        // A penalty's couplings change the free rows by this share, which Â leaves out.
-        let neglected = shares
-            .iter()
-            .copied()
-            .filter(is_penalty)
-            .fold(0.0, f64::max);
-        draft.departure += Some(a.team().max(neglected))
-            .filter(|&share| share > f64::EPSILON)
-            .unwrap_or(0.0);
-        self.with_form(&a, draft, right)
+        draft.departure += penalties.unwrap_or(0.0);
+        self.with_form(&a, draft)
     }
 
-    fn with_form(self, a: &Divided<T>, draft: Draft<T>, right: Buffer<T>) -> Result<Self> {
-        let (level, team) = (self.finest(), a.team());
-        let everywhere = a.columns().extended(&right);
-        let is_coupling = |i: usize, j: usize| i != j && (everywhere[i] * everywhere[j]).is_zero();
-        let couplings = a.filtered(&is_coupling)?;
-        let has_couplings = couplings.row_size_range()[1] > 0.0 || a.border().is_some();
-        let couplings = has_couplings.then(|| match level.moved() {
-            Some(moved) => couplings.moved_back(&moved.relocation),
-            None => couplings,
-        });
-        let scales = [draft.left, right].map(|scales| level.returned_buffer(scales));
+    fn with_form(self, a: &Divided<T>, mut draft: Draft<T>) -> Result<Self> {
+        let (level, everywhere) = (self.finest(), a.columns().extended(&draft.right));
+        let is_fixed = |row: usize| everywhere[row].is_zero();
+        let mut couplings = a.filtered(&|i, j| i != j && (is_fixed(i) || is_fixed(j)))?;
+        if let Some(moved) = level.moved() {
+            couplings = couplings.moved_back(&moved.relocation);
+        }
+        if a.team().any(draft.right.contains(&T::zero())) {
+            draft.steps.insert(0, "fixed rows taken out");
+        }
+        let scales = [draft.left, draft.right].map(|scales| level.returned_buffer(scales));
         let diagonal = level.operator().diagonal().unwrap_or_default();
         let fixed = (0..diagonal.len()).filter(|&row| scales[1][row].is_zero());
         let fixed = Vec::from_iter(fixed.map(|row| (row, inverse_or_zero(diagonal[row]))));
-        let steps = team
-            .any(!fixed.is_empty())
-            .then_some("fixed rows taken out");
-        let mut form = Form::new(scales, fixed, couplings);
-        (form.departure, form.steps) = (
-            draft.departure,
-            steps.into_iter().chain(draft.steps).collect(),
-        );
+        let has_couplings = couplings.stored_entries() > 0 || a.border().is_some();
+        let mut form = Form::new(scales, fixed, has_couplings.then_some(couplings));
+        (form.departure, form.is_rescaled) = (draft.departure, draft.is_rescaled);
+        form.steps = draft.steps;
 
         let normal = level.with_entries(draft.a.with_local(draft.a.local.clone().repacked()));
         let hints = self.hints.for_normal_form(&form, &normal)?;
@@ -115,99 +86,60 @@ impl<T: Scalar> System<T> {
     }
 }
 
-impl<T: Scalar> Origin<T> {
-    pub(super) fn new(system: System<T>, form: Form<T>, symmetry: Option<Symmetry>) -> Self {
-        let mut weights = form.row_weights();
-        if symmetry.is_some_and(Symmetry::is_hermitian) {
-            weights
-                .iter_mut()
-                .for_each(|weight| *weight = weight.conj());
-        }
-        let is_plain = weights
-            .iter()
-            .all(|&weight| weight == 1.0.into() || weight == 0.0.into());
-        let weights = (!system.finest().team().all(is_plain)).then(|| Arc::new(weights));
-        Self {
-            system,
-            form: Arc::new(form),
-            symmetric_form: symmetry.map(|symmetry| SymmetricForm { symmetry, weights }),
-        }
-    }
-}
-
 impl<T: Scalar> Draft<T> {
-    /// LA, where L is zero in the fixed rows.
-    fn new(a: &Divided<T>, left: Buffer<T>) -> Self {
-        // The fixed rows get the size of a typical free one.
-        let entries = a
-            .sample(256)
-            .map(|row| (left[row] * a.local.get(row, row)).to_complex());
-        let mut entries = a
-            .team()
-            .concat(entries.filter(|entry| entry.norm() > 0.0).collect());
+    /// L and R are zero in the fixed rows, which get the size of a typical free one.
+    fn new(a: &Divided<T>, left: Buffer<T>, right: Buffer<T>) -> Self {
+        let entry = |row: usize| (left[row] * a.local.get(row, row) * right[row]).to_complex();
+        let entries = a.sample(256).map(entry).filter(|entry| entry.norm() > 0.0);
+        let mut entries = a.team().concat(entries.collect());
         entries.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
-        let typical = entries
-            .get(entries.len() / 2)
-            .map_or(1.0, |entry| entry.norm().copysign(entry.re));
-        let free = Buffer::from_fn(left.len(), |row| T::from(f64::from(!left[row].is_zero())));
+        let median = entries.get(entries.len() / 2);
+        let typical = median.map_or(1.0, |entry| entry.norm().copysign(entry.re));
         Self {
-            a: scaled(a, [&left, &free], Some(T::from(typical))),
+            a: scaled(a, [&left, &right], T::from(typical)),
             left,
+            right,
+            is_rescaled: false,
             departure: 0.0,
             steps: Vec::new(),
         }
     }
 
-    /// Changes to these `units` on both sides, and returns R.
-    fn rescale(&mut self, free: &[T], units: &[f64]) -> Buffer<T> {
+    /// A, or an `earlier` draft of it, in these units on both sides.
+    fn rescaled(a: &Divided<T>, earlier: Option<Self>, (free, units): (&[T], &[f64])) -> Self {
         let right = Buffer::from_fn(free.len(), |row| free[row].scaled(units[row]));
-        self.a = scaled(&self.a, [&right; 2], Some(T::one()));
-        (self.left.iter_mut().zip(&*right)).for_each(|(left, &right)| *left *= right);
-        self.departure = self.departure.max(f64::EPSILON);
-        self.steps.push(RESCALED);
-        right
+        let a = earlier.as_ref().map_or(a, |earlier| &earlier.a);
+        let mut draft = Self::new(a, right.clone(), right);
+        if let Some(earlier) = earlier {
+            (draft.left.iter_mut().zip(&*earlier.left)).for_each(|(left, &more)| *left *= more);
+            (draft.departure, draft.steps) = (earlier.departure, earlier.steps);
+        }
+        draft.departure = draft.departure.max(f64::EPSILON);
+        draft.is_rescaled = true;
+        draft.steps.push("unknowns rescaled");
+        draft
     }
 }
 
-pub(super) const RESCALED: &str = "unknowns rescaled";
-
 /// LAR, without the rows and columns where L is zero, but for an entry on the `diagonal`.
-fn scaled<T: Scalar>(a: &Divided<T>, scales: [&[T]; 2], diagonal: Option<T>) -> Divided<T> {
+fn scaled<T: Scalar>(a: &Divided<T>, scales: [&[T]; 2], diagonal: T) -> Divided<T> {
     let (rows, view) = (a.joined(), a.columns());
     let [left, right] = scales.map(|scales| view.extended(scales));
     let mut product = rows.filtered(&|i, j| i == j || !(left[i].is_zero() || left[j].is_zero()));
     product.change_rows(|row, columns, values| match left[row].is_zero() {
-        true => values.fill(diagonal.unwrap_or_default()),
+        true => values.fill(diagonal),
         false => (values.iter_mut().zip(columns))
             .for_each(|(value, &j)| *value *= left[row] * right[j as usize]),
     });
     Divided::split(Matrix::of_rows(product), [&a.rows(), &view])
 }
 
-/// The couplings of a row over its diagonal entry.
-fn coupled_share<T: Scalar>(a: &Divided<T>, row: usize) -> f64 {
-    let (mut own, mut others) = (0.0, 0.0);
-    a.visit_row(row, |column, value| {
-        *(if column == row { &mut own } else { &mut others }) += value.size()
-    });
-    if own.is_normal() {
-        others / own
-    } else {
-        f64::INFINITY
-    }
-}
-
-fn coupled_shares<T: Scalar>(a: &Divided<T>) -> Buffer<f64> {
-    Buffer::from_fn(a.local.shape().0, |row| coupled_share(a, row))
-}
-
 /// The symmetries that a few small parts of the free rows have, each with whether they have it unscaled.
 fn promising_mirrors<T: Scalar>(a: &Divided<T>) -> Vec<(Mirror, bool)> {
-    let size = |row: usize| f64::from(coupled_share(a, row) >= FIXED_BELOW) * a.local.row_size(row);
-    let mirrors = [Mirror::Transpose, Mirror::Adjoint]
-        .into_iter()
-        .take(1 + usize::from(T::IS_COMPLEX));
-    (mirrors.filter_map(|mirror| Some((mirror, mirror.trial(a, &size)?)))).collect()
+    let size = |row: usize| f64::from(!fixed::is_fixed(a, row)) * a.local.row_size(row);
+    let mirrors = &[Mirror::Transpose, Mirror::Adjoint][..=usize::from(T::IS_COMPLEX)];
+    let trial = |&mirror: &Mirror| Some((mirror, mirror.trial(a, &size)?));
+    mirrors.iter().filter_map(trial).collect()
 }
 
 /// The `free` rows in a scaling under which they are their own mirror image, if there is one.
@@ -218,24 +150,22 @@ fn symmetrised<T: Scalar>(
 ) -> Option<Draft<T>> {
     let check = |mut draft: Draft<T>| {
         if draft.a.symmetry() == Symmetry::General {
-            let (mean, departure) = mirror.mean(&draft.a);
-            (draft.a, draft.departure) = (mean, departure);
-            draft
-                .steps
-                .extend((departure > 100.0 * ROUNDING).then_some("made symmetric"));
+            (draft.a, draft.departure) = mirror.mean(&draft.a);
+            let is_noise = draft.departure > 100.0 * ROUNDING;
+            draft.steps.extend(is_noise.then_some("made symmetric"));
         }
         (draft.departure <= SYMMETRIC_WITHIN).then_some(draft)
     };
-    let unscaled = is_unscaled.then(|| check(Draft::new(a, free.clone())));
+    let unscaled = is_unscaled.then(|| check(Draft::new(a, free.clone(), free.clone())));
     unscaled.flatten().or_else(|| {
         let sizes = a.local.row_sizes();
         let sizes = Buffer::from_fn(sizes.len(), |row| sizes[row] * free[row].size());
         let mut left = mirror.scales(a, &sizes)?;
         // An empty row is in no tree.
-        (left.iter_mut().zip(&**free))
-            .filter(|(left, _)| left.is_zero())
-            .for_each(|(left, &free)| *left = free);
-        let mut draft = check(Draft::new(a, left))?;
+        for row in (0..left.len()).filter(|&row| sizes[row] == 0.0) {
+            left[row] = free[row];
+        }
+        let mut draft = check(Draft::new(a, left, free.clone()))?;
         draft.departure = draft.departure.max(f64::EPSILON);
         draft.steps.insert(0, "rows scaled");
         Some(draft)
@@ -247,22 +177,16 @@ impl Hints {
     fn for_normal_form<T: Scalar>(&self, form: &Form<T>, normal: &Level<T>) -> Result<Self> {
         let (mut hints, [left, right]) = (self.clone(), &form.scales);
         if let Some(mass) = &mut hints.wave.mass {
-            let complex =
-                |scales: &[T]| Buffer::from_fn(scales.len(), |row| scales[row].to_complex());
+            let complex = |v: &[T]| Buffer::from_fn(v.len(), |row| v[row].to_complex());
             let given = Divided::on(&normal.view(), "the mass matrix", mass)?;
-            let mut product = scaled(&given, [&complex(left), &complex(right)], None);
-            if let (Symmetry::General, Some(Symmetry::ComplexSymmetric | Symmetry::RealSymmetric)) =
-                (product.symmetry(), normal.operator().symmetry())
-            {
+            let mut product = scaled(&given, [&complex(left), &complex(right)], 0.0.into());
+            let symmetry = normal.operator().symmetry();
+            if symmetry.is_some_and(Symmetry::is_symmetric) && !product.symmetry().is_symmetric() {
                 product = Mirror::Transpose.mean(&product).0;
             }
             *mass = product.to_wide();
         }
-        let Some(aggregation) = hints
-            .aggregation
-            .as_mut()
-            .filter(|_| form.steps.contains(&RESCALED))
-        else {
+        let (Some(aggregation), true) = (&mut hints.aggregation, form.is_rescaled) else {
             return Ok(hints);
         };
         // A host that scales its matrix may or may not have scaled its vectors. They are taken in the way that they are nearer to null.

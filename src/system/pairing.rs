@@ -141,23 +141,27 @@ impl Pairing {
             return Ok(None);
         };
         // A hint may be given for the complex unknowns, or in the real form too.
-        let gradient = hints
-            .gradient
-            .as_ref()
-            .filter(|gradient| gradient.shape().0 == n);
-        let mass = hints.wave.mass.as_ref().filter(|mass| mass.shape().0 == n);
-        let (gradient, mass) = (
-            gradient.map(|g| order.halved(g)),
-            mass.map(|mass| order.halved(mass)),
-        );
-        if matches!(gradient, Some(None)) || matches!(mass, Some(None)) {
+        let halve = |hint: Matrix<Complex64>| match hint.shape().0 == n {
+            true => order.halved(&hint).map(|halved| halved.0),
+            false => Some(hint),
+        };
+        let gradient = hints.gradient.map(|g| halve(g.cast()).map(|g| g.cast()));
+        let mass = hints.wave.mass.map(halve);
+        // Parts that are named as different fields each have to be right by themselves.
+        let are_parted = |fields: &[i64]| {
+            (0..n / 2)
+                .map(|k| order.places(k, n))
+                .any(|[re, im]| fields[re] != fields[im])
+        };
+        let mut vectors = hints.aggregation.iter().flat_map(|given| &given.near_null);
+        if matches!(gradient, Some(None))
+            || matches!(mass, Some(None))
+            || hints.fields.as_deref().is_some_and(are_parted)
+            || vectors.any(|v| v.len() != n)
+        {
             return Ok(None);
         }
-        hints.gradient = gradient
-            .flatten()
-            .map(|halved| halved.0.cast())
-            .or(hints.gradient);
-        hints.wave.mass = mass.flatten().map(|halved| halved.0).or(hints.wave.mass);
+        (hints.gradient, hints.wave.mass) = (gradient.flatten(), mass.flatten());
         let firsts = || (0..n / 2).map(|k| order.places(k, n)[0]);
         hints.fields = hints
             .fields
@@ -174,10 +178,9 @@ impl Pairing {
                 .retain(|v| firsts().any(|row| v[row] != Complex64::ZERO));
             (aggregation.near_null.iter_mut()).for_each(|v| *v = pairing.packed(v, false).to_vec());
         }
-        Ok(Some((
-            pairing,
-            System::new(Hierarchy::galerkin(&a, &prolongations)?, hints),
-        )))
+        let levels = Hierarchy::galerkin(&a, &prolongations)?;
+        let fits = hints.check_guidance(&levels).is_ok();
+        Ok(fits.then(|| (pairing, System::new(levels, hints))))
     }
 
     fn in_order<T: Scalar>(order: Order, a: &Matrix<T>) -> Option<(Self, Matrix<Complex64>)> {

@@ -24,7 +24,10 @@ pub(crate) fn checked_mass<T: Scalar>(
     mass: &Matrix<Complex64>,
 ) -> Result<Divided<T>> {
     let mass = Divided::on(&level.view(), NAME, &with_sign_of(level, mass)?)?;
-    Ok(level.to_working(mass))
+    // A host that clears the rows of A may leave those of its mass.
+    let (mass, a) = (level.to_working(mass), level.working().rows()?);
+    let is_fixed = Vec::from_iter((0..a.local.shape().0).map(|row| a.is_identity_row(row)));
+    Ok(mass.without(&is_fixed)?.unwrap_or(mass))
 }
 
 /// The mass matrix, turned to the phase of the level's stiffness unless it is within 60° of that.

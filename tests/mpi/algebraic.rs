@@ -9,6 +9,7 @@ use krylov_mg::{
 use crate::cases::{Case, Division, assembled, disc, lossy, square, windy};
 use crate::elements::Basis;
 use crate::faults::{is_last, same_error};
+use crate::handover::Form;
 use crate::helmholtz::{Walls, trilinear};
 use crate::launch::on_ranks;
 use crate::support::{
@@ -50,6 +51,26 @@ on_ranks! {
                 solver.solve(b, &mut vec![ZERO; b.len()]).unwrap().iterations
             };
             assert_near(count(&pair.divided, pair.own_rhs()), count(&pair.whole, &pair.whole_rhs), kind.name());
+        }
+    }
+
+    fn the_form_of_a_system_is_found_across_ranks(ranks) {
+        for clean in [System::elliptic([20, 10, 10], Basis::Linear, 1), System::maxwell(0.5)] {
+            let forms = [Form::RowsCleared, Form::Penalty, Form::RowsOfUnitDiagonal, Form::UnitDiagonal, Form::Noisy];
+            for form in forms.into_iter().filter(|&form| form != Form::UnitDiagonal || clean.gradient.is_none()) {
+                let handed = form.of(&clean.a, &clean.b, &Vec::from_iter(0..30));
+                let mass = clean.mass.as_ref().map(|mass| handed.scaled(mass));
+                let system = System { a: handed.a, b: handed.b, mass, ..clean.clone() };
+                let serial = Solver::new(&system.a, &system.all_options()).unwrap().plan();
+                for system in [system.scrambled(), system] {
+                    let part = system.part(ranks, Division::Uneven);
+                    let mut solver = part.solver(ranks).unwrap();
+                    let count = system.count(&mut solver, Division::Uneven.rows(ranks, 0, system.b.len()));
+                    assert_eq!(solver.plan().method, serial.method, "{form:?}");
+                    assert!(solver.plan_tree().to_string().contains("normal form"), "{form:?}");
+                    assert_near(count, system.serial_count(), &format!("{form:?} of {}", part.name));
+                }
+            }
         }
     }
 

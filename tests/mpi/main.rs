@@ -14,6 +14,9 @@ mod systems;
 #[path = "../solvers/elements.rs"]
 mod elements;
 #[allow(dead_code)]
+#[path = "../solvers/handover.rs"]
+mod handover;
+#[allow(dead_code)]
 #[path = "../solvers/helmholtz.rs"]
 mod helmholtz;
 #[allow(dead_code)]

@@ -11,6 +11,8 @@ const SUSPECT: usize = 8;
 const HOPELESS: usize = 32;
 /// Rounding that changes a product by less than this share of it is not what holds a solve back.
 const HARMLESS_ROUNDING: f64 = 1e-3;
+/// The terms of a row sum to about this many times that on the diagonal.
+const TERMS: f64 = 4.0;
 
 /// What the next or the last product Ax says of single precision.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,20 +38,23 @@ impl<T: Scalar> Context<'_, T> {
         self.preconditioner.raise_precision()
     }
 
-    /// Looks at a product y = Ax, if one is wanted. Rounding A or x would change it by up to ε‖A‖‖x‖.
+    /// Looks at a product y = Ax, if one is wanted. Rounding A or x would change it by about ε‖|A||x|‖.
     pub(super) fn probe_rounding(&mut self, x: &[T], y: &[T]) {
         if self.probe != Probe::Wanted {
             return;
         }
-        let (a, team) = (self.system.a, self.system.team);
-        let size = match self.system.matrix {
-            Some(matrix) => matrix.row_size_range().most(),
-            None => a.diagonal().map_or(f64::INFINITY, |d| vector::largest(&d)),
-        };
-        let [x_norm, y_norm] = [x, y].map(|v| team.total(vector::sum_of_squares(v)).sqrt());
-        let rounding = f64::from(f32::EPSILON) * team.max(size) * x_norm;
+        let (system, team) = (self.system, self.system.team);
+        let own = system.matrix.map_or_else(|| system.a.diagonal(), |_| None);
+        let diagonal = system.matrix.map(|a| a.main_diagonal()).or(own.as_deref());
+        let term = |place: usize| Some(*diagonal?.get(system.row_at(place)?)? * x[place]);
+        let squares = (0..x.len())
+            .filter_map(term)
+            .map(|term| term.size().powi(2));
+        let [terms, y_norm] =
+            [squares.sum(), vector::sum_of_squares(y)].map(|sum| team.total(sum).sqrt());
+        let rounding = f64::from(f32::EPSILON) * TERMS * terms;
         self.probe = Probe::Harmful;
-        if x_norm > 0.0 && y_norm.is_finite() && rounding < HARMLESS_ROUNDING * y_norm {
+        if terms > 0.0 && y_norm.is_finite() && rounding < HARMLESS_ROUNDING * y_norm {
             self.probe = Probe::Idle;
         }
     }

@@ -18,7 +18,7 @@ pub(crate) const MAX_SWEEPS: usize = 10_000;
 named_enum! {
     /// The arithmetic inside a cycle. Solvers and residuals are always in double precision.
     pub enum Precision: "precision" {
-        /// The cycle is a fixed linear operator.
+        /// The cycle is a fixed linear operator, unless a Krylov method runs inside it.
         Double = "double",
         /// Single precision, for half the memory traffic. It gives way to double precision where
         /// the entries span too wide a range, where the coarsest level is nearly singular, and
