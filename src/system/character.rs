@@ -5,6 +5,8 @@ use crate::scalar::Scalar;
 use crate::sparse::{Matrix, inverse_or_zero, sample};
 
 const SAMPLED_ROWS: usize = 512;
+/// No row counts for more coupling than this, so that a few with a tiny diagonal do not decide the mean.
+const MOST_COUPLING: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Character {
@@ -27,16 +29,14 @@ impl Character {
             let (mut diagonal, mut sum, mut others) = (T::zero(), T::zero(), 0.0);
             a.visit_row(row, |column, value| {
                 sum += value;
-                if column == row {
-                    diagonal = value
-                } else {
-                    others += value.modulus()
+                match column == row {
+                    true => diagonal = value,
+                    false => others += value.modulus(),
                 }
             });
             let inverse = inverse_or_zero(diagonal);
             has_zero_diagonal |= inverse.is_zero() && others > 0.0;
-            // A few rows with a tiny diagonal must not decide the mean.
-            coupling += (others * inverse.modulus()).min(3.0);
+            coupling += (others * inverse.modulus()).min(MOST_COUPLING);
             sums.push((sum * inverse).to_complex().re);
         }
         // A row of K − k²M sums to −k²m, which is (kh)²/2d of its diagonal. The dimension d is taken as 2.5.

@@ -15,6 +15,8 @@ const SAMPLED_ROWS: usize = 512;
 const LARGEST_MASS: f64 = 0.1;
 /// Rows at a boundary can show a negative mass where there is none, but not this share of all rows.
 const NEGATIVE_SHARE: f64 = 0.1;
+/// A row sum below this share of the row's terms is rounding, and has no sign.
+const NOISE: f64 = 100.0 * ROUNDING;
 
 /// Whether the row sums rule out a resonance. In a hierarchical basis, those of the linear elements do.
 pub(super) fn is_definite<T: Scalar>(hierarchy: &Hierarchy<T>, fields: &Fields) -> bool {
@@ -23,7 +25,7 @@ pub(super) fn is_definite<T: Scalar>(hierarchy: &Hierarchy<T>, fields: &Fields) 
     (finest.or_else(|| shows_no_negative_mass(levels.get(1)?, &one))).unwrap_or(false)
 }
 
-/// `None` if most row sums are no masses. A coupling to another field counts with its worst sign.
+/// It is `None` unless most row sums are small enough to be masses. Couplings between fields count as negative.
 fn shows_no_negative_mass<T: Scalar>(level: &Level<T>, fields: &Fields) -> Option<bool> {
     let a = level.working().stored()?;
     let labels = match fields.count() {
@@ -41,9 +43,10 @@ fn shows_no_negative_mass<T: Scalar>(level: &Level<T>, fields: &Fields) -> Optio
                 false => (-share.norm()).into(),
             };
         });
-        let rounding = 100.0 * ROUNDING * size;
+        let rounding = NOISE * size;
         match mass.norm() {
             _ if inverse.is_zero() => None,
+            // The row is diagonally dominant.
             _ if size <= 2.0 + rounding => Some(false),
             norm => (norm <= LARGEST_MASS).then(|| norm > rounding && opposes(mass)),
         }

@@ -25,17 +25,16 @@ pub(super) fn is_fixed<T: Scalar>(a: &Divided<T>, row: usize) -> bool {
 
 /// 0 for each row without couplings or, if they are taken out, with `penalties`, and 1 for the others.
 pub(super) fn free_rows<T: Scalar>(a: &Divided<T>, penalties: bool) -> Buffer<T> {
-    let least = if penalties {
-        FIXED_BELOW
-    } else {
-        f64::MIN_POSITIVE
+    let least = match penalties {
+        true => FIXED_BELOW,
+        false => f64::MIN_POSITIVE,
     };
     let is_free = |row: usize| T::from(f64::from(coupled_share(a, row) >= least));
     Buffer::from_fn(a.local.shape().0, is_free)
 }
 
-/// If rows have penalties that can be taken out, the largest share of a free row that A_fd A_df/a_dd then is. It is all
-/// of a constraint between two such unknowns, or of the pressure's row where a lumped mass only looks like a penalty.
+/// The largest share of a free row that is lost with A_fd A_df/a_dd, if there are penalties and that is negligible.
+/// The loss is large for a constraint between two fixed unknowns, and where a lumped mass only looks like a penalty.
 pub(super) fn penalties<T: Scalar>(a: &Divided<T>) -> Option<f64> {
     let [least, most] = a.row_size_range();
     (least < FIXED_BELOW * most).then_some(())?;
@@ -52,8 +51,7 @@ pub(super) fn penalties<T: Scalar>(a: &Divided<T>) -> Option<f64> {
         worst_share(&[dropped], &[kept])
     };
     let free = (0..own.len()).filter(|&row| own[row] >= FIXED_BELOW);
-    let most = a
-        .team()
-        .max(free.map(neglected).fold(f64::EPSILON, f64::max));
+    let own_most = free.map(neglected).fold(f64::EPSILON, f64::max);
+    let most = a.team().max(own_most);
     (most <= NEGLIGIBLE).then_some(most)
 }

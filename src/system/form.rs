@@ -16,7 +16,7 @@ use crate::operator::{Map, Team};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Multiplier, Symmetry, inverse_or_zero};
 
-/// It is in the caller's division.
+/// The scalings and the fixed rows, divided among the ranks as the caller's vectors are.
 pub(crate) struct Form<T: Scalar> {
     /// L and R, which are zero in the fixed rows.
     pub(super) scales: [Buffer<T>; 2],
@@ -52,15 +52,12 @@ impl<T: Scalar> Form<T> {
         self.scales[0].len()
     }
 
-    /// That of Aᴴ.
+    /// The form of Aᴴ.
     pub fn adjoint(&self) -> Self {
         let scales = [1, 0].map(|side| {
             Buffer::from_fn(self.scales[side].len(), |row| self.scales[side][row].conj())
         });
-        let fixed = self
-            .fixed
-            .iter()
-            .map(|&(row, inverse)| (row, inverse.conj()));
+        let fixed = self.fixed.iter().map(|&(row, value)| (row, value.conj()));
         let couplings = self.couplings.as_ref().map(|(matrix, _)| matrix.adjoint());
         Self {
             departure: self.departure,
@@ -70,15 +67,12 @@ impl<T: Scalar> Form<T> {
         }
     }
 
-    /// What the `symmetry` of Â is for A. A residual r and a correction z stand for Lr and R⁻¹z, which gives their pairing.
+    /// What the `symmetry` of Â means for A. A residual r and a correction z are paired as Lr and R⁻¹z.
     pub(super) fn symmetric(&self, symmetry: Symmetry, team: &dyn Team) -> SymmetricForm {
         let ([left, right], conjugates) = (&self.scales, symmetry.is_hermitian());
         let weights = Buffer::from_fn(left.len(), |row| {
-            let left = if conjugates {
-                left[row].conj()
-            } else {
-                left[row]
-            };
+            let own = left[row];
+            let left = if conjugates { own.conj() } else { own };
             (left * inverse_or_zero(right[row])).to_complex()
         });
         let is_plain = |weight: &Complex64| [0.0, 1.0].contains(&weight.re) && weight.im == 0.0;
@@ -88,13 +82,12 @@ impl<T: Scalar> Form<T> {
 
     /// Whether L keeps the real and the imaginary part of an entry apart.
     pub fn is_real(&self) -> bool {
-        self.scales[0]
-            .iter()
-            .all(|scale| scale.to_complex().im == 0.0)
+        let [left, _] = &self.scales;
+        left.iter().all(|scale| scale.to_complex().im == 0.0)
     }
 
     /// Gives the fixed unknowns their values, so that their residuals are small from the start, and conjugate gradients
-    /// see the free rows alone. The slight give of a penalty is kept where x has it.
+    /// see the free rows alone. A value stays if it is within what the couplings of a penalty row can shift it by.
     pub fn lift(&self, b: &[T], x: &mut [T]) {
         let largest = vector::largest(x);
         for &(row, inverse) in &self.fixed {

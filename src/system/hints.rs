@@ -13,7 +13,7 @@ use crate::wave::Wave;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Hints {
     pub aggregation: Option<Aggregation>,
-    /// Those of the nodes, or with a gradient, of the vertices.
+    /// The coordinates of the nodes, or with a gradient, of the vertices.
     pub points: Option<Points>,
     pub gradient: Option<Matrix<f64>>,
     pub wave: Wave,
@@ -23,11 +23,10 @@ pub(crate) struct Hints {
 impl Hints {
     /// What they tell the auxiliary-space preconditioner.
     pub fn maxwell(&self) -> Result<Maxwell> {
-        let gradient = self.gradient.clone().ok_or_else(|| {
-            Error::Invalid("the auxiliary-space preconditioner needs the discrete gradient".into())
-        })?;
+        let cause = "the auxiliary-space preconditioner needs the discrete gradient";
+        let missing = || Error::Invalid(cause.into());
         Ok(Maxwell {
-            gradient,
+            gradient: self.gradient.clone().ok_or_else(missing)?,
             points: self.points.clone(),
             mass: self.wave.mass.clone(),
             precision: Precision::Double,

@@ -8,6 +8,7 @@ mod form;
 mod hints;
 mod normal;
 mod pairing;
+mod samples;
 mod symmetriser;
 mod units;
 
@@ -49,14 +50,13 @@ struct Origin<T: Scalar> {
 }
 
 impl<T: Scalar> Origin<T> {
-    fn new(system: System<T>, form: Form<T>, symmetry: Option<Symmetry>) -> Self {
-        let symmetric_form =
-            symmetry.map(|symmetry| form.symmetric(symmetry, system.finest().team()));
-        Self {
-            system,
+    fn new(system: System<T>, form: Form<T>, symmetry: Option<Symmetry>) -> Arc<Self> {
+        let team = system.finest().team();
+        Arc::new(Self {
+            symmetric_form: symmetry.map(|symmetry| form.symmetric(symmetry, team)),
             form: Arc::new(form),
-            symmetric_form,
-        }
+            system,
+        })
     }
 }
 
@@ -87,12 +87,12 @@ impl<T: Scalar> System<T> {
         self.origin.as_ref().map_or(self, |origin| &origin.system)
     }
 
-    /// The way here from that, if this is a normal form.
+    /// The map from the caller's system to this one, if this is a normal form.
     pub fn form(&self) -> Option<&Arc<Form<T>>> {
         self.origin.as_ref().map(|origin| &origin.form)
     }
 
-    /// The symmetry that the caller's matrix then has.
+    /// The symmetry that the caller's matrix has through that map.
     pub fn symmetric_form(&self) -> Option<SymmetricForm> {
         self.origin.as_ref()?.symmetric_form.clone()
     }
@@ -105,7 +105,7 @@ impl<T: Scalar> System<T> {
         self.finest().total_unknowns() <= SMALL
     }
 
-    /// That of this rank's diagonal block, unless the system is an operator.
+    /// The character of this rank's diagonal block, unless the system is an operator.
     pub fn character(&self) -> Option<Character> {
         let a = self.finest().local_matrix()?;
         Some(*cached(&self.facts.character, || Character::of(a)))
@@ -173,11 +173,7 @@ impl<T: Scalar> System<T> {
         let mut adjoint = Self::new(levels.adjoint(), hints);
         if let Some(Origin { system, form, .. }) = self.origin.as_deref() {
             let callers = system.adjoint(&system.levels.section(0, 0))?;
-            adjoint.origin = Some(Arc::new(Origin::new(
-                callers,
-                form.adjoint(),
-                self.symmetry(),
-            )));
+            adjoint.origin = Some(Origin::new(callers, form.adjoint(), self.symmetry()));
         }
         Ok(adjoint)
     }

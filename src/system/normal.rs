@@ -1,10 +1,11 @@
 //! The normal form of a system: without its fixed rows, symmetric if some scaling of its rows is, and in units in which
 //! the constant is smooth. It feeds the preconditioner and the choice of method, and residuals stay the caller's own.
 
-use std::sync::Arc;
+use num_complex::Complex64;
 
 use super::form::Form;
 use super::hints::Hints;
+use super::samples::{median, sampled};
 use super::symmetriser::{Mirror, SYMMETRIC_WITHIN};
 use super::{Origin, System, fixed, units};
 use crate::error::Result;
@@ -14,7 +15,10 @@ use crate::multilevel::Origin::Galerkin;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Symmetry, inverse_or_zero};
 
-/// Â = LAR on its way, in the division that the level is worked on in.
+/// Mirror entries within this share of their rows differ only by rounding, which the plan does not report.
+const REPORTED_FROM: f64 = 100.0 * ROUNDING;
+
+/// Â = LAR while it is being found. It is divided among the ranks as the level's working copy is.
 struct Draft<T: Scalar> {
     a: Divided<T>,
     left: Buffer<T>,
@@ -81,7 +85,7 @@ impl<T: Scalar> System<T> {
         let normal = level.with_entries(draft.a.with_local(draft.a.local.clone().repacked()));
         let hints = self.hints.for_normal_form(&form, &normal)?;
         let mut system = Self::new(self.levels.refreshed_for(normal)?, hints);
-        system.origin = Some(Arc::new(Origin::new(self, form, system.symmetry())));
+        system.origin = Some(Origin::new(self, form, system.symmetry()));
         Ok(system)
     }
 }
@@ -90,11 +94,9 @@ impl<T: Scalar> Draft<T> {
     /// L and R are zero in the fixed rows, which get the size of a typical free one.
     fn new(a: &Divided<T>, left: Buffer<T>, right: Buffer<T>) -> Self {
         let entry = |row: usize| (left[row] * a.local.get(row, row) * right[row]).to_complex();
-        let entries = a.sample(256).map(entry).filter(|entry| entry.norm() > 0.0);
-        let mut entries = a.team().concat(entries.collect());
-        entries.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
-        let median = entries.get(entries.len() / 2);
-        let typical = median.map_or(1.0, |entry| entry.norm().copysign(entry.re));
+        let entries = sampled(a, &|row| Some(entry(row)).filter(|e| e.norm() > 0.0));
+        let middle = median(entries, &Complex64::norm);
+        let typical = middle.map_or(1.0, |entry| entry.norm().copysign(entry.re));
         Self {
             a: scaled(a, [&left, &right], T::from(typical)),
             left,
@@ -151,7 +153,7 @@ fn symmetrised<T: Scalar>(
     let check = |mut draft: Draft<T>| {
         if draft.a.symmetry() == Symmetry::General {
             (draft.a, draft.departure) = mirror.mean(&draft.a);
-            let is_noise = draft.departure > 100.0 * ROUNDING;
+            let is_noise = draft.departure > REPORTED_FROM;
             draft.steps.extend(is_noise.then_some("made symmetric"));
         }
         (draft.departure <= SYMMETRIC_WITHIN).then_some(draft)
@@ -189,7 +191,7 @@ impl Hints {
         let (Some(aggregation), true) = (&mut hints.aggregation, form.is_rescaled) else {
             return Ok(hints);
         };
-        // A host that scales its matrix may or may not have scaled its vectors. They are taken in the way that they are nearer to null.
+        // A host that scales its matrix may or may not scale its vectors, so the units with the smaller ‖Âv‖/‖v‖ win.
         let (mut energies, mut converted) = ([0.0; 2], aggregation.near_null.clone());
         for vector in &mut converted {
             let given = Buffer::from_fn(vector.len(), |row| T::from_complex(vector[row]));

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use num_complex::Complex64;
 
+use super::samples::{median, sampled};
 use crate::kernel::Buffer;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, sample};
@@ -13,14 +14,15 @@ use crate::sparse::{Divided, Matrix, sample};
 /// A matrix whose mirror entries agree to this share of their rows has a symmetric preconditioner. One in single
 /// precision departs from it by about as much.
 pub(super) const SYMMETRIC_WITHIN: f64 = 1e-6;
-/// The tree takes the edges whose entries are the first of these shares of their rows, and weaker ones only where it
-/// has to: the rounding of a row is large beside those.
+/// The tree first takes the edges whose entries exceed the first of these shares of their rows. It takes weaker ones
+/// only where it has to, since the rounding of a row is large beside them.
 const STRENGTHS: [f64; 4] = [1e-2, 1e-6, 1e-12, 0.0];
 /// A scaling of the rows varies by no more than this, beyond its steps from one row to the next. The L of a steady flow
 /// grows exponentially, and is no help.
 const MOST_DRIFT: f64 = 1e6;
-/// So many small trees of so many rows are a first check.
-const TRIALS: (usize, usize) = (8, 32);
+/// A first check grows so many small trees, each from so many rows.
+const TRIAL_TREES: usize = 8;
+const TRIAL_ROWS: usize = 32;
 
 /// The transpose, or the adjoint.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,12 +39,12 @@ impl Mirror {
         }
     }
 
-    /// Whether small trees find an L. They say too whether that is I on them.
+    /// If small trees find an L, whether it is the identity on them.
     pub fn trial<T: Scalar>(self, a: &Divided<T>, size: &dyn Fn(usize) -> f64) -> Option<bool> {
         let (mut forest, mut agrees) = (Forest::new(&a.local, size, self), true);
-        for root in sample(forest.roots.len(), TRIALS.0) {
+        for root in sample(forest.roots.len(), TRIAL_TREES) {
             let first = forest.plant(root);
-            forest.spread(first, first + TRIALS.1);
+            forest.spread(first, first + TRIAL_ROWS);
         }
         for &i in &forest.order {
             a.local.visit_row(i, |j, value| {
@@ -194,10 +196,8 @@ impl<'a, T: Scalar> Forest<'a, T> {
         let (rows, view) = a.overlapping();
         let (sizes, mut edges) = (view.extended(sizes), Vec::new());
         for i in border.coupled().filter(|&i| sizes[i] > 0.0) {
-            for (j, value) in rows
-                .row(i)
-                .filter(|&(j, _)| j >= view.own && sizes[j] > 0.0)
-            {
+            let is_ghost = |j: usize| j >= view.own && sizes[j] > 0.0;
+            for (j, value) in rows.row(i).filter(|entry| is_ghost(entry.0)) {
                 let other = rows.get(j, i);
                 let strength = (value.size() / sizes[i]).min(other.size() / sizes[j]);
                 let ratio = self.mirror.of(other) * value.inverse();
@@ -236,17 +236,13 @@ fn turned<T: Scalar>(a: &Divided<T>, mut scales: Buffer<T>) -> Buffer<T> {
         (scales.iter_mut()).for_each(|scale| *scale = T::from(scale.to_complex().re));
         return scales;
     }
-    let entries = a
-        .sample(256)
-        .map(|row| (scales[row] * a.local.get(row, row)).to_complex());
-    let phases = entries
-        .filter(|entry| entry.norm().is_normal())
-        .map(|entry| entry / entry.norm());
-    let mut phases = a.team().concat(phases.collect());
+    let phases = sampled(a, &|row| {
+        let entry = (scales[row] * a.local.get(row, row)).to_complex();
+        entry.norm().is_normal().then(|| entry / entry.norm())
+    });
     let mean: Complex64 = phases.iter().sum();
-    phases.sort_by(|p, q| (p * mean.conj()).arg().total_cmp(&(q * mean.conj()).arg()));
-    if let Some(median) = phases.get(phases.len() / 2) {
-        (scales.iter_mut()).for_each(|scale| *scale *= T::from_complex(median.conj()));
+    if let Some(phase) = median(phases, &|phase| (phase * mean.conj()).arg()) {
+        (scales.iter_mut()).for_each(|scale| *scale *= T::from_complex(phase.conj()));
     }
     scales
 }

@@ -3,11 +3,13 @@
 //! Coarsening and the recognition of a wave rest on the constant being nearly null. After such a scaling it is a rough
 //! vector v that is. A few sweeps on Av = 0 find v but for a smooth factor, which does no harm.
 
+use super::samples::{SAMPLED_ROWS, sampled};
 use crate::kernel::Buffer;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, inverse_or_zero};
 
-const SAMPLED_ROWS: usize = 256;
+/// Diagonal entries that agree to this share have been scaled to one size, if only in single precision.
+const EQUAL_WITHIN: f64 = 1e-6;
 /// Row sums are rough if a quarter of them lie this share of the diagonal above some value, and a quarter as far below.
 /// A mass term varies less from row to row, or has one sign.
 const ROUGH: f64 = 0.02;
@@ -26,30 +28,23 @@ pub(super) fn are_uneven<T: Scalar>(a: &Divided<T>) -> bool {
         let share = (sum * inverse_or_zero(entry)).to_complex().re;
         (!a.is_identity_row(row)).then_some([share, entry.modulus()])
     };
-    let mut rows = a
-        .team()
-        .concat(a.sample(SAMPLED_ROWS).filter_map(measure).collect());
+    let mut rows = sampled(a, &measure);
     rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
     let (Some(low), Some(high)) = (rows.get(rows.len() / 4), rows.get(3 * rows.len() / 4)) else {
         return false;
     };
-    let has_unit_diagonal = rows
-        .iter()
-        .all(|row| (row[1] - low[1]).abs() < 1e-6 * low[1]);
-    match has_unit_diagonal {
-        true => high[0] - low[0] > 2.0 * ROUGH,
-        false => {
-            low[0] < -ROUGH && high[0] > ROUGH && a.mean(Matrix::like_signed_share) < LOWEST_ORDER
-        }
+    let is_unit = |row: &[f64; 2]| (row[1] - low[1]).abs() < EQUAL_WITHIN * low[1];
+    if rows.iter().all(is_unit) {
+        return high[0] - low[0] > 2.0 * ROUGH;
     }
+    low[0] < -ROUGH && high[0] > ROUGH && a.mean(Matrix::like_signed_share) < LOWEST_ORDER
 }
 
 /// The positive vector that A nearly annihilates, if the sweeps find one.
 pub(super) fn relaxed<T: Scalar>(a: &Divided<T>) -> Option<Buffer<f64>> {
     let (view, diagonal) = (a.columns(), a.local.main_diagonal());
-    let start = Buffer::from_fn(view.own, |row| {
-        inverse_or_zero(diagonal[row].modulus().sqrt())
-    });
+    let unit = |row: usize| inverse_or_zero(diagonal[row].modulus().sqrt());
+    let start = Buffer::from_fn(view.own, unit);
     let mut v = view.extended(&start).into_owned();
     let relax = |v: &mut [f64], row: usize| {
         let mut sum = T::zero();
@@ -62,12 +57,10 @@ pub(super) fn relaxed<T: Scalar>(a: &Divided<T>) -> Option<Buffer<f64>> {
         (0..view.own).rev().for_each(|row| relax(&mut v, row));
         view.update(&mut v);
     }
-    let coupled = a
-        .sample(SAMPLED_ROWS)
-        .filter(|&row| !a.is_identity_row(row));
-    let (lost, all) = a
-        .team()
-        .tally(coupled.map(|row| v[row] < 4.0 * LEAST * start[row]));
+    let is_lost = |row: usize| v[row] < 4.0 * LEAST * start[row];
+    let rows = a.sample(SAMPLED_ROWS);
+    let coupled = rows.filter(|&row| !a.is_identity_row(row));
+    let (lost, all) = a.team().tally(coupled.map(is_lost));
     // The sweeps diverge on a matrix that is far from definite.
     let is_bounded = (0..view.own).all(|row| v[row].abs() < start[row] / LEAST);
     (a.team().all(is_bounded) && 5 * lost <= all)

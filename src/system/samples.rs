@@ -1,0 +1,26 @@
+//! What a sample of the rows shows, alike on all ranks.
+
+use num_complex::Complex64;
+
+use crate::scalar::Scalar;
+use crate::sparse::Divided;
+
+pub(super) const SAMPLED_ROWS: usize = 256;
+
+/// The values that the sampled rows of all ranks have.
+pub(super) fn sampled<T: Scalar, V: bytemuck::Pod>(
+    a: &Divided<T>,
+    value: &dyn Fn(usize) -> Option<V>,
+) -> Vec<V> {
+    let own = a.sample(SAMPLED_ROWS).filter_map(value);
+    a.team().concat(own.collect())
+}
+
+/// The middle one of the `values`, in the order of their `key`.
+pub(super) fn median(
+    mut values: Vec<Complex64>,
+    key: &dyn Fn(Complex64) -> f64,
+) -> Option<Complex64> {
+    values.sort_by(|&p, &q| key(p).total_cmp(&key(q)));
+    values.get(values.len() / 2).copied()
+}
