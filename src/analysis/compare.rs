@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use super::{Comparison, ComparisonCell, ComparisonRow};
 use crate::error::{Error, Result};
-use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Stopping};
+use crate::krylov::{AnySolver, DEFAULT_RESTART, Method, Monitor};
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::operator::{LinearOperator, Preconditioner};
 use crate::report::{Progress, StopReason};
 use crate::scalar::{Scalar, precompiled};
-use crate::scheme::{Inverse, Plan, PreconditionerKind, Task, can_factor};
+use crate::scheme::{Inverse, Plan, PreconditionerKind, Scheme, Task, can_factor};
 use crate::solver::{Options, textbook};
 use crate::sparse::Symmetry;
 
@@ -76,10 +76,8 @@ impl<'a, T: Scalar> Compare<'a, T> {
     /// Sets the smoother, levels, tolerance and so on. Naming a method or a preconditioner leaves the
     /// other built-in ones out.
     pub fn options(self, options: &Options) -> Self {
-        Self {
-            options: options.clone(),
-            ..self
-        }
+        let options = options.clone();
+        Self { options, ..self }
     }
 
     /// Solves with this operator, not the hierarchy's finest. The preconditioners still come from
@@ -94,10 +92,8 @@ impl<'a, T: Scalar> Compare<'a, T> {
         self,
         monitor: impl FnMut(&str, Method, Progress) -> ControlFlow<()> + 'a,
     ) -> Self {
-        Self {
-            monitor: Box::new(monitor),
-            ..self
-        }
+        let monitor = Box::new(monitor);
+        Self { monitor, ..self }
     }
 
     /// Runs all solves. Divergence, or a preconditioner that cannot be set up, is part of the table.
@@ -115,20 +111,18 @@ impl<'a, T: Scalar> Compare<'a, T> {
         let mut x = vec![T::zero(); self.b.len()];
         AnySolver::verify(self.options.limits.stopping(), a, (self.b, &mut x))?;
 
-        let has_symmetry = a
-            .symmetry()
-            .is_some_and(|symmetry| symmetry != Symmetry::General);
-        let mut methods = wish
-            .method
-            .map_or(Method::ALL.to_vec(), |method| vec![method]);
-        methods.retain(|&method| method != Method::Cg || has_symmetry || wish.method.is_some());
+        let has_symmetry = a.symmetry().is_some_and(|own| own != Symmetry::General);
+        let mut methods = Method::ALL.to_vec();
+        match wish.method {
+            Some(method) => methods = vec![method],
+            None => methods.retain(|&method| method != Method::Cg || has_symmetry),
+        }
         let mut kinds = Vec::from_iter(wish.preconditioner);
-        for &kind in PreconditionerKind::EVERY
-            .iter()
-            .filter(|_| wish.preconditioner.is_none())
-        {
-            if PreconditionerKind::ALL.contains(&kind) || kind.family().suits(&task)? {
-                kinds.push(kind);
+        if kinds.is_empty() {
+            for &kind in PreconditionerKind::EVERY {
+                if PreconditionerKind::ALL.contains(&kind) || kind.family().suits(&task)? {
+                    kinds.push(kind);
+                }
             }
         }
         // All multilevel rows share these levels. Automatic ones are those for the V-cycle.
@@ -147,13 +141,14 @@ impl<'a, T: Scalar> Compare<'a, T> {
                     self.fill(&mut row, &methods, (a, &mut *inverse), Some(plan), &mut x)?
                 }
                 Err(error @ (Error::Custom(_) | Error::Interrupted)) => return Err(error),
-                Err(error) => row
-                    .cells
-                    .extend(methods.iter().map(|&method| ComparisonCell {
+                Err(error) => {
+                    let cell = |&method| ComparisonCell {
                         method,
                         outcome: Err(error.to_string()),
                         time: Duration::ZERO,
-                    })),
+                    };
+                    row.cells.extend(methods.iter().map(cell));
+                }
             }
             rows.push(row);
         }
@@ -178,14 +173,9 @@ impl<'a, T: Scalar> Compare<'a, T> {
         plan: Option<Plan>,
         x: &mut [T],
     ) -> Result<()> {
-        let stopping = Stopping {
-            max_iterations: self
-                .options
-                .limits
-                .max_iterations
-                .unwrap_or(DEFAULT_ITERATIONS),
-            ..self.options.limits.stopping()
-        };
+        let limits = self.options.limits;
+        let mut stopping = limits.stopping();
+        stopping.max_iterations = limits.max_iterations.unwrap_or(DEFAULT_ITERATIONS);
         for &method in methods {
             let mut solver = match plan {
                 Some(plan) => Plan { method, ..plan }.solver(),
@@ -193,13 +183,8 @@ impl<'a, T: Scalar> Compare<'a, T> {
             };
             x.fill(T::zero());
             let start = Instant::now();
-            let outcome = solver.solve(
-                stopping,
-                (a, preconditioner),
-                (self.b, x),
-                &mut |step, _| (self.monitor)(&row.name, method, step),
-            );
-            let outcome = match outcome {
+            let monitor: Monitor<T> = &mut |step, _| (self.monitor)(&row.name, method, step);
+            let outcome = match solver.solve(stopping, (a, preconditioner), (self.b, x), monitor) {
                 Ok(report) => Ok(report),
                 Err(Error::NotConverged(report))
                     if report.stop_reason != StopReason::Interrupted =>
@@ -237,13 +222,13 @@ fn build<T: Scalar>(
     levels: &Hierarchy<T>,
     description: &mut String,
 ) -> Result<(Plan, Box<dyn Inverse<T>>)> {
-    let scheme = kind.family().textbook(kind, task, levels.clone())?;
+    let family = kind.family();
+    let scheme = family.textbook(Scheme::new(kind, task, levels.clone()))?;
     *description = scheme.plan.describe_preconditioner();
     let is_unasked = scheme.plan.is_direct() && task.wish.preconditioner.is_none();
     if is_unasked && !can_factor(task.finest(), task.budget().min(DIRECT_BYTES)) {
-        return Err(Error::TooLarge(
-            "left out for its size, unless asked for".into(),
-        ));
+        let cause = "left out for its size, unless asked for";
+        return Err(Error::TooLarge(cause.into()));
     }
     Ok((scheme.plan, scheme.build()?))
 }

@@ -54,14 +54,9 @@ impl<T: Scalar> Family<T> for Spaces {
         task.system.levels.truncated(1)
     }
 
-    fn textbook(
-        &self,
-        kind: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        let precision = task.wish.precision.unwrap_or(Precision::Double);
-        Ok(Scheme::new(kind, task, levels).in_precision(precision))
+    fn textbook(&self, scheme: Scheme<T>) -> Result<Scheme<T>> {
+        let precision = scheme.task.wish.precision.unwrap_or(Precision::Double);
+        Ok(scheme.in_precision(precision))
     }
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {

@@ -14,6 +14,8 @@ pub(super) const PLAIN_SWEEP: f64 = 3.0;
 const VECTOR_PASS: f64 = 1.0;
 /// The basis of GMRES in a typical step.
 const BASIS: f64 = 15.0;
+/// An operator does not show its entries, and is taken to have so many in a row.
+const OPERATOR_ROW: usize = 10;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cost {
@@ -56,11 +58,10 @@ impl Cost {
     }
 }
 
-/// Those of a level. An operator is taken to have ten in a row.
+/// The stored entries of a level.
 pub(super) fn entries<T: Scalar>(level: &Level<T>) -> f64 {
-    level
-        .stored_entries()
-        .unwrap_or(10 * level.total_unknowns()) as f64
+    let assumed = OPERATOR_ROW * level.total_unknowns();
+    level.stored_entries().unwrap_or(assumed) as f64
 }
 
 /// Real numbers take half the memory traffic, but the same indices.
@@ -72,8 +73,6 @@ pub(super) fn for_scalar<T: Scalar>(work: f64) -> f64 {
 /// subtracts a row of U.
 pub(super) fn incomplete<T: Scalar>(level: &Level<T>, fill: f64) -> (f64, f64) {
     let row = entries(level) / level.total_unknowns().max(1) as f64;
-    (
-        20.0 * fill + 2.0 * fill * fill * row,
-        PRODUCT + PLAIN_SWEEP * fill,
-    )
+    let setup = 20.0 * fill + 2.0 * fill * fill * row;
+    (setup, PRODUCT + PLAIN_SWEEP * fill)
 }

@@ -6,7 +6,7 @@ use super::{Family, Inverse, Offer, Plan, PreconditionerKind, Properties, Scheme
 use crate::error::Result;
 use crate::factor::{Direct, Factors, Forecast, Request};
 use crate::level::{Effort, Level, MOST_GATHERED};
-use crate::multilevel::{Hierarchy, Precision};
+use crate::multilevel::Precision;
 use crate::scalar::Scalar;
 
 /// Factors in single precision take about this many more solves to make up for it.
@@ -41,18 +41,15 @@ impl<T: Scalar> Family<T> for Factorisation {
         effort: Effort,
         pays: &dyn Fn(f64) -> bool,
     ) -> Option<Offer<T>> {
-        // Other units gain the factors nothing, and would change which solution of a singular system has the least norm.
-        let callers = task
-            .system
-            .form()
-            .filter(|form| form.is_rescaled)
-            .map(|_| task.on_callers());
-        let (task, mut cheapest) = (callers.as_ref().unwrap_or(task), None);
+        // Other units gain the factors nothing, and would change the least-norm solution of a singular system.
+        let is_rescaled = task.system.form().is_some_and(|form| form.is_rescaled);
+        let callers = is_rescaled.then(|| task.on_callers());
+        let task = callers.as_ref().unwrap_or(task);
+        let mut cheapest = None;
         for effort in Effort::ALL.into_iter().filter(|&lesser| lesser <= effort) {
-            let mut candidates = by_cost(task, effort)?.into_iter().peekable();
-            candidates.peek().filter(|first| pays(first.1.work()))?;
-            let fitting =
-                candidates.find(|(_, forecast)| task.allows(effort.least_bytes(forecast.bytes)));
+            let candidates = by_cost(task, effort).filter(|[first, _]| pays(first.1.work()))?;
+            let fits = |forecast: &Forecast| task.allows(effort.least_bytes(forecast.bytes));
+            let fitting = candidates.into_iter().find(|(_, forecast)| fits(forecast));
             cheapest = Some(fitting.filter(|(_, forecast)| pays(forecast.work()))?);
         }
         cheapest.map(|(precision, forecast)| Offer {
@@ -61,35 +58,24 @@ impl<T: Scalar> Family<T> for Factorisation {
         })
     }
 
-    fn textbook(
-        &self,
-        _: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        _: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        Ok(scheme(
-            task,
-            task.wish.precision.unwrap_or(Precision::Double),
-        ))
+    fn textbook(&self, Scheme { task, .. }: Scheme<T>) -> Result<Scheme<T>> {
+        let precision = task.wish.precision.unwrap_or(Precision::Double);
+        Ok(scheme(&task, precision))
     }
 
     fn propose(&self, _: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
         let cheapest = by_cost(task, Effort::Analysis);
-        Ok(scheme(
-            task,
-            cheapest.map_or(Precision::Double, |[first, _]| first.0),
-        ))
+        let precision = cheapest.map_or(Precision::Double, |[first, _]| first.0);
+        Ok(scheme(task, precision))
     }
 
     fn build(&self, Scheme { task, plan, .. }: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
+        // The budget binds only a direct solve that is chosen, not one that is asked for.
+        let is_asked = task.wish.preconditioner.is_some();
         let request = Request {
             single: plan.precision == Precision::Mixed,
             keeps_tiny_pivots: task.wish.keeps_tiny_pivots,
-            // The budget binds only what is chosen.
-            budget: task
-                .wish
-                .preconditioner
-                .map_or_else(|| task.budget(), |_| usize::MAX),
+            budget: if is_asked { usize::MAX } else { task.budget() },
             ..Request::DOUBLE
         };
         let factors = task.finest().factored(request)?;

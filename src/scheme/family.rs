@@ -40,7 +40,7 @@ pub(crate) trait Family<T: Scalar> {
         Ok(None)
     }
 
-    /// A scheme that is sure to work, if it fits and its work `pays`, as any less must too.
+    /// A scheme that is sure to work, if it fits and its work `pays`. Whenever some work pays, less must pay too.
     fn offer(&self, _: &Arc<Task<T>>, _: Effort, _pays: &dyn Fn(f64) -> bool) -> Option<Offer<T>> {
         None
     }
@@ -50,19 +50,14 @@ pub(crate) trait Family<T: Scalar> {
         Ok(task.system.levels.clone())
     }
 
-    /// The preconditioner on all the `levels`, as the wish describes it or else as in the textbook.
-    fn textbook(
-        &self,
-        kind: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        Ok(Scheme::new(kind, task, levels))
+    /// Completes a [new](Scheme::new) scheme on all its levels, as the wish describes it or else as in the textbook.
+    fn textbook(&self, scheme: Scheme<T>) -> Result<Scheme<T>> {
+        Ok(scheme)
     }
 
     /// Its best scheme for the task. The planner chooses the Krylov method.
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
-        self.textbook(kind, task, self.levels(task, task.levels())?)
+        self.textbook(Scheme::new(kind, task, self.levels(task, task.levels())?))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
@@ -112,7 +107,7 @@ pub(crate) struct Properties {
 pub(crate) struct Forecast {
     pub setup: f64,
     pub iteration: f64,
-    /// Those for eight digits; infinite if it will not work.
+    /// The iterations for eight digits; infinite if it will not work.
     pub iterations: f64,
     /// Why a direct solve would be taken instead.
     pub objection: &'static str,
@@ -129,7 +124,7 @@ pub(crate) struct Offer<T: Scalar> {
 pub(crate) struct Scheme<T: Scalar> {
     pub task: Arc<Task<T>>,
     pub plan: Plan,
-    /// Those that the plan and its remedies choose from.
+    /// The levels that the plan and its remedies choose from.
     pub levels: Hierarchy<T>,
     /// Why it is tried.
     pub reason: String,
@@ -137,15 +132,11 @@ pub(crate) struct Scheme<T: Scalar> {
 
 impl<T: Scalar> Scheme<T> {
     /// GMRES with a preconditioner on the finest level alone, in double precision.
-    pub fn new(
-        preconditioner: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Self {
+    pub fn new(kind: PreconditionerKind, task: &Arc<Task<T>>, levels: Hierarchy<T>) -> Self {
         let plan = Plan {
             method: Method::Gmres,
             restart: task.wish.restart,
-            preconditioner,
+            preconditioner: kind,
             smoother: None,
             sweeps: 0,
             damping: task.wish.damping.unwrap_or(1.0),
@@ -187,8 +178,13 @@ impl<T: Scalar> Scheme<T> {
 
     /// The work of one iteration of its Krylov method.
     pub fn iteration_work(&self) -> f64 {
-        self.cost()
-            .of_iteration(self.plan.method, self.task.finest())
+        let finest = self.task.finest();
+        self.cost().of_iteration(self.plan.method, finest)
+    }
+
+    /// The levels that its plan uses.
+    pub fn used_levels(&self) -> Hierarchy<T> {
+        self.levels.section(0, self.plan.levels - 1)
     }
 
     /// Whether its cycle factors the coarsest level, and that is singular.
@@ -196,9 +192,7 @@ impl<T: Scalar> Scheme<T> {
         let coarsest = &self.levels.levels()[self.plan.levels - 1];
         self.plan.smoother.is_some()
             && self.levels.coarsest.is_direct()
-            && coarsest
-                .factors()
-                .is_ok_and(|factors| factors.is_singular())
+            && coarsest.factors().is_ok_and(|own| own.is_singular())
     }
 
     /// The same plan for the new matrix of a `task`, unless that needs other transfers.
@@ -221,11 +215,9 @@ impl<T: Scalar> Scheme<T> {
     }
 
     fn moved(&self, task: Arc<Task<T>>, levels: Hierarchy<T>) -> Self {
-        Self {
-            task,
-            levels,
-            ..self.clone()
-        }
+        let mut scheme = self.clone();
+        (scheme.task, scheme.levels) = (task, levels);
+        scheme
     }
 }
 
@@ -257,7 +249,7 @@ pub(crate) trait Inverse<T: Scalar>: Preconditioner<T> + Send {
         Precision::Double
     }
 
-    /// Those of the whole matrix, if it has them.
+    /// The factors of the whole matrix, if it has them.
     fn factors(&self) -> Option<&Factors<T>> {
         None
     }
@@ -283,9 +275,11 @@ pub(crate) trait Inverse<T: Scalar>: Preconditioner<T> + Send {
 
     /// Bᴴ, in double precision unless it shares factors.
     fn adjoint(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
+        const FOR_GIVEN: &str = "a preconditioner of your own serves for the adjoint only if the matrix is symmetric or Hermitian";
+        let kind = scheme.plan.preconditioner;
         Err(Error::Unsupported(match scheme.properties().is_given {
-            true => "a preconditioner of your own serves for the adjoint only if the matrix is symmetric or Hermitian".into(),
-            false => format!("the {} preconditioner has no transpose", scheme.plan.preconditioner),
+            true => FOR_GIVEN.into(),
+            false => format!("the {kind} preconditioner has no transpose"),
         }))
     }
 }

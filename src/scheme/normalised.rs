@@ -8,10 +8,17 @@ use crate::factor::Factors;
 use crate::kernel::Buffer;
 use crate::level::ROUNDING;
 use crate::multilevel::Precision;
-use crate::operator::{Preconditioner, check_lengths};
+use crate::operator::{Map, Preconditioner, check_lengths};
+use crate::progress;
 use crate::scalar::Scalar;
 use crate::system::Form;
 use crate::tree::PlanTree;
+
+/// Factors still show the error of x if their matrix departs from A by no more than this, which is rounding.
+const FAITHFUL_WITHIN: f64 = 10.0 * ROUNDING;
+
+/// One of the ways to apply a preconditioner B.
+type Application<T, B> = fn(&mut B, &[T], &mut [T]) -> Result<()>;
 
 struct Normalised<T: Scalar, B> {
     form: Arc<Form<T>>,
@@ -22,14 +29,11 @@ struct Normalised<T: Scalar, B> {
 impl<T: Scalar> Scheme<T> {
     /// The inverse of the caller's matrix.
     pub fn build(&self) -> Result<Box<dyn Inverse<T>>> {
-        let finest = self.task.finest();
+        let (finest, kind) = (self.task.finest(), self.plan.preconditioner);
         if !self.properties().is_distributed {
-            finest
-                .refuse_distributed(&format!("the {} preconditioner", self.plan.preconditioner))?;
+            finest.refuse_distributed(&format!("the {kind} preconditioner"))?;
         }
-        finest
-            .team()
-            .agree(crate::progress::report("setting up", None))?;
+        finest.team().agree(progress::report("setting up", None))?;
         let inverse = self.family().build(self)?;
         Ok(match self.task.system.form() {
             Some(form) => Box::new(Normalised::new(form.clone(), inverse)),
@@ -44,28 +48,16 @@ impl<T: Scalar, B> Normalised<T, B> {
         Self { form, inner, work }
     }
 
-    fn around(
-        &mut self,
-        step: fn(&mut B, &[T], &mut [T]) -> Result<()>,
-        r: &[T],
-        z: &mut [T],
-    ) -> Result<()> {
-        (self.form).apply(
-            &mut |r, z| step(&mut self.inner, r, z),
-            (r, z),
-            &mut self.work,
-        )
+    fn around(&mut self, step: Application<T, B>, r: &[T], z: &mut [T]) -> Result<()> {
+        let inner: Map<T> = &mut |r, z| step(&mut self.inner, r, z);
+        self.form.apply(inner, (r, z), &mut self.work)
     }
 }
 
 impl<T: Scalar, B: Preconditioner<T>> Preconditioner<T> for Normalised<T, B> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        check_lengths(
-            "the preconditioner",
-            (self.form.unknowns(), self.form.unknowns()),
-            r,
-            z,
-        )?;
+        let n = self.form.unknowns();
+        check_lengths("the preconditioner", (n, n), r, z)?;
         self.around(B::apply, r, z)
     }
 
@@ -120,7 +112,7 @@ impl<T: Scalar> Inverse<T> for Normalised<T, Box<dyn Inverse<T>>> {
     /// The factors of a matrix that departs from A by more than rounding may miss its smallest modes.
     fn witness(&self, scheme: &Scheme<T>) -> Witness {
         match self.inner.witness(scheme) {
-            Witness::Factors if self.form.departure > 10.0 * ROUNDING => Witness::Probe,
+            Witness::Factors if self.form.departure > FAITHFUL_WITHIN => Witness::Probe,
             witness => witness,
         }
     }

@@ -29,12 +29,10 @@ impl<T: Scalar> Family<T> for Pointwise {
 
     fn build(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
         let finest = scheme.task.finest();
-        match scheme.plan.preconditioner {
-            PreconditionerKind::None => Ok(plain(Identity)),
-            _ => finest
-                .team()
-                .all_ok(Jacobi::new(finest.operator()))
-                .map(plain),
+        if scheme.plan.preconditioner == PreconditionerKind::None {
+            return Ok(plain(Identity));
         }
+        let jacobi = Jacobi::new(finest.operator());
+        finest.team().all_ok(jacobi).map(plain)
     }
 }

@@ -71,7 +71,7 @@ impl<T: Scalar> Task<T> {
         Arc::new(self.on(self.system.callers().clone()))
     }
 
-    /// Whether the wish leaves room for a normal form. A preconditioner without levels that is named is the textbook's.
+    /// Whether the wish leaves room for a normal form. A named preconditioner without levels takes A as it is.
     pub fn takes_normal_form(&self) -> bool {
         (self.wish.preconditioner)
             .is_none_or(|kind| kind.is_multilevel() || kind.properties().coarsens)

@@ -8,7 +8,6 @@ use super::{
     Family, Forecast, Inverse, Levels, Plan, PreconditionerKind, Properties, Scheme, Task,
 };
 use crate::error::Result;
-use crate::level::Level;
 use crate::maxwell::looks_like_curl_curl;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
@@ -49,13 +48,9 @@ fn open_medium<T: Scalar>(task: &Task<T>) -> Result<Option<&Medium<T>>> {
     }
 }
 
-/// Gauss–Seidel diverges in a perfectly matched layer.
-fn textbook<T: Scalar>(
-    kind: PreconditionerKind,
-    task: &Arc<Task<T>>,
-    levels: Hierarchy<T>,
-) -> Scheme<T> {
-    multigrid::textbook(kind, task, levels, |levels| {
+/// The textbook's cycle, but with GMRES as its smoother in a perfectly matched layer, where Gauss–Seidel diverges.
+fn textbook<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
+    multigrid::textbook(scheme, |levels| {
         has_matched_layer(&levels.finest().working().stored()?).then_some(SmootherKind::Gmres)
     })
 }
@@ -92,40 +87,32 @@ impl<T: Scalar> Family<T> for Matched {
         let System { levels, hints, .. } = &task.system;
         match wanted {
             _ if levels.is_matched() => Ok(levels.clone()),
-            Levels::Count(most) => hints
-                .wave
-                .matched(&levels.truncated(most.min(levels.levels().len()))?),
+            Levels::Count(most) => {
+                let count = most.min(levels.levels().len());
+                hints.wave.matched(&levels.truncated(count)?)
+            }
             _ => hints.wave.matched(levels),
         }
     }
 
-    fn textbook(
-        &self,
-        kind: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        let levels = match levels.is_matched() {
-            true => levels,
-            false => task.system.hints.wave.matched(&levels)?,
-        };
-        Ok(textbook(kind, task, levels))
+    fn textbook(&self, mut scheme: Scheme<T>) -> Result<Scheme<T>> {
+        if !scheme.levels.is_matched() {
+            scheme.levels = scheme.task.system.hints.wave.matched(&scheme.levels)?;
+        }
+        Ok(textbook(scheme))
     }
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
         let scheme = match open_medium(task)? {
-            None => textbook(kind, task, self.levels(task, task.levels())?),
-            Some(medium) => {
-                let (levels, points) = (
-                    wave::matched(&task.system.levels, medium, &[])?,
-                    medium.points,
-                );
+            None => Scheme::new(kind, task, self.levels(task, task.levels())?),
+            Some(medium @ Medium { points, .. }) => {
+                let levels = wave::matched(&task.system.levels, medium, &[])?;
                 let reason =
                     format!("the matrix shows a wave, at {points:.1} points per wavelength");
-                textbook(kind, task, levels).because(reason)
+                Scheme::new(kind, task, levels).because(reason)
             }
         };
-        let mut scheme = multigrid::in_best_precision(scheme);
+        let mut scheme = multigrid::in_best_precision(textbook(scheme));
         // A second sweep does harm on a level that barely carries the wave, so only the finest may have one.
         if multigrid::is_packed(&scheme.plan) && scheme.plan.algebraic && scheme.plan.levels == 2 {
             scheme.plan.sweeps = task.wish.sweeps.unwrap_or(2);
@@ -146,19 +133,15 @@ impl<T: Scalar> Family<T> for Matched {
             return Ok(None);
         };
         let levels = wave::matched(&task.system.levels, medium, &scheme.levels.links)?;
-        let sizes = |levels: &Hierarchy<T>| {
-            Vec::from_iter(levels.levels().iter().map(Level::total_unknowns))
-        };
-        Ok((sizes(&levels) == sizes(&scheme.levels))
-            .then(|| multigrid::renumbered_as(scheme, levels)))
+        let is_alike = multigrid::sizes(&levels) == multigrid::sizes(&scheme.levels);
+        Ok(is_alike.then(|| multigrid::renumbered_as(scheme, levels)))
     }
 
     fn stronger(&self, failed: &Scheme<T>, _: bool) -> Option<Scheme<T>> {
         let gmres = SmootherKind::Gmres;
-        (failed.task.wish.smoother.is_none() && failed.plan.smoother != Some(gmres)).then(|| {
-            multigrid::with_plain_smoother(failed, gmres)
-                .because("GMRES cannot diverge as a smoother")
-        })
+        let is_open = failed.task.wish.smoother.is_none() && failed.plan.smoother != Some(gmres);
+        let reason = "GMRES cannot diverge as a smoother";
+        is_open.then(|| multigrid::with_plain_smoother(failed, gmres).because(reason))
     }
 }
 
@@ -181,18 +164,13 @@ impl<T: Scalar> Family<T> for Shifted {
         multigrid::completed(task, wanted)
     }
 
-    fn textbook(
-        &self,
-        kind: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        Ok(textbook(kind, task, levels))
+    fn textbook(&self, scheme: Scheme<T>) -> Result<Scheme<T>> {
+        Ok(textbook(scheme))
     }
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
-        let levels = self.levels(task, task.levels())?;
-        Ok(multigrid::in_best_precision(textbook(kind, task, levels)))
+        let scheme = Scheme::new(kind, task, self.levels(task, task.levels())?);
+        Ok(multigrid::in_best_precision(textbook(scheme)))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
@@ -200,12 +178,8 @@ impl<T: Scalar> Family<T> for Shifted {
     }
 
     fn cycled(&self, scheme: &Scheme<T>) -> Result<Hierarchy<T>> {
-        scheme
-            .task
-            .system
-            .hints
-            .wave
-            .shifted(&Cycles.cycled(scheme)?, SHIFT)
+        let wave = &scheme.task.system.hints.wave;
+        wave.shifted(&Cycles.cycled(scheme)?, SHIFT)
     }
 
     fn build(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {

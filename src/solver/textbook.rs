@@ -1,4 +1,4 @@
-//! The preconditioners that options name, in the form that they have in the textbook, for a Krylov method of the caller's.
+//! The preconditioners that options name, in their textbook form, for a Krylov method of the caller's.
 
 use std::fmt;
 use std::sync::Arc;
@@ -36,10 +36,8 @@ pub(crate) fn cycle<T: Scalar>(task: &Arc<Task<T>>) -> Result<Scheme<T>> {
 
 /// The same, unless the task is for a family that coarsens inside.
 pub(crate) fn coarsening<T: Scalar>(task: &Arc<Task<T>>) -> Result<Scheme<T>> {
-    for &kind in PreconditionerKind::EVERY
-        .iter()
-        .filter(|kind| kind.properties().coarsens)
-    {
+    let kinds = PreconditionerKind::EVERY.iter();
+    for &kind in kinds.filter(|kind| kind.properties().coarsens) {
         if task.wish.preconditioner == Some(kind) || kind.family().recognises(kind, task)? {
             return scheme(kind, task);
         }
@@ -48,10 +46,8 @@ pub(crate) fn coarsening<T: Scalar>(task: &Arc<Task<T>>) -> Result<Scheme<T>> {
 }
 
 fn scheme<T: Scalar>(kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
-    let levels = kind
-        .family()
-        .levels(task, task.wish.levels.unwrap_or(Levels::All))?;
-    kind.family().textbook(kind, task, levels)
+    let (family, wanted) = (kind.family(), task.wish.levels.unwrap_or(Levels::All));
+    family.textbook(Scheme::new(kind, task, family.levels(task, wanted)?))
 }
 
 /// The cycle that options describe, or with a gradient, the auxiliary spaces.

@@ -25,13 +25,11 @@ impl Plan {
             PreconditionerKind::Additive => Cycle::additive(sweeps),
             _ => Cycle::v(sweeps, sweeps),
         };
-        let smoothing = self
-            .smoother
-            .map(|kind| Smoothing::from(kind).damping(self.damping));
-        smoothing
-            .into_iter()
-            .fold(cycle, Cycle::smoothing)
-            .precision(self.precision)
+        let cycle = match self.smoother {
+            Some(kind) => cycle.smoothing(Smoothing::from(kind).damping(self.damping)),
+            None => cycle,
+        };
+        cycle.precision(self.precision)
     }
 }
 
@@ -55,15 +53,12 @@ pub(in crate::scheme) fn describe(plan: &Plan, remark: &str) -> String {
         damping => format!(" damped by {damping:?}"),
     };
     let algebraic = if plan.algebraic { "algebraic " } else { "" };
-    let start = if plan.nested_start {
-        ", nested start"
-    } else {
-        ""
-    };
-    format!(
-        "{cycle}{remark}, {smoother} smoother{damping}, {} {algebraic}levels down to {} unknowns, {} precision{start}",
+    let mut text = format!(
+        "{cycle}{remark}, {smoother} smoother{damping}, {} {algebraic}levels down to {} unknowns, {} precision",
         plan.levels, plan.coarsest_unknowns, plan.precision,
-    )
+    );
+    text.extend(plan.nested_start.then_some(", nested start"));
+    text
 }
 
 /// The scheme with a copy of its matrix in the order of the finest level's colours, if solving in that order pays.
@@ -116,10 +111,8 @@ impl<T: Scalar> Inverse<T> for Multigrid<T> {
     }
 
     fn witness(&self, scheme: &Scheme<T>) -> Witness {
-        let Scheme {
-            task, plan, levels, ..
-        } = scheme;
-        // A special cycle is for a system with resonances. On a small system, a probe costs too little to take a risk.
+        let (task, plan, levels) = (&scheme.task, &scheme.plan, &scheme.levels);
+        // The cycles for waves meet resonances, which they may miss. A small system is probed, since that costs little.
         let is_safe = || {
             PreconditionerKind::ALL.contains(&plan.preconditioner)
                 && !task.system.is_small()

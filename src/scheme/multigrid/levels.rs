@@ -5,12 +5,12 @@
 //! from a few levels above each candidate is measured, from the cheapest candidate up.
 
 use super::contraction;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::scheme::{Levels, Scheme, Task, can_factor};
-use crate::system::{SMALL, System};
+use crate::system::SMALL;
 
 /// Arnoldi steps for a factor that a choice rests on.
 pub(crate) const STEPS: usize = 10;
@@ -24,10 +24,12 @@ const WORTHWHILE_GAIN: f64 = 1.3;
 const MEASURED_FROM: (usize, usize) = (20_000, 256);
 /// On more entries, measuring aggregated levels would take a share of the solve that shows.
 const DEAR_FROM: usize = 300_000;
-/// Those are too coarse only for a wave that gains this phase across the domain, a third of a wavelength.
+/// Aggregated levels are too coarse only for a wave that gains this phase across the domain, a third of a wavelength.
 const INDEFINITE_FROM: f64 = 2.0;
 /// The factors of a finer coarsest level may take so many bytes, or so many for each unknown of the finest.
 const FACTOR_BYTES: (usize, usize) = (256_000_000, 1000);
+/// A coarsest level of up to so many unknowns is cheap to factor, however small the finest is.
+const ALWAYS_CHEAP: usize = 1000;
 
 /// The hierarchy that multilevel preconditioners choose their levels from: the one given, coarsened
 /// algebraically if it has one level only, or if it ends on a large one and the `wanted` levels are automatic.
@@ -35,11 +37,7 @@ pub(in crate::scheme) fn completed<T: Scalar>(
     task: &Task<T>,
     wanted: Levels,
 ) -> Result<Hierarchy<T>> {
-    let System {
-        levels: given,
-        hints,
-        ..
-    } = &task.system;
+    let (given, hints) = (&task.system.levels, &task.system.hints);
     let cut = |levels: Hierarchy<T>| match wanted {
         Levels::Count(count) => levels.truncated(count),
         _ => Ok(levels),
@@ -66,19 +64,18 @@ pub(in crate::scheme) fn completed<T: Scalar>(
 /// Whether to [`choose`]. If aggregated levels go unmeasured and are too coarse, a remedy can still mend that.
 pub(super) fn are_worth_measuring<T: Scalar>(Scheme { task, plan, .. }: &Scheme<T>) -> bool {
     let finest = task.finest();
-    let is_dear = plan.algebraic
-        && finest
-            .stored_entries()
-            .is_some_and(|entries| entries > DEAR_FROM);
-    task.system
-        .character()
-        .filter(|_| is_dear)
-        .is_none_or(|character| {
-            let phase_step = finest
-                .team()
-                .mean(character.phase_step, finest.working().unknowns());
-            phase_step * (finest.total_unknowns() as f64).cbrt() > INDEFINITE_FROM
-        })
+    let is_dear = plan.algebraic && finest.stored_entries() > Some(DEAR_FROM);
+    let Some(character) = task.system.character().filter(|_| is_dear) else {
+        return true;
+    };
+    let own = finest.working().unknowns();
+    let phase_step = finest.team().mean(character.phase_step, own);
+    phase_step * (finest.total_unknowns() as f64).cbrt() > INDEFINITE_FROM
+}
+
+/// The unknowns of each level.
+pub(in crate::scheme) fn sizes<T: Scalar>(hierarchy: &Hierarchy<T>) -> Vec<usize> {
+    Vec::from_iter(hierarchy.levels().iter().map(Level::total_unknowns))
 }
 
 /// A number of levels, and the factor measured for the cycle with them.
@@ -89,45 +86,29 @@ pub(super) struct Choice {
 }
 
 /// The levels for the plan's cycle: never fewer than two, if the hierarchy has two.
-pub(super) fn choose<T: Scalar>(
-    Scheme {
-        task,
-        plan,
-        levels: hierarchy,
-        ..
-    }: &Scheme<T>,
-) -> Result<Choice> {
-    let sizes = Vec::from_iter(hierarchy.levels().iter().map(Level::total_unknowns));
-    let measure = |coarsest: usize| {
+pub(super) fn choose<T: Scalar>(scheme: &Scheme<T>) -> Result<Choice> {
+    let (task, plan, hierarchy) = (&scheme.task, &scheme.plan, &scheme.levels);
+    let sizes = sizes(hierarchy);
+    let measure = |coarsest: usize| -> Result<Choice> {
         let limit = MEASURED_FROM.0.max(sizes[0] / MEASURED_FROM.1);
         // Two levels above the candidate show more than one, unless the second is dear.
-        let second = coarsest.saturating_sub(2);
-        let lowest = if sizes[second] <= 4 * limit {
-            second
-        } else {
-            coarsest.saturating_sub(1)
-        };
+        let is_affordable = sizes[coarsest.saturating_sub(2)] <= 4 * limit;
+        let lowest = coarsest.saturating_sub(if is_affordable { 2 } else { 1 });
         let finest = sizes.partition_point(|&size| size > limit).min(lowest);
         let factor = contraction::of_cycle(plan, &hierarchy.section(finest, coarsest), STEPS)?;
-        Ok::<_, Error>(Choice {
-            levels: coarsest + 1,
-            factor,
-        })
+        let levels = coarsest + 1;
+        Ok(Choice { levels, factor })
     };
     // Levels this small cost nothing beside the finest, and coarser ones could only do harm.
     let negligible = sizes[0].isqrt() / 2;
-    let cheapest = (1..sizes.len())
-        .find(|&k| sizes[k] <= negligible)
-        .unwrap_or(sizes.len() - 1);
+    let first_negligible = (1..sizes.len()).find(|&k| sizes[k] <= negligible);
+    let cheapest = first_negligible.unwrap_or(sizes.len() - 1);
+    let most_bytes = FACTOR_BYTES.0.max(sizes[0].saturating_mul(FACTOR_BYTES.1));
     let mut best = measure(cheapest)?;
     for coarsest in (1..cheapest).rev() {
-        let is_cheap = sizes[coarsest] <= SMALL.min(8 * negligible).max(1000);
+        let is_cheap = sizes[coarsest] <= SMALL.min(8 * negligible).max(ALWAYS_CHEAP);
         let level = &hierarchy.levels()[coarsest];
-        let budget = || {
-            task.budget()
-                .min(FACTOR_BYTES.0.max(sizes[0].saturating_mul(FACTOR_BYTES.1)))
-        };
-        let is_needed = best.factor > DOUBTFUL && can_factor(level, budget());
+        let is_needed = best.factor > DOUBTFUL && can_factor(level, task.budget().min(most_bytes));
         if best.factor <= GOOD || !(is_cheap || is_needed) {
             break;
         }

@@ -7,7 +7,7 @@ pub(crate) mod levels;
 mod price;
 
 pub(super) use cycle::{describe, renumbered, renumbered_as};
-pub(super) use levels::completed;
+pub(super) use levels::{completed, sizes};
 
 use std::sync::Arc;
 
@@ -77,26 +77,19 @@ impl<T: Scalar> Family<T> for Cycles {
             return Ok(all);
         }
         let kind = task.wish.preconditioner.unwrap_or(PreconditionerKind::V);
-        let scheme = self.textbook(kind, &Arc::new(task.clone()), all)?;
+        let scheme = self.textbook(Scheme::new(kind, &Arc::new(task.clone()), all))?;
         // A smoother that cannot be set up for the measurement fails again where it is reported.
         let count = levels::choose(&scheme).map_or(scheme.plan.levels, |choice| choice.levels);
         scheme.levels.truncated(count)
     }
 
-    fn textbook(
-        &self,
-        kind: PreconditionerKind,
-        task: &Arc<Task<T>>,
-        levels: Hierarchy<T>,
-    ) -> Result<Scheme<T>> {
-        Ok(textbook(kind, task, levels, |levels| {
+    fn textbook(&self, scheme: Scheme<T>) -> Result<Scheme<T>> {
+        let is_additive = scheme.plan.preconditioner == PreconditionerKind::Additive;
+        let is_open = !is_additive && scheme.task.system.hints.gradient.is_none();
+        Ok(textbook(scheme, |levels| {
             let a = levels.finest().working().stored()?;
-            let is_open =
-                kind != PreconditionerKind::Additive && task.system.hints.gradient.is_none();
-            (is_open
-                && levels.links.first()?.origin.is_algebraic()
-                && a.mostly(&Matrix::is_convective))
-            .then_some(SmootherKind::Upwind)
+            let is_algebraic = is_open && levels.links.first()?.origin.is_algebraic();
+            (is_algebraic && a.mostly(&Matrix::is_convective)).then_some(SmootherKind::Upwind)
         }))
     }
 
@@ -108,7 +101,8 @@ impl<T: Scalar> Family<T> for Cycles {
             let scheme = direct.family().propose(direct, task)?;
             return Ok(scheme.because("the matrix is too small to coarsen, or does not coarsen"));
         }
-        Ok(renumbered(measured(tuned(kind, task, levels)?)))
+        let scheme = tuned(Scheme::new(kind, task, levels))?;
+        Ok(renumbered(measured(scheme)))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
@@ -125,9 +119,7 @@ impl<T: Scalar> Family<T> for Cycles {
     }
 
     fn stronger(&self, failed: &Scheme<T>, ran: bool) -> Option<Scheme<T>> {
-        let Scheme {
-            task, plan, levels, ..
-        } = failed;
+        let (task, plan, levels) = (&failed.task, &failed.plan, &failed.levels);
         let has_finer = ran && plan.levels > 2 && task.levels() == Levels::Auto;
         if has_finer && can_factor(&levels.levels()[plan.levels - 2], task.budget()) {
             let finer = on_levels(failed.clone(), plan.levels - 1);
@@ -148,40 +140,28 @@ impl<T: Scalar> Family<T> for Cycles {
     }
 }
 
-/// A cycle with one sweep on all `levels`. Unless the wish names a smoother, the matrix may need a `special` one.
+/// A cycle with one sweep on all the scheme's levels. Unless the wish names a smoother, A may need a `special` one.
 pub(super) fn textbook<T: Scalar>(
-    kind: PreconditionerKind,
-    task: &Arc<Task<T>>,
-    levels: Hierarchy<T>,
+    scheme: Scheme<T>,
     special: impl Fn(&Hierarchy<T>) -> Option<SmootherKind>,
 ) -> Scheme<T> {
-    let (wish, count) = (task.wish, levels.levels().len());
-    let smoother = wish.smoother.or_else(|| special(&levels));
-    let scheme = on_levels(Scheme::new(kind, task, levels), count);
+    let (wish, count) = (scheme.task.wish, scheme.levels.levels().len());
+    let smoother = wish.smoother.or_else(|| special(&scheme.levels));
+    let scheme = on_levels(scheme, count);
     let smoother = smoother.unwrap_or_else(|| scheme.plan.cycle().default_smoother(&scheme.levels));
     with_plain_smoother(&scheme, smoother)
 }
 
 /// The scheme with one sweep of a smoother in double precision, as far as the wish allows.
-pub(crate) fn with_plain_smoother<T: Scalar>(
-    scheme: &Scheme<T>,
-    smoother: SmootherKind,
-) -> Scheme<T> {
-    let wish = scheme.task.wish;
-    let plan = Plan {
-        smoother: Some(smoother),
-        damping: wish
-            .damping
-            .unwrap_or(smoother.properties().default_damping),
-        sweeps: wish.sweeps.unwrap_or(1),
-        precision: wish.precision.unwrap_or(Precision::Double),
-        nested_start: false,
-        ..scheme.plan
-    };
-    Scheme {
-        plan,
-        ..scheme.clone()
-    }
+pub(super) fn with_plain_smoother<T: Scalar>(scheme: &Scheme<T>, kind: SmootherKind) -> Scheme<T> {
+    let mut scheme = scheme.clone();
+    let (wish, plan) = (scheme.task.wish, &mut scheme.plan);
+    plan.smoother = Some(kind);
+    plan.damping = wish.damping.unwrap_or(kind.properties().default_damping);
+    plan.sweeps = wish.sweeps.unwrap_or(1);
+    plan.precision = wish.precision.unwrap_or(Precision::Double);
+    plan.nested_start = false;
+    scheme
 }
 
 /// The scheme on its finest `count` levels.
@@ -206,24 +186,20 @@ pub(super) fn in_best_precision<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
     }
 }
 
-/// A cycle on all `levels`, with the shape, the sweeps and the precision that suit them.
-fn tuned<T: Scalar>(
-    kind: PreconditionerKind,
-    task: &Arc<Task<T>>,
-    levels: Hierarchy<T>,
-) -> Result<Scheme<T>> {
-    let mut scheme = in_best_precision(Cycles.textbook(kind, task, levels)?);
-    let (wish, is_packed) = (task.wish, is_packed(&scheme.plan));
+/// A cycle on all the scheme's levels, with the shape, the sweeps and the precision that suit them.
+fn tuned<T: Scalar>(scheme: Scheme<T>) -> Result<Scheme<T>> {
+    let mut scheme = in_best_precision(Cycles.textbook(scheme)?);
+    let (task, wish, is_packed) = (&scheme.task, scheme.task.wish, is_packed(&scheme.plan));
     let (plan, levels) = (&mut scheme.plan, scheme.levels.levels());
     if wish.preconditioner.is_some() || !(is_packed || wish.smoother.is_some()) {
         return Ok(scheme);
     }
     let is_geometric = !plan.algebraic && plan.levels > 1;
-    plan.sweeps = wish.sweeps.unwrap_or(if is_geometric {
-        SWEEPS
-    } else {
-        ALGEBRAIC_SWEEPS
-    });
+    plan.sweeps = match wish.sweeps {
+        Some(sweeps) => sweeps,
+        None if is_geometric => SWEEPS,
+        None => ALGEBRAIC_SWEEPS,
+    };
     plan.nested_start = is_packed && is_geometric && plan.levels > 2;
     let size = |level: usize| levels[level].total_unknowns();
     // Another library's iterations cost more than ours, so it pays to save some where the levels shrink fast.
@@ -233,10 +209,8 @@ fn tuned<T: Scalar>(
             && levels.iter().enumerate().map(visited).sum::<f64>() <= W_WORK * entries(&levels[0])
             && task.system.symmetry() != Some(Symmetry::General)
     };
-    if plan.nested_start
-        && wish.sweeps.is_none()
-        && size(0) >= VARIABLE_FROM.max(VARIABLE_RATIO * size(1))
-    {
+    let shrinks_fast = || size(0) >= VARIABLE_FROM.max(VARIABLE_RATIO * size(1));
+    if plan.nested_start && wish.sweeps.is_none() && shrinks_fast() {
         plan.preconditioner = PreconditionerKind::VariableV;
     } else if task.host.is_embedded && is_packed && gains_from_w_cycle() {
         plan.preconditioner = PreconditionerKind::W;
@@ -269,33 +243,31 @@ fn measured<T: Scalar>(mut scheme: Scheme<T>) -> Scheme<T> {
         && levels::are_worth_measuring(&scheme)
         && let Ok(levels::Choice { levels, factor }) = levels::choose(&scheme)
     {
-        findings.push(format!(
-            "with {levels} levels the cycle's factor measures {factor:.2}"
-        ));
+        let finding = format!("with {levels} levels the cycle's factor measures {factor:.2}");
+        findings.push(finding);
         scheme = on_levels(scheme, levels);
     }
     scheme.because(findings.join("; "))
 }
 
-/// The cost of the usual cycle, for so many `iterations` if the matrix is not to show them.
+/// The cost of the usual cycle. Unless the `iterations` are given, they are guessed from the matrix.
 pub(super) fn forecast<T: Scalar>(
     task: &Arc<Task<T>>,
     iterations: Option<f64>,
 ) -> Result<Option<Forecast>> {
     let system = &task.system;
-    let character = system
-        .character()
-        .filter(|_| !task.finest().is_distributed());
-    // Another library's method expects a cycle, if there can be one.
-    let Some(character) =
-        character.filter(|character| character.has_zero_diagonal || !task.host.is_embedded)
-    else {
+    let Some(character) = system.character() else {
         return Ok(None);
     };
-    let cost = tuned(PreconditionerKind::V, task, system.levels.clone())?.cost();
+    // Another library's method expects a cycle, if there can be one.
+    if task.finest().is_distributed() || (task.host.is_embedded && !character.has_zero_diagonal) {
+        return Ok(None);
+    }
+    let usual = Scheme::new(PreconditionerKind::V, task, system.levels.clone());
+    let cost = tuned(usual)?.cost();
+    let coarsening = f64::from(system.levels.links.is_empty()) * price::of_coarsening(system);
     Ok(Some(Forecast {
-        setup: cost.setup
-            + f64::from(system.levels.links.is_empty()) * price::of_coarsening(system),
+        setup: cost.setup + coarsening,
         iteration: cost.of_iteration(Method::Cg, task.finest()),
         iterations: iterations.unwrap_or_else(|| price::expected_iterations(system, character)),
         objection: match character.has_zero_diagonal {
@@ -310,7 +282,7 @@ pub(super) fn gathered<T: Scalar>(task: &Arc<Task<T>>) -> Option<Scheme<T>> {
     let (finest, levels) = (task.finest(), task.system.levels.section(0, 0));
     let is_open = task.is_open() && finest.is_distributed() && levels.coarsest.is_direct();
     (is_open && can_factor(finest, task.budget())).then(|| {
-        let scheme = textbook(PreconditionerKind::V, task, levels, |_| None);
+        let scheme = textbook(Scheme::new(PreconditionerKind::V, task, levels), |_| None);
         scheme.because("the matrix is small enough for each rank to factor")
     })
 }

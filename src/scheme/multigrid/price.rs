@@ -11,7 +11,7 @@ use crate::scheme::{PreconditionerKind, Scheme};
 use crate::smoother::SmootherKind;
 use crate::system::{Character, System};
 
-/// For each complex entry: a packed sweep in single precision; colouring and packing; and coarsening, with all the levels below.
+/// For each complex entry: a packed sweep in single precision; colouring and packing; and coarsening to all levels.
 const PACKED_SWEEP: f64 = 0.7;
 const PACKING: f64 = 35.0;
 const COARSENING: f64 = 150.0;
@@ -40,21 +40,15 @@ pub(super) fn of_coarsening<T: Scalar>(system: &System<T>) -> f64 {
     for_scalar::<T>(COARSENING * entries(system.finest()))
 }
 
-pub(super) fn of_cycle<T: Scalar>(
-    Scheme {
-        task, plan, levels, ..
-    }: &Scheme<T>,
-) -> Cost {
+pub(super) fn of_cycle<T: Scalar>(scheme: &Scheme<T>) -> Cost {
+    let (task, plan, levels) = (&scheme.task, &scheme.plan, &scheme.levels);
     // The entries that are smoothed, with their `visits`. A hierarchy of one level is yet to be coarsened.
     let smoothed = |kind: PreconditionerKind| match levels.levels() {
         [only] => for_scalar::<T>(COMPLEXITY * entries(only)),
         all => {
             let upper = all[..plan.levels - 1].iter().enumerate();
-            for_scalar::<T>(
-                upper
-                    .map(|(k, level)| visits(kind, k) * entries(level))
-                    .sum(),
-            )
+            let visited = upper.map(|(k, level)| visits(kind, k) * entries(level));
+            for_scalar::<T>(visited.sum())
         }
     };
     let (setup, sweep) = match plan.smoother {
@@ -88,7 +82,7 @@ pub(super) fn expected_iterations<T: Scalar>(system: &System<T>, character: Char
     if character.has_zero_diagonal {
         return f64::INFINITY;
     }
-    // A mesh is at least as many nodes across as a cube. It is worth finding out if a square would be a wavelength across.
+    // A mesh of n nodes is at least ∛n across. Its true depth is looked up if √n nodes would be about a wavelength.
     let unknowns = system.finest().unknowns() as f64;
     let shows_wave = character.phase_step * unknowns.sqrt() > 0.8 * TAU;
     let outline = shows_wave.then(|| system.finest().outline()).flatten();
