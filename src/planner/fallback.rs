@@ -15,18 +15,16 @@ pub(super) const RISKED_SHARE: f64 = 0.4;
 const HOPED_ITERATIONS: f64 = 40.0;
 const TRIAL_ITERATIONS: f64 = 20.0;
 
-/// A direct solve, if the wish leaves it open, it fits, and its work `pays`, as any less must too.
+/// A direct solve, if the wish leaves it open, it fits, and its work `pays`. If some work pays, less must pay too.
 pub(crate) fn direct_if<T: Scalar>(
     task: &Arc<Task<T>>,
     effort: Effort,
     pays: &dyn Fn(f64) -> bool,
 ) -> Option<Offer<T>> {
     let mut families = PreconditionerKind::EVERY.iter().filter(|_| task.is_open());
-    let offer = families.find_map(|kind| kind.family().offer(task, effort, pays))?;
-    Some(Offer {
-        scheme: robust(offer.scheme),
-        ..offer
-    })
+    let mut offer = families.find_map(|kind| kind.family().offer(task, effort, pays))?;
+    offer.scheme = robust(offer.scheme);
+    Some(offer)
 }
 
 /// The work of a scheme, if all goes well.
@@ -37,10 +35,8 @@ pub(super) fn hoped_work<T: Scalar>(scheme: &Scheme<T>) -> f64 {
 /// Whether what has been `spent`, and trying this scheme in vain, would be little beside a direct solve.
 pub(super) fn may_risk<T: Scalar>(scheme: &Scheme<T>, spent: f64) -> bool {
     let risked = spent + scheme.cost().setup + TRIAL_ITERATIONS * scheme.iteration_work();
-    direct_if(&scheme.task, Effort::Outline, &|direct| {
-        risked > RISKED_SHARE * direct
-    })
-    .is_none()
+    let pays = |direct: f64| risked > RISKED_SHARE * direct;
+    direct_if(&scheme.task, Effort::Outline, &pays).is_none()
 }
 
 /// The scheme to try after one that has `failed`. If that `ran`, its set-up worked.
@@ -60,22 +56,16 @@ pub(crate) fn after<T: Scalar>(failed: &Scheme<T>, ran: bool, spent: f64) -> Opt
 fn on_callers_matrix<T: Scalar>(task: &Task<T>) -> Option<Scheme<T>> {
     task.system.form().filter(|form| form.departure > 0.0)?;
     let offer = direct_if(&task.on_callers(), Effort::Analysis, &|_| true)?;
-    Some(
-        offer
-            .scheme
-            .because("the factors of the normal form do not suffice"),
-    )
+    let reason = "the factors of the normal form do not suffice";
+    Some(offer.scheme.because(reason))
 }
 
 /// The scheme to try after one that is `slow`. A restarted GMRES would only be slower than CG, unless a
 /// cycle on a matrix that is not Hermitian has made CG erratic.
 pub(super) fn if_slow<T: Scalar>(slow: &Scheme<T>) -> Option<Scheme<T>> {
     let following = next(slow, true)?;
-    let is_hermitian = slow
-        .task
-        .system
-        .symmetry()
-        .is_some_and(Symmetry::is_hermitian);
+    let symmetry = slow.task.system.symmetry();
+    let is_hermitian = symmetry.is_some_and(Symmetry::is_hermitian);
     let keeps_cg = slow.plan.method == Method::Cg && (is_hermitian || slow.plan.smoother.is_none());
     match keeps_cg && following.plan.method != Method::Cg {
         true => next(&following, true),

@@ -7,6 +7,7 @@ use crate::sparse::Symmetry;
 
 /// However small the budget, GMRES is of no use with a shorter basis.
 const SHORTEST_RESTART: usize = 10;
+const UNSYMMETRIC: &str = "the matrix has no known symmetry";
 
 /// The cheapest method that the matrix and the scheme's preconditioner allow, and why.
 pub(crate) fn cheapest<T: Scalar>(scheme: &Scheme<T>) -> (Method, String) {
@@ -18,7 +19,7 @@ pub(crate) fn cheapest<T: Scalar>(scheme: &Scheme<T>) -> (Method, String) {
         }
         Some(method) => (method, "as asked"),
         None if !scheme.plan.keeps_symmetry() => (Method::Gmres, "GMRES takes any preconditioner"),
-        // No b is exactly in the range, and the other methods drift away from the least residual.
+        // Rounding takes b out of the range of a singular A, and then only GMRES stays at the least residual.
         None if scheme.has_singular_level() => (Method::Gmres, "the coarsest level is singular"),
         None => match system.symmetry().filter(|_| !is_general()) {
             Some(symmetry) => return (Method::Cg, format!("the matrix is {symmetry}")),
@@ -32,15 +33,12 @@ pub(crate) fn cheapest<T: Scalar>(scheme: &Scheme<T>) -> (Method, String) {
     (method, reason.into())
 }
 
-const UNSYMMETRIC: &str = "the matrix has no known symmetry";
-
 /// The scheme under the method that fails least often, unless the wish names one.
 pub(super) fn robust<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
-    let method = scheme
-        .task
-        .wish
-        .method
-        .map_or(Method::Gmres, |_| cheapest(&scheme).0);
+    let method = match scheme.task.wish.method {
+        Some(_) => cheapest(&scheme).0,
+        None => Method::Gmres,
+    };
     under(scheme, method)
 }
 

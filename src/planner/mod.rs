@@ -70,10 +70,8 @@ pub(crate) fn set_up<T: Scalar>(
     // No method gets by with fewer than four vectors.
     let (team, n) = (task.finest().team(), task.finest().unknowns());
     let subject = format!("solving for {n} unknowns");
-    team.agree(memory::check(
-        &subject,
-        n.saturating_mul(4 * size_of::<T>()),
-    ))?;
+    let bytes = n.saturating_mul(4 * size_of::<T>());
+    team.agree(memory::check(&subject, bytes))?;
     let (mut scheme, inverse) = first(task, attempts)?;
     if task.wish.preconditioner.is_none() && !task.system.is_small() {
         for advice in advice(task) {

@@ -18,6 +18,12 @@ const SETUP_ITERATIONS: f64 = 30.0;
 const SCATTER: f64 = 1.25;
 /// A wave whose length changes by this factor needs other levels.
 const DETUNED: f64 = 1.2;
+/// The matrix has moved if the ranks that find so hold more than this share of the unknowns.
+const MOVED_SHARE: f64 = 0.1;
+/// A solve that gains fewer digits gives no rate to go by.
+const LEAST_DIGITS: f64 = 2.0;
+/// Couplings that sum to less than this share of the diagonal matter to no method, so changes are set against it.
+const WEAK_COUPLINGS: f64 = 0.1;
 
 /// How far a matrix may move.
 #[derive(Clone, Copy)]
@@ -28,11 +34,12 @@ struct Leeway {
     wavelengths: f64,
 }
 
-/// For a coarsening; and for a plan that is dearer than the usual cycle, which may no longer be needed.
+/// A coarsening serves within this.
 const WIDE: Leeway = Leeway {
     couplings: 0.3,
     wavelengths: 1.0,
 };
+/// Beyond this, a plan that is dearer than the usual cycle may no longer be needed.
 const NARROW: Leeway = Leeway {
     couplings: 0.1,
     wavelengths: 0.1,
@@ -64,42 +71,31 @@ impl Staleness {
     }
 
     /// Takes note of an attempt.
-    pub fn observe<T: Scalar>(
-        &mut self,
-        &Scheme { ref task, plan, .. }: &Scheme<T>,
-        report: &Report,
-    ) {
+    pub fn observe<T: Scalar>(&mut self, scheme: &Scheme<T>, report: &Report) {
+        let (plan, iterations) = (scheme.plan, report.iterations as f64);
         self.plan.precision = plan.precision;
         if self.plan != plan {
-            (self.plan, self.planned_for, self.first_rate) =
-                (plan, Likeness::of(&task.system), None);
+            (self.plan, self.first_rate) = (plan, None);
+            self.planned_for = Likeness::of(&scheme.task.system);
         }
         let digits = (report.history[0] / report.relative_residual).log10();
-        if report.converged() && (2.0..f64::INFINITY).contains(&digits) {
-            let rate = *self
-                .first_rate
-                .get_or_insert(report.iterations as f64 / digits);
+        if report.converged() && (LEAST_DIGITS..f64::INFINITY).contains(&digits) {
+            let rate = *self.first_rate.get_or_insert(iterations / digits);
             if self.is_inherited && !plan.is_direct() {
-                self.lost_iterations +=
-                    (report.iterations as f64 - SCATTER * rate * digits).max(0.0);
+                self.lost_iterations += (iterations - SCATTER * rate * digits).max(0.0);
             }
         }
     }
 
     pub fn is_stale_for<T: Scalar>(&self, system: &System<T>) -> bool {
         let (new, level) = (Likeness::of(system), system.finest());
-        let has_moved = |old: &Option<Likeness>, leeway| {
-            old.as_ref()
-                .zip(new.as_ref())
-                .is_some_and(|(old, new)| old.differs(new, leeway))
+        let differs = |old: &Option<Likeness>, leeway| match (old, &new) {
+            (Some(old), Some(new)) => old.differs(new, leeway),
+            _ => false,
         };
-        let has_moved =
-            has_moved(&self.coarsened_for, WIDE) || has_moved(&self.planned_for, NARROW);
-        self.lost_iterations > SETUP_ITERATIONS
-            || level
-                .team()
-                .mean(f64::from(has_moved), level.working().unknowns())
-                > 0.1
+        let has_moved = differs(&self.coarsened_for, WIDE) || differs(&self.planned_for, NARROW);
+        let moved_share = || (level.team()).mean(f64::from(has_moved), level.working().unknowns());
+        self.lost_iterations > SETUP_ITERATIONS || moved_share() > MOVED_SHARE
     }
 }
 
@@ -108,19 +104,17 @@ type Couplings = Vec<(usize, Complex64)>;
 
 /// What coarsening and planning see in a matrix, whatever its units.
 struct Likeness {
-    /// A sample.
+    /// The couplings of a sample of the rows.
     rows: Vec<Couplings>,
-    /// As many as there would be across a square mesh.
+    /// The wavelengths that there would be across a square mesh.
     wavelengths: f64,
 }
 
 impl Likeness {
     /// That of this rank's block.
     fn of<T: Scalar>(system: &System<T>) -> Option<Self> {
-        let (a, across) = (
-            system.finest().local_matrix()?,
-            (system.finest().total_unknowns() as f64).sqrt(),
-        );
+        let a = system.finest().local_matrix()?;
+        let across = (system.finest().total_unknowns() as f64).sqrt();
         let couplings = |row: usize| {
             let (mut couplings, inverse) = (Vec::new(), inverse_or_zero(a.get(row, row)));
             a.visit_row(row, |column, value| {
@@ -137,19 +131,16 @@ impl Likeness {
     }
 
     fn differs(&self, other: &Self, leeway: Leeway) -> bool {
+        let size = |row: &Couplings| row.iter().map(|entry| entry.1.norm()).sum::<f64>();
         let has_changed = |(old, new): &(&Couplings, &Couplings)| {
-            let size =
-                |row: &[(usize, Complex64)]| row.iter().map(|entry| entry.1.norm()).sum::<f64>();
-            let partner = |column: usize| {
-                new.iter()
-                    .find(|entry| entry.0 == column)
-                    .map_or(Complex64::ZERO, |entry| entry.1)
+            let excess = |&(column, value): &(usize, Complex64)| {
+                let partner = new.iter().find(|entry| entry.0 == column);
+                let partner = partner.map_or(Complex64::ZERO, |entry| entry.1);
+                (value - partner).norm() - partner.norm()
             };
-            let excess = old
-                .iter()
-                .map(|&(column, value)| (value - partner(column)).norm() - partner(column).norm());
-            // Couplings far below the diagonal matter to no method.
-            size(new) + excess.sum::<f64>() > leeway.couplings * size(old).max(size(new)).max(0.1)
+            // This is Σ|old − new| over the columns of both rows.
+            let change = size(new) + old.iter().map(excess).sum::<f64>();
+            change > leeway.couplings * size(old).max(size(new)).max(WEAK_COUPLINGS)
         };
         let least = self.wavelengths.min(other.wavelengths);
         let most = self.wavelengths.max(other.wavelengths);

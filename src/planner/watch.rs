@@ -23,6 +23,10 @@ const PATIENCE: f64 = 0.2;
 const USELESS_ABOVE: f64 = 0.99;
 /// Under a lower limit on the iterations, the caller wants to see where they lead.
 const HEEDED_LIMITS_FROM: usize = 100;
+/// A plan has to be predicted to end so many iterations before that limit.
+const SPARE_ITERATIONS: f64 = 10.0;
+/// A residual counts as at most this factor above the least so far, since a peak soon passes.
+const PEAK: f64 = 10.0;
 
 #[derive(Default)]
 pub(crate) struct Watch<T: Scalar> {
@@ -56,13 +60,8 @@ impl<T: Scalar> Running<T> {
         self.least_residual = self.least_residual.min(progress.relative_residual);
         let (iteration, residual) = (progress.iteration, self.least_residual);
         if iteration.is_power_of_two() {
-            self.anchors = [
-                self.anchors[1],
-                Milestone {
-                    iteration,
-                    residual,
-                },
-            ];
+            self.anchors[0] = self.anchors[1];
+            (self.anchors[1].iteration, self.anchors[1].residual) = (iteration, residual);
         }
         let [anchor, _] = self.anchors;
         (residual / anchor.residual).powf(1.0 / (iteration - anchor.iteration) as f64)
@@ -70,16 +69,14 @@ impl<T: Scalar> Running<T> {
 
     /// The work to reach the tolerance at this `factor`; infinite if the limit would come first.
     fn work_left(&self, progress: Progress, factor: f64) -> f64 {
-        let reduction = (self.stopping.tolerance
-            / progress.relative_residual.min(10.0 * self.least_residual))
-        .min(0.5);
+        let residual = progress.relative_residual.min(PEAK * self.least_residual);
+        let reduction = (self.stopping.tolerance / residual).min(0.5);
         let iterations = reduction.ln() / factor.ln();
-        let is_beyond_limit = self.heeds_limit
-            && iterations + 10.0 > (self.stopping.max_iterations - progress.iteration) as f64;
-        if factor < 1.0 && !is_beyond_limit {
-            iterations * self.iteration_work
-        } else {
-            f64::INFINITY
+        let allowed = || (self.stopping.max_iterations - progress.iteration) as f64;
+        let is_beyond_limit = self.heeds_limit && iterations + SPARE_ITERATIONS > allowed();
+        match factor < 1.0 && !is_beyond_limit {
+            true => iterations * self.iteration_work,
+            false => f64::INFINITY,
         }
     }
 }
@@ -106,32 +103,23 @@ impl<T: Scalar> Watch<T> {
 
     /// Breaks if another plan is predicted to be cheaper, or an earlier one was faster.
     pub fn observe(&mut self, progress: Progress) -> ControlFlow<()> {
-        // An ordering that was stopped has only left its forecast out.
+        // An interrupt during the ordering for a forecast raises no error, so it is noticed here.
         if crate::progress::has_broken() {
             return ControlFlow::Break(());
         }
-        let Some(running) = self
-            .running
-            .as_mut()
-            .filter(|running| !running.scheme.plan.is_direct())
-        else {
+        let running = self.running.as_mut();
+        let Some(running) = running.filter(|running| !running.scheme.plan.is_direct()) else {
             return ControlFlow::Continue(());
         };
         self.spent += running.iteration_work;
         let factor = running.observe(progress);
-        let idle = running
-            .milestone
-            .pass(progress.iteration, progress.relative_residual);
-        if progress.iteration < FIRST_JUDGED
-            || progress.relative_residual <= running.stopping.tolerance
-        {
+        let (iteration, residual) = (progress.iteration, progress.relative_residual);
+        let idle = running.milestone.pass(iteration, residual);
+        if iteration < FIRST_JUDGED || residual <= running.stopping.tolerance {
             return ControlFlow::Continue(());
         }
-        let (scheme, spent, left) = (
-            &running.scheme,
-            self.spent,
-            running.work_left(progress, factor),
-        );
+        let (scheme, spent) = (&running.scheme, self.spent);
+        let left = running.work_left(progress, factor);
         let has_stalled = idle >= ITERATIONS_PER_DIGIT;
         let is_due = has_stalled && idle % ITERATIONS_PER_DIGIT == 0;
         let next = is_due.then(|| fallback::if_slow(scheme)).flatten();
@@ -139,7 +127,7 @@ impl<T: Scalar> Watch<T> {
         self.next = next
             .filter(|next| fallback::hoped_work(next) < left && fallback::may_risk(next, spent));
         if self.next.is_none() {
-            // Rates tend to fall off, so the more has been spent, the less is what is left believed.
+            // Convergence tends to slow down, so the work that is left counts for more as more has been spent.
             let pays = |direct: f64| {
                 left * (1.0 + spent / direct) > direct
                     && (has_stalled || spent >= PATIENCE * direct)
@@ -148,20 +136,16 @@ impl<T: Scalar> Watch<T> {
             let offer = fallback::direct_if(&scheme.task, Effort::Analysis, &pays);
             self.next = offer.map(|offer| offer.scheme.because(reason));
         }
-        let is_fastest = factor
-            < self
-                .fastest
-                .as_ref()
-                .map_or(USELESS_ABOVE, |fastest| fastest.1);
+        let to_beat = self.fastest.as_ref().map_or(USELESS_ABOVE, |best| best.1);
+        let is_fastest = factor < to_beat;
         self.was_stopped =
             self.next.is_some() || (is_last && !is_fastest && self.fastest.is_some());
         if is_fastest && (self.was_stopped || is_last) {
             self.fastest = self.was_stopped.then(|| (scheme.clone(), factor));
         }
-        if self.was_stopped {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
+        match self.was_stopped {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
         }
     }
 
@@ -187,11 +171,7 @@ impl<T: Scalar> Watch<T> {
     /// With nothing else left, the plan that was least slow, to run to its end.
     pub fn retreat(&mut self) -> Option<Scheme<T>> {
         self.has_retreated = true;
-        Some(
-            self.fastest
-                .take()?
-                .0
-                .because("it was the least slow of the plans tried"),
-        )
+        let (scheme, _) = self.fastest.take()?;
+        Some(scheme.because("it was the least slow of the plans tried"))
     }
 }
