@@ -9,7 +9,7 @@ use std::fmt;
 pub struct PlanTree {
     /// What it does for the part above it, such as `coarsest level`. It is empty at the root.
     pub role: String,
-    /// What it is, in a word such as `direct`. For a solver, that is its [`PreconditionerKind`](crate::PreconditionerKind).
+    /// What it is, in a word such as `direct`. A solver's is its [`PreconditionerKind`](crate::PreconditionerKind).
     pub name: &'static str,
     /// The same in a line.
     pub description: String,

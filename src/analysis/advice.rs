@@ -5,13 +5,19 @@ use super::diagnosis::rounded;
 use crate::scalar::Scalar;
 use crate::scheme::multigrid::contraction;
 use crate::scheme::multigrid::levels::DOUBTFUL;
-use crate::scheme::{Plan, Scheme, can_factor};
+use crate::scheme::{Scheme, can_factor};
 use crate::smoother::SmootherKind;
 
 /// Arnoldi steps for each factor.
 pub(super) const STEPS: usize = 24;
 /// A cycle with a larger factor gets cures tried on it.
 const SLOW: f64 = 0.6;
+/// The factors of a finer coarsest level are only for a trial, so they get one of so many parts of the budget.
+const BUDGET_PARTS: usize = 8;
+/// Where row sizes differ by more than this, the default tolerance does not see the smallest rows.
+const UNEVEN_ROWS: f64 = 1e8;
+/// Above this operator complexity, the coarse levels hold far more entries than the finest.
+const DENSE_ABOVE: f64 = 2.5;
 
 pub(super) struct Adviser<'a, T: Scalar> {
     pub analysis: &'a Analysis,
@@ -21,12 +27,11 @@ pub(super) struct Adviser<'a, T: Scalar> {
 impl<T: Scalar> Adviser<'_, T> {
     /// `obstacle` is why the cycle could not be set up, if it could not.
     pub fn advise(&self, obstacle: Option<String>) -> Vec<String> {
-        let mut advice = Vec::new();
         let factor = self.analysis.convergence_factor.unwrap_or(f64::INFINITY);
-        advice.push(obstacle.map_or_else(
-            || self.verdict(factor),
-            |cause| format!("The cycle cannot be set up: {cause}."),
-        ));
+        let mut advice = vec![match obstacle {
+            Some(cause) => format!("The cycle cannot be set up: {cause}."),
+            None => self.verdict(factor),
+        }];
         if factor > SLOW {
             let cures = [self.finer_coarsest(factor), self.other_smoother(factor)];
             let cures = Vec::from_iter(cures.into_iter().flatten());
@@ -60,11 +65,9 @@ impl<T: Scalar> Adviser<'_, T> {
 
     /// The most levels that cure the cycle, checked on the whole hierarchy.
     fn finer_coarsest(&self, factor: f64) -> Option<String> {
-        let Scheme {
-            task, plan, levels, ..
-        } = self.scheme;
+        let (task, plan, levels) = (&self.scheme.task, &self.scheme.plan, &self.scheme.levels);
         let all = levels.levels();
-        let fits = |&count: &usize| can_factor(&all[count - 1], task.budget() / 8);
+        let fits = |&count: &usize| can_factor(&all[count - 1], task.budget() / BUDGET_PARTS);
         for count in (2..all.len()).rev().take_while(fits) {
             let cured = contraction::of_cycle(plan, &levels.truncated(count).ok()?, STEPS).ok()?;
             if is_cure(cured, factor) {
@@ -83,26 +86,17 @@ impl<T: Scalar> Adviser<'_, T> {
     fn other_smoother(&self, factor: f64) -> Option<String> {
         use SmootherKind::{GaussSeidel, Ilu0, Jacobi, Multicolor};
         let Scheme { plan, levels, .. } = self.scheme;
-        let mut candidates = [Multicolor, Jacobi, Ilu0].into_iter();
-        let (kind, cured) = candidates.find_map(|kind| {
-            let smoother = Some(Some(kind)).filter(|&other| other != plan.smoother)?;
-            let damping = kind.properties().default_damping;
-            let cured = contraction::of_cycle(
-                &Plan {
-                    smoother,
-                    damping,
-                    ..*plan
-                },
-                levels,
-                STEPS,
-            )
-            .ok()?;
+        let candidates = [Multicolor, Jacobi, Ilu0].into_iter();
+        let mut others = candidates.filter(|&kind| Some(kind) != plan.smoother);
+        let (kind, cured) = others.find_map(|kind| {
+            let mut other = *plan;
+            (other.smoother, other.damping) = (Some(kind), kind.properties().default_damping);
+            let cured = contraction::of_cycle(&other, levels, STEPS).ok()?;
             is_cure(cured, factor).then_some((kind, cured))
         })?;
-        let culprit = if (plan.smoother, kind) == (Some(GaussSeidel), Multicolor) {
-            "node order"
-        } else {
-            "smoother"
+        let culprit = match (plan.smoother, kind) {
+            (Some(GaussSeidel), Multicolor) => "node order",
+            _ => "smoother",
         };
         Some(format!(
             "The {culprit} is at fault: with the {kind} smoother, on the same levels, the factor is {}.",
@@ -117,24 +111,23 @@ impl<T: Scalar> Adviser<'_, T> {
         let amplified: Vec<String> = amplified.map(|(k, _)| k.to_string()).collect();
         if !amplified.is_empty() {
             let plural = if amplified.len() > 1 { "s" } else { "" };
-            remarks.push(format!("The smoother amplifies some errors on level{plural} {}, so more sweeps there can do harm.", amplified.join(", ")));
+            remarks.push(format!(
+                "The smoother amplifies some errors on level{plural} {}, so more sweeps there can do harm.",
+                amplified.join(", ")
+            ));
         }
         if self.scheme.has_singular_level() {
             remarks.push("The coarsest level is singular, as for a pure Neumann problem. If the matrix is too, the right-hand side has to lie in its range.".into());
         }
-        let sizes = self
-            .scheme
-            .levels
-            .finest()
-            .matrix()
-            .map(|a| a.row_size_range());
-        if let Some(sizes) = sizes.filter(|sizes| sizes.most() > 1e8 * sizes.least()) {
+        let matrix = self.scheme.levels.finest().matrix();
+        let sizes = matrix.map(|a| a.row_size_range());
+        if let Some(sizes) = sizes.filter(|sizes| sizes.most() > UNEVEN_ROWS * sizes.least()) {
             remarks.push(format!(
                 "Row sizes differ by a factor of {:.0e}, so a small residual may hide errors. The solvers check a row-scaled residual too.",
                 sizes.most() / sizes.least()
             ));
         }
-        if self.analysis.operator_complexity > Some(2.5) {
+        if self.analysis.operator_complexity > Some(DENSE_ABOVE) {
             remarks.push("The coarse operators are dense, which makes each cycle dear.".into());
         }
         remarks

@@ -38,12 +38,11 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
     let task = Arc::new(options.task(hierarchy.clone())?);
     // The caller's own levels are analysed, unless something else is named.
     let has_levels = !hierarchy.links.is_empty() && task.wish.preconditioner.is_none();
-    let scheme = if has_levels {
-        textbook::cycle(&task)
-    } else {
-        textbook::coarsening(&task)
+    let scheme = match has_levels {
+        true => textbook::cycle(&task)?,
+        false => textbook::coarsening(&task)?,
     };
-    let mut scheme = scheme?.in_precision(Precision::Double);
+    let mut scheme = scheme.in_precision(Precision::Double);
     if scheme.plan.smoother.is_none() {
         return of_auxiliary_spaces(&scheme);
     }
@@ -89,19 +88,18 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
         symmetry: hierarchy.finest().operator().symmetry(),
         grid_complexity: hierarchy.grid_complexity(),
         operator_complexity: hierarchy.operator_complexity(),
-        convergence_factor: if coarsest == 0 {
-            Some(0.0)
-        } else {
-            levels[0].cycle_factor
+        convergence_factor: match coarsest {
+            0 => Some(0.0),
+            _ => levels[0].cycle_factor,
         },
         levels,
         advice: Vec::new(),
     };
-    let advice = Adviser {
+    let adviser = Adviser {
         analysis: &analysis,
         scheme: &scheme,
-    }
-    .advise(obstacle);
+    };
+    let advice = adviser.advise(obstacle);
     analysis.advice = [advice, findings::of(&task, points.as_deref())?].concat();
     Ok(analysis)
 }

@@ -65,46 +65,28 @@ pub(super) fn rounded(factor: f64) -> String {
 impl fmt::Display for Analysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let factor = |factor: Option<f64>| factor.map_or("-".into(), rounded);
-        writeln!(f, "cycle: {}", self.cycle)?;
-        writeln!(
-            f,
-            "symmetry: {}\n",
-            self.symmetry.map_or("unknown", Symmetry::name)
-        )?;
-        writeln!(
-            f,
-            "level    unknowns    nonzeros  smoother             cycle from here"
-        )?;
+        let symmetry = self.symmetry.map_or("unknown", Symmetry::name);
+        writeln!(f, "cycle: {}\nsymmetry: {symmetry}\n", self.cycle)?;
+        f.write_str("level    unknowns    nonzeros  smoother             cycle from here\n")?;
         for (k, level) in self.levels.iter().enumerate() {
             let nonzeros = level.nonzeros.map_or("-".into(), |count| count.to_string());
-            let remark = if level.smoother_amplifies() {
-                "amplifies"
-            } else {
-                ""
+            let (unknowns, smoother) = (level.unknowns, factor(level.smoother_factor));
+            let amplifies = level.smoother_amplifies();
+            let remark = if amplifies { "amplifies" } else { "" };
+            let cycle = match level.cycle_factor {
+                None if k + 1 == self.levels.len() => "solved".into(),
+                measured => factor(measured),
             };
-            let cycle = if k + 1 == self.levels.len() && level.cycle_factor.is_none() {
-                "solved".into()
-            } else {
-                factor(level.cycle_factor)
-            };
-            writeln!(
-                f,
-                "{k:>5} {:>11} {nonzeros:>11} {:>9} {remark:10} {cycle:>16}",
-                level.unknowns,
-                factor(level.smoother_factor)
-            )?;
+            write!(f, "{k:>5} {unknowns:>11} {nonzeros:>11} ")?;
+            writeln!(f, "{smoother:>9} {remark:10} {cycle:>16}")?;
         }
         writeln!(f, "\ngrid complexity: {:.2}", self.grid_complexity)?;
         if let Some(complexity) = self.operator_complexity {
             writeln!(f, "operator complexity: {complexity:.2}")?;
         }
-        write!(
-            f,
-            "estimated convergence factor: {}\n\nadvice:",
-            factor(self.convergence_factor)
-        )?;
-        self.advice
-            .iter()
-            .try_for_each(|line| write!(f, "\n- {line}"))
+        let overall = factor(self.convergence_factor);
+        write!(f, "estimated convergence factor: {overall}\n\nadvice:")?;
+        let mut lines = self.advice.iter();
+        lines.try_for_each(|line| write!(f, "\n- {line}"))
     }
 }
