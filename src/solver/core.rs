@@ -21,7 +21,7 @@ use crate::system::{Form, System};
 use crate::tree::PlanTree;
 
 pub(crate) struct Core<T: Scalar> {
-    /// That for the present matrix.
+    /// The task for the present matrix.
     pub(super) task: Arc<Task<T>>,
     pub(super) limits: Limits,
     /// What is solved with, if that is not the task's matrix.
@@ -60,10 +60,8 @@ impl<T: Scalar> Core<T> {
         if task.takes_normal_form() && system.levels.links.is_empty() {
             system = System::new(system.levels.rebalanced(), system.hints);
         }
-        let mut core = Self::of(
-            planner::set_up(&task.normalised(system)?, &mut attempts)?,
-            limits,
-        );
+        let built = planner::set_up(&task.normalised(system)?, &mut attempts)?;
+        let mut core = Self::of(built, limits);
         (core.attempts, core.setup_time) = (attempts, start.elapsed());
         Ok(core)
     }
@@ -94,10 +92,8 @@ impl<T: Scalar> Core<T> {
 
     /// The level whose system is solved.
     pub(super) fn solved(&self) -> &Level<T> {
-        self.operator
-            .as_ref()
-            .unwrap_or(self.task.system.callers())
-            .finest()
+        let callers = self.task.system.callers();
+        self.operator.as_ref().unwrap_or(callers).finest()
     }
 
     pub(super) fn inverse(&mut self) -> &mut dyn Inverse<T> {
@@ -106,12 +102,11 @@ impl<T: Scalar> Core<T> {
 
     /// The scheme's plan, with the precision in use now.
     pub(super) fn plan(&self) -> Plan {
-        let plan = self.scheme.plan;
-        let precision = self
-            .inverse
-            .as_ref()
-            .map_or(plan.precision, |inverse| inverse.precision());
-        Plan { precision, ..plan }
+        let mut plan = self.scheme.plan;
+        if let Some(inverse) = &self.inverse {
+            plan.precision = inverse.precision();
+        }
+        plan
     }
 
     pub(super) fn tree(&self) -> PlanTree {
@@ -127,41 +122,32 @@ impl<T: Scalar> Core<T> {
     }
 
     pub(super) fn seems_singular(&self) -> bool {
-        let factors = self.inverse.as_ref().and_then(|inverse| inverse.factors());
-        factors.map_or_else(
-            || self.scheme.has_singular_level(),
-            |factors| factors.is_singular(),
-        )
+        match self.inverse.as_ref().and_then(|inverse| inverse.factors()) {
+            Some(factors) => factors.is_singular(),
+            None => self.scheme.has_singular_level(),
+        }
     }
 
     pub fn prediction(&self) -> Option<Prediction> {
         Some(self.inverse.as_ref()?.factors()?.forecast().into())
     }
 
-    /// Calls `solve` with the method, with the matrix in the numbering to solve in, and with the preconditioner for that.
+    /// Calls `solve` with the method, the matrix in the numbering to solve in, and the preconditioner for that.
     pub(super) fn in_solve(&mut self, solve: Solve<T>) {
         let (matrix, iteration) = (self.solved().matrix().cloned(), &mut self.iteration);
         let inverse = self.inverse.as_mut().expect("it has been built");
-        inverse.in_solve(
-            &self.scheme,
-            self.operator.is_none(),
-            &mut |renumbered, preconditioner| {
-                let placed = matrix.as_ref().map(|matrix| Placed { matrix, renumbered });
-                solve(iteration, placed, preconditioner);
-            },
-        );
+        let may_renumber = self.operator.is_none();
+        inverse.in_solve(&self.scheme, may_renumber, &mut |renumbered, inner| {
+            let placed = matrix.as_ref().map(|matrix| Placed { matrix, renumbered });
+            solve(iteration, placed, inner);
+        });
         self.scheme.plan = self.plan();
     }
 
     /// The way to the normal form of what is solved, if the scheme is for one.
     pub(super) fn form(&self) -> Option<&Form<T>> {
-        let form = self
-            .scheme
-            .task
-            .system
-            .form()
-            .filter(|_| self.operator.is_none());
-        form.map(Arc::as_ref)
+        let form = self.scheme.task.system.form()?;
+        self.operator.is_none().then_some(form)
     }
 
     pub(super) fn symmetric_form(&self) -> Option<SymmetricForm> {
@@ -169,7 +155,7 @@ impl<T: Scalar> Core<T> {
             .and_then(|_| self.scheme.task.system.symmetric_form())
     }
 
-    /// Gives the fixed unknowns their values, unless a nested start will. Vectors that do not fit are for the solve to report.
+    /// Gives the fixed unknowns their values, unless a nested start will. The solve reports vectors that do not fit.
     pub(super) fn lift(&self, b: &[T], x: &mut [T]) {
         let Some(form) = self.form() else { return };
         let is_nested =
@@ -190,17 +176,14 @@ impl<T: Scalar> Core<T> {
         brief.symmetric_form = self.symmetric_form();
         self.lift(b, x);
         self.iteration.brief(brief);
-        self.in_solve(&mut |method, placed, preconditioner| {
+        self.in_solve(&mut |method, placed, inverse| {
             outcome = Some(match placed {
-                Some(a) => {
-                    method.solve_matrix(stopping, (a, None, preconditioner), (b, x), monitor)
-                }
-                None => method.solve(stopping, (&*operator, preconditioner), (b, x), monitor),
+                Some(a) => method.solve_matrix(stopping, (a, None, inverse), (b, x), monitor),
+                None => method.solve(stopping, (&*operator, inverse), (b, x), monitor),
             });
         });
-        outcome
-            .expect("it has been run")
-            .or_else(Error::into_report)
+        let outcome = outcome.expect("it has been run");
+        outcome.or_else(Error::into_report)
     }
 
     /// Forgets what the last call has reported.
@@ -231,20 +214,11 @@ impl<T: Scalar> Core<T> {
         let Some(scheme) = scheme else {
             return Ok(false);
         };
-        let Plan {
-            method, restart, ..
-        } = scheme.plan;
-        let is_same = scheme.plan
-            == Plan {
-                method,
-                restart,
-                ..self.scheme.plan
-            };
-        // What is left behind does not count against the memory of what comes.
-        let kept = self
-            .inverse
-            .take()
-            .filter(|_| is_same && Arc::ptr_eq(&scheme.task, &self.scheme.task));
+        let mut present = self.scheme.plan;
+        (present.method, present.restart) = (scheme.plan.method, scheme.plan.restart);
+        let is_same = scheme.plan == present && Arc::ptr_eq(&scheme.task, &self.scheme.task);
+        // An inverse that is not kept is dropped now, to make room for the next.
+        let kept = self.inverse.take().filter(|_| is_same);
         self.iteration = self.scheme.plan.solver();
         let start = Instant::now();
         let built = match kept {
@@ -283,9 +257,8 @@ impl<T: Scalar> Core<T> {
             return;
         }
         let is_alike = |operator: &System<T>| {
-            let symmetries = operator
-                .symmetry()
-                .zip(self.task.system.callers().symmetry());
+            let callers = self.task.system.callers();
+            let symmetries = operator.symmetry().zip(callers.symmetry());
             symmetries.is_some_and(|(own, other)| own.common(other) != Symmetry::General)
         };
         let method = match &self.operator {

@@ -14,8 +14,13 @@ use crate::report::StopReason;
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::ToMatrix;
 
-/// What a method that cannot be seen is taken to aim at.
+/// The tolerance that is assumed for a method that does not tell its own.
 const UNSEEN_TOLERANCE: f64 = 1e-11;
+/// A solve that stands in for B aims at this share of the method's tolerance, so that it is linear for that method.
+const MARGIN: f64 = 0.1;
+/// Its tolerance stays clear of rounding, and below the default tolerance.
+const TIGHTEST: f64 = 1e-13;
+const LOOSEST: f64 = 1e-9;
 
 /// The preconditioner that a [`Solver`] would begin with, in double precision unless the options say otherwise.
 /// If they speak of a solve, it is a whole solve.
@@ -26,7 +31,7 @@ pub struct Embedded<T: Scalar> {
     role: Role,
     /// The tolerance that the options came with.
     asked_tolerance: f64,
-    /// Those of the first plan for this matrix. A solve may move to another plan, and B must not change with it.
+    /// The flaws of the first plan for this matrix. A solve may move to another plan, and B must not change with it.
     flaws: Option<Flaws>,
     /// The work of the solves that have stood in since a factorisation was last tried.
     spent: f64,
@@ -54,9 +59,7 @@ impl<T: Scalar> Embedded<T> {
     /// Sets up for the finest matrix.
     pub fn new(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Self> {
         let mut options = options.clone();
-        let Options {
-            wish, limits, host, ..
-        } = &mut options;
+        let (wish, limits, host) = (&mut options.wish, &mut options.limits, &mut options.host);
         let is_whole = wish.method.is_some()
             || wish.restart.is_some()
             || limits.tolerance.is_some()
@@ -96,7 +99,7 @@ impl<T: Scalar> Embedded<T> {
         tolerance: Option<f64>,
         knows_null_space: bool,
     ) -> Result<()> {
-        let needed = (0.1 * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(1e-13, 1e-9);
+        let needed = (MARGIN * tolerance.unwrap_or(UNSEEN_TOLERANCE)).clamp(TIGHTEST, LOOSEST);
         if self.is_whole && self.solver.limits().may_end_early() {
             return Err(Error::Invalid(
                 "with atol or max_iterations the preconditioner is no fixed matrix; its own KSP has to be flexible, such as fgmres".into(),
@@ -154,11 +157,8 @@ impl<T: Scalar> Embedded<T> {
 
     fn solve(&mut self, operation: Operation, r: &[T], z: &mut [T]) -> Result<()> {
         let (is_standing_in, tolerance) = (matches!(self.role, Role::StandIn(_)), self.tolerance());
-        if is_standing_in
-            && with_core!(&mut self.solver, |core| factor_if_cheaper(
-                core, self.spent
-            )?)
-        {
+        let (solver, spent) = (&mut self.solver, self.spent);
+        if is_standing_in && with_core!(&mut solver, |core| factor_if_cheaper(core, spent)?) {
             self.spent = 0.0;
         }
         let limits = self.solver.limits();
@@ -203,8 +203,8 @@ fn factor_if_cheaper<T: Scalar>(core: &mut Core<T>, spent: f64) -> Result<bool> 
     };
     core.adjoint = None;
     let reason = "the solves so far have cost more than a factorisation";
-    core.move_to(Some(offer.scheme.because(reason)))
-        .map(|_| true)
+    core.move_to(Some(offer.scheme.because(reason)))?;
+    Ok(true)
 }
 
 /// What it does, and on which levels.
@@ -220,10 +220,6 @@ impl<T: Scalar> fmt::Display for Embedded<T> {
             let advice = "if its own KSP is flexible, such as fgmres, less will do";
             writeln!(f, "it stands in for what could mislead a method; {advice}")?;
         }
-        with_core!(self.solver, |core| core
-            .scheme
-            .levels
-            .section(0, plan.levels - 1)
-            .fmt(f))
+        with_core!(self.solver, |core| core.scheme.used_levels().fmt(f))
     }
 }

@@ -12,33 +12,24 @@ use crate::planner::{Attempt, Watch};
 use crate::report::{Progress, Report, StopReason};
 use crate::scalar::Scalar;
 use crate::scheme::Scheme;
-use crate::subspace::{Gram, InnerProduct};
 
 /// With factors in double precision, further steps of a Krylov method would only fit rounding.
 const EXACT_STEPS: usize = 4;
+/// The next plan starts afresh if rounding x leaves a residual above this share of the tolerance.
+const HIGH_FLOOR: f64 = 0.1;
 
 impl<T: Scalar> Core<T> {
     /// The goal for b, unless no x can meet it.
     pub(super) fn goal_for(&mut self, b: &[T]) -> Result<Goal> {
-        let mut space = InnerProduct {
-            team: self.solved().team(),
-            gram: Gram::Identity,
-            scratch: &mut Buffer::default(),
-        };
-        let has_atol = self.limits.stopping().atol > 0.0;
-        let goal = Goal::new(self.limits, if has_atol { space.norm(b)? } else { 1.0 });
-        if self.operator.is_none()
-            && self
-                .solved()
-                .team()
-                .all(b.len() == self.solved().unknowns())
-        {
+        let level = self.solved();
+        let goal = Goal::new(self.limits, level.team(), b)?;
+        if self.operator.is_none() && level.team().all(b.len() == level.unknowns()) {
             self.inverse().check_source(b, goal.stopping.tolerance)?;
         }
         Ok(goal)
     }
 
-    /// Not converging is a report here.
+    /// Solves for one right-hand side. A solve that does not converge returns its report, and no error.
     pub(super) fn solve_one(
         &mut self,
         b: &[T],
@@ -67,9 +58,8 @@ impl<T: Scalar> Core<T> {
         goal.error *= margin;
         let (mut unchecked, mut trial) = (report.clone(), Buffer::from_slice(x));
         unchecked.error_estimate = None;
-        let (polished, _) = self.refine((unchecked, goal), (b, &mut trial), &mut |_, _| {
-            ControlFlow::Continue(())
-        })?;
+        let unwatched: Monitor<T> = &mut |_, _| ControlFlow::Continue(());
+        let (polished, _) = self.refine((unchecked, goal), (b, &mut trial), unwatched)?;
         if !polished.converged() {
             return Ok(report);
         }
@@ -116,7 +106,7 @@ impl<T: Scalar> Core<T> {
                 }
                 Err(error) => return Err(error),
             };
-            // A coarsening of another matrix is the first suspect.
+            // A coarsening that was made for an earlier matrix is the likeliest cause, so it is made anew first.
             let is_coarsened = self.scheme.plan.algebraic || self.scheme.properties().coarsens;
             if self.staleness.is_inherited && is_coarsened && self.renew().is_ok() {
                 (*first, watch) = (self.scheme.clone(), Watch::default());
@@ -126,7 +116,7 @@ impl<T: Scalar> Core<T> {
             }
             // From an x so large that its rounding exceeds the tolerance, no plan could converge.
             let report = total.as_ref().filter(|_| error.is_none());
-            if report.is_none() || floor > 0.1 * goal.stopping.tolerance {
+            if report.is_none() || floor > HIGH_FLOOR * goal.stopping.tolerance {
                 self.iterates.start_afresh(x, report);
             }
         }
@@ -141,11 +131,8 @@ impl<T: Scalar> Core<T> {
         monitor: Monitor<T>,
     ) -> Result<Report> {
         let brief = self.brief()?;
-        watch.begin(
-            &self.scheme,
-            stopping,
-            self.limits.stopping().max_iterations,
-        );
+        let limit = self.limits.stopping().max_iterations;
+        watch.begin(&self.scheme, stopping, limit);
         let is_capped = self.is_exact()
             && self.task.wish.method.is_none()
             && stopping.max_iterations > EXACT_STEPS;
@@ -178,22 +165,19 @@ impl<T: Scalar> Core<T> {
 
 /// Whether no other plan is to be tried after this report.
 pub(super) fn is_final(report: &Report, goal: Goal) -> bool {
-    matches!(
-        report.stop_reason,
-        StopReason::Converged | StopReason::Interrupted
-    ) || report.attainable_tolerance.is_some()
+    report.converged()
+        || report.stop_reason == StopReason::Interrupted
+        || report.attainable_tolerance.is_some()
         || report.iterations >= goal.stopping.max_iterations
 }
 
 /// The report of one solve that went on from where `earlier` stopped.
-pub(super) fn joined(earlier: Option<Report>, later: Report) -> Report {
-    let Some(earlier) = earlier else { return later };
-    Report {
-        iterations: earlier.iterations + later.iterations,
-        history: [&earlier.history[..], &later.history[1..]].concat(),
-        operator_applications: earlier.operator_applications + later.operator_applications,
-        preconditioner_applications: earlier.preconditioner_applications
-            + later.preconditioner_applications,
-        ..later
+pub(super) fn joined(earlier: Option<Report>, mut later: Report) -> Report {
+    if let Some(earlier) = earlier {
+        later.iterations += earlier.iterations;
+        later.history = [&earlier.history[..], &later.history[1..]].concat();
+        later.operator_applications += earlier.operator_applications;
+        later.preconditioner_applications += earlier.preconditioner_applications;
     }
+    later
 }

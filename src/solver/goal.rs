@@ -1,9 +1,15 @@
 //! What a solve has to deliver.
 
+use crate::error::Result;
+use crate::kernel::Buffer;
 use crate::krylov::Stopping;
+use crate::operator::Team;
+use crate::scalar::Scalar;
+use crate::subspace::{Gram, InnerProduct};
 
-/// The relative error in the worst field that the default allows, and that a tolerance allows for each of its own.
+/// The relative error that the default allows in the worst field.
 const ERROR: f64 = 1e-5;
+/// A looser tolerance allows an error of so many times itself.
 const ERROR_PER_TOLERANCE: f64 = 1e3;
 /// An x with a larger error is no solution, even if rounding allows no better.
 pub(super) const LARGEST_ERROR: f64 = 1e-2;
@@ -61,20 +67,20 @@ pub(crate) struct Goal {
 }
 
 impl Goal {
-    /// For a right-hand side of this norm.
-    pub fn new(limits: Limits, b_norm: f64) -> Self {
-        let has_tolerance = limits.tolerance.is_some() || limits.stopping().atol > 0.0;
-        let stopping = limits.stopping().relative_to(b_norm);
+    /// The goal for a right-hand side b, whose norm matters only under an absolute tolerance.
+    pub fn new<T: Scalar>(limits: Limits, team: &dyn Team, b: &[T]) -> Result<Self> {
+        let has_atol = limits.stopping().atol > 0.0;
+        let b_norm = if has_atol { norm(team, b)? } else { 1.0 };
+        let (demand, stopping) = (limits.demand, limits.stopping().relative_to(b_norm));
         let error = (ERROR_PER_TOLERANCE * stopping.tolerance).max(ERROR);
-        Self {
-            demand: limits.demand,
+        let is_free = demand == Demand::Residual || error >= LARGEST_ERROR;
+        Ok(Self {
+            demand,
             stopping,
-            is_binding: has_tolerance && limits.demand != Demand::BackwardStable,
-            error: match limits.demand == Demand::Residual || error >= LARGEST_ERROR {
-                true => f64::INFINITY,
-                false => error,
-            },
-        }
+            is_binding: (limits.tolerance.is_some() || has_atol)
+                && demand != Demand::BackwardStable,
+            error: if is_free { f64::INFINITY } else { error },
+        })
     }
 
     /// Whether an x with this relative residual and backward error passes, if it is accurate too.
@@ -88,4 +94,9 @@ impl Goal {
         self.stopping.max_iterations = self.stopping.max_iterations.saturating_sub(iterations);
         self
     }
+}
+
+/// The Euclidean norm over all ranks.
+pub(super) fn norm<T: Scalar>(team: &dyn Team, v: &[T]) -> Result<f64> {
+    InnerProduct::new(team, Gram::Identity, &mut Buffer::default()).norm(v)
 }

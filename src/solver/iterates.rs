@@ -36,17 +36,15 @@ impl<T: Scalar> Iterates<T> {
 
     /// Leaves the best iterate of all attempts in x, and its residual in the report.
     pub fn finish(&mut self, x: &mut [T], mut report: Report) -> Report {
-        match self.set_aside.take() {
-            Some((best, own))
-                if own.relative_residual < report.relative_residual && !report.converged() =>
-            {
-                x.copy_from_slice(&best);
-                report.relative_residual = own.relative_residual;
-                (report.error_estimate, report.backward_error) =
-                    (own.error_estimate, own.backward_error);
-                report
-            }
-            _ => report,
+        if let Some((best, own)) = self.set_aside.take()
+            && own.relative_residual < report.relative_residual
+            && !report.converged()
+        {
+            x.copy_from_slice(&best);
+            report.relative_residual = own.relative_residual;
+            report.error_estimate = own.error_estimate;
+            report.backward_error = own.backward_error;
         }
+        report
     }
 }

@@ -16,26 +16,12 @@ use crate::scalar::Scalar;
 
 /// One iteration for one right-hand side.
 pub struct Step<'a, T: Scalar> {
-    /// The index of that.
+    /// The index of the right-hand side.
     pub column: usize,
     /// How far it has come.
     pub progress: Progress,
     /// Gives the iterate of a single solve, if the method has formed it.
     pub x: &'a dyn Fn() -> Option<Vec<T>>,
-}
-
-impl<'a, T: Scalar> Step<'a, T> {
-    pub(super) fn new(
-        column: usize,
-        progress: Progress,
-        x: &'a dyn Fn() -> Option<Vec<T>>,
-    ) -> Self {
-        Self {
-            column,
-            progress,
-            x,
-        }
-    }
 }
 
 pub(super) type ColumnMonitor<'a, T> = &'a mut dyn FnMut(Step<T>) -> ControlFlow<()>;
@@ -46,6 +32,8 @@ const BATCHED_FROM: usize = 10_000;
 const BATCHED_WORK: f64 = 0.4;
 /// The iterations that are expected until some have been counted.
 const FIRST_ITERATIONS: usize = 10;
+/// The ordering is paid for only if the outline predicts a factorisation below this share of the work of iterating.
+const CLEAR_GAIN: f64 = 0.5;
 
 impl<T: Scalar> Core<T> {
     /// Adds a report for each column.
@@ -103,14 +91,13 @@ impl<T: Scalar> Core<T> {
         }
         if flow.is_continue() && columns.len() >= Together::<T>::LEAST {
             self.try_together(&mut columns, &mut |k, progress| {
-                lasting(flow, || monitor(Step::new(first + k, progress, &|| None)))
+                tell(monitor, flow, first + k, progress)
             })?;
         }
         for (k, (column, goal)) in columns.into_iter().zip(goals).enumerate() {
             let is_stopped = flow.is_break();
-            let report = self.finish(column, (goal, is_stopped), &mut |progress, _| {
-                lasting(flow, || monitor(Step::new(first + k, progress, &|| None)))
-            });
+            let monitor: Monitor<T> = &mut |progress, _| tell(monitor, flow, first + k, progress);
+            let report = self.finish(column, (goal, is_stopped), monitor);
             self.reports.push(report.map_err(naming(k))?);
         }
         Ok(())
@@ -158,18 +145,11 @@ impl<T: Scalar> Core<T> {
         for column in &mut *columns {
             guesses.push((vector::largest(column.x) != 0.0).then(|| Buffer::from_slice(column.x)));
             self.lift(column.b, column.x);
-            let mut watch = Watch::default();
-            watch.begin(
-                &self.scheme,
-                column.stopping,
-                column.stopping.max_iterations,
-            );
+            let (mut watch, stopping) = (Watch::default(), column.stopping);
+            watch.begin(&self.scheme, stopping, stopping.max_iterations);
             watches.push(watch);
         }
-        let kept = self
-            .together
-            .take()
-            .filter(|(made_for, _)| *made_for == plan);
+        let kept = self.together.take().filter(|kept| kept.0 == plan);
         let mut together = kept.map_or_else(Together::default, |kept| kept.1);
         let solver = || {
             let mut solver = plan.solver();
@@ -190,9 +170,9 @@ impl<T: Scalar> Core<T> {
                 _ if report.has_parted => true,
                 reason => reason == StopReason::Interrupted && !watch.has_stopped_it(),
             };
-            let outcome = column.outcome.take();
-            let report = outcome
-                .and_then(|outcome| outcome.or_else(Error::into_report).ok().filter(is_kept));
+            let kept =
+                |outcome: Result<_>| outcome.or_else(Error::into_report).ok().filter(is_kept);
+            let report = column.outcome.take().and_then(kept);
             match (&report, guess) {
                 (Some(report), _) => {
                     self.staleness.observe(&self.scheme, report);
@@ -218,10 +198,8 @@ impl<T: Scalar> Core<T> {
         let (width, vector) = (batch::width::<T>(), level.unknowns() * size_of::<T>());
         // A batch has its own copies of the matrices, and a few vectors of its full width.
         let shared = 2 * entries * (size_of::<T>() + 4) + 5 * width * vector;
-        let steps = plan
-            .restart
-            .unwrap_or(0)
-            .min(self.limits.stopping().max_iterations);
+        let limit = self.limits.stopping().max_iterations;
+        let steps = plan.restart.unwrap_or(0).min(limit);
         let vectors = match plan.method {
             _ if plan.is_direct() => 16,
             Method::Gmres => 2 * steps.min(1 << 20) + 8,
@@ -230,19 +208,16 @@ impl<T: Scalar> Core<T> {
         };
         let own = vectors * vector;
         let whole = shared.saturating_add(width.saturating_mul(own));
-        let held = self
-            .together
-            .as_ref()
-            .map_or(0, |(_, together)| shared + together.columns() * own);
+        let held = (self.together.as_ref()).map_or(0, |kept| shared + kept.1.columns() * own);
         // The estimate is rough, so some of what is free is left alone.
         let free = held.saturating_add(memory::available_for(whole.saturating_sub(held)) / 3 * 2);
         if self.task.allows(whole) && free >= whole {
             return width;
         }
         let room = self.task.budget().min(free);
-        Some((room.saturating_sub(shared) / own).min(width))
-            .filter(|&count| count >= Together::<T>::LEAST)
-            .unwrap_or(1)
+        let count = (room.saturating_sub(shared) / own).min(width);
+        let is_enough = count >= Together::<T>::LEAST;
+        if is_enough { count } else { 1 }
     }
 
     /// Moves to the direct solve, if it would pay for itself over so many `columns`.
@@ -251,17 +226,13 @@ impl<T: Scalar> Core<T> {
             return Ok(());
         }
         let latest = self.reports.iter().rev().take(batch::width::<T>());
-        let iterations = latest
-            .map(|report| report.iterations)
-            .max()
-            .unwrap_or(FIRST_ITERATIONS);
+        let most = latest.map(|report| report.iterations).max();
+        let iterations = most.unwrap_or(FIRST_ITERATIONS);
         let is_batched = columns.min(self.batch_width()) >= Together::<T>::LEAST;
         let share = if is_batched { BATCHED_WORK } else { 1.0 };
         let iterating = share * (columns * iterations) as f64 * self.scheme.iteration_work();
-        // The ordering is paid for only if the outline promises a clear gain.
-        let outlined = fallback::direct_if(&self.task, Effort::Outline, &|direct| {
-            direct < 0.5 * iterating
-        });
+        let is_promising = |direct: f64| direct < CLEAR_GAIN * iterating;
+        let outlined = fallback::direct_if(&self.task, Effort::Outline, &is_promising);
         let offer = outlined.and_then(|outlined| {
             let pays = |direct: f64| direct + columns as f64 * outlined.solving < iterating;
             fallback::direct_if(&self.task, Effort::Analysis, &pays)
@@ -276,13 +247,20 @@ impl<T: Scalar> Core<T> {
     }
 }
 
-/// Calls `monitor`, unless it has broken before.
-fn lasting(
+/// Tells the `monitor` of a step, unless `flow` shows that it has broken before.
+fn tell<T: Scalar>(
+    monitor: ColumnMonitor<T>,
     flow: &mut ControlFlow<()>,
-    monitor: impl FnOnce() -> ControlFlow<()>,
+    column: usize,
+    progress: Progress,
 ) -> ControlFlow<()> {
     (*flow)?;
-    *flow = monitor();
+    let x = &|| None;
+    *flow = monitor(Step {
+        column,
+        progress,
+        x,
+    });
     *flow
 }
 

@@ -1,5 +1,5 @@
-//! The one-call solver. It holds the inverse that the planner has chosen, runs a Krylov method with it, watches that, and
-//! asks the planner again.
+//! The one-call solver. It holds the inverse that the planner has chosen, runs a Krylov method with it, watches that,
+//! and asks the planner again.
 
 pub(crate) mod accuracy;
 pub(crate) mod core;
@@ -80,10 +80,8 @@ impl<T: Scalar> Solver<T> {
         precompiled!(
             |given: &Hierarchy<T>, options: &Options| -> Result<Solver<T>> {
                 let start = Instant::now();
-                let mut solver = Solver(Arithmetic::new(
-                    options.task(given.clone())?,
-                    options.limits,
-                )?);
+                let task = options.task(given.clone())?;
+                let mut solver = Solver(Arithmetic::new(task, options.limits)?);
                 with_core!(&mut solver, |core| core.setup_time = start.elapsed());
                 Ok(solver)
             }
@@ -133,9 +131,8 @@ impl<T: Scalar> Solver<T> {
         x: &mut [T],
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Report> {
-        self.run(Request::One(Operation::Plain), (b, x), &mut |step| {
-            monitor(step.progress)
-        })?;
+        let monitor: ColumnMonitor<T> = &mut |step| monitor(step.progress);
+        self.run(Request::One(Operation::Plain), (b, x), monitor)?;
         self.reports()[0].clone().into_result()
     }
 
@@ -154,9 +151,8 @@ impl<T: Scalar> Solver<T> {
     }
 
     fn solve_with(&mut self, operation: Operation, b: &[T], x: &mut [T]) -> Result<Report> {
-        self.run(Request::One(operation), (b, x), &mut |_| {
-            ControlFlow::Continue(())
-        })?;
+        let unwatched: ColumnMonitor<T> = &mut |_| ControlFlow::Continue(());
+        self.run(Request::One(operation), (b, x), unwatched)?;
         Ok(self.reports()[0].clone())
     }
 
@@ -192,9 +188,8 @@ impl<T: Scalar> Solver<T> {
         x: &mut [T],
         mut monitor: impl FnMut(usize, Progress) -> ControlFlow<()>,
     ) -> Result<Vec<Report>> {
-        self.run(Request::Many(operation), (b, x), &mut |step| {
-            monitor(step.column, step.progress)
-        })?;
+        let monitor: ColumnMonitor<T> = &mut |step| monitor(step.column, step.progress);
+        self.run(Request::Many(operation), (b, x), monitor)?;
         let failed = self.reports().iter().filter(|report| !report.converged());
         match failed.max_by(|a, b| a.relative_residual.total_cmp(&b.relative_residual)) {
             Some(worst) => Err(Error::NotConverged(Box::new(worst.clone()))),
@@ -209,13 +204,13 @@ impl<T: Scalar> Solver<T> {
         vectors: (&[T], &mut [T]),
         monitor: ColumnMonitor<T>,
     ) -> Result<()> {
-        precompiled!(|this: &mut Solver<T>,
-                      request: Request,
-                      vectors: (&[T], &mut [T]),
-                      monitor: ColumnMonitor<T>|
-         -> Result<()> { this.0.solve(request, vectors, monitor) })(
-            self, request, vectors, monitor
-        )
+        let solve =
+            precompiled!(|this: &mut Solver<T>,
+                          request: Request,
+                          vectors: (&[T], &mut [T]),
+                          monitor: ColumnMonitor<T>|
+             -> Result<()> { this.0.solve(request, vectors, monitor) });
+        solve(self, request, vectors, monitor)
     }
 
     /// Takes a new matrix of the same size, as in a frequency sweep or a time step. The transfers and the
@@ -223,7 +218,7 @@ impl<T: Scalar> Solver<T> {
     /// it coarsens and plans again. A mass matrix in the options follows a change of frequency. The solver
     /// keeps the memory of the matrices before, for the next refresh to fill.
     ///
-    /// On several ranks, each passes its rows with global columns. After an error the solver still has the old matrix.
+    /// On several ranks, each passes its rows with global columns. After an error the solver keeps the old matrix.
     pub fn refresh(&mut self, a: &impl ToMatrix<Scalar = T>) -> Result<()> {
         precompiled!(
             |this: &mut Solver<T>, a: &dyn Fn() -> Result<Matrix<T>>| -> Result<()> {
@@ -239,10 +234,10 @@ impl<T: Scalar> Solver<T> {
         &mut self,
         a: impl LinearOperator<T> + Send + Sync + 'static,
     ) -> Result<()> {
-        precompiled!(|this: &mut Solver<T>, a: Level<T>| -> Result<()> { this.0.set_operator(a) })(
-            self,
-            Level::new(0, a)?,
-        )
+        let set = precompiled!(|this: &mut Solver<T>, a: Level<T>| -> Result<()> {
+            this.0.set_operator(a)
+        });
+        set(self, Level::new(0, a)?)
     }
 
     /// The report for each right-hand side of the last solve, whether all converged or not.
@@ -261,10 +256,8 @@ impl<T: Scalar> Solver<T> {
             match &this.0 {
                 Arithmetic::Own(core) => core.tree(),
                 Arithmetic::Complex(paired) => {
-                    let form = PlanTree::new(
-                        "real-form",
-                        "the matrix is that of a complex system, which is solved",
-                    );
+                    let remark = "the matrix is that of a complex system, which is solved";
+                    let form = PlanTree::new("real-form", remark);
                     paired.core.tree().with("real form", form)
                 }
             }
@@ -279,9 +272,9 @@ impl<T: Scalar> Solver<T> {
     /// Whether the level that the plan factors is singular. The matrix most likely is too, and a
     /// solve then converges only if b lies in its range.
     pub fn seems_singular(&self) -> bool {
-        precompiled!(|this: &Solver<T>| -> bool { with_core!(this, |core| core.seems_singular()) })(
-            self,
-        )
+        precompiled!(|solver: &Solver<T>| -> bool {
+            with_core!(solver, |core| core.seems_singular())
+        })(self)
     }
 
     /// What the factorisation was predicted to cost, if the plan is a direct solve.

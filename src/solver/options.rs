@@ -1,4 +1,4 @@
-//! The one builder for four things: hints about the system, a wish for a method, the stopping rule, and the host's resources.
+//! One builder for hints about the system, a wish for a method, the stopping rule, and the host's resources.
 
 use super::goal::Limits;
 use crate::coarsening::{Aggregation, Points};
@@ -145,26 +145,15 @@ impl Options {
 
     /// The task for these levels, if the options fit them and are the same on all ranks.
     pub(crate) fn task<T: Scalar>(&self, levels: Hierarchy<T>) -> Result<Task<T>> {
-        let Self {
-            hints,
-            wish,
-            limits,
-            host,
-        } = self;
+        let (hints, wish, limits, host) = (&self.hints, self.wish, self.limits, self.host);
         let team = levels.finest().team();
         team.check_same(&(hints.outline(), wish, limits, host))?;
         team.agree(hints.check_fields(levels.finest().unknowns()))?;
         self.check()?;
-        if wish
-            .preconditioner
-            .is_none_or(PreconditionerKind::is_multilevel)
-        {
+        if wish.preconditioner.is_none_or(|kind| kind.is_multilevel()) {
             hints.check_guidance(&levels)?;
         }
-        Ok(Task {
-            system: System::new(levels, hints.clone()),
-            wish: *wish,
-            host: *host,
-        })
+        let system = System::new(levels, hints.clone());
+        Ok(Task { system, wish, host })
     }
 }

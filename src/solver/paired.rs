@@ -15,7 +15,7 @@ use crate::sparse::Matrix;
 use crate::system::Pairing;
 
 pub(super) struct Paired<T: Scalar> {
-    /// The caller's, for the present matrix.
+    /// The caller's real task, for the present matrix.
     pub task: Task<T>,
     pairing: Pairing,
     pub core: Core<Complex64>,
@@ -74,51 +74,46 @@ impl<T: Scalar> Arithmetic<T> {
         (b, x): (&[T], &mut [T]),
         monitor: ColumnMonitor<T>,
     ) -> Result<()> {
-        let Paired {
-            task,
-            pairing,
-            core,
-        } = match self {
+        let paired = match self {
             Self::Own(core) => return core.solve(request, (b, x), monitor),
             Self::Complex(paired) => &mut **paired,
         };
-        request.check(task.finest().unknowns(), b, x)?;
+        let (n, pairing) = (paired.task.finest().unknowns(), &paired.pairing);
+        request.check(n, b, x)?;
         // The transpose of the real form is the real form of the adjoint, with the signs on the other side.
         let (request, is_plain) = match request {
             Request::One(Operation::Plain) | Request::Many(Operation::Plain) => (request, true),
             Request::One(_) => (Request::One(Operation::Adjoint), false),
             Request::Many(_) => (Request::Many(Operation::Adjoint), false),
         };
-        let mut complex = pairing.packed(x, !is_plain);
-        let outcome = core.solve(
-            request,
-            (&pairing.packed(b, is_plain), &mut complex),
-            &mut |step| {
-                let iterate = || {
-                    let mut real = vec![T::zero(); task.finest().unknowns()];
-                    pairing.unpack(&(step.x)()?, !is_plain, &mut real);
-                    Some(real)
-                };
-                monitor(Step::new(step.column, step.progress, &iterate))
-            },
-        );
+        let (b, mut complex) = (pairing.packed(b, is_plain), pairing.packed(x, !is_plain));
+        let outcome = paired.core.solve(request, (&b, &mut complex), &mut |step| {
+            let x = &|| {
+                let mut real = vec![T::zero(); n];
+                pairing.unpack(&(step.x)()?, !is_plain, &mut real);
+                Some(real)
+            };
+            let (column, progress) = (step.column, step.progress);
+            monitor(Step {
+                column,
+                progress,
+                x,
+            })
+        });
         pairing.unpack(&complex, !is_plain, x);
         outcome
     }
 
     /// z ← Br, or z ← Bᵀr, with one application of the preconditioner.
     pub fn precondition(&mut self, transposed: bool, r: &[T], z: &mut [T]) -> Result<()> {
-        let Paired {
-            task,
-            pairing,
-            core,
-        } = match self {
+        let paired = match self {
             Self::Own(core) => return core.precondition(transposed, r, z),
             Self::Complex(paired) => &mut **paired,
         };
-        Request::One(Operation::Plain).check(task.finest().unknowns(), r, z)?;
+        let (n, pairing) = (paired.task.finest().unknowns(), &paired.pairing);
+        Request::One(Operation::Plain).check(n, r, z)?;
         let (r, mut complex) = (pairing.packed(r, !transposed), pairing.packed(z, false));
-        let map: Map<Complex64> = &mut |r, z| core.precondition(transposed, r, z);
+        let map: Map<Complex64> = &mut |r, z| paired.core.precondition(transposed, r, z);
         super::many::conjugated(transposed, (&r, &mut complex), map)?;
         pairing.unpack(&complex, transposed, z);
         Ok(())
@@ -129,9 +124,8 @@ impl<T: Scalar> Arithmetic<T> {
             Self::Own(core) => return core.refresh(matrix, None),
             Self::Complex(paired) => paired,
         };
-        let task = paired
-            .task
-            .on(paired.task.system.successor(matrix(), None)?);
+        let system = paired.task.system.successor(matrix(), None)?;
+        let task = paired.task.on(system);
         match task.finest().matrix().and_then(|a| paired.pairing.again(a)) {
             Some((pairing, a)) => {
                 paired.core.refresh(&|| Ok(a.clone()), None)?;
@@ -147,9 +141,8 @@ impl<T: Scalar> Arithmetic<T> {
             Self::Own(core) => return core.set_operator(a),
             Self::Complex(paired) => paired,
         };
-        let matrix = a
-            .matrix()
-            .filter(|_| a.unknowns() == paired.task.finest().unknowns());
+        let fits = a.unknowns() == paired.task.finest().unknowns();
+        let matrix = a.matrix().filter(|_| fits);
         if let Some((pairing, complex)) = matrix.and_then(|a| paired.pairing.again(a)) {
             paired.pairing = pairing;
             return paired.core.set_operator(Level::from_matrix(0, complex));

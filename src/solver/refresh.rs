@@ -62,16 +62,13 @@ impl<T: Scalar> Core<T> {
         let old = self.before_failure.as_ref().unwrap_or(&self.scheme);
         let is_stale = !old.properties().is_given
             && (self.is_torn || self.staleness.is_stale_for(&task.system));
-        let refreshed = if is_stale {
-            None
-        } else {
-            old.refreshed(&task)?
+        let refreshed = match is_stale {
+            true => None,
+            false => old.refreshed(&task)?,
         };
         let has_failed = self.before_failure.take().is_some() && !self.scheme.properties().is_given;
-        let inverse = self
-            .inverse
-            .take()
-            .filter(|_| !has_failed && refreshed.is_some());
+        let is_kept = !has_failed && refreshed.is_some();
+        let inverse = self.inverse.take().filter(|_| is_kept);
         self.solve_for(None);
         self.attempts.clear();
         (self.task, self.unreported, self.is_torn) = (task.clone(), 0, true);

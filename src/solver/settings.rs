@@ -112,27 +112,17 @@ impl Setting {
 
     /// The setting that has this name in Rust and C.
     pub fn named(name: &str) -> Result<&'static Self> {
-        SETTINGS
-            .iter()
-            .find(|known| known.name == name)
-            .ok_or_else(|| {
-                let names: Vec<_> = SETTINGS.iter().map(|known| known.name).collect();
-                Error::Invalid(format!(
-                    "unknown option `{name}`; choose from {}",
-                    names.join(", ")
-                ))
-            })
+        let found = SETTINGS.iter().find(|known| known.name == name);
+        found.ok_or_else(|| {
+            let names = Vec::from_iter(SETTINGS.iter().map(|known| known.name)).join(", ");
+            Error::Invalid(format!("unknown option `{name}`; choose from {names}"))
+        })
     }
 
     /// The options with this one set from `text`. Its range is checked where it is used.
     pub fn apply(&self, options: Options, text: &str) -> Result<Options> {
-        (self.set)(
-            options,
-            Text {
-                name: self.name,
-                text,
-            },
-        )
+        let name = self.name;
+        (self.set)(options, Text { name, text })
     }
 }
 
@@ -194,17 +184,11 @@ impl Text<'_> {
     }
 
     fn count(self) -> Result<usize> {
-        let as_real = || {
-            self.real()
-                .ok()
-                .filter(|real| real.fract() == 0.0 && (0.0..1e18).contains(real))
-        };
-        (self
-            .text
-            .parse()
-            .ok()
-            .or_else(|| as_real().map(|real| real as usize)))
-        .ok_or_else(|| self.is_not("an integer from 0 up"))
+        match (self.text.parse(), self.text.parse::<f64>()) {
+            (Ok(count), _) => Ok(count),
+            (_, Ok(real @ 0.0..1e18)) if real.fract() == 0.0 => Ok(real as usize),
+            _ => Err(self.is_not("an integer from 0 up")),
+        }
     }
 
     /// Such as `1e9`, `500MB`, `4G` or `2GiB`.
@@ -216,15 +200,12 @@ impl Text<'_> {
             Some(prefix) if !prefix.is_empty() => (prefix, 1024f64),
             _ => (prefix, 1000f64),
         };
-        let power = ["", "k", "m", "g", "t"]
-            .iter()
-            .position(|known| *known == prefix);
+        let prefixes = ["", "k", "m", "g", "t"];
+        let power = prefixes.iter().position(|known| *known == prefix);
+        let kind = "a number of bytes, with a unit such as kB, MB, GB or GiB if wanted";
         match (number.trim().parse::<f64>(), power) {
             (Ok(count @ 0.0..), Some(power)) => Ok((count * base.powi(power as i32)) as usize),
-            _ => {
-                Err(self
-                    .is_not("a number of bytes, with a unit such as kB, MB, GB or GiB if wanted"))
-            }
+            _ => Err(self.is_not(kind)),
         }
     }
 
@@ -259,7 +240,7 @@ pub fn given_levels<T: Scalar>(solver: &Solver<T>) -> &Hierarchy<T> {
 /// The unknowns of the levels that a solver's plan uses, and their operator complexity.
 pub fn level_sizes<T: Scalar>(solver: &Solver<T>) -> (Vec<usize>, Option<f64>) {
     with_core!(solver, |core| {
-        let used = core.scheme.levels.section(0, core.scheme.plan.levels - 1);
+        let used = core.scheme.used_levels();
         let unknowns = used.levels().iter().map(|level| level.total_unknowns());
         (unknowns.collect(), used.operator_complexity())
     })

@@ -35,12 +35,11 @@ pub enum Request {
 }
 
 impl Request {
-    /// Fails unless b and x are finite, and have the same number of columns of length n, which is one if it asks for one.
+    /// Fails unless b and x are finite, and have the same number of columns of length n, which is 1 for `One`.
     pub(super) fn check<T: Scalar>(self, n: usize, b: &[T], x: &[T]) -> Result<()> {
-        let count = if let Self::One(_) = self {
-            1
-        } else {
-            b.len() / n.max(1)
+        let count = match self {
+            Self::One(_) => 1,
+            Self::Many(_) => b.len() / n.max(1),
         };
         check_columns((n, count), b, x)
     }
@@ -86,13 +85,17 @@ impl<T: Scalar> Core<T> {
     ) -> Result<()> {
         self.begin()?;
         let level = self.solved();
-        // The plain solve has the words for one vector of the wrong length.
+        // One vector of the wrong length goes to the plain solve, whose error message is for that case.
         let is_odd =
             || level.team().any(b.len() != level.unknowns()) || level.total_unknowns() == 0;
         match request {
             Request::One(operation) if operation == Operation::Plain || is_odd() => {
                 let report = self.solve_one(b, x, &mut |progress, x| {
-                    monitor(Step::new(0, progress, &|| x.map(Iterate::to_vec)))
+                    monitor(Step {
+                        column: 0,
+                        progress,
+                        x: &|| x.map(Iterate::to_vec),
+                    })
                 })?;
                 self.reports.push(report);
                 Ok(())
@@ -113,29 +116,23 @@ impl<T: Scalar> Core<T> {
         columns: (&[T], &mut [T], usize),
         monitor: ColumnMonitor<T>,
     ) -> Result<()> {
-        let symmetry = || {
-            self.solved()
-                .operator()
-                .symmetry()
-                .unwrap_or(Symmetry::General)
-        };
+        let symmetry = || self.solved().operator().symmetry();
+        let has = |kind: fn(Symmetry) -> bool| symmetry().is_some_and(kind);
+        let is_transpose = operation == Operation::Transpose;
         let (needs_adjoint, conjugates) = match operation {
             Operation::Plain => (false, false),
-            _ if symmetry().is_symmetric() => (false, operation == Operation::Adjoint),
-            _ => (
-                !symmetry().is_hermitian(),
-                operation == Operation::Transpose,
-            ),
+            _ if has(Symmetry::is_symmetric) => (false, !is_transpose),
+            _ => (!has(Symmetry::is_hermitian), is_transpose),
         };
         let conjugates = conjugates && T::IS_COMPLEX;
         if !needs_adjoint {
             return self.solve_in_batches(columns, conjugates, monitor);
         }
         let start = Instant::now();
-        let mut adjoint = self
-            .adjoint
-            .take()
-            .map_or_else(|| self.for_adjoint().map(Box::new), Ok)?;
+        let mut adjoint = match self.adjoint.take() {
+            Some(adjoint) => adjoint,
+            None => Box::new(self.for_adjoint()?),
+        };
         (adjoint.setup_time, adjoint.limits) = (start.elapsed(), self.limits);
         let outcome =
             (adjoint.begin()).and_then(|()| adjoint.solve_in_batches(columns, conjugates, monitor));
@@ -155,11 +152,9 @@ impl<T: Scalar> Core<T> {
             false => scheme.build()?,
         };
         let mut adjoint = Self::of((scheme, inverse), self.limits);
-        adjoint.operator = self
-            .operator
-            .as_ref()
-            .map(|a| a.adjoint(&a.levels))
-            .transpose()?;
+        if let Some(a) = &self.operator {
+            adjoint.operator = Some(a.adjoint(&a.levels)?);
+        }
         Ok(adjoint)
     }
 
@@ -168,20 +163,16 @@ impl<T: Scalar> Core<T> {
         self.begin()?;
         // A preconditioner that is not linear has no transpose, and serves for Aᵀ = A as it is.
         let is_symmetric = |this: &mut Self| {
-            this.solved()
-                .operator()
-                .symmetry()
-                .is_some_and(Symmetry::is_symmetric)
+            let symmetry = this.solved().operator().symmetry();
+            symmetry.is_some_and(Symmetry::is_symmetric)
                 && (this.scheme.plan.keeps_symmetry() || !this.inverse().is_linear())
         };
         if !transposed || self.scheme.properties().is_pointwise || is_symmetric(self) {
             return self.inverse().apply(r, z);
         }
         let scheme = self.scheme.clone();
-        let adjoint = self
-            .adjoint_inverse
-            .take()
-            .map_or_else(|| self.inverse().adjoint(&scheme), Ok)?;
+        let kept = self.adjoint_inverse.take();
+        let adjoint = kept.map_or_else(|| self.inverse().adjoint(&scheme), Ok)?;
         let adjoint = self.adjoint_inverse.insert(adjoint);
         conjugated(T::IS_COMPLEX, (r, z), &mut |r, z| adjoint.apply(r, z))
     }

@@ -28,7 +28,12 @@ const CANDIDATES: usize = 64;
 const MARGIN: f64 = 0.05;
 /// A solve with factors takes as long as so many operations of the factorisation for each of their bytes.
 const FLOPS_PER_BYTE: f64 = 15.0;
+/// The factors of one value add no more than so many further vectors to the basis.
 const MOST_REUSES: usize = 5;
+/// A basis may have so many vectors, however little a full solve costs.
+const ALWAYS_AFFORDABLE: f64 = 40.0;
+/// A full solve is taken to cost so much for each entry, where a reduced system of k vectors costs k³.
+const WORK_PER_ENTRY: usize = 20;
 /// Fields share basis vectors if their solutions agree in size within so many digits, and their rows' terms within
 /// so many. Five digits of the smaller are then left in what the tolerance asks of the larger.
 const SHARED_WITHIN: [f64; 2] = [3.0, 6.0];
@@ -53,18 +58,15 @@ pub(super) fn all<'a, T: Scalar>(
     options: &'a Options,
     visit: Visitor<'a, T>,
 ) -> Result<()> {
-    let (values, [b, x]) = (
-        &family.given.values,
-        [(); 2].map(|()| Buffer::zeroed(family.unknowns)),
-    );
+    let values = &family.given.values;
     let mut run = Run {
         family,
         options,
         visit,
         solver: None,
         fields: None,
-        b,
-        x,
+        b: Buffer::zeroed(family.unknowns),
+        x: Buffer::zeroed(family.unknowns),
         is_done: vec![false; values.len()],
         is_stopped: false,
         first_failure: None,
@@ -80,10 +82,9 @@ pub(super) fn all<'a, T: Scalar>(
                 window.retain(|&index| !run.is_done[index]);
                 continue;
             };
-            let is_full =
-                reduced.len + 2 * run.fields.as_ref().map_or(1, |known| known.1.count()) > most;
+            let is_full = reduced.len + 2 * run.groups().map_or(1, Fields::count) > most;
             if run.solve(&mut reduced, worst, !is_full && window.len() > 1)? {
-                run.add_to(&mut reduced)?;
+                reduced.add(&run.x, run.groups().expect("a full solve has found them"))?;
                 window.retain(|&index| !run.is_done[index]);
                 run.reuse_factors(&mut reduced, &window, most)?;
             }
@@ -92,14 +93,11 @@ pub(super) fn all<'a, T: Scalar>(
                 break;
             }
         }
-        width = if !window.is_empty() {
-            width.div_ceil(2)
+        if !window.is_empty() {
+            width = width.div_ceil(2);
         } else if 2 * reduced.len < most {
-            2 * width
-        } else {
-            width
-        };
-        width = width.min(values.len());
+            width = values.len().min(2 * width);
+        }
         pending.retain(|&index| !run.is_done[index]);
     }
     run.first_failure.map_or(Ok(()), Err)
@@ -107,29 +105,19 @@ pub(super) fn all<'a, T: Scalar>(
 
 /// Evenly spread values of a window.
 fn candidates(window: &[usize]) -> impl Iterator<Item = usize> {
-    window
-        .iter()
-        .rev()
-        .step_by(window.len().div_ceil(CANDIDATES).max(1))
-        .copied()
+    let step = window.len().div_ceil(CANDIDATES).max(1);
+    window.iter().rev().step_by(step).copied()
 }
 
 /// As many as fit the budget, and whose reduced systems cost no more than a full solve.
 fn most_vectors<T: Scalar>(family: &Family<T>, options: &Options) -> usize {
-    let entries: usize = family
-        .matrices
-        .iter()
-        .map(|part| part.values.stored_entries())
-        .sum();
-    let (affordable, vector) = (
-        ((20 * entries) as f64).cbrt().max(40.0) as usize,
-        8 * family.unknowns.max(1),
-    );
-    let room = options
-        .host
-        .local_budget()
-        .min(memory::available_for(2 * affordable * vector) / 2);
-    affordable.min(room / vector)
+    let parts = family.matrices.iter();
+    let entries: usize = parts.map(|part| part.values.stored_entries()).sum();
+    let work = (WORK_PER_ENTRY * entries) as f64;
+    let affordable = work.cbrt().max(ALWAYS_AFFORDABLE) as usize;
+    let vector = 8 * family.unknowns.max(1);
+    let free = memory::available_for(2 * affordable * vector) / 2;
+    affordable.min(options.host.local_budget().min(free) / vector)
 }
 
 impl<T: Scalar> Run<'_, T> {
@@ -158,9 +146,9 @@ impl<T: Scalar> Run<'_, T> {
                     }
                 }
             }
-            worst = worst
-                .filter(|worst| worst.1 >= excess)
-                .or(Some((index, excess)));
+            if !worst.is_some_and(|worst| worst.1 >= excess) {
+                worst = Some((index, excess));
+            }
         }
         Ok(worst.map(|worst| worst.0).filter(|_| !self.is_stopped))
     }
@@ -168,7 +156,8 @@ impl<T: Scalar> Run<'_, T> {
     /// The verdict on x = Vy. It has an estimate of the error if the residual passes.
     fn verify(&mut self, reduced: &Reduced<T>, index: usize, y: &[Complex64]) -> Result<Report> {
         let a = Member(self.family, index);
-        let report = AnySolver::verify(self.options.limits.stopping(), &a, (&self.b, &mut self.x))?;
+        let limits = self.options.limits;
+        let mut report = AnySolver::verify(limits.stopping(), &a, (&self.b, &mut self.x))?;
         if !report.converged() {
             return Ok(report);
         }
@@ -177,22 +166,16 @@ impl<T: Scalar> Run<'_, T> {
             (self.fields.as_ref()).map_or((&one, &one), |known| (&known.0, &known.1));
         let r = Residual::of(&a, fields, (&self.b, &self.x))?;
         let error = (reduced.error(index, (y, &r.values), groups)).max(r.backward_error);
-        let b_norm = one.sizes(&Alone, &self.b)[0] * one.unknowns[0].sqrt();
-        Ok(Report {
-            stop_reason: match error <= Goal::new(self.options.limits, b_norm).error {
-                true => StopReason::Converged,
-                false => StopReason::Stagnated,
-            },
-            error_estimate: Some(error),
-            backward_error: Some(r.backward_error),
-            ..report
-        })
+        let is_accurate = error <= Goal::new(limits, &Alone, &self.b)?.error;
+        if !is_accurate {
+            report.stop_reason = StopReason::Stagnated;
+        }
+        (report.error_estimate, report.backward_error) = (Some(error), Some(r.backward_error));
+        Ok(report)
     }
 
-    /// Adds x to the basis.
-    fn add_to(&self, reduced: &mut Reduced<T>) -> Result<()> {
-        let (_, groups) = self.fields.as_ref().expect("a full solve comes first");
-        reduced.add(&self.x, groups)
+    fn groups(&self) -> Option<&Fields> {
+        self.fields.as_ref().map(|(_, groups)| groups)
     }
 
     /// Groups the `fields` by the sizes that they have in x, the solution for this value.
@@ -206,23 +189,16 @@ impl<T: Scalar> Run<'_, T> {
         let by_x = classes(&r.sizes, SHARED_WITHIN[0]);
         let by_terms = classes(&fields.means(&Alone, terms.enumerate()), SHARED_WITHIN[1]);
         let name = |row| 256 * by_x[fields.of(row)] + by_terms[fields.of(row)];
-        Ok(Fields::named(
-            &Alone,
-            &Vec::from_iter((0..self.x.len()).map(name)),
-        ))
+        let names = Vec::from_iter((0..self.x.len()).map(name));
+        Ok(Fields::named(&Alone, &names))
     }
 
     /// y, and its estimated residual over what is allowed.
     fn estimate(&self, reduced: &Reduced<T>, index: usize) -> (Vec<Complex64>, f64) {
-        let (stopping, (y, residual, b_norm)) =
-            (self.options.limits.stopping(), reduced.solve(index));
-        (
-            y,
-            residual
-                / (stopping.tolerance * b_norm)
-                    .max(stopping.atol)
-                    .max(f64::MIN_POSITIVE),
-        )
+        let stopping = self.options.limits.stopping();
+        let (y, residual, b_norm) = reduced.solve(index);
+        let allowed = (stopping.tolerance * b_norm).max(stopping.atol);
+        (y, residual / allowed.max(f64::MIN_POSITIVE))
     }
 
     /// If the last solve has factored A(ω), adds A(ω)⁻¹r for the worst residuals r, as a rational Krylov method
@@ -253,18 +229,16 @@ impl<T: Scalar> Run<'_, T> {
             Member(self.family, index).apply(&self.x, &mut residual)?;
             vector::combine(&mut residual, -T::one(), [(T::one(), &self.b)]);
             self.x.fill(T::zero());
-            if solver
-                .solve_plain(&residual, &mut self.x, &|| ControlFlow::Continue(()))
-                .is_err()
-            {
+            let outcome = solver.solve_plain(&residual, &mut self.x, &|| ControlFlow::Continue(()));
+            if outcome.is_err() {
                 break;
             }
-            self.add_to(reduced)?;
+            reduced.add(&self.x, self.groups().expect("a full solve comes first"))?;
         }
         Ok(())
     }
 
-    /// Solves in full. Says whether x is to go into the basis, which it is only `for_basis`.
+    /// Solves in full, and more exactly if that is `for_basis`. Says whether x is then to go into the basis.
     fn solve(&mut self, reduced: &mut Reduced<T>, index: usize, for_basis: bool) -> Result<bool> {
         let (y, residual, b_norm) = reduced.solve(index);
         reduced.expand(if residual < b_norm { &y } else { &[] }, &mut self.x);
@@ -281,13 +255,10 @@ impl<T: Scalar> Run<'_, T> {
             let outcome = solver.solve_plain(&self.b, &mut self.x, &heed);
             setup_time += solver.setup_time - before;
             let solver = self.solver.insert(solver);
-            outcome.and_then(|report| {
-                if for_basis {
-                    solver.polish((&self.b, &mut self.x), report, MARGIN)
-                } else {
-                    Ok(report)
-                }
-            })
+            match for_basis {
+                true => solver.polish((&self.b, &mut self.x), outcome?, MARGIN),
+                false => outcome,
+            }
         });
         match outcome {
             Err(Error::NotConverged(report)) if report.stop_reason == StopReason::Interrupted => {
@@ -309,9 +280,8 @@ impl<T: Scalar> Run<'_, T> {
     fn set_up(&mut self, index: usize) -> Result<Core<T>> {
         let (family, mass) = (self.family, self.family.mass(index)?);
         if let Some(mut solver) = self.solver.take() {
-            return solver
-                .refresh(&|| family.matrix(index), mass)
-                .map(|()| solver);
+            solver.refresh(&|| family.matrix(index), mass)?;
+            return Ok(solver);
         }
         let options = mass.iter().fold(self.options.clone(), Options::mass);
         let levels = Hierarchy::galerkin(&family.matrix(index)?, &family.given.prolongations)?;

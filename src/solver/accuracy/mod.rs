@@ -29,26 +29,26 @@ use crate::multilevel::Precision;
 use crate::scalar::{Scalar, noise};
 use crate::scheme::Witness;
 use crate::sparse::Fields;
+use crate::system::System;
 
 impl<T: Scalar> Core<T> {
-    /// The fields of the system that is solved.
+    /// The system that is solved, in its normal form if it has one.
+    fn system(&self) -> &System<T> {
+        self.operator.as_ref().unwrap_or(&self.task.system)
+    }
+
+    /// The fields of that system.
     pub fn fields(&self) -> Arc<Fields> {
-        self.operator
-            .as_ref()
-            .unwrap_or(&self.task.system)
-            .fields()
-            .clone()
+        self.system().fields().clone()
     }
 
     /// The conservation of current, where the hints have a gradient and no residual would show it.
     fn continuity(&mut self) -> Result<Option<&mut Continuity<T>>> {
-        let system = self.operator.as_ref().unwrap_or(&self.task.system);
+        let system = self.system();
         if let (None, Some(_)) = (&self.survey.continuity, &system.hints.gradient) {
-            // A complex scaling has mixed the rounding of the stiffness into the faint part.
-            let is_kept = system
-                .finest()
-                .team()
-                .all(system.form().is_none_or(|form| form.is_real()));
+            // A complex scaling mixes the rounding of the real stiffness into the faint imaginary part.
+            let is_real = system.form().is_none_or(|form| form.is_real());
+            let is_kept = system.finest().team().all(is_real);
             let find = || Continuity::new(system.finest(), &system.hints.maxwell()?);
             self.survey.continuity = Some(if is_kept { find()? } else { None });
         }
@@ -59,12 +59,8 @@ impl<T: Scalar> Core<T> {
     fn idle_fields(&self, b: &[T]) -> Result<Vec<bool>> {
         let (fields, level) = (self.fields(), self.solved());
         let are_zero = |v: &[T]| {
-            Vec::from_iter(
-                fields
-                    .sizes(level.team(), v)
-                    .into_iter()
-                    .map(|size| size == 0.0),
-            )
+            let sizes = fields.sizes(level.team(), v);
+            Vec::from_iter(sizes.iter().map(|&size| size == 0.0))
         };
         let mut are_idle = are_zero(b);
         while are_idle.contains(&true) {

@@ -32,6 +32,11 @@ impl<T: Scalar> Refinement<'_, T> {
         (serves && change <= SAME_PROPORTIONS).then_some(gain.value * change)
     }
 
+    /// The same, if that probe was solved.
+    pub(super) fn finite_gain(&self, r: &Residual<T>) -> Option<f64> {
+        self.known_gain(r).filter(|gain| gain.is_finite())
+    }
+
     /// Solves Ay = W⁻¹ξ for a random ξ. Then ‖y‖ is about the Frobenius norm of (WA)⁻¹ (Kenney and Laub, 1994).
     pub(super) fn probe(&mut self, r: &Residual<T>) -> Result<f64> {
         let level = self.solver.solved().clone();
@@ -54,7 +59,7 @@ impl<T: Scalar> Refinement<'_, T> {
         let (y, report) = self.solve(r, &load, limits, &mut heed)?;
         let value = match report.stop_reason {
             StopReason::Interrupted => return Err(Error::Interrupted),
-            StopReason::Converged => r.share_of((team, &self.fields), &y),
+            StopReason::Converged => self.share_of(r, &y),
             _ => f64::INFINITY,
         };
         self.solver.survey.gain = Some(Gain {

@@ -14,7 +14,7 @@ use crate::solver::core::Core;
 use crate::solver::goal::{Demand, FLOOR, Goal, LARGEST_ERROR, STABLE};
 use crate::sparse::{Fields, worst_share};
 
-/// Each round halves something, and most gain several digits.
+/// Each round has to halve the error, the backward error or the size of a field, and most gain several digits.
 const MOST_ROUNDS: usize = 30;
 /// A correction aims at this share of what is allowed.
 const MARGIN: f64 = 0.1;
@@ -22,8 +22,12 @@ const MARGIN: f64 = 0.1;
 const DEEPEST: f64 = 1e-8;
 /// A solve that has failed is worth refining if its backward error is below this.
 const NEARLY_SOLVED: f64 = 1e-10;
-/// A correction or a probe gets the iterations in which the slowest solve would gain so many digits, and at least so many.
-const PATIENCE: (f64, usize) = (24.0, 100);
+/// A correction or a probe gets the iterations in which the slowest solve would gain so many digits.
+const PATIENT_DIGITS: f64 = 24.0;
+/// It gets so many iterations in any case.
+const LEAST_PATIENCE: usize = 100;
+/// Br is taken to fall short of the error by this factor, where the Krylov method has not measured that.
+const UNKNOWN_MISS: f64 = 100.0;
 /// Factors in double precision take x this far, since that is cheap. An eigensolver needs all its solves to be one
 /// linear map, and would see the difference between an x that was refined and one that was not.
 const POLISHED: f64 = 1e-11;
@@ -34,7 +38,7 @@ pub(super) struct Refinement<'a, T: Scalar> {
     pub goal: Goal,
     pub witness: Witness,
     pub fields: Arc<Fields>,
-    /// Those that no load reaches, and that are therefore zero.
+    /// For each field, whether no load reaches it, so that it is zero.
     are_idle: Vec<bool>,
     pub b: &'a [T],
     pub report: Report,
@@ -56,7 +60,7 @@ pub(super) struct Standing {
 /// The x of the round before, to go back to.
 struct Earlier<T: Scalar> {
     standing: Standing,
-    /// Those of its fields.
+    /// The sizes of its fields.
     sizes: Vec<f64>,
     x: Buffer<T>,
 }
@@ -71,7 +75,7 @@ impl<T: Scalar> Earlier<T> {
 /// What a Krylov method has made of Ad = r.
 #[derive(Clone, Copy)]
 struct Correction {
-    /// That of d, relative to x.
+    /// The size of d, relative to x.
     size: f64,
     /// ‖W(r − Ad)‖, which is the residual of x + d before that is rounded.
     left: f64,
@@ -80,37 +84,29 @@ struct Correction {
 }
 
 impl<T: Scalar> Core<T> {
-    /// Takes the x that a Krylov method has left with `report` to the `goal`, as far as the present plan can. The report
-    /// comes back with the verdict, and with it the relative residual that rounding x leaves, if that was measured.
+    /// Takes the x that a Krylov method has left with `report` to the `goal`, as far as the present plan can.
+    /// It returns the report with the verdict, and the relative residual that rounding x leaves, if that was measured.
     pub(in crate::solver) fn refine(
         &mut self,
         (mut report, goal): (Report, Goal),
         (b, x): (&[T], &mut [T]),
         monitor: Monitor<T>,
     ) -> Result<(Report, f64)> {
-        let digits = (report.history[0] / report.relative_residual)
-            .log10()
-            .clamp(1.0, 8.0);
-        self.survey.pace = self.survey.pace.max(report.iterations as f64 / digits);
-        let allowed = if self.is_exact() {
-            POLISHED
-        } else {
-            goal.error
-        };
-        let is_small = |error: f64| error <= allowed;
+        let digits = (report.history[0] / report.relative_residual).log10();
+        let pace = report.iterations as f64 / digits.clamp(1.0, 8.0);
+        self.survey.pace = self.survey.pace.max(pace);
+        let is_exact = self.is_exact();
+        let is_small = |error: f64| error <= if is_exact { POLISHED } else { goal.error };
         let is_settled =
             goal.demand == Demand::Residual || report.error_estimate.is_some_and(is_small);
         if (report.converged() && is_settled) || report.stop_reason == StopReason::Interrupted {
             return Ok((report, 0.0));
         }
+        let can_probe = || !self.seems_singular() && self.scheme.plan.smoother.is_some();
         let (missed, witness) = match (report.missed_factor(), self.witness()) {
             (_, Witness::Factors) => (1.0, Witness::Factors),
-            (None, Witness::Cycle)
-                if !self.seems_singular() && self.scheme.plan.smoother.is_some() =>
-            {
-                (1.0, Witness::Probe)
-            }
-            (missed, witness) => (missed.unwrap_or(100.0), witness),
+            (None, Witness::Cycle) if can_probe() => (1.0, Witness::Probe),
+            (missed, witness) => (missed.unwrap_or(UNKNOWN_MISS), witness),
         };
         let are_idle = self.idle_fields(b)?;
         if !are_idle.contains(&false) {
@@ -166,20 +162,16 @@ impl<T: Scalar> Refinement<'_, T> {
                 vector::combine(x, T::one(), [(T::one(), &d)]);
                 continue;
             }
-            if let Some(Earlier {
-                standing: then,
-                sizes,
-                x: kept,
-            }) = before.take()
-            {
+            if let Some(earlier) = before.take() {
+                let then = earlier.standing;
                 let has_gained = now.error < 0.5 * then.error
                     || now.backward < 0.5 * then.backward
-                    || worst_share(&sizes, &r.sizes) > 2.0;
+                    || worst_share(&earlier.sizes, &r.sizes) > 2.0;
                 if !has_gained || round >= MOST_ROUNDS {
                     let is_worse =
                         then.error <= now.error && then.backward <= now.backward.max(STABLE);
                     if is_worse {
-                        x.copy_from_slice(&kept);
+                        x.copy_from_slice(&earlier.x);
                     }
                     return self.settle(&r, if is_worse { then } else { now });
                 }
@@ -203,14 +195,14 @@ impl<T: Scalar> Refinement<'_, T> {
         let is_at_floor = r.backward_error <= STABLE;
         let (error, step) = match self.witness {
             Witness::Probe if !is_worth || goal.demand != Demand::Accurate => {
-                let gain = self.known_gain(r).filter(|gain| gain.is_finite());
+                let gain = self.finite_gain(r);
                 let error = gain.map_or(r.relative.max(1.0), |gain| gain * r.weighted_norm);
                 (error, None)
             }
             Witness::Probe => {
                 let gain = self.known_gain(r).map_or_else(|| self.probe(r), Ok)?;
                 let left = last.map_or(r.weighted_norm, |last| last.left.min(r.weighted_norm));
-                // A mode that a correction at the floor does not show, a direct solve would not get either.
+                // At the floor, the last correction bounds the error: a direct solve would miss what it has missed.
                 let shown =
                     last.filter(|last| is_at_floor && (last.is_solved || gain.is_infinite()));
                 let bound = worst_share(&[left], &[1.0 / gain]);
@@ -219,8 +211,7 @@ impl<T: Scalar> Refinement<'_, T> {
             }
             Witness::Factors | Witness::Cycle => {
                 let z = self.error_behind(&r.values)?;
-                let size = r.share_of((self.solver.solved().team(), &self.fields), &z);
-                (self.missed * size, Some(z))
+                (self.missed * self.share_of(r, &z), Some(z))
             }
         };
         let standing = Standing {
@@ -243,12 +234,10 @@ impl<T: Scalar> Refinement<'_, T> {
     ) -> Result<ControlFlow<()>> {
         let (goal, done) = (self.goal, self.report.iterations);
         self.report.history[done] = now.relative;
-        let mut tell = |step: Progress| {
-            let progress = Progress {
-                iteration: done + step.iteration,
-                relative_residual: now.relative * step.relative_residual,
-            };
-            monitor(progress, None)
+        let mut tell = |mut step: Progress| {
+            step.iteration += done;
+            step.relative_residual *= now.relative;
+            monitor(step, None)
         };
         if let (Witness::Factors, Some(d)) = (self.witness, step) {
             vector::combine(x, T::one(), [(T::one(), &d)]);
@@ -280,7 +269,7 @@ impl<T: Scalar> Refinement<'_, T> {
         let (d, report) = self.solve(&r, &r.values, (depth, limit), &mut |step, _| tell(step))?;
         self.count(&report.history[1..], now.relative);
         self.last = Some(Correction {
-            size: r.share_of((self.solver.solved().team(), &self.fields), &d),
+            size: self.share_of(&r, &d),
             left: report.relative_residual * r.weighted_norm,
             is_solved: is_deep && report.converged(),
         });
@@ -300,11 +289,11 @@ impl<T: Scalar> Refinement<'_, T> {
         (depth, limit): (f64, usize),
         monitor: Monitor<T>,
     ) -> Result<(Buffer<T>, Report)> {
-        let patience = (PATIENCE.0 * self.solver.survey.pace) as usize;
+        let patience = (PATIENT_DIGITS * self.solver.survey.pace) as usize;
         let stopping = Stopping {
             tolerance: depth,
             atol: 0.0,
-            max_iterations: limit.min(patience.max(PATIENCE.1)),
+            max_iterations: limit.min(patience.max(LEAST_PATIENCE)),
         };
         let brief = Brief {
             is_refined: true,
@@ -320,7 +309,13 @@ impl<T: Scalar> Refinement<'_, T> {
         Ok((d, report))
     }
 
-    /// Br, without what is no error.
+    /// The size of a `change` to x, relative to x, in the worst field.
+    pub(super) fn share_of(&self, r: &Residual<T>, change: &[T]) -> f64 {
+        let sizes = self.fields.sizes(self.solver.solved().team(), change);
+        worst_share(&sizes, &r.sizes)
+    }
+
+    /// Br, without the null vectors that B adds, which are no error.
     pub(super) fn error_behind(&mut self, r: &[T]) -> Result<Buffer<T>> {
         let mut z = self.preconditioned(r)?;
         if self.solver.inverse().adds_null_vectors() {
@@ -346,12 +341,7 @@ impl<T: Scalar> Refinement<'_, T> {
 
     /// Mends the parts of x that a residual would show late or never, for a source b or none.
     fn conserve(&mut self, b: Option<&[T]>, x: &mut [T]) -> Result<()> {
-        let system = self
-            .solver
-            .operator
-            .as_ref()
-            .unwrap_or(&self.solver.task.system);
-        let form = system.form().cloned();
+        let form = self.solver.system().form().cloned();
         if let Some(continuity) = self.solver.continuity()? {
             let source = form.zip(b).map(|(form, b)| form.source(b));
             continuity.conserve(source.as_deref().or(b), x)?;
@@ -360,13 +350,11 @@ impl<T: Scalar> Refinement<'_, T> {
         Ok(())
     }
 
+    /// Sets the idle fields to zero.
     fn silence(&self, x: &mut [T]) {
         if self.are_idle.contains(&true) {
-            let idle = x
-                .iter_mut()
-                .enumerate()
-                .filter(|(row, _)| self.are_idle[self.fields.of(*row)]);
-            idle.for_each(|(_, x)| *x = T::zero());
+            let idle = (0..x.len()).filter(|&row| self.are_idle[self.fields.of(row)]);
+            idle.for_each(|row| x[row] = T::zero());
         }
     }
 

@@ -7,11 +7,13 @@ use crate::krylov::DATA_ROUNDING;
 use crate::level::Level;
 use crate::operator::{LinearOperator, Team};
 use crate::scalar::{Scalar, noise};
+use crate::solver::goal::norm;
 use crate::sparse::{Divided, Fields, worst_share};
-use crate::subspace::{Gram, InnerProduct};
 
 /// A field that is this far below what its neighbours' terms could hide is zero. Five digits of it are rounding.
 const VANISHING: f64 = 1e-11;
+/// Weights are alike if their root mean square, times that of their inverses, is within this. Equal ones give 1.
+const EVEN_WITHIN: f64 = 1.5;
 
 pub(crate) struct Residual<T: Scalar> {
     /// b − Ax.
@@ -94,15 +96,10 @@ impl<T: Scalar> Residual<T> {
         };
         let (shares, whole) = (fields.means(team, rows().map(share)), Fields::one(1));
         let weighted = rows().map(|row| (row, values[row].scaled(weights[row])));
-        let mut space = InnerProduct {
-            team,
-            gram: Gram::Identity,
-            scratch: &mut Buffer::default(),
-        };
-        let b_norm = [space.norm(b)?];
+        let b_norm = [norm(team, b)?];
         let rounding = rows().map(|row| (row, f64::EPSILON * terms[row][0]));
         Ok(Self {
-            relative: worst_share(&[space.norm(&values)?], &b_norm),
+            relative: worst_share(&[norm(team, &values)?], &b_norm),
             backward_error: worst_share(&shares, &vec![1.0; shares.len()]),
             weighted_norm: whole.means(team, weighted)[0],
             floor: worst_share(&whole.means(team, rounding), &b_norm),
@@ -115,7 +112,6 @@ impl<T: Scalar> Residual<T> {
 
     /// Whether the weights are so alike that the Euclidean norm serves in their place, which costs less.
     pub fn is_even(&self, team: &dyn Team) -> bool {
-        const EVEN_WITHIN: f64 = 1.5;
         let whole = Fields::one(team.count(self.weights.len()));
         let inverses = self.weights.iter().map(|weight| weight.recip()).enumerate();
         whole.sizes(team, &self.weights)[0] * whole.means(team, inverses)[0] <= EVEN_WITHIN
@@ -127,11 +123,6 @@ impl<T: Scalar> Residual<T> {
         (values.iter_mut().zip(&*self.terms))
             .for_each(|(value, terms)| *value = value.scaled(DATA_ROUNDING * terms[0]));
         values
-    }
-
-    /// The size of a `change` to x, relative to x, in the worst field.
-    pub fn share_of(&self, (team, fields): (&dyn Team, &Fields), change: &[T]) -> f64 {
-        worst_share(&fields.sizes(team, change), &self.sizes)
     }
 }
 

@@ -11,6 +11,9 @@ use crate::scalar::Scalar;
 use crate::scheme::Witness;
 use crate::solver::goal::{Demand, LARGEST_ERROR, STABLE};
 
+/// Twice the residual is reported as the attainable tolerance. From this residual on, that would ask for no digit.
+const USELESS_RESIDUAL: f64 = 0.25;
+
 impl<T: Scalar> Refinement<'_, T> {
     pub(super) fn is_right(&self, x: Standing) -> bool {
         let is_stable =
@@ -43,54 +46,42 @@ impl<T: Scalar> Refinement<'_, T> {
             return self.accept(r, x);
         }
         let is_limited = goal.is_binding && !is_within && is_at_floor && has_digits;
+        let is_spent = self.report.iterations >= goal.stopping.max_iterations;
         let reason = match self.report.stop_reason {
-            _ if self.report.iterations >= goal.stopping.max_iterations => {
-                StopReason::MaxIterations
-            }
+            _ if is_spent => StopReason::MaxIterations,
             StopReason::Converged => StopReason::Stagnated,
             reason => reason,
         };
-        let report = Report {
-            attainable_tolerance: (is_limited && x.relative < 0.25)
-                .then(|| round_above(2.0 * x.relative)),
-            ..self.verdict(reason, x)
-        };
+        let mut report = self.verdict(reason, x);
+        report.attainable_tolerance =
+            (is_limited && x.relative < USELESS_RESIDUAL).then(|| round_above(2.0 * x.relative));
         Ok((report, r.floor))
     }
 
     /// The verdict on an x that solves the system as it is stored. Its entries have been rounded, and x is no more
     /// accurate than that allows.
     pub(super) fn accept(mut self, r: &Residual<T>, mut x: Standing) -> Result<(Report, f64)> {
-        let level = self.solver.solved().clone();
         let uncertainty = match self.witness {
             _ if self.goal.demand != Demand::Accurate => 0.0,
-            Witness::Probe => self
-                .known_gain(r)
-                .filter(|gain| gain.is_finite())
-                .map_or(0.0, |gain| DATA_ROUNDING * gain),
+            Witness::Probe => self.finite_gain(r).map_or(0.0, |gain| DATA_ROUNDING * gain),
             Witness::Factors | Witness::Cycle => {
-                let z = self.error_behind(&r.of_rounding(level.team()))?;
-                r.share_of((level.team(), &self.fields), &z)
+                let z = self.error_behind(&r.of_rounding(self.solver.solved().team()))?;
+                self.share_of(r, &z)
             }
         };
-        // One random sample gives only the order of magnitude, so it takes a further one to refuse x.
-        // And where a mode that was kept is nearly null too, those that were dropped may be no more null than it.
+        // One random sample gives only the order of magnitude, so x is refused only at ten times the largest error.
+        // Factors that have dropped null modes get a lower limit: if a kept mode is nearly null, the rank is in doubt.
         let has_dropped = self.witness == Witness::Factors && self.solver.seems_singular();
         let limit = match (has_dropped, x.relative <= self.goal.stopping.tolerance) {
             (false, _) => 10.0 * LARGEST_ERROR,
             (true, true) => self.goal.error,
             (true, false) => LARGEST_ERROR * self.goal.error,
         };
-        let is_void = uncertainty > limit && self.goal.error.is_finite();
-        x.error = x.error.max(match is_void {
-            true => uncertainty.max(1.0),
-            false => uncertainty.min(LARGEST_ERROR),
-        });
-        let reason = if is_void {
-            StopReason::Stagnated
-        } else {
-            StopReason::Converged
+        let (reason, least_error) = match uncertainty > limit && self.goal.error.is_finite() {
+            true => (StopReason::Stagnated, uncertainty.max(1.0)),
+            false => (StopReason::Converged, uncertainty.min(LARGEST_ERROR)),
         };
+        x.error = x.error.max(least_error);
         Ok((self.verdict(reason, x), r.floor))
     }
 
@@ -106,7 +97,7 @@ impl<T: Scalar> Refinement<'_, T> {
     }
 }
 
-/// The next number of one digit.
+/// The value, rounded up to one significant digit.
 fn round_above(value: f64) -> f64 {
     let exponent = value.log10().floor();
     let digit = (value / 10f64.powf(exponent)).ceil();
