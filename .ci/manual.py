@@ -8,9 +8,9 @@ import re
 import sys
 from pathlib import Path
 
-HEAD = """#![allow(unused)]
+HEAD = """#![allow(unused, missing_docs)]
 use krylov_mg::distributed::{LocalRows, mpi};
-use krylov_mg::*;
+use krylov_mg::{io::MatrixMarket, *};
 """
 
 # The names that the blocks take for granted.

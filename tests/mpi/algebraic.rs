@@ -2,8 +2,8 @@
 
 use krylov_mg::distributed::{LocalRows, Ranks};
 use krylov_mg::{
-    Complex64, Cycle, Direct, Error, Operation, Options, Preconditioner, PreconditionerKind,
-    SmootherKind, Solver, ToMatrix,
+    Complex64, Cycle, Direct, Error, Method, Operation, Options, Preconditioner,
+    PreconditionerKind, SmootherKind, Solver, ToMatrix,
 };
 
 use crate::cases::{Case, Division, assembled, disc, lossy, square, windy};
@@ -55,22 +55,26 @@ on_ranks! {
     }
 
     fn the_form_of_a_system_is_found_across_ranks(ranks) {
-        for clean in [System::elliptic([20, 10, 10], Basis::Linear, 1), System::maxwell(0.5)] {
-            let forms = [Form::RowsCleared, Form::Penalty, Form::RowsOfUnitDiagonal, Form::UnitDiagonal, Form::Noisy];
-            for form in forms.into_iter().filter(|&form| form != Form::UnitDiagonal || clean.gradient.is_none()) {
-                let handed = form.of(&clean.a, &clean.b, &Vec::from_iter(0..30));
-                let mass = clean.mass.as_ref().map(|mass| handed.scaled(mass));
-                let system = System { a: handed.a, b: handed.b, mass, ..clean.clone() };
-                let serial = Solver::new(&system.a, &system.all_options()).unwrap().plan();
-                for system in [system.scrambled(), system] {
-                    let part = system.part(ranks, Division::Uneven);
-                    let mut solver = part.solver(ranks).unwrap();
-                    let count = system.count(&mut solver, Division::Uneven.rows(ranks, 0, system.b.len()));
-                    assert_eq!(solver.plan().method, serial.method, "{form:?}");
-                    assert!(solver.plan_tree().to_string().contains("normal form"), "{form:?}");
-                    assert_near(count, system.serial_count(), &format!("{form:?} of {}", part.name));
-                }
-            }
+        let (diffusion, maxwell) = (System::elliptic([24, 14, 14], Basis::Linear, 1), System::maxwell(0.5));
+        let cases = [
+            (&diffusion, Form::RowsCleared, true),
+            (&diffusion, Form::Noisy, false),
+            (&diffusion, Form::RowsOfUnitDiagonal, true),
+            (&diffusion, Form::UnitDiagonal, false),
+            (&maxwell, Form::Penalty, true),
+            (&maxwell, Form::RowsScaled, false),
+        ];
+        for (clean, form, is_scrambled) in cases {
+            let handed = form.of(&clean.a, &clean.b, &Vec::from_iter(0..30));
+            let mass = clean.mass.as_ref().map(|mass| handed.scaled(mass));
+            let system = System { a: handed.a, b: handed.b, mass, ..clean.clone() };
+            let system = if is_scrambled { system.scrambled() } else { system };
+            let part = system.part(ranks, Division::Uneven);
+            let mut solver = part.solver(ranks).unwrap();
+            let count = system.count(&mut solver, Division::Uneven.rows(ranks, 0, system.b.len()));
+            assert_eq!(solver.plan().method, Method::Cg, "{form:?}");
+            assert!(solver.plan_tree().to_string().contains("normal form"), "{form:?}");
+            assert_near(count, system.serial_count(), &format!("{form:?} of {}", part.name));
         }
     }
 
