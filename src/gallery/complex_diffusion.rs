@@ -9,6 +9,7 @@ use super::reproduction::Tolerance::{Absolute, Relative};
 use super::square::{cells_a_side, down_to, iterations, stiffness};
 use super::study::{Job, Study, jobs_of};
 use crate::fem::{Mesh, Point, Problem};
+use crate::kernel::sort_cold;
 use crate::{
     BiCgStab, Complex64, Cycle, Gmres, Hierarchy, Level, LinearOperator, Matrix, Multigrid,
     Preconditioner, Result, SmootherKind, Smoothing, Stationary, ToMatrix,
@@ -71,7 +72,7 @@ impl Diffusion {
 fn red_black(level: &Level<Complex64>) -> Vec<usize> {
     let side = cells_a_side(level) - 1;
     let mut order: Vec<_> = (0..level.unknowns()).collect();
-    order.sort_by_key(|node| (node % side + node / side) % 2);
+    sort_cold(&mut order, |node| ((node % side + node / side) % 2) as f64);
     order
 }
 

@@ -23,7 +23,7 @@ pub(crate) mod vector;
 #[cfg(feature = "mpi")]
 pub(crate) use machine::fill_pages;
 pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, share_heap, threads};
-pub(crate) use ordering::{Layout, breadth_first, by_key};
+pub(crate) use ordering::{Layout, breadth_first, by_key, sort_cold};
 pub(crate) use packed::{PermutedMatrix, Transfer};
 pub(crate) use product::{basis, blocks, gustavson};
 pub(crate) use relax::{BlockRelaxation, Relaxation, Square};

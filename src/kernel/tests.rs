@@ -560,3 +560,12 @@ fn a_matrix_that_is_cut_and_patched_is_whole_again() {
     patched.apply(&x, &mut y);
     assert!((0..shape.0).all(|row| (y[row] - whole.row_times(row, &x)).norm() < 1e-13));
 }
+
+#[test]
+fn the_shared_sort_is_the_stable_one() {
+    let mut values = Vec::from_iter((0..500).map(|k| (mix(k) % 40, k)));
+    let mut sorted = values.clone();
+    sorted.sort_by_key(|value| value.0);
+    sort_cold(&mut values, |value| value.0 as f64);
+    assert_eq!(values, sorted);
+}

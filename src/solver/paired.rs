@@ -52,8 +52,10 @@ pub(super) use with_core;
 
 impl<T: Scalar> Arithmetic<T> {
     pub fn new(task: Task<T>, limits: Limits) -> Result<Self> {
-        let complex = task.takes_normal_form().then(|| Pairing::of(&task.system));
-        let Some((pairing, system)) = complex.transpose()?.flatten() else {
+        if const { T::IS_COMPLEX } || !task.takes_normal_form() {
+            return Self::own(task, limits);
+        }
+        let Some((pairing, system)) = Pairing::of(&task.system)? else {
             return Self::own(task, limits);
         };
         let core = Core::new(task.on(system), limits)?;

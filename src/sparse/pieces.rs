@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::components::{root, strong_components};
 use super::{Divided, Fields, Matrix, Symmetry, cached};
 use crate::division::Halo;
-use crate::kernel::Buffer;
+use crate::kernel::{Buffer, sort_cold};
 use crate::scalar::Scalar;
 
 /// Unknowns that are joined differ in size by no more than this, unless their terms cancel.
@@ -122,7 +122,7 @@ fn name_large_pieces<T: Scalar>(
     let is_large_here = |part: &(usize, usize)| MOST_PIECES * part.1 >= view.own;
     let nominated = own_parts.clone().filter(is_large_here);
     let mut large = team.concat(nominated.map(|part| part.0 as f64).collect());
-    large.sort_by(f64::total_cmp);
+    sort_cold(&mut large, |&first| first);
     large.dedup();
     let place = |first: usize| large.binary_search_by(|known| known.total_cmp(&(first as f64)));
     let mut sizes = vec![0.0; large.len()];

@@ -8,7 +8,7 @@ use super::family::{Family, Member};
 use super::reduced::Reduced;
 use super::{SweepPoint, Visitor};
 use crate::error::{Error, Result};
-use crate::kernel::{Buffer, memory, vector};
+use crate::kernel::{Buffer, memory, sort_cold, vector};
 use crate::krylov::AnySolver;
 use crate::multilevel::Hierarchy;
 use crate::operator::{Alone, LinearOperator};
@@ -72,7 +72,7 @@ pub(super) fn all<'a, T: Scalar>(
         first_failure: None,
     };
     let mut pending = Vec::from_iter(0..values.len());
-    pending.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
+    sort_cold(&mut pending, |&index| values[index]);
     let (most, mut width) = (most_vectors(family, options), values.len());
     while !(pending.is_empty() || run.is_stopped) {
         let mut window = pending[..width.min(pending.len())].to_vec();

@@ -1,6 +1,7 @@
 //! What kind of problem a matrix is, from a sample of its rows. All measures are ratios to the diagonal,
 //! so units and the time convention do not matter.
 
+use crate::kernel::sort_cold;
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, inverse_or_zero, sample};
 
@@ -40,7 +41,7 @@ impl Character {
             sums.push((sum * inverse).to_complex().re);
         }
         // A row of K − k²M sums to −k²m, which is (kh)²/2d of its diagonal. The dimension d is taken as 2.5.
-        sums.sort_unstable_by(f64::total_cmp);
+        sort_cold(&mut sums, |&sum| sum);
         let typical = sums.get(sums.len() / 2).copied().unwrap_or(0.0);
         Self {
             coupling: coupling / sums.len().max(1) as f64,

@@ -101,7 +101,7 @@ impl Pairing {
     /// The complex system, if `real` is the real form of one, and its hints and prolongations are too.
     pub fn of<T: Scalar>(real: &System<T>) -> Result<Option<(Self, System<Complex64>)>> {
         let levels = &real.levels;
-        let is_open = !T::IS_COMPLEX && levels.coarsest.is_direct();
+        let is_open = levels.coarsest.is_direct();
         let a = real.finest().matrix().filter(|_| is_open);
         let find = |order| Self::in_order(order, a?).filter(|(_, complex)| !complex.is_real());
         let Some((pairing, a)) = find(Order::Interleaved).or_else(|| find(Order::Blocks)) else {

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use crate::kernel::sort_cold;
 use crate::scalar::Scalar;
 use crate::sparse::Divided;
 
@@ -21,6 +22,6 @@ pub(super) fn median(
     mut values: Vec<Complex64>,
     key: &dyn Fn(Complex64) -> f64,
 ) -> Option<Complex64> {
-    values.sort_by(|&p, &q| key(p).total_cmp(&key(q)));
+    sort_cold(&mut values, |&value| key(value));
     values.get(values.len() / 2).copied()
 }

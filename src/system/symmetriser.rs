@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use num_complex::Complex64;
 
 use super::samples::{median, sampled};
-use crate::kernel::Buffer;
+use crate::kernel::{Buffer, sort_cold};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, sample};
 
@@ -204,7 +204,7 @@ impl<'a, T: Scalar> Forest<'a, T> {
                 edges.extend((strength > STRENGTHS[1]).then_some((strength, i, j, ratio)));
             }
         }
-        edges.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_cold(&mut edges, |edge| -edge.0);
         let tree = |row: usize| (self.roots[row] as usize).saturating_sub(1);
         let mut trees = Vec::from_iter((0..view.own).map(|root| (view.global(root), T::one())));
         loop {

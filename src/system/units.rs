@@ -4,7 +4,7 @@
 //! vector v that is. A few sweeps on Av = 0 find v but for a smooth factor, which does no harm.
 
 use super::samples::{SAMPLED_ROWS, sampled};
-use crate::kernel::Buffer;
+use crate::kernel::{Buffer, sort_cold};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, inverse_or_zero};
 
@@ -29,7 +29,7 @@ pub(super) fn are_uneven<T: Scalar>(a: &Divided<T>) -> bool {
         (!a.is_identity_row(row)).then_some([share, entry.modulus()])
     };
     let mut rows = sampled(a, &measure);
-    rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    sort_cold(&mut rows, |row| row[0]);
     let (Some(low), Some(high)) = (rows.get(rows.len() / 4), rows.get(3 * rows.len() / 4)) else {
         return false;
     };

@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::Convention;
 use crate::error::Result;
+use crate::kernel::sort_cold;
 use crate::level::Level;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix};
@@ -95,7 +96,7 @@ pub(crate) fn followed_mass<T: Scalar>(
     };
     let own = new.sample(SAMPLED_ROWS).filter_map(factor).collect();
     let mut factors = new.team().concat(own);
-    factors.sort_unstable_by(|a, b| a.norm().total_cmp(&b.norm()));
+    sort_cold(&mut factors, |factor| factor.norm());
     let agreed = factors.get(factors.len() / 2).filter(|&&median| {
         let agrees = |&&factor: &&Complex64| (factor - median).norm() <= AGREEMENT * median.norm();
         2 * factors.iter().filter(agrees).count() > factors.len()

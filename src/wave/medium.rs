@@ -9,7 +9,7 @@ use super::checked_mass;
 use super::convention::{Convention, SAMPLED_ROWS};
 use crate::coarsening::hierarchical_prolongation;
 use crate::error::Result;
-use crate::kernel::Buffer;
+use crate::kernel::{Buffer, sort_cold};
 use crate::level::Level;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, dense_from, sample};
@@ -98,7 +98,7 @@ impl<T: Scalar> Medium<T> {
         };
         let counted = a.sample(SAMPLED_ROWS).filter(|&row| is_counted(row));
         let mut steps = team.concat(counted.map(|row| medium.phase_step(row)).collect());
-        steps.sort_unstable_by(f64::total_cmp);
+        sort_cold(&mut steps, |&step| step);
         let per_vertex = linear.as_ref().map_or(1.0, |p| {
             p.rows().total() as f64 / p.columns().total() as f64
         });

@@ -4,7 +4,7 @@ use super::Aggregation;
 use crate::coarsening::Points;
 use crate::division::named_nodes;
 use crate::error::{Error, Result};
-use crate::kernel::{Buffer, Nodes};
+use crate::kernel::{Buffer, Nodes, sort_cold};
 use crate::level::Level;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, inverse_or_zero};
@@ -271,7 +271,7 @@ fn by_pattern<T: Scalar>(matrix: &Divided<T>, near_null: usize) -> Option<Found>
             groups.extend((0..count).map(group));
         }
     }
-    groups.sort_unstable_by_key(|group| group[0]);
+    sort_cold(&mut groups, |group| group[0] as f64);
 
     let mut components = vec![None; n];
     for group in groups.iter().filter(|group| group.len() == size) {

@@ -13,7 +13,7 @@ use super::front::{Eliminator, Front, inverse_of_block, is_null};
 use super::tree::{NONE, Tree};
 use super::{Analysis, Arrowheads, Kind};
 use crate::kernel::dense::{Pivot, Triangle};
-use crate::kernel::threads;
+use crate::kernel::{sort_cold, threads};
 use crate::progress;
 use crate::scalar::Field;
 
@@ -127,7 +127,7 @@ impl<V: Field> Multifrontal<V> {
         for (k, part) in parts.iter().enumerate() {
             fronts.extend(part.fronts.iter().map(|&front| (k, front)));
         }
-        fronts.sort_unstable_by_key(|(_, front)| front.node);
+        sort_cold(&mut fronts, |(_, front)| front.node as f64);
         let (mut inverse, mut taken) = (Vec::with_capacity(tree.order.len()), vec![0; parts.len()]);
         for &(k, front) in &fronts {
             inverse.extend_from_slice(&parts[k].inverse[taken[k]..][..front.pivots as usize]);

@@ -8,6 +8,7 @@ use super::topology::{self, FacetKey, facet_key};
 use super::{FacetClass, Group, Level, Mesh, Unstructured};
 use crate::fem::limits::check_count;
 use crate::fem::simplex::{Vector, describe, is_degenerate};
+use crate::kernel::sort_cold;
 use crate::{Error, Result};
 
 /// Makes a [`Mesh`] from the caller's own nodes and cells.
@@ -176,7 +177,7 @@ impl MeshBuilder {
             }
         }
         let mut classes = Vec::from_iter(classes);
-        classes.sort_by_key(|&(_, index)| index);
+        sort_cold(&mut classes, |&(_, index)| index as f64);
 
         let (pieces, piece_count) = topology::pieces(dimension, self.nodes.len(), &cells);
         let markings = Markings {

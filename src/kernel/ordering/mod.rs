@@ -5,5 +5,5 @@ mod counting;
 mod layout;
 
 pub(crate) use colouring::breadth_first;
-pub(crate) use counting::by_key;
+pub(crate) use counting::{by_key, sort_cold};
 pub(crate) use layout::{Interleaved, Layout, Permuted};

@@ -9,6 +9,7 @@ use crate::kernel::machine::simd::{
     Place, add_times, lanes, pack_from, prefetch, prefetch_far, register_at, with_simd,
 };
 use crate::kernel::machine::threads::{self, Shared};
+use crate::kernel::sort_cold;
 use crate::kernel::storage::dia::{Diagonal, MAX_DIAGONALS, plane_stride};
 use crate::kernel::storage::{DiaMatrix, Line, Lines};
 use crate::scalar::Field;
@@ -200,6 +201,6 @@ fn diagonals(offsets: &[isize], symmetric: bool) -> Vec<Diagonal> {
             diagonals.push(diagonal(-offset, true));
         }
     }
-    diagonals.sort_by_key(|diagonal| diagonal.offset);
+    sort_cold(&mut diagonals, |diagonal| diagonal.offset as f64);
     diagonals
 }
