@@ -197,7 +197,11 @@ unsafe extern "C" fn kmg_solver_plan(
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn kmg_solver_plan_tree(solver: Option<&AnySolver>, capacity: i64, text: *mut c_void) -> c_int {
+unsafe extern "C" fn kmg_solver_plan_tree(
+    solver: Option<&AnySolver>,
+    capacity: i64,
+    text: *mut c_void,
+) -> c_int {
     let tree = || required(solver, "solver")?.plan_tree();
     // SAFETY: the header asks for a buffer of `capacity` bytes.
     guarded(|| unsafe { put_text(&tree()?, capacity, text) })

@@ -120,6 +120,8 @@ impl<T: Number> Preconditioner<T> for &AnyMultigrid {
     }
 
     fn raise_precision(&mut self) -> Result<bool> {
-        either!(&mut *self.lock()?, |cycle| cycle.preconditioner().raise_precision())
+        either!(&mut *self.lock()?, |cycle| cycle
+            .preconditioner()
+            .raise_precision())
     }
 }
