@@ -78,9 +78,9 @@ impl<T: Scalar> Task<T> {
     }
 
     /// The task for the normal form of a `system`, if it takes one.
-    pub fn normalised(&self, system: System<T>) -> Result<Arc<Self>> {
+    pub fn normalised(&self, system: System<T>, earlier: Option<&System<T>>) -> Result<Arc<Self>> {
         Ok(Arc::new(self.on(match self.takes_normal_form() {
-            true => system.normalised()?,
+            true => system.normalised(earlier)?,
             false => system,
         })))
     }

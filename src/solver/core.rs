@@ -60,7 +60,7 @@ impl<T: Scalar> Core<T> {
         if task.takes_normal_form() && system.levels.links.is_empty() {
             system = System::new(system.levels.rebalanced(), system.hints);
         }
-        let built = planner::set_up(&task.normalised(system)?, &mut attempts)?;
+        let built = planner::set_up(&task.normalised(system, None)?, &mut attempts)?;
         let mut core = Self::of(built, limits);
         (core.attempts, core.setup_time) = (attempts, start.elapsed());
         Ok(core)

@@ -46,7 +46,7 @@ impl<T: Scalar> Core<T> {
             let old = (self.task.clone(), self.operator.clone());
             let outcome = catching(|| {
                 let system = self.task.system.callers().successor(matrix(), mass)?;
-                self.take_task(self.task.normalised(system)?)
+                self.take_task(self.task.normalised(system, Some(&self.task.system))?)
             });
             if outcome.is_err() {
                 (self.task, self.operator) = old;

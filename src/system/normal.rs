@@ -30,8 +30,8 @@ struct Draft<T: Scalar> {
 
 impl<T: Scalar> System<T> {
     /// The system in its normal form. A clean one is not copied, and neither is one whose coarser levels could not be
-    /// formed again.
-    pub fn normalised(self) -> Result<Self> {
+    /// formed again. After a refresh, there is the normal form of an `earlier` matrix.
+    pub fn normalised(self, earlier: Option<&Self>) -> Result<Self> {
         let links = &self.levels.links;
         let are_formed = links.iter().all(|link| link.origin == Galerkin);
         let Some(a) = self.finest().working().stored().filter(|_| are_formed) else {
@@ -44,7 +44,9 @@ impl<T: Scalar> System<T> {
         };
         // Prolongations and a gradient are in the caller's units, whatever those are.
         let may_relax = links.is_empty() && self.hints.gradient.is_none();
-        if penalties.is_none() && mirrors.is_empty() && !(may_relax && units::are_uneven(&a)) {
+        let verdict = earlier.map(|earlier| earlier.form().is_some_and(|form| form.is_rescaled));
+        let is_uneven = |a: &Divided<T>| may_relax && units::are_uneven(a, verdict);
+        if penalties.is_none() && mirrors.is_empty() && !is_uneven(&a) {
             return Ok(self);
         }
 
@@ -52,7 +54,7 @@ impl<T: Scalar> System<T> {
         let symmetrise = |mirror| symmetrised(&a, &free, mirror);
         let symmetric = mirrors.into_iter().find_map(symmetrise);
         let even = symmetric.as_ref().map_or(&a, |draft| &draft.a);
-        let units = (may_relax && units::are_uneven(even)).then(|| units::relaxed(even));
+        let units = is_uneven(even).then(|| units::relaxed(even));
         let mut draft = match (symmetric, units.flatten()) {
             (symmetric, Some(units)) => Draft::rescaled(&a, symmetric, (&free, &units)),
             (Some(draft), None) => draft,

@@ -20,8 +20,10 @@ const SYMMETRIC_SWEEPS: usize = 3;
 /// this in a fifth of the rows, the basis has no constant, as a hierarchical one has not.
 const LEAST: f64 = 0.05;
 
-/// Whether the unknowns seem to have been scaled one by one.
-pub(super) fn are_uneven<T: Scalar>(a: &Divided<T>) -> bool {
+/// Whether the unknowns seem to have been scaled one by one. Near the threshold, a refreshed matrix keeps the
+/// `earlier` verdict, and so its transfers.
+pub(super) fn are_uneven<T: Scalar>(a: &Divided<T>, earlier: Option<bool>) -> bool {
+    let rough = ROUGH * earlier.map_or(1.0, |were| if were { 0.5 } else { 2.0 });
     let measure = |row: usize| {
         let (entry, mut sum) = (a.local.get(row, row), T::zero());
         a.visit_row(row, |_, value| sum += value);
@@ -35,9 +37,9 @@ pub(super) fn are_uneven<T: Scalar>(a: &Divided<T>) -> bool {
     };
     let is_unit = |row: &[f64; 2]| (row[1] - low[1]).abs() < EQUAL_WITHIN * low[1];
     if rows.iter().all(is_unit) {
-        return high[0] - low[0] > 2.0 * ROUGH;
+        return high[0] - low[0] > 2.0 * rough;
     }
-    low[0] < -ROUGH && high[0] > ROUGH && a.mean(Matrix::like_signed_share) < LOWEST_ORDER
+    low[0] < -rough && high[0] > rough && a.mean(Matrix::like_signed_share) < LOWEST_ORDER
 }
 
 /// The positive vector that A nearly annihilates, if the sweeps find one.

@@ -134,6 +134,20 @@ fn not_converging_exits_with_1() {
 }
 
 #[test]
+fn the_plan_is_a_tree_in_text_and_in_json() {
+    let (folder, line) = (Folder::new(), "solve --grid 32 --pc v --levels 2");
+    let (printed, result) = (folder.exits(0, line).stdout, folder.json(line));
+    let tree = &result["plan_tree"];
+    assert_eq!(tree["name"], result["preconditioner"]);
+    assert_eq!(tree["description"], result["plan"]);
+    assert_eq!(tree["parts"][0]["name"], "direct");
+    assert_contains(
+        &printed,
+        "\n          - level 1 of 225 unknowns: a direct solve\n",
+    );
+}
+
+#[test]
 fn every_attempt_is_printed_with_its_reason() {
     let folder = Folder::new();
     let line = "solve --grid 32 --alpha layered:1000 --smoother gauss-seidel --levels all";

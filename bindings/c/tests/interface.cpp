@@ -203,6 +203,9 @@ static void solves_that_stop_early()
     OK(kmg_solver_plan(solver, sizeof plan, plan));
     EXPECT(std::strcmp(plan, "gmres") == 0);
     FAILS(kmg_solver_plan(solver, 0, plan), INVALID, "`capacity`");
+    char tree[400];
+    OK(kmg_solver_plan_tree(solver, sizeof tree, tree));
+    EXPECT(std::strncmp(tree, "gmres", 5) == 0);
 
     FAILS(kmg_solver_solve(solver, KMG_REAL, n, b.data(), x.data(), &report), NOT_CONVERGED,
           "max-iterations");

@@ -3,6 +3,7 @@ import pickle
 import krylov_mg as kmg
 import numpy as np
 import pytest
+from scipy.sparse import block_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 from systems import assert_solves, laplacian, prolongations, vector
 
@@ -186,3 +187,12 @@ def test_fields_are_taken_kept_in_a_pickle_and_checked():
     for bad, cause in (fields[1:], "960 numbers"), (fields / 2, "whole numbers"):
         with pytest.raises(ValueError, match=cause):
             kmg.solve(A, b, fields=bad)
+
+
+def test_the_real_form_of_a_complex_system_shows_in_the_tree():
+    A = laplacian(shift=0.1j)
+    real = block_array([[A.real, -A.imag], [A.imag, A.real]])
+    solver, b = kmg.Solver(real), vector(real, float)
+    assert_solves(real, b, solver.solve(b).x)
+    first, *_, last = solver.plan_tree.splitlines()
+    assert first == str(solver.plan) and last.startswith("- real form:")
