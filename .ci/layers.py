@@ -40,7 +40,8 @@ def imports_within(folder: Path) -> dict[str, set[str]]:
     """For each file or subfolder, the others that it imports from, directly or through the exports of `mod.rs`."""
     members = {path.stem: path for path in folder.iterdir() if path.stem not in ("mod", "main", "lib", "bin")}
     index = "".join(code(path) for path in folder.glob("*.rs") if path.stem not in members)
-    home = {name: member for member in members for name in names_after(member, index)} | {name: name for name in members}
+    home = {name: member for member in members for name in names_after(member, index)}
+    home |= {name: name for name in members}
     parts = folder.relative_to(SOURCE).parts
     absolute = "::".join(("crate", *parts[2 if parts[:1] == ("bin",) else 0 :]))
     imports: dict[str, set[str]] = {name: set() for name in members}

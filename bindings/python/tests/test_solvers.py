@@ -195,4 +195,5 @@ def test_the_real_form_of_a_complex_system_shows_in_the_tree():
     solver, b = kmg.Solver(real), vector(real, float)
     assert_solves(real, b, solver.solve(b).x)
     first, *_, last = solver.plan_tree.splitlines()
-    assert first == str(solver.plan) and last.startswith("- real form:")
+    assert first == str(solver.plan)
+    assert last.startswith("- real form:")
