@@ -30,11 +30,11 @@ def write(folder: Path, system: System) -> None:
 
 def boundary(system: System) -> Any:
     """Whether each unknown is to be fixed: whole nodes, or all edges of a part of the mesh."""
-    n, points = system["b"].size, system.get("coordinates")
+    n, points = system["b"].size, system.get("coordinates", np.empty(0))
     if "G" in system:
         is_beyond = points[:, 0] >= points[:, 0].min() + 0.08 * np.ptp(points[:, 0])
         return abs(system["G"]) @ is_beyond == 0
-    if points is not None:
+    if points.size:
         return np.repeat(points[:, 1] < points[:, 1].min() + 1e-9, n // len(points))
     return np.arange(n) < n // 100
 
