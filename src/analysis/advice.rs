@@ -2,11 +2,12 @@
 
 use super::Analysis;
 use super::diagnosis::rounded;
+use crate::level::Patching;
 use crate::scalar::Scalar;
 use crate::scheme::multigrid::contraction;
-use crate::scheme::multigrid::levels::DOUBTFUL;
+use crate::scheme::multigrid::levels::{DOUBTFUL, is_cure};
 use crate::scheme::{Scheme, can_factor};
-use crate::smoother::SmootherKind;
+use crate::smoother::{SmootherKind, schwarz};
 
 /// Arnoldi steps for each factor.
 pub(super) const STEPS: usize = 24;
@@ -41,6 +42,9 @@ impl<T: Scalar> Adviser<'_, T> {
                 advice.push("GMRES or BiCGStab may converge with this cycle as it is, if few modes diverge.".into());
             }
             advice.splice(1..1, cures);
+        }
+        if factor > SLOW || self.scheme.plan.smoother == Some(SmootherKind::Schwarz) {
+            advice.extend(self.where_points_fail());
         }
         advice.extend(self.remarks());
         advice
@@ -84,9 +88,9 @@ impl<T: Scalar> Adviser<'_, T> {
     }
 
     fn other_smoother(&self, factor: f64) -> Option<String> {
-        use SmootherKind::{GaussSeidel, Ilu0, Jacobi, Multicolor};
+        use SmootherKind::{GaussSeidel, Ilu0, Jacobi, Multicolor, Schwarz};
         let Scheme { plan, levels, .. } = self.scheme;
-        let candidates = [Multicolor, Jacobi, Ilu0].into_iter();
+        let candidates = [Multicolor, Jacobi, Ilu0, Schwarz].into_iter();
         let mut others = candidates.filter(|&kind| Some(kind) != plan.smoother);
         let (kind, cured) = others.find_map(|kind| {
             let mut other = *plan;
@@ -102,6 +106,44 @@ impl<T: Scalar> Adviser<'_, T> {
             "The {culprit} is at fault: with the {kind} smoother, on the same levels, the factor is {}.",
             rounded(cured)
         ))
+    }
+
+    /// The rows of the finest level that would get patches, and where they lie if the coordinates are known.
+    fn where_points_fail(&self) -> Option<String> {
+        let levels = self
+            .scheme
+            .levels
+            .clone()
+            .patched(Patching::Measured, Patching::Measured);
+        let level = Some(levels.finest()).filter(|level| level.matrix().is_some())?;
+        let rows = &schwarz::patches(level).ok()?.rows;
+        let (first, last, n) = (rows.first()?, rows.last()?, level.unknowns());
+        let mut text = format!(
+            "Point sweeps do badly in {} of the {n} rows, from row {first} to row {last} (counting from 0)",
+            rows.len()
+        );
+        let hints = &self.scheme.task.system.hints;
+        if let Some(points) = hints.guidance().points {
+            let nodes = level
+                .structure
+                .nodes
+                .as_ref()
+                .filter(|_| points.count() != n);
+            let places = rows
+                .iter()
+                .map(|&row| nodes.map_or(row as usize, |nodes| nodes.slot(row as usize).0));
+            let places = places.filter(|&place| place < points.count());
+            let range = |axis: usize| {
+                let values = places.clone().map(|place| points.get(place)[axis]);
+                let least = values.clone().fold(f64::INFINITY, f64::min);
+                format!("[{least:.3e}, {:.3e}]", values.fold(least, f64::max))
+            };
+            text += &format!(
+                ", within {}",
+                Vec::from_iter((0..points.dimension).map(range)).join(" × ")
+            );
+        }
+        Some(text + ". The schwarz smoother solves on patches there.")
     }
 
     fn remarks(&self) -> Vec<String> {
@@ -132,9 +174,4 @@ impl<T: Scalar> Adviser<'_, T> {
         }
         remarks
     }
-}
-
-/// Whether a cycle converges, and in half the iterations.
-fn is_cure(cured: f64, factor: f64) -> bool {
-    cured < DOUBTFUL && cured < factor * factor
 }

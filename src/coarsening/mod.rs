@@ -1,6 +1,7 @@
 //! The ways to get from a level to the next coarser one.
 
 mod aggregation;
+mod discontinuous;
 mod points;
 mod transfers;
 

@@ -7,7 +7,7 @@ use super::null_space::NullSpace;
 use super::scaling::Scaling;
 use super::stability::{Request, Scaled};
 use crate::error::Result;
-use crate::kernel::{Buffer, vector};
+use crate::kernel::{Buffer, CsrMatrix, vector};
 use crate::scalar::{Field, Scalar, noise, power_of_two_near};
 use crate::sparse::Matrix;
 
@@ -30,7 +30,7 @@ enum Numeric<T: Scalar> {
 
 /// The vectors of a solve.
 #[derive(Default)]
-pub(super) struct Workspace<T: Scalar> {
+pub(crate) struct Workspace<T: Scalar> {
     batch: Batch<T>,
     /// The part of the batch that one front touches, in double precision and in single.
     local: (Vec<T>, Vec<T::Single>),
@@ -81,6 +81,17 @@ impl<T: Scalar> Factors<T> {
         })
     }
 
+    /// The same without their matrix. They are then good for nothing but [`Self::solve_rows`].
+    pub fn without_matrix(self) -> Self {
+        let matrix = Matrix::of_rows(CsrMatrix::with_capacity(0, 0, 0));
+        Self { matrix, ..self }
+    }
+
+    /// x ← A⁻¹x.
+    pub fn solve_rows(&self, x: &mut [T], workspace: &mut Workspace<T>) {
+        self.solve(Side::Rows, x, workspace);
+    }
+
     /// Whether a solve with them shows the error that a residual stands for.
     pub fn is_faithful(&self) -> bool {
         self.is_faithful
@@ -124,7 +135,7 @@ impl<T: Scalar> Factors<T> {
 
     /// x ← A⁻¹x from the side of the rows, or A⁻ᵀx from that of the columns, for each column of x.
     pub(super) fn solve(&self, from: Side, x: &mut [T], workspace: &mut Workspace<T>) {
-        let n = self.matrix.shape().0;
+        let n = self.scaling.rows.len();
         if n == 0 {
             return;
         }

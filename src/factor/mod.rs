@@ -10,7 +10,7 @@ mod scaling;
 mod stability;
 
 pub use direct::{Direct, Prediction};
-pub(crate) use factors::Factors;
+pub(crate) use factors::{Factors, Workspace};
 pub use ilu::Ilu;
 pub(crate) use multifrontal::{Analysis, Forecast, Kind};
 pub(crate) use ordering::Outline;

@@ -26,7 +26,7 @@ pub(crate) use machine::{Buffer, Recycler, files, lockstep, memory, share_heap, 
 pub(crate) use ordering::{Layout, breadth_first, by_key, sort_cold};
 pub(crate) use packed::{PermutedMatrix, Transfer};
 pub(crate) use product::{basis, blocks, gustavson};
-pub(crate) use relax::{BlockRelaxation, Relaxation, Square};
+pub(crate) use relax::{BlockRelaxation, Inverses, PatchRelaxation, Relaxation, Square};
 pub use storage::CsrIndex;
 pub(crate) use storage::{
     BsrMatrix, CsrMatrix, CsrView, DiaMatrix, Interpolation, Midpoints, Nodes, Patched, RowSizes,

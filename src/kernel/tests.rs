@@ -569,3 +569,98 @@ fn the_shared_sort_is_the_stable_one() {
     sort_cold(&mut values, |value| value.0 as f64);
     assert_eq!(values, sorted);
 }
+
+/// Overlapping patches whose "inverse" is any dense matrix, or halves the residual.
+fn check_patches<T: Field, V: Field>() {
+    let n = 157;
+    // The rows of a node have the same columns, and nodes have up to five rows.
+    let node = |row: usize| (2 * row).isqrt() * 3 + row % 3;
+    let coupled = |i: usize| Vec::from_iter((0..n).filter(|&j| node(i).abs_diff(node(j)) < 4));
+    let lists = matrix::<T>(n, false, coupled);
+    let members = |first: usize| {
+        Vec::from_iter((first..n.min(first + 11 + first % 37)).map(|row| (row, 1f32)))
+    };
+    let patches: Lists<f32> = (0..n).step_by(11).map(members).collect();
+    let entry = |rows: usize, i: u32, j: u32| match rows % 3 {
+        0 => V::from_real(0.5 * f64::from(i == j)),
+        _ => noise::<V>(i as usize * n + j as usize).scaled(0.02),
+    };
+    let invert = |patches: &[&[u32]], inverses: &mut Inverses<V>| {
+        for rows in patches {
+            let len = rows.len();
+            if len % 3 == 0 {
+                inverses.push_solver(Box::new(|r| r.iter_mut().for_each(|r| *r = r.scaled(0.5))));
+                continue;
+            }
+            for (k, to) in inverses.push_dense(len).iter_mut().enumerate() {
+                *to = entry(len, rows[k % len], rows[k / len]);
+            }
+        }
+        Ok(())
+    };
+    let relaxation =
+        PatchRelaxation::new((&packed(&lists, n), 1.0), &packed(&patches, n), &invert).unwrap();
+    let (layout, b) = (relaxation.layout(), noisy::<T>(n, 1));
+    for run @ (count, backward, from_zero) in
+        [(1, false, true), (2, true, false), (0, false, false)]
+    {
+        let mut expected = noisy::<T>(n, 2);
+        let (mut x, mut r) = (imported::<T, V>(layout, &expected), vec![V::zero(); n]);
+        relaxation.run(sweeps(run, true), &imported(layout, &b), &mut x, &mut r);
+        expected
+            .iter_mut()
+            .filter(|_| from_zero)
+            .for_each(|x| *x = T::zero());
+        for turn in (0..count).flat_map(|_| 0..patches.len()) {
+            let rows = &patches[if backward {
+                patches.len() - 1 - turn
+            } else {
+                turn
+            }];
+            let residuals = Vec::from_iter(
+                rows.iter()
+                    .map(|&(j, _)| (j, b[j] - row_times(&lists[j], &expected))),
+            );
+            for (&(i, _), &(j, residual)) in rows
+                .iter()
+                .flat_map(|i| residuals.iter().map(move |j| (i, j)))
+            {
+                expected[i] += entry(rows.len(), i as u32, j as u32).cast::<T>() * residual;
+            }
+        }
+        assert_close::<T, V>(&exported(layout, &x), &expected);
+        let residual = Vec::from_iter((0..n).map(|i| b[i] - row_times(&lists[i], &expected)));
+        assert_close::<T, V>(&exported(layout, &r), &residual);
+    }
+}
+
+#[test]
+fn sweeps_over_patches_equal_plain_ones() {
+    check_patches::<f64, f32>();
+    check_patches::<f64, f64>();
+    check_patches::<Complex64, Complex32>();
+    check_patches::<Complex64, Complex64>();
+}
+
+#[test]
+fn a_dense_inverse_pivots() {
+    for (n, stride) in [(1, 1), (2, 4), (13, 13), (45, 48)] {
+        let is_zero = |k: usize| n > 1 && k / stride == k % stride;
+        let entry = |k: usize| {
+            if is_zero(k) {
+                Complex64::ZERO
+            } else {
+                noise(k)
+            }
+        };
+        let mut inverse = Vec::from_iter((0..n * stride).map(entry));
+        assert!(dense::invert(&mut inverse, n, 1e-12));
+        for (i, j) in (0..n * n).map(|k| (k / n, k % n)) {
+            let product: Complex64 = (0..n)
+                .map(|k| entry(i * stride + k) * inverse[k * stride + j])
+                .sum();
+            assert!((product - f64::from(i == j)).norm() < 1e-11);
+        }
+    }
+    assert!(!dense::invert(&mut [1.0, 2.0, 2.0, 4.0], 2, 1e-12));
+}

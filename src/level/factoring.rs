@@ -12,6 +12,9 @@ use crate::sparse::{Matrix, cached};
 /// On fewer unknowns, a whole outline costs next to nothing.
 const GLANCED_FROM: usize = 30_000;
 
+/// Factors of more bytes come from memory in each cycle.
+const SINGLE_FROM: usize = 16 << 20;
+
 /// The most unknowns of a coarsest level that every rank gathers and factors.
 pub(crate) const MOST_GATHERED: usize = 100_000;
 
@@ -24,6 +27,8 @@ pub(super) struct Factoring<T: Scalar> {
     analysis: OnceLock<Arc<Analysis>>,
     /// In double precision, for all cycles that have this level as their coarsest.
     factors: OnceLock<Arc<Factors<T>>>,
+    /// For the cycles in mixed precision, if the level is large.
+    single: OnceLock<Arc<Factors<T>>>,
     /// All of a distributed level.
     gathered: OnceLock<Box<Level<T>>>,
 }
@@ -98,6 +103,26 @@ impl<T: Scalar> Level<T> {
             ))),
             _ => self.team().all_ok(self.gathered().factors()),
         })
+    }
+
+    /// The same for a cycle in this precision. In a mixed one they are single if they are beyond the cache, and suffice.
+    pub(crate) fn factors_for(&self, is_mixed: bool) -> Result<Arc<Factors<T>>> {
+        let is_large = || {
+            let forecasts = self.forecasts(Effort::Analysis);
+            forecasts.is_some_and(|[double, _]| double.bytes > SINGLE_FROM)
+        };
+        if !is_mixed || self.factoring.factors.get().is_some() || !is_large() {
+            return self.factors();
+        }
+        let request = Request {
+            single: true,
+            ..Request::DOUBLE
+        };
+        let factors = try_cached(&self.factoring.single, || self.factored(request))?;
+        match factors.is_single() {
+            true => Ok(factors),
+            false => try_cached(&self.factoring.factors, || Ok(factors)),
+        }
     }
 
     /// The whole level on every rank. Only the first call is collective.

@@ -4,13 +4,15 @@ mod factoring;
 mod gradient_space;
 mod moved;
 mod part;
+mod patching;
 mod safeguard;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 pub(crate) use factoring::{Effort, MOST_GATHERED};
 pub(crate) use gradient_space::{GradientSpace, ROUNDING, grounded, term_sizes};
 pub(crate) use part::Part;
+pub(crate) use patching::{Absorption, Patches, Patching};
 pub(crate) use safeguard::safeguarded;
 
 use crate::division::{Halo, Partition, if_divided};
@@ -31,6 +33,13 @@ pub(crate) struct Structure {
     pub nodes: Option<Arc<Nodes>>,
     /// The discrete gradient of edge elements.
     pub gradient: Option<Matrix<f64>>,
+    /// Whether the nodes are the cells of a discontinuous space, with its continuous part on the next level.
+    pub is_discontinuous: bool,
+    /// Whether the elements are of high order, with the linear ones on the next level.
+    pub is_high_order: bool,
+    pub patching: Patching,
+    /// Present for a wave.
+    pub absorption: Option<Absorption>,
 }
 
 /// One level of a [`Hierarchy`](crate::Hierarchy). A clone shares the operator, so a smoother of
@@ -54,6 +63,8 @@ pub struct Level<T: Scalar> {
     factoring: Arc<factoring::Factoring<T>>,
     /// Shared with the adjoint level, whose smoother has to use the very same number.
     bounds: Arc<Mutex<Vec<(&'static str, f64)>>>,
+    /// Shared in the same way.
+    pub(crate) patches: Arc<[OnceLock<Arc<Patches>>; Patching::COUNT]>,
 }
 
 impl<T: Scalar> Level<T> {
@@ -106,7 +117,7 @@ impl<T: Scalar> Level<T> {
     pub(crate) fn from_operator(index: usize, operator: SharedOperator<T>) -> Self {
         let unknowns = operator.unknowns();
         let total_unknowns = operator.team().total(unknowns as f64) as usize;
-        let (factoring, bounds) = Default::default();
+        let (factoring, bounds, patches) = Default::default();
         Self {
             index,
             operator,
@@ -120,6 +131,7 @@ impl<T: Scalar> Level<T> {
             fine_unknowns: 0,
             factoring,
             bounds,
+            patches,
         }
     }
 
@@ -186,7 +198,7 @@ impl<T: Scalar> Level<T> {
     }
 
     pub(crate) fn adjoint(&self) -> Self {
-        self.derived(&|level| {
+        let mut adjoint = self.derived(&|level| {
             let mut adjoint = match (&level.matrix, level.part()) {
                 (Some(matrix), _) => Self::from_matrix(level.index, matrix.kept_adjoint().clone()),
                 (_, Some(old)) => {
@@ -196,8 +208,13 @@ impl<T: Scalar> Level<T> {
                 _ => Self::from_operator(level.index, Arc::new(Adjoint(level.operator.clone()))),
             };
             adjoint.bounds = level.bounds.clone();
+            adjoint.patches = level.patches.clone();
             adjoint
-        })
+        });
+        if let Some(absorption) = &mut adjoint.working_structure().absorption {
+            absorption.is_conjugate ^= true;
+        }
+        adjoint
     }
 
     /// The same with complex entries, if it has entries.

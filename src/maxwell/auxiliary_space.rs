@@ -13,14 +13,17 @@ use super::{embedding, fitted, vector_space};
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, vector};
-use crate::level::{GradientSpace, Level, MOST_GATHERED, ROUNDING};
+use crate::level::{GradientSpace, Level, MOST_GATHERED, Patching, ROUNDING};
 use crate::multilevel::{Cycle, Hierarchy, Link, Multigrid, Origin, Precision};
 use crate::operator::{Preconditioner, apply_to_either, check_lengths};
 use crate::progress;
 use crate::scalar::{Scalar, precompiled};
+use crate::smoother::Smoothing;
 use crate::sparse::{Divided, Matrix, Multiplier, ToMatrix, TransferMatrix, opposes};
 use crate::tree::PlanTree;
-use crate::wave::{Convention, SHIFT, adjoint_mass, checked_mass, followed_mass};
+use crate::wave::{
+    Convention, SHIFT, adjoint_mass, checked_mass, followed_mass, has_matched_layer,
+};
 
 /// A share of b below this may be rounding, and so does not show that the source has a divergence.
 const LEAST_DIVERGENCE: f64 = 1e-12;
@@ -49,6 +52,8 @@ pub struct Maxwell {
     pub(crate) points: Option<Points>,
     pub(crate) mass: Option<Matrix<Complex64>>,
     pub(crate) precision: Precision,
+    /// Whether the edges are smoothed by patches, as they always are in a perfectly matched layer.
+    pub(crate) has_patches: bool,
 }
 
 impl Maxwell {
@@ -60,6 +65,7 @@ impl Maxwell {
             points: None,
             mass: None,
             precision: Precision::Double,
+            has_patches: false,
         }
     }
 
@@ -113,6 +119,8 @@ impl Maxwell {
             gradient,
             link: Link::symmetric(interpolation, Origin::Given),
             dimension: points.dimension,
+            has_patches: self.has_patches
+                || (self.mass.is_some() && has_matched_layer(&level.working().rows()?)),
         };
         AuxiliarySpace::new(level, self.mass.clone(), mesh, self.precision, None)
     }
@@ -160,6 +168,7 @@ struct Mesh<T: Scalar> {
     /// Π and its transpose.
     link: Link<T>,
     dimension: usize,
+    has_patches: bool,
 }
 
 /// The auxiliary-space preconditioner for edge elements, which [`Maxwell`] builds. It is as symmetric as the
@@ -192,14 +201,22 @@ impl<T: Scalar> AuxiliarySpace<T> {
         earlier: Option<&mut Self>,
     ) -> Result<Self> {
         let a = level.working().rows()?;
-        let built_on = match &mass {
-            Some(mass) => {
-                let mass = checked_mass(&level, mass)?;
-                let terms = mass.local.main_diagonal().iter().map(|m| -m.to_complex());
-                let convention = Convention::of(&a).absorbing_as(a.team(), terms);
-                convention.shifted(&a, &mass, SHIFT)?
-            }
+        let wave = mass
+            .as_ref()
+            .map(|mass| checked_mass(&level, mass))
+            .transpose()?;
+        let wave = wave
+            .as_ref()
+            .map(|mass| (mass, Convention::with_mass(&a, mass)));
+        let damped = match wave {
+            Some((mass, convention)) => convention.shifted(&a, mass, SHIFT)?,
             None => without_rounding(&a)?,
+        };
+        // Patches absorb by themselves, so with them only the nodal fields need the damped matrix.
+        let built_on = if mesh.has_patches && wave.is_some() {
+            &a
+        } else {
+            &damped
         };
         let kept = earlier.as_ref().map_or(&[][..], |earlier| &earlier.nodal);
         let mut nodal = Vec::new();
@@ -209,14 +226,31 @@ impl<T: Scalar> AuxiliarySpace<T> {
             Ok(hierarchy)
         };
         a.team().agree(progress::report("setting up", None))?;
-        let (gradients, image) = GradientSpace::with_image(&built_on, &mesh.gradient)?;
+        let (gradients, image) = GradientSpace::with_image(built_on, &mesh.gradient)?;
         let (link, dimension) = (&mesh.link, mesh.dimension);
-        let fields = vector_space::hierarchy(&built_on, link, dimension, &mut coarsen, precision)?;
+        let mut fields = vector_space::hierarchy(
+            [built_on, &damped],
+            link,
+            dimension,
+            &mut coarsen,
+            precision,
+        )?;
+        let mut cycle = Cycle::v(1, 1).precision(precision);
+        if mesh.has_patches {
+            cycle = cycle.smoothing(Smoothing::schwarz());
+            fields.restructure(0, |structure| {
+                structure.patching = Patching::Large;
+                structure.gradient = Some(mesh.gradient.with_ghosts());
+                structure.absorption =
+                    wave.map(|(mass, convention)| convention.absorption(Some(mass)));
+            });
+        }
+        drop(damped);
 
         let gradient_cycle = Multigrid::v_cycle(&coarsen(gradients.matrix.clone())?)?;
         let field_cycle = match earlier {
             Some(earlier) => earlier.field_cycle.moved_to(&fields)?,
-            None => Cycle::v(1, 1).precision(precision).build(&fields)?,
+            None => cycle.build(&fields)?,
         };
         Ok(Self {
             image,

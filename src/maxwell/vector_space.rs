@@ -47,10 +47,10 @@ pub(super) fn interpolation(gradient: &Divided<f64>, points: &Points) -> Divided
     Divided::from_rows([&gradient.rows(), &fields], entries, &mut row)
 }
 
-/// The two levels A and ΠᵀAΠ. The second is solved roughly, by a cycle for each component on the hierarchy
+/// The two levels `finest` and ΠᵀAΠ. The second is solved roughly, by a cycle for each component on the hierarchy
 /// that `coarsen` makes.
 pub(super) fn hierarchy<T: Scalar>(
-    a: &Divided<T>,
+    [finest, a]: [&Divided<T>; 2],
     link: &Link<T>,
     dimension: usize,
     coarsen: &mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>,
@@ -92,7 +92,7 @@ pub(super) fn hierarchy<T: Scalar>(
             work: Default::default(),
         })
     });
-    let finest = Hierarchy::of_level(Level::from_rows(0, a.clone()));
+    let finest = Hierarchy::of_level(Level::from_rows(0, finest.clone()));
     Ok(finest.with(link.clone(), level)?.with_coarsest(coarsest))
 }
 

@@ -295,10 +295,12 @@ fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<T>) -> Result<Option
     let sizes = sizes.fold(RowSizes::NONE, RowSizes::merge);
     let [least, most] = size_range_over(hierarchy.finest().team(), sizes);
     let coarsest = hierarchy.last();
-    let factors = || coarsest.naming(|| coarsest.factors());
-    let is_ill_conditioned =
-        hierarchy.coarsest.is_direct() && factors()?.least_singular_value() < SINGLE_CONDITIONING;
     let fits = least.is_normal() && most <= SINGLE_RANGE * least && !hierarchy.links.is_empty();
+    let factors = (fits && hierarchy.coarsest.is_direct())
+        .then(|| coarsest.naming(|| coarsest.factors_for(true)));
+    let is_ill_conditioned = factors.transpose()?.is_some_and(|factors| {
+        !factors.is_single() && factors.least_singular_value() < SINGLE_CONDITIONING
+    });
     Ok((fits && !is_ill_conditioned).then(|| 1.0 / power_of_two_near(least.sqrt() * most.sqrt())))
 }
 
@@ -327,8 +329,8 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<T> {
                 let role = format!("level {k} of {} unknowns", level.total_unknowns());
                 if k + 1 == levels.len() && this.hierarchy.coarsest.is_direct() {
                     tree = tree.with(role, PlanTree::new("direct", "a direct solve"));
-                } else if let Some(part) =
-                    part.filter(|_| k + 1 == levels.len() || smoother == "custom")
+                } else if let Some(part) = part
+                    .filter(|_| k + 1 == levels.len() || ["custom", "schwarz"].contains(&smoother))
                 {
                     tree = tree.with(role, part);
                 }

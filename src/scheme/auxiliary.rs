@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::maxwell::{AuxiliarySpace, looks_like_curl_curl};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
+use crate::smoother::SmootherKind;
 
 /// The work for each entry of the matrix: setting up the auxiliary spaces, and applying them.
 const SETUP: f64 = 200.0;
@@ -33,7 +34,10 @@ impl<T: Scalar> Family<T> for Spaces {
     }
 
     fn recognises(&self, _: PreconditionerKind, task: &Task<T>) -> Result<bool> {
-        Ok(task.system.hints.gradient.is_some() && task.is_open())
+        let asks_for_patches = task.wish.preconditioner.is_none()
+            && task.wish.smoother == Some(SmootherKind::Schwarz)
+            && task.system.levels.links.is_empty();
+        Ok(task.system.hints.gradient.is_some() && (task.is_open() || asks_for_patches))
     }
 
     fn suits(&self, task: &Task<T>) -> Result<bool> {
@@ -69,7 +73,8 @@ impl<T: Scalar> Family<T> for Spaces {
     }
 
     fn build(&self, Scheme { task, plan, .. }: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
-        let maxwell = task.system.hints.maxwell()?.precision(plan.precision);
+        let mut maxwell = task.system.hints.maxwell()?.precision(plan.precision);
+        maxwell.has_patches = task.wish.smoother == Some(SmootherKind::Schwarz);
         Ok(Box::new(maxwell.build_on(task.finest().clone())?))
     }
 

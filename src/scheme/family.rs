@@ -192,7 +192,9 @@ impl<T: Scalar> Scheme<T> {
         let coarsest = &self.levels.levels()[self.plan.levels - 1];
         self.plan.smoother.is_some()
             && self.levels.coarsest.is_direct()
-            && coarsest.factors().is_ok_and(|own| own.is_singular())
+            && coarsest
+                .factors_for(self.plan.precision == Precision::Mixed)
+                .is_ok_and(|own| own.is_singular())
     }
 
     /// The same plan for the new matrix of a `task`, unless that needs other transfers.

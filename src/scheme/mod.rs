@@ -11,6 +11,7 @@ pub(crate) mod multigrid;
 mod normalised;
 mod plan;
 mod pointwise;
+mod schwarz;
 mod task;
 pub(crate) mod wave;
 
@@ -74,6 +75,8 @@ preconditioners! {
         Wave = "wave" by wave::Matched,
         /// [`AuxiliarySpace`](crate::AuxiliarySpace), for edge elements with their gradient.
         AuxiliarySpace = "auxiliary-space" by auxiliary::Spaces,
+        /// Two-level overlapping Schwarz: a coarse correction, and then a sweep over large patches.
+        Schwarz = "schwarz" by schwarz::TwoLevel,
     } unlisted {
         /// The caller's own, from [`Solver::with_preconditioner`](crate::Solver::with_preconditioner).
         Custom = "custom" by custom::Callers,

@@ -1,4 +1,4 @@
-//! Scalar waves: a cycle on levels that are matched to the wave, and one on the shifted Laplacian.
+//! Sound and elastic waves: a cycle on levels that are matched to the wave, and one on the shifted Laplacian.
 
 use std::sync::Arc;
 
@@ -22,36 +22,39 @@ const AGGREGATED_WAVELENGTHS_FROM: f64 = 0.5;
 /// A solve with the matched cycle costs about as much as this many ordinary cycles.
 const ORDINARY_CYCLES: f64 = 30.0;
 
-/// The medium, if the matrix is of a scalar wave that needs a cycle of its own.
+/// The medium, if the matrix is of a wave that needs a cycle of its own.
 pub(crate) fn travelling<T: Scalar>(system: &System<T>) -> Result<Option<&Medium<T>>> {
-    let guidance = system.hints.guidance();
-    if system.hints.gradient.is_some() || guidance.is_specific() {
+    if system.hints.gradient.is_some() {
         return Ok(None);
     }
     Ok(system.medium()?.filter(|medium| {
-        let least = match medium.dimension == 3 && system.levels.links.is_empty() {
+        let is_aggregated = medium.dimension == 3 && system.levels.links.is_empty();
+        let least = match is_aggregated && medium.components() == 1 {
             true => AGGREGATED_WAVELENGTHS_FROM,
             false => WAVELENGTHS_FROM,
         };
         medium.wavelengths() >= least
             && medium.points > 2.0 * COARSEST_POINTS
             && !medium.a.mostly(&looks_like_curl_curl)
-            && !guidance.finds_system_in(system.finest())
+            && match medium.components() {
+                1 => !system.hints.guidance().is_specific(),
+                size => size == 3 && is_aggregated && !medium.is_hierarchical(),
+            }
     }))
 }
 
 /// The same, if the task leaves the levels to be made for it.
-fn open_medium<T: Scalar>(task: &Task<T>) -> Result<Option<&Medium<T>>> {
+pub(super) fn open_medium<T: Scalar>(task: &Task<T>) -> Result<Option<&Medium<T>>> {
     match task.is_open() && task.system.levels.coarsest.is_direct() {
         true => travelling(&task.system),
         false => Ok(None),
     }
 }
 
-/// The textbook's cycle, but with GMRES as its smoother in a perfectly matched layer, where Gauss–Seidel diverges.
-fn textbook<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
+/// The textbook's cycle. Gauss–Seidel diverges in a perfectly matched layer, so that gets the smoother `for_layer`.
+fn textbook<T: Scalar>(scheme: Scheme<T>, for_layer: SmootherKind) -> Scheme<T> {
     multigrid::textbook(scheme, |levels| {
-        has_matched_layer(&levels.finest().working().stored()?).then_some(SmootherKind::Gmres)
+        has_matched_layer(&levels.finest().working().stored()?).then_some(for_layer)
     })
 }
 
@@ -99,7 +102,7 @@ impl<T: Scalar> Family<T> for Matched {
         if !scheme.levels.is_matched() {
             scheme.levels = scheme.task.system.hints.wave.matched(&scheme.levels)?;
         }
-        Ok(textbook(scheme))
+        Ok(textbook(scheme, SmootherKind::Schwarz))
     }
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
@@ -112,16 +115,24 @@ impl<T: Scalar> Family<T> for Matched {
                 Scheme::new(kind, task, levels).because(reason)
             }
         };
-        let mut scheme = multigrid::in_best_precision(textbook(scheme));
-        // A second sweep does harm on a level that barely carries the wave, so only the finest may have one.
+        let mut scheme = multigrid::in_best_precision(textbook(scheme, SmootherKind::Schwarz));
+        // A second sweep does harm on a level that barely carries the wave, so only the finest may have more.
         if multigrid::is_packed(&scheme.plan) && scheme.plan.algebraic && scheme.plan.levels == 2 {
-            scheme.plan.sweeps = task.wish.sweeps.unwrap_or(2);
+            let has_patches = scheme.plan.smoother == Some(SmootherKind::Schwarz);
+            scheme.plan.sweeps = task.wish.sweeps.unwrap_or(if has_patches { 3 } else { 2 });
         }
         Ok(multigrid::renumbered(scheme))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
         Cycles.cost(scheme)
+    }
+
+    fn cycled(&self, scheme: &Scheme<T>) -> Result<Hierarchy<T>> {
+        Ok(multigrid::where_needed(
+            &scheme.task,
+            Cycles.cycled(scheme)?,
+        ))
     }
 
     fn build(&self, scheme: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
@@ -165,12 +176,15 @@ impl<T: Scalar> Family<T> for Shifted {
     }
 
     fn textbook(&self, scheme: Scheme<T>) -> Result<Scheme<T>> {
-        Ok(textbook(scheme))
+        Ok(textbook(scheme, SmootherKind::Gmres))
     }
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
         let scheme = Scheme::new(kind, task, self.levels(task, task.levels())?);
-        Ok(multigrid::in_best_precision(textbook(scheme)))
+        Ok(multigrid::in_best_precision(textbook(
+            scheme,
+            SmootherKind::Gmres,
+        )))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {

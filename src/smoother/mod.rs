@@ -15,6 +15,7 @@ mod multicolor;
 mod normal;
 mod recipe;
 mod richardson;
+pub(crate) mod schwarz;
 mod smoothing;
 mod upwind;
 
@@ -66,6 +67,7 @@ smoothers! {
     Ilu0 = "ilu0" in ilu0,
     Ilu = "ilu" in ilu,
     Chebyshev = "chebyshev" in chebyshev,
+    Schwarz = "schwarz" in schwarz,
     // Those for one kind of problem.
     ;
     Upwind = "upwind" in upwind,

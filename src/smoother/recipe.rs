@@ -1,5 +1,8 @@
 //! What each smoother tells the rest of the library.
 
+use std::sync::Arc;
+
+use crate::level::Patches;
 use crate::operator::Smoother;
 use crate::scalar::Scalar;
 
@@ -37,6 +40,8 @@ pub(crate) type BoxedSmoother<T> = Box<dyn Smoother<T> + Send>;
 pub(crate) enum Recipe<T: Scalar> {
     /// The kernels relax the level's matrix: colour by colour, or all rows at once.
     Packed { coloured: bool, weights: Weighting },
+    /// The kernels relax it patch by patch, with this damping.
+    Patches(Arc<Patches>, f64),
     /// A smoother for the level's operator, in the caller's order and in double precision.
     Plain(BoxedSmoother<T>),
     /// The same for this rank's diagonal block. The cycle moves the other entries to the right-hand side.

@@ -1,6 +1,7 @@
 //! Checked sparse matrices, their products, and the ways in from sprs, nalgebra-sparse and slices.
 
 mod check;
+mod clusters;
 mod components;
 mod diagonal;
 mod divided;
@@ -8,6 +9,7 @@ mod fields;
 mod matrix;
 mod pieces;
 mod renumbered;
+pub(crate) mod stars;
 mod symmetry;
 mod transfer;
 
@@ -18,6 +20,7 @@ pub(crate) use crate::division::sample;
 pub(crate) use check::kind_of_non_finite;
 #[cfg(feature = "mpi")]
 pub(crate) use check::{MAX_DIMENSION, non_finite, offsets as check_offsets};
+pub(crate) use clusters::{NO_CLUSTER, clusters};
 pub(crate) use components::root;
 pub(crate) use diagonal::{check_diagonal, inverse_or_zero};
 pub(crate) use divided::{Border, Divided, Multiplier, size_range_over, sum_up};

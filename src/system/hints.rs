@@ -30,6 +30,7 @@ impl Hints {
             points: self.points.clone(),
             mass: self.wave.mass.clone(),
             precision: Precision::Double,
+            has_patches: false,
         })
     }
 

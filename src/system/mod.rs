@@ -116,7 +116,10 @@ impl<T: Scalar> System<T> {
         if let Some(known) = self.facts.medium.get() {
             return Ok(known.as_ref());
         }
-        let mut medium = self.hints.wave.medium(self.finest())?;
+        let mut medium = self
+            .hints
+            .wave
+            .medium(self.finest(), &self.hints.guidance())?;
         // Units that were found by relaxation leave noise in the row sums, which a wave has to stand out from.
         if self.form().is_some_and(|form| form.is_rescaled) {
             medium.take_if(|medium| !medium.a.mostly(&|a| Character::of(a).is_mostly_negative));

@@ -2,15 +2,18 @@
 
 use std::f64::consts::{PI, TAU};
 use std::iter::zip;
+use std::sync::Arc;
 
-use super::Medium;
+use super::{Medium, has_matched_layer};
 use crate::division::Halo;
 use crate::error::Result;
-use crate::kernel::{Buffer, CsrMatrix, Patched, breadth_first, gustavson};
+use crate::kernel::{CsrMatrix, Nodes, Patched, gustavson};
 use crate::level::Level;
 use crate::multilevel::{Hierarchy, Link, Origin};
 use crate::scalar::Scalar;
-use crate::sparse::{Divided, Matrix, TransferMatrix, dense_among, inverse_or_zero};
+use crate::sparse::{
+    Divided, Matrix, NO_CLUSTER, TransferMatrix, clusters, dense_among, inverse_or_zero,
+};
 use crate::subspace::spectrum;
 
 /// The aggregates in a wavelength. That is safely above the 2.5 points that a level needs to carry a wave.
@@ -34,8 +37,6 @@ const LEAST_WEIGHT: f64 = 0.01;
 /// The Arnoldi steps for the spectral radius of J.
 const RADIUS_STEPS: usize = 8;
 
-const NONE: u32 = u32::MAX;
-
 /// The levels, and the diagonal of the coarsest one's stiffness. `kept` links take the place of new ones.
 pub(super) fn coarsened<T: Scalar>(
     given: &Hierarchy<T>,
@@ -43,18 +44,26 @@ pub(super) fn coarsened<T: Scalar>(
     kept: &[Link<T>],
 ) -> Result<(Hierarchy<T>, Vec<T>)> {
     let (convention, dimension) = (medium.convention, medium.dimension as i32);
+    // The row sums of a perfectly matched layer hide the wave, which decays there as fast as it oscillates elsewhere.
+    let least_step = f64::from(has_matched_layer(&medium.a)) * TAU / medium.points;
     // Each node's share of an aggregate.
-    let share = |row: usize| (medium.phase_step(row) / TAU * PER_WAVELENGTH).powi(dimension);
+    let share = |row: usize| {
+        (medium.phase_step(row).max(least_step) / TAU * PER_WAVELENGTH).powi(dimension)
+    };
     let mut shares: Vec<f64> = (0..medium.lumped.len()).map(share).collect();
     let (least_share, most_share) = (WIDEST.powi(-dimension), 0.5f64.powi(dimension));
     let (mut hierarchy, mut lumped) = (given.clone(), medium.lumped.to_vec());
+    hierarchy.restructure(0, |structure| structure.nodes = medium.nodes.clone());
     loop {
-        let a = hierarchy.last().working().rows()?;
+        let working = hierarchy.last().working();
+        let (a, nodes) = (working.rows()?, working.structure.nodes.clone());
         let team = a.team();
         team.agree(crate::progress::report("coarsening", None))?;
         let mut link = match kept.get(hierarchy.links.len()) {
             Some(link) => link.clone(),
-            None => aggregated(&a, &|node| shares[node].clamp(least_share, most_share))?,
+            None => aggregated(&a, nodes.as_ref(), &|row| {
+                shares[row].clamp(least_share, most_share)
+            })?,
         };
         link.origin = Origin::Algebraic;
         let (r, p) = (&link.restriction, &link.prolongation);
@@ -64,7 +73,10 @@ pub(super) fn coarsened<T: Scalar>(
         if points > FINE_ENOUGH && count > SMALL_LEVEL && 2 * count < a.rows().total() {
             let coarse_shares = r.real_product(&shares);
             hierarchy = hierarchy.with_product(link)?;
-            hierarchy.last_mut().concentrate();
+            // The nodes of a solid would not follow the level to other ranks.
+            if nodes.is_none() {
+                hierarchy.last_mut().concentrate();
+            }
             [shares, lumped] = [coarse_shares, coarse_lumped]
                 .map(|vector| hierarchy.last().arrived(&vector).into_owned());
             continue;
@@ -78,7 +90,7 @@ pub(super) fn coarsened<T: Scalar>(
                 values[own] += shift.scaled(lumped[row]);
             }
         });
-        let coarse = TransferMatrix::galerkin(r, &a.with_local(Matrix::of_rows(shifted)), p)?;
+        let coarse = link.product(&a.with_local(Matrix::of_rows(shifted)), nodes, None)?;
         let masses = r.cast::<f64>().squares_times(&lumped);
         let stiffness = zip(coarse.local.main_diagonal(), masses)
             .map(|(&entry, mass)| entry + T::from_complex(convention.phase * mass))
@@ -89,15 +101,62 @@ pub(super) fn coarsened<T: Scalar>(
     }
 }
 
-/// The link to aggregates in which the `shares` of the nodes sum to one.
-fn aggregated<T: Scalar>(a: &Divided<T>, shares: &dyn Fn(usize) -> f64) -> Result<Link<T>> {
+/// The link to aggregates in which the `shares` of the nodes' first rows sum to one. All components of a solid get the
+/// same transfers, which are those for the traces of its blocks.
+fn aggregated<T: Scalar>(
+    a: &Divided<T>,
+    nodes: Option<&Arc<Nodes>>,
+    shares: &dyn Fn(usize) -> f64,
+) -> Result<Link<T>> {
     let (overlapping, view) = a.overlapping();
-    let jacobi = jacobi_matrix(&overlapping, view.own);
-    drop(overlapping);
-    let (aggregate_of, count) = aggregates(&jacobi, view.own, shares);
-    let p = smoothed(&jacobi, &view, &aggregate_of, count)?;
-    drop(jacobi);
-    Ok(Link::symmetric(TransferMatrix::new(p), Origin::Algebraic))
+    let link = |p| Link::symmetric(TransferMatrix::new(p), Origin::Algebraic);
+    let Some(own) = nodes else {
+        return prolongation(overlapping, &view, shares).map(link);
+    };
+    let ((nodes, by_nodes), size) = (view.nodes(own), own.size());
+    let shape = (nodes.count(), nodes.count());
+    let traces = gustavson::by_rows(shape, overlapping.entries() / size / size, |node, sum| {
+        for (component, row) in nodes.components(node) {
+            let alike = overlapping
+                .row(row)
+                .filter(|&(j, _)| nodes.slot(j).1 == component);
+            sum.add(alike.map(|(j, value)| (nodes.slot(j).0, value)));
+        }
+    });
+    let share = |node: usize| {
+        nodes
+            .components(node)
+            .next()
+            .map_or(0.0, |(_, row)| shares(row))
+    };
+    let scalar = prolongation((&traces).into(), &by_nodes, &share)?;
+    let aggregates = scalar.columns();
+    let (coarse, entries) = (
+        view.alike(size * aggregates.own),
+        size * scalar.stored_entries(),
+    );
+    let p = Divided::from_rows([&view, &coarse], entries, &mut |row, entries| {
+        let (node, component) = nodes.slot(row);
+        scalar.visit_row(node, |aggregate, weight| {
+            entries.push((size * aggregates.global(aggregate) + component, weight))
+        });
+    });
+    let mut link = link(p);
+    link.structure.nodes = Some(Arc::new(Nodes::consecutive(coarse.own, size)));
+    link.has_blocks = true;
+    Ok(link)
+}
+
+/// The prolongation of a scalar wave.
+fn prolongation<T: Scalar>(
+    a: Patched<T>,
+    view: &Halo,
+    shares: &dyn Fn(usize) -> f64,
+) -> Result<Divided<f64>> {
+    let jacobi = jacobi_matrix(&a, view.own);
+    drop(a);
+    let (aggregate_of, count) = clusters(&jacobi, view.own, shares, false);
+    smoothed(&jacobi, view, &aggregate_of, count)
 }
 
 /// J = Re(D⁻¹A), with dense rows left empty.
@@ -115,70 +174,6 @@ fn jacobi_matrix<T: Scalar>(a: &Patched<T>, own: usize) -> CsrMatrix<f64> {
     })
 }
 
-/// Each `own` node's aggregate, and their number. An aggregate grows by the node that is most coupled to it, until
-/// the `shares` of its nodes make one. Nodes that are coupled to none are in none.
-fn aggregates(
-    graph: &CsrMatrix<f64>,
-    own: usize,
-    shares: &dyn Fn(usize) -> f64,
-) -> (Buffer<u32>, usize) {
-    let neighbours = |node: usize| {
-        let entries = graph.row(node);
-        entries.filter(move |&(other, value)| other != node && value != 0.0)
-    };
-    let is_left_out = |node: usize| node >= own || neighbours(node).next().is_none();
-    let mut is_taken = Vec::from_iter((0..graph.rows()).map(is_left_out));
-    let (mut aggregate_of, mut count) = (Buffer::from_fn(graph.rows(), |_| NONE), 0);
-    let mut pull = vec![0f32; graph.rows()];
-    let (mut members, mut frontier, mut left_over) = (Vec::new(), Vec::new(), Vec::new());
-    for seed in breadth_first(graph).into_iter().map(|seed| seed as usize) {
-        if is_taken[seed] {
-            continue;
-        }
-        let mut filled = 0.0;
-        frontier.push(seed);
-        while filled < 1.0 && !frontier.is_empty() {
-            let pull_at = |k: usize| pull[frontier[k]];
-            let stronger = |best, k| if pull_at(k) > pull_at(best) { k } else { best };
-            let best = (0..frontier.len()).fold(0, stronger);
-            let node = frontier.remove(best);
-            (is_taken[node], filled) = (true, filled + shares(node));
-            members.push(node);
-            // Nodes that came early pull harder, which keeps the aggregate round.
-            let weight = 1.0 / (members.len() as f32).sqrt();
-            for (other, _) in neighbours(node).filter(|&(other, _)| !is_taken[other]) {
-                frontier.extend((pull[other] == 0.0).then_some(other));
-                pull[other] += weight;
-            }
-        }
-        frontier.drain(..).for_each(|node| pull[node] = 0.0);
-        if filled < 0.5 && count > 0 {
-            left_over.append(&mut members);
-        } else {
-            members
-                .drain(..)
-                .for_each(|node| aggregate_of[node] = count);
-            count += 1;
-        }
-    }
-    // The nodes of aggregates that are less than half full join their neighbours, a layer at a time.
-    loop {
-        let strongest = |&node: &usize| {
-            let placed = neighbours(node).filter(|&(other, _)| aggregate_of[other] != NONE);
-            let (other, _) = placed.min_by(|a, b| a.1.total_cmp(&b.1))?;
-            Some((node, aggregate_of[other]))
-        };
-        let joining: Vec<_> = left_over.iter().filter_map(strongest).collect();
-        if joining.is_empty() {
-            return (aggregate_of, count as usize);
-        }
-        for (node, aggregate) in joining {
-            aggregate_of[node] = aggregate;
-        }
-        left_over.retain(|&node| aggregate_of[node] == NONE);
-    }
-}
-
 /// ∏ⱼ(I − J/(ρ sin²(πj/7))) for j = 1, 2, 3, times the aggregates' indicators. Smoothing by A and not by K
 /// makes the columns fit the wave.
 fn smoothed(
@@ -194,7 +189,7 @@ fn smoothed(
     let radius = spectrum::largest_radius(view, &mut apply, RADIUS_STEPS)?.max(1.0);
     let coarse = view.alike(count);
     let mut smoothed = Divided::from_rows([view, &coarse], view.own, &mut |row, entries| {
-        if aggregate_of[row] != NONE {
+        if aggregate_of[row] != NO_CLUSTER {
             entries.push((coarse.global(aggregate_of[row] as usize), 1.0));
         }
     });

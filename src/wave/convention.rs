@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use crate::division::Team;
 use crate::error::Result;
+use crate::level::Absorption;
 use crate::scalar::Scalar;
 use crate::sparse::Divided;
 
@@ -81,6 +82,21 @@ impl Convention {
     /// `real` + i·`absorbing`, the latter with the sign of absorption. A real `T` leaves it out.
     pub fn damped<T: Scalar>(self, real: f64, absorbing: f64) -> T {
         T::from_complex(Complex64::new(real, self.sign * absorbing))
+    }
+
+    /// How patches absorb, with this `mass` or without.
+    pub fn absorption<T: Scalar>(self, mass: Option<&Divided<T>>) -> Absorption {
+        Absorption {
+            sign: self.sign,
+            mass: mass.map(|mass| mass.local.to_complex()),
+            is_conjugate: false,
+        }
+    }
+
+    /// The convention of A = K − k²M, given its `mass`.
+    pub fn with_mass<T: Scalar>(a: &Divided<T>, mass: &Divided<T>) -> Self {
+        let terms = mass.local.main_diagonal().iter().map(|m| -m.to_complex());
+        Self::of(a).absorbing_as(a.team(), terms)
     }
 
     /// A with `shift` times the mass as further absorption. A real matrix is made definite instead.

@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use super::checked_mass;
 use super::convention::{Convention, SAMPLED_ROWS};
-use crate::coarsening::hierarchical_prolongation;
+use crate::coarsening::{Aggregation, hierarchical_prolongation};
 use crate::error::Result;
-use crate::kernel::{Buffer, sort_cold};
-use crate::level::Level;
+use crate::kernel::{Buffer, Nodes, sort_cold};
+use crate::level::{Absorption, Level};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, dense_from, sample};
 
@@ -29,6 +30,13 @@ const HIGH_ORDER_FROM: f64 = 0.15;
 /// A ball whose radius doubles grows by up to 4 in the plane and 8 in space. More than this counts as space.
 const SPATIAL_GROWTH: f64 = 4.4;
 
+/// The slowest wave of a solid is the shear wave. Its modulus μ is this share of the (λ + 4μ)/3 on the diagonal, for a
+/// Poisson ratio of a third.
+const SHEAR_SHARE: f64 = 0.5;
+
+/// A domain of fewer wavelengths gets ordinary cycles, so it does not matter whether it is a solid.
+const NODES_SOUGHT_FROM: f64 = 0.5;
+
 /// The wave of a finest level, in the division that the level is worked on in.
 pub(crate) struct Medium<T: Scalar> {
     pub a: Divided<T>,
@@ -38,6 +46,8 @@ pub(crate) struct Medium<T: Scalar> {
     pub(super) lumped: Buffer<f64>,
     /// In a hierarchical basis, the prolongation from the linear functions.
     pub(super) linear: Option<Divided<f64>>,
+    /// The nodes of a solid, whose unknowns are displacements.
+    pub(super) nodes: Option<Arc<Nodes>>,
     pub dimension: usize,
     /// The points per wavelength in the slowest tenth of the medium.
     pub points: f64,
@@ -45,7 +55,11 @@ pub(crate) struct Medium<T: Scalar> {
 
 impl<T: Scalar> Medium<T> {
     /// `None` if the level is no matrix, or shows no wave.
-    pub fn of(level: &Level<T>, mass: Option<&Matrix<Complex64>>) -> Result<Option<Self>> {
+    pub fn of(
+        level: &Level<T>,
+        mass: Option<&Matrix<Complex64>>,
+        guidance: &Aggregation,
+    ) -> Result<Option<Self>> {
         let Some(a) = &level.working().stored() else {
             return Ok(None);
         };
@@ -93,17 +107,25 @@ impl<T: Scalar> Medium<T> {
             given_mass,
             lumped,
             linear: None,
+            nodes: None,
             dimension: if a.mean(spatial_balls) > 1.0 { 3 } else { 2 },
             points: 0.0,
         };
-        let counted = a.sample(SAMPLED_ROWS).filter(|&row| is_counted(row));
-        let mut steps = team.concat(counted.map(|row| medium.phase_step(row)).collect());
-        sort_cold(&mut steps, |&step| step);
         let per_vertex = linear.as_ref().map_or(1.0, |p| {
             p.rows().total() as f64 / p.columns().total() as f64
         });
-        medium.points = TAU / steps.get(steps.len() * 9 / 10).unwrap_or(&0.0)
-            * per_vertex.powf(1.0 / medium.dimension as f64);
+        let points = |medium: &Self| {
+            let counted = a.sample(SAMPLED_ROWS).filter(|&row| is_counted(row));
+            let mut steps = team.concat(counted.map(|row| medium.phase_step(row)).collect());
+            sort_cold(&mut steps, |&step| step);
+            TAU / steps.get(steps.len() * 9 / 10).unwrap_or(&0.0)
+                * per_vertex.powf(1.0 / medium.dimension as f64)
+        };
+        medium.points = points(&medium);
+        if medium.wavelengths() >= NODES_SOUGHT_FROM {
+            medium.nodes = guidance.nodes_in(level).map(Arc::new);
+            medium.points = points(&medium);
+        }
         medium.linear = linear;
         Ok(Some(medium).filter(|medium| (1.0..MOST_POINTS).contains(&medium.points)))
     }
@@ -112,6 +134,7 @@ impl<T: Scalar> Medium<T> {
     pub(super) fn phase_step(&self, row: usize) -> f64 {
         let entry = self.a.local.main_diagonal()[row].to_complex();
         let stiffness = (entry + self.convention.phase * self.lumped[row]).norm();
+        let stiffness = stiffness * self.nodes.as_ref().map_or(1.0, |_| SHEAR_SHARE);
         (2.0 * self.dimension as f64 * self.lumped[row] / stiffness.max(f64::MIN_POSITIVE)).sqrt()
     }
 
@@ -123,7 +146,22 @@ impl<T: Scalar> Medium<T> {
 
     /// The wavelengths along the side of a cube with as many nodes.
     pub fn wavelengths(&self) -> f64 {
-        1.0 / self.points_on(1)
+        1.0 / self.points_on(self.components())
+    }
+
+    /// The unknowns at a node.
+    pub fn components(&self) -> usize {
+        self.nodes.as_ref().map_or(1, |nodes| nodes.size())
+    }
+
+    pub fn is_hierarchical(&self) -> bool {
+        self.linear.is_some()
+    }
+
+    /// How the patches of a level absorb. Only those of the finest know the mass.
+    pub(super) fn absorption(&self, is_finest: bool) -> Result<Absorption> {
+        let mass = is_finest.then(|| self.mass()).transpose()?;
+        Ok(self.convention.absorption(mass.as_ref()))
     }
 
     /// k²M, in the units of A.

@@ -8,9 +8,11 @@ mod convention;
 mod dispersion;
 mod mass;
 mod medium;
+mod subspace;
 
 use num_complex::Complex64;
 
+use crate::coarsening::Aggregation;
 use crate::error::{Error, Result};
 use crate::krylov::{Method, Stopping};
 use crate::level::{Effort, Level, MOST_GATHERED};
@@ -20,6 +22,7 @@ use crate::sparse::{Matrix, Symmetry, TransferMatrix};
 pub(crate) use convention::Convention;
 pub(crate) use mass::{adjoint_mass, checked_mass, followed_mass};
 pub(crate) use medium::{Medium, has_matched_layer};
+pub(crate) use subspace::{of_low_order, on_subspace};
 
 /// The coarsest level is the last with so many points per wavelength. That is a little under the 2.5 that carry
 /// a wave, to allow for the error of the estimate, and above the 2 that any sampling needs.
@@ -83,7 +86,7 @@ impl Wave {
     ) -> Result<Option<Vec<f64>>> {
         precompiled!(
             |this: &Wave, hierarchy: &Hierarchy<T>| -> Result<Option<Vec<f64>>> {
-                let medium = this.medium(hierarchy.finest())?;
+                let medium = this.medium(hierarchy.finest(), &Aggregation::new())?;
                 let sizes = hierarchy.levels().iter().map(Level::total_unknowns);
                 Ok(medium.map(|medium| sizes.map(|n| medium.points_on(n)).collect()))
             }
@@ -122,14 +125,18 @@ impl Wave {
         )(self, hierarchy, shift)
     }
 
-    pub(crate) fn medium<T: Scalar>(&self, level: &Level<T>) -> Result<Option<Medium<T>>> {
+    pub(crate) fn medium<T: Scalar>(
+        &self,
+        level: &Level<T>,
+        guidance: &Aggregation,
+    ) -> Result<Option<Medium<T>>> {
         level.team().check_same(&self.mass.is_some())?;
-        Medium::of(level, self.mass.as_ref())
+        Medium::of(level, self.mass.as_ref(), guidance)
     }
 
     fn required_medium<T: Scalar>(&self, level: &Level<T>) -> Result<Medium<T>> {
         let message = "the row sums of the matrix show no wave; if it has one, as in a hierarchical basis, give the mass matrix";
-        let medium = self.medium(level)?;
+        let medium = self.medium(level, &Aggregation::new())?;
         medium.ok_or_else(|| Error::Invalid(message.into()))
     }
 }
@@ -159,6 +166,7 @@ pub(crate) fn matched<T: Scalar>(
             dispersion::corrected(&given.truncated(count)?, medium, kept)?
         }
     };
+    let hierarchy = absorbing(hierarchy, medium)?;
     let last = hierarchy.last();
     if is_worth_factoring(last, medium.dimension) {
         return Ok(hierarchy.with_coarsest(Coarsest::direct()));
@@ -169,6 +177,18 @@ pub(crate) fn matched<T: Scalar>(
         _ => Method::Cg,
     };
     Ok(hierarchy.with_coarsest(Coarsest::iterated(method, INNER, Some(stiffness))))
+}
+
+/// The same levels, whose patches absorb as the medium does.
+pub(crate) fn absorbing<T: Scalar>(
+    mut hierarchy: Hierarchy<T>,
+    medium: &Medium<T>,
+) -> Result<Hierarchy<T>> {
+    for level in 0..hierarchy.links.len() {
+        let absorption = medium.absorption(level == 0)?;
+        hierarchy.restructure(level, |own| own.absorption = Some(absorption.clone()));
+    }
+    Ok(hierarchy)
 }
 
 fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize) -> bool {

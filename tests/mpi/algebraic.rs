@@ -10,6 +10,7 @@ use crate::cases::{Case, Division, assembled, disc, lossy, square, windy};
 use crate::elements::Basis;
 use crate::faults::{is_last, same_error};
 use crate::handover::Form;
+use crate::hard_elements::{MODAL, OpenSpace, Space, discontinuous, elastic_wave, rubber};
 use crate::helmholtz::{Walls, trilinear};
 use crate::launch::on_ranks;
 use crate::support::{
@@ -51,6 +52,32 @@ on_ranks! {
                 solver.solve(b, &mut vec![ZERO; b.len()]).unwrap().iterations
             };
             assert_near(count(&pair.divided, pair.own_rhs()), count(&pair.whole, &pair.whole_rhs), kind.name());
+        }
+    }
+
+    fn patches_and_their_coarse_spaces_take_at_most_twice_the_serial_count(ranks) {
+        let open = |m, space, cells, kind| {
+            let OpenSpace { a, mass, gradient } = OpenSpace::new(m, space, cells);
+            let (gradient, points) = gradient.unzip();
+            System { mass: Some(mass), gradient, points, ..System::new(&format!("{space:?}"), a, kind) }
+        };
+        let (solid, points) = rubber(5, 500.0);
+        for system in [
+            open(14, Space::Linear, 9.0, PreconditionerKind::Wave),
+            open(8, Space::Hierarchical, 5.0, PreconditionerKind::Schwarz),
+            open(8, Space::Edges, 12.0, PreconditionerKind::AuxiliarySpace),
+            open(7, Space::SecondOrderEdges, 10.0, PreconditionerKind::Schwarz),
+            System { block: 3, points: Some(points), ..System::new("rubber", solid, PreconditionerKind::V) },
+            System::new("an elastic wave", elastic_wave(12, 8.0), PreconditionerKind::Wave),
+            System::new("discontinuous", discontinuous(7, MODAL), PreconditionerKind::V),
+        ] {
+            let mut solver = system.part(ranks, Division::Uneven).solver(ranks).unwrap();
+            let divided = system.count(&mut solver, Division::Uneven.rows(ranks, 0, system.b.len()));
+            let serial = system.serial_count();
+            if ranks.rank() == 0 {
+                eprintln!("{}: {divided} against {serial}", system.name);
+            }
+            assert!(divided <= 2 * serial, "{}: {divided} against {serial}", system.name);
         }
     }
 

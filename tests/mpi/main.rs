@@ -17,6 +17,9 @@ mod elements;
 #[path = "../solvers/handover.rs"]
 mod handover;
 #[allow(dead_code)]
+#[path = "../solvers/hard_elements.rs"]
+mod hard_elements;
+#[allow(dead_code)]
 #[path = "../solvers/helmholtz.rs"]
 mod helmholtz;
 #[allow(dead_code)]

@@ -106,6 +106,16 @@ impl Tetrahedra {
         basis: Basis,
         components: usize,
     ) -> (Vec<(usize, usize, f64)>, Vec<Point>) {
+        self.stiffness_with(basis, components, 1.5)
+    }
+
+    /// The same for a solid with this λ/μ.
+    pub fn stiffness_with(
+        &self,
+        basis: Basis,
+        components: usize,
+        lame: f64,
+    ) -> (Vec<(usize, usize, f64)>, Vec<Point>) {
         let (mut terms, mut points) = (Vec::new(), self.points.clone());
         if basis != Basis::Linear {
             points.extend(
@@ -146,7 +156,7 @@ impl Tetrahedra {
                 let integrand = |at: &Vec<(usize, Point)>| {
                     let (u, v) = (at[i].1, at[j].1);
                     f64::from(c == d) * dot(u, v)
-                        + f64::from(components > 1) * (u[d] * v[c] + 1.5 * u[c] * v[d])
+                        + f64::from(components > 1) * (u[d] * v[c] + lame * u[c] * v[d])
                 };
                 let value = gradients.iter().map(integrand).sum::<f64>() * volume / 4.0;
                 terms.push((

@@ -49,7 +49,7 @@ fn matched_layers_and_hard_walls_are_solved() {
             .unwrap();
             let (report, plan) = solved(solver, &a, &point_source(a.rows()));
             assert_eq!(
-                plan.smoother == Some(SmootherKind::Gmres),
+                plan.smoother == Some(SmootherKind::Schwarz),
                 matches!(walls, Walls::Matched(_))
             );
             let count = report.iterations;

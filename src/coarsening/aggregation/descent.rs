@@ -1,5 +1,6 @@
 //! From level to level: what is known of the unknowns, and which step suits them.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -11,12 +12,13 @@ use super::overlap::Overlap;
 use super::strength::{Measure, Strength, is_stretched};
 use super::tentative::NearNull;
 use super::{Aggregation, system};
+use crate::coarsening::discontinuous::continuous_part;
 use crate::coarsening::{Coarsening, Points, Transfers};
 use crate::division::Halo;
 use crate::error::Result;
 use crate::kernel::{BsrMatrix, Buffer, Nodes, Patched};
 use crate::level::Level;
-use crate::multilevel::Hierarchy;
+use crate::multilevel::{Hierarchy, Link, Origin};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Symmetry, TransferMatrix};
 
@@ -53,16 +55,43 @@ pub(in crate::coarsening) fn coarsen<T: Scalar>(
     options: &Aggregation,
 ) -> Result<Hierarchy<T>> {
     let mut hierarchy = hierarchy.rebalanced();
-    let mut descent = Descent::new(&hierarchy, options)?;
+    let mut options = Cow::Borrowed(options);
+    let a = hierarchy.finest().working().stored();
+    if let Some(a) = a.filter(|_| hierarchy.links.is_empty() && !options.is_specific())
+        && let Some((cells, prolongation)) = continuous_part(&a)
+    {
+        options.check(hierarchy.finest())?;
+        let cells = Arc::new(cells);
+        hierarchy.restructure(0, |structure| {
+            (structure.nodes, structure.is_discontinuous) = (Some(cells.clone()), true)
+        });
+        let link = Link::symmetric(TransferMatrix::new(prolongation), Origin::Algebraic);
+        hierarchy = hierarchy.with_product(link)?;
+        hierarchy.last_mut().concentrate();
+        options.to_mut().points = None;
+    }
+    let mut descent = Descent::new(&hierarchy, &options)?;
     if let Some(nodes) = descent.system() {
         let last = hierarchy.links.len();
         hierarchy.restructure(last, |structure| structure.nodes = Some(nodes.clone()));
     }
-    hierarchy.coarsened_by(&mut descent)
+    let mut hierarchy = hierarchy.coarsened_by(&mut descent)?;
+    if descent.has_lowered_the_order {
+        hierarchy.restructure(0, |structure| structure.is_high_order = true);
+    }
+    Ok(hierarchy)
 }
 
 /// What aggregation sees in a matrix, and what further input would help it, in plain words.
 pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Result<Vec<String>> {
+    if let Some((cells, prolongation)) =
+        continuous_part(&a.clone().into()).filter(|_| !options.is_specific())
+    {
+        let (size, vertices) = (cells.size(), prolongation.local.shape().1);
+        return Ok(vec![format!(
+            "The elements are discontinuous, with {size} unknowns in a cell. Level 1 has the continuous linear ones, on {vertices} vertices."
+        )]);
+    }
     let descent = Descent::new(&Hierarchy::of_matrix(a.clone()), options)?;
     let mut findings = Vec::new();
     if let Some(nodes) = descent.system() {
@@ -96,6 +125,7 @@ struct Descent<T: Scalar> {
     /// The index of the first level to coarsen.
     first: usize,
     is_finest: bool,
+    has_lowered_the_order: bool,
     /// The symmetry of the first level, which the others have up to rounding.
     symmetry: Option<Symmetry>,
     is_convective: bool,
@@ -184,6 +214,7 @@ impl<T: Scalar> Descent<T> {
             is_convective: a.as_ref().is_some_and(|a| a.mostly(&Matrix::is_convective)),
             first: level.index(),
             is_finest,
+            has_lowered_the_order: false,
             symmetry: None,
             strength: options.strength,
             points: points.map(|(points, _)| points).filter(are_stretched),
@@ -203,7 +234,7 @@ impl<T: Scalar> Descent<T> {
         let rows = vertices().flat_map(|vertex| self.nodes.components(vertex).map(|own| own.1));
         self.near_null = self.near_null.select(&Vec::from_iter(rows));
         self.points = self.points.take().map(|all| all.select(&mut vertices()));
-        self.nodes = Arc::new(coarse);
+        (self.nodes, self.has_lowered_the_order) = (Arc::new(coarse), true);
         Transfers::of(TransferMatrix::new(prolongation), None)
     }
 

@@ -16,7 +16,7 @@ use num_complex::Complex64;
 
 use super::Points;
 use crate::error::{Error, Result};
-
+use crate::kernel::Nodes;
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::operator::check_finite;
@@ -120,9 +120,9 @@ impl Aggregation {
         )(hierarchy, self)
     }
 
-    /// Whether the level has several unknowns at a node.
-    pub(crate) fn finds_system_in<T: Scalar>(&self, level: &Level<T>) -> bool {
-        matches!(system::nodes(level, self), Ok(Some(_)))
+    /// The nodes of the level, if they have several unknowns.
+    pub(crate) fn nodes_in<T: Scalar>(&self, level: &Level<T>) -> Option<Nodes> {
+        Some(system::nodes(level, self).ok()??.nodes)
     }
 
     /// Checks that the coordinates fit the nodes of the level.

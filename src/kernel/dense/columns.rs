@@ -5,11 +5,13 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::Triangle;
-use crate::kernel::machine::simd::{for_each_place, with_simd};
+use crate::kernel::machine::simd::{for_each_place, prefetch, with_simd};
 use crate::kernel::vector::largest_bits;
 use crate::scalar::Field;
 
 const GROUP: usize = 4;
+/// A factor is one stream, but the processor does not see that in short columns. So they fetch what lies this far on.
+const AHEAD_BYTES: usize = 8192;
 
 /// The last `len` rows of a group of `columns`. Where there are too few columns, the last
 /// is repeated.
@@ -39,6 +41,12 @@ pub(crate) fn subtract_columns<V: Field>(
             for_each_place!(simd, V, y.len(), |at| {
                 let mut sum = at.load(y);
                 for k in 0..GROUP {
+                    prefetch(
+                        columns[k]
+                            .as_ptr()
+                            .wrapping_add(at.index)
+                            .wrapping_byte_add(AHEAD_BYTES),
+                    );
                     sum = V::pack_mul_add(simd, at.load(columns[k]), factors[k], sum);
                 }
                 at.store(y, sum);
@@ -54,11 +62,19 @@ pub(crate) fn subtract_dots<V: Field>(
     first: usize,
     y: &[V],
 ) {
+    // The columns before these come next.
+    let behind = AHEAD_BYTES.max(c.len() * size_of_val(y));
     with_simd!(|simd| {
         for (c, start) in c.chunks_mut(GROUP).zip((first..).step_by(GROUP)) {
             let columns = group(triangle, start..start + c.len(), y.len());
             let mut sums = [V::pack_splat(simd, V::zero()); GROUP];
             for_each_place!(simd, V, y.len(), |at| for k in 0..GROUP {
+                prefetch(
+                    columns[k]
+                        .as_ptr()
+                        .wrapping_add(at.index)
+                        .wrapping_byte_sub(behind),
+                );
                 sums[k] = V::pack_mul_add(simd, at.load(columns[k]), at.load(y), sums[k]);
             });
             for (c, sum) in c.iter_mut().zip(sums) {

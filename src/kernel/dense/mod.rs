@@ -1,11 +1,14 @@
-//! Dense kernels for frontal matrices, which are stored as packed lower triangles.
+//! Dense kernels: for frontal matrices, which are stored as packed lower triangles, and for small inverses.
 
 mod assembly;
 mod columns;
+mod inverse;
 mod update;
 
 pub(crate) use assembly::{clear, copy, extend_add};
 pub(crate) use columns::{divide, largest_part, subtract_columns, subtract_dots};
+pub(in crate::kernel) use inverse::multiply;
+pub(crate) use inverse::{LARGEST_INVERSE, SPARE, invert};
 pub(crate) use update::{Pivot, RightFactor, Updater};
 
 /// The shape of a lower triangle whose columns follow one another, each from the diagonal down. Its

@@ -148,6 +148,21 @@ impl Permuted {
         }
     }
 
+    /// The layout of one colour that has the `rows` in this order.
+    pub(in crate::kernel) fn in_order(rows: Buffer<u32>) -> Self {
+        let mut places = Buffer::from_fn(rows.len(), |_| NO_ROW);
+        for (&row, place) in rows.iter().zip(0..) {
+            assert!(std::mem::replace(&mut places[row as usize], place) == NO_ROW);
+        }
+        Self {
+            colours: 1,
+            height: 1,
+            groups: vec![0, rows.len()],
+            places,
+            rows,
+        }
+    }
+
     /// Expands this layout of the `nodes` to one of their rows. Also returns the nodes in the new order.
     pub(in crate::kernel) fn expanded(&self, nodes: &Nodes) -> (Self, Nodes) {
         assert!(self.height == 1 && self.places.len() == nodes.count());

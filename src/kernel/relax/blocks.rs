@@ -9,6 +9,7 @@ use pulp::Simd;
 use super::entries::{Entries, with_entries};
 use super::wavefront::Wavefront;
 use crate::kernel::batch::BatchRelaxation;
+use crate::kernel::dense;
 use crate::kernel::machine::Buffer;
 use crate::kernel::machine::simd::{MAX_LANES, lanes, load_as, prefetch, store, with_simd};
 use crate::kernel::machine::threads::Shared;
@@ -34,6 +35,9 @@ pub(crate) struct BlockRelaxation<V: Field> {
 }
 
 impl<V: Field> BlockRelaxation<V> {
+    /// The most components of a node.
+    pub const LARGEST: usize = LARGEST_NODE;
+
     /// Packs `factor`·A, or returns `None` if the nodes are too large or a diagonal block is nearly singular.
     /// An `inherited` layout is kept if it equals the new one. The `divisors` replace the diagonal in the
     /// inverses. With `rounds`, the blocks keep their entries in single precision.
@@ -172,10 +176,11 @@ impl<V: Field> BlockRelaxation<V> {
                         (true, Step::Residual) | (false, Step::Begin | Step::Relax) => continue,
                         _ => {}
                     }
-                    // The nodes of elasticity and of its coarse levels get loops of their own, which unroll.
+                    // The nodes of elasticity, of its coarse levels and of discontinuous elements get loops of their own, which unroll.
                     match size {
                         2 => product.form::<W, S, 1>(simd, 2, (columns, panel), x.pointer()),
                         3 => product.form::<W, S, 2>(simd, 3, (columns, panel), x.pointer()),
+                        4 => product.form::<W, S, 2>(simd, 4, (columns, panel), x.pointer()),
                         6 => product.form::<W, S, 3>(simd, 6, (columns, panel), x.pointer()),
                         _ => product.form::<W, S, 1>(simd, size, (columns, panel), x.pointer()),
                     }
@@ -319,32 +324,19 @@ fn invert<V: Field>(block: &[V], size: usize, damping: f64, inverse: &mut [V]) -
             *scale = 1.0 / diagonal.sqrt();
         }
     }
-    let mut rows = [[Complex64::ZERO; LARGEST_NODE]; LARGEST_NODE];
-    for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
-        rows[i][j] = block[j * size + i].to_complex() * scales[i] * scales[j];
-        if i == j && scales[i] == 0.0 {
-            rows[i][j] = Complex64::ONE;
-        }
+    let entries = || (0..size).flat_map(|j| (0..size).map(move |i| (i, j)));
+    let mut scaled = [Complex64::ZERO; LARGEST_NODE * LARGEST_NODE];
+    let stride = size.next_multiple_of(4);
+    for (i, j) in entries() {
+        scaled[j * stride + i] = match i == j && scales[i] == 0.0 {
+            true => Complex64::ONE,
+            false => block[j * size + i].to_complex() * scales[i] * scales[j],
+        };
     }
-    gauss_jordan(&mut rows[..size])?;
-    for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
-        inverse[j * size + i] = V::from_complex(rows[i][j] * scales[i] * scales[j] * damping);
-    }
-    Some(())
-}
-
-/// Inverts in place, with the pivots on the diagonal.
-fn gauss_jordan(rows: &mut [[Complex64; LARGEST_NODE]]) -> Option<()> {
-    let size = rows.len();
-    for k in 0..size {
-        let pivot = std::mem::replace(&mut rows[k][k], Complex64::ONE);
-        let pivot = (pivot.size() > LEAST_PIVOT).then(|| pivot.inv())?;
-        rows[k][..size].iter_mut().for_each(|entry| *entry *= pivot);
-        let pivot_row = rows[k];
-        for (_, row) in rows.iter_mut().enumerate().filter(|&(i, _)| i != k) {
-            let factor = std::mem::take(&mut row[k]);
-            (0..size).for_each(|j| row[j] -= factor * pivot_row[j]);
-        }
+    dense::invert(&mut scaled[..size * stride], size, LEAST_PIVOT).then_some(())?;
+    for (i, j) in entries() {
+        let weight = scales[i] * scales[j] * damping;
+        inverse[j * size + i] = V::from_complex(scaled[j * stride + i] * weight);
     }
     Some(())
 }

@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::joint::{Colouring, JointSweep};
 use super::packed::PackedSmoother;
-use super::plain::{PlainWorker, Task};
+use super::plain::{PlainWorker, Task, one_by_one};
 use crate::error::Result;
 use crate::kernel::batch::BatchRelaxation;
-use crate::kernel::{BlockRelaxation, Buffer, Layout, Sweeps};
-use crate::level::Level;
+use crate::kernel::{BlockRelaxation, Buffer, Layout, PatchRelaxation, Sweeps};
+use crate::level::{Level, Patches};
 use crate::scalar::{Field, Scalar};
-use crate::smoother::{Recipe, Weighting};
+use crate::smoother::{Recipe, Weighting, schwarz};
 use crate::sparse::Matrix;
 use crate::tree::PlanTree;
 
@@ -31,6 +31,7 @@ pub(crate) struct CycleLevel<T: Scalar, V: Field> {
 enum Worker<T: Scalar, V: Field> {
     Packed(PackedSmoother<T, V>),
     Blocks(BlockRelaxation<V>),
+    Patches(PatchRelaxation<V>, Arc<Patches>),
     Plain(PlainWorker<T>),
 }
 
@@ -47,6 +48,14 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         let plain = |smoother, a| Ok((Self::plain(level, Task::Smooth(smoother, a), factor), None));
         let (coloured, weights) = match (recipe, level.part()) {
             (Recipe::Packed { coloured, weights }, _) => (coloured, weights),
+            (Recipe::Patches(patches, damping), _) => {
+                let relaxation = schwarz::relaxation(level, &patches, factor, damping)?;
+                let layout = relaxation.layout().clone();
+                return Ok((
+                    Self::new(layout, Worker::Patches(relaxation, patches), None),
+                    None,
+                ));
+            }
             (Recipe::Local(smoother), Some(part)) => {
                 return plain(smoother, Arc::new(part.matrix.local.clone()));
             }
@@ -112,7 +121,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
     fn into_packed(self) -> Option<(PackedSmoother<T, V>, LaidOut<V>)> {
         match self.worker {
             Worker::Packed(smoother) => Some((smoother, (self.layout, [self.b, self.x, self.r]))),
-            Worker::Blocks(_) | Worker::Plain(_) => None,
+            _ => None,
         }
     }
 
@@ -123,19 +132,23 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
 
     pub fn is_linear(&self) -> bool {
         match &self.worker {
-            Worker::Packed(_) | Worker::Blocks(_) => true,
+            Worker::Packed(_) | Worker::Blocks(_) | Worker::Patches(..) => true,
             Worker::Plain(plain) => plain.task.is_linear(),
         }
     }
 
-    /// What smooths or solves it, unless the kernels do.
+    /// What smooths or solves it, unless point sweeps in the kernels do.
     pub fn tree(&self) -> Option<PlanTree> {
-        let Worker::Plain(plain) = &self.worker else {
-            return None;
-        };
-        Some(match &plain.task {
-            Task::Smooth(smoother, _) => smoother.tree(),
-            Task::Solve(solver) => solver.tree(),
+        Some(match &self.worker {
+            Worker::Plain(plain) => match &plain.task {
+                Task::Smooth(smoother, _) => smoother.tree(),
+                Task::Solve(solver) => solver.tree(),
+            },
+            Worker::Patches(_, patches) => {
+                let (count, rows) = (patches.count, patches.rows.len());
+                PlanTree::new("schwarz", format!("{count} patches on {rows} of them"))
+            }
+            Worker::Packed(_) | Worker::Blocks(_) => return None,
         })
     }
 
@@ -144,6 +157,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
         match &self.worker {
             Worker::Packed(smoother) => smoother.relaxation.bytes(),
             Worker::Blocks(blocks) => blocks.bytes(),
+            Worker::Patches(patches, _) => patches.bytes(),
             Worker::Plain(_) => 0,
         }
     }
@@ -155,26 +169,31 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
             _ if sweeps.count == 0 && !sweeps.from_zero && !sweeps.residual => {}
             Worker::Packed(smoother) => smoother.relaxation.run(sweeps, b, x, r),
             Worker::Blocks(blocks) => blocks.run(sweeps, b, x, r),
+            Worker::Patches(patches, _) => patches.run(sweeps, b, x, r),
             Worker::Plain(plain) => plain.run(Task::run, sweeps, b, x, r)?,
         }
         Ok(())
     }
 
-    /// The relaxation for batches, if the kernels relax this level.
+    /// The relaxation for batches, if the kernels have one for this level.
     pub(super) fn for_batches(&self) -> Option<BatchRelaxation<V>> {
         match &self.worker {
             Worker::Packed(smoother) => Some(smoother.relaxation.for_batches()),
             Worker::Blocks(blocks) => Some(blocks.for_batches()),
-            Worker::Plain(_) => None,
+            Worker::Patches(..) | Worker::Plain(_) => None,
         }
     }
 
-    /// [`run`](Self::run) on a batch, for a level that the kernels do not relax.
+    /// [`run`](Self::run) on a batch, for a level that has no relaxation for those.
     pub fn run_batch(&mut self, sweeps: Sweeps, [b, x, r]: &mut [Buffer<V>; 3]) -> Result<()> {
-        let Worker::Plain(plain) = &mut self.worker else {
-            unreachable!("the kernels take the other levels")
-        };
-        plain.run(Task::run_batch, sweeps, b, x, r)
+        match &mut self.worker {
+            Worker::Plain(plain) => plain.run(Task::run_batch, sweeps, b, x, r),
+            Worker::Patches(patches, _) => one_by_one(sweeps, (b, x, r), &mut |b, x, r| {
+                patches.run(sweeps, b, x, r);
+                Ok(())
+            }),
+            Worker::Packed(_) | Worker::Blocks(_) => unreachable!("they have one"),
+        }
     }
 }
 

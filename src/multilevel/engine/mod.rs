@@ -90,7 +90,9 @@ impl<T: Scalar, V: Field> Engine<T, V> {
         let (mut levels, mut remotes, mut arrivals) = (Vec::new(), Vec::new(), Vec::new());
         for (k, level) in hierarchy.levels().iter().enumerate() {
             let (team, working) = (level.team(), level.working());
-            let solver = team.all_ok(level.naming(|| coarsest_solver(hierarchy, k)))?;
+            let solver = team.all_ok(
+                level.naming(|| coarsest_solver(hierarchy, k, size_of::<V>() < size_of::<T>())),
+            )?;
             let (made, remote) = match solver {
                 Some(solver) => (CycleLevel::plain(level, Task::Solve(solver), factor), None),
                 None => {
@@ -256,13 +258,14 @@ impl<T: Scalar, V: Field> Steps for Engine<T, V> {
 fn coarsest_solver<T: Scalar>(
     hierarchy: &Hierarchy<T>,
     k: usize,
+    is_mixed: bool,
 ) -> Result<Option<BoxedPreconditioner<T>>> {
     let level = &hierarchy.levels()[k];
     Ok(match &hierarchy.coarsest.0 {
         _ if k < hierarchy.links.len() => None,
         CoarsestKind::Sweeps(_) => None,
         CoarsestKind::Direct => {
-            let mut direct = Direct::sharing(level.factors()?, usize::MAX);
+            let mut direct = Direct::sharing(level.factors_for(is_mixed)?, usize::MAX);
             let Some(rows) = level.partition().cloned() else {
                 return Ok(Some(Box::new(direct)));
             };

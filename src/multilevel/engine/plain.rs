@@ -70,23 +70,7 @@ impl<T: Scalar> Task<T> {
         if let Self::Solve(solver) = self {
             return solver.apply_batch(b, x);
         }
-        let n = (b.len() / batch::width::<T>()).max(1);
-        let [mut bs, mut xs, mut rs] = [(); 3].map(|()| Buffer::zeroed(b.len()));
-        for (from, to) in [(b, &mut bs), (&*x, &mut xs)] {
-            batch::separate(from, to.chunks_mut(n).map(|column| (column, 1.0)).collect());
-        }
-        for ((b, x), r) in bs.chunks(n).zip(xs.chunks_mut(n)).zip(rs.chunks_mut(n)) {
-            if vector::largest(b) == 0.0 && (sweeps.from_zero || vector::largest(x) == 0.0) {
-                x.fill(T::zero());
-            } else {
-                self.run(sweeps, b, x, r)?;
-            }
-        }
-        for (from, to) in [(&xs, x), (&rs, r)] {
-            let columns = Vec::from_iter(from.chunks(n).map(|column| (column, 1.0)));
-            batch::interleave(&columns, to);
-        }
-        Ok(())
+        one_by_one(sweeps, (b, x, r), &mut |b, x, r| self.run(sweeps, b, x, r))
     }
 
     pub fn run(&mut self, sweeps: Sweeps, b: &[T], x: &mut [T], r: &mut [T]) -> Result<()> {
@@ -112,4 +96,32 @@ impl<T: Scalar> Task<T> {
         }
         Ok(())
     }
+}
+
+/// Sweeps on b, x and r.
+type Column<'a, V> = &'a mut dyn FnMut(&[V], &mut [V], &mut [V]) -> Result<()>;
+
+/// Makes the sweeps on each vector of a batch in turn.
+pub(super) fn one_by_one<V: Field>(
+    sweeps: Sweeps,
+    (b, x, r): (&[V], &mut [V], &mut [V]),
+    run: Column<V>,
+) -> Result<()> {
+    let n = (b.len() / batch::width::<V>()).max(1);
+    let [mut bs, mut xs, mut rs] = [(); 3].map(|()| Buffer::zeroed(b.len()));
+    for (from, to) in [(b, &mut bs), (&*x, &mut xs)] {
+        batch::separate(from, to.chunks_mut(n).map(|column| (column, 1.0)).collect());
+    }
+    for ((b, x), r) in bs.chunks(n).zip(xs.chunks_mut(n)).zip(rs.chunks_mut(n)) {
+        if vector::largest(b) == 0.0 && (sweeps.from_zero || vector::largest(x) == 0.0) {
+            x.fill(V::zero());
+        } else {
+            run(b, x, r)?;
+        }
+    }
+    for (from, to) in [(&xs, x), (&rs, r)] {
+        let columns = Vec::from_iter(from.chunks(n).map(|column| (column, 1.0)));
+        batch::interleave(&columns, to);
+    }
+    Ok(())
 }

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::{Coarsest, Hierarchy, Link, Origin};
 use crate::error::{Error, Result};
-use crate::level::Level;
+use crate::level::{Level, Patching};
 use crate::scalar::{Scalar, precompiled};
 use crate::sparse::{Divided, Matrix, ToMatrix, TransferMatrix};
 
@@ -41,6 +41,15 @@ impl<T: Scalar> Hierarchy<T> {
         link.dispersion = Some(dispersion);
         self.section(0, last - 1)
             .with(link, Level::from_rows(last, matrix))
+    }
+
+    /// The same with patches of one kind on the `finest` level, and of another on the `coarser` ones.
+    pub(crate) fn patched(mut self, finest: Patching, coarser: Patching) -> Self {
+        for level in 0..self.levels.len() {
+            let patching = if level == 0 { finest } else { coarser };
+            self.restructure(level, |structure| structure.patching = patching);
+        }
+        self
     }
 
     /// One level above an empty one, so that a cycle only smooths.

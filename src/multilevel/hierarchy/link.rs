@@ -1,8 +1,12 @@
 //! What joins a level to the next coarser one.
 
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::kernel::{BsrMatrix, Nodes};
 use crate::level::Structure;
 use crate::scalar::Scalar;
-use crate::sparse::TransferMatrix;
+use crate::sparse::{Divided, Matrix, Storage, TransferMatrix};
 
 #[derive(Clone)]
 pub(crate) struct Link<T: Scalar> {
@@ -37,6 +41,26 @@ impl<T: Scalar> Link<T> {
             has_blocks: false,
             dispersion: None,
         }
+    }
+
+    /// RAP, given the `nodes` of A if it is a system, and A by `blocks` if that is at hand.
+    pub fn product(
+        &self,
+        a: &Divided<T>,
+        nodes: Option<Arc<Nodes>>,
+        blocks: Option<Arc<BsrMatrix<T>>>,
+    ) -> Result<Divided<T>> {
+        let (r, p) = (&self.restriction, &self.prolongation);
+        let Some(coarse) = self.structure.nodes.as_ref().filter(|_| self.has_blocks) else {
+            return TransferMatrix::galerkin(r, a, p);
+        };
+        let fine = nodes.unwrap_or_else(|| Arc::new(Nodes::consecutive(a.local.shape().0, 1)));
+        let product = TransferMatrix::galerkin_by_blocks(r, (a, blocks), p, [&fine, coarse]);
+        let rows = product.blocks.to_csr([coarse, &product.nodes]);
+        let rows = Matrix::from_product(Storage::Csr(rows));
+        drop(product.blocks);
+        let rows = a.team().all_ok(rows)?;
+        Ok(Divided::split(rows, [&product.by_unknowns; 2]))
     }
 }
 

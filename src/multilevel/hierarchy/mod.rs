@@ -11,11 +11,11 @@ pub(crate) use coarsest::CoarsestKind;
 pub(crate) use link::{Link, Origin};
 
 use crate::error::{Error, Result};
-use crate::kernel::{BsrMatrix, Nodes};
+use crate::kernel::BsrMatrix;
 use crate::level::{Level, Structure};
 use crate::operator::LinearOperator;
 use crate::scalar::{Scalar, precompiled};
-use crate::sparse::{Divided, Matrix, Renumbered, Storage, ToMatrix, TransferMatrix};
+use crate::sparse::{Divided, Matrix, Renumbered, ToMatrix, TransferMatrix};
 use prolongations::{arrange, leave_out_constraints};
 
 use std::sync::Arc;
@@ -204,20 +204,7 @@ impl<T: Scalar> Hierarchy<T> {
         let (index, working) = (self.levels.len(), self.last().working());
         let a = working.rows()?;
         let (r, p) = (&link.restriction, &link.prolongation);
-        let product = match link.structure.nodes.as_ref().filter(|_| link.has_blocks) {
-            None => TransferMatrix::galerkin(r, &a, p),
-            Some(coarse) => {
-                let single = || Arc::new(Nodes::consecutive(a.local.shape().0, 1));
-                let fine = working.structure.nodes.clone().unwrap_or_else(single);
-                let product =
-                    TransferMatrix::galerkin_by_blocks(r, (&a, blocks), p, [&fine, coarse]);
-                let rows = product.blocks.to_csr([coarse, &product.nodes]);
-                let rows = Matrix::from_product(Storage::Csr(rows));
-                drop(product.blocks);
-                let rows = a.team().all_ok(rows);
-                rows.map(|rows| Divided::split(rows, [&product.by_unknowns; 2]))
-            }
-        };
+        let product = link.product(&a, working.structure.nodes.clone(), blocks);
         let place = format_args!("the Galerkin product for level {index} overflows");
         let product = product.map_err(|error| error.at(place))?;
         let product = TransferMatrix::without_rounding(product, (r, &a, p))?;

@@ -19,6 +19,7 @@ impl Plan {
         let sweeps = self.sweeps;
         let cycle = match self.preconditioner {
             PreconditionerKind::V10 => Cycle::v(sweeps, 0),
+            PreconditionerKind::Schwarz => Cycle::v(0, sweeps),
             PreconditionerKind::VariableV => Cycle::variable_v(sweeps, sweeps),
             PreconditionerKind::W => Cycle::w(sweeps, sweeps),
             PreconditionerKind::F => Cycle::f(sweeps, sweeps),

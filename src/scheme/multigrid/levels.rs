@@ -85,18 +85,32 @@ pub(super) struct Choice {
     pub factor: f64,
 }
 
+/// The factor of the plan's cycle down to the level `coarsest`, measured from a few levels above that.
+pub(super) fn factor<T: Scalar>(scheme: &Scheme<T>, coarsest: usize) -> Result<f64> {
+    let sizes = sizes(&scheme.levels);
+    let limit = MEASURED_FROM.0.max(sizes[0] / MEASURED_FROM.1);
+    // Two levels above the candidate show more than one, unless the second is dear.
+    let is_affordable = sizes[coarsest.saturating_sub(2)] <= 4 * limit;
+    let lowest = coarsest.saturating_sub(if is_affordable { 2 } else { 1 });
+    let finest = sizes.partition_point(|&size| size > limit).min(lowest);
+    contraction::of_cycle(
+        &scheme.plan,
+        &scheme.levels.section(finest, coarsest),
+        STEPS,
+    )
+}
+
+/// Whether a cycle converges, and in half the iterations.
+pub(crate) fn is_cure(cured: f64, factor: f64) -> bool {
+    cured < DOUBTFUL && cured < factor * factor
+}
+
 /// The levels for the plan's cycle: never fewer than two, if the hierarchy has two.
 pub(super) fn choose<T: Scalar>(scheme: &Scheme<T>) -> Result<Choice> {
-    let (task, plan, hierarchy) = (&scheme.task, &scheme.plan, &scheme.levels);
+    let (task, hierarchy) = (&scheme.task, &scheme.levels);
     let sizes = sizes(hierarchy);
     let measure = |coarsest: usize| -> Result<Choice> {
-        let limit = MEASURED_FROM.0.max(sizes[0] / MEASURED_FROM.1);
-        // Two levels above the candidate show more than one, unless the second is dear.
-        let is_affordable = sizes[coarsest.saturating_sub(2)] <= 4 * limit;
-        let lowest = coarsest.saturating_sub(if is_affordable { 2 } else { 1 });
-        let finest = sizes.partition_point(|&size| size > limit).min(lowest);
-        let factor = contraction::of_cycle(plan, &hierarchy.section(finest, coarsest), STEPS)?;
-        let levels = coarsest + 1;
+        let (levels, factor) = (coarsest + 1, factor(scheme, coarsest)?);
         Ok(Choice { levels, factor })
     };
     // Levels this small cost nothing beside the finest, and coarser ones could only do harm.

@@ -4,10 +4,12 @@
 pub(crate) mod contraction;
 mod cycle;
 pub(crate) mod levels;
+mod patches;
 mod price;
 
 pub(super) use cycle::{describe, renumbered, renumbered_as};
 pub(super) use levels::{completed, sizes};
+pub(super) use patches::where_needed;
 
 use std::sync::Arc;
 
@@ -28,6 +30,8 @@ use crate::sparse::{Matrix, Symmetry};
 const SWEEPS: usize = 3;
 /// Aggregated levels are limited by their coarse spaces, which a third sweep does not mend.
 const ALGEBRAIC_SWEEPS: usize = 2;
+/// A sweep over the cells of a discontinuous space carries a jump only to the next cell, of some twenty around a vertex.
+const DISCONTINUOUS_SWEEPS: usize = 8;
 /// From so many unknowns on, the finest level is beyond the cache and the next ones are not. If those shrink by this
 /// ratio, as in 3D and not in 2D, twice the sweeps on each of them cost less than the iterations that they save.
 const VARIABLE_FROM: usize = 1 << 18;
@@ -102,7 +106,9 @@ impl<T: Scalar> Family<T> for Cycles {
             return Ok(scheme.because("the matrix is too small to coarsen, or does not coarsen"));
         }
         let scheme = tuned(Scheme::new(kind, task, levels))?;
-        Ok(renumbered(measured(scheme)))
+        Ok(renumbered(
+            patches::from_the_start(&scheme).unwrap_or_else(|| measured(scheme)),
+        ))
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
@@ -124,6 +130,11 @@ impl<T: Scalar> Family<T> for Cycles {
         if has_finer && can_factor(&levels.levels()[plan.levels - 2], task.budget()) {
             let finer = on_levels(failed.clone(), plan.levels - 1);
             return Some(finer.because("a finer coarsest level leaves less to the smoother"));
+        }
+        if let Some(patched) =
+            patches::instead_of_points(failed).filter(|_| ran && !task.system.is_small())
+        {
+            return Some(patched.because("patches smooth where points do not"));
         }
         let smoother = match plan.smoother {
             _ if plan.levels == 1 || task.wish.smoother.is_some() => None,
@@ -198,6 +209,7 @@ fn tuned<T: Scalar>(scheme: Scheme<T>) -> Result<Scheme<T>> {
     plan.sweeps = match wish.sweeps {
         Some(sweeps) => sweeps,
         None if is_geometric => SWEEPS,
+        None if is_packed && levels[0].working().structure.is_discontinuous => DISCONTINUOUS_SWEEPS,
         None => ALGEBRAIC_SWEEPS,
     };
     plan.nested_start = is_packed && is_geometric && plan.levels > 2;
@@ -246,6 +258,10 @@ fn measured<T: Scalar>(mut scheme: Scheme<T>) -> Scheme<T> {
         let finding = format!("with {levels} levels the cycle's factor measures {factor:.2}");
         findings.push(finding);
         scheme = on_levels(scheme, levels);
+        if let Some((patched, cured)) = patches::as_a_cure(&scheme, factor) {
+            findings.push(format!("with patches it measures {cured:.2}"));
+            scheme = patched;
+        }
     }
     scheme.because(findings.join("; "))
 }

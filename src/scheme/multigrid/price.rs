@@ -15,6 +15,9 @@ use crate::system::{Character, System};
 const PACKED_SWEEP: f64 = 0.7;
 const PACKING: f64 = 35.0;
 const COARSENING: f64 = 150.0;
+/// The same for patches: their inverses, and a sweep.
+const SMALL_PATCHES: (f64, f64) = (60.0, 1.2);
+const LARGE_PATCHES: (f64, f64) = (150.0, 6.0);
 /// The entries of all levels over those of the finest, before there are any.
 const COMPLEXITY: f64 = 1.4;
 /// The iterations on a coarsest level that is not factored.
@@ -51,12 +54,15 @@ pub(super) fn of_cycle<T: Scalar>(scheme: &Scheme<T>) -> Cost {
             for_scalar::<T>(visited.sum())
         }
     };
+    let is_two_level = plan.preconditioner == PreconditionerKind::Schwarz;
     let (setup, sweep) = match plan.smoother {
         Some(SmootherKind::Ilu0) => cost::incomplete(task.finest(), 1.0),
         Some(SmootherKind::Ilu) => cost::incomplete(task.finest(), Ilu::<T>::DEFAULT_FILL),
         Some(SmootherKind::Upwind | SmootherKind::Gmres | SmootherKind::Hiptmair) => {
             (PACKING, 2.5 * PLAIN_SWEEP)
         }
+        Some(SmootherKind::Schwarz) if is_two_level => LARGE_PATCHES,
+        Some(SmootherKind::Schwarz) => SMALL_PATCHES,
         Some(kind) if !kind.properties().is_packed => (PACKING, PLAIN_SWEEP),
         _ if plan.precision == Precision::Mixed => (PACKING, PACKED_SWEEP),
         _ => (PACKING, 2.0 * PACKED_SWEEP),
@@ -69,7 +75,11 @@ pub(super) fn of_cycle<T: Scalar>(scheme: &Scheme<T>) -> Cost {
             .map_or((0.0, 0.0), |[double, _]| (double.work(), double.solving)),
     };
     // The residual and the transfers are about two sweeps more.
-    let sweeps = (2 * plan.sweeps + 2) as f64;
+    let sweeps = if is_two_level {
+        plan.sweeps
+    } else {
+        2 * plan.sweeps + 2
+    } as f64;
     Cost {
         coarsening: f64::from(plan.algebraic) * of_coarsening(&task.system),
         setup: setup * smoothed(PreconditionerKind::V) + factoring,
