@@ -28,7 +28,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    systems = [*tables.PLANE, *tables.SPACE, *tables.COUPLED, *linear.MESHES, *many.SWEEPS]
+    systems = [*tables.PLANE, *tables.SPACE, *tables.COUPLED, *tables.HARD, *linear.MESHES, *many.SWEEPS]
     parser.add_argument("--systems", nargs="+", choices=systems)
     parser.add_argument("--scales", nargs="*", default=["0.03", "0.3", "1"], help="for the part `plan`")
     parser.add_argument("--matrices", type=Path, help="a folder of further Matrix Market files, for the part `plan`")

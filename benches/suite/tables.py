@@ -1,4 +1,4 @@
-"""The tables for the eighteen systems of the suite."""
+"""The tables for the eighteen systems of the suite, and for the coupled and the hard ones."""
 
 import argparse
 import subprocess
@@ -14,6 +14,10 @@ SPACE = [
     *["acoustics", "acoustics-p2", "seismic", "eddy", "eddy-insulating", "eddy-p2", "maxwell"],
 ]
 COUPLED = ["piezoelectric", "vibroacoustic"]
+HARD = [
+    *["acoustics-pml", "acoustics-pml-p4", "elastic-wave", "discontinuous", "rubber"],
+    *["maxwell-pml", "maxwell-pml-p2"],
+]
 ELLIPTIC = ["conductivity", "conductivity-p2", "conductivity-p3", "graded", "viscoelastic", "viscoelastic-p2"]
 DIRECT = Ours("direct", ("--pc", "direct"))
 
@@ -31,7 +35,7 @@ class Suite:
         for name in names:
             if name in (self.arguments.systems or names):
                 if not (folder / name / "b.mtx").exists():
-                    script = "coupled.py" if name in COUPLED else "systems.py"
+                    script = "coupled.py" if name in COUPLED else "hard.py" if name in HARD else "systems.py"
                     write = [sys.executable, str(HERE / script), str(folder), name, "--scale", scale]
                     subprocess.run(write, check=True, stdout=sys.stderr)
                 yield folder / name
@@ -105,6 +109,10 @@ def coupled(suite: Suite) -> None:
     against(suite, dict.fromkeys(COUPLED, suite.mumps()))
 
 
+def hard(suite: Suite) -> None:
+    against(suite, dict.fromkeys(HARD, [*pardiso()[:1], *suite.mumps()]))
+
+
 def eddy(suite: Suite) -> None:
     against(suite, dict.fromkeys(["eddy", "eddy-insulating"], hypre()))
 
@@ -123,6 +131,10 @@ def growth(suite: Suite) -> None:
     by_scale(suite, ["eddy", "eddy-insulating"], ["0.1", "6"])
 
 
+def hard_growth(suite: Suite) -> None:
+    by_scale(suite, ["acoustics-pml", "rubber"], ["1", "8"])
+
+
 def frequency(suite: Suite) -> None:
     """Grids of 48, 96 and 192 cells a side."""
     by_scale(suite, ["seismic"], ["0.42", "3.4", "27"])
@@ -137,4 +149,4 @@ def materials(suite: Suite) -> None:
         row(mu, *[result["iterations"] or "no answer" for result in results])
 
 
-PARTS = [algebraic, large, coupled, eddy, direct, threads, plan, growth, frequency, materials]
+PARTS = [algebraic, large, coupled, hard, eddy, direct, threads, plan, growth, hard_growth, frequency, materials]

@@ -63,7 +63,9 @@ pub(crate) fn vertices_and_parents(
 pub(crate) fn is_high_order<T: Scalar>(a: &Patched<T>, view: &Halo, dense: usize) -> bool {
     let lies_within = |row: usize, other: usize| {
         let (own, longer) = (a.row_columns(row), a.row_columns(other));
-        longer.len() > own.len() && lies_within(own, longer)
+        let most = own.len() / MISSING_ONE_IN;
+        let missing = own.iter().filter(|j| longer.binary_search(j).is_err());
+        longer.len() > own.len() && missing.take(most + 1).count() <= most
     };
     let sample = view.team().sample(view.own, SAMPLED_NODES);
     let coupled = sample.filter(|&row| (2..dense).contains(&a.row(row).len()));
@@ -73,25 +75,4 @@ pub(crate) fn is_high_order<T: Scalar>(a: &Patched<T>, view: &Halo, dense: usize
     };
     let (inner, all) = view.team().tally(coupled.map(is_inner));
     5 * inner > 3 * all
-}
-
-/// The rows in the star of a vertex that this row belongs to, in ascending order.
-pub(crate) fn star_around<T: Scalar>(a: &CsrMatrix<T>, row: usize, dense: usize) -> Vec<u32> {
-    let pattern = |&row: &u32| a.row_columns(row as usize);
-    let own = a.row_columns(row);
-    let around = own
-        .iter()
-        .map(pattern)
-        .filter(|other| other.len() < dense && lies_within(own, other));
-    let vertex = around.max_by_key(|other| other.len()).unwrap_or_default();
-    let star = vertex
-        .iter()
-        .filter(|&row| lies_within(pattern(row), vertex));
-    star.copied().collect()
-}
-
-fn lies_within(own: &[u32], other: &[u32]) -> bool {
-    let most = own.len() / MISSING_ONE_IN;
-    let missing = own.iter().filter(|j| other.binary_search(j).is_err());
-    missing.take(most + 1).count() <= most
 }

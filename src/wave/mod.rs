@@ -37,6 +37,8 @@ const INNER: Stopping = Stopping {
 
 /// That level is factored if this is no more work than so many products with it, or than `SMALL_WORK`.
 const PRODUCTS_FOR_A_FACTORISATION: f64 = 1000.0;
+/// In a matched layer, each solve of it takes hundreds of products and not tens.
+const IN_A_LAYER: f64 = 10.0;
 const SMALL_WORK: f64 = 2e7;
 
 /// In space, a level with more unknowns is not gathered to find that out.
@@ -168,7 +170,13 @@ pub(crate) fn matched<T: Scalar>(
     };
     let hierarchy = absorbing(hierarchy, medium)?;
     let last = hierarchy.last();
-    if is_worth_factoring(last, medium.dimension) {
+    let products = PRODUCTS_FOR_A_FACTORISATION
+        * if has_matched_layer(&medium.a) {
+            IN_A_LAYER
+        } else {
+            1.0
+        };
+    if is_worth_factoring(last, medium.dimension, products) {
         return Ok(hierarchy.with_coarsest(Coarsest::direct()));
     }
     // The level's own diagonal can cross zero, so that of its stiffness scales it.
@@ -191,16 +199,16 @@ pub(crate) fn absorbing<T: Scalar>(
     Ok(hierarchy)
 }
 
-fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize) -> bool {
+fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize, products: f64) -> bool {
     match level.partition() {
         Some(_) if dimension < 3 => level.total_unknowns() <= MOST_GATHERED,
         Some(_) => {
             level.total_unknowns() <= MOST_FORECAST
-                && is_worth_factoring(level.gathered(), dimension)
+                && is_worth_factoring(level.gathered(), dimension, products)
         }
         None => {
             let entries = level.stored_entries().unwrap_or(0) as f64;
-            let budget = (PRODUCTS_FOR_A_FACTORISATION * entries).max(SMALL_WORK);
+            let budget = (products * entries).max(SMALL_WORK);
             let forecasts = level.forecasts(Effort::Outline);
             forecasts.is_some_and(|[double, _]| double.work() <= budget) || dimension < 3
         }

@@ -33,7 +33,7 @@ fn the_demonstration_says_what_was_computed() {
 fn every_preconditioner_meets_every_solver() {
     let folder = Folder::new();
     let result = folder.json("compare --grid 16 --max-iter 60");
-    assert_eq!(result["cells"].as_array().unwrap().len(), 40);
+    assert_eq!(result["cells"].as_array().unwrap().len(), 44);
     assert_eq!(result["level_unknowns"], serde_json::json!([225, 49, 9]));
     assert_eq!(result["restart"], 100);
     assert_eq!(cell(&result, "direct", "gmres")["iterations"], 1);

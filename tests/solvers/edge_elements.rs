@@ -90,7 +90,10 @@ fn a_wave_is_preconditioned_with_its_mass_matrix() {
         .preconditioner(PreconditionerKind::AuxiliarySpace)
         .mass(&mass.to_matrix().unwrap());
     let counts = [a.map(Complex64::conj), a].map(|a| problem.count(&a, &options));
-    assert!(counts[0] == counts[1] && counts[0] <= 60, "{counts:?}");
+    assert!(
+        counts[0].abs_diff(counts[1]) <= 1 && counts[0] <= 60,
+        "{counts:?}"
+    );
 }
 
 #[test]

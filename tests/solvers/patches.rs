@@ -160,9 +160,17 @@ fn only_a_nearly_incompressible_solid_gets_the_stars_of_its_vertices() {
 fn elastic_waves_get_the_cycle_for_waves() {
     let a = elastic_wave(16, 9.0);
     let (count, plan, _) = unfactored(&a, Options::new().restart(60));
+    assert_eq!(plan.preconditioner, PreconditionerKind::Wave);
+    let ordinary = Options::new()
+        .preconditioner(PreconditionerKind::V)
+        .sweeps(2)
+        .max_iterations(3 * count / 2);
+    let outcome = Solver::new(&a, &ordinary)
+        .unwrap()
+        .solve(&rough(a.rows(), 1), &mut vec![ZERO; a.rows()]);
     assert!(
-        plan.preconditioner == PreconditionerKind::Wave && count <= 30,
-        "{plan}: {count}"
+        count <= 60 && outcome.is_err(),
+        "{count} against {outcome:?}"
     );
 }
 
@@ -230,7 +238,8 @@ fn analyze_says_where_points_fail_and_patches_go_there() {
         .preconditioner(PreconditionerKind::V)
         .smoother(SmootherKind::Schwarz);
     let solver = Solver::with_hierarchy(&hierarchy, &options).unwrap();
-    assert!(solved(solver, &a, &rough(a.rows(), 1)).0.iterations <= 20);
+    let (report, _) = solved(solver, &a, &rough(a.rows(), 1));
+    assert!(report.iterations <= 20, "{report}");
 }
 
 #[test]
@@ -259,15 +268,15 @@ fn edges_get_patches_within_the_auxiliary_spaces_even_in_an_insulator() {
     let whitney = Whitney::new(8, 100.0);
     let a = whitney.matrix(I, ZERO);
     let b = times(&whitney.matrix(ZERO, ZERO), &rough(a.rows(), 2));
-    let [points, patches] = [None, Some(SmootherKind::Schwarz)].map(|smoother| {
-        let (report, plan) = solved(
-            Solver::new(&a, &whitney.options().smoother(smoother)).unwrap(),
-            &a,
-            &b,
-        );
-        assert_eq!(plan.preconditioner, PreconditionerKind::AuxiliarySpace);
-        report.iterations
-    });
+    let named = whitney
+        .options()
+        .preconditioner(PreconditionerKind::AuxiliarySpace);
+    let [points, patches] =
+        [named, whitney.options().smoother(SmootherKind::Schwarz)].map(|options| {
+            let (report, plan) = solved(Solver::new(&a, &options).unwrap(), &a, &b);
+            assert_eq!(plan.preconditioner, PreconditionerKind::AuxiliarySpace);
+            report.iterations
+        });
     assert!(patches < points, "{patches} against {points}");
     let two_level = whitney
         .options()

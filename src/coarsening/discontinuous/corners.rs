@@ -8,6 +8,9 @@ use crate::sparse::root;
 
 const MOST_FACES: usize = 4;
 
+/// Over the product of their means, the product of C_g and C_h is about 1.8 for one vertex and 0.7 for two.
+const ALIKE_FROM: f64 = 1.4;
+
 /// The ways to pair the three corners of a face. The first two are those for two corners.
 const PAIRINGS: [[usize; 3]; 6] = [
     [0, 1, 2],
@@ -39,13 +42,20 @@ pub(super) fn glued(cells: &Cells) -> (Vec<usize>, usize) {
     let of = |corner: usize| &returns[corner * area..][..area];
     let mut sets = Vec::from_iter(0..corners as u32);
     let [mut half, mut seen] = [(); 2].map(|()| vec![0.0; area]);
-    // Two faces on the boundary look alike. Their cells come last, when the vertices around them are known.
-    for comes_last in [false, true] {
+    // A face on the boundary says nothing, so cells that have such come later, when the vertices around them are known.
+    let doubt = |cell: usize, other: usize| {
+        let [own, others] = [cell, other].map(|cell| faces - cells.neighbours(cell).count());
+        if own.max(others) > 1 {
+            2
+        } else {
+            own.min(others)
+        }
+    };
+    for turn in 0..3 {
         for (cell, (face, other, inward)) in
             order().flat_map(|cell| cells.neighbours(cell).map(move |own| (cell, own)))
         {
-            let is_vague = |cell: usize| cells.neighbours(cell).count() + 2 <= faces;
-            if other < cell || (is_vague(cell) || is_vague(other)) != comes_last {
+            if other < cell || doubt(cell, other) != turn {
                 continue;
             }
             let Some((others_face, _, outward)) = back(other, cell) else {
@@ -65,10 +75,11 @@ pub(super) fn glued(cells: &Cells) -> (Vec<usize>, usize) {
                 add_product(&mut seen, outward, &half);
                 let mean = trace_of_product(across, of(g));
                 for k in 0..faces - 1 {
-                    // The correlation of the two: positive for one vertex, negative for two, and 0 on the boundary.
-                    let correlation =
-                        trace_of_product(&seen, of(others[k])) * whole / (mean * means[k]) - 1.0;
-                    let is_known = comes_last && root(&mut sets, g) == root(&mut sets, others[k]);
+                    // The score is positive for one vertex, negative for two, and 0 on the boundary.
+                    let correlation = trace_of_product(&seen, of(others[k])) * whole
+                        / (mean * means[k])
+                        - ALIKE_FROM;
+                    let is_known = turn > 0 && root(&mut sets, g) == root(&mut sets, others[k]);
                     scores[k] = if correlation.is_finite() {
                         correlation
                     } else {

@@ -7,11 +7,11 @@ use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::scheme::{Levels, Scheme, Task, can_factor};
 use crate::smoother::SmootherKind;
-use crate::smoother::schwarz::rate_in_stars;
+use crate::smoother::schwarz::rate_around_vertices;
 
-/// At a slower rate within the star of a vertex, a digit takes more sweeps than the star has unknowns, and its inverse is
-/// the cheaper way. A nearly incompressible solid has such a rate.
-const SLOW_IN_A_STAR: f64 = 0.96;
+/// A solid has this rate around a vertex at a Poisson ratio of about 0.49, and 0.8 at 0.3. Point sweeps then need twice
+/// the iterations of patches, which cost twice as much.
+const LOCKING_RATE: f64 = 0.92;
 /// The sweeps on each side with patches.
 const SWEEPS: usize = 2;
 
@@ -44,17 +44,21 @@ pub(super) fn instead_of_points<T: Scalar>(scheme: &Scheme<T>) -> Option<Scheme<
 pub(super) fn from_the_start<T: Scalar>(scheme: &Scheme<T>) -> Option<Scheme<T>> {
     let (task, finest) = (&scheme.task, scheme.levels.finest().working());
     let mut patched = instead_of_points(scheme)?;
-    let cell = finest
+    let size = finest
         .structure
         .nodes
         .as_ref()
         .map_or(1, |nodes| nodes.size());
-    if finest.structure.is_discontinuous && cell > BlockRelaxation::<T>::LARGEST {
+    if finest.structure.is_discontinuous && size > BlockRelaxation::<T>::LARGEST {
         patched.plan.sweeps = scheme.plan.sweeps;
         return Some(patched.because("the cells are too large for sweeps by nodes"));
     }
-    let rate = rate_in_stars(&finest.stored().filter(|_| finest.structure.is_high_order)?);
-    (rate > SLOW_IN_A_STAR).then_some(())?;
+    let rate = rate_around_vertices(
+        &finest
+            .stored()
+            .filter(|_| finest.structure.is_high_order && size > 1)?,
+    );
+    (rate > LOCKING_RATE).then_some(())?;
     // The linear elements lock, and aggregates of them do so all the more.
     if task.levels() == Levels::Auto && can_factor(&scheme.levels.levels()[1], task.budget() / 2) {
         patched = super::on_levels(patched, 2);

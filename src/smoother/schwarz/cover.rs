@@ -17,6 +17,10 @@ const MOST_STARS: f64 = 64.0;
 /// A small patch takes in the neighbours to which a node has this share of its largest coupling. A large one takes all.
 const OVERLAPS_FROM: f64 = 0.9;
 
+/// Nodes are on a line if their coupling is nearly half the diagonal. A patch follows those up to so many rows.
+const LINE_FROM: f64 = 0.45;
+const LONGEST_LINES: usize = 96;
+
 pub(super) fn patches<T: Scalar>(matrix: &Matrix<T>, structure: &Structure) -> Patches {
     let (a, single) = (matrix.as_csr(), || {
         Nodes::consecutive(matrix.shape().0, 1).into()
@@ -53,6 +57,11 @@ pub(super) fn patches<T: Scalar>(matrix: &Matrix<T>, structure: &Structure) -> P
     // Small patches that overlap make a sweep diverge in a perfectly matched layer.
     if is_large || structure.absorption.is_none() {
         let share = if is_large { 0.0 } else { OVERLAPS_FROM };
+        let members = if nodes.size() == 1 {
+            with_whole_lines(&members, &couplings)
+        } else {
+            members
+        };
         candidates = product(&overlapping(&members, &couplings, share), &rows);
     }
     completed(&candidates, &are_kept, nodes, false)
@@ -168,22 +177,24 @@ fn couplings<T: Scalar>(matrix: &Matrix<T>, nodes: &Nodes) -> CsrMatrix<f64> {
     let (a, diagonal) = (matrix.as_csr(), matrix.main_diagonal());
     let dense = dense_from(a.rows(), a.entries());
     let is_sparse = |row: usize| a.span(row).len() < dense;
+    // In a scalar problem, a coupling with the sign of the diagonal makes no error smooth, and counts for a tenth.
+    let signed = if nodes.size() == 1 { 0.45 } else { 0.0 };
     let shape = (nodes.count(), nodes.count());
     gustavson::by_rows(shape, a.entries() / nodes.size().pow(2), |node, sum| {
         for (_, row) in nodes.components(node).filter(|&(_, row)| is_sparse(row)) {
-            let inverse = inverse_or_zero(diagonal[row]);
+            let inverse = inverse_or_zero(match diagonal[row].is_zero() {
+                true => T::from(matrix.row_size(row)),
+                false => diagonal[row],
+            });
             let others = a
                 .row(row)
                 .filter(|&(column, _)| nodes.slot(column).0 != node && is_sparse(column));
             sum.add(others.map(|(column, value)| {
-                // In a scalar problem, a coupling with the sign of the diagonal makes no error smooth.
                 let ratio = value * inverse;
-                let like_signed = if nodes.size() == 1 {
-                    ratio.to_complex().re
-                } else {
-                    0.0
-                };
-                (nodes.slot(column).0, like_signed - ratio.modulus())
+                (
+                    nodes.slot(column).0,
+                    signed * ratio.to_complex().re - (1.0 - signed) * ratio.modulus(),
+                )
             }));
         }
     })
@@ -202,6 +213,27 @@ fn clustered(graph: &CsrMatrix<f64>, share: f64) -> CsrMatrix<f32> {
     CsrMatrix::of_unsorted((count, graph.rows()), graph.rows(), &|cluster, members| {
         let own = &seeds[starts[cluster] as usize..starts[cluster + 1] as usize];
         members.extend(own.iter().map(|&seed| (seed as usize, 1.0)));
+    })
+}
+
+/// The clusters with the whole of each line that they have a part of. A line that is cut would be held at the cut, and
+/// its errors would stay.
+fn with_whole_lines(members: &CsrMatrix<f32>, couplings: &CsrMatrix<f64>) -> CsrMatrix<f32> {
+    let shape = (members.rows(), members.cols());
+    CsrMatrix::of_unsorted(shape, members.entries(), &|cluster, nodes| {
+        nodes.extend(members.row(cluster));
+        let mut next = 0;
+        while next < nodes.len().min(LONGEST_LINES) {
+            for (other, _) in couplings
+                .row(nodes[next].0)
+                .filter(|&(_, value)| -value >= LINE_FROM)
+            {
+                if nodes.len() < LONGEST_LINES && nodes.iter().all(|node| node.0 != other) {
+                    nodes.push((other, 1.0));
+                }
+            }
+            next += 1;
+        }
     })
 }
 

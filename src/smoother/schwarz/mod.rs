@@ -11,7 +11,7 @@ mod trial;
 use std::sync::Arc;
 
 pub(crate) use inverses::relaxation;
-pub(crate) use trial::rate_in_stars;
+pub(crate) use trial::rate_around_vertices;
 
 use super::{Properties, Recipe, SmootherKind, Smoothing, multicolor};
 use crate::error::Result;

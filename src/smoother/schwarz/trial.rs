@@ -3,7 +3,6 @@
 use super::local::Numbering;
 use crate::kernel::{CsrMatrix, sort_cold};
 use crate::scalar::{Scalar, noise};
-use crate::sparse::stars::star_around;
 use crate::sparse::{Divided, dense_from, inverse_or_zero};
 
 /// So many sweeps remove the errors that are no trouble, and the rate is taken over as many more.
@@ -11,8 +10,8 @@ const SWEEPS: usize = 3;
 /// A sweep that halves the error is good enough in any patch.
 const GOOD_RATE: f64 = 0.5;
 
-/// The stars that stand for a whole matrix, and the sweeps on each, after which only the slowest error is left.
-const SAMPLED_STARS: usize = 32;
+/// The vertices that stand for a whole matrix, and the sweeps on each, after which only the slowest error is left.
+const SAMPLED_VERTICES: usize = 16;
 const LONG_SWEEPS: usize = 16;
 
 pub(super) struct Trial<'a, T: Scalar> {
@@ -45,17 +44,23 @@ impl<'a, T: Scalar> Trial<'a, T> {
     }
 }
 
-/// The factor by which Gauss–Seidel reduces the slowest error in the star of a vertex: the upper quartile, since the
-/// stars on the boundary are small.
-pub(crate) fn rate_in_stars<T: Scalar>(a: &Divided<T>) -> f64 {
+/// The factor by which Gauss–Seidel reduces the slowest error in the cells around a typical vertex, for elements of
+/// high order. A vertex has the longest row among its neighbours.
+pub(crate) fn rate_around_vertices<T: Scalar>(a: &Divided<T>) -> f64 {
     let local = a.local.as_csr();
     let (mut trial, dense) = (Trial::new(local), dense_from(local.rows(), local.entries()));
-    let in_star = |row: usize| rate(&trial.block(&star_around(local, row, dense)), LONG_SWEEPS);
+    let around = |row: usize| {
+        let patterns = local.row(row).map(|(other, _)| local.row_columns(other));
+        let longest = patterns
+            .filter(|rows| rows.len() < dense)
+            .max_by_key(|rows| rows.len());
+        rate(&trial.block(longest.unwrap_or_default()), LONG_SWEEPS)
+    };
     let mut rates = a
         .team()
-        .concat(a.sample(SAMPLED_STARS).map(in_star).collect());
+        .concat(a.sample(SAMPLED_VERTICES).map(around).collect());
     sort_cold(&mut rates, |&rate| rate);
-    rates.get(3 * rates.len() / 4).copied().unwrap_or(0.0)
+    rates.get(rates.len() / 2).copied().unwrap_or(0.0)
 }
 
 /// The factor by which each of so many `sweeps` changes a random error, after as many have gone before.
