@@ -16,6 +16,7 @@ use crate::level::Patching;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
+use crate::sparse::stars::has_stars;
 use crate::wave::{self, Convention, checked_mass, has_matched_layer};
 
 /// The factors of the coarse level get one of so many parts of the budget.
@@ -36,16 +37,16 @@ impl<T: Scalar> Family<T> for TwoLevel {
     }
 
     fn recognises(&self, _: PreconditionerKind, task: &Task<T>) -> Result<bool> {
-        let (system, hints) = (&task.system, &task.system.hints);
-        let is_open = task.is_open() && system.levels.links.is_empty() && hints.wave.mass.is_some();
-        let Some(a) = task.finest().working().stored().filter(|_| is_open) else {
+        let (hints, a) = (&task.system.hints, task.finest().working().stored());
+        let Some(a) = a.filter(|_| task.is_open() && task.system.levels.links.is_empty()) else {
             return Ok(false);
         };
-        Ok(has_matched_layer(&a)
-            && match hints.gradient {
-                Some(_) => lowest_edges(task)?.is_some(),
-                None => open_medium(task)?.is_some_and(|medium| medium.is_hierarchical()),
-            })
+        Ok(match hints.gradient {
+            Some(_) => {
+                hints.wave.mass.is_some() && has_matched_layer(&a) && lowest_edges(task)?.is_some()
+            }
+            None => open_medium(task)?.is_some() && has_matched_layer(&a) && a.mostly(&has_stars),
+        })
     }
 
     fn suits(&self, task: &Task<T>) -> Result<bool> {

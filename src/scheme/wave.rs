@@ -12,6 +12,7 @@ use crate::maxwell::looks_like_curl_curl;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
+use crate::sparse::stars::has_stars;
 use crate::system::System;
 use crate::wave::{self, COARSEST_POINTS, Medium, SHIFT, has_matched_layer};
 
@@ -118,8 +119,20 @@ impl<T: Scalar> Family<T> for Matched {
         let mut scheme = multigrid::in_best_precision(textbook(scheme, SmootherKind::Schwarz));
         // A second sweep does harm on a level that barely carries the wave, so only the finest may have more.
         if multigrid::is_packed(&scheme.plan) && scheme.plan.algebraic && scheme.plan.levels == 2 {
-            let has_patches = scheme.plan.smoother == Some(SmootherKind::Schwarz);
-            scheme.plan.sweeps = task.wish.sweeps.unwrap_or(if has_patches { 3 } else { 2 });
+            let has_large_patches = || {
+                task.finest()
+                    .working()
+                    .stored()
+                    .is_some_and(|a| a.mostly(&has_stars))
+            };
+            scheme.plan.sweeps = task
+                .wish
+                .sweeps
+                .unwrap_or_else(|| match scheme.plan.smoother {
+                    Some(SmootherKind::Schwarz) if has_large_patches() => 1,
+                    Some(SmootherKind::Schwarz) => 3,
+                    _ => 2,
+                });
         }
         Ok(multigrid::renumbered(scheme))
     }

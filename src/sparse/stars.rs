@@ -3,6 +3,7 @@
 //! A function on an edge, a face or a cell has its support within that of each of their vertices, so its
 //! row's pattern lies within theirs. The vertices are the nodes whose pattern lies within no other.
 
+use super::{Matrix, dense_from};
 use crate::division::Halo;
 use crate::kernel::{CsrMatrix, Patched, by_key};
 use crate::scalar::Scalar;
@@ -75,4 +76,10 @@ pub(crate) fn is_high_order<T: Scalar>(a: &Patched<T>, view: &Halo, dense: usize
     };
     let (inner, all) = view.team().tally(coupled.map(is_inner));
     5 * inner > 3 * all
+}
+
+/// The same for one rank's block.
+pub(crate) fn has_stars<T: Scalar>(a: &Matrix<T>) -> bool {
+    let (rows, n) = (a.as_csr(), a.shape().0);
+    is_high_order(&rows.into(), &Halo::alone(n), dense_from(n, rows.entries()))
 }

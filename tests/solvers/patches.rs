@@ -179,7 +179,7 @@ fn the_continuous_part_is_found_in_any_basis_and_numbering() {
     let [nodal, modal] = [NODAL, MODAL].map(|basis| discontinuous(7, basis));
     for (a, most) in [
         (renumbered(&nodal), 30),
-        (renumbered(&modal), 60),
+        (renumbered(&modal), 30),
         (nodal, 30),
         (modal, 30),
     ] {

@@ -68,9 +68,11 @@ const char *kmg_last_error(void);
  * BEGIN generated from the table of settings
  *   method             The iterative method: stationary, gmres, bicgstab, cg
  *   preconditioner     The preconditioner; v is V(1,1) and v10 is V(1,0): none, jacobi, ilu,
- *                      direct, v, v10, variable-v, w, f, additive, shifted, wave, auxiliary-space
+ *                      direct, v, v10, variable-v, w, f, additive, shifted, wave, auxiliary-space,
+ *                      schwarz
  *   smoother           The smoother of a multilevel preconditioner: gauss-seidel, multicolor,
- *                      jacobi, richardson, normal, ilu0, ilu, chebyshev, upwind, gmres, hiptmair
+ *                      jacobi, richardson, normal, ilu0, ilu, chebyshev, schwarz, upwind, gmres,
+ *                      hiptmair
  *   damping            The damping of the smoother or, without one, of the stationary iteration
  *   sweeps             The sweeps on each side of the coarse correction
  *   levels             The levels to use, from the finest [default: auto for a solve, otherwise

@@ -154,41 +154,67 @@ impl Cells {
     /// The constant function, cell by cell. It is all ones in a nodal basis, and one unknown of each cell in a modal one.
     /// In any other, a function without jumps stands in for it.
     pub fn constant(&self) -> Vec<f64> {
-        let size = self.nodes.size();
+        let (size, count) = (self.nodes.size(), self.nodes.count());
         let unit =
             |own: usize| Vec::from_iter((0..size).map(|k| f64::from(own == k || own == size)));
-        let change = |candidate: &Vec<f64>| {
-            let sample = self
-                .whole
-                .iter()
-                .step_by(self.whole.len() / SAMPLED_ROWS + 1);
-            let mut changes = Vec::from_iter(sample.map(|&cell| {
-                let mut change = Vec::from_iter(candidate.iter().map(|entry| -entry));
-                self.neighbours(cell)
-                    .for_each(|(.., transfer)| add_product(&mut change, transfer, candidate));
-                change.iter().map(|entry| entry.abs()).sum::<f64>() / candidate.iter().sum::<f64>()
-            }));
-            sort_cold(&mut changes, |&change| change);
-            changes.get(changes.len() / 2).copied().unwrap_or(0.0)
-        };
-        let candidates = (0..=size)
-            .map(unit)
-            .map(|candidate| (change(&candidate), candidate));
-        let (change, best) = candidates
+        let candidates = (0..=size).map(|own| unit(own).repeat(count));
+        let candidates = candidates.map(|candidate| (self.change(&candidate), candidate));
+        let (change, mut relaxed) = candidates
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .unwrap_or_default();
-        let (mut constant, mut own) = (best.repeat(self.nodes.count()), best);
-        for &cell in (0..SWEEPS)
-            .filter(|_| change > UNCHANGED)
-            .flat_map(|_| &self.whole)
-        {
-            own.fill(0.0);
-            for (_, other, transfer) in self.neighbours(cell) {
-                add_product(&mut own, transfer, &constant[other * size..][..size]);
-            }
-            constant[cell * size..][..size].copy_from_slice(&own);
+        if change <= UNCHANGED {
+            return relaxed;
         }
-        constant
+        self.sweep(&mut relaxed, &|_| ());
+        // Where each cell orders its modes in its own way, the constant one is that which its neighbours favour.
+        let mut modal = relaxed.clone();
+        self.sweep(&mut modal, &|own| {
+            let largest = own.iter().copied().fold(f64::MIN, f64::max);
+            own.iter_mut()
+                .for_each(|entry| *entry = f64::from(*entry == largest));
+        });
+        if self.change(&modal) <= UNCHANGED {
+            modal
+        } else {
+            relaxed
+        }
+    }
+
+    /// Sets `own` to the function in a cell that has the least energy beside u.
+    fn beside(&self, u: &[f64], cell: usize, own: &mut [f64]) {
+        own.fill(0.0);
+        for (_, other, transfer) in self.neighbours(cell) {
+            add_product(own, transfer, &u[other * own.len()..][..own.len()]);
+        }
+    }
+
+    /// The share by which that differs from u in a typical cell.
+    fn change(&self, u: &[f64]) -> f64 {
+        let (mut own, step) = (
+            vec![0.0; self.nodes.size()],
+            self.whole.len() / SAMPLED_ROWS + 1,
+        );
+        let mut changes = Vec::from_iter(self.whole.iter().step_by(step).map(|&cell| {
+            self.beside(u, cell, &mut own);
+            let pairs = own.iter().zip(&u[cell * own.len()..]);
+            pairs
+                .clone()
+                .map(|(new, old)| (new - old).abs())
+                .sum::<f64>()
+                / pairs.map(|(_, old)| old).sum::<f64>()
+        }));
+        sort_cold(&mut changes, |&change| change);
+        changes.get(changes.len() / 2).copied().unwrap_or(0.0)
+    }
+
+    /// Block Gauss–Seidel on Au = 0, in which each cell's new values are `amended`.
+    fn sweep(&self, u: &mut [f64], amended: &dyn Fn(&mut [f64])) {
+        let mut own = vec![0.0; self.nodes.size()];
+        for &cell in (0..SWEEPS).flat_map(|_| &self.whole) {
+            self.beside(u, cell, &mut own);
+            amended(&mut own);
+            u[cell * own.len()..][..own.len()].copy_from_slice(&own);
+        }
     }
 }
 

@@ -30,8 +30,6 @@ use crate::sparse::{Matrix, Symmetry};
 const SWEEPS: usize = 3;
 /// Aggregated levels are limited by their coarse spaces, which a third sweep does not mend.
 const ALGEBRAIC_SWEEPS: usize = 2;
-/// A sweep over the cells of a discontinuous space carries a jump only to the next cell, of some twenty around a vertex.
-const DISCONTINUOUS_SWEEPS: usize = 8;
 /// From so many unknowns on, the finest level is beyond the cache and the next ones are not. If those shrink by this
 /// ratio, as in 3D and not in 2D, twice the sweeps on each of them cost less than the iterations that they save.
 const VARIABLE_FROM: usize = 1 << 18;
@@ -209,7 +207,6 @@ fn tuned<T: Scalar>(scheme: Scheme<T>) -> Result<Scheme<T>> {
     plan.sweeps = match wish.sweeps {
         Some(sweeps) => sweeps,
         None if is_geometric => SWEEPS,
-        None if is_packed && levels[0].working().structure.is_discontinuous => DISCONTINUOUS_SWEEPS,
         None => ALGEBRAIC_SWEEPS,
     };
     plan.nested_start = is_packed && is_geometric && plan.levels > 2;

@@ -50,7 +50,6 @@ pub(super) fn from_the_start<T: Scalar>(scheme: &Scheme<T>) -> Option<Scheme<T>>
         .as_ref()
         .map_or(1, |nodes| nodes.size());
     if finest.structure.is_discontinuous && size > BlockRelaxation::<T>::LARGEST {
-        patched.plan.sweeps = scheme.plan.sweeps;
         return Some(patched.because("the cells are too large for sweeps by nodes"));
     }
     let rate = rate_around_vertices(

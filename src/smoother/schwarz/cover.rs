@@ -1,11 +1,10 @@
 //! The patches of a level. They are clusters of *seeds*: the stars of the vertices if there are such, and else the nodes.
 
 use super::trial::Trial;
-use crate::division::Halo;
 use crate::kernel::{CsrMatrix, Nodes, Patched, by_key, gustavson, threads};
 use crate::level::{Patches, Patching, Structure};
 use crate::scalar::{Field, Scalar};
-use crate::sparse::stars::{is_high_order, vertices_and_parents};
+use crate::sparse::stars::{has_stars, vertices_and_parents};
 use crate::sparse::{Matrix, NO_CLUSTER, clusters, dense_from, inverse_or_zero};
 
 /// The rows of a small patch of nodes, before it overlaps. Its inverse is then about as large as its rows of A.
@@ -35,7 +34,9 @@ pub(super) fn patches<T: Scalar>(matrix: &Matrix<T>, structure: &Structure) -> P
         .concat(),
         Patching::Small | Patching::Large => vec![true; candidates.rows()],
     };
-    if let Some(stars) = stars(a, nodes, structure.gradient.as_ref()) {
+    if let Some(stars) = stars(matrix, nodes, structure.gradient.as_ref()) {
+        // Single stars make a sweep diverge in a perfectly matched layer.
+        let is_large = is_large || structure.absorption.is_some();
         let shared: CsrMatrix<f64> = product(&stars, &stars.transpose());
         let share = a.rows() as f64 / stars.rows().max(1) as f64 / LARGE;
         let share = f64::max(if is_large { share } else { 0.0 }, 1.0 / MOST_STARS);
@@ -125,10 +126,11 @@ fn rows_of(nodes: &Nodes) -> CsrMatrix<f32> {
 
 /// The rows in the star of each vertex, for edge elements and elements of high order.
 fn stars<T: Scalar>(
-    a: &CsrMatrix<T>,
+    matrix: &Matrix<T>,
     nodes: &Nodes,
     gradient: Option<&Matrix<f64>>,
 ) -> Option<CsrMatrix<f32>> {
+    let a = matrix.as_csr();
     let (n, rows, dense) = (
         a.rows(),
         Patched::from(a),
@@ -147,7 +149,7 @@ fn stars<T: Scalar>(
             None => a.row_columns(node),
         };
         vertices_and_parents(n + edges.rows(), &pattern, 2 * dense)
-    } else if !is_high_order(&rows, &Halo::alone(n), dense) {
+    } else if !has_stars(matrix) {
         return None;
     } else if nodes.size() == 1 {
         vertices_and_parents(n, &|row| a.row_columns(row), dense)

@@ -31,6 +31,7 @@ PreconditionerName: TypeAlias = Literal[
     "shifted",
     "wave",
     "auxiliary-space",
+    "schwarz",
 ]
 SmootherName: TypeAlias = Literal[
     "gauss-seidel",
@@ -41,6 +42,7 @@ SmootherName: TypeAlias = Literal[
     "ilu0",
     "ilu",
     "chebyshev",
+    "schwarz",
     "upwind",
     "gmres",
     "hiptmair",
