@@ -16,6 +16,7 @@ use crate::level::Patching;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
+use crate::sparse::Divided;
 use crate::sparse::stars::has_stars;
 use crate::wave::{self, Convention, checked_mass, has_matched_layer};
 
@@ -43,18 +44,21 @@ impl<T: Scalar> Family<T> for TwoLevel {
         };
         Ok(match hints.gradient {
             Some(_) => {
-                hints.wave.mass.is_some() && has_matched_layer(&a) && lowest_edges(task)?.is_some()
+                hints.wave.mass.is_some()
+                    && has_matched_layer(&a)
+                    && lowest_edges(&a, &gradient(task)?).is_some()
             }
             None => open_medium(task)?.is_some() && has_matched_layer(&a) && a.mostly(&has_stars),
         })
     }
 
     fn suits(&self, task: &Task<T>) -> Result<bool> {
+        let Some(a) = task.finest().working().stored() else {
+            return Ok(false);
+        };
         let has_levels =
             task.system.hints.gradient.is_none() || !task.system.levels.links.is_empty();
-        Ok(has_own_smoother(task)
-            && task.finest().local_matrix().is_some()
-            && (has_levels || lowest_edges(task)?.is_some()))
+        Ok(has_own_smoother(task) && (has_levels || lowest_edges(&a, &gradient(task)?).is_some()))
     }
 
     fn forecast(&self, task: &Arc<Task<T>>) -> Result<Option<Forecast>> {
@@ -120,56 +124,64 @@ fn has_own_smoother<T: Scalar>(task: &Task<T>) -> bool {
 
 /// The levels for a task, of which some may have been `given`.
 fn levels<T: Scalar>(task: &Task<T>, given: &Hierarchy<T>) -> Result<Hierarchy<T>> {
-    let (system, finest) = (&task.system, task.finest());
-    if system.hints.gradient.is_some() && system.levels.links.is_empty() {
-        let advice = "edge elements of the lowest order have no coarse space for the schwarz preconditioner; take the schwarz smoother, which runs within the auxiliary spaces";
-        let chosen = lowest_edges(task)?.ok_or_else(|| Error::Invalid(advice.into()))?;
-        let (a, mass) = (finest.working().rows()?, system.hints.wave.mass.as_ref());
-        let mass = mass.map(|mass| checked_mass(finest, mass)).transpose()?;
-        let mass = mass
-            .as_ref()
-            .map(|mass| (mass, Convention::with_mass(&a, mass)));
-        let mut levels = wave::on_subspace(finest, &chosen, mass)?;
-        let gradient = system
-            .hints
-            .maxwell()?
-            .checked_gradient(finest)?
-            .with_ghosts();
-        levels.restructure(0, |structure| structure.gradient = Some(gradient.clone()));
-        return Ok(levels);
-    }
-    if let Some(medium) = travelling(system)? {
-        let low_order =
-            wave::of_low_order(finest, medium)?.filter(|_| system.levels.links.is_empty());
-        return low_order.map_or_else(|| wave::matched(&system.levels, medium, &[]), Ok);
-    }
-    let all = match given.links.is_empty() || task.levels() != Levels::Auto {
-        true => multigrid::completed(task, task.levels())?,
-        false => given.clone(),
+    let (system, wanted) = (&task.system, task.levels());
+    let is_alone = system.levels.links.is_empty();
+    let own = if system.hints.gradient.is_some() && is_alone {
+        on_lowest_edges(task)?
+    } else if let Some(medium) = travelling(system)? {
+        let low_order = is_alone.then(|| wave::of_low_order(task.finest(), medium));
+        match low_order.transpose()?.flatten() {
+            Some(levels) => levels,
+            None => wave::matched(&system.levels, medium, &[])?,
+        }
+    } else if wanted == Levels::Auto {
+        let all = match given.links.is_empty() {
+            true => multigrid::completed(task, wanted)?,
+            false => given.clone(),
+        };
+        // A coarse space that is too large to factor is solved by a cycle on the levels below it.
+        let (count, budget) = (all.levels().len(), task.budget() / BUDGET_PARTS);
+        let fits = |&count: &usize| can_factor(&all.levels()[count - 1], budget);
+        all.truncated((2..count).find(fits).unwrap_or(count))?
+    } else {
+        multigrid::completed(task, wanted)?
     };
-    // A coarse space that is too large to factor is solved by a cycle on the levels below it.
-    let is_coarsest = |&count: &usize| {
-        task.levels() == Levels::Auto
-            && can_factor(&all.levels()[count - 1], task.budget() / BUDGET_PARTS)
-    };
-    all.truncated(
-        (2..all.levels().len())
-            .find(is_coarsest)
-            .unwrap_or(all.levels().len()),
-    )
+    match wanted {
+        Levels::Count(count) => own.truncated(count),
+        _ => Ok(own),
+    }
 }
 
-/// Whether each unknown is an edge of the lowest order, unless nearly all are.
-fn lowest_edges<T: Scalar>(task: &Task<T>) -> Result<Option<Vec<bool>>> {
-    let gradient = task
-        .system
-        .hints
-        .maxwell()?
-        .checked_gradient(task.finest())?;
-    let a = task.finest().working().rows()?;
+/// Edge elements above those of the lowest order.
+fn on_lowest_edges<T: Scalar>(task: &Task<T>) -> Result<Hierarchy<T>> {
+    const ADVICE: &str = "edge elements of the lowest order have no coarse space for the schwarz preconditioner; \
+                          take the schwarz smoother, which runs within the auxiliary spaces";
+    let (finest, hints) = (task.finest(), &task.system.hints);
+    let (a, gradient) = (finest.working().rows()?, gradient(task)?);
+    let chosen = lowest_edges(&a, &gradient).ok_or_else(|| Error::Invalid(ADVICE.into()))?;
+    let mass = hints
+        .wave
+        .mass
+        .as_ref()
+        .map(|own| checked_mass(finest, own));
+    let mass = mass.transpose()?;
+    let wave = mass
+        .as_ref()
+        .map(|own| (own, Convention::with_mass(&a, own)));
+    let mut levels = wave::on_subspace(finest, &chosen, wave)?;
+    levels.restructure(0, |own| own.gradient = Some(gradient.with_ghosts()));
+    Ok(levels)
+}
+
+fn gradient<T: Scalar>(task: &Task<T>) -> Result<Divided<f64>> {
+    task.system.hints.maxwell()?.checked_gradient(task.finest())
+}
+
+/// Whether each unknown is an edge of the lowest order, unless most are.
+fn lowest_edges<T: Scalar>(a: &Divided<T>, gradient: &Divided<f64>) -> Option<Vec<bool>> {
     let rows = 0..a.local.shape().0;
     let chosen = Vec::from_iter(rows.clone().map(|row| !gradient.row(row).is_empty()));
     let free = rows.filter(|&row| chosen[row] || !a.is_identity_row(row));
     let (lowest, all) = a.team().tally(free.map(|row| chosen[row]));
-    Ok((3 * lowest < 2 * all).then_some(chosen))
+    (3 * lowest < 2 * all).then_some(chosen)
 }

@@ -44,19 +44,12 @@ pub(super) fn instead_of_points<T: Scalar>(scheme: &Scheme<T>) -> Option<Scheme<
 pub(super) fn from_the_start<T: Scalar>(scheme: &Scheme<T>) -> Option<Scheme<T>> {
     let (task, finest) = (&scheme.task, scheme.levels.finest().working());
     let mut patched = instead_of_points(scheme)?;
-    let size = finest
-        .structure
-        .nodes
-        .as_ref()
-        .map_or(1, |nodes| nodes.size());
-    if finest.structure.is_discontinuous && size > BlockRelaxation::<T>::LARGEST {
+    let nodes = finest.structure.nodes.as_ref()?;
+    if finest.structure.is_discontinuous && nodes.size() > BlockRelaxation::<T>::LARGEST {
         return Some(patched.because("the cells are too large for sweeps by nodes"));
     }
-    let rate = rate_around_vertices(
-        &finest
-            .stored()
-            .filter(|_| finest.structure.is_high_order && size > 1)?,
-    );
+    let a = finest.stored().filter(|_| finest.structure.is_high_order)?;
+    let rate = rate_around_vertices(&a);
     (rate > LOCKING_RATE).then_some(())?;
     // The linear elements lock, and aggregates of them do so all the more.
     if task.levels() == Levels::Auto && can_factor(&scheme.levels.levels()[1], task.budget() / 2) {

@@ -1,4 +1,4 @@
-//! The patches of a level. They are clusters of *seeds*: the stars of the vertices if there are such, and else the nodes.
+//! The patches of a level. They are clusters of seeds: the stars of the vertices if there are such, and else the nodes.
 
 use super::trial::Trial;
 use crate::kernel::{CsrMatrix, Nodes, Patched, by_key, gustavson, threads};
@@ -241,26 +241,14 @@ fn with_whole_lines(members: &CsrMatrix<f32>, couplings: &CsrMatrix<f64>) -> Csr
 
 /// The clusters with the neighbours to which a member has this `share` of its largest coupling.
 fn overlapping(members: &CsrMatrix<f32>, couplings: &CsrMatrix<f64>, share: f64) -> CsrMatrix<f32> {
-    gustavson::by_rows(
-        (members.rows(), members.cols()),
-        2 * members.entries(),
-        |cluster, sum| {
-            for (node, _) in members.row(cluster) {
-                let least = share
-                    * couplings
-                        .row(node)
-                        .map(|(_, value)| -value)
-                        .fold(0.0, f64::max);
-                let strong = couplings
-                    .row(node)
-                    .filter(|&(_, value)| value < 0.0 && -value >= least);
-                sum.add(
-                    strong
-                        .map(|(other, _)| other)
-                        .chain([node])
-                        .map(|node| (node, 1.0)),
-                );
-            }
-        },
-    )
+    let shape = (members.rows(), members.cols());
+    gustavson::by_rows(shape, 2 * members.entries(), |cluster, sum| {
+        for (node, _) in members.row(cluster) {
+            let strongest = couplings.row_values(node).iter().copied();
+            let bound = share * strongest.fold(0.0, f64::min);
+            let is_strong = |&(_, value): &(usize, f64)| value < 0.0 && value <= bound;
+            let others = couplings.row(node).filter(is_strong).map(|entry| entry.0);
+            sum.add(others.chain([node]).map(|node| (node, 1.0)));
+        }
+    })
 }
