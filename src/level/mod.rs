@@ -31,7 +31,7 @@ pub(crate) type SharedOperator<T> = Arc<dyn LinearOperator<T> + Send + Sync>;
 pub(crate) struct Structure {
     /// The nodes of a system of equations.
     pub nodes: Option<Arc<Nodes>>,
-    /// The discrete gradient of edge elements.
+    /// The discrete gradient of edge elements. On several ranks it has the own rows, with global columns.
     pub gradient: Option<Matrix<f64>>,
     /// Whether the nodes are the cells of a discontinuous space, with its continuous part on the next level.
     pub is_discontinuous: bool,

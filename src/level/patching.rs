@@ -3,7 +3,8 @@
 use num_complex::Complex64;
 
 use crate::kernel::CsrMatrix;
-use crate::sparse::Matrix;
+use crate::sparse::Divided;
+use crate::tree::PlanTree;
 
 /// Where a level gets patches, and of what size.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -31,13 +32,20 @@ pub(crate) struct Patches {
     pub are_stars: bool,
 }
 
+impl Patches {
+    pub fn tree(&self) -> PlanTree {
+        let (count, rows) = (self.count, self.rows.len());
+        PlanTree::new("schwarz", format!("{count} patches on {rows} rows"))
+    }
+}
+
 /// How the medium of a wave absorbs. Patches absorb in the same way, or their walls would reflect the wave.
 #[derive(Clone)]
 pub(crate) struct Absorption {
     /// The sign of the imaginary part that it gives A over its phase.
     pub sign: f64,
-    /// This rank's block of k²M, unless the level has been damped by it already.
-    pub mass: Option<Matrix<Complex64>>,
+    /// k²M, if it is known on this level.
+    pub mass: Option<Divided<Complex64>>,
     /// Whether the level is the adjoint of the one that those are for.
     pub is_conjugate: bool,
 }

@@ -240,7 +240,7 @@ impl<T: Scalar> AuxiliarySpace<T> {
             cycle = cycle.smoothing(Smoothing::schwarz());
             fields.restructure(0, |structure| {
                 structure.patching = Patching::Large;
-                structure.gradient = Some(mesh.gradient.with_ghosts());
+                structure.gradient = Some(mesh.gradient.to_wide());
                 structure.absorption =
                     wave.map(|(mass, convention)| convention.absorption(Some(mass)));
             });

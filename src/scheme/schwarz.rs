@@ -169,7 +169,8 @@ fn on_lowest_edges<T: Scalar>(task: &Task<T>) -> Result<Hierarchy<T>> {
         .as_ref()
         .map(|own| (own, Convention::with_mass(&a, own)));
     let mut levels = wave::on_subspace(finest, &chosen, wave)?;
-    levels.restructure(0, |own| own.gradient = Some(gradient.with_ghosts()));
+    let gradient = gradient.to_wide();
+    levels.restructure(0, |own| own.gradient = Some(gradient.clone()));
     Ok(levels)
 }
 

@@ -88,7 +88,7 @@ impl Convention {
     pub fn absorption<T: Scalar>(self, mass: Option<&Divided<T>>) -> Absorption {
         Absorption {
             sign: self.sign,
-            mass: mass.map(|mass| mass.local.to_complex()),
+            mass: mass.map(Divided::cast),
             is_conjugate: false,
         }
     }

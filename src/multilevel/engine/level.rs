@@ -144,10 +144,7 @@ impl<T: Scalar, V: Field> CycleLevel<T, V> {
                 Task::Smooth(smoother, _) => smoother.tree(),
                 Task::Solve(solver) => solver.tree(),
             },
-            Worker::Patches(_, patches) => {
-                let (count, rows) = (patches.count, patches.rows.len());
-                PlanTree::new("schwarz", format!("{count} patches on {rows} of them"))
-            }
+            Worker::Patches(_, patches) => patches.tree(),
             Worker::Packed(_) | Worker::Blocks(_) => return None,
         })
     }

@@ -45,7 +45,9 @@ pub(crate) fn relaxation<T: Scalar, V: Field>(
         a: a.as_csr(),
         diagonal: safeguarded.as_deref().unwrap_or(a.main_diagonal()),
         regularisation: REGULARISATION * epsilon,
-        mass: mass.filter(|_| patches.are_stars).map(Matrix::as_csr),
+        mass: mass
+            .filter(|_| patches.are_stars)
+            .map(|mass| mass.local.as_csr()),
         shift: absorbing(if level.structure.gradient.is_some() {
             EDGE_SHIFT
         } else {

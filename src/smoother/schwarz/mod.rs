@@ -3,6 +3,7 @@
 //! With the stars of the vertices as patches, it is the smoother of Schöberl (1999) for nearly incompressible solids, of
 //! Arnold, Falk and Winther (2000) for edge elements, and of Pavarino (1994) for high order.
 
+mod across;
 mod cover;
 mod inverses;
 mod local;
@@ -15,9 +16,10 @@ pub(crate) use trial::rate_around_vertices;
 
 use super::{Properties, Recipe, SmootherKind, Smoothing, multicolor};
 use crate::error::Result;
-use crate::level::{Level, Patches};
+use crate::level::{Level, Patches, Patching};
 use crate::scalar::Scalar;
 use crate::sparse::cached;
+use crate::sparse::stars::has_stars;
 
 pub(super) const PROPERTIES: Properties = multicolor::PROPERTIES;
 
@@ -31,6 +33,16 @@ impl<T: Scalar> Smoothing<T> {
 }
 
 pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe<T>> {
+    let structure = &level.structure;
+    if let Some(part) = level.part()
+        && (structure.patching == Patching::Large
+            || (structure.absorption.is_some() && part.matrix.mostly(&has_stars)))
+    {
+        let wide = across::widened(level, part);
+        let patches = patches(&wide.0)?;
+        let smoother = across::Across::new(level, wide, &patches, damping)?;
+        return Ok(Recipe::Plain(Box::new(smoother)));
+    }
     let patches = patches(level)?;
     match level.team().any(patches.count > 0) {
         true => Ok(Recipe::Patches(patches, damping)),

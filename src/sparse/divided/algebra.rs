@@ -27,11 +27,6 @@ impl<T: Scalar> Divided<T> {
         Self { local, border }
     }
 
-    /// This rank's rows, whose columns are places in [`Self::columns`].
-    pub fn with_ghosts(&self) -> Matrix<T> {
-        Matrix::of_rows(self.joined().to_csr())
-    }
-
     pub fn of_diagonal(diagonal: &[T], view: &Halo) -> Result<Self> {
         let local = view.team().all_ok(Matrix::of_diagonal(diagonal))?;
         Ok(Self::split(local, [view; 2]))

@@ -46,6 +46,25 @@ impl<T: Scalar> Divided<T> {
         self.with_ghost_rows(&self.columns(), true)
     }
 
+    /// The entries of a square matrix among the places in a `view`.
+    pub fn within(&self, view: &Halo) -> Matrix<T> {
+        let (rows, columns) = self.joined_over(view);
+        let ghosts = view.fetch().map_or(&[][..], |fetch| &fetch.indices);
+        let place = |column: usize| match column < view.own {
+            true => Some(column),
+            false => Some(view.own + ghosts.binary_search(&columns.global(column)).ok()?),
+        };
+        let mut block = CsrMatrix::with_capacity(view.len(), view.len(), rows.entries());
+        for row in 0..view.len() {
+            let entries = rows
+                .row(row)
+                .filter_map(|(j, value)| Some((place(j)?, value)));
+            entries.for_each(|(j, value)| block.push(j, value));
+            block.end_row();
+        }
+        Matrix::of_rows(block)
+    }
+
     fn with_ghost_rows(&self, rows: &Halo, is_square: bool) -> (Patched<'_, T>, Halo) {
         let (block, old) = (self.local.as_csr(), self.columns());
         let (Some(border), Some(fetch)) = (self.border(), rows.fetch()) else {
