@@ -188,10 +188,7 @@ pub(crate) fn matched<T: Scalar>(
 }
 
 /// The same levels, whose patches absorb as the medium does.
-pub(crate) fn absorbing<T: Scalar>(
-    mut hierarchy: Hierarchy<T>,
-    medium: &Medium<T>,
-) -> Result<Hierarchy<T>> {
+fn absorbing<T: Scalar>(mut hierarchy: Hierarchy<T>, medium: &Medium<T>) -> Result<Hierarchy<T>> {
     for level in 0..hierarchy.links.len() {
         let absorption = medium.absorption(level == 0)?;
         hierarchy.restructure(level, |own| own.absorption = Some(absorption.clone()));

@@ -84,8 +84,8 @@ pub(in crate::coarsening) fn coarsen<T: Scalar>(
 
 /// What aggregation sees in a matrix, and what further input would help it, in plain words.
 pub(crate) fn findings<T: Scalar>(a: &Matrix<T>, options: &Aggregation) -> Result<Vec<String>> {
-    if let Some((cells, prolongation)) =
-        continuous_part(&a.clone().into()).filter(|_| !options.is_specific())
+    if !options.is_specific()
+        && let Some((cells, prolongation)) = continuous_part(&a.clone().into())
     {
         let (size, vertices) = (cells.size(), prolongation.local.shape().1);
         return Ok(vec![format!(
