@@ -105,6 +105,8 @@ class Peer:
         # Debian's petsc4py is for the system's Python, and its hypre is real.
         scalar = {"petsc": "complex", "pcmg": "complex", "hypre": "real"}.get(self.driver)
         python = "/usr/bin/python3" if scalar else sys.executable
+        if scalar == "complex" and "PETSC_PYTHON" in os.environ:
+            python, scalar = os.environ["PETSC_PYTHON"], None
         variables = self.variables | (petsc_variables(scalar) if scalar else {})
         arguments = [str(HERE / "peer.py"), str(system), self.driver, json.dumps(self.settings)]
         return last_json([python, *arguments], variables, limit)
@@ -132,7 +134,7 @@ def pardiso() -> list[Peer]:
 
 
 def mumps(orderings: tuple[str, ...] = ("SCOTCH", "PORD", "AMF")) -> list[Peer]:
-    codes = {"AMF": 2, "SCOTCH": 3, "PORD": 4}
+    codes = {"AMF": 2, "SCOTCH": 3, "PORD": 4, "METIS": 5}
     common = {"ksp_type": "preonly", "pc_type": "factor", "pc_factor_mat_solver_type": "mumps"}
     return [Peer(f"MUMPS, {name}", "petsc", common | {"mat_mumps_icntl_7": codes[name]}) for name in orderings]
 

@@ -6,7 +6,10 @@ It writes the systems into FOLDER, unless they are there. It needs:
 
     apt-get install python3-petsc4py-complex python3-petsc4py-real python3-scipy libopenblas0-serial time gcc \\
         libglu1-mesa libgl1 libxcursor1 libxinerama1 libxft2
-    pip install numpy scipy mkl pyamg ngsolve gmsh
+    pip install numpy scipy mkl pyamg ngsolve gmsh simpeg
+
+MUMPS is Debian's, unless PETSC_PYTHON names a Python with another complex petsc4py, such as that of
+`micromamba create -c conda-forge 'petsc=*=complex*' petsc4py scipy`, whose MUMPS has METIS.
 
 A time is set-up plus solve to a true relative residual of 1e-8, in a fresh process: the median of
 `--runs` runs. A peer runs with the fastest of its settings, and all that were tried are listed on the standard
@@ -28,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    systems = [*tables.PLANE, *tables.SPACE, *tables.COUPLED, *tables.HARD, *linear.MESHES, *many.SWEEPS]
+    systems = [*tables.PLANE, *tables.SPACE, *tables.COUPLED, *tables.HARD, *tables.HOSTS, *linear.MESHES, *many.SWEEPS]
     parser.add_argument("--systems", nargs="+", choices=systems)
     parser.add_argument("--scales", nargs="*", default=["0.03", "0.3", "1"], help="for the part `plan`")
     parser.add_argument("--matrices", type=Path, help="a folder of further Matrix Market files, for the part `plan`")

@@ -18,6 +18,8 @@ HARD = [
     *["acoustics-pml", "acoustics-pml-p4", "elastic-wave", "discontinuous", "rubber"],
     *["maxwell-pml", "maxwell-pml-p2"],
 ]
+HOSTS = ["octree", "land", "marine", "eddy-p3", "photonics", "bloch"]
+SCRIPTS = {"coupled.py": COUPLED, "hard.py": HARD, "hosts.py": HOSTS}
 ELLIPTIC = ["conductivity", "conductivity-p2", "conductivity-p3", "graded", "viscoelastic", "viscoelastic-p2"]
 DIRECT = Ours("direct", ("--pc", "direct"))
 
@@ -35,7 +37,7 @@ class Suite:
         for name in names:
             if name in (self.arguments.systems or names):
                 if not (folder / name / "b.mtx").exists():
-                    script = "coupled.py" if name in COUPLED else "hard.py" if name in HARD else "systems.py"
+                    script = next((script for script, own in SCRIPTS.items() if name in own), "systems.py")
                     write = [sys.executable, str(HERE / script), str(folder), name, "--scale", scale]
                     subprocess.run(write, check=True, stdout=sys.stderr)
                 yield folder / name
@@ -113,6 +115,10 @@ def hard(suite: Suite) -> None:
     against(suite, dict.fromkeys(HARD, [*pardiso()[:1], *suite.mumps()]))
 
 
+def hosts(suite: Suite) -> None:
+    against(suite, dict.fromkeys(HOSTS, [*pardiso()[:1], *suite.mumps()]))
+
+
 def eddy(suite: Suite) -> None:
     against(suite, dict.fromkeys(["eddy", "eddy-insulating"], hypre()))
 
@@ -135,6 +141,10 @@ def hard_growth(suite: Suite) -> None:
     by_scale(suite, ["acoustics-pml", "rubber"], ["1", "8"])
 
 
+def hosts_growth(suite: Suite) -> None:
+    by_scale(suite, ["octree", "photonics"], ["1", "8"])
+
+
 def frequency(suite: Suite) -> None:
     """Grids of 48, 96 and 192 cells a side."""
     by_scale(suite, ["seismic"], ["0.42", "3.4", "27"])
@@ -149,4 +159,7 @@ def materials(suite: Suite) -> None:
         row(mu, *[result["iterations"] or "no answer" for result in results])
 
 
-PARTS = [algebraic, large, coupled, hard, eddy, direct, threads, plan, growth, hard_growth, frequency, materials]
+PARTS = [
+    *[algebraic, large, coupled, hard, hosts, eddy, direct, threads, plan],
+    *[growth, hard_growth, hosts_growth, frequency, materials],
+]

@@ -21,14 +21,14 @@ typedef PetscOptionItems OptionItems;
 
 /* What a set-up has read besides the matrix. A refresh needs it unchanged. */
 typedef struct {
-  PetscObjectId    near_null, gradient, mass;
-  PetscObjectState gradient_state, mass_state;
+  PetscObjectId    near_null, gradient, curl, mass;
+  PetscObjectState gradient_state, curl_state, mass_state;
   PetscInt64       block_size;
 } Inputs;
 
 typedef struct {
   KrylovMGState *state;
-  Mat            gradient;
+  Mat            gradient, curl;
   PetscInt       dimension, point_count;
   PetscReal     *points;
   Inputs         inputs;
@@ -165,9 +165,9 @@ static PetscErrorCode CopyNearNull(MatNullSpace space, size_t rows, size_t *coun
 static PetscErrorCode PCSetUp_KrylovMG(PC pc)
 {
   KrylovMG      *own = (KrylovMG *)pc->data;
-  Mat            gradient = own->gradient, mass;
+  Mat            gradient = own->gradient, curl = own->curl, mass;
   MatNullSpace   near_null;
-  Loan           a = {0}, g = {0}, m = {0};
+  Loan           a = {0}, g = {0}, c = {0}, m = {0};
   Inputs         inputs = {0};
   PetscInt       block_size;
   PetscBool      is_same;
@@ -177,15 +177,18 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
   /* After an error, PETSc would take the set-up for the matrix before as this one's. It sets this again after a success. */
   pc->setupcalled = PETSC_FALSE;
   if (!gradient) PetscCall(Attached(pc, "krylovmg_gradient", &gradient));
+  if (!curl) PetscCall(Attached(pc, "krylovmg_curl", &curl));
   PetscCall(Attached(pc, "krylovmg_mass", &mass));
   PetscCall(CheckEntries(pc->pmat, "the matrix to precondition with"));
   PetscCall(CheckEntries(gradient, "the discrete gradient"));
+  PetscCall(CheckEntries(curl, "the discrete curl"));
   PetscCall(CheckEntries(mass, "the mass matrix"));
   PetscCall(MatGetNearNullSpace(pc->pmat, &near_null));
   PetscCall(MatGetBlockSize(pc->pmat, &block_size));
   inputs.block_size = block_size <= MOST_COMPONENTS ? block_size : 1;
   if (near_null) inputs.near_null = ((PetscObject)near_null)->id;
   if (gradient) inputs.gradient = ((PetscObject)gradient)->id, inputs.gradient_state = ((PetscObject)gradient)->state;
+  if (curl) inputs.curl = ((PetscObject)curl)->id, inputs.curl_state = ((PetscObject)curl)->state;
   if (mass) inputs.mass = ((PetscObject)mass)->id, inputs.mass_state = ((PetscObject)mass)->state;
   PetscCall(PetscMemcmp(&inputs, &own->inputs, sizeof inputs, &is_same));
 
@@ -206,6 +209,7 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
 
     PetscCallMPI(MPI_Comm_size(comm, &size));
     if (gradient) PetscCall(Borrow(gradient, &g));
+    if (curl) PetscCall(Borrow(curl, &c));
     if (mass) PetscCall(Borrow(mass, &m));
     PetscCall(CopyNearNull(near_null, a.rows.rows, &count, &vectors));
     KrylovMGSystem system = {
@@ -214,6 +218,7 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
       .communicator    = MPI_Comm_c2f(comm),
       .a               = &a.rows,
       .gradient        = gradient ? &g.rows : NULL,
+      .curl            = curl ? &c.rows : NULL,
       .mass            = mass ? &m.rows : NULL,
       .block_size      = (size_t)inputs.block_size,
       .near_null_count = count,
@@ -227,6 +232,7 @@ static PetscErrorCode PCSetUp_KrylovMG(PC pc)
   }
   PetscCall(GiveBack(&a));
   PetscCall(GiveBack(&g));
+  PetscCall(GiveBack(&c));
   PetscCall(GiveBack(&m));
   /* The copies of the rows have made room for the levels. */
   if (!refreshes && status == KRYLOVMG_OK) status = krylovmg_set_up(own->state);
@@ -380,16 +386,24 @@ static PetscErrorCode PCSetCoordinates_KrylovMG(PC pc, PetscInt dimension, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetDiscreteGradient_KrylovMG(PC pc, Mat gradient)
+static PetscErrorCode Keep(PC pc, Mat given, Mat *kept)
 {
-  KrylovMG *own = (KrylovMG *)pc->data;
-
   PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)gradient));
-  PetscCall(MatDestroy(&own->gradient));
-  own->gradient = gradient;
+  PetscCall(PetscObjectReference((PetscObject)given));
+  PetscCall(MatDestroy(kept));
+  *kept = given;
   Outdate(pc);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetDiscreteGradient_KrylovMG(PC pc, Mat gradient)
+{
+  return Keep(pc, gradient, &((KrylovMG *)pc->data)->gradient);
+}
+
+static PetscErrorCode PCSetDiscreteCurl_KrylovMG(PC pc, Mat curl)
+{
+  return Keep(pc, curl, &((KrylovMG *)pc->data)->curl);
 }
 
 static PetscErrorCode PCBDDCSetDiscreteGradient_KrylovMG(PC pc, Mat gradient, PetscInt order, PetscInt field, PetscBool is_global, PetscBool is_conforming)
@@ -405,6 +419,7 @@ static PetscErrorCode PCReset_KrylovMG(PC pc)
   PetscFunctionBegin;
   krylovmg_reset(own->state);
   PetscCall(MatDestroy(&own->gradient));
+  PetscCall(MatDestroy(&own->curl));
   PetscCall(PetscFree(own->points));
   *own = (KrylovMG){.state = own->state};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -418,6 +433,7 @@ static PetscErrorCode PCDestroy_KrylovMG(PC pc)
   PetscCall(PetscFree(pc->data));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCHYPRESetDiscreteGradient_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCHYPRESetDiscreteCurl_C", NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCBDDCSetDiscreteGradient_C", NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -441,6 +457,7 @@ static PetscErrorCode PCCreate_KrylovMG(PC pc)
   pc->ops->destroy        = PCDestroy_KrylovMG;
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", PCSetCoordinates_KrylovMG));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCHYPRESetDiscreteGradient_C", PCSetDiscreteGradient_KrylovMG));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCHYPRESetDiscreteCurl_C", PCSetDiscreteCurl_KrylovMG));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCBDDCSetDiscreteGradient_C", PCBDDCSetDiscreteGradient_KrylovMG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,7 +28,7 @@ typedef struct {
 typedef struct {
   bool                is_complex, is_distributed;
   int64_t             communicator; /* its Fortran handle */
-  const KrylovMGRows *a, *gradient, *mass; /* the last two may be NULL */
+  const KrylovMGRows *a, *gradient, *curl, *mass; /* the last three may be NULL */
   size_t              block_size, near_null_count;
   const void         *near_null; /* this rank's part of each vector, one after another */
   size_t              dimension, point_count;

@@ -2,66 +2,64 @@
 
 use crate::error::Result;
 use crate::scalar::Scalar;
-use crate::sparse::{Divided, Matrix, Multiplier, Symmetry};
+use crate::sparse::{Divided, Matrix, Multiplier, Symmetry, TransferMatrix};
 
 /// A sum below this share of its terms, some tens of units in the last place, is rounding.
 pub(crate) const ROUNDING: f64 = 1e-14;
 
 pub(crate) struct GradientSpace<T: Scalar> {
     gradient: Multiplier<T>,
-    transposed: Multiplier<T>,
-    /// GᵀA. It is far smaller than its terms, so it is formed once.
+    /// Wᵀ, for test functions W that the stiffness annihilates from the left. They are G if it is symmetric.
+    tests: Multiplier<T>,
+    /// WᵀA. It is far smaller than its terms, so it is formed once.
     left: Multiplier<T>,
-    /// GᵀAG, [`grounded`].
+    /// WᵀAG, [`grounded`].
     pub matrix: Divided<T>,
+    /// Whether that has lost a vertex that has edges.
+    pub has_null_vectors: bool,
 }
 
 impl<T: Scalar> GradientSpace<T> {
-    /// `with_left` is shown GᵀA on the vertices that are kept.
-    pub fn new(
+    /// The space of a gradient that is its own test functions.
+    pub fn new(a: &Divided<T>, g: &TransferMatrix<T>) -> Result<Self> {
+        Ok(Self::with_image(a, [g, &g.transpose()], false)?.0)
+    }
+
+    /// The space from G and Wᵀ, and if it `is_wanted`, AG on the vertices that are kept.
+    pub fn with_image(
         a: &Divided<T>,
-        g: &Divided<f64>,
-        with_left: &mut dyn FnMut(&Divided<T>),
-    ) -> Result<Self> {
-        let transposed = g.transpose();
-        let left: Divided<T> = transposed.product(a);
-        let nodal = left.product(g);
-        let matrix = grounded(&nodal, a.symmetry(), &term_sizes(a, &transposed), ROUNDING)?;
-        drop(nodal);
-        let diagonal = matrix.local.main_diagonal();
-        let left = match a.team().any(diagonal.iter().any(T::is_zero)) {
-            true => left.filtered(&|vertex, _| !diagonal[vertex].is_zero())?,
+        [g, tests]: [&TransferMatrix<T>; 2],
+        is_wanted: bool,
+    ) -> Result<(Self, Option<Multiplier<T>>)> {
+        let (left, sizes) = (tests.times(a), term_sizes(a, tests));
+        let matrix = grounded(&g.after(&left), a.symmetry(), &sizes, ROUNDING)?;
+        let kept = matrix.local.main_diagonal().iter();
+        let kept = Vec::from_iter(kept.map(|entry| u8::from(!entry.is_zero())));
+        let is_lost = |(&is_kept, &size): (&u8, &f64)| is_kept == 0 && size > 0.0;
+        let has_null_vectors = a.team().any(kept.iter().zip(&sizes).any(is_lost));
+        let left = match has_null_vectors {
+            true => left.filtered(&|vertex, _| kept[vertex] == 1)?,
             false => left,
         };
-        with_left(&left);
-        Ok(Self {
-            gradient: Multiplier::new(g.clone()),
-            transposed: Multiplier::new(transposed),
+        let image = match is_wanted {
+            true if a.symmetry().is_symmetric() => Some(left.transpose()),
+            true => Some(g.with_columns(&kept)?.after(a)),
+            false => None,
+        };
+        let space = Self {
+            gradient: g.clone().into_multiplier(),
+            tests: tests.clone().into_multiplier(),
             left: Multiplier::new(left),
             matrix,
-        })
-    }
-
-    /// The space, and AG on the vertices that are kept.
-    pub fn with_image(a: &Divided<T>, g: &Divided<f64>) -> Result<(Self, Multiplier<T>)> {
-        let (is_symmetric, mut image) = (a.symmetry().is_symmetric(), None);
-        let space = Self::new(a, g, &mut |left| {
-            image = is_symmetric.then(|| left.transpose())
-        })?;
-        let image = match image {
-            Some(image) => image,
-            None => {
-                let diagonal = g.columns().extended(space.matrix.local.main_diagonal());
-                a.product(&g.filtered(&|_, vertex| !diagonal[vertex].is_zero())?)
-            }
+            has_null_vectors,
         };
-        Ok((space, Multiplier::new(image)))
+        Ok((space, image.map(Multiplier::new)))
     }
 
-    /// Sets `divergence` to Gᵀ(b − Ax).
+    /// Sets `divergence` to Wᵀ(b − Ax).
     pub fn divergence(&self, b: &[T], x: Option<&[T]>, divergence: &mut [T]) {
         divergence.fill(T::zero());
-        self.transposed.add_product(1.0, b, divergence);
+        self.tests.add_product(1.0, b, divergence);
         x.into_iter()
             .for_each(|x| self.left.add_product(-1.0, x, divergence));
     }
@@ -73,7 +71,7 @@ impl<T: Scalar> GradientSpace<T> {
 }
 
 /// Σₑq²ₑᵥ|aₑₑ| for each column v of Q, given Qᵀ: the size of the terms in the diagonal of QᵀAQ.
-pub(crate) fn term_sizes<T: Scalar>(a: &Divided<T>, transposed: &Divided<f64>) -> Vec<f64> {
+pub(crate) fn term_sizes<T: Scalar>(a: &Divided<T>, transposed: &TransferMatrix<T>) -> Vec<f64> {
     let moduli = a.local.main_diagonal().iter().map(|entry| entry.modulus());
     transposed.squares_times(&Vec::from_iter(moduli))
 }

@@ -38,6 +38,8 @@ pub(crate) struct Structure {
     /// Whether the elements are of high order, with the linear ones on the next level.
     pub is_high_order: bool,
     pub patching: Patching,
+    /// The patches that have each unknown, if the elements call for certain ones. It is divided as the gradient is.
+    pub candidates: Option<Matrix<f64>>,
     /// Present for a wave.
     pub absorption: Option<Absorption>,
 }

@@ -48,7 +48,7 @@ impl<T: Scalar> Level<T> {
     }
 
     /// A matrix with a row for each of its unknowns, with those rows in the working division.
-    pub(crate) fn with_rows_working(&self, matrix: Divided<f64>) -> Divided<f64> {
+    pub(crate) fn with_rows_working<U: Scalar>(&self, matrix: Divided<U>) -> Divided<U> {
         match self.moved() {
             Some(moved) => matrix.with_rows_moved(&moved.relocation),
             None => matrix,

@@ -1,5 +1,7 @@
 //! Stand-ins for the coordinates of the vertices: the smoothest functions on the graph of the edges.
 
+use num_complex::Complex64;
+
 use crate::coarsening::{Aggregation, Points};
 use crate::division::{Team, numbered};
 use crate::error::Result;
@@ -13,19 +15,33 @@ use crate::subspace::orthonormalise;
 
 const DIMENSION: usize = 3;
 const INVERSE_ITERATIONS: usize = 8;
-/// GᵀG is singular, and this shift makes it definite. Its entries are whole numbers, so the shift needs no scale.
+/// GᵀG is singular, and this shift makes it definite. Its entries are near 1, so the shift needs no scale.
 const SHIFT: f64 = 1e-4;
 
 /// Inverse iteration on GᵀG + 10⁻⁴I, with a V-cycle for the inverse.
-pub(super) fn of_vertices(gradient: &Divided<f64>) -> Result<Points> {
+pub(super) fn of_vertices(gradient: &Divided<Complex64>) -> Result<Points> {
     let (vertices, team) = (gradient.columns(), gradient.team());
     let (n, entries) = (vertices.own, gradient.stored_entries());
+    // Each row has real entries of about 1, and keeps a sum of zero.
     let mut signs = |edge, ends: &mut Vec<_>| {
-        gradient.visit_row(edge, |vertex, value| {
-            ends.push((vertices.global(vertex), value.signum()))
-        });
-        // An edge with only one end joins nothing.
-        ends.truncate(ends.len() / 2 * 2);
+        let mut row = gradient.row(edge);
+        row.retain(|end| end.1 != Complex64::ZERO);
+        let largest = row
+            .iter()
+            .map(|end| end.1)
+            .max_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let global = |vertex: usize| vertices.global(vertex);
+        match (&row[..], largest) {
+            (&[(tail, _), (head, _)], _) => {
+                ends.extend([(global(tail), -1.0), (global(head), 1.0)])
+            }
+            ([_, _, ..], Some(unit)) => ends.extend(
+                row.iter()
+                    .map(|&(end, value)| (global(end), (value / unit).re)),
+            ),
+            // An edge with only one end joins nothing.
+            _ => {}
+        }
     };
     let edges = Divided::from_rows([&gradient.rows(), &vertices], entries, &mut signs);
     let laplacian: Divided<f64> = edges.transpose().product(&edges);

@@ -1,6 +1,7 @@
 //! The discrete gradients of coarser meshes, from edge prolongations.
 
-use super::gradient::{NEGLIGIBLE, fitted};
+use super::elements::Elements;
+use super::gradient::NEGLIGIBLE;
 use crate::error::{Error, Result};
 use crate::kernel::CsrMatrix;
 use crate::multilevel::Hierarchy;
@@ -28,7 +29,11 @@ impl<T: Scalar> Hierarchy<T> {
 fn with_gradients<T: Scalar>(given: &Hierarchy<T>, finest: &Matrix<f64>) -> Result<Hierarchy<T>> {
     let level = given.finest();
     level.refuse_distributed("a hierarchy with a gradient")?;
-    let (mut hierarchy, mut gradient) = (given.clone(), fitted(level, finest)?.0);
+    let elements = Elements::new(finest.cast());
+    let (mut hierarchy, mut gradient) = (
+        given.clone(),
+        elements.fitted(level, None)?.gradient.cast::<f64>(),
+    );
     for (k, level) in given.levels().iter().enumerate() {
         if k > 0 {
             let prolongation = given.links[k - 1].prolongation.to_matrix().cast::<f64>();

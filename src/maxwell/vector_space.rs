@@ -1,8 +1,8 @@
-//! The auxiliary space of nodal vector fields, as a level below that of the edges.
+//! The auxiliary space of vector fields, which is solved roughly, one component after another.
 
 use std::sync::Arc;
 
-use crate::coarsening::Points;
+use super::axes::Axes;
 use crate::division::{Halo, Team};
 use crate::error::Result;
 use crate::kernel::{Buffer, Nodes, vector};
@@ -13,158 +13,231 @@ use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Multiplier, TransferMatrix};
 use crate::tree::PlanTree;
 
-/// The shift of the nodal matrices, which may be singular. It bounds what their cycles can make of the
+/// The shift of the components' matrices, which may be singular. It bounds what their cycles can make of the
 /// rounding of single precision.
 const SHIFT: f64 = 1e-7;
 
-/// Π: the edge elements' interpolation of a nodal field, whose components each rank numbers one after another.
-/// An edge whose other vertex is left out has no known tangent, and is left to the smoother.
-pub(super) fn interpolation(gradient: &Divided<f64>, points: &Points) -> Divided<f64> {
-    let (vertices, dimension) = (gradient.columns(), points.dimension);
-    let points = points.extended(&vertices);
-    let fields = vertices.alike(dimension * vertices.own);
-    // The column of a vertex's first component, and the step to the next.
-    let own = Vec::from_iter((0..vertices.own).map(|vertex| [fields.global(vertex), vertices.own]));
-    let (columns, g) = (vertices.extended(&own), gradient.joined());
-    let tangent = |edge: usize, axis: usize| -> f64 {
-        let terms = g.row(edge).map(|(end, sign)| sign * points.get(end)[axis]);
-        if terms.len() == 2 { terms.sum() } else { 0.0 }
-    };
-    // One scale for all keeps ΠᵀAΠ in the range of A.
-    let sizes =
-        (0..g.rows()).flat_map(|edge| (0..dimension).map(move |axis| tangent(edge, axis).abs()));
-    let largest = gradient.team().max(sizes.fold(f64::MIN_POSITIVE, f64::max));
-    let mut row = |edge, entries: &mut Vec<_>| {
-        for axis in 0..dimension {
-            let tangent = tangent(edge, axis);
-            if tangent != 0.0 {
-                let ends = g.row(edge).map(|(vertex, _)| columns[vertex]);
-                entries.extend(ends.map(|[first, step]| (first + axis * step, tangent / largest)));
-            }
-        }
-    };
-    let entries = dimension * g.entries();
-    Divided::from_rows([&gradient.rows(), &fields], entries, &mut row)
+/// The passes that a multiplicative method makes over its parts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Passes {
+    Forward,
+    Backward,
+    /// The one and then the other, which is symmetric.
+    Both,
 }
 
-/// The two levels `finest` and ΠᵀAΠ. The second is solved roughly, by a cycle for each component on the hierarchy
-/// that `coarsen` makes.
-pub(super) fn hierarchy<T: Scalar>(
-    [finest, a]: [&Divided<T>; 2],
-    link: &Link<T>,
-    dimension: usize,
-    coarsen: &mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>,
+/// Makes the levels for the matrix of a component.
+pub(super) type Coarsen<'a, T> = &'a mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>;
+
+/// The matrix of the vector fields, as a block for each two components.
+pub(super) struct Components<T: Scalar> {
+    names: Vec<&'static str>,
+    /// Where each component begins on this rank, and where the last one ends.
+    starts: Vec<usize>,
+    view: Halo,
+    /// Row by row, and only those that the passes need.
+    blocks: Vec<Option<Multiplier<T>>>,
+    levels: Vec<Hierarchy<T>>,
     precision: Precision,
-) -> Result<Hierarchy<T>> {
-    let (edges, fields) = link.prolongation.shape();
-    let edges = Arc::new(Nodes::consecutive(edges, 1));
-    let fields = Arc::new(Nodes::by_field(fields, dimension));
-    let (r, p) = (&link.restriction, &link.prolongation);
-    let product = TransferMatrix::galerkin_by_blocks(r, (a, None), p, [&edges, &fields]);
-
-    let sizes = term_sizes(a, &r.cast());
-    let (symmetry, vertices) = (a.symmetry(), &product.by_nodes);
-    let (mut blocks, mut hierarchies) = (Vec::new(), Vec::new());
-    for (i, j) in (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j))) {
-        let block = Matrix::of_rows(product.blocks.condensed(&|block| block[j * dimension + i]));
-        let block = Divided::split(block, [vertices; 2]);
-        if i == j {
-            let sizes = &sizes[i * vertices.own..][..vertices.own];
-            hierarchies.push(coarsen(grounded(&block, symmetry, sizes, SHIFT)?)?);
-        }
-        blocks.push(match precision {
-            Precision::Mixed => Multiplier::in_single_precision(block),
-            _ => Multiplier::new(block),
-        });
-    }
-    let matrix = Arc::new(Components {
-        dimension,
-        vertices: product.by_nodes,
-        blocks,
-    });
-    let level = Level::from_operator(1, matrix.clone());
-    let coarsest = Coarsest::custom(move |_| {
-        let cycle = |hierarchy| Cycle::v(1, 1).precision(precision).build(hierarchy);
-        let cycles = hierarchies.iter().map(cycle).collect::<Result<_>>()?;
-        Ok(ComponentSweep {
-            matrix: matrix.clone(),
-            cycles,
-            work: Default::default(),
-        })
-    });
-    let finest = Hierarchy::of_level(Level::from_rows(0, finest.clone()));
-    Ok(finest.with(link.clone(), level)?.with_coarsest(coarsest))
-}
-
-/// ΠᵀAΠ, as a block for each two components.
-struct Components<T: Scalar> {
-    dimension: usize,
-    vertices: Halo,
-    blocks: Vec<Multiplier<T>>,
+    passes: Passes,
 }
 
 impl<T: Scalar> Components<T> {
-    /// y += `sign`·Nᵢⱼx.
-    fn add_product(&self, (i, j): (usize, usize), sign: f64, x: &[T], y: &mut [T]) {
-        self.blocks[i * self.dimension + j].add_product(sign, x, y);
+    /// ΠᵀAΠ.
+    pub fn interpolated(
+        a: &Divided<T>,
+        (link, dimension): (&Link<T>, usize),
+        how: (Precision, Passes),
+        coarsen: Coarsen<T>,
+    ) -> Result<Self> {
+        let (edges, fields) = link.prolongation.shape();
+        let edges = Arc::new(Nodes::consecutive(edges, 1));
+        let fields = Arc::new(Nodes::by_field(fields, dimension));
+        let (r, p) = (&link.restriction, &link.prolongation);
+        let product = TransferMatrix::galerkin_by_blocks(r, (a, None), p, [&edges, &fields]);
+        let (sizes, vertices) = (term_sizes(a, r), &product.by_nodes);
+        let block = |i: usize, j: usize| {
+            let block =
+                Matrix::of_rows(product.blocks.condensed(&|block| block[j * dimension + i]));
+            Divided::split(block, [vertices; 2])
+        };
+        let ground = |i: usize, block: &Divided<T>| {
+            grounded(
+                block,
+                a.symmetry(),
+                &sizes[i * vertices.own..][..vertices.own],
+                SHIFT,
+            )
+        };
+        Self::new(
+            ["x", "y", "z"][..dimension].into(),
+            (&block, &ground),
+            how,
+            coarsen,
+        )
+    }
+
+    /// A itself, sorted by the `axes` of its edges.
+    pub fn along(
+        a: &Divided<T>,
+        axes: &Axes,
+        how: (Precision, Passes),
+        coarsen: Coarsen<T>,
+    ) -> Result<Self> {
+        let ground = |_, block: &Divided<T>| {
+            let sizes = Vec::from_iter(
+                block
+                    .local
+                    .main_diagonal()
+                    .iter()
+                    .map(|entry| entry.modulus()),
+            );
+            grounded(block, a.symmetry(), &sizes, SHIFT)
+        };
+        Self::new(axes.names(), (&axes.blocks(a), &ground), how, coarsen)
+    }
+
+    fn new(
+        names: Vec<&'static str>,
+        (block, ground): Blocks<T>,
+        (precision, passes): (Precision, Passes),
+        coarsen: Coarsen<T>,
+    ) -> Result<Self> {
+        let (mut starts, mut blocks, mut levels) = (vec![0], Vec::new(), Vec::new());
+        let mut view = Halo::alone(0);
+        for (i, j) in (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j))) {
+            let is_needed = match passes {
+                Passes::Forward => j < i,
+                Passes::Backward => j > i,
+                Passes::Both => i + 1 < names.len() || j < i,
+            };
+            let block = (is_needed || i == j).then(|| block(i, j));
+            if let Some(own) = block.as_ref().filter(|_| i == j) {
+                view = own.rows();
+                starts.push(starts[i] + view.own);
+                levels.push(coarsen(ground(i, own)?)?);
+            }
+            blocks.push(block.filter(|_| is_needed).map(|block| match precision {
+                Precision::Mixed => Multiplier::in_single_precision(block),
+                Precision::Double => Multiplier::new(block),
+            }));
+        }
+        Ok(Self {
+            names,
+            starts,
+            view,
+            blocks,
+            levels,
+            precision,
+            passes,
+        })
+    }
+
+    /// The two levels `finest` and this one, with a sweep over the components for the second.
+    pub fn below(self, finest: &Divided<T>, link: &Link<T>) -> Result<Hierarchy<T>> {
+        let matrix = Arc::new(self);
+        let level = Level::from_operator(1, matrix.clone());
+        let coarsest = Coarsest::custom(move |_| ComponentSweep::new(matrix.clone()));
+        let finest = Hierarchy::of_level(Level::from_rows(0, finest.clone()));
+        Ok(finest.with(link.clone(), level)?.with_coarsest(coarsest))
     }
 }
 
+/// The block between two components, and a component's own block as it is coarsened.
+type Blocks<'a, T> = (
+    &'a dyn Fn(usize, usize) -> Divided<T>,
+    &'a dyn Fn(usize, &Divided<T>) -> Result<Divided<T>>,
+);
+
+/// A cycle only asks its coarsest level for its size.
 impl<T: Scalar> LinearOperator<T> for Components<T> {
     fn unknowns(&self) -> usize {
-        self.dimension * self.vertices.own
+        self.starts[self.names.len()]
     }
 
-    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
-        y.fill(T::zero());
-        let n = self.vertices.own;
-        for (i, j) in (0..self.dimension).flat_map(|i| (0..self.dimension).map(move |j| (i, j))) {
-            self.add_product((i, j), 1.0, &x[j * n..][..n], &mut y[i * n..][..n]);
-        }
-        Ok(())
+    fn apply(&self, _: &[T], _: &mut [T]) -> Result<()> {
+        unreachable!("a V-cycle forms no residual on its coarsest level")
     }
 
     fn team(&self) -> &dyn Team {
-        self.vertices.team()
+        self.view.team()
     }
 }
 
-/// Symmetric Gauss–Seidel over the components, in the order x, y, z, y, x, with a cycle for each.
+/// Gauss–Seidel over the components, with a cycle for each.
 struct ComponentSweep<T: Scalar> {
     matrix: Arc<Components<T>>,
     cycles: Vec<Multigrid<T>>,
     work: [Buffer<T>; 2],
 }
 
+impl<T: Scalar> ComponentSweep<T> {
+    fn new(matrix: Arc<Components<T>>) -> Result<Self> {
+        let cycle = |levels| Cycle::v(1, 1).precision(matrix.precision).build(levels);
+        let cycles = matrix.levels.iter().map(cycle).collect::<Result<_>>()?;
+        Ok(Self {
+            matrix,
+            cycles,
+            work: Default::default(),
+        })
+    }
+}
+
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn tree(&self) -> PlanTree {
-        let description = "symmetric Gauss–Seidel over the components of the nodal fields";
-        let sweep = PlanTree::new("block", description);
-        let parts = self.cycles.iter().zip(["x", "y", "z"]);
-        parts.fold(sweep, |sweep, (cycle, axis)| sweep.with(axis, cycle.tree()))
+        let kind = if self.matrix.passes == Passes::Both {
+            "symmetric "
+        } else {
+            ""
+        };
+        let sweep = PlanTree::new("block", format!("{kind}Gauss–Seidel over the components"));
+        let parts = self.cycles.iter().zip(&self.matrix.names);
+        parts.fold(sweep, |sweep, (cycle, &axis)| {
+            sweep.with(axis, cycle.tree())
+        })
     }
 
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        let Self { matrix, cycles, .. } = self;
-        let (n, last) = (b.len() / cycles.len(), cycles.len() - 1);
-        let vertices = matrix.vertices.own;
-        let own = |component: usize| component * n..(component + 1) * n;
-        let [residuals, change] = &mut self.work;
-        let (residuals, change) = (residuals.fit(b.len()), change.fit(n));
+        let Self {
+            matrix,
+            cycles,
+            work: [residuals, change],
+        } = self;
+        let (count, width) = (cycles.len(), (b.len() / matrix.unknowns().max(1)).max(1));
+        let own = |i: usize| width * matrix.starts[i]..width * matrix.starts[i + 1];
+        let residuals = residuals.fit(b.len());
         residuals.copy_from_slice(b);
-        // Each residual keeps what the forward pass took from it, so the backward pass adds only what is new.
-        for i in 0..=last {
-            let r = &mut residuals[own(i)];
-            (0..i).for_each(|j| matrix.add_product((i, j), -1.0, &x[own(j)], r));
-            apply_to_either(&mut cycles[i], vertices, r, &mut x[own(i)])?;
-        }
-        for i in (0..last).rev() {
-            let r = &mut residuals[own(i)];
-            (i..=last).for_each(|j| matrix.add_product((i, j), -1.0, &x[own(j)], r));
-            apply_to_either(&mut cycles[i], vertices, r, change)?;
+        let mut solve = |i: usize, known: std::ops::Range<usize>, x: &mut [T], is_first: bool| {
+            let (r, n) = (&mut residuals[own(i)], own(i).len() / width);
+            for j in known {
+                let block = matrix.blocks[i * count + j]
+                    .as_ref()
+                    .expect("the passes need it");
+                block.add_product(-1.0, &x[own(j)], r);
+            }
+            if is_first {
+                return apply_to_either(&mut cycles[i], n, r, &mut x[own(i)]);
+            }
+            let change = change.fit(r.len());
+            apply_to_either(&mut cycles[i], n, r, change)?;
             vector::combine(&mut x[own(i)], T::one(), [(T::one(), change)]);
+            Ok(())
+        };
+        if matrix.passes == Passes::Backward {
+            return (0..count)
+                .rev()
+                .try_for_each(|i| solve(i, i + 1..count, x, true));
         }
-        Ok(())
+        (0..count).try_for_each(|i| solve(i, 0..i, x, true))?;
+        // Each residual keeps what the forward pass took from it, so the backward pass adds only what is new.
+        let again = if matrix.passes == Passes::Both {
+            count - 1
+        } else {
+            0
+        };
+        (0..again)
+            .rev()
+            .try_for_each(|i| solve(i, i..count, x, false))
     }
 
     fn apply_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
@@ -173,5 +246,51 @@ impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
 
     fn is_linear(&self) -> bool {
         self.cycles.iter().all(Preconditioner::is_linear)
+    }
+}
+
+/// That sweep for edges along the axes, in the numbering of the edges.
+pub(super) struct AxisSweep<T: Scalar> {
+    sweep: ComponentSweep<T>,
+    /// The prolongation and the restriction.
+    transfers: [Multiplier<T>; 2],
+    sorted: [Buffer<T>; 2],
+}
+
+impl<T: Scalar> AxisSweep<T> {
+    pub fn new(components: Components<T>, axes: &Axes) -> Result<Self> {
+        Ok(Self {
+            sweep: ComponentSweep::new(Arc::new(components))?,
+            transfers: axes.transfers().map(TransferMatrix::into_multiplier),
+            sorted: Default::default(),
+        })
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.sweep.matrix.precision
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for AxisSweep<T> {
+    fn tree(&self) -> PlanTree {
+        self.sweep.tree()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let [b, x] = self.sorted.each_mut().map(|vector| vector.fit(r.len()));
+        b.fill(T::zero());
+        self.transfers[1].add_product(1.0, r, b);
+        self.sweep.apply(b, x)?;
+        z.fill(T::zero());
+        self.transfers[0].add_product(1.0, x, z);
+        Ok(())
+    }
+
+    fn apply_batch(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.apply(r, z)
+    }
+
+    fn is_linear(&self) -> bool {
+        self.precision() == Precision::Double && self.sweep.is_linear()
     }
 }

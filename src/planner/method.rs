@@ -19,8 +19,9 @@ pub(crate) fn cheapest<T: Scalar>(scheme: &Scheme<T>) -> (Method, String) {
         }
         Some(method) => (method, "as asked"),
         None if !scheme.plan.keeps_symmetry() => (Method::Gmres, "GMRES takes any preconditioner"),
-        // Rounding takes b out of the range of a singular A, and then only GMRES stays at the least residual.
-        None if scheme.has_singular_level() => (Method::Gmres, "the coarsest level is singular"),
+        None if let Some(objection) = scheme.family().objection_to_cg(scheme) => {
+            (Method::Gmres, objection)
+        }
         None => match system.symmetry().filter(|_| !is_general()) {
             Some(symmetry) => return (Method::Cg, format!("the matrix is {symmetry}")),
             None if system.is_small() || wish.preconditioner.is_some() => {

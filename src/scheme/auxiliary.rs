@@ -1,20 +1,26 @@
-//! Edge elements that come with their discrete gradient.
+//! Edge elements that come with their discrete gradient, and face elements with their curl too.
 
 use std::sync::Arc;
 
 use super::cost::Cost;
 use super::{
-    Family, Inverse, Levels, Plan, PreconditionerKind, Properties, Scheme, Task, Witness, multigrid,
+    Family, Forecast, Inverse, Levels, Plan, PreconditionerKind, Properties, Scheme, Task, Witness,
+    multigrid,
 };
 use crate::error::Result;
-use crate::maxwell::{AuxiliarySpace, looks_like_curl_curl};
+use crate::krylov::Method;
+use crate::maxwell::{AuxiliarySpace, Design, Passes, faint_part, looks_like_curl_curl};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
+use crate::sparse::Symmetry;
 
 /// The work for each entry of the matrix: setting up the auxiliary spaces, and applying them.
 const SETUP: f64 = 200.0;
 const CYCLE: f64 = 10.0;
+/// The usual iterations for eight digits. Those of a wave include the solve that checks its error.
+const ITERATIONS: f64 = 20.0;
+const WAVE_ITERATIONS: f64 = 60.0;
 
 pub(super) struct Spaces;
 
@@ -41,10 +47,7 @@ impl<T: Scalar> Family<T> for Spaces {
     }
 
     fn suits(&self, task: &Task<T>) -> Result<bool> {
-        let Ok(maxwell) = task.system.hints.maxwell() else {
-            return Ok(false);
-        };
-        maxwell.checked_gradient(task.finest()).map(|_| true)
+        Ok(task.system.hints.gradient.is_some() && task.system.elements().map(|_| true)?)
     }
 
     fn advice(&self, task: &Task<T>) -> Option<&'static str> {
@@ -65,7 +68,40 @@ impl<T: Scalar> Family<T> for Spaces {
 
     fn propose(&self, kind: PreconditionerKind, task: &Arc<Task<T>>) -> Result<Scheme<T>> {
         let precision = task.wish.precision.unwrap_or(Precision::Mixed);
-        Ok(Scheme::new(kind, task, task.system.levels.clone()).in_precision(precision))
+        let mut scheme = Scheme::new(kind, task, task.system.levels.clone());
+        // Each pass magnifies some of a wave's errors, so one does better than two. Another library may run CG.
+        let is_general = task.system.callers().symmetry() == Some(Symmetry::General);
+        scheme.plan.is_one_sided = task.system.hints.wave.mass.is_some()
+            && task.wish.method != Some(Method::Cg)
+            && (is_general || !task.host.is_embedded);
+        Ok(scheme.in_precision(precision))
+    }
+
+    fn forecast(&self, task: &Arc<Task<T>>) -> Result<Option<Forecast>> {
+        let (finest, system) = (task.finest(), &task.system);
+        if finest.matrix().is_none() || task.host.is_embedded {
+            return Ok(None);
+        }
+        // Factors would have to find the null space that the gradient shows.
+        if system.elements()?.is_singular {
+            return Ok(None);
+        }
+        let cost = Cost::per_entry(finest, SETUP, CYCLE);
+        Ok(Some(Forecast {
+            setup: cost.setup,
+            iteration: cost.of_iteration(Method::Cg, finest),
+            iterations: if system.hints.wave.mass.is_some() {
+                WAVE_ITERATIONS
+            } else {
+                ITERATIONS
+            },
+            objection: "a factorisation is predicted to cost less than the auxiliary spaces",
+        }))
+    }
+
+    fn objection_to_cg(&self, scheme: &Scheme<T>) -> Option<&'static str> {
+        let faint = faint_part(&scheme.task.finest().working().stored()?);
+        faint.map(|_| "where the conductivity is faint, rounding misleads CG")
     }
 
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
@@ -73,9 +109,22 @@ impl<T: Scalar> Family<T> for Spaces {
     }
 
     fn build(&self, Scheme { task, plan, .. }: &Scheme<T>) -> Result<Box<dyn Inverse<T>>> {
-        let mut maxwell = task.system.hints.maxwell()?.precision(plan.precision);
-        maxwell.has_patches = task.wish.smoother == Some(SmootherKind::Schwarz);
-        Ok(Box::new(maxwell.build_on(task.finest().clone())?))
+        let design = Design {
+            has_patches: task.wish.smoother == Some(SmootherKind::Schwarz),
+            passes: if plan.is_one_sided {
+                Passes::Forward
+            } else {
+                Passes::Both
+            },
+            precision: plan.precision,
+        };
+        let (system, mass) = (&task.system, task.system.hints.wave.mass.clone());
+        Ok(Box::new(AuxiliarySpace::build(
+            system.finest().clone(),
+            system.elements()?,
+            mass,
+            design,
+        )?))
     }
 
     fn stronger(&self, failed: &Scheme<T>, _: bool) -> Option<Scheme<T>> {

@@ -60,6 +60,14 @@ pub(crate) trait Family<T: Scalar> {
         self.textbook(Scheme::new(kind, task, self.levels(task, task.levels())?))
     }
 
+    /// Why a scheme needs GMRES, though it is as symmetric as the matrix.
+    fn objection_to_cg(&self, scheme: &Scheme<T>) -> Option<&'static str> {
+        // Rounding takes b out of the range of a singular A, and then only GMRES stays at the least residual.
+        scheme
+            .has_singular_level()
+            .then_some("the coarsest level is singular")
+    }
+
     fn cost(&self, scheme: &Scheme<T>) -> Cost {
         Cost::pointwise(scheme.task.finest())
     }
@@ -145,6 +153,7 @@ impl<T: Scalar> Scheme<T> {
             algebraic: false,
             precision: Precision::Double,
             nested_start: false,
+            is_one_sided: false,
         };
         Self {
             task: task.clone(),

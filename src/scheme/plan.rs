@@ -36,13 +36,17 @@ pub struct Plan {
     pub precision: Precision,
     /// Whether a solve from x = 0 makes a [nested iteration](crate::Multigrid::nested_start) its first step.
     pub nested_start: bool,
+    /// Whether the preconditioner goes over its parts once, where its family could go there and back.
+    pub(crate) is_one_sided: bool,
 }
 
 impl Plan {
     /// Whether the preconditioner is as symmetric as the matrix.
     pub(crate) fn keeps_symmetry(&self) -> bool {
         let keeps = |kind: SmootherKind| kind.properties().keeps_symmetry;
-        self.preconditioner.properties().keeps_symmetry && self.smoother.is_none_or(keeps)
+        self.preconditioner.properties().keeps_symmetry
+            && !self.is_one_sided
+            && self.smoother.is_none_or(keeps)
     }
 
     pub(crate) fn is_direct(&self) -> bool {

@@ -175,7 +175,11 @@ fn on_lowest_edges<T: Scalar>(task: &Task<T>) -> Result<Hierarchy<T>> {
 }
 
 fn gradient<T: Scalar>(task: &Task<T>) -> Result<Divided<f64>> {
-    task.system.hints.maxwell()?.checked_gradient(task.finest())
+    Ok(task
+        .system
+        .elements()?
+        .derivative_on(task.finest())
+        .moduli())
 }
 
 /// Whether each unknown is an edge of the lowest order, unless most are.

@@ -6,6 +6,7 @@ use crate::kernel::Buffer;
 use crate::level::{GradientSpace, Level};
 use crate::operator::{Direction, Smoother};
 use crate::scalar::Scalar;
+use crate::sparse::TransferMatrix;
 
 pub(super) const PROPERTIES: Properties = Properties {
     has_direction: true,
@@ -28,7 +29,10 @@ pub(super) fn recipe<T: Scalar>(level: &Level<T>, damping: f64) -> Result<Recipe
         return Err(Error::Unsupported(message.into()));
     };
     let a = level.entries()?;
-    let space = GradientSpace::new(&a.clone().into(), &gradient.clone().into(), &mut |_| ())?;
+    let space = GradientSpace::new(
+        &a.clone().into(),
+        &TransferMatrix::new(gradient.clone().into()),
+    )?;
     Ok(Recipe::Plain(Box::new(Hiptmair {
         edges: GaussSeidel::new(a, None, damping)?,
         vertices: GaussSeidel::new(space.matrix.local.clone(), None, damping)?,

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::core::Core;
-use super::goal::Goal;
+use super::goal::{Demand, Goal};
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, vector};
 use crate::krylov::{Monitor, Stopping};
@@ -22,9 +22,12 @@ impl<T: Scalar> Core<T> {
     /// The goal for b, unless no x can meet it.
     pub(super) fn goal_for(&mut self, b: &[T]) -> Result<Goal> {
         let level = self.solved();
-        let goal = Goal::new(self.limits, level.team(), b)?;
+        let mut goal = Goal::new(self.limits, level.team(), b)?;
         if self.operator.is_none() && level.team().all(b.len() == level.unknowns()) {
             self.inverse().check_source(b, goal.stopping.tolerance)?;
+            if goal.demand == Demand::Accurate && !goal.is_binding {
+                goal.floor = self.foreseen_floor(b)?;
+            }
         }
         Ok(goal)
     }
@@ -83,7 +86,7 @@ impl<T: Scalar> Core<T> {
                 monitor(progress, x)
             };
             let (left, mut floor) = (goal.after(done), 0.0);
-            let outcome = self.attempt(&mut watch, left.stopping, (b, x), monitor);
+            let outcome = self.attempt(&mut watch, left.first_stopping(), (b, x), monitor);
             let outcome = outcome.and_then(|mut report| {
                 self.staleness.observe(&self.scheme, &report);
                 (report, floor) = self.refine((report, left), (b, x), monitor)?;

@@ -18,6 +18,9 @@ pub(super) const FLOOR: f64 = f64::EPSILON;
 /// A backward stable method leaves no more than this.
 pub(super) const STABLE: f64 = 256.0 * f64::EPSILON;
 
+/// A residual within this factor of a foreseen floor is near it.
+pub(super) const NEAR_FLOOR: f64 = 10.0;
+
 /// The kinds of answer that a caller can ask for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Demand {
@@ -64,6 +67,8 @@ pub(crate) struct Goal {
     pub is_binding: bool,
     /// The error that will do. It is infinite under a tolerance that asks for fewer than three digits of x.
     pub error: f64,
+    /// The relative residual that rounding x is foreseen to leave; 0 if nothing is known.
+    pub floor: f64,
 }
 
 impl Goal {
@@ -80,6 +85,7 @@ impl Goal {
             is_binding: (limits.tolerance.is_some() || has_atol)
                 && demand != Demand::BackwardStable,
             error: if is_free { f64::INFINITY } else { error },
+            floor: 0.0,
         })
     }
 
@@ -87,6 +93,15 @@ impl Goal {
     pub fn is_met_by(&self, residual: f64, backward_error: f64) -> bool {
         (residual <= self.stopping.tolerance && self.demand != Demand::BackwardStable)
             || (backward_error <= FLOOR && !self.is_binding)
+    }
+
+    /// Where the first run of a Krylov method stops. Near the floor it would only stall, and refinement takes over.
+    pub fn first_stopping(self) -> Stopping {
+        let tolerance = self.stopping.tolerance.max(NEAR_FLOOR * self.floor);
+        Stopping {
+            tolerance,
+            ..self.stopping
+        }
     }
 
     /// What is left of it after so many iterations.

@@ -85,7 +85,7 @@ impl<T: Scalar> Core<T> {
             columns.push(Column {
                 b,
                 x,
-                stopping: goals[k].stopping,
+                stopping: goals[k].first_stopping(),
                 outcome: None,
             });
         }

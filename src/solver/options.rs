@@ -102,8 +102,15 @@ impl Options {
     /// The discrete gradient of edge elements, as [`Maxwell::new`] takes it. A `Solver` then chooses the
     /// auxiliary-space preconditioner, and cycles on prolongations take Hiptmair's smoother.
     #[must_use]
-    pub fn gradient(mut self, gradient: &Matrix<f64>) -> Self {
-        self.hints.gradient = Some(gradient.clone());
+    pub fn gradient<T: Scalar>(mut self, gradient: &Matrix<T>) -> Self {
+        self.hints.gradient = Some(gradient.to_complex());
+        self
+    }
+
+    /// The discrete curl of face elements, as [`Maxwell::curl`] takes it. They need the gradient too.
+    #[must_use]
+    pub fn curl<T: Scalar>(mut self, curl: &Matrix<T>) -> Self {
+        self.hints.curl = Some(curl.to_complex());
         self
     }
 
@@ -120,8 +127,11 @@ impl Options {
     /// # Errors
     /// They have no gradient.
     pub fn maxwell(&self) -> Result<Maxwell> {
-        let precision = self.wish.precision.unwrap_or(Precision::Double);
-        Ok(self.hints.maxwell()?.precision(precision))
+        Ok(Maxwell {
+            elements: self.hints.elements()?,
+            mass: self.hints.wave.mass.clone(),
+            precision: self.wish.precision.unwrap_or(Precision::Double),
+        })
     }
 
     /// Adds levels below the last of `hierarchy`, by the coarsening that these options describe.
@@ -148,7 +158,7 @@ impl Options {
         let (hints, wish, limits, host) = (&self.hints, self.wish, self.limits, self.host);
         let team = levels.finest().team();
         team.check_same(&(hints.outline(), wish, limits, host))?;
-        team.agree(hints.check_fields(levels.finest().unknowns()))?;
+        team.agree(hints.check(levels.finest().unknowns()))?;
         self.check()?;
         if wish.preconditioner.is_none_or(|kind| kind.is_multilevel()) {
             hints.check_guidance(&levels)?;

@@ -9,7 +9,9 @@ mod fields;
 mod matrix;
 mod pieces;
 mod renumbered;
+pub(crate) mod samples;
 pub(crate) mod stars;
+mod symmetriser;
 mod symmetry;
 mod transfer;
 
@@ -28,6 +30,7 @@ pub(crate) use fields::{Fields, worst_share};
 pub use matrix::{Csr, Matrix, ToMatrix};
 pub(crate) use matrix::{Storage, cached, opposes};
 pub(crate) use renumbered::Renumbered;
+pub(crate) use symmetriser::{Mirror, SYMMETRIC_WITHIN};
 pub use symmetry::Symmetry;
 pub(crate) use transfer::TransferMatrix;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Divided, Matrix, Storage, Symmetry, ToMatrix};
+use super::{Divided, Matrix, Multiplier, Storage, Symmetry, ToMatrix};
 use crate::division::{Halo, Relocation};
 use crate::error::Result;
 use crate::kernel::{
@@ -120,6 +120,36 @@ impl<T: Scalar> TransferMatrix<T> {
 
     pub fn cast<U: Scalar>(&self) -> Divided<U> {
         either!(self, |matrix| matrix.cast())
+    }
+
+    /// Its product with A, which stands on the right.
+    pub fn times(&self, a: &Divided<T>) -> Divided<T> {
+        either!(self, |matrix| matrix.product(a))
+    }
+
+    /// The same with A on the left.
+    pub fn after(&self, a: &Divided<T>) -> Divided<T> {
+        either!(self, |matrix| a.product(matrix))
+    }
+
+    /// See [`Divided::squares_times`].
+    pub fn squares_times(&self, x: &[f64]) -> Vec<f64> {
+        either!(self, |matrix| matrix.squares_times(x))
+    }
+
+    pub fn into_multiplier(self) -> Multiplier<T> {
+        either!(self, |matrix| Multiplier::new(matrix))
+    }
+
+    /// The transfer with the columns emptied for which this rank does not `keep` its own.
+    pub fn with_columns(&self, keep: &[u8]) -> Result<Self> {
+        Ok(either!(
+            self,
+            map | matrix | {
+                let everywhere = matrix.columns().extended(keep);
+                matrix.filtered(&|_, column| everywhere[column] == 1)?
+            }
+        ))
     }
 
     /// The real part of its product with x.

@@ -74,7 +74,7 @@ impl<T: Scalar> Family<T> {
                 "term 1 of the sweep has {unknowns} rows, but {what} {k} has {size}"
             )));
         }
-        options.hints.check_fields(unknowns)?;
+        options.hints.check(unknowns)?;
         check_finite("the values of the sweep have", &given.values)?;
         let (mut matrices, mut vectors) = (Vec::new(), Vec::new());
         for unit in UNITS {

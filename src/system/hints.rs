@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex64;
+
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
-use crate::maxwell::Maxwell;
-use crate::multilevel::{Hierarchy, Precision};
+use crate::maxwell::Elements;
+use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::sparse::Matrix;
 use crate::wave::Wave;
@@ -15,22 +17,21 @@ pub(crate) struct Hints {
     pub aggregation: Option<Aggregation>,
     /// The coordinates of the nodes, or with a gradient, of the vertices.
     pub points: Option<Points>,
-    pub gradient: Option<Matrix<f64>>,
+    pub gradient: Option<Matrix<Complex64>>,
+    pub curl: Option<Matrix<Complex64>>,
     pub wave: Wave,
     pub fields: Option<Arc<[i64]>>,
 }
 
 impl Hints {
-    /// What they tell the auxiliary-space preconditioner.
-    pub fn maxwell(&self) -> Result<Maxwell> {
+    /// What they tell of edge or face elements.
+    pub fn elements(&self) -> Result<Elements> {
         let cause = "the auxiliary-space preconditioner needs the discrete gradient";
         let missing = || Error::Invalid(cause.into());
-        Ok(Maxwell {
-            gradient: self.gradient.clone().ok_or_else(missing)?,
+        Ok(Elements {
+            curl: self.curl.clone(),
             points: self.points.clone(),
-            mass: self.wave.mass.clone(),
-            precision: Precision::Double,
-            has_patches: false,
+            ..Elements::new(self.gradient.clone().ok_or_else(missing)?)
         })
     }
 
@@ -65,7 +66,12 @@ impl Hints {
         Ok(())
     }
 
-    pub fn check_fields(&self, unknowns: usize) -> Result<()> {
+    /// Checks what needs no entries of the matrix.
+    pub fn check(&self, unknowns: usize) -> Result<()> {
+        if self.curl.is_some() && self.gradient.is_none() {
+            let cause = "face elements need the discrete gradient beside the curl, with a row for each edge";
+            return Err(Error::Invalid(cause.into()));
+        }
         match &self.fields {
             Some(fields) if fields.len() != unknowns => Err(Error::Shape(format!(
                 "the fields have {} numbers, but need one for each of the {unknowns} unknowns",
@@ -80,7 +86,7 @@ impl Hints {
         (
             self.aggregation.as_ref().map(Aggregation::outline),
             self.points.as_ref().map(|points| points.dimension),
-            self.gradient.is_some(),
+            [&self.gradient, &self.curl].map(Option::is_some),
             self.wave.mass.is_some(),
             self.fields.is_some(),
         )

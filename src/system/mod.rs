@@ -8,8 +8,6 @@ mod form;
 mod hints;
 mod normal;
 mod pairing;
-mod samples;
-mod symmetriser;
 mod units;
 
 pub(crate) use character::Character;
@@ -24,6 +22,7 @@ use num_complex::Complex64;
 use crate::error::Result;
 use crate::krylov::SymmetricForm;
 use crate::level::Level;
+use crate::maxwell::Elements;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
 use crate::sparse::{Fields, Matrix, Symmetry, cached};
@@ -66,6 +65,7 @@ struct Facts<T: Scalar> {
     medium: OnceLock<Option<Medium<T>>>,
     fields: OnceLock<Arc<Fields>>,
     is_definite: OnceLock<bool>,
+    elements: OnceLock<Elements>,
 }
 
 impl<T: Scalar> System<T> {
@@ -127,24 +127,56 @@ impl<T: Scalar> System<T> {
         Ok(self.facts.medium.get_or_init(|| medium).as_ref())
     }
 
+    /// The edge or face elements of the hints, fitted to the matrix.
+    pub fn elements(&self) -> Result<&Elements> {
+        if let Some(known) = self.facts.elements.get() {
+            return Ok(known);
+        }
+        let fitted =
+            (self.hints.elements()?).fitted(self.finest(), self.hints.fields.as_deref())?;
+        Ok(self.facts.elements.get_or_init(|| fitted))
+    }
+
     /// The fields that the hints name, or else those that the matrix shows.
     pub fn fields(&self) -> &Arc<Fields> {
         let level = self.finest();
         cached(&self.facts.fields, || {
             if let Some(names) = &self.hints.fields {
                 return Fields::named(level.team(), names).into();
-            } else if let Some(a) = level.matrix() {
-                return a.fields().clone();
             }
-            let Some(a) = level.working().stored() else {
-                return Fields::one(level.total_unknowns()).into();
+            let found = self.found_fields();
+            let Some(elements) = (found.count() > 1).then(|| self.elements().ok()).flatten() else {
+                return found;
             };
-            let mut fields = Fields::found(&a, self.symmetry() != Some(Symmetry::General));
-            if fields.count() > 1 {
-                fields.labels = level.returned(fields.labels);
-            }
-            fields.into()
+            // Edges are one field, also deep in a conductor, where they are hardly coupled and x is next to nothing.
+            let (rows, mut has_edges) = (0..level.unknowns(), vec![0.0; found.count()]);
+            (rows.clone().filter(|&row| elements.covers(row)))
+                .for_each(|row| has_edges[found.of(row)] = 1.0);
+            level.team().sum(&mut has_edges);
+            let name = |row: usize| {
+                if has_edges[found.of(row)] > 0.0 {
+                    -1
+                } else {
+                    found.of(row) as i64
+                }
+            };
+            Fields::named(level.team(), &Vec::from_iter(rows.map(name))).into()
         })
+    }
+
+    fn found_fields(&self) -> Arc<Fields> {
+        let level = self.finest();
+        if let Some(a) = level.matrix() {
+            return a.fields().clone();
+        }
+        let Some(a) = level.working().stored() else {
+            return Fields::one(level.total_unknowns()).into();
+        };
+        let mut fields = Fields::found(&a, self.symmetry() != Some(Symmetry::General));
+        if fields.count() > 1 {
+            fields.labels = level.returned(fields.labels);
+        }
+        fields.into()
     }
 
     /// Whether the row sums rule out a resonance, in the matrix or on the next of its `levels`.
@@ -174,6 +206,9 @@ impl<T: Scalar> System<T> {
             *mass = adjoint_mass(self.finest(), mass)?;
         }
         let mut adjoint = Self::new(levels.adjoint(), hints);
+        if let Ok(elements) = self.elements() {
+            _ = adjoint.facts.elements.set(elements.adjoint(self.finest())?);
+        }
         if let Some(Origin { system, form, .. }) = self.origin.as_deref() {
             let callers = system.adjoint(&system.levels.section(0, 0))?;
             adjoint.origin = Some(Origin::new(callers, form.adjoint(), self.symmetry()));

@@ -5,15 +5,14 @@ use num_complex::Complex64;
 
 use super::form::Form;
 use super::hints::Hints;
-use super::samples::{median, sampled};
-use super::symmetriser::{Mirror, SYMMETRIC_WITHIN};
 use super::{Origin, System, fixed, units};
 use crate::error::Result;
 use crate::kernel::{Buffer, vector};
 use crate::level::{Level, ROUNDING};
 use crate::multilevel::Origin::Galerkin;
 use crate::scalar::Scalar;
-use crate::sparse::{Divided, Matrix, Symmetry, inverse_or_zero};
+use crate::sparse::samples::{median, sampled};
+use crate::sparse::{Divided, Matrix, Mirror, SYMMETRIC_WITHIN, Symmetry, inverse_or_zero};
 
 /// Mirror entries within this share of their rows differ only by rounding, which the plan does not report.
 const REPORTED_FROM: f64 = 100.0 * ROUNDING;

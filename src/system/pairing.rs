@@ -8,7 +8,8 @@ use num_complex::Complex64;
 use super::{Hints, System};
 use crate::coarsening::Points;
 use crate::error::Result;
-use crate::kernel::{Buffer, CsrMatrix};
+use crate::kernel::{Buffer, CsrMatrix, Patched};
+use crate::maxwell::{unlisted, upright};
 use crate::multilevel::{Hierarchy, Origin};
 use crate::scalar::Scalar;
 use crate::sparse::{Matrix, sample, sum_up};
@@ -128,8 +129,30 @@ impl Pairing {
             true => order.halved(&hint).map(|halved| halved.0),
             false => Some(hint),
         };
+        // A gradient that is no real form may be given twice. The copy for the real parts then serves, with all columns.
+        let mut keeps_columns = false;
+        let mut once =
+            |hint: Matrix<Complex64>, rows: usize| {
+                let hint = unlisted(upright(&hint, rows)).ok()?;
+                let is_twice = hint.shape().0 == rows && !keeps_columns;
+                let halved = if is_twice {
+                    order.halved(&hint).map(|own| own.0)
+                } else {
+                    Some(hint.clone())
+                };
+                keeps_columns |= halved.is_none();
+                let first = Vec::from_iter((0..rows / 2).map(|k| order.places(k, rows)[0] as u32));
+                Some(halved.unwrap_or_else(|| {
+                    Matrix::of_rows(Patched::from(hint.as_csr()).in_order(&first))
+                }))
+            };
+        let mut edges = n;
+        if let Some(curl) = hints.curl.take() {
+            let curl = once(curl, n)?;
+            (edges, hints.curl) = (2 * curl.shape().1, Some(curl));
+        }
         if let Some(gradient) = hints.gradient {
-            hints.gradient = Some(halve(gradient.cast())?.cast());
+            hints.gradient = Some(once(gradient, edges)?);
         }
         if let Some(mass) = hints.wave.mass {
             hints.wave.mass = Some(halve(mass)?);
@@ -142,7 +165,11 @@ impl Pairing {
         }
         let halve =
             |points: &mut Points| *points = order.halved_points(points).unwrap_or(points.clone());
-        hints.points.iter_mut().for_each(halve);
+        hints
+            .points
+            .iter_mut()
+            .filter(|_| !keeps_columns)
+            .for_each(halve);
         if let Some(aggregation) = &mut hints.aggregation {
             aggregation.points.iter_mut().for_each(halve);
             aggregation.block_size.take_if(|size| *size % 2 == 0);

@@ -3,9 +3,9 @@
 //! Coarsening and the recognition of a wave rest on the constant being nearly null. After such a scaling it is a rough
 //! vector v that is. A few sweeps on Av = 0 find v but for a smooth factor, which does no harm.
 
-use super::samples::{SAMPLED_ROWS, sampled};
 use crate::kernel::{Buffer, sort_cold};
 use crate::scalar::Scalar;
+use crate::sparse::samples::{SAMPLED_ROWS, sampled};
 use crate::sparse::{Divided, Matrix, inverse_or_zero};
 
 /// Diagonal entries that agree to this share have been scaled to one size, if only in single precision.

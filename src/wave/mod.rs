@@ -196,7 +196,12 @@ fn absorbing<T: Scalar>(mut hierarchy: Hierarchy<T>, medium: &Medium<T>) -> Resu
     Ok(hierarchy)
 }
 
-fn is_worth_factoring<T: Scalar>(level: &Level<T>, dimension: usize, products: f64) -> bool {
+/// Whether the factors of a level cost no more than so many `products` with it.
+pub(crate) fn is_worth_factoring<T: Scalar>(
+    level: &Level<T>,
+    dimension: usize,
+    products: f64,
+) -> bool {
     match level.partition() {
         Some(_) if dimension < 3 => level.total_unknowns() <= MOST_GATHERED,
         Some(_) => {

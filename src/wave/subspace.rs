@@ -23,13 +23,7 @@ pub(crate) fn on_subspace<T: Scalar>(
     mass: Option<(&Divided<T>, Convention)>,
 ) -> Result<Hierarchy<T>> {
     let a = finest.working().rows()?;
-    let (fine, mut count) = (a.rows(), 0);
-    let coarse = fine.alike(chosen.iter().filter(|&&is_chosen| is_chosen).count());
-    let p = Divided::from_rows([&fine, &coarse], coarse.own, &mut |row, entries| {
-        entries.extend(chosen[row].then(|| (coarse.global(count), 1.0)));
-        count += usize::from(chosen[row]);
-    });
-    let link = Link::symmetric(TransferMatrix::new(p), Origin::Algebraic.matched());
+    let link = Link::injecting(&a.rows(), chosen, Origin::Algebraic.matched());
     let restricted =
         |matrix| TransferMatrix::galerkin(&link.restriction, matrix, &link.prolongation);
     let (mut matrix, mut levels) = (restricted(&a)?, Hierarchy::of_level(finest.clone()));

@@ -12,6 +12,7 @@ use crate::faults::{is_last, same_error};
 use crate::handover::Form;
 use crate::hard_elements::{MODAL, OpenSpace, Space, discontinuous, elastic_wave, rubber};
 use crate::helmholtz::{Walls, trilinear};
+use crate::hosts::{Host, diagonal};
 use crate::launch::on_ranks;
 use crate::support::{
     I, ONE, ZERO, applied, dense, distance, entries, laplacian, residual, rough, shifted, sparse,
@@ -41,6 +42,37 @@ on_ranks! {
         check_counts(ranks, &System::maxwell(0.5));
     }
 
+    fn any_gradient_and_face_elements_work_across_the_cuts(ranks) {
+        let plain = Host::edges(8, 1.0, 0.1 * I, false);
+        let columns = diagonal(rough::<Complex64>(plain.gradient.cols(), 4).into_iter().map(Complex64::exp));
+        for (name, host) in [
+            ("stretched cells", Host::land(12, 1e3)),
+            ("phases", Host::cell(12, [1.0, 0.5, 0.3].map(Some), -0.1 * I)),
+            ("a phase and a layer", Host::cell(12, [Some(1.0), None, None], 0.2 * ONE)),
+            ("scaled columns", Host { gradient: &plain.gradient * &columns, ..plain }),
+            ("a hierarchical basis", Host::edges(7, 1.0, 0.1 * I, true)),
+            ("a nodal basis", Host::nodal_edges(6, 0.1 * I)),
+            ("thin layers", Host::edges(9, 0.01, 0.1 * I, false)),
+            ("faces", Host::faces(8, 1.0, I)),
+        ] {
+            let clean = System::of_host(name, host);
+            let serial = clean.serial_count();
+            for (system, division) in [(clean.scrambled(), Division::Even), (clean, *Division::all(ranks).last().unwrap())] {
+                let (part, own) = (system.part(ranks, division), division.rows(ranks, 0, system.b.len()));
+                let mut solver = part.solver(ranks).unwrap();
+                let divided = system.count(&mut solver, own);
+                let mut x = vec![ZERO; part.b.len()];
+                let back = solver.solve_adjoint(&part.b, &mut x).unwrap().iterations;
+                if ranks.rank() == 0 {
+                    eprintln!("{}: {divided} and {back} against {serial}", part.name);
+                }
+                // The patches in thin cells end at the cuts.
+                let most = if name == "thin layers" { ranks.size() + 2 } else { 2 };
+                assert!(divided.max(back) <= most * serial, "{}: {divided} and {back} against {serial}", part.name);
+            }
+        }
+    }
+
     fn waves_take_the_serial_count(ranks) {
         check_counts(ranks, &System::wave(10.0, Walls::Absorbing));
         let a = crate::helmholtz::grid(24, 12.0, Walls::Matched(4.0));
@@ -58,7 +90,7 @@ on_ranks! {
     fn patches_and_their_coarse_spaces_work_across_the_cuts(ranks) {
         let open = |m, space, cells, kind| {
             let OpenSpace { a, mass, gradient } = OpenSpace::new(m, space, cells);
-            let (gradient, points) = gradient.unzip();
+            let (gradient, points) = gradient.map(|(g, points)| (g.map(|&value| value * ONE), points)).unzip();
             System { mass: Some(mass), gradient, points, ..System::new(&format!("{space:?}"), a, kind) }
         };
         let (solid, points) = rubber(5, 500.0);
@@ -102,7 +134,7 @@ on_ranks! {
             let part = system.part(ranks, Division::Uneven);
             let mut solver = part.solver(ranks).unwrap();
             let count = system.count(&mut solver, Division::Uneven.rows(ranks, 0, system.b.len()));
-            assert_eq!(solver.plan().method, Method::Cg, "{form:?}");
+            assert_eq!(solver.plan().method == Method::Cg, system.mass.is_none(), "{form:?}");
             assert!(solver.plan_tree().to_string().contains("normal form"), "{form:?}");
             assert_near(count, system.serial_count(), &format!("{form:?} of {}", part.name));
         }
@@ -232,11 +264,10 @@ on_ranks! {
         let (bar, edges) = (System::elliptic([12, 4, 4], Basis::Linear, 3), System::maxwell(0.5));
         let modes = bar.clone().with_modes();
         type Spoil = fn(&mut System);
-        let faults: [(&System, Spoil, &str); 7] = [
+        let faults: [(&System, Spoil, &str); 6] = [
             (&bar, |part| part.points.as_mut().unwrap()[1] = f64::NAN, "the coordinates have"),
             (&bar, |part| part.points.as_mut().unwrap().extend([0.0; 3]), "the coordinates have 301 rows"),
             (&modes, |part| _ = part.near_null[4].pop(), "near-null-space vector 5 has length"),
-            (&edges, |part| part.gradient.as_mut().unwrap().data_mut()[0] = 5.0, "do not sum to zero"),
             (&edges, |part| part.gradient = part.gradient.as_ref().map(|g| g.slice_outer(1..).to_owned()), "needs a row for each"),
             (&edges, |part| part.mass = part.mass.as_ref().map(|mass| mass.slice_outer(1..).to_owned()), "the mass matrix is"),
             (&edges, |part| part.points.as_mut().unwrap().truncate(30), "give both for every vertex"),
@@ -255,7 +286,7 @@ on_ranks! {
         }
 
         let singular = System::eddy(0.0);
-        let b = times(&singular.gradient.as_ref().unwrap().map(|&value| value * ONE), &rough(12 * 12 * 12, 1));
+        let b = times(singular.gradient.as_ref().unwrap(), &rough(12 * 12 * 12, 1));
         let part = System { b, ..singular }.part(ranks, Division::Even);
         let error = same_error(part.solver(ranks).unwrap().solve(&part.b, &mut vec![ZERO; part.b.len()]), "not divergence-free");
         assert!(matches!(error, Error::Singular(_)));

@@ -23,6 +23,9 @@ mod hard_elements;
 #[path = "../solvers/helmholtz.rs"]
 mod helmholtz;
 #[allow(dead_code)]
+#[path = "../solvers/hosts.rs"]
+mod hosts;
+#[allow(dead_code)]
 #[path = "../solvers/support.rs"]
 mod support;
 #[allow(dead_code)]

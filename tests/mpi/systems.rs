@@ -12,6 +12,7 @@ use krylov_mg::{
 use crate::cases::Division;
 use crate::elements::{Basis, Tetrahedra, restricted};
 use crate::helmholtz::{Walls, grid, point_source};
+use crate::hosts::Host;
 use crate::support::{I, ONE, ZERO, entries, residual, rough, sparse, times};
 use crate::whitney::Whitney;
 
@@ -25,7 +26,8 @@ pub struct System {
     pub block: usize,
     pub points: Option<Vec<f64>>,
     pub near_null: Vec<Vec<Complex64>>,
-    pub gradient: Option<Csr<f64>>,
+    pub gradient: Option<Csr<Complex64>>,
+    pub curl: Option<Csr<Complex64>>,
     pub mass: Option<Csr<Complex64>>,
 }
 
@@ -38,7 +40,7 @@ impl System {
         let options = Options::new()
             .preconditioner(kind)
             .sweeps((kind == PreconditionerKind::V).then_some(2));
-        let (points, near_null, gradient, mass) = Default::default();
+        let (points, near_null, gradient, curl, mass) = Default::default();
         Self {
             name: name.into(),
             b: rough(a.rows(), 1),
@@ -48,6 +50,7 @@ impl System {
             points,
             near_null,
             gradient,
+            curl,
             mass,
         }
     }
@@ -103,7 +106,7 @@ impl System {
         let a = whitney.matrix(I, air * I);
         Self {
             b: times(&whitney.matrix(ZERO, ZERO), &rough(a.rows(), 2)),
-            gradient: Some(whitney.gradient().to_csr()),
+            gradient: Some(whitney.gradient().to_complex().to_csr()),
             points: Some(whitney.points),
             ..Self::new(
                 &format!("eddy currents, {air:e} in the air"),
@@ -125,6 +128,16 @@ impl System {
             a: whitney.matrix(-k2, -k2),
             mass: Some(sparse(whitney.curls.shape(), mass)),
             ..Self::eddy(1.0)
+        }
+    }
+
+    pub fn of_host(name: &str, host: Host) -> Self {
+        Self {
+            gradient: Some(host.gradient),
+            curl: host.curl,
+            mass: host.mass,
+            points: Some(host.points),
+            ..Self::new(name, host.a, PreconditionerKind::AuxiliarySpace)
         }
     }
 
@@ -154,6 +167,12 @@ impl System {
                 entries(a).map(|(i, j, value)| (new[i], new[j], value)),
             )
         };
+        let by_rows = |g: &Csr<Complex64>| {
+            sparse(
+                g.shape(),
+                entries(g).map(|(i, j, value)| (new[i], j, value)),
+            )
+        };
         let vector = |x: &Vec<Complex64>| Vec::from_iter(old.iter().map(|&row| x[row]));
         let moved = |points: &Vec<f64>| {
             nodes
@@ -173,11 +192,13 @@ impl System {
             },
             near_null: self.near_null.iter().map(vector).collect(),
             gradient: self.gradient.as_ref().map(|g| {
-                sparse(
-                    g.shape(),
-                    entries(g).map(|(i, j, value)| (new[i], j, value)),
-                )
+                if self.curl.is_some() {
+                    g.clone()
+                } else {
+                    by_rows(g)
+                }
             }),
+            curl: self.curl.as_ref().map(by_rows),
             mass: self.mass.as_ref().map(square),
             ..self.clone()
         }
@@ -199,7 +220,11 @@ impl System {
                 .iter()
                 .map(|vector| vector[own.clone()].to_vec())
                 .collect(),
-            gradient: self.gradient.as_ref().map(|g| rows(g, &own)),
+            gradient: self
+                .gradient
+                .as_ref()
+                .map(|g| rows(g, &division.rows(ranks, 0, g.rows()))),
+            curl: self.curl.as_ref().map(|curl| rows(curl, &own)),
             mass: self.mass.as_ref().map(|mass| rows(mass, &own)),
             ..self.clone()
         }
@@ -217,6 +242,9 @@ impl System {
             .fold(options, |options, points| options.coordinates(points, 3));
         let options = self.gradient.iter().fold(options, |options, g| {
             options.gradient(&g.to_matrix().unwrap())
+        });
+        let options = self.curl.iter().fold(options, |options, curl| {
+            options.curl(&curl.to_matrix().unwrap())
         });
         self.mass.iter().fold(options, |options, mass| {
             options.mass(&mass.to_matrix().unwrap())

@@ -21,12 +21,12 @@ impl Whitney {
                 .into_iter()
                 .map(T::from),
         );
-        let (report, plan) = solved(Solver::new(a, options).unwrap(), a, &b);
-        assert_eq!(
-            (plan.method, plan.preconditioner),
-            (Method::Cg, PreconditionerKind::AuxiliarySpace)
-        );
-        report.iterations
+        let options = options
+            .clone()
+            .preconditioner(PreconditionerKind::AuxiliarySpace);
+        solved(Solver::new(a, &options).unwrap(), a, &b)
+            .0
+            .iterations
     }
 }
 
@@ -154,7 +154,7 @@ fn a_gradient_that_does_not_fit_is_named() {
             g.shape(),
             entries(&g).map(|(edge, vertex, value)| (edge, vertex, value * signs[edge].signum())),
         ),
-        &["does not fit", "points"],
+        &["does not fit", "point the way"],
     );
     refuses(
         sparse(
@@ -163,8 +163,11 @@ fn a_gradient_that_does_not_fit_is_named() {
         ),
         &["does not fit", "order"],
     );
-    refuses(g.map(|value| value.abs()), &["do not sum to zero"]);
-    refuses(sparse((n + 40, g.cols()), entries(&g)), &["boundary edges"]);
+    refuses(g.map(|value| value.abs()), &["no negative entries"]);
+    refuses(
+        sparse((n + 40, g.cols()), entries(&g)),
+        &["on the boundary were eliminated"],
+    );
     assert_fails(
         Solver::new(&a, &problem.options().coordinates(&problem.points[30..], 3)),
         &["333 rows", "every vertex"],
@@ -329,7 +332,12 @@ impl Yee {
 #[test]
 fn yee_grids_work_in_the_plane_and_in_space() {
     for grid in [Yee::new(48, 2), Yee::new(12, 3)] {
-        let count = iterations(&grid.matrix(1e-3 * I), &grid.options());
+        let count = iterations(
+            &grid.matrix(1e-3 * I),
+            &grid
+                .options()
+                .preconditioner(PreconditionerKind::AuxiliarySpace),
+        );
         assert!(count <= 20, "{count} in {} dimensions", grid.dimension);
     }
 }
@@ -389,28 +397,4 @@ fn scalar_elements_of_second_order_are_not_taken_for_edges() {
         let analysis = analyze(&Hierarchy::new(wave).unwrap(), &Options::new()).unwrap();
         assert!(!analysis.advice.concat().contains("curl-curl"));
     }
-}
-
-#[test]
-fn a_gradient_of_higher_order_is_called_that() {
-    let problem = Whitney::new(3, 1.0);
-    let (a, g) = (problem.matrix(I, I), problem.gradient().to_csr());
-    // Each further unknown is a gradient itself, and has a column of its own.
-    let (n, further) = (a.rows(), 0..3 * a.rows());
-    let a = sparse(
-        (4 * n, 4 * n),
-        entries(&a).chain(further.clone().flat_map(|k| {
-            [
-                (n + k, n + k, I),
-                (n + k, k % n, 0.01 * I),
-                (k % n, n + k, 0.01 * I),
-            ]
-        })),
-    );
-    let g = sparse(
-        (4 * n, g.cols() + 3 * n),
-        entries(&g).chain(further.map(|k| (n + k, g.cols() + k, 1.0))),
-    );
-    let options = problem.options().gradient(&g.to_matrix().unwrap());
-    assert_fails(Solver::new(&a, &options), &["higher order"]);
 }

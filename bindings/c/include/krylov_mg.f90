@@ -97,6 +97,11 @@ module krylov_mg
          type(c_ptr), value :: options, gradient
       end function
 
+      integer(c_int) function kmg_options_set_curl(options, curl) bind(c)
+         import
+         type(c_ptr), value :: options, curl
+      end function
+
       integer(c_int) function kmg_options_set_mass(options, mass) bind(c)
          import
          type(c_ptr), value :: options, mass

@@ -114,10 +114,14 @@ int kmg_options_set_coordinates(kmg_options *options, int64_t count, int64_t dim
  * field right by itself. Without them, it finds the fields from the matrix. */
 int kmg_options_set_fields(kmg_options *options, int64_t count, const int64_t *fields);
 
-/* For edge elements: the real discrete gradient, with a row for each unknown and a column for every
+/* For edge elements: the discrete gradient, with a row for each unknown and a column for every
  * vertex. Solvers and kmg_multigrid_create then take the auxiliary-space preconditioner, unless
  * another is named. The matrix may be destroyed afterwards. */
 int kmg_options_set_gradient(kmg_options *options, const kmg_matrix *gradient);
+
+/* For face elements: the discrete curl, with a row for each unknown and a column for every edge. The
+ * gradient then has a row for each edge. */
+int kmg_options_set_curl(kmg_options *options, const kmg_matrix *curl);
 
 /* The term k^2 M of a wave problem, for edge elements and hierarchical bases. */
 int kmg_options_set_mass(kmg_options *options, const kmg_matrix *mass);

@@ -102,7 +102,12 @@ extern "C" fn kmg_options_set_gradient(
     options: Option<&mut Settings>,
     gradient: Option<&AnyMatrix>,
 ) -> c_int {
-    guarded(|| required(options, "options")?.set_gradient(required(gradient, "gradient")?))
+    set_matrix(options, Settings::set_gradient, (gradient, "gradient"))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kmg_options_set_curl(options: Option<&mut Settings>, curl: Option<&AnyMatrix>) -> c_int {
+    set_matrix(options, Settings::set_curl, (curl, "curl"))
 }
 
 #[unsafe(no_mangle)]
@@ -110,8 +115,12 @@ extern "C" fn kmg_options_set_mass(
     options: Option<&mut Settings>,
     mass: Option<&AnyMatrix>,
 ) -> c_int {
+    set_matrix(options, Settings::set_mass, (mass, "mass"))
+}
+
+fn set_matrix(options: Option<&mut Settings>, set: fn(&mut Settings, &AnyMatrix), (matrix, name): (Option<&AnyMatrix>, &str)) -> c_int {
     guarded(|| {
-        required(options, "options")?.set_mass(required(mass, "mass")?);
+        set(required(options, "options")?, required(matrix, name)?);
         Ok(())
     })
 }

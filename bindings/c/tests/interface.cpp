@@ -249,6 +249,9 @@ static void edge_elements()
     OK(kmg_multigrid_apply(spaces, KMG_REAL, 3, b, z));
     EXPECT(std::abs(z[0] - 1) + std::abs(z[1]) + std::abs(z[2] - 1) < 1e-9);
     kmg_multigrid_destroy(spaces);
+    FAILS(kmg_options_set_curl(options, nullptr), INVALID, "curl");
+    OK(kmg_options_set_curl(options, a));
+    FAILS(kmg_multigrid_create(hierarchy, options, &spaces), INVALID, "in the plane");
     kmg_hierarchy_destroy(hierarchy);
     kmg_options_destroy(options);
     kmg_matrix_destroy(a);

@@ -47,12 +47,13 @@ impl Settings {
     }
 
     /// Sets the discrete gradient, or the list of each edge's two vertices.
-    pub fn set_gradient(&mut self, gradient: &AnyMatrix) -> Result<()> {
-        let Any::Real(gradient) = gradient else {
-            return Err(Error::Invalid("the gradient has to be real".into()));
-        };
-        self.options = std::mem::take(&mut self.options).gradient(gradient);
-        Ok(())
+    pub fn set_gradient(&mut self, gradient: &AnyMatrix) {
+        self.options = std::mem::take(&mut self.options).gradient(&gradient.to_complex());
+    }
+
+    /// Sets the discrete curl of face elements.
+    pub fn set_curl(&mut self, curl: &AnyMatrix) {
+        self.options = std::mem::take(&mut self.options).curl(&curl.to_complex());
     }
 
     /// Sets k²M.

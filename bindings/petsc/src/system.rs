@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 #[cfg(feature = "mpi")]
 use krylov_mg::distributed::LocalRows;
 use krylov_mg::settings::{Setting, with_near_null};
-use krylov_mg::{Error, Hierarchy, Matrix, Options, Result, Scalar, ToMatrix};
+use krylov_mg::{Hierarchy, Matrix, Options, Result, Scalar, ToMatrix};
 use krylov_mg_common::{AnyHierarchy, Communicator};
 
 /// `KrylovMGRows`.
@@ -28,6 +28,7 @@ pub struct System<'a> {
     communicator: i64,
     a: &'a Rows,
     gradient: Option<&'a Rows>,
+    curl: Option<&'a Rows>,
     mass: Option<&'a Rows>,
     block_size: usize,
     near_null_count: usize,
@@ -109,16 +110,6 @@ impl<T: Scalar> Typed<'_, T> {
         }
         Hierarchy::galerkin::<Matrix<f64>>(self, &[])
     }
-
-    fn real(&self, name: &str) -> Result<Matrix<f64>> {
-        with_arrays!(self, |offsets, indices, values| {
-            if values.iter().any(|value| value.to_complex().im != 0.0) {
-                return Err(Error::Invalid(format!("{name} has to be real")));
-            }
-            let values = Vec::from_iter(values.iter().map(|value| value.to_complex().re));
-            Matrix::from_csr((self.0.rows, self.0.columns), offsets, indices, &values)
-        })
-    }
 }
 
 impl System<'_> {
@@ -144,11 +135,11 @@ impl System<'_> {
 
     unsafe fn options<T: Scalar>(&self) -> Result<Options> {
         // SAFETY: the promise for `read`.
-        let (near_null, points, [gradient, mass]) = unsafe {
+        let (near_null, points, [gradient, curl, mass]) = unsafe {
             (
                 slice::<T>(self.near_null, self.near_null_count * self.a.rows),
                 slice::<f64>(self.points, self.dimension * self.point_count),
-                [self.gradient, self.mass].map(|rows| rows.map(|rows| rows.typed::<T>())),
+                [self.gradient, self.curl, self.mass].map(|rows| rows.map(|rows| rows.typed::<T>())),
             )
         };
         let mut options = Options::new();
@@ -158,8 +149,11 @@ impl System<'_> {
         if let Some(mass) = mass {
             options = options.mass(&mass.to_matrix()?);
         }
+        if let Some(curl) = curl {
+            options = options.curl(&curl.to_matrix()?);
+        }
         if let Some(gradient) = gradient {
-            return Ok(options.gradient(&gradient.real("the discrete gradient")?));
+            return Ok(options.gradient(&gradient.to_matrix()?));
         } else if self.block_size > 1 {
             options = Setting::named("block_size")?.apply(options, &self.block_size.to_string())?;
         }

@@ -55,7 +55,7 @@ def truss(length=60, width=12):
 
 
 def yee(m=12):
-    """Curl-curl on a cube's edges, its gradient and its vertices."""
+    """The curl on a cube's edges, their gradient and the vertices."""
     d, edge, node = difference(m), sp.eye(m), sp.eye(m + 1)
     gradient = sp.vstack([kron(*[d if k == axis else node for k in range(3)]) for axis in range(3)])
 
@@ -65,8 +65,7 @@ def yee(m=12):
     rows = [[None] * 3 for _ in range(3)]
     for face, (one, other) in enumerate([(1, 2), (2, 0), (0, 1)]):
         rows[face][other], rows[face][one] = derivative(other, one), -derivative(one, other)
-    curl = sp.bmat(rows)
-    return curl.T @ curl, gradient, np.indices([m + 1] * 3).reshape(3, -1).T.astype(float)
+    return sp.bmat(rows), gradient, np.indices([m + 1] * 3).reshape(3, -1).T.astype(float)
 
 
 def share(count, block=1):
@@ -187,8 +186,8 @@ class Plugin(unittest.TestCase):
         self.assertLess(self.iterations(solver(a, text)), 0.7 * uninformed)
 
     def test_edge_elements_take_a_gradient(self):
-        curls, gradient, points = yee()
-        a = matrix(curls + 1e-3 * LOSS * sp.eye(curls.shape[0]))
+        curl, gradient, points = yee()
+        a = matrix(curl.T @ curl + 1e-3 * LOSS * sp.eye(curl.shape[1]))
         by_call = solver(a)
         by_call.pc.setBDDCDiscreteGradient(matrix(gradient))
         by_call.pc.setCoordinates(points[share(len(points))])
@@ -196,6 +195,19 @@ class Plugin(unittest.TestCase):
         self.assertIn("for the gradients", view(by_call))
         a.compose("krylovmg_gradient", matrix(gradient))
         self.assertLess(self.iterations(solver(a)), 35)
+
+    def test_face_elements_take_a_curl_too(self):
+        curl, gradient, points = yee(8)
+        divergence = sp.hstack(
+            [kron(*[difference(8) if k == axis else sp.eye(8) for k in range(3)]) for axis in range(3)]
+        )
+        a = matrix(divergence.T @ divergence + 1e-2 * LOSS * sp.eye(curl.shape[0]))
+        a.compose("krylovmg_curl", matrix(curl))
+        a.compose("krylovmg_gradient", matrix(LOSS * gradient))
+        ksp = solver(a)
+        ksp.pc.setCoordinates(points[share(len(points))])
+        self.assertLess(self.iterations(ksp), 25)
+        self.assertIn("for the curls", view(ksp))
 
     @unittest.skipUnless(IS_COMPLEX, "the wave is damped")
     def test_a_cycle_that_varies_never_misleads_gmres(self):

@@ -18,7 +18,7 @@ pub struct Settings(pub krylov_mg_common::Settings);
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (options, near_null, coordinates, gradient, mass, fields))]
+    #[pyo3(signature = (options, near_null, coordinates, gradient, mass, fields, curl))]
     fn new(
         options: Vec<(String, String)>,
         near_null: Vec<Values>,
@@ -26,6 +26,7 @@ impl Settings {
         gradient: Option<PyRef<Matrix>>,
         mass: Option<PyRef<Matrix>>,
         fields: Option<PyReadonlyArray1<i64>>,
+        curl: Option<PyRef<Matrix>>,
     ) -> PyResult<Self> {
         let mut settings = krylov_mg_common::Settings::default();
         for (name, value) in options {
@@ -38,7 +39,10 @@ impl Settings {
             settings.set_coordinates(points.as_slice()?, dimension);
         }
         if let Some(gradient) = gradient {
-            settings.set_gradient(&gradient.inner).map_err(exception)?;
+            settings.set_gradient(&gradient.inner);
+        }
+        if let Some(curl) = curl {
+            settings.set_curl(&curl.inner);
         }
         if let Some(mass) = mass {
             settings.set_mass(&mass.inner);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::division::Halo;
 use crate::error::Result;
 use crate::kernel::{BsrMatrix, Nodes};
 use crate::level::Structure;
@@ -26,6 +27,19 @@ impl<T: Scalar> Link<T> {
     pub fn symmetric(prolongation: TransferMatrix<T>, origin: Origin) -> Self {
         let restriction = prolongation.transpose();
         Self::new(prolongation, restriction, origin)
+    }
+
+    /// The link to the unknowns of a `view` that are `chosen`.
+    pub fn injecting(view: &Halo, chosen: &[bool], origin: Origin) -> Self {
+        let (coarse, mut count) = (
+            view.alike(chosen.iter().filter(|&&is_chosen| is_chosen).count()),
+            0,
+        );
+        let p = Divided::from_rows([view, &coarse], coarse.own, &mut |row, entries| {
+            entries.extend(chosen[row].then(|| (coarse.global(count), 1.0)));
+            count += usize::from(chosen[row]);
+        });
+        Self::symmetric(TransferMatrix::new(p), origin)
     }
 
     pub fn new(

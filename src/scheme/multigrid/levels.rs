@@ -5,7 +5,7 @@
 //! from a few levels above each candidate is measured, from the cheapest candidate up.
 
 use super::contraction;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::level::Level;
 use crate::multilevel::Hierarchy;
 use crate::scalar::Scalar;
@@ -42,8 +42,14 @@ pub(in crate::scheme) fn completed<T: Scalar>(
         Levels::Count(count) => levels.truncated(count),
         _ => Ok(levels),
     };
-    if let (Some(gradient), false) = (&hints.gradient, given.links.is_empty()) {
-        return cut(given.clone())?.with_gradient(gradient);
+    if hints.gradient.is_some() && !given.links.is_empty() {
+        let elements = task.system.elements()?;
+        if elements.curl.is_some() || !elements.gradient.is_real() {
+            return Err(Error::Unsupported(
+                "a cycle on prolongations takes only edge elements with a real gradient; take the auxiliary spaces".into(),
+            ));
+        }
+        return cut(given.clone())?.with_gradient(&elements.gradient.cast::<f64>());
     }
     let (guidance, last) = (hints.guidance_below(given), given.last());
     let is_large = given.coarsest.is_direct()

@@ -25,6 +25,10 @@ pub(super) fn patches<T: Scalar>(matrix: &Matrix<T>, structure: &Structure) -> P
         Nodes::consecutive(matrix.shape().0, 1).into()
     });
     let nodes = &*structure.nodes.clone().unwrap_or_else(single);
+    if let Some(of_rows) = &structure.candidates {
+        let candidates = of_rows.as_csr().map(|_| 1f32).transpose();
+        return completed(&candidates, &vec![true; candidates.rows()], nodes, true);
+    }
     let is_large = structure.patching == Patching::Large;
     let tried = |candidates: &CsrMatrix<f32>| match structure.patching {
         Patching::Measured => threads::map_parts(a.rows(), candidates.rows(), |part| {

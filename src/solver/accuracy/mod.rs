@@ -49,10 +49,19 @@ impl<T: Scalar> Core<T> {
             // A complex scaling mixes the rounding of the real stiffness into the faint imaginary part.
             let is_real = system.form().is_none_or(|form| form.is_real());
             let is_kept = system.finest().team().all(is_real);
-            let find = || Continuity::new(system.finest(), &system.hints.maxwell()?);
+            let find = || Continuity::new(system.finest(), || system.elements());
             self.survey.continuity = Some(if is_kept { find()? } else { None });
         }
         Ok(self.survey.continuity.as_mut().and_then(Option::as_mut))
+    }
+
+    /// See [`Goal::floor`](super::goal::Goal::floor).
+    pub(super) fn foreseen_floor(&mut self, b: &[T]) -> Result<f64> {
+        let form = self.system().form().cloned();
+        let Some(continuity) = self.continuity()? else {
+            return Ok(0.0);
+        };
+        continuity.floor(form.map(|form| form.source(b)).as_deref().unwrap_or(b))
     }
 
     /// For each field, whether neither b nor any field that b drives has a term in its rows.

@@ -11,13 +11,15 @@ use crate::report::{Progress, Report, StopReason};
 use crate::scalar::{Scalar, power_of_two_near};
 use crate::scheme::Witness;
 use crate::solver::core::Core;
-use crate::solver::goal::{Demand, FLOOR, Goal, LARGEST_ERROR, STABLE};
+use crate::solver::goal::{Demand, FLOOR, Goal, LARGEST_ERROR, NEAR_FLOOR, STABLE};
 use crate::sparse::{Fields, worst_share};
 
 /// Each round has to halve the error, the backward error or the size of a field, and most gain several digits.
 const MOST_ROUNDS: usize = 30;
 /// A correction aims at this share of what is allowed.
 const MARGIN: f64 = 0.1;
+/// A probe's bound falls just as the residual does, so it needs less.
+const BOUND_MARGIN: f64 = 0.4;
 /// It takes its residual down by no more than this.
 const DEEPEST: f64 = 1e-8;
 /// A solve that has failed is worth refining if its backward error is below this.
@@ -95,6 +97,12 @@ impl<T: Scalar> Core<T> {
         let digits = (report.history[0] / report.relative_residual).log10();
         let pace = report.iterations as f64 / digits.clamp(1.0, 8.0);
         self.survey.pace = self.survey.pace.max(pace);
+        if goal.floor > 0.0
+            && report.converged()
+            && report.relative_residual > goal.stopping.tolerance
+        {
+            (report.stop_reason, report.has_parted) = (StopReason::Stagnated, true);
+        }
         let is_exact = self.is_exact();
         let is_small = |error: f64| error <= if is_exact { POLISHED } else { goal.error };
         let is_settled =
@@ -220,6 +228,7 @@ impl<T: Scalar> Refinement<'_, T> {
             error: error.max(r.backward_error).max(f64::EPSILON),
             is_genuine: self.witness == Witness::Factors
                 || r.relative <= goal.stopping.tolerance.max(Stopping::default().tolerance)
+                || r.floor < NEAR_FLOOR * goal.floor
                 || last.is_some_and(|last| last.is_solved),
         };
         Ok((standing, step))
@@ -258,7 +267,9 @@ impl<T: Scalar> Refinement<'_, T> {
             f64::INFINITY => to_floor,
             error => goal.error / error,
         };
-        let mut depth = (MARGIN * for_residual.min(for_error)).clamp(DEEPEST, MARGIN);
+        let is_foreseen = self.witness == Witness::Probe && for_residual >= 1.0;
+        let margin = if is_foreseen { BOUND_MARGIN } else { MARGIN };
+        let mut depth = (margin * for_residual.min(for_error)).clamp(DEEPEST, margin);
         let is_deep = depth <= self.depth_of_one_mode()
             || !now.is_genuine
             || (self.witness == Witness::Probe && depth * now.backward <= STABLE);

@@ -42,6 +42,12 @@ impl<T: Scalar> Divided<T> {
         self.changed(local, &|_, _, value| map(value))
     }
 
+    /// The modulus of each entry.
+    pub fn moduli(&self) -> Divided<f64> {
+        let local = Matrix::of_rows(self.local.as_csr().map(T::modulus));
+        self.changed(local, &|_, _, value| value.modulus())
+    }
+
     pub fn is_real(&self) -> bool {
         let is_real = |border: &Arc<Border<T>>| are_real(border.entries.values());
         let own = self.local.is_real() && self.border().is_none_or(is_real);

@@ -217,11 +217,16 @@ impl<T: Scalar> Divided<T> {
         (new, self.columns().extended(&own).into_owned())
     }
 
-    /// The own rows, by global columns.
-    pub fn to_wide(&self) -> Matrix<T> {
+    /// The rows with these global `indices`, by global columns. On one machine they have to be all, in their order.
+    pub fn rows_at(&self, indices: impl IntoIterator<Item = usize>) -> Matrix<T> {
         self.border().map_or_else(
             || self.local.clone(),
-            |border| self.picked(&Fetch::new(&border.rows, border.rows.own.clone().collect())),
+            |border| self.picked(&Fetch::new(&border.rows, indices.into_iter().collect())),
         )
+    }
+
+    /// The own rows, by global columns.
+    pub fn to_wide(&self) -> Matrix<T> {
+        self.rows_at(self.border().map_or(0..0, |border| border.rows.own.clone()))
     }
 }

@@ -104,16 +104,18 @@ def auxiliary_space(
     gradient: MatrixLike,
     coordinates: ArrayLike | None = None,
     *,
+    curl: MatrixLike | None = None,
     mass: MatrixLike | None = None,
     precision: Literal["double", "mixed"] = "double",
 ) -> Multigrid:
-    """The auxiliary-space preconditioner for edge elements.
+    """The auxiliary-space preconditioner for edge and face elements.
 
     `gradient` has a row for each unknown and a column for every vertex, or it lists
     each edge's two vertices. `coordinates` has a row for each vertex. A wave problem
-    also needs its `mass`, k²M.
+    also needs its `mass`, k²M. Face elements need their `curl`, with a column for each
+    edge, and the gradient then has a row for each edge.
     """
-    given = {"gradient": gradient, "coordinates": coordinates, "mass": mass}
+    given = dict(gradient=gradient, coordinates=coordinates, curl=curl, mass=mass)
     options = settings(
         given, Options, preconditioner="auxiliary-space", precision=precision
     )

@@ -27,6 +27,8 @@ class CycleOptions(CycleSettings, total=False):
 
     gradient: MatrixLike | None
     """For edge elements: the discrete gradient, or each edge's two vertices."""
+    curl: MatrixLike | None
+    """For face elements: the discrete curl. The gradient then has a row an edge."""
     mass: MatrixLike | None
     """k²M of a wave problem, for edge elements and hierarchical bases."""
 
@@ -52,9 +54,11 @@ class Settings:
         coordinates: tuple[_arrays.Vector, int] | None,
         gradient: _native.Matrix | None,
         mass: _native.Matrix | None,
-        fields: _arrays.Vector | None = None,  # Pickles of format 1 have none.
+        # Pickles of format 1 have neither of these.
+        fields: _arrays.Vector | None = None,
+        curl: _native.Matrix | None = None,
     ) -> None:
-        self.parts = named, near_null, coordinates, gradient, mass, fields
+        self.parts = named, near_null, coordinates, gradient, mass, fields, curl
         self.native = _native.Settings(*self.parts)
         self.has_mass = mass is not None
 
@@ -72,13 +76,13 @@ def settings(options: Mapping[str, Any], allowed: type, **fixed: object) -> Sett
     }
     near_null = _columns(given.pop("near_null")) if "near_null" in given else []
     points = _points(given.pop("coordinates")) if "coordinates" in given else None
-    gradient, mass = (
+    gradient, curl, mass = (
         _arrays.matrix(given.pop(name), name) if name in given else None
-        for name in ("gradient", "mass")
+        for name in ("gradient", "curl", "mass")
     )
     fields = _fields(given.pop("fields")) if "fields" in given else None
     named = [(name, str(given[name])) for name in given]
-    return Settings(named, near_null, points, gradient, mass, fields)
+    return Settings(named, near_null, points, gradient, mass, fields, curl)
 
 
 def _fields(fields: ArrayLike) -> _arrays.Vector:

@@ -66,6 +66,9 @@ pub struct HintArguments {
     /// For edge elements: the discrete gradient, or each edge's two vertices as a row
     #[arg(long, value_name = "G.mtx")]
     pub gradient: Option<PathBuf>,
+    /// For face elements: the discrete curl, with a column for each edge. --gradient then has a row for each edge
+    #[arg(long, value_name = "C.mtx")]
+    pub curl: Option<PathBuf>,
     /// k²M of a wave problem, for edge elements and hierarchical bases
     #[arg(long, value_name = "M.mtx")]
     pub mass: Option<PathBuf>,
@@ -111,12 +114,13 @@ impl HintArguments {
     }
 
     /// The options that take one file, each with its file if it was given.
-    fn files(&self) -> [(&'static str, Option<&Path>); 5] {
+    fn files(&self) -> [(&'static str, Option<&Path>); 6] {
         [
             ("near-null", self.near_null.as_deref()),
             ("coordinates", self.coordinates.as_deref()),
             ("fields", self.fields.as_deref()),
             ("gradient", self.gradient.as_deref()),
+            ("curl", self.curl.as_deref()),
             ("mass", self.mass.as_deref()),
         ]
     }

@@ -29,8 +29,12 @@ pub fn with_hints(mut options: Options, reader: Reader) -> Result<Options> {
         options = options.coordinates(&job.agree(points(file, path))?, dimension);
     }
     if let Some(path) = &hints.gradient {
-        let file = real_table("--gradient", path)?;
-        options = options.gradient(&job.agree(matrix(file))?);
+        let file = reader.read(path, Role::Table)?;
+        options = options.gradient(&job.agree(matrix::<Complex64>(file))?);
+    }
+    if let Some(path) = &hints.curl {
+        let file = reader.read(path, Role::Table)?;
+        options = options.curl(&job.agree(matrix::<Complex64>(file))?);
     }
     if let Some(path) = &hints.mass {
         let file = reader.read(path, Role::Matrix)?;

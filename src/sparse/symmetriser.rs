@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use num_complex::Complex64;
 
 use super::samples::{median, sampled};
+use super::{Divided, Matrix, sample};
 use crate::kernel::{Buffer, sort_cold};
 use crate::scalar::Scalar;
-use crate::sparse::{Divided, Matrix, sample};
 
 /// A matrix whose mirror entries agree to this share of their rows has a symmetric preconditioner. One in single
 /// precision departs from it by about as much.
-pub(super) const SYMMETRIC_WITHIN: f64 = 1e-6;
+pub(crate) const SYMMETRIC_WITHIN: f64 = 1e-6;
 /// The tree first takes the edges whose entries exceed the first of these shares of their rows. It takes weaker ones
 /// only where it has to, since the rounding of a row is large beside them.
 const STRENGTHS: [f64; 4] = [1e-2, 1e-6, 1e-12, 0.0];
@@ -26,7 +26,7 @@ const TRIAL_ROWS: usize = 32;
 
 /// The transpose, or the adjoint.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mirror {
+pub(crate) enum Mirror {
     Transpose,
     Adjoint,
 }

@@ -2,14 +2,14 @@
 
 use num_complex::Complex64;
 
+use super::Divided;
 use crate::kernel::sort_cold;
 use crate::scalar::Scalar;
-use crate::sparse::Divided;
 
-pub(super) const SAMPLED_ROWS: usize = 256;
+pub(crate) const SAMPLED_ROWS: usize = 256;
 
 /// The values that the sampled rows of all ranks have.
-pub(super) fn sampled<T: Scalar, V: bytemuck::Pod>(
+pub(crate) fn sampled<T: Scalar, V: bytemuck::Pod>(
     a: &Divided<T>,
     value: &dyn Fn(usize) -> Option<V>,
 ) -> Vec<V> {
@@ -18,7 +18,7 @@ pub(super) fn sampled<T: Scalar, V: bytemuck::Pod>(
 }
 
 /// The middle one of the `values`, in the order of their `key`.
-pub(super) fn median(
+pub(crate) fn median(
     mut values: Vec<Complex64>,
     key: &dyn Fn(Complex64) -> f64,
 ) -> Option<Complex64> {
