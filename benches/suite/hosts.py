@@ -15,6 +15,8 @@ from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fd
 from systems import System, assemble, box_with_balls, csr, main
 
+MU0 = 4e-7 * np.pi
+
 
 def survey(scale: float, tree: bool = False, hertz: float = 1.0, earth: float = 0.02) -> tuple[Any, np.ndarray]:
     """Four grounded wires over a conductive block, under air of 1e-8 S/m: a simulation, and its model."""
@@ -46,7 +48,7 @@ def survey(scale: float, tree: bool = False, hertz: float = 1.0, earth: float = 
 
 
 def controlled_source(scale: float, hertz: float = 1.0, **more: Any) -> System:
-    """Its unknowns are field values, so G's entries are 1/length. Beside an octree's hanging nodes, rows have up to five."""
+    """Its unknowns are field values, so G has entries 1/length; up to five in a row beside hanging nodes."""
     make, model = survey(scale, hertz=hertz, **more)
     simulation = make()
     simulation.model = model
@@ -126,7 +128,10 @@ def marine(scale: float, hertz: float = 0.5, air: float = 1e-8, stretch: float =
     inverse, duals = [sp.diags(1 / w) for w in widths], [sp.diags(half @ np.ones(n)) for half in halves]
     gradient = sp.vstack([along(axis, [step] * 3, [nodes] * 3) for axis in range(3)]).tocsr()
     mass = np.concatenate(
-        [along(axis, [i @ i @ w for i, w in zip(inverse, lengths)], halves) @ sigma.ravel() for axis in range(3)]
+        [
+            along(axis, [i @ i @ w for i, w in zip(inverse, lengths, strict=True)], halves) @ sigma.ravel()
+            for axis in range(3)
+        ]
     )
     blocks: list[list[Any]] = [[None] * 3 for _ in range(3)]
     for face in range(3):

@@ -106,7 +106,10 @@ extern "C" fn kmg_options_set_gradient(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn kmg_options_set_curl(options: Option<&mut Settings>, curl: Option<&AnyMatrix>) -> c_int {
+extern "C" fn kmg_options_set_curl(
+    options: Option<&mut Settings>,
+    curl: Option<&AnyMatrix>,
+) -> c_int {
     set_matrix(options, Settings::set_curl, (curl, "curl"))
 }
 
@@ -118,7 +121,11 @@ extern "C" fn kmg_options_set_mass(
     set_matrix(options, Settings::set_mass, (mass, "mass"))
 }
 
-fn set_matrix(options: Option<&mut Settings>, set: fn(&mut Settings, &AnyMatrix), (matrix, name): (Option<&AnyMatrix>, &str)) -> c_int {
+fn set_matrix(
+    options: Option<&mut Settings>,
+    set: fn(&mut Settings, &AnyMatrix),
+    (matrix, name): (Option<&AnyMatrix>, &str),
+) -> c_int {
     guarded(|| {
         set(required(options, "options")?, required(matrix, name)?);
         Ok(())

@@ -139,7 +139,8 @@ impl System<'_> {
             (
                 slice::<T>(self.near_null, self.near_null_count * self.a.rows),
                 slice::<f64>(self.points, self.dimension * self.point_count),
-                [self.gradient, self.curl, self.mass].map(|rows| rows.map(|rows| rows.typed::<T>())),
+                [self.gradient, self.curl, self.mass]
+                    .map(|rows| rows.map(|rows| rows.typed::<T>())),
             )
         };
         let mut options = Options::new();
