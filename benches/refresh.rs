@@ -32,7 +32,7 @@ fn set_up(folder: &Path, a: &Csr<Complex64>) -> Result<(Solver<Complex64>, f64)>
         options = options.coordinates(&Vec::from_iter(points), axes.len());
     }
     if let Some(file) = read(folder, "G") {
-        options = options.gradient(&file.into_csr()?.to_matrix()?);
+        options = options.gradient(&file.into_csr::<f64>()?.to_matrix()?);
     }
     if let Some(mass) = matrix(folder, "mass") {
         options = options.mass(&mass.to_matrix()?);

@@ -42,7 +42,7 @@ pub(super) struct Medium<'a, T: Scalar> {
 
 pub(super) enum Fields<T: Scalar> {
     Interpolated(Box<Multigrid<T>>),
-    Axes(AxisSweep<T>),
+    Axes(Box<AxisSweep<T>>),
 }
 
 impl<T: Scalar> Fields<T> {
@@ -64,10 +64,8 @@ impl<T: Scalar> Fields<T> {
             nodal.levels(matrix, depth)
         });
         if let Some(axes) = &mesh.axes {
-            return Ok(Self::Axes(AxisSweep::new(
-                Components::along(damped, axes, how, coarsen)?,
-                axes,
-            )?));
+            let components = Components::along(damped, axes, how, coarsen)?;
+            return Ok(Self::Axes(Box::new(AxisSweep::new(components, axes)?)));
         }
         let link = mesh
             .interpolation
@@ -104,14 +102,14 @@ impl<T: Scalar> Fields<T> {
     pub fn inverse(&mut self) -> &mut dyn Preconditioner<T> {
         match self {
             Self::Interpolated(cycle) => &mut **cycle,
-            Self::Axes(sweep) => sweep,
+            Self::Axes(sweep) => &mut **sweep,
         }
     }
 
     pub fn shown(&self) -> &dyn Preconditioner<T> {
         match self {
             Self::Interpolated(cycle) => &**cycle,
-            Self::Axes(sweep) => sweep,
+            Self::Axes(sweep) => &**sweep,
         }
     }
 

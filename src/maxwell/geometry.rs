@@ -9,6 +9,8 @@ use crate::error::Result;
 use crate::sparse::Divided;
 
 pub(super) type Vector = [f64; 3];
+/// An entry of the gradient, with its vertex.
+type End = (usize, Complex64);
 
 #[derive(Clone)]
 pub(super) struct Geometry {
@@ -52,7 +54,7 @@ impl Geometry {
     ///
     /// With real weights r in place of the entries, the tangent is t = Σrᵥxᵥ. The centre is where the derivative of a
     /// parabola along t comes out right. That is the midpoint of two ends, and in a nodal basis the point of the unknown.
-    pub fn edge(&self, entries: &[(usize, Complex64)]) -> Option<Edge> {
+    pub fn edge(&self, entries: &[End]) -> Option<Edge> {
         let &[(first, _), _, ..] = entries else {
             return None;
         };
@@ -96,7 +98,7 @@ impl Geometry {
     }
 
     /// Calls `visit(row, entries, edge)` for each of this rank's rows.
-    pub fn for_each(&self, visit: &mut dyn FnMut(usize, &[(usize, Complex64)], Option<Edge>)) {
+    pub fn for_each(&self, visit: &mut dyn FnMut(usize, &[End], Option<Edge>)) {
         let mut entries = Vec::new();
         for row in 0..self.gradient.local.shape().0 {
             self.list(row, &mut entries);
@@ -105,7 +107,7 @@ impl Geometry {
     }
 
     /// Sets `entries` to those of a row.
-    pub fn list(&self, row: usize, entries: &mut Vec<(usize, Complex64)>) {
+    pub fn list(&self, row: usize, entries: &mut Vec<End>) {
         entries.clear();
         self.gradient.visit_row(row, |vertex, value| {
             entries.extend((value != Complex64::ZERO).then_some((vertex, value)))

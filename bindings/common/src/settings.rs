@@ -1,9 +1,9 @@
 //! Options by name.
 
 use krylov_mg::settings::{self, Demand, Scope, Setting};
-use krylov_mg::{Error, Options, Result, Scalar};
+use krylov_mg::{Options, Result, Scalar};
 
-use crate::{Any, AnyMatrix, Communicator};
+use crate::{AnyMatrix, Communicator};
 
 /// The library's [`Options`], set from text.
 #[derive(Clone, Debug, Default)]
