@@ -35,7 +35,7 @@ impl Axes {
         let (view, mut is_aligned) = (geometry.gradient.rows(), geometry.is_measured);
         let (mut members, mut scales) = ([(); REST + 1].map(|()| Vec::new()), Vec::new());
         let mut pairs = 0;
-        geometry.for_each(&mut |row, ends, edge| {
+        geometry.for_each(|row, ends, edge| {
             let (component, scale) = match (edge, ends) {
                 (Some(edge), _) => {
                     let mut along = (0..3).filter(|&axis| edge.tangent[axis] != 0.0);

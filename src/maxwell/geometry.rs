@@ -98,7 +98,7 @@ impl Geometry {
     }
 
     /// Calls `visit(row, entries, edge)` for each of this rank's rows.
-    pub fn for_each(&self, visit: &mut dyn FnMut(usize, &[End], Option<Edge>)) {
+    pub fn for_each(&self, mut visit: impl FnMut(usize, &[End], Option<Edge>)) {
         let mut entries = Vec::new();
         for row in 0..self.gradient.local.shape().0 {
             self.list(row, &mut entries);

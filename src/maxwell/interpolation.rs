@@ -54,7 +54,7 @@ pub(super) fn on_edges(geometry: &Geometry, g: &Divided<Complex64>) -> Divided<C
 pub(super) fn on_faces(geometry: &Geometry, curl: &Divided<Complex64>) -> Divided<Complex64> {
     // The gradients of the coordinates on each edge, and its centre.
     let mut own = vec![[[Complex64::ZERO; 3]; 2]; geometry.gradient.local.shape().0];
-    geometry.for_each(&mut |row, _, edge| {
+    geometry.for_each(|row, _, edge| {
         if let Some(edge) = edge {
             own[row] = [
                 edge.tangent.map(|part| edge.scale * part),

@@ -46,7 +46,7 @@ fn short_edges(geometry: &Geometry) -> Vec<[usize; 2]> {
             .fold(0.0, f64::max)
     });
     let (mut longest, mut edges) = (vec![0.0; n], Vec::new());
-    geometry.for_each(&mut |_, ends, edge| {
+    geometry.for_each(|_, ends, edge| {
         let (&[(tail, _), (head, _)], Some(edge), true) = (ends, edge, geometry.is_measured) else {
             return;
         };
