@@ -3,13 +3,12 @@
 import pickle
 
 import discretize
+import krylov_mg
 import ngsolve as ng
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from netgen.csg import unit_cube
-
-import krylov_mg
 
 
 def csr(matrix):
