@@ -23,6 +23,7 @@
 //! | Choose the solver | [`Gmres`], [`BiCgStab`], [`Cg`], [`Stationary`] |
 //! | Choose the preconditioner | [`Multigrid`], [`Cycle`], [`Smoothing`]; [`Jacobi`], [`Ilu`], [`Direct`] |
 //! | Solve waves, or edge elements | [`Wave`], [`Maxwell`] |
+//! | Compose a preconditioner for coupled fields | [`Block`] |
 //! | Hand over matrices | [`ToMatrix`], [`Matrix`], [`Hierarchy`], [`Aggregation`] |
 //! | Plug in your own | [`LinearOperator`], [`Preconditioner`], [`Smoother`], [`Coarsening`], [`Coarsest`] |
 //! | See what converges, and why | [`compare`], [`analyze`], [`Estimates`] |
@@ -48,6 +49,7 @@ pub mod gallery;
 pub mod io;
 
 mod analysis;
+mod block;
 mod coarsening;
 mod division;
 mod error;
@@ -78,6 +80,7 @@ pub use analysis::{
     Analysis, Compare, Comparison, ComparisonCell, ComparisonRow, Estimates, LevelAnalysis,
     analyze, compare,
 };
+pub use block::{Block, Factorisation};
 pub use coarsening::{Aggregation, Coarsening, Transfers};
 pub use error::{Error, Result};
 pub use factor::{Direct, Ilu, Prediction};
@@ -95,7 +98,7 @@ pub use planner::Attempt;
 pub use progress::{SetupProgress, monitor_setup};
 pub use report::{Progress, Report, StopReason};
 pub use scalar::Scalar;
-pub use scheme::{Levels, Plan, PreconditionerKind};
+pub use scheme::{Levels, Plan, PreconditionerKind, Schur};
 pub use smoother::{Jacobi, SmootherKind, Smoothing};
 #[doc(hidden)]
 pub use solver::settings;

@@ -44,7 +44,7 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
     };
     let mut scheme = scheme.in_precision(Precision::Double);
     if scheme.plan.smoother.is_none() {
-        return of_auxiliary_spaces(&scheme);
+        return as_a_whole(&scheme);
     }
     let hints = &task.system.hints;
     let points = match hints.gradient {
@@ -105,19 +105,28 @@ fn measure<T: Scalar>(hierarchy: &Hierarchy<T>, options: &Options) -> Result<Ana
 }
 
 /// The preconditioner has no levels to look at one by one, so it is measured as a whole.
-fn of_auxiliary_spaces<T: Scalar>(scheme: &Scheme<T>) -> Result<Analysis> {
+fn as_a_whole<T: Scalar>(scheme: &Scheme<T>) -> Result<Analysis> {
     let (a, hints) = (scheme.task.finest().entries()?, &scheme.task.system.hints);
     let factor = contraction::radius(&scheme.levels, &mut *scheme.build()?, STEPS)?;
-    let mut advice = vec![match factor < 1.0 {
-        true => "The gradient fits the matrix, and the preconditioner converges on its own.",
-        false => {
+    let has_edges = scheme.plan.preconditioner == PreconditionerKind::AuxiliarySpace;
+    let mut advice = vec![match (has_edges, factor < 1.0) {
+        (true, true) => {
+            "The gradient fits the matrix, and the preconditioner converges on its own."
+        }
+        (true, false) => {
             "The gradient fits the matrix. The preconditioner needs a Krylov method, as it does for any wave."
         }
+        (false, true) => {
+            "The system has coupled fields, and the block preconditioner converges on its own."
+        }
+        (false, false) => {
+            "The system has coupled fields. The block preconditioner needs a Krylov method."
+        }
     }];
-    if hints.points.is_none() {
+    if has_edges && hints.points.is_none() {
         advice.push("The coordinates of the vertices would save a few iterations.");
     }
-    if hints.wave.mass.is_none() && factor >= 1.0 {
+    if has_edges && hints.wave.mass.is_none() && factor >= 1.0 {
         advice.push("If this is a wave problem, give its mass matrix k²M.");
     }
     Ok(Analysis {

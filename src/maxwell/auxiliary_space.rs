@@ -12,7 +12,7 @@ use super::elements::Elements;
 use super::fields::{Design, Fields, Medium};
 use super::mesh::Mesh;
 use super::nodal::{Depth, Nodal};
-use super::vector_space::Passes;
+use crate::block::Passes;
 use crate::error::{Error, Result};
 use crate::kernel::{Buffer, batch, vector};
 use crate::level::{GradientSpace, Level, Patching, ROUNDING};
@@ -137,7 +137,10 @@ impl<T: Scalar> AuxiliarySpace<T> {
                 let levels =
                     nodal.levels(gradients.matrix.clone(), Depth::All(mesh.vertices.as_ref()))?;
                 let is_in_layer = wave.is_some() && has_matched_layer(&a);
-                Potentials::Nodal(Box::new(potential_cycle(levels, is_in_layer)?))
+                Potentials::Nodal(Box::new(potential_cycle(
+                    levels,
+                    is_in_layer.then_some(design.precision),
+                )?))
             }
             Some(edges) => {
                 let medium = Medium {
@@ -242,11 +245,7 @@ impl<T: Scalar> AuxiliarySpace<T> {
         precompiled!(|this: &AuxiliarySpace<T>| -> Result<AuxiliarySpace<T>> {
             let adjoint = |mass| adjoint_mass(&this.level, mass);
             let mass = this.mass.as_ref().map(adjoint).transpose()?;
-            let passes = match this.design.passes {
-                Passes::Forward => Passes::Backward,
-                Passes::Backward => Passes::Forward,
-                Passes::Both => Passes::Both,
-            };
+            let passes = this.design.passes.reversed();
             let design = Design {
                 precision: Precision::Double,
                 passes,
@@ -325,11 +324,16 @@ impl<T: Scalar> AuxiliarySpace<T> {
 }
 
 /// The cycle for WᵀAG. Point sweeps diverge on it in a perfectly matched layer, and are slow in a basis of high order.
-fn potential_cycle<T: Scalar>(levels: Hierarchy<T>, is_in_layer: bool) -> Result<Multigrid<T>> {
-    if is_in_layer {
+/// The contrasts of a conductivity need double precision, and those of a wave do not.
+fn potential_cycle<T: Scalar>(
+    levels: Hierarchy<T>,
+    in_layer: Option<Precision>,
+) -> Result<Multigrid<T>> {
+    if let Some(precision) = in_layer {
         let levels = levels.patched(Patching::Large, Patching::Small);
         return Cycle::v(1, 1)
             .smoothing(Smoothing::schwarz())
+            .precision(precision)
             .build(&levels);
     }
     let sweeps = 1 + usize::from(levels.finest().working().structure.is_high_order);

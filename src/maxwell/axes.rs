@@ -7,7 +7,7 @@
 use num_complex::Complex64;
 
 use super::geometry::Geometry;
-use crate::division::Halo;
+use crate::block::Split;
 use crate::kernel::CsrMatrix;
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Symmetry, TransferMatrix};
@@ -17,10 +17,9 @@ const REST: usize = 3;
 
 #[derive(Clone)]
 pub(super) struct Axes {
-    /// The component of each row, and its global index in that.
-    places: Vec<[usize; 2]>,
-    /// The rows of each component that has any on some rank, with its name and its view.
-    components: Vec<(&'static str, Vec<u32>, Halo)>,
+    /// The components that have rows on some rank, and their names.
+    split: Split,
+    pub names: Vec<&'static str>,
     /// The value of each unknown for a constant field along its axis, and the same for the test functions.
     scales: [Vec<Complex64>; 2],
 }
@@ -33,7 +32,7 @@ impl Axes {
         is_fixed: &dyn Fn(usize) -> bool,
     ) -> Option<Self> {
         let (view, mut is_aligned) = (geometry.gradient.rows(), geometry.is_measured);
-        let (mut members, mut scales) = ([(); REST + 1].map(|()| Vec::new()), Vec::new());
+        let (mut components, mut scales) = (Vec::new(), Vec::new());
         let mut pairs = 0;
         geometry.for_each(|row, ends, edge| {
             let (component, scale) = match (edge, ends) {
@@ -50,36 +49,38 @@ impl Axes {
                 }
                 (None, [(_, value), ..]) => (REST, value / value.norm()),
             };
-            members[component].push(row as u32);
+            components.push(component);
             scales.push(scale);
         });
         // A nodal basis of higher order has more ends, and cells that are no single layer of edges.
-        let (team, with_axis) = (view.team(), view.own - members[REST].len());
-        if !team.all(is_aligned) || 2 * team.count(pairs) <= team.count(with_axis) {
+        let (team, mut counts) = (view.team(), [0.0; REST + 1]);
+        components
+            .iter()
+            .for_each(|&component| counts[component] += 1.0);
+        team.sum(&mut counts);
+        if !team.all(is_aligned) || 2 * team.count(pairs) <= view.total() - counts[REST] as usize {
             return None;
         }
-        let mut places = vec![[0; 2]; view.own];
-        let mut components = Vec::new();
-        for (rows, name) in members
-            .into_iter()
-            .zip(["x", "y", "z", "the other unknowns"])
-        {
-            let own = view.alike(rows.len());
-            if own.total() == 0 {
-                continue;
-            }
-            // The blocks stay in the range of A.
+        let present = Vec::from_iter((0..=REST).filter(|&component| counts[component] > 0.0));
+        let split = Split::new(&view, present.len(), &|row| {
+            present.partition_point(|&other| other < components[row])
+        });
+        // The blocks stay in the range of A.
+        for part in &split.parts {
             let largest = team.max(
-                rows.iter()
+                part.rows
+                    .iter()
                     .map(|&row| scales[row as usize].norm())
                     .fold(0.0, f64::max),
             );
-            for (k, &row) in rows.iter().enumerate() {
-                places[row as usize] = [components.len(), own.global(k)];
-                scales[row as usize] /= largest;
-            }
-            components.push((name, rows, own));
+            part.rows
+                .iter()
+                .for_each(|&row| scales[row as usize] /= largest);
         }
+        let names = present
+            .iter()
+            .map(|&component| ["x", "y", "z", "the other unknowns"][component])
+            .collect();
         let test = |scale: &Complex64| {
             if symmetry.restricts_by_adjoint() {
                 scale.conj()
@@ -89,8 +90,8 @@ impl Axes {
         };
         let tests = scales.iter().map(test).collect();
         Some(Self {
-            places,
-            components,
+            split,
+            names,
             scales: [scales, tests],
         })
     }
@@ -103,46 +104,21 @@ impl Axes {
         }
     }
 
-    pub fn names(&self) -> Vec<&'static str> {
-        self.components
-            .iter()
-            .map(|component| component.0)
-            .collect()
-    }
-
-    /// The function that gives the block of A between two components.
-    pub fn blocks<'a, T: Scalar>(
-        &'a self,
-        a: &'a Divided<T>,
-    ) -> impl Fn(usize, usize) -> Divided<T> + 'a {
-        let (places, scales) = (
-            a.columns().extended(&self.places),
-            a.columns().extended(&self.scales[0]),
-        );
-        move |i, j| {
-            let [(_, rows, own), (.., other)] = [i, j].map(|k| &self.components[k]);
-            let entries = rows.len() * a.stored_entries().div_ceil(2 * self.places.len().max(1));
-            Divided::from_rows([own, other], entries, &mut |k, entries| {
-                let row = rows[k] as usize;
-                a.visit_row(row, |column, value| {
-                    if places[column][0] == j && !value.is_zero() {
-                        entries.push((
-                            places[column][1],
-                            value * T::from_complex(self.scales[1][row] * scales[column]),
-                        ));
-                    }
-                })
-            })
-        }
+    /// The block of A between two components.
+    pub fn block<T: Scalar>(&self, a: &Divided<T>, parts: [usize; 2]) -> Divided<T> {
+        let (trial, test) = (a.columns().extended(&self.scales[0]), &self.scales[1]);
+        self.split.mapped_block(a, parts, |row, column, value| {
+            value * T::from_complex(test[row] * trial[column])
+        })
     }
 
     /// The prolongation from this rank's components, one after another, and the restriction to them.
     pub fn transfers<T: Scalar>(&self) -> [TransferMatrix<T>; 2] {
-        let n = self.places.len();
+        let n = self.split.unknowns();
         let [trial, test] = self.scales.each_ref().map(|scales| {
             let mut sorted = CsrMatrix::with_capacity(n, n, n);
-            for &row in self.components.iter().flat_map(|component| &component.1) {
-                sorted.push(row as usize, scales[row as usize]);
+            for row in self.split.order() {
+                sorted.push(row, scales[row]);
                 sorted.end_row();
             }
             TransferMatrix::new(Matrix::of_rows(sorted).into())

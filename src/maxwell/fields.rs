@@ -2,7 +2,8 @@
 
 use super::mesh::Mesh;
 use super::nodal::{Depth, Nodal};
-use super::vector_space::{AxisSweep, Components, Passes};
+use super::vector_space::{AxisSweep, Components};
+use crate::block::Passes;
 use crate::error::Result;
 use crate::level::{Absorption, Patching};
 use crate::multilevel::{Cycle, Multigrid, Precision};

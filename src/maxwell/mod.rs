@@ -27,4 +27,3 @@ pub(crate) use fields::Design;
 pub use gradient::discrete_gradient;
 pub(crate) use gradient::{unlisted, upright};
 pub(crate) use recognition::looks_like_curl_curl;
-pub(crate) use vector_space::Passes;

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::axes::Axes;
+use crate::block::{Blocks, Passes, Sweep};
 use crate::division::{Halo, Team};
 use crate::error::Result;
-use crate::kernel::{Buffer, Nodes, vector};
+use crate::kernel::{Buffer, Nodes};
 use crate::level::{Level, grounded, term_sizes};
 use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Precision};
-use crate::operator::{LinearOperator, Preconditioner, apply_to_either};
+use crate::operator::{LinearOperator, Preconditioner};
 use crate::scalar::Scalar;
 use crate::sparse::{Divided, Matrix, Multiplier, TransferMatrix};
 use crate::tree::PlanTree;
@@ -17,29 +18,16 @@ use crate::tree::PlanTree;
 /// rounding of single precision.
 const SHIFT: f64 = 1e-7;
 
-/// The passes that a multiplicative method makes over its parts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Passes {
-    Forward,
-    Backward,
-    /// The one and then the other, which is symmetric.
-    Both,
-}
-
 /// Makes the levels for the matrix of a component.
 pub(super) type Coarsen<'a, T> = &'a mut dyn FnMut(Divided<T>) -> Result<Hierarchy<T>>;
 
 /// The matrix of the vector fields, as a block for each two components.
 pub(super) struct Components<T: Scalar> {
     names: Vec<&'static str>,
-    /// Where each component begins on this rank, and where the last one ends.
-    starts: Vec<usize>,
     view: Halo,
-    /// Row by row, and only those that the passes need.
-    blocks: Vec<Option<Multiplier<T>>>,
+    matrix: Arc<Blocks<T>>,
     levels: Vec<Hierarchy<T>>,
     precision: Precision,
-    passes: Passes,
 }
 
 impl<T: Scalar> Components<T> {
@@ -94,27 +82,28 @@ impl<T: Scalar> Components<T> {
             );
             grounded(block, a.symmetry(), &sizes, SHIFT)
         };
-        Self::new(axes.names(), (&axes.blocks(a), &ground), how, coarsen)
+        Self::new(
+            axes.names.clone(),
+            (&|i, j| axes.block(a, [i, j]), &ground),
+            how,
+            coarsen,
+        )
     }
 
     fn new(
         names: Vec<&'static str>,
-        (block, ground): Blocks<T>,
+        (block, ground): Makers<T>,
         (precision, passes): (Precision, Passes),
         coarsen: Coarsen<T>,
     ) -> Result<Self> {
-        let (mut starts, mut blocks, mut levels) = (vec![0], Vec::new(), Vec::new());
+        let (mut sizes, mut blocks, mut levels) = (Vec::new(), Vec::new(), Vec::new());
         let mut view = Halo::alone(0);
         for (i, j) in (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j))) {
-            let is_needed = match passes {
-                Passes::Forward => j < i,
-                Passes::Backward => j > i,
-                Passes::Both => i + 1 < names.len() || j < i,
-            };
+            let is_needed = passes.read(i, j) || (passes == Passes::Both && i + 1 < names.len());
             let block = (is_needed || i == j).then(|| block(i, j));
             if let Some(own) = block.as_ref().filter(|_| i == j) {
                 view = own.rows();
-                starts.push(starts[i] + view.own);
+                sizes.push(view.own);
                 levels.push(coarsen(ground(i, own)?)?);
             }
             blocks.push(block.filter(|_| is_needed).map(|block| match precision {
@@ -122,14 +111,17 @@ impl<T: Scalar> Components<T> {
                 Precision::Double => Multiplier::new(block),
             }));
         }
+        let matrix = Arc::new(Blocks {
+            sizes,
+            blocks,
+            passes,
+        });
         Ok(Self {
             names,
-            starts,
             view,
-            blocks,
+            matrix,
             levels,
             precision,
-            passes,
         })
     }
 
@@ -137,14 +129,14 @@ impl<T: Scalar> Components<T> {
     pub fn below(self, finest: &Divided<T>, link: &Link<T>) -> Result<Hierarchy<T>> {
         let matrix = Arc::new(self);
         let level = Level::from_operator(1, matrix.clone());
-        let coarsest = Coarsest::custom(move |_| ComponentSweep::new(matrix.clone()));
+        let coarsest = Coarsest::custom(move |_| ComponentSweep::new(&matrix));
         let finest = Hierarchy::of_level(Level::from_rows(0, finest.clone()));
         Ok(finest.with(link.clone(), level)?.with_coarsest(coarsest))
     }
 }
 
 /// The block between two components, and a component's own block as it is coarsened.
-type Blocks<'a, T> = (
+type Makers<'a, T> = (
     &'a dyn Fn(usize, usize) -> Divided<T>,
     &'a dyn Fn(usize, &Divided<T>) -> Result<Divided<T>>,
 );
@@ -152,7 +144,7 @@ type Blocks<'a, T> = (
 /// A cycle only asks its coarsest level for its size.
 impl<T: Scalar> LinearOperator<T> for Components<T> {
     fn unknowns(&self) -> usize {
-        self.starts[self.names.len()]
+        self.matrix.sizes.iter().sum()
     }
 
     fn apply(&self, _: &[T], _: &mut [T]) -> Result<()> {
@@ -166,86 +158,49 @@ impl<T: Scalar> LinearOperator<T> for Components<T> {
 
 /// Gauss–Seidel over the components, with a cycle for each.
 struct ComponentSweep<T: Scalar> {
-    matrix: Arc<Components<T>>,
-    cycles: Vec<Multigrid<T>>,
-    work: [Buffer<T>; 2],
+    names: Vec<&'static str>,
+    precision: Precision,
+    sweep: Sweep<T, Multigrid<T>>,
 }
 
 impl<T: Scalar> ComponentSweep<T> {
-    fn new(matrix: Arc<Components<T>>) -> Result<Self> {
-        let cycle = |levels| Cycle::v(1, 1).precision(matrix.precision).build(levels);
-        let cycles = matrix.levels.iter().map(cycle).collect::<Result<_>>()?;
+    fn new(components: &Components<T>) -> Result<Self> {
+        let (names, precision) = (components.names.clone(), components.precision);
+        let cycle = |levels| Cycle::v(1, 1).precision(precision).build(levels);
+        let cycles = components.levels.iter().map(cycle).collect::<Result<_>>()?;
+        let sweep = Sweep::new(components.matrix.clone(), cycles);
         Ok(Self {
-            matrix,
-            cycles,
-            work: Default::default(),
+            names,
+            precision,
+            sweep,
         })
     }
 }
 
 impl<T: Scalar> Preconditioner<T> for ComponentSweep<T> {
     fn tree(&self) -> PlanTree {
-        let kind = if self.matrix.passes == Passes::Both {
+        let kind = if self.sweep.matrix.passes == Passes::Both {
             "symmetric "
         } else {
             ""
         };
         let sweep = PlanTree::new("block", format!("{kind}Gauss–Seidel over the components"));
-        let parts = self.cycles.iter().zip(&self.matrix.names);
+        let parts = self.sweep.parts.iter().zip(&self.names);
         parts.fold(sweep, |sweep, (cycle, &axis)| {
             sweep.with(axis, cycle.tree())
         })
     }
 
     fn apply(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        let Self {
-            matrix,
-            cycles,
-            work: [residuals, change],
-        } = self;
-        let (count, width) = (cycles.len(), (b.len() / matrix.unknowns().max(1)).max(1));
-        let own = |i: usize| width * matrix.starts[i]..width * matrix.starts[i + 1];
-        let residuals = residuals.fit(b.len());
-        residuals.copy_from_slice(b);
-        let mut solve = |i: usize, known: std::ops::Range<usize>, x: &mut [T], is_first: bool| {
-            let (r, n) = (&mut residuals[own(i)], own(i).len() / width);
-            for j in known {
-                let block = matrix.blocks[i * count + j]
-                    .as_ref()
-                    .expect("the passes need it");
-                block.add_product(-1.0, &x[own(j)], r);
-            }
-            if is_first {
-                return apply_to_either(&mut cycles[i], n, r, &mut x[own(i)]);
-            }
-            let change = change.fit(r.len());
-            apply_to_either(&mut cycles[i], n, r, change)?;
-            vector::combine(&mut x[own(i)], T::one(), [(T::one(), change)]);
-            Ok(())
-        };
-        if matrix.passes == Passes::Backward {
-            return (0..count)
-                .rev()
-                .try_for_each(|i| solve(i, i + 1..count, x, true));
-        }
-        (0..count).try_for_each(|i| solve(i, 0..i, x, true))?;
-        // Each residual keeps what the forward pass took from it, so the backward pass adds only what is new.
-        let again = if matrix.passes == Passes::Both {
-            count - 1
-        } else {
-            0
-        };
-        (0..again)
-            .rev()
-            .try_for_each(|i| solve(i, i..count, x, false))
+        self.sweep.run(b, x)
     }
 
     fn apply_batch(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
-        self.apply(b, x)
+        self.sweep.run(b, x)
     }
 
     fn is_linear(&self) -> bool {
-        self.cycles.iter().all(Preconditioner::is_linear)
+        self.precision == Precision::Double && self.sweep.is_linear()
     }
 }
 
@@ -260,14 +215,14 @@ pub(super) struct AxisSweep<T: Scalar> {
 impl<T: Scalar> AxisSweep<T> {
     pub fn new(components: Components<T>, axes: &Axes) -> Result<Self> {
         Ok(Self {
-            sweep: ComponentSweep::new(Arc::new(components))?,
+            sweep: ComponentSweep::new(&components)?,
             transfers: axes.transfers().map(TransferMatrix::into_multiplier),
             sorted: Default::default(),
         })
     }
 
     pub fn precision(&self) -> Precision {
-        self.sweep.matrix.precision
+        self.sweep.precision
     }
 }
 
@@ -291,6 +246,6 @@ impl<T: Scalar> Preconditioner<T> for AxisSweep<T> {
     }
 
     fn is_linear(&self) -> bool {
-        self.precision() == Precision::Double && self.sweep.is_linear()
+        self.sweep.is_linear()
     }
 }

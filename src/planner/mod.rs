@@ -16,7 +16,8 @@ use crate::kernel::memory;
 use crate::level::Effort;
 use crate::report::Report;
 use crate::scalar::Scalar;
-use crate::scheme::{Forecast, Inverse, Plan, PreconditionerKind, Scheme, Task};
+use crate::scheme::{Built, Forecast, Host, Plan, PreconditionerKind, Scheme, Task, Wish};
+use crate::system::System;
 
 /// So many iterations show how a scheme goes.
 const TRIAL_ITERATIONS: f64 = 6.0;
@@ -46,8 +47,16 @@ impl Attempt {
     }
 }
 
-/// A scheme, and what it has built.
-pub(crate) type Built<T> = (Scheme<T>, Box<dyn Inverse<T>>);
+/// The task for a system, with this planner for its parts.
+pub(crate) fn task<T: Scalar>(system: System<T>, wish: Wish, host: Host) -> Task<T> {
+    let planner = |part: Task<T>| set_up(&part.prepared()?, &mut Vec::new());
+    Task {
+        system,
+        wish,
+        host,
+        planner,
+    }
+}
 
 /// The preconditioner that the wish names, or else that of the family that recognises the system.
 pub(crate) fn preconditioner_for<T: Scalar>(task: &Task<T>) -> Result<PreconditionerKind> {

@@ -7,9 +7,10 @@ use super::{
     Family, Forecast, Inverse, Levels, Plan, PreconditionerKind, Properties, Scheme, Task, Witness,
     multigrid,
 };
+use crate::block::Passes;
 use crate::error::Result;
 use crate::krylov::Method;
-use crate::maxwell::{AuxiliarySpace, Design, Passes, faint_part, looks_like_curl_curl};
+use crate::maxwell::{AuxiliarySpace, Design, faint_part, looks_like_curl_curl};
 use crate::multilevel::{Hierarchy, Precision};
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
@@ -128,7 +129,16 @@ impl<T: Scalar> Family<T> for Spaces {
     }
 
     fn stronger(&self, failed: &Scheme<T>, _: bool) -> Option<Scheme<T>> {
-        multigrid::gathered(&failed.task)
+        let (task, kind) = (&failed.task, PreconditionerKind::Block);
+        if task.is_open() && task.system.blocks().is_some() {
+            return Some(
+                kind.family()
+                    .propose(kind, task)
+                    .ok()?
+                    .because("sweeps do not suffice for the other fields"),
+            );
+        }
+        multigrid::gathered(task)
     }
 }
 

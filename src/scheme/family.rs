@@ -6,6 +6,7 @@ use super::cost::Cost;
 use super::{Levels, Plan, PreconditionerKind, Task};
 use crate::error::{Error, Result};
 use crate::factor::Factors;
+use crate::kernel::Buffer;
 use crate::krylov::Method;
 use crate::level::Effort;
 use crate::multilevel::{Hierarchy, Precision};
@@ -232,6 +233,9 @@ impl<T: Scalar> Scheme<T> {
     }
 }
 
+/// A scheme, and what it has built.
+pub(crate) type Built<T> = (Scheme<T>, Box<dyn Inverse<T>>);
+
 /// What shows the error of an x.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Witness {
@@ -267,6 +271,11 @@ pub(crate) trait Inverse<T: Scalar>: Preconditioner<T> + Send {
 
     fn witness(&self, _: &Scheme<T>) -> Witness {
         Witness::Probe
+    }
+
+    /// Weights for the rows, if the Euclidean norm of a residual would miss whole fields.
+    fn weights(&self) -> Option<Arc<Buffer<f64>>> {
+        None
     }
 
     /// Whether B turns rounding into large null vectors of A. They are no error, and BABr is without them.

@@ -2,6 +2,7 @@
 //! folder. To add one, write that, and put a line in the list below.
 
 mod auxiliary;
+mod block;
 pub(crate) mod cost;
 mod custom;
 mod direct;
@@ -16,10 +17,10 @@ mod task;
 pub(crate) mod wave;
 
 pub(crate) use direct::can_factor;
-pub(crate) use family::{Family, Forecast, Inverse, Offer, Properties, Scheme, Witness};
+pub(crate) use family::{Built, Family, Forecast, Inverse, Offer, Properties, Scheme, Witness};
 pub use plan::Plan;
-pub use task::Levels;
 pub(crate) use task::{Host, Task, Wish};
+pub use task::{Levels, Schur};
 
 use crate::named::named_enum;
 use crate::scalar::Scalar;
@@ -77,6 +78,8 @@ preconditioners! {
         AuxiliarySpace = "auxiliary-space" by auxiliary::Spaces,
         /// Two-level overlapping Schwarz: a coarse correction, and then a sweep over large patches.
         Schwarz = "schwarz" by schwarz::TwoLevel,
+        /// A block factorisation for coupled fields, with a plan for each block.
+        Block = "block" by block::Coupled,
     } unlisted {
         /// The caller's own, from [`Solver::with_preconditioner`](crate::Solver::with_preconditioner).
         Custom = "custom" by custom::Callers,

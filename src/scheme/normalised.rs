@@ -117,6 +117,10 @@ impl<T: Scalar> Inverse<T> for Normalised<T, Box<dyn Inverse<T>>> {
         }
     }
 
+    fn weights(&self) -> Option<Arc<Buffer<f64>>> {
+        self.inner.weights().map(|own| self.form.weighted(&own))
+    }
+
     fn adds_null_vectors(&self) -> bool {
         self.inner.adds_null_vectors()
     }

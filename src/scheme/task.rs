@@ -4,13 +4,15 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::PreconditionerKind;
+use super::{Built, PreconditionerKind};
+use crate::block::Factorisation;
 use crate::coarsening::Aggregation;
 use crate::error::{Error, Result};
 use crate::kernel::memory;
 use crate::krylov::Method;
 use crate::level::Level;
 use crate::multilevel::Precision;
+use crate::named::named_enum;
 use crate::scalar::Scalar;
 use crate::smoother::SmootherKind;
 use crate::system::System;
@@ -23,6 +25,28 @@ pub(crate) struct Task<T: Scalar> {
     pub system: System<T>,
     pub wish: Wish,
     pub host: Host,
+    /// Plans and builds the inverse for a part of the system.
+    pub planner: fn(Self) -> Result<Built<T>>,
+}
+
+named_enum! {
+    /// What stands for the Schur complement S = D − CA⁻¹B of [A B; C D]. P is C·diag(A)⁻¹·B, and the factors are fitted.
+    pub enum Schur: "Schur complement" {
+        /// D alone, for fields that are coupled weakly.
+        Block = "block",
+        /// D − θ·diag(P), where S is like D plus a mass matrix.
+        Diagonal = "diagonal",
+        /// D − θP, where A is like a mass matrix.
+        Assembled = "assembled",
+        /// The inverse α·diag(P)⁻¹ + βP⁻¹, for viscosity with inertia.
+        CahouetChabard = "cahouet-chabard",
+        /// The same with the least-squares commutator in place of P⁻¹, for a flow.
+        Commutator = "commutator",
+        /// A diagonal, after the constraints have been added to A as springs.
+        Augmented = "augmented",
+        /// S itself, by one cycle on A for each of its columns.
+        Columns = "columns",
+    }
 }
 
 /// The options that name a method, or a part of one.
@@ -36,6 +60,8 @@ pub(crate) struct Wish {
     pub levels: Option<Levels>,
     pub precision: Option<Precision>,
     pub restart: Option<usize>,
+    pub factorisation: Option<Factorisation>,
+    pub schur: Option<Schur>,
     pub names_coarsening: bool,
     /// Whether CG gives way on a matrix without symmetry. SciPy's `cg` takes one whose boundary rows have spoilt that.
     pub is_lenient: bool,
@@ -50,6 +76,8 @@ pub(crate) struct Host {
     pub is_embedded: bool,
     /// Whether its cycle smooths with entries in single precision, and is otherwise in double.
     pub rounds_entries: bool,
+    /// Whether the preconditioner is for a block of a larger system, and so is only applied.
+    pub is_part: bool,
 }
 
 impl Host {
@@ -61,9 +89,8 @@ impl Host {
 
 impl<T: Scalar> Task<T> {
     /// The same wish for another system.
-    pub fn on<U: Scalar>(&self, system: System<U>) -> Task<U> {
-        let Self { wish, host, .. } = *self;
-        Task { system, wish, host }
+    pub fn on(&self, system: System<T>) -> Self {
+        Self { system, ..*self }
     }
 
     /// The same wish for the system as the caller gave it.
@@ -83,6 +110,15 @@ impl<T: Scalar> Task<T> {
             true => system.normalised(earlier)?,
             false => system,
         })))
+    }
+
+    /// The same for its own system, which is divided among the ranks anew if that is better.
+    pub fn prepared(&self) -> Result<Arc<Self>> {
+        let mut system = self.system.clone();
+        if self.takes_normal_form() && system.levels.links.is_empty() {
+            system = System::new(system.levels.rebalanced(), system.hints);
+        }
+        self.normalised(system, None)
     }
 
     pub fn finest(&self) -> &Level<T> {

@@ -12,10 +12,10 @@ use crate::kernel::{Recycler, vector};
 use crate::krylov::{AnySolver, Brief, Method, Monitor, Placed, Stopping, SymmetricForm, Together};
 use crate::level::Level;
 use crate::operator::Preconditioner;
-use crate::planner::{self, Attempt, Built, Staleness, method};
+use crate::planner::{self, Attempt, Staleness, method};
 use crate::report::Report;
 use crate::scalar::Scalar;
-use crate::scheme::{Inverse, Plan, Scheme, Task};
+use crate::scheme::{Built, Inverse, Plan, Scheme, Task};
 use crate::sparse::Symmetry;
 use crate::system::{Form, System};
 use crate::tree::PlanTree;
@@ -56,11 +56,7 @@ type Solve<'a, T> =
 impl<T: Scalar> Core<T> {
     pub fn new(task: Task<T>, limits: Limits) -> Result<Self> {
         let (start, mut attempts) = (Instant::now(), Vec::new());
-        let mut system = task.system.clone();
-        if task.takes_normal_form() && system.levels.links.is_empty() {
-            system = System::new(system.levels.rebalanced(), system.hints);
-        }
-        let built = planner::set_up(&task.normalised(system, None)?, &mut attempts)?;
+        let built = planner::set_up(&task.prepared()?, &mut attempts)?;
         let mut core = Self::of(built, limits);
         (core.attempts, core.setup_time) = (attempts, start.elapsed());
         Ok(core)

@@ -1,13 +1,15 @@
 //! One builder for hints about the system, a wish for a method, the stopping rule, and the host's resources.
 
 use super::goal::Limits;
+use crate::block::Factorisation;
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
 use crate::krylov::{Method, check_damping};
 use crate::maxwell::Maxwell;
 use crate::multilevel::{Hierarchy, MAX_SWEEPS, Precision};
+use crate::planner;
 use crate::scalar::Scalar;
-use crate::scheme::{Host, Levels, PreconditionerKind, Task, Wish};
+use crate::scheme::{Host, Levels, PreconditionerKind, Schur, Task, Wish};
 use crate::smoother::SmootherKind;
 use crate::sparse::Matrix;
 use crate::system::{Hints, System};
@@ -67,6 +69,10 @@ impl Options {
         wish.precision: Precision,
         /// The restart length of GMRES.
         wish.restart: usize,
+        /// How much of its factorisation the block preconditioner has. The default is the triangular one.
+        wish.factorisation: Factorisation,
+        /// What stands for the Schur complement in the block preconditioner.
+        wish.schur: Schur,
         /// What algebraic coarsening is told: block size, near-null-space vectors and so on.
         hints.aggregation: Aggregation,
         /// The relative residual to reach. Left out, it is 10⁻⁸, and a `Solver` also accepts a larger one that is
@@ -92,10 +98,18 @@ impl Options {
     }
 
     /// A number for each unknown that names its physical field, such as 0 for displacements and 1 for pressures. A
-    /// `Solver` makes each field right by itself. Left out, it finds the fields from the matrix.
+    /// `Solver` makes each field right by itself, and preconditions by blocks. Left out, it finds the fields from the matrix.
     #[must_use]
     pub fn fields(mut self, fields: &[i64]) -> Self {
         self.hints.fields = Some(fields.into());
+        self
+    }
+
+    /// A matrix that is like the Schur complement but for a factor, such as the pressure's mass matrix. It has the unknowns
+    /// of the last block, or all.
+    #[must_use]
+    pub fn schur_matrix<T: Scalar>(mut self, matrix: &Matrix<T>) -> Self {
+        self.hints.schur_matrix = Some(matrix.to_complex());
         self
     }
 
@@ -155,15 +169,21 @@ impl Options {
 
     /// The task for these levels, if the options fit them and are the same on all ranks.
     pub(crate) fn task<T: Scalar>(&self, levels: Hierarchy<T>) -> Result<Task<T>> {
-        let (hints, wish, limits, host) = (&self.hints, self.wish, self.limits, self.host);
+        let (hints, mut wish, limits, host) = (&self.hints, self.wish, self.limits, self.host);
+        if wish.factorisation.is_some() || wish.schur.is_some() || hints.schur_matrix.is_some() {
+            wish.preconditioner.get_or_insert(PreconditionerKind::Block);
+        }
         let team = levels.finest().team();
         team.check_same(&(hints.outline(), wish, limits, host))?;
         team.agree(hints.check(levels.finest().unknowns()))?;
         self.check()?;
-        if wish.preconditioner.is_none_or(|kind| kind.is_multilevel()) {
+        if wish
+            .preconditioner
+            .is_none_or(|kind| kind.is_multilevel() || kind == PreconditionerKind::Block)
+        {
             hints.check_guidance(&levels)?;
         }
         let system = System::new(levels, hints.clone());
-        Ok(Task { system, wish, host })
+        Ok(planner::task(system, wish, host))
     }
 }

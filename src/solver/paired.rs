@@ -9,6 +9,7 @@ use super::transposed::{Operation, Request};
 use crate::error::Result;
 use crate::level::Level;
 use crate::operator::Map;
+use crate::planner;
 use crate::scalar::Scalar;
 use crate::scheme::Task;
 use crate::sparse::Matrix;
@@ -58,7 +59,7 @@ impl<T: Scalar> Arithmetic<T> {
         let Some((pairing, system)) = Pairing::of(&task.system)? else {
             return Self::own(task, limits);
         };
-        let core = Core::new(task.on(system), limits)?;
+        let core = Core::new(planner::task(system, task.wish, task.host), limits)?;
         Ok(Self::Complex(Box::new(Paired {
             task,
             pairing,

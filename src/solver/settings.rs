@@ -9,6 +9,7 @@ use super::paired::{Arithmetic, with_core};
 pub use super::textbook::Textbook;
 use super::{Options, Solver};
 pub use super::{Request, Step};
+use crate::block::Factorisation;
 use crate::coarsening::Aggregation;
 use crate::error::{Error, Result};
 use crate::kernel::memory;
@@ -16,7 +17,7 @@ use crate::krylov::Method;
 use crate::multilevel::{Hierarchy, Precision};
 pub use crate::refusal::catching as within_memory;
 use crate::scalar::Scalar;
-use crate::scheme::{Levels, PreconditionerKind};
+use crate::scheme::{Levels, PreconditionerKind, Schur};
 use crate::smoother::SmootherKind;
 
 /// One row of [`SETTINGS`].
@@ -90,6 +91,8 @@ pub static SETTINGS: &[Setting] = &[
     setting("sweeps", Scope::Cycle, Value::Count, "The sweeps on each side of the coarse correction", |options, text| Ok(options.sweeps(text.count()?))),
     setting("levels", Scope::Cycle, Value::NameOrCount(&["auto", "all"]), "The levels to use, from the finest [default: auto for a solve, otherwise all]", |options, text| Ok(options.levels(text.named::<Levels>()?))),
     setting("precision", Scope::Solve, Value::Name(Precision::NAMES), "The precision inside a preconditioner; residuals are always in double precision", |options, text| Ok(options.precision(text.named::<Precision>()?))),
+    setting("factorisation", Scope::Solve, Value::Name(Factorisation::NAMES), "The form of the block preconditioner [default: triangular]", |options, text| Ok(options.factorisation(text.named::<Factorisation>()?))),
+    setting("schur", Scope::Solve, Value::Name(Schur::NAMES), "What stands for the Schur complement in the block preconditioner", |options, text| Ok(options.schur(text.named::<Schur>()?))),
     setting("tolerance", Scope::Solve, Value::Real, "The relative residual to reach [default: 1e-8, or the rounding floor of a solve]", |options, text| Ok(options.tolerance(text.real()?))).flag("tol").keyword("rtol"),
     setting("atol", Scope::Solve, Value::Real, "A residual norm that will do, whatever the right-hand side [default: 0]", |options, text| Ok(options.atol(text.real()?))),
     setting("max_iterations", Scope::Solve, Value::Count, "The most iterations [default: 1000, and 300 for each cell of a comparison]", |options, text| Ok(options.max_iterations(text.count()?))).flag("max-iter").keyword("maxiter"),

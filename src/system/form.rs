@@ -7,6 +7,8 @@
 //! z_f = R B̂ L (r_f − A_fd r_d/a_dd),   z_d = (r_d − A_df z_f)/a_dd
 //! ```
 
+use std::sync::Arc;
+
 use num_complex::Complex64;
 
 use crate::error::Result;
@@ -99,6 +101,14 @@ impl<T: Scalar> Form<T> {
                 x[row] = b[row] * inverse;
             }
         }
+    }
+
+    /// The weights for A's rows that are these for those of Â.
+    pub fn weighted(&self, weights: &[f64]) -> Arc<Buffer<f64>> {
+        Buffer::from_fn(weights.len(), |row| {
+            weights[row] * self.scales[0][row].modulus()
+        })
+        .into()
     }
 
     /// The right-hand side of the normal form.

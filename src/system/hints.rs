@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use crate::block::check_fields;
 use crate::coarsening::{Aggregation, Points};
 use crate::error::{Error, Result};
 use crate::maxwell::Elements;
@@ -21,6 +22,7 @@ pub(crate) struct Hints {
     pub curl: Option<Matrix<Complex64>>,
     pub wave: Wave,
     pub fields: Option<Arc<[i64]>>,
+    pub schur_matrix: Option<Matrix<Complex64>>,
 }
 
 impl Hints {
@@ -72,13 +74,9 @@ impl Hints {
             let cause = "face elements need the discrete gradient beside the curl, with a row for each edge";
             return Err(Error::Invalid(cause.into()));
         }
-        match &self.fields {
-            Some(fields) if fields.len() != unknowns => Err(Error::Shape(format!(
-                "the fields have {} numbers, but need one for each of the {unknowns} unknowns",
-                fields.len()
-            ))),
-            _ => Ok(()),
-        }
+        self.fields
+            .as_ref()
+            .map_or(Ok(()), |fields| check_fields(fields, unknowns))
     }
 
     /// What all ranks must have alike.
@@ -86,7 +84,7 @@ impl Hints {
         (
             self.aggregation.as_ref().map(Aggregation::outline),
             self.points.as_ref().map(|points| points.dimension),
-            [&self.gradient, &self.curl].map(Option::is_some),
+            [&self.gradient, &self.curl, &self.schur_matrix].map(Option::is_some),
             self.wave.mass.is_some(),
             self.fields.is_some(),
         )

@@ -1,6 +1,7 @@
 //! A matrix with all that is known of it: the caller's levels and hints, and the facts that it shows. Each fact is
 //! found once, when it is first needed.
 
+mod blocks;
 mod character;
 mod definite;
 mod fixed;
@@ -10,6 +11,7 @@ mod normal;
 mod pairing;
 mod units;
 
+pub(crate) use blocks::FEW_ROWS;
 pub(crate) use character::Character;
 pub(crate) use form::Form;
 pub(crate) use hints::Hints;
@@ -19,6 +21,7 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
+use crate::block::Split;
 use crate::error::Result;
 use crate::krylov::SymmetricForm;
 use crate::level::Level;
@@ -66,6 +69,7 @@ struct Facts<T: Scalar> {
     fields: OnceLock<Arc<Fields>>,
     is_definite: OnceLock<bool>,
     elements: OnceLock<Elements>,
+    blocks: OnceLock<Option<Arc<Split>>>,
 }
 
 impl<T: Scalar> System<T> {
@@ -162,6 +166,35 @@ impl<T: Scalar> System<T> {
             };
             Fields::named(level.team(), &Vec::from_iter(rows.map(name))).into()
         })
+    }
+
+    /// Its two blocks, if it has coupled fields.
+    pub fn blocks(&self) -> Option<&Arc<Split>> {
+        let find = || {
+            let (level, team) = (self.finest(), self.finest().team());
+            level.local_matrix()?;
+            let named = self.hints.fields.as_ref().map(|_| self.fields());
+            let Some(named) = named.filter(|named| named.count() > 1) else {
+                return blocks::found(level);
+            };
+            // The components of a displacement may have been named apart, but the matrix shows them as one.
+            let found = OnceLock::new();
+            let piece = |field: usize| {
+                let found = found.get_or_init(|| self.found_fields());
+                let mut counts = vec![0.0; found.count()];
+                (0..level.unknowns())
+                    .filter(|&row| named.of(row) == field)
+                    .for_each(|row| counts[found.of(row)] += 1.0);
+                team.sum(&mut counts);
+                counts
+                    .iter()
+                    .position(|&count| 2.0 * count > named.unknowns[field])
+            };
+            blocks::of_fields(level, named, &|a, b| {
+                piece(a).is_some_and(|own| Some(own) == piece(b))
+            })
+        };
+        cached(&self.facts.blocks, || find().map(Arc::new)).as_ref()
     }
 
     fn found_fields(&self) -> Arc<Fields> {

@@ -14,6 +14,7 @@ use crate::hard_elements::{MODAL, OpenSpace, Space, discontinuous, elastic_wave,
 use crate::helmholtz::{Walls, trilinear};
 use crate::hosts::{Host, diagonal};
 use crate::launch::on_ranks;
+use crate::mixed::Mixed;
 use crate::support::{
     I, ONE, ZERO, applied, dense, distance, entries, laplacian, residual, rough, shifted, sparse,
     times,
@@ -70,6 +71,19 @@ on_ranks! {
                 let most = if name == "thin layers" { ranks.size() + 2 } else { 2 };
                 assert!(divided.max(back) <= most * serial, "{}: {divided} and {back} against {serial}", part.name);
             }
+        }
+    }
+
+    fn coupled_fields_are_taken_by_blocks(ranks) {
+        for mixed in [Mixed::flow(24, 30.0, 0.0), Mixed::consolidation(24), Mixed::tied(24), Mixed::circuit(24)] {
+            let system = System::new("", mixed.a, PreconditionerKind::Block);
+            let serial = System { options: system.options.clone().fields(&mixed.fields), ..system.clone() }.serial_count();
+            let division = *Division::all(ranks).last().unwrap();
+            let (part, own) = (system.part(ranks, division), division.rows(ranks, 0, system.b.len()));
+            let mut solver = System { options: Options::new().fields(&mixed.fields[own.clone()]), ..part }.solver(ranks).unwrap();
+            let divided = system.count(&mut solver, own);
+            assert_eq!(solver.plan().preconditioner, PreconditionerKind::Block);
+            assert!(divided <= 2 * serial, "{divided} against {serial}");
         }
     }
 

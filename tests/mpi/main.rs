@@ -26,6 +26,9 @@ mod helmholtz;
 #[path = "../solvers/hosts.rs"]
 mod hosts;
 #[allow(dead_code)]
+#[path = "../solvers/mixed.rs"]
+mod mixed;
+#[allow(dead_code)]
 #[path = "../solvers/support.rs"]
 mod support;
 #[allow(dead_code)]

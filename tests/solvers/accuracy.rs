@@ -51,7 +51,11 @@ fn a_trace_species_is_as_accurate_as_the_main_one() {
         );
         let error = distance(&x[n..], &factored(blocks[1], &load));
         assert!(report.converged() && error < 1e-5, "{report}, {error:e}");
-        assert!(error < 30.0 * report.error_estimate.unwrap());
+        // The factors that x is compared with are right to twelve digits.
+        assert!(
+            error < 1e-12 + 30.0 * report.error_estimate.unwrap(),
+            "{report:?}, {error:e}"
+        );
         assert!(report.backward_error.unwrap() < 1e-5);
     }
 }

@@ -151,7 +151,10 @@ fn a_zero_diagonal_is_solved_or_named() {
     let (mut solver, mut x) = (Solver::new(&a, &Options::new()).unwrap(), vec![0.0; 6000]);
     solver.solve(&times(&a, &[1.0; 6000]), &mut x).unwrap();
     assert!(distance(&x, &[1.0; 6000]) < 1e-8);
-    assert!(solver.attempts()[0].reason.contains("diagonal has zeros"));
+    assert_eq!(
+        solver.plan().preconditioner,
+        krylov_mg::PreconditionerKind::Direct
+    );
 }
 
 #[test]

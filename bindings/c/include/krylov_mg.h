@@ -69,7 +69,7 @@ const char *kmg_last_error(void);
  *   method             The iterative method: stationary, gmres, bicgstab, cg
  *   preconditioner     The preconditioner; v is V(1,1) and v10 is V(1,0): none, jacobi, ilu,
  *                      direct, v, v10, variable-v, w, f, additive, shifted, wave, auxiliary-space,
- *                      schwarz
+ *                      schwarz, block
  *   smoother           The smoother of a multilevel preconditioner: gauss-seidel, multicolor,
  *                      jacobi, richardson, normal, ilu0, ilu, chebyshev, schwarz, upwind, gmres,
  *                      hiptmair
@@ -79,6 +79,10 @@ const char *kmg_last_error(void);
  *                      all]: auto, all, or a number
  *   precision          The precision inside a preconditioner; residuals are always in double
  *                      precision: double, mixed
+ *   factorisation      The form of the block preconditioner [default: triangular]: diagonal,
+ *                      triangular, full
+ *   schur              What stands for the Schur complement in the block preconditioner: block,
+ *                      diagonal, assembled, cahouet-chabard, commutator, augmented, columns
  *   tolerance          The relative residual to reach [default: 1e-8, or the rounding floor of a
  *                      solve]
  *   atol               A residual norm that will do, whatever the right-hand side [default: 0]

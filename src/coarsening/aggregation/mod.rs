@@ -125,6 +125,19 @@ impl Aggregation {
         Some(system::nodes(level, self).ok()??.nodes)
     }
 
+    /// The point of each of this rank's unknowns, if there is one for each, or on one machine for each node.
+    pub(crate) fn points_of_unknowns<T: Scalar>(&self, level: &Level<T>) -> Option<Points> {
+        let (points, view) = (self.points.as_ref()?, level.view());
+        if level.team().count(points.count()) == view.total() {
+            return Some(points.picked(
+                &Vec::from_iter((0..view.own).map(|row| view.global(row))),
+                &view,
+            ));
+        }
+        let nodes = (!level.is_distributed()).then(|| self.nodes_in(level))??;
+        Some(points.select(&mut (0..view.own).map(|row| nodes.slot(row).0)))
+    }
+
     /// Checks that the coordinates fit the nodes of the level.
     pub(crate) fn check_points<T: Scalar>(&self, level: &Level<T>) -> Result<()> {
         self.points

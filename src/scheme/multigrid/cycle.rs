@@ -73,7 +73,7 @@ pub(in crate::scheme) fn renumbered<T: Scalar>(mut scheme: Scheme<T>) -> Scheme<
     };
     let rows = scheme.levels.finest().matrix().and_then(Matrix::stored_csr);
     // Another library's method keeps its own numbering, and so does one that works on another form of the matrix.
-    if !scheme.task.host.is_embedded
+    if !(scheme.task.host.is_embedded || scheme.task.host.is_part)
         && scheme.task.system.form().is_none()
         && plan.smoother == Some(SmootherKind::Multicolor)
         && plan.levels > 1

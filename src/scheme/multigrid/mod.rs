@@ -187,6 +187,11 @@ pub(super) fn is_packed(plan: &Plan) -> bool {
         .is_some_and(|kind| kind.properties().is_packed)
 }
 
+/// One sweep forth and one back, on the scheme's levels, of which the second is empty.
+pub(super) fn sweeps_alone<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
+    in_best_precision(textbook(scheme, |_| None))
+}
+
 /// Only a packed smoother gains from single precision.
 pub(super) fn in_best_precision<T: Scalar>(scheme: Scheme<T>) -> Scheme<T> {
     match scheme.task.wish.precision.is_none() && is_packed(&scheme.plan) {

@@ -102,6 +102,14 @@ impl<T: Scalar> Core<T> {
         inverse.map_or(Witness::Probe, |inverse| inverse.witness(&self.scheme))
     }
 
+    /// The weights that a first solve measures its residuals with, if those are not the caller's own.
+    pub(super) fn equilibration(&self) -> Option<Arc<Buffer<f64>>> {
+        self.inverse
+            .as_ref()
+            .filter(|_| self.limits.demand != Demand::Residual)?
+            .weights()
+    }
+
     /// What the present plan's Krylov method is told for a first solve. Where a first look at the error can settle the
     /// matter, the method takes it, so that the columns of a batch share its cost.
     pub(super) fn brief(&mut self) -> Result<Brief> {
@@ -112,6 +120,7 @@ impl<T: Scalar> Core<T> {
             && self.witness() != Witness::Probe;
         Ok(Brief {
             is_refined: true,
+            weights: self.equilibration(),
             fields: is_enough.then(|| self.fields()),
             adds_null_vectors: is_enough && self.inverse().adds_null_vectors(),
             ..Brief::default()

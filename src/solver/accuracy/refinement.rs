@@ -222,11 +222,14 @@ impl<T: Scalar> Refinement<'_, T> {
                 (self.missed * self.share_of(r, &z), Some(z))
             }
         };
+        // A first solve under weights may end a little above the tolerance. A probe that was solved rules out null vectors.
+        let is_regular = self.solver.equilibration().is_some() && self.finite_gain(r).is_some();
         let standing = Standing {
             relative: r.relative,
             backward: r.backward_error,
             error: error.max(r.backward_error).max(f64::EPSILON),
             is_genuine: self.witness == Witness::Factors
+                || is_regular
                 || r.relative <= goal.stopping.tolerance.max(Stopping::default().tolerance)
                 || r.floor < NEAR_FLOOR * goal.floor
                 || last.is_some_and(|last| last.is_solved),

@@ -32,6 +32,7 @@ PreconditionerName: TypeAlias = Literal[
     "wave",
     "auxiliary-space",
     "schwarz",
+    "block",
 ]
 SmootherName: TypeAlias = Literal[
     "gauss-seidel",
@@ -54,6 +55,20 @@ LevelsName: TypeAlias = Literal[
 PrecisionName: TypeAlias = Literal[
     "double",
     "mixed",
+]
+FactorisationName: TypeAlias = Literal[
+    "diagonal",
+    "triangular",
+    "full",
+]
+SchurName: TypeAlias = Literal[
+    "block",
+    "diagonal",
+    "assembled",
+    "cahouet-chabard",
+    "commutator",
+    "augmented",
+    "columns",
 ]
 CoarseningName: TypeAlias = Literal["aggregation"]
 
@@ -94,6 +109,10 @@ class SolveSettings(TypedDict, total=False):
     precision: PrecisionName | None
     """The precision inside a preconditioner; residuals are always in double
     precision."""
+    factorisation: FactorisationName | None
+    """The form of the block preconditioner [default: triangular]."""
+    schur: SchurName | None
+    """What stands for the Schur complement in the block preconditioner."""
     rtol: float | None
     """The relative residual to reach [default: 1e-8, or the rounding floor of a
     solve]."""
