@@ -196,7 +196,8 @@ impl Elements {
         let is_list = self.gradient.shape().0 == 2 || self.gradient.shape().1 == 2;
         let lacks_ends =
             || !is_list && (0..g.rows()).any(|row| whole.as_csr().span(row).len() == 1);
-        if (count < used && team.any((0..g.rows()).any(is_cut)))
+        let has_none = || team.all(g.columns().iter().all(|&column| column as usize >= count));
+        if (count < used && (team.any((0..g.rows()).any(is_cut)) || has_none()))
             || (count > columns && team.any(lacks_ends()))
         {
             return Err(Error::Shape(format!(

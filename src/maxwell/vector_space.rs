@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::axes::Axes;
 use crate::block::{Blocks, Passes, Sweep};
 use crate::division::{Halo, Team};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{Buffer, Nodes};
 use crate::level::{Level, grounded, term_sizes};
 use crate::multilevel::{Coarsest, Cycle, Hierarchy, Link, Multigrid, Precision};
@@ -148,7 +148,9 @@ impl<T: Scalar> LinearOperator<T> for Components<T> {
     }
 
     fn apply(&self, _: &[T], _: &mut [T]) -> Result<()> {
-        unreachable!("a V-cycle forms no residual on its coarsest level")
+        Err(Error::Unsupported(
+            "the vector fields are only solved for".into(),
+        ))
     }
 
     fn team(&self) -> &dyn Team {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cost::Cost;
-use super::{Levels, Plan, PreconditionerKind, Task};
+use super::{Host, Levels, Plan, PreconditionerKind, Wish};
 use crate::error::{Error, Result};
 use crate::factor::Factors;
 use crate::kernel::Buffer;
@@ -13,6 +13,17 @@ use crate::multilevel::{Hierarchy, Precision};
 use crate::operator::{BoxedPreconditioner, Preconditioner};
 use crate::scalar::Scalar;
 use crate::sparse::Renumbered;
+use crate::system::System;
+
+/// What a family is asked for: a system, the caller's wish for a method, and the host's resources.
+#[derive(Clone)]
+pub(crate) struct Task<T: Scalar> {
+    pub system: System<T>,
+    pub wish: Wish,
+    pub host: Host,
+    /// Plans and builds the inverse for a part of the system.
+    pub planner: fn(Self) -> Result<Built<T>>,
+}
 
 /// One way to invert. The defaults suit a preconditioner that is only taken by name and has no levels.
 pub(crate) trait Family<T: Scalar> {

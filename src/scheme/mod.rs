@@ -15,12 +15,15 @@ mod pointwise;
 mod schwarz;
 mod task;
 pub(crate) mod wave;
+mod wish;
 
 pub(crate) use direct::can_factor;
-pub(crate) use family::{Built, Family, Forecast, Inverse, Offer, Properties, Scheme, Witness};
+pub(crate) use family::{
+    Built, Family, Forecast, Inverse, Offer, Properties, Scheme, Task, Witness,
+};
 pub use plan::Plan;
-pub(crate) use task::{Host, Task, Wish};
-pub use task::{Levels, Schur};
+pub(crate) use wish::{Host, Wish};
+pub use wish::{Levels, Schur};
 
 use crate::named::named_enum;
 use crate::scalar::Scalar;

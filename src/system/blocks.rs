@@ -147,11 +147,14 @@ impl Hints {
         (split, part): (&Split, usize),
     ) -> Result<Self> {
         let (view, team, rows) = (level.view(), level.team(), &split.parts[part].rows);
-        let mut hints = Self::default();
-        hints.fields = self
+        let fields = self
             .fields
             .as_ref()
             .map(|names| split.picked(part, names).into());
+        let mut hints = Self {
+            fields,
+            ..Self::default()
+        };
         if let Some(mass) = &self.wave.mass {
             let block = split.block(&Divided::on(&view, "the mass matrix", mass)?, [part; 2]);
             let has_mass = team.any(

@@ -221,6 +221,11 @@ fn a_gradient_in_the_wrong_units_is_called_that() {
         ..host.clone()
     }
     .refuses(&["divided by the lengths"]);
+    Host {
+        points: Vec::new(),
+        ..host.clone()
+    }
+    .refuses(&["the coordinates have 0 rows"]);
     let maxwell = Maxwell::new(&host.gradient.map(|value| value * I).to_matrix().unwrap());
     assert_fails(
         maxwell.build(&host.a.map(|value| value.re)),

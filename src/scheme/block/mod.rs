@@ -124,11 +124,22 @@ impl<T: Scalar> Family<T> for Coupled {
     }
 }
 
+/// Whether the last block has a row with couplings, but with a zero on the diagonal.
 fn lacks_diagonal<T: Scalar>(task: &Task<T>, split: &Split) -> bool {
-    let diagonal = task.finest().operator().diagonal().unwrap_or_default();
-    task.finest()
-        .team()
-        .any(split.picked(1, &diagonal).iter().any(T::is_zero))
+    let level = task.finest();
+    level.working().stored().is_some_and(|a| {
+        let lacks =
+            |(row, entry): (usize, &T)| u8::from(entry.is_zero() && !a.is_identity_row(row));
+        let marks = level.returned(
+            a.local
+                .main_diagonal()
+                .iter()
+                .enumerate()
+                .map(lacks)
+                .collect(),
+        );
+        a.team().any(split.picked(1, &marks).contains(&1))
+    })
 }
 
 struct Blocks<T: Scalar> {
