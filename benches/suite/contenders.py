@@ -86,8 +86,8 @@ class Ours:
     def extras(self, system: Path) -> list[str]:
         prolongations = [str(path) for path in sorted(system.glob("P*.npz")) if self.takes_prolongations]
         flags = ["--prolongation", *prolongations] if prolongations else []
-        hints = {"--coordinates": "coordinates", "--gradient": "G", "--mass": "mass"}
-        for flag, name in ({"--fields": "fields"} if (system / "fields.mtx").exists() else hints).items():
+        hints = {"--coordinates": "coordinates", "--gradient": "G", "--mass": "mass", "--fields": "fields"}
+        for flag, name in hints.items():
             flags += [flag, str(system / f"{name}.mtx")] if (system / f"{name}.mtx").exists() else []
         return flags
 
